@@ -1,0 +1,176 @@
+#pragma once
+
+// Parallel loops and reductions over the cells of a box.
+
+#include <functional>
+#include <relaxlb/core/buffer.hpp>
+#include <relaxlb/core/math.hpp>
+
+namespace relaxlb::detail {
+
+/// Numbers the cells of a box. `order` lists the axes from the fastest to the slowest.
+template <int D>
+struct Numbering {
+  Indices<D> cells{};
+  Array<int, D> order{};
+  Indices<D> strides{};
+  Indices<D> along_row{};  // the step from one cell of a row to the next
+  Index row_length = 0;
+  Index count = 0;
+
+  Numbering() = default;
+  Numbering(const Indices<D>& cells, const Array<int, D>& order)
+      : cells(cells), order(order), row_length(cells[order[0]]), count(1) {
+    along_row[order[0]] = 1;
+    for (const int axis : order) {
+      strides[axis] = count;
+      count *= cells[axis];
+    }
+  }
+
+  KOKKOS_INLINE_FUNCTION Index number(const Indices<D>& cell) const { return dot(cell, strides); }
+
+  KOKKOS_INLINE_FUNCTION Indices<D> cell(Index number) const {
+    // Dividing 32 bits is several times quicker, most of all on GPUs.
+    return count >> 32 == 0 ? decode<std::uint32_t>(number) : decode<Index>(number);
+  }
+
+  KOKKOS_INLINE_FUNCTION Indices<D> further(Indices<D> cell, Index distance) const {
+    RELAXLB_UNROLL
+    for (int a = 0; a < D; ++a) cell[a] += distance * along_row[a];
+    return cell;
+  }
+
+ private:
+  template <class Word>
+  KOKKOS_INLINE_FUNCTION Indices<D> decode(Index number) const {
+    Indices<D> cell{};
+    RELAXLB_UNROLL
+    for (int a = 0; a < D; ++a) cell[a] = Word(number) / Word(strides[a]) % Word(cells[a]);
+    return cell;
+  }
+};
+
+template <int D>
+constexpr Array<int, D> first_axis_fastest() {
+  Array<int, D> order{};
+  for (int a = 0; a < D; ++a) order[a] = a;
+  return order;
+}
+
+template <int D>
+constexpr Array<int, D> last_axis_fastest() {
+  Array<int, D> order{};
+  for (int a = 0; a < D; ++a) order[a] = D - 1 - a;
+  return order;
+}
+
+struct HostTasks {
+  const std::function<void(Index)>* task;
+  void operator()(Index i) const { (*task)(i); }
+};
+
+/// Runs coarse tasks on a host space. All callers share one Kokkos kernel, which compiles once.
+template <class Space>
+void run_tasks(const char* label, const Space& space, Index count,
+               const std::function<void(Index)>& task) {
+  if (count == 1) {
+    space.fence();
+    task(0);
+  } else if (count > 1) {
+    Kokkos::parallel_for(label, Policy<Space>(space, 0, count), HostTasks{&task});
+    space.fence();
+  }
+}
+
+/// Calls `visit(i)` for each i below `count`, in parallel. On a device it does not wait.
+template <class Space, class Visit>
+void for_each_index(const char* label, const Space& space, Index count, const Visit& visit) {
+  if constexpr (runs_on_host<Space>) {
+    constexpr Index share = 1024;
+    run_tasks(label, space, divide_up(count, share), [&](Index task) {
+      for (Index i = task * share; i < min((task + 1) * share, count); ++i) visit(i);
+    });
+  } else if (count > 0) {
+    Kokkos::parallel_for(label, Policy<Space>(space, 0, count), visit);
+  }
+}
+
+struct NoResult {
+  KOKKOS_INLINE_FUNCTION void merge(NoResult /*other*/) {}
+};
+
+template <int D, class Visit, class Result>
+struct DeviceShare {
+  Numbering<D> numbering;
+  Visit visit;
+  Result* results;
+  Index shares;
+
+  KOKKOS_INLINE_FUNCTION void operator()(Index share) const {
+    Result result{};
+    for (Index n = share; n < numbering.count; n += shares) visit(numbering.cell(n), n, result);
+    if (results != nullptr) results[share] = result;
+  }
+};
+
+template <class Result, int D, class Visit>
+Result visit_consecutive(const Numbering<D>& numbering, Index begin, Index end,
+                         const Visit& visit) {
+  Result result{};
+  while (begin < end) {
+    const Indices<D> first = numbering.cell(begin);
+    const Index length = min(end - begin, numbering.row_length - begin % numbering.row_length);
+    for (Index i = 0; i < length; ++i) visit(numbering.further(first, i), begin + i, result);
+    begin += length;
+  }
+  return result;
+}
+
+/// Calls `visit(cell, number, result)` for every cell in parallel, and merges the results.
+/// The shares do not depend on the thread count, so neither does the rounding of a sum.
+template <class Result, class Space, int D, class Visit>
+Result reduce_cells(const char* label, const Space& space, const Numbering<D>& numbering,
+                    const Visit& visit) {
+  std::vector<Result> results;
+  if constexpr (runs_on_host<Space>) {
+    const Index shares = min(divide_up(numbering.count, 4096), Index{1024});
+    results.resize(static_cast<std::size_t>(shares));
+    run_tasks(label, space, shares, [&](Index share) {
+      const Index size = divide_up(numbering.count, shares);
+      results[share] = visit_consecutive<Result>(numbering, share * size,
+                                                 min((share + 1) * size, numbering.count), visit);
+    });
+  } else {
+    constexpr bool keeps_results = !std::same_as<Result, NoResult>;
+    const Index shares = keeps_results ? min(numbering.count, Index{65536}) : numbering.count;
+    Buffer<Result, Space> buffer;
+    if (keeps_results) buffer = Buffer<Result, Space>("partial_results", shares);
+    for_each_index(label, space, shares,
+                   DeviceShare<D, Visit, Result>{numbering, visit, buffer.data(), shares});
+    results = download(space, buffer);
+  }
+  Result total{};
+  for (const Result& result : results) total.merge(result);
+  return total;
+}
+
+template <class Visit>
+struct WithoutResult {
+  Visit visit;
+
+  template <int D>
+  KOKKOS_INLINE_FUNCTION void operator()(const Indices<D>& cell, Index number,
+                                         NoResult& /*result*/) const {
+    visit(cell, number);
+  }
+};
+
+/// Calls `visit(cell, number)` for every cell in parallel.
+template <class Space, int D, class Visit>
+void for_each_cell(const char* label, const Space& space, const Numbering<D>& numbering,
+                   const Visit& visit) {
+  reduce_cells<NoResult>(label, space, numbering, WithoutResult<Visit>{visit});
+}
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,42 @@
+#pragma once
+
+// Hints for the optimiser. They need no compiler flag, and none changes a result.
+
+#include <Kokkos_Macros.hpp>
+
+#if defined(__CUDA_ARCH__) || defined(__clang__)
+#define RELAXLB_UNROLL _Pragma("unroll")
+#elif defined(__GNUC__) && !defined(__CUDACC__)
+#define RELAXLB_UNROLL _Pragma("GCC unroll 16")
+#else
+#define RELAXLB_UNROLL
+#endif
+
+// Marks a loop whose iterations touch different memory. Unrolling it would hide that.
+#if defined(__CUDACC__)
+#define RELAXLB_VECTORISE
+#elif defined(__clang__)
+#define RELAXLB_VECTORISE _Pragma("clang loop vectorize(assume_safety) unroll(disable)")
+#elif defined(__GNUC__)
+#define RELAXLB_VECTORISE _Pragma("GCC ivdep") _Pragma("GCC unroll 1")
+#else
+#define RELAXLB_VECTORISE
+#endif
+
+namespace relaxlb::detail {
+
+#if defined(__AVX512F__)
+inline constexpr int vector_bytes = 64;
+#elif defined(__AVX__)
+inline constexpr int vector_bytes = 32;
+#else
+inline constexpr int vector_bytes = 16;
+#endif
+
+#ifdef __OPTIMIZE__
+inline constexpr bool optimised = true;
+#else
+inline constexpr bool optimised = false;
+#endif
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,79 @@
+#pragma once
+
+#include <fmt/format.h>
+
+#include <relaxlb/core/array.hpp>
+#include <stdexcept>
+#include <string>
+
+namespace relaxlb {
+
+/// What relaxlb throws. The message names the value, the limit and the remedy.
+class Error : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+namespace detail {
+
+[[noreturn, gnu::cold, gnu::noinline]] inline void throw_error(fmt::string_view message,
+                                                               fmt::format_args values) {
+  throw Error("relaxlb: " + fmt::vformat(message, values));
+}
+
+// Messages are checked when they are formatted: doing so at compile time slows every user's build.
+template <class... Values>
+[[noreturn]] void fail(const char* message, const Values&... values) {
+  throw_error(message, fmt::make_format_args(values...));
+}
+
+template <class... Values>
+void require(bool condition, const char* message, const Values&... values) {
+  if (!condition) fail(message, values...);
+}
+
+template <class... Values>
+std::string text(const char* pattern, const Values&... values) {
+  return fmt::vformat(pattern, fmt::make_format_args(values...));
+}
+
+/// "(1, 2.5, 3)" for any sequence of numbers.
+template <class Numbers>
+[[gnu::cold]] std::string tuple_text(const Numbers& numbers) {
+  std::string list = "(";
+  for (const auto number : numbers) {
+    if (list.size() > 1) list += ", ";
+    if constexpr (std::is_integral_v<decltype(number)>) {
+      list += std::to_string(number);
+    } else {
+      list += text("{:.6g}", number);
+    }
+  }
+  return list + ")";
+}
+
+inline std::string axis_name(int axis) {
+  return axis < 3 ? std::string(1, "xyz"[axis]) : text("x{}", axis);
+}
+
+}  // namespace detail
+
+/// The density turned infinite or NaN during a run.
+class NonFiniteError : public Error {
+ public:
+  NonFiniteError(Index step, double time)
+      : Error(
+            detail::text("relaxlb: the density is not finite at step {} (t = {:g}); use a smaller "
+                         "dt or the Bounded collision, and check that the flux, the source and "
+                         "the boundary data stay finite",
+                         step, time)),
+        step_(step) {}
+
+  /// The first step count at which some cell was not finite.
+  Index step() const { return step_; }
+
+ private:
+  Index step_;
+};
+
+}  // namespace relaxlb

@@ -1,0 +1,82 @@
+#pragma once
+
+// What Kokkos lacks, and everything that differs between its versions 3.4 to 5.
+
+#include <Kokkos_Core.hpp>
+#include <concepts>
+#include <relaxlb/core/array.hpp>
+#include <string>
+#include <type_traits>
+#include <utility>
+
+namespace relaxlb::detail {
+
+template <class T>
+concept AnyView = static_cast<bool>(Kokkos::is_view<T>::value);
+
+template <class T>
+concept ExecutionSpace = static_cast<bool>(Kokkos::is_execution_space<T>::value);
+
+template <class T>
+inline constexpr int view_rank = -1;
+
+template <AnyView View>
+inline constexpr int view_rank<View> = static_cast<int>(View::traits::dimension::rank);
+
+template <class Space, class Memory>
+inline constexpr bool can_access = Kokkos::SpaceAccessibility<Space, Memory>::accessible;
+
+template <class Space>
+inline constexpr bool runs_on_host = can_access<Space, Kokkos::HostSpace>;
+
+template <class T, int Rank>
+struct WithRank {
+  using Type = typename WithRank<T*, Rank - 1>::Type;
+};
+
+template <class T>
+struct WithRank<T, 0> {
+  using Type = T;
+};
+
+template <class T, int Rank, class Space>
+using RankedView = Kokkos::View<typename WithRank<T, Rank>::Type, Space>;
+
+template <class Space>
+using Policy = Kokkos::RangePolicy<Space, Kokkos::IndexType<Index>>;
+
+/// An uninitialised View with a label that profilers group under "relaxlb::".
+template <class View, int Rank>
+View allocate(const char* label, const Indices<Rank>& extents) {
+  typename View::array_layout layout;
+  for (int a = 0; a < Rank; ++a) layout.dimension[a] = static_cast<std::size_t>(extents[a]);
+  return View(Kokkos::view_alloc(Kokkos::WithoutInitializing, std::string("relaxlb::") + label),
+              layout);
+}
+
+template <AnyView View>
+Indices<view_rank<View>> extents_of(const View& view) {
+  Indices<view_rank<View>> extents{};
+  for (int a = 0; a < view_rank<View>; ++a) extents[a] = static_cast<Index>(view.extent(a));
+  return extents;
+}
+
+/// A View's elements without its type: any layout, indexed by `Indices`. It owns nothing.
+template <class T, int Rank>
+struct Strided {
+  T* data = nullptr;
+  Indices<Rank> strides{};
+
+  KOKKOS_INLINE_FUNCTION T& operator[](const Indices<Rank>& at) const {
+    return data[dot(at, strides)];
+  }
+};
+
+template <AnyView View>
+Strided<typename View::value_type, view_rank<View>> strided(const View& view) {
+  Strided<typename View::value_type, view_rank<View>> result{view.data()};
+  for (int a = 0; a < view_rank<View>; ++a) result.strides[a] = static_cast<Index>(view.stride(a));
+  return result;
+}
+
+}  // namespace relaxlb::detail

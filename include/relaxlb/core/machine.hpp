@@ -1,0 +1,72 @@
+#pragma once
+
+// What the host tells about its caches, memory and vector units.
+
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <cstdint>
+#include <cstdio>
+#include <cstdlib>
+#include <relaxlb/core/math.hpp>
+#include <string>
+
+namespace relaxlb::detail {
+
+/// The number that a file starts with, or 0.
+[[gnu::cold]] inline Index leading_number(const std::string& path) {
+  std::FILE* file = std::fopen(path.c_str(), "r");
+  if (file == nullptr) return 0;
+  char text[32] = {};
+  const bool read = std::fgets(text, sizeof text, file) != nullptr;
+  std::fclose(file);
+  return read ? std::strtoll(text, nullptr, 10) : 0;
+}
+
+struct Caches {
+  Index private_bytes = Index{512} << 10;  // modest guesses, for machines that report nothing
+  Index shared_bytes = Index{16} << 20;
+};
+
+/// Reads sysfs, because sysconf gives the whole socket's last level on some AMD processors.
+[[gnu::cold]] inline Caches read_caches(
+    const std::string& folder = "/sys/devices/system/cpu/cpu0/cache") {
+  Caches caches;
+  for (int index = 0; index < 5; ++index) {
+    const std::string entry = folder + "/index" + std::to_string(index);
+    const Index level = leading_number(entry + "/level");
+    const Index bytes = leading_number(entry + "/size") * 1024;
+    if (level == 2 && bytes > 0) caches.private_bytes = bytes;
+    if (level == 3 && bytes > 0) caches.shared_bytes = bytes;
+  }
+  return caches;
+}
+
+/// The machine's memory, or its container's limit if that is lower.
+[[gnu::cold]] inline double host_memory_bytes() {
+  const double installed =
+      static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
+  const auto limit = static_cast<double>(leading_number("/sys/fs/cgroup/memory.max"));
+  return limit > 0 ? min(installed, limit) : installed;
+}
+
+/// A tile touches hundreds of rows, which is more small pages than the TLB holds.
+inline void ask_for_huge_pages([[maybe_unused]] void* memory, [[maybe_unused]] Index bytes) {
+#ifdef MADV_HUGEPAGE
+  const Index page = sysconf(_SC_PAGESIZE);
+  const Index skip = page - static_cast<Index>(reinterpret_cast<std::uintptr_t>(memory) % page);
+  if (bytes > Index{2} << 20) {
+    madvise(static_cast<char*>(memory) + skip, (bytes - skip) / page * page, MADV_HUGEPAGE);
+  }
+#endif
+}
+
+/// The widest vectors this processor has, which may exceed what the program was compiled for.
+inline int widest_vector_bytes() {
+#if defined(__x86_64__) && !defined(__CUDA_ARCH__)
+  if (__builtin_cpu_supports("avx2")) return max(32, vector_bytes);
+#endif
+  return vector_bytes;
+}
+
+}  // namespace relaxlb::detail
