@@ -1,0 +1,59 @@
+#pragma once
+
+#include <relaxlb/core/math.hpp>
+#include <relaxlb/scheme/collision.hpp>
+
+namespace relaxlb {
+
+/// Keeps rho within bounds and conserves mass, around any collision: each cell keeps the largest
+/// share of its non-equilibrium part that leaves every population between G(lower) and G(upper).
+/// A bound that is left unset comes from the initial and boundary data; an infinite one is off.
+template <class Collision = Srt>
+struct Bounded {
+  double lower = detail::not_a_number;
+  double upper = detail::not_a_number;
+  Collision collision{};
+};
+
+namespace detail {
+
+template <class Collision>
+inline constexpr bool is_bounded = false;
+
+template <class Collision>
+inline constexpr bool is_bounded<Bounded<Collision>> = true;
+
+template <class Collision>
+KOKKOS_INLINE_FUNCTION constexpr const Collision& unbounded(const Collision& collision) {
+  return collision;
+}
+
+template <class Collision>
+KOKKOS_INLINE_FUNCTION constexpr const Collision& unbounded(const Bounded<Collision>& bounded) {
+  return bounded.collision;
+}
+
+template <class Collision>
+using Unbounded = std::remove_cvref_t<decltype(unbounded(std::declval<Collision>()))>;
+
+/// Moves `f` towards `centre` until it lies between `lowest` and `highest`.
+/// It selects operands and never skips an operation, which is what lets compilers vectorise it.
+template <class Real, int Q>
+KOKKOS_INLINE_FUNCTION Array<Real, Q> limited(Array<Real, Q> f, const Array<Real, Q>& centre,
+                                              const Array<Real, Q>& lowest,
+                                              const Array<Real, Q>& highest) {
+  Real share = 1;
+  RELAXLB_UNROLL
+  for (int i = 0; i < Q; ++i) {
+    f[i] -= centre[i];
+    const Real ahead = f[i] > 0 ? highest[i] : lowest[i];
+    const Real room = std::copysign(Real(1), f[i] - tiny<Real>) * (ahead - centre[i]);
+    share = min(share, (positive_part(room) + tiny<Real>) / (std::fabs(f[i]) + tiny<Real>));
+  }
+  RELAXLB_UNROLL
+  for (int i = 0; i < Q; ++i) f[i] = centre[i] + share * f[i];
+  return f;
+}
+
+}  // namespace detail
+}  // namespace relaxlb

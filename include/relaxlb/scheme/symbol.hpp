@@ -1,0 +1,154 @@
+#pragma once
+
+// Linear stability and accuracy of a scheme with frozen coefficients, without a matrix library.
+
+#include <complex>
+#include <relaxlb/scheme/cell_update.hpp>
+
+namespace relaxlb::detail {
+
+using Complex = std::complex<double>;
+
+/// Constant coefficients in lattice units. It is also a `Medium` of the cell update.
+template <int D>
+struct Frozen {
+  static constexpr bool has_source = false;
+  static constexpr bool isotropic = false;
+
+  Vec<D> velocity{};
+  Vec<D> weights{};
+  Matrix<D> phi_times{};
+  double psi_time = 1;
+
+  KOKKOS_INLINE_FUNCTION Vec<D> flux_scale() const { return velocity; }
+  KOKKOS_INLINE_FUNCTION Vec<D> flux(double rho) const { return filled<D>(rho); }
+  KOKKOS_INLINE_FUNCTION Rates<double, Matrix<D>> rates(double /*rho*/) const {
+    return {inverse(phi_times), 1 / psi_time};
+  }
+};
+
+/// tau_phi = 1/2 + mu / a, for a diffusivity tensor in lattice units.
+template <class Real, int D>
+KOKKOS_INLINE_FUNCTION Matrix<D, Real> phi_times_for(Matrix<D, Real> diffusivity,
+                                                     const Array<Real, D>& weights) {
+  RELAXLB_UNROLL
+  for (int a = 0; a < D; ++a) {
+    diffusivity[a] = times(inverse(weights), diffusivity[a]);
+    diffusivity[a][a] += Real(0.5);
+  }
+  return diffusivity;
+}
+
+/// The relaxation time that a collision derives tau_psi from: the longest along any axis.
+template <class Real, int D>
+KOKKOS_INLINE_FUNCTION Real longest_time(const Matrix<D, Real>& phi_times) {
+  Real longest = phi_times[0][0];
+  RELAXLB_UNROLL
+  for (int a = 1; a < D; ++a) longest = max(longest, phi_times[a][a]);
+  return longest;
+}
+
+/// A collision as a matrix, found by colliding one population at a time.
+template <int D>
+struct Symbol {
+  static constexpr int q = DdQ<D>::size;
+
+  Matrix<q> collision{};
+  Vec<q> equilibrium{};
+  bool linear = true;
+
+  /// One step of the wave exp(i k.x), with k in radians a cell.
+  Matrix<q, Complex> amplification(const Vec<D>& k) const {
+    Matrix<q, Complex> m{};
+    for (int i = 0; i < q; ++i) {
+      double phase = 0;
+      for (int a = 0; a < D; ++a) phase -= DdQ<D>::velocity(i, a) * k[a];
+      const Complex shift = std::polar(1.0, phase);
+      for (int j = 0; j < q; ++j) m[i][j] = shift * collision[i][j];
+    }
+    return m;
+  }
+
+  bool monotone() const { return largest(times(filled<q>(-1.0), equilibrium)) < 0; }
+
+  /// Whether the collision cannot raise the sum of f^2 / G'. Streaming keeps that sum, so this
+  /// proves stability for every wave at once.
+  [[gnu::cold]] bool contracts() const {
+    if (!monotone()) return false;
+    Matrix<q> loss{};
+    for (int i = 0; i < q; ++i) {
+      loss[i][i] += (1 + 1e-12) / equilibrium[i];
+      for (int j = 0; j < q; ++j) {
+        for (int k = 0; k < q; ++k)
+          loss[j][k] -= collision[i][j] * collision[i][k] / equilibrium[i];
+      }
+    }
+    return is_symmetric_positive_definite(loss);
+  }
+
+  /// Whether some wave grows, among a sample of the grid's that is denser with `fineness`.
+  [[gnu::cold]] bool grows(const Indices<D>& cells, Index fineness = 1) const {
+    if (contracts()) return false;
+    const Index most = fineness * (D <= 2 ? 24 : 24 / (D * (D - 2)));
+    Indices<D> samples{};
+    for (int a = 0; a < D; ++a) samples[a] = min(most, cells[a]);
+    Indices<D> end = samples;
+    end[0] = samples[0] / 2 + 1;  // a wave's mirror image grows alike
+    bool found = false;
+    for_each_point(Indices<D>{}, end, [&](const Indices<D>& sample) {
+      Vec<D> k{};
+      for (int a = 0; a < D; ++a) k[a] = 2 * pi * double(sample[a]) / double(samples[a]);
+      found = found || growth_rate(amplification(k)) > 1e-6;
+    });
+    return found;
+  }
+
+ private:
+  /// The logarithm of the spectral radius, from the size of the 2^28th power.
+  [[gnu::cold]] static double growth_rate(Matrix<q, Complex> power) {
+    double rate = 0;
+    for (int squarings = 1; squarings <= 28; ++squarings) {
+      Matrix<q, Complex> square{};
+      double size = 1e-300;
+      for (int i = 0; i < q; ++i) {
+        for (int j = 0; j < q; ++j) {
+          for (int k = 0; k < q; ++k) square[i][j] += power[i][k] * power[k][j];
+          size += std::norm(square[i][j]);
+        }
+      }
+      size = std::sqrt(size);
+      rate += std::ldexp(std::log(size), -squarings);
+      for (int i = 0; i < q; ++i) {
+        for (int j = 0; j < q; ++j) power[i][j] = square[i][j] / size;
+      }
+    }
+    return rate;
+  }
+};
+
+/// The symbol of a scheme's real cell update, without `Bounded`'s limiter.
+template <class Lattice, class Collision, class Equilibrium, class Map, int D>
+[[gnu::cold]] Symbol<D> symbol_of(const Scheme<Lattice, Collision, Equilibrium, Map>& scheme,
+                                  const Frozen<D>& frozen) {
+  using Plain = Scheme<Lattice, Unbounded<Collision>, Equilibrium, Map>;
+  constexpr int q = Lattice::size;
+  const CellUpdate<Plain, double> update{
+      {unbounded(scheme.collision), scheme.equilibrium, scheme.moment_map}, frozen.weights};
+
+  Symbol<D> symbol;
+  symbol.equilibrium = update.maxwellian(1.0, frozen);
+  Vec<q> mixture{};
+  for (int j = 0; j < q; ++j) {
+    Vec<q> f{};
+    f[j] = 1;
+    update(f, frozen);
+    for (int i = 0; i < q; ++i) symbol.collision[i][j] = f[i];
+    mixture[j] = 1.5 + std::sin(1.0 + j * j);
+  }
+  const Vec<q> superposed = times(symbol.collision, mixture);
+  update(mixture, frozen);
+  for (int i = 0; i < q; ++i) symbol.linear &= std::abs(mixture[i] - superposed[i]) < 1e-11;
+  return symbol;
+}
+
+}  // namespace relaxlb::detail
