@@ -1,0 +1,91 @@
+#pragma once
+
+#include <relaxlb/core/kokkos.hpp>
+
+namespace relaxlb {
+
+/// F = velocity * rho, with a constant velocity.
+template <int D>
+struct LinearFlux {
+  Vec<D> velocity{};
+};
+
+/// A velocity field kept as one View for each component. The Views are shared, not copied.
+template <detail::AnyView View, int D>
+struct VelocityComponents {
+  Array<View, D> components;
+
+  template <std::same_as<View>... Others>
+  explicit VelocityComponents(const View& first, const Others&... others)
+      : components{first, others...} {}
+};
+
+template <class View, class... Others>
+VelocityComponents(View, Others...) -> VelocityComponents<View, 1 + sizeof...(Others)>;
+
+struct NoSource {};
+
+/// d rho/dt + div F = div(mu grad rho) + s, in the user's units.
+///
+/// - flux: `LinearFlux`; a callable (rho) or (rho, x, t) that returns a `Vec`; a velocity View
+///   indexed (x, y, z, component) or (component, x, y, z); or `VelocityComponents`.
+/// - diffusivity: a number, a `Vec` or a `Matrix`; a callable (x), (rho) or (rho, x) that returns
+///   one of these; or a View with one number a cell.
+/// - source: a callable (rho, x, t).
+template <class Flux, class Diffusivity, class Source = NoSource>
+struct Equation {
+  Flux flux;
+  Diffusivity diffusivity;
+  Source source;
+
+  Equation(Flux flux, Diffusivity diffusivity, Source source = {})
+      : flux(std::move(flux)), diffusivity(std::move(diffusivity)), source(std::move(source)) {}
+};
+
+namespace detail {
+
+template <class T>
+inline constexpr bool is_equation = false;
+
+template <class... Terms>
+inline constexpr bool is_equation<Equation<Terms...>> = true;
+
+template <class T>
+concept AnyEquation = is_equation<T>;
+
+template <class T>
+concept Number = std::is_arithmetic_v<T>;
+
+template <class T, int D>
+concept Vector = std::same_as<T, Vec<D>> || std::same_as<T, Array<float, D>>;
+
+/// A callable that gives a number for these arguments. A View's brackets do not count.
+template <class F, class... Arguments>
+concept NumberOf = !AnyView<F> && requires(const F f, Arguments... arguments) {
+  { f(arguments...) } -> std::convertible_to<double>;
+};
+
+template <class F, int D, class... Arguments>
+concept VectorOf = !AnyView<F> && requires(const F f, Arguments... arguments) {
+  { f(arguments...) } -> Vector<D>;
+};
+
+/// The value at (x, t) of a number, a callable (x) or a callable (x, t).
+template <class Datum, int D>
+KOKKOS_INLINE_FUNCTION double value_at(const Datum& datum, const Vec<D>& x, double t) {
+  if constexpr (Number<Datum>) {
+    return static_cast<double>(datum);
+  } else if constexpr (NumberOf<Datum, Vec<D>>) {
+    return static_cast<double>(datum(x));
+  } else if constexpr (NumberOf<Datum, Vec<D>, double>) {
+    return static_cast<double>(datum(x, t));
+  } else {
+    return 0;  // the caller's static_assert has failed, and should be the only error
+  }
+}
+
+template <class T, int D>
+concept Datum = Number<T> || NumberOf<T, Vec<D>> || NumberOf<T, Vec<D>, double>;
+
+}  // namespace detail
+}  // namespace relaxlb

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <memory>
+#include <relaxlb/core/team.hpp>
+#include <relaxlb/problem/grid.hpp>
+
+namespace relaxlb {
+
+/// A grid, and the block of it that this process holds. `decompose` shares one among MPI ranks.
+template <int D>
+class Partition {
+ public:
+  /// The whole grid in this process.
+  explicit Partition(const Grid<D>& grid)
+      : Partition(grid, {{}, grid.cells}, std::make_shared<detail::Team>()) {}
+
+  Partition(const Grid<D>& grid, const Block<D>& block, std::shared_ptr<const detail::Team> team)
+      : grid_(grid), block_(block), team_(std::move(team)) {
+    detail::check_grid(grid);
+  }
+
+  const Grid<D>& grid() const { return grid_; }
+  const Block<D>& block() const { return block_; }
+
+  friend const std::shared_ptr<const detail::Team>& team_of(const Partition& partition) {
+    return partition.team_;
+  }
+
+ private:
+  Grid<D> grid_;
+  Block<D> block_;
+  std::shared_ptr<const detail::Team> team_;
+};
+
+}  // namespace relaxlb
