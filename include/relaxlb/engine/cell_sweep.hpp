@@ -1,0 +1,71 @@
+#pragma once
+
+// The GPU's kernel: one cell to a thread, neighbouring threads on neighbouring addresses.
+
+#include <relaxlb/engine/link_rules.hpp>
+
+namespace relaxlb::detail {
+
+/// Threads report into many tallies, so that their atomics seldom meet.
+inline constexpr Index tally_count = 256;
+
+template <class Real, int D, class Physics>
+struct UpdateCell {
+  Physics physics;
+  Store<Real, D> store;
+  Index step;
+  Tally* tallies;
+
+  KOKKOS_INLINE_FUNCTION void operator()(Index number) const {
+    if (store.is_solid(number)) return;
+    const Layout<D>& layout = store.layout;
+    const Indices<D> cell = layout.numbering.cell(number);
+    const auto result =
+        stream_collide(physics, slot_pointers(store, cell, step), 0, site_of(cell, step));
+    if (layout.rows_wrap) {
+      const Index i = dot(cell, layout.numbering.along_row);
+      RowEnds<Real>(store, step).mirror(dot(cell, layout.strides) - i, i, i + 1);
+    }
+
+    Tally& tally = tallies[number % tally_count];
+    if constexpr (Physics::has_source) Kokkos::atomic_add(&tally.produced, double{result.produced});
+    if (!is_finite(result.density)) {
+      Kokkos::atomic_fetch_min(&tally.first_non_finite_step, static_cast<double>(step));
+    }
+  }
+};
+
+template <class Real, int D>
+struct OpenLink {
+  Store<Real, D> store;
+  Index step;
+
+  KOKKOS_INLINE_FUNCTION void operator()(Index number) const {
+    open_link(store, store.links.items[number], step);
+  }
+};
+
+template <class Real, int D, class Physics>
+struct CloseLink {
+  Physics physics;
+  Store<Real, D> store;
+  Index step;
+
+  KOKKOS_INLINE_FUNCTION void operator()(Index number) const {
+    close_link(physics, store, number, step);
+  }
+};
+
+template <class Space, class Real, int D, class Physics>
+void update_cells(const Space& space, const Physics& physics, const Store<Real, D>& store,
+                  Index step, Tally* tallies) {
+  if (store.links_look_back) {
+    for_each_index("relaxlb::open_links", space, store.link_count, OpenLink<Real, D>{store, step});
+  }
+  for_each_index("relaxlb::update_cells", space, store.layout.numbering.count,
+                 UpdateCell<Real, D, Physics>{physics, store, step, tallies});
+  for_each_index("relaxlb::close_links", space, store.link_count,
+                 CloseLink<Real, D, Physics>{physics, store, step});
+}
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,201 @@
+#pragma once
+
+#include <memory>
+#include <relaxlb/engine/cell_sweep.hpp>
+#include <relaxlb/engine/cuts.hpp>
+#include <relaxlb/engine/row_sweep.hpp>
+#include <relaxlb/engine/schedule.hpp>
+
+namespace relaxlb {
+
+enum class Sweep : std::uint8_t {
+  automatic,  ///< `rows` on a CPU and `cells` on a GPU
+  rows,       ///< vectorised rows, with steps fused in cache
+  cells       ///< one cell to a thread, one step at a time
+};
+
+namespace detail {
+
+/// The physics of a simulation behind two calls, so that all else compiles once for all schemes.
+template <class Real, int D, class Space>
+class Kernel {
+ public:
+  Kernel() = default;
+  Kernel(const Kernel&) = delete;
+  Kernel& operator=(const Kernel&) = delete;
+  virtual ~Kernel() = default;
+
+  virtual Tally sweep_rows(const Store<Real, D>& store, const Rows<D>& rows) const = 0;
+  virtual void sweep_cells(const Space& space, const Store<Real, D>& store, Index step,
+                           Tally* tallies) const = 0;
+};
+
+template <class Real, int D>
+struct GuardLink {
+  Store<Real, D> store;
+  Index step;
+
+  KOKKOS_INLINE_FUNCTION void operator()(Index number) const {
+    guard_link(store, store.links.items[number], step);
+  }
+};
+
+/// How a block meets what lies beyond each of its faces.
+template <int D>
+struct Topology {
+  Array<bool, D> wraps{};
+  Array<bool, D> cut{};
+  std::vector<int> shared_faces{};
+};
+
+/// Owns the populations and takes them through time.
+template <class Real, int D, class Space>
+class Engine {
+ public:
+  Engine() = default;
+
+  /// `tiling` must be complete.
+  [[gnu::cold]] Engine(const Space& space, std::shared_ptr<const Team> team,
+                       const Layout<D>& layout, const Topology<D>& topology, Sweep sweep,
+                       const Tiling& tiling, bool staged)
+      : store{layout},
+        space_(space),
+        team_(std::move(team)),
+        by_rows_(runs_on_host<Space> && sweep != Sweep::cells),
+        populations_(Buffer<Real, Space>("populations", layout.size())),
+        cuts_(layout.numbering, topology.shared_faces, staged) {
+    store.populations = populations_.data();
+    if (runs_on_host<Space>) ask_for_huge_pages(store.populations, bytes());
+
+    Indices<D> cells{};
+    for (int k = 0; k < D; ++k) {
+      cells[k] = layout.numbering.cells[layout.numbering.order[k]];
+      cut_[k] = topology.cut[layout.numbering.order[k]];
+    }
+    shape_ = shape_tiles(cells, (2 * D + 1) * Index{sizeof(Real)}, space.concurrency(), tiling);
+    phases_ = plan_phases(shape_, cut_);
+  }
+
+  Store<Real, D> store;
+
+  Index bytes() const { return store.layout.size() * Index{sizeof(Real)}; }
+  bool by_rows() const { return by_rows_; }
+  Index depth() const { return shape_.depth; }
+  const Cuts<Real, D, Space>& cuts() const { return cuts_; }
+
+  /// Takes `count` steps, at most `depth()`.
+  Tally advance(const Kernel<Real, D, Space>& kernel, Index first_step, Index count) {
+    store.first_step = first_step;
+    Tally tally;
+    if constexpr (runs_on_host<Space>) {
+      if (by_rows_) tally = advance_rows(kernel, count);
+    }
+    if (!by_rows_) tally = advance_cells(kernel, count);
+    if (store.guarded) {
+      for_each_index("relaxlb::guard_links", space_, store.link_count,
+                     GuardLink<Real, D>{store, first_step + count});
+    }
+    return tally;
+  }
+
+ private:
+  Tally advance_cells(const Kernel<Real, D, Space>& kernel, Index count) {
+    const std::vector<Tally> empty(tally_count);
+    if (tallies_.size() == 0) tallies_ = Buffer<Tally, Space>("tallies", tally_count);
+    copy_to_device(space_, tallies_.data(), empty.data(), tally_count);
+    for (Index step = store.first_step; step < store.first_step + count; ++step) {
+      kernel.sweep_cells(space_, store, step, tallies_.data());
+      cuts_.start(space_, *team_, store, step);
+      cuts_.finish(space_, *team_, store, step);
+    }
+    Tally total;
+    for (const Tally& tally : download(space_, tallies_)) total.merge(tally);
+    return total;
+  }
+
+  /// The core does all its steps at once. The shell that it leaves along the cuts follows step by
+  /// step, its rim first, so that the messages travel while the rest is updated.
+  Tally advance_rows(const Kernel<Real, D, Space>& kernel, Index count) {
+    Tally total;
+    const auto in_parallel = [&](std::size_t tasks,
+                                 const std::function<void(Index, Tally&)>& task) {
+      std::vector<Tally> tallies(tasks);
+      run_tasks("relaxlb::update_rows", space_, static_cast<Index>(tasks), [&](Index n) {
+        Tally tally;
+        task(n, tally);
+        tallies[n] = tally;
+      });
+      for (const Tally& tally : tallies) total.merge(tally);
+    };
+    const auto update_core = [&] {
+      for (const auto& regions : phases_) {
+        in_parallel(regions.size(), [&](Index n, Tally& tally) {
+          visit_region<D>(regions[n], shape_, count, [&](const Box<D>& box, Index level) {
+            update_box(kernel, box, level, tally);
+          });
+        });
+      }
+    };
+    const auto update_shell = [&](Index from, Index to, Index level) {
+      const auto boxes = shell_between(core_box(shape_.extent, cut_, from),
+                                       core_box(shape_.extent, cut_, to), product(shape_.pieces));
+      in_parallel(boxes.size(),
+                  [&](Index n, Tally& tally) { update_box(kernel, boxes[n], level, tally); });
+    };
+
+    if (cut_ == Array<bool, D>{}) {
+      update_core();
+      return total;
+    }
+    for (Index level = 0; level < count; ++level) {
+      update_shell(-1, 0, level);
+      cuts_.start(space_, *team_, store, store.first_step + level);
+      if (level == 0) update_core();
+      update_shell(0, level, level);
+      cuts_.finish(space_, *team_, store, store.first_step + level);
+    }
+    return total;
+  }
+
+  void update_box(const Kernel<Real, D, Space>& kernel, const Box<D>& box, Index level,
+                  Tally& tally) const {
+    const Numbering<D>& numbering = store.layout.numbering;
+    Rows<D> rows{{},
+                 1,
+                 box.begin[0] * granule,
+                 min(box.end[0] * granule, numbering.row_length),
+                 store.first_step + level};
+    if constexpr (D == 1) {
+      tally.merge(kernel.sweep_rows(store, rows));
+    } else {
+      const int next_axis = numbering.order[1];
+      const Index last_row = numbering.cells[next_axis] - 1;
+      Indices<D> end = box.end;
+      end[0] = box.begin[0] + 1;
+      end[1] = box.begin[1] + 1;
+      for_each_point(box.begin, end, [&](const Indices<D>& point) {
+        for (int k = 1; k < D; ++k) rows.origin[numbering.order[k]] = point[k];
+        rows.count = min(box.end[1], last_row) - point[1];
+        if (rows.count > 0) tally.merge(kernel.sweep_rows(store, rows));
+        if (box.end[1] > last_row) {
+          rows.origin[next_axis] = last_row;
+          rows.count = 1;
+          tally.merge(kernel.sweep_rows(store, rows));
+        }
+      });
+    }
+  }
+
+  Space space_;
+  std::shared_ptr<const Team> team_;
+  bool by_rows_ = false;
+  Buffer<Real, Space> populations_;
+  Buffer<Tally, Space> tallies_;
+  Cuts<Real, D, Space> cuts_;
+  Array<bool, D> cut_{};  // in storage order
+  TileShape<D> shape_;
+  Phases<D> phases_;
+};
+
+}  // namespace detail
+}  // namespace relaxlb

@@ -1,0 +1,163 @@
+#pragma once
+
+#include <cstdint>
+#include <relaxlb/engine/layout.hpp>
+
+namespace relaxlb::detail {
+
+/// How a link finds what comes in from what goes out.
+enum class LinkRule : std::uint8_t {
+  reflect,    // in = reflected * out + datum
+  far_wall,   // the same, plus blended * what leaves the cell the other way
+  near_wall,  // the same, plus blended * what had arrived heading for the wall
+  robin       // a rho + b * (rho's change across the link) = datum
+};
+
+/// A link from a fluid cell to a wall, with the rule for what comes back along it.
+template <class Real>
+struct Link {
+  Indices<2> slots{};  // the fluid cell's slot on this link, in even and in odd steps
+  double inflow = 0;   // what has entered here since it was last collected, as a density
+
+  Real reflected = 0;  // `robin` keeps a here,
+  Real blended = 0;    // and b here
+
+  LinkRule rule = LinkRule::reflect;
+  std::uint8_t axis = 0;
+  std::uint8_t side = 0;
+  bool on_box = false;
+  bool fluid_behind = false;
+  bool guards = false;  // whether this link keeps its cell within Bounded's range
+
+  Index to_opposite = 0;  // from the slot of the next step to this step's on the cell's other side
+  Index cell = 0;         // the fluid cell's number
+};
+
+/// Consecutive fluid cells of a row, by cell number.
+struct Span {
+  Index begin;
+  Index end;
+};
+
+/// Items sorted by row: row r has those from `starts[r]` up to `starts[r + 1]`.
+template <class Item>
+struct RowList {
+  Item* items = nullptr;
+  const Index* starts = nullptr;
+};
+
+/// All that a sweep reads and writes, as plain pointers.
+template <class Real, int D>
+struct Store {
+  using Values = Populations<Real, D>;
+
+  Layout<D> layout;
+  Real* populations = nullptr;
+
+  RowList<Link<Real>> links{};
+  Index link_count = 0;
+  const Real* data = nullptr;  // one datum a link, and a set of them a fused step if they vary
+  Index data_stride = 0;
+  bool links_look_back = false;  // whether any link has work before the collision
+  bool guarded = false;
+  Real lower = 0;
+  Real upper = 0;
+
+  RowList<const Span> fluid{};  // null without obstacles, like `solid`
+  const std::uint8_t* solid = nullptr;
+
+  Index first_step = 0;  // of the steps that are being fused
+
+  KOKKOS_INLINE_FUNCTION bool is_solid(Index number) const {
+    return solid != nullptr && solid[number] != 0;
+  }
+
+  KOKKOS_INLINE_FUNCTION Values read(const Indices<D>& cell, Index step) const {
+    const auto slots = layout.slots(cell, step);
+    Values f{};
+    RELAXLB_UNROLL
+    for (int i = 0; i < 2 * D + 1; ++i) f[i] = populations[slots[i]];
+    return f;
+  }
+
+  KOKKOS_INLINE_FUNCTION void write(const Indices<D>& cell, Index step, const Values& f) const {
+    const auto slots = layout.slots(cell, step);
+    RELAXLB_UNROLL
+    for (int i = 0; i < 2 * D + 1; ++i) populations[slots[i]] = f[i];
+  }
+};
+
+/// A cell in a step. `at` repeats `cell` as real numbers, because that conversion does not
+/// vectorise.
+template <int D>
+struct Site {
+  Indices<D> cell;
+  Vec<D> at;
+  double step;
+};
+
+template <int D>
+KOKKOS_INLINE_FUNCTION Site<D> site_of(const Indices<D>& cell, Index step) {
+  return {cell, cast<double>(cell), static_cast<double>(step)};
+}
+
+/// What a sweep reports back.
+struct Tally {
+  double produced = 0;
+  double first_non_finite_step = infinity;
+
+  KOKKOS_INLINE_FUNCTION void merge(const Tally& other) {
+    produced += other.produced;
+    first_non_finite_step = min(first_non_finite_step, other.first_non_finite_step);
+  }
+};
+
+/// Updates one cell in place. `slots` are `Layout::slots` as pointers, `shift` cells back.
+template <class Real, int Q, class Physics>
+KOKKOS_INLINE_FUNCTION auto stream_collide(const Physics& physics, const Array<Real*, Q>& slots,
+                                           Index shift, const Site<Q / 2>& site) {
+  using Lattice = DdQ<Q / 2>;
+  Array<Real, Q> f{};
+  RELAXLB_UNROLL
+  for (int i = 0; i < Q; ++i) f[i] = slots[i][shift];
+  const auto tally = physics.collide(f, site);
+  slots[Lattice::rest][shift] = f[Lattice::rest];
+  RELAXLB_UNROLL
+  for (int a = 0; a < Q / 2; ++a) {
+    slots[Lattice::plus(a)][shift] = f[Lattice::minus(a)];
+    slots[Lattice::minus(a)][shift] = f[Lattice::plus(a)];
+  }
+  return tally;
+}
+
+template <class Real, int D>
+KOKKOS_INLINE_FUNCTION Array<Real*, 2 * D + 1> slot_pointers(const Store<Real, D>& store,
+                                                             const Indices<D>& cell, Index step) {
+  const auto slots = store.layout.slots(cell, step);
+  Array<Real*, 2 * D + 1> pointers{};
+  RELAXLB_UNROLL
+  for (int i = 0; i < 2 * D + 1; ++i) pointers[i] = store.populations + slots[i];
+  return pointers;
+}
+
+/// Hands what left one end of a periodic row to its other end.
+template <class Real>
+struct RowEnds {
+  Real* lower;
+  Real* upper;
+  Index length;
+
+  template <int D>
+  KOKKOS_INLINE_FUNCTION RowEnds(const Store<Real, D>& store, Index step)
+      : lower(store.populations + store.layout.array(store.layout.row_axis, 0, step)),
+        upper(store.populations + store.layout.array(store.layout.row_axis, 1, step)),
+        length(store.layout.numbering.row_length) {}
+
+  /// After the cells [begin, end) of the row that starts at `row` in the arrays.
+  KOKKOS_INLINE_FUNCTION void mirror(Index row, Index begin, Index end) const {
+    if (begin == 0) lower[row + length] = lower[row];
+    if (end == length) upper[row] = upper[row + length];
+  }
+};
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,116 @@
+#pragma once
+
+#include <algorithm>
+#include <relaxlb/core/machine.hpp>
+
+namespace relaxlb {
+
+/// How a CPU fuses steps. A member left at 0 comes from the machine's caches.
+struct Tiling {
+  Index steps = 0;        ///< the most steps to fuse; 1 sweeps the grid once a step
+  Index tile_bytes = 0;   ///< the populations that a thread takes through those steps at a time
+  Index block_bytes = 0;  ///< the populations that a thread keeps in the shared cache
+};
+
+namespace detail {
+
+/// Rows are cut only at multiples of this many cells, which keeps every vector aligned.
+inline constexpr Index granule = 16;
+
+/// The shape of the schedule. Axes are in storage order, and the first counts granules.
+template <int D>
+struct TileShape {
+  Indices<D> extent{};
+  Indices<D> pieces = filled<D>(Index{1});  // how the threads divide each axis
+  Indices<D> tile{};
+  Indices<D> block{};
+  Index depth = 1;
+};
+
+[[gnu::cold]] inline Tiling completed(Tiling tiling, Index workers, bool has_cuts,
+                                      const Caches& caches) {
+  // The shell along a cut, which is not fused, thickens with the depth.
+  if (tiling.steps == 0) tiling.steps = has_cuts ? 10 : 24;
+  if (tiling.tile_bytes == 0) tiling.tile_bytes = caches.private_bytes * 5 / 8;
+  // A virtual machine shares the last level with neighbours that it cannot see.
+  if (tiling.block_bytes == 0) {
+    tiling.block_bytes = clamp(caches.shared_bytes / max(workers, Index{4}), caches.private_bytes,
+                               16 * caches.private_bytes);
+  }
+  return tiling;
+}
+
+/// Gives each prime factor of the thread count to the axis with the longest pieces.
+template <int D>
+void divide_among(Index threads, TileShape<D>& shape) {
+  while (threads > 1) {
+    Index factor = 2;
+    while (threads % factor != 0) ++factor;
+    threads /= factor;
+    int longest = D - 1;
+    for (int a = D - 2; a >= 0; --a) {
+      if (shape.extent[a] / shape.pieces[a] > 2 * (shape.extent[longest] / shape.pieces[longest])) {
+        longest = a;
+      }
+    }
+    shape.pieces[longest] = min(shape.pieces[longest] * factor, shape.extent[longest]);
+  }
+}
+
+/// Shares a volume as evenly as the extents allow among the axes [first, last).
+template <int D>
+void spread_volume(double volume, int first, int last, const Indices<D>& extent, Indices<D>& size) {
+  for (int a = first; a < last; ++a) size[a] = 0;
+  for (int left = last - first; left > 0; --left) {
+    int shortest = -1;
+    for (int a = last - 1; a >= first; --a) {
+      if (size[a] == 0 && (shortest < 0 || extent[a] < extent[shortest])) shortest = a;
+    }
+    const auto side = static_cast<Index>(std::pow(volume, 1.0 / left));
+    size[shortest] = clamp(side, Index{1}, extent[shortest]);
+    volume /= static_cast<double>(size[shortest]);
+  }
+}
+
+/// `cells` is in storage order, and `cell_bytes` what one cell's populations take.
+template <int D>
+[[gnu::cold]] TileShape<D> shape_tiles(const Indices<D>& cells, Index cell_bytes, Index threads,
+                                       const Tiling& tiling) {
+  TileShape<D> shape{.extent = cells, .depth = tiling.steps};
+  shape.extent[0] = divide_up(cells[0], granule);
+  const double granule_bytes = double(cell_bytes * cells[0]) / double(shape.extent[0]);
+  const double tile_volume = double(tiling.tile_bytes) / granule_bytes;
+  const double block_volume = double(tiling.block_bytes) / granule_bytes;
+
+  // A thread pays for its start only with a fair part of a tile to do.
+  const double volume = product(cast<double>(shape.extent));
+  divide_among(static_cast<Index>(clamp(4 * volume / tile_volume, 1.0, double(threads))), shape);
+  for (int a = 0; a < D; ++a) {
+    if (shape.pieces[a] > 1) {
+      shape.depth = min(shape.depth, max(shape.extent[a] / shape.pieces[a] / 2 - 1, Index{1}));
+    }
+  }
+
+  // Long rows suit the prefetcher, so they are cut only where a tile would hold too few of them.
+  double rows = 1;
+  for (int a = 1; a < D; ++a) rows *= double(min(cells[a], Index{D == 2 ? 12 : 3}));
+  const bool whole_rows = double(shape.extent[0]) * rows <= tile_volume;
+  shape.tile[0] =
+      whole_rows ? shape.extent[0] : max(static_cast<Index>(tile_volume / rows), Index{1});
+  spread_volume(tile_volume / double(shape.tile[0]), 1, D, shape.extent, shape.tile);
+
+  // A block streams along the last axis, with one layer in the cache for each fused step.
+  shape.block = shape.extent;
+  const double layer = block_volume / double(shape.depth + shape.tile[D - 1]);
+  if (whole_rows) {
+    spread_volume(layer / double(shape.extent[0]), 1, D - 1, shape.extent, shape.block);
+  } else {
+    spread_volume(layer, 0, D - 1, shape.extent, shape.block);
+  }
+  for (int a = 0; a < D; ++a)
+    shape.block[a] = divide_up(shape.block[a], shape.tile[a]) * shape.tile[a];
+  return shape;
+}
+
+}  // namespace detail
+}  // namespace relaxlb
