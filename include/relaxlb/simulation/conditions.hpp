@@ -1,0 +1,93 @@
+#pragma once
+
+#include <relaxlb/problem/boundary.hpp>
+#include <relaxlb/simulation/geometry.hpp>
+
+namespace relaxlb::detail {
+
+/// One condition on a surface, or on the part of it where `where` is true.
+template <int D, class Space>
+struct Patch {
+  int surface;
+  WallLaw law;
+  PointFunction<D, Space> datum;
+  bool varies;
+  PointFunction<D, Space> where{};
+};
+
+inline std::string surface_name(int surface, int dimension) {
+  if (surface >= 2 * dimension) return text("obstacle {}", surface - 2 * dimension);
+  return axis_name(surface / 2) + (surface % 2 == 0 ? "_min" : "_max");
+}
+
+template <int D, class Space, class Value>
+Patch<D, Space> patch_for(int surface, const StatedWall<Value>& wall) {
+  const WallLaw& law = wall.law;
+  require(law.gives_flux || (is_finite(law.a * law.b) && law.a * law.b >= 0 && law.a + law.b != 0),
+          "the Robin condition on {} has a = {} and b = {}; give finite numbers of one sign, not "
+          "both 0",
+          surface_name(surface, D), law.a, law.b);
+  if constexpr (Number<Value>) {
+    const auto datum = static_cast<double>(wall.datum);
+    require(is_finite(datum), "the datum on {} is {}; give a finite number",
+            surface_name(surface, D), datum);
+  }
+  static_assert(
+      Datum<Value, D>,
+      "relaxlb: boundary data must be a number, or a callable (x) or (x, t) that returns one");
+  return {surface, law, point_function<D, Space>(wall.datum),
+          !Number<Value> && !NumberOf<Value, Vec<D>>};
+}
+
+template <int D, class Space, class Condition>
+Patch<D, Space> make_patch(int surface, const Condition& condition) {
+  static_assert(BoundaryCondition<Condition>,
+                "relaxlb: a boundary condition must be Dirichlet, Neumann, TotalFlux, NoFlux, "
+                "Robin or Outflow");
+  if constexpr (BoundaryCondition<Condition>) {
+    return patch_for<D, Space>(surface, state_wall(condition));
+  } else {
+    return {};
+  }
+}
+
+/// The boundary conditions and obstacles as the user stated them.
+template <int D, class Space>
+struct Conditions {
+  std::vector<Patch<D, Space>> patches;  // later ones cover earlier ones
+  std::vector<Shape<D>> shapes;
+
+  int surface_count() const { return 2 * D + static_cast<int>(shapes.size()); }
+
+  bool covers(int surface) const {
+    return std::any_of(patches.begin(), patches.end(),
+                       [&](const auto& patch) { return patch.surface == surface; });
+  }
+
+  void add(Patch<D, Space> patch) {
+    if (!patch.where) {
+      std::erase_if(patches, [&](const auto& old) { return old.surface == patch.surface; });
+    }
+    patches.push_back(std::move(patch));
+  }
+
+  /// A face that has a condition while its opposite has none, or -1.
+  int unpaired_face() const {
+    for (int face = 0; face < 2 * D; ++face) {
+      if (covers(face) && !covers(face ^ 1)) return face;
+    }
+    return -1;
+  }
+
+  Array<bool, D> walled_axes() const {
+    if (const int face = unpaired_face(); face >= 0) {
+      fail("{} has a condition but {} has none; give both one, or neither for a periodic axis",
+           surface_name(face, D), surface_name(face ^ 1, D));
+    }
+    Array<bool, D> walled{};
+    for (int a = 0; a < D; ++a) walled[a] = covers(2 * a);
+    return walled;
+  }
+};
+
+}  // namespace relaxlb::detail

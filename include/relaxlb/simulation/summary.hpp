@@ -1,0 +1,141 @@
+#pragma once
+
+#include <ostream>
+#include <relaxlb/core/error.hpp>
+#include <relaxlb/core/machine.hpp>
+#include <relaxlb/problem/grid.hpp>
+#include <relaxlb/simulation/plan.hpp>
+#include <string>
+#include <vector>
+
+namespace relaxlb {
+
+/// How a simulation is set up. Print it with fmt or <<. Vectors have one entry an axis, and
+/// quantities that vary are given at their largest.
+struct Summary {
+  std::vector<Index> cells;
+  std::vector<double> spacing;
+  double dt = 0;
+  std::vector<double> weights;
+  std::vector<double> tau_phi;
+  double tau_psi = 0;
+  std::vector<double> courant;
+  std::vector<double> cell_peclet;
+  bool relaxation_stable = true;
+  Range bounds{-detail::infinity, detail::infinity};  ///< those that `Bounded` keeps
+
+  Index bytes = 0;  ///< over all ranks
+  std::string back_end;
+  int threads = 1;
+  int ranks = 1;
+  int vector_width = 1;  ///< cells an instruction
+  Index fused_steps = 1;
+  Index messages_per_step = 0;  ///< sent by all ranks together
+  Index message_bytes_per_step = 0;
+
+  std::vector<std::string> warnings;
+};
+
+[[gnu::cold]] inline std::string to_string(const Summary& summary) {
+  using detail::text;
+  using detail::tuple_text;
+  double cells = 1;
+  for (const Index count : summary.cells) cells *= static_cast<double>(count);
+  const auto bytes = static_cast<double>(summary.bytes);
+
+  std::string lines;
+  const auto line = [&](const char* name, const std::string& value) {
+    lines += text("{}{:<19}{}", lines.empty() ? "" : "\n", name, value);
+  };
+  line("lattice", text("D{}Q{}, weights {}", summary.cells.size(), 2 * summary.cells.size() + 1,
+                       tuple_text(summary.weights)));
+  line("cells", tuple_text(summary.cells));
+  line("dx", tuple_text(summary.spacing));
+  line("dt", text("{:.6g}", summary.dt));
+  line("relaxation times",
+       text("tau_phi {}, tau_psi {:.6g}", tuple_text(summary.tau_phi), summary.tau_psi));
+  line("Courant number", tuple_text(summary.courant));
+  line("cell Peclet number", tuple_text(summary.cell_peclet));
+  line("relaxation-stable", summary.relaxation_stable ? "yes" : "no");
+  if (detail::is_finite(summary.bounds.lower) || detail::is_finite(summary.bounds.upper)) {
+    line("bounds", text("{:g} to {:g}", summary.bounds.lower, summary.bounds.upper));
+  }
+  line("memory", text("{:.1f} MiB, {:.1f} bytes a cell", bytes / 0x1p20, bytes / cells));
+  line("back end", text("{}, {} rank(s) of {} thread(s), up to {} fused steps", summary.back_end,
+                        summary.ranks, summary.threads, summary.fused_steps));
+  line("vector width", std::to_string(summary.vector_width));
+  for (const std::string& warning : summary.warnings) line("warning", warning);
+  return lines;
+}
+
+inline std::ostream& operator<<(std::ostream& stream, const Summary& summary) {
+  return stream << to_string(summary);
+}
+
+namespace detail {
+
+/// The part of a summary that follows from the plan.
+template <int D>
+[[gnu::cold]] Summary summarise(const Grid<D>& grid, const Plan<D>& plan, const Traits<D>& traits) {
+  Summary summary;
+  summary.dt = plan.dt;
+  summary.tau_psi = plan.frozen.psi_time;
+  summary.bounds = plan.bounds;
+  summary.relaxation_stable = sum(plan.frozen.weights) <= 1 + 1e-12;
+  double peclet = 0;
+  bool widens_shocks = false;
+  for (int a = 0; a < D; ++a) {
+    const double dx = grid.spacing()[a];
+    const double speed = plan.survey.speed[a];
+    const double mu = traits.constant_diffusivity
+                          ? plan.survey.diffusivity[a][a]
+                          : min(plan.survey.least_diffusivity, plan.survey.diffusivity[a][a]);
+    summary.cells.push_back(grid.cells[a]);
+    summary.spacing.push_back(dx);
+    summary.weights.push_back(plan.frozen.weights[a]);
+    summary.tau_phi.push_back(plan.frozen.phi_times[a][a]);
+    summary.courant.push_back(speed * plan.dt / dx);
+    summary.cell_peclet.push_back(speed > 0 ? speed * dx / mu : 0);
+    summary.relaxation_stable &= summary.courant.back() <= plan.frozen.weights[a] * (1 + 1e-9);
+    peclet = max(peclet, summary.cell_peclet.back());
+    widens_shocks |= plan.shock_diffusivity > mu;
+  }
+
+  std::vector<std::string>& warnings = summary.warnings;
+  if (peclet > 2 && !traits.bounded) {
+    warnings.push_back(
+        text("the cell Peclet number is {:.3g}, above 2, so steep fronts will overshoot; Bounded "
+             "prevents that",
+             peclet));
+  }
+  if (widens_shocks) {
+    warnings.push_back(
+        text("shocks would be thinner than a cell, so the diffusivity is raised to {:.3g}, which "
+             "is first order",
+             plan.shock_diffusivity));
+  }
+  if (traits.tuned && !traits.constant()) {
+    warnings.emplace_back(
+        "Tuned needs a LinearFlux and a constant diffusivity, so it runs as Srt here");
+  }
+  return summary;
+}
+
+[[gnu::cold]] inline void warn_of_slow_build(std::vector<std::string>& warnings) {
+  if (!optimised) {
+    warnings.emplace_back("this build is not optimised; compile with -O3 -march=native");
+  } else if (widest_vector_bytes() > vector_bytes) {
+    warnings.emplace_back(
+        "this build uses half of the processor's vector width or less; compile with -march=native");
+  }
+}
+
+}  // namespace detail
+}  // namespace relaxlb
+
+template <>
+struct fmt::formatter<relaxlb::Summary> : fmt::formatter<fmt::string_view> {
+  auto format(const relaxlb::Summary& summary, fmt::format_context& context) const {
+    return fmt::formatter<fmt::string_view>::format(relaxlb::to_string(summary), context);
+  }
+};

@@ -1,0 +1,298 @@
+#pragma once
+
+// Turns conditions in the user's units into link rules, and keeps their data up to date.
+
+#include <relaxlb/simulation/boundary.hpp>
+#include <relaxlb/simulation/conditions.hpp>
+
+namespace relaxlb::detail {
+
+/// How a user's datum becomes a link's: gain * (value - shift).
+struct DatumTarget {
+  Index link;
+  double gain;
+};
+
+template <class Real>
+struct ScatterDatum {
+  const DatumTarget* targets;
+  const double* values;
+  double shift;
+  Real* data;
+
+  KOKKOS_INLINE_FUNCTION void operator()(Index i) const {
+    data[targets[i].link] = static_cast<Real>(targets[i].gain * (values[i] - shift));
+  }
+};
+
+/// Takes what each link has let in, or, given the populations, reads it for the step before `step`.
+template <class Real>
+struct ReadInflow {
+  Link<Real>* links;
+  const Real* populations = nullptr;
+  Index step = 0;
+  double* inflows = nullptr;
+
+  KOKKOS_INLINE_FUNCTION void operator()(Index n) const {
+    Link<Real>& link = links[n];
+    if (populations == nullptr) {
+      inflows[n] = link.inflow;
+      link.inflow = 0;
+    } else {
+      inflows[n] = populations[link.slots[step & 1]] - populations[link.slots[(step + 1) & 1]];
+    }
+  }
+};
+
+/// The links that one patch has won.
+template <int D, class Space>
+struct Claim {
+  Patch<D, Space> patch;
+  std::vector<Index> links{};
+  Buffer<Vec<D>, Space> points{};
+  Buffer<double, Space> values{};
+  Buffer<DatumTarget, Space> targets{};
+  bool feeds = false;  // whether it imposes a flux that is not 0
+
+  /// Whether the wall draws rho towards a value, and so cannot push it out of the data's range.
+  bool has_ambient() const { return patch.law.a != 0; }
+};
+
+template <class Real, int D, class Space>
+class Walls final : public Boundary<Real, D, Space> {
+ public:
+  /// Gives each crossing to the last patch that covers it, and drops patches that win none.
+  [[gnu::cold]] Walls(const Domain<D, Space>& domain,
+                      std::shared_ptr<const Geometry<D, Space>> geometry,
+                      std::vector<Patch<D, Space>>& patches, double time)
+      : geometry(std::move(geometry)), domain_(domain) {
+    const std::vector<Crossing>& crossings = this->geometry->crossings;
+    std::vector<bool> taken(crossings.size());
+    std::vector<Patch<D, Space>> kept;
+    for (auto patch = patches.rbegin(); patch != patches.rend(); ++patch) {
+      Claim<D, Space> claim = claim_for(*patch, taken);
+      if (patch->where && !domain.team->any(!claim.links.empty())) continue;
+      kept.insert(kept.begin(), *patch);
+      claims_.push_back(std::move(claim));
+    }
+    domain.team->together([&] {
+      const auto bare = std::find(taken.begin(), taken.end(), false);
+      if (bare == taken.end()) return;
+      const Crossing& crossing = crossings[bare - taken.begin()];
+      fail("{} has no condition at x = {}; give the whole face one before you override parts",
+           surface_name(crossing.surface, D), tuple_text(wall_point(crossing)));
+    });
+    patches = std::move(kept);
+
+    this->exists = true;
+    this->solid = this->geometry->solid;
+    this->ambient = sample(time, true);
+    for (Claim<D, Space>& claim : claims_) {
+      claim.feeds = domain.team->any(claim.feeds);
+      this->feeds |= claim.feeds;
+      this->varies |= claim.patch.varies;
+    }
+  }
+
+  /// The walls of a run's start.
+  static std::unique_ptr<Boundary<Real, D, Space>> build(const Domain<D, Space>& domain,
+                                                         Conditions<D, Space>& conditions) {
+    return std::make_unique<Walls>(
+        domain,
+        std::make_shared<Geometry<D, Space>>(domain, conditions.walled_axes(), conditions.shapes),
+        conditions.patches, 0);
+  }
+
+  std::shared_ptr<const Geometry<D, Space>> geometry;
+
+  [[gnu::cold]] void attach(const Plan<D>& plan, const Vec<D>& weights, Index depth,
+                            Store<Real, D>& store) override {
+    const std::vector<Crossing>& crossings = geometry->crossings;
+    geometry->attach(store);
+    std::vector<Link<Real>> links = place_links(store.layout, crossings);
+    for (Claim<D, Space>& claim : claims_) {
+      std::vector<DatumTarget> targets;
+      for (const Index n : claim.links) {
+        const int axis = crossings[n].axis;
+        targets.push_back({n, set_rule(links[n], crossings[n], claim.patch.law, weights[axis],
+                                       domain_.frame.spacing[axis], plan.dt)});
+        links[n].guards = claim.has_ambient() || (!claim.patch.law.gives_flux && !claim.feeds);
+      }
+      claim.targets = upload("datum_targets", domain_.space, targets);
+    }
+    Index guarded_cell = -1;
+    store.links_look_back = store.guarded;
+    for (Link<Real>& link : links) {
+      if (link.guards) link.guards = std::exchange(guarded_cell, link.cell) != link.cell;
+      store.links_look_back |= link.rule == LinkRule::near_wall;
+    }
+    list_by_row(domain_.numbering, links);
+
+    store.link_count = static_cast<Index>(links.size());
+    store.data_stride = this->varies ? store.link_count : 0;
+    links_ = upload("links", domain_.space, links);
+    data_ = Buffer<Real, Space>("wall_data", store.link_count * (this->varies ? depth : 1));
+    store.links = {links_.data(), link_starts_.data()};
+    store.data = data_.data();
+    for (Index level = 0; level < (this->varies ? depth : 1); ++level) {
+      for (const auto& claim : claims_) scatter(claim, plan, level);
+    }
+  }
+
+  Range refresh(const Plan<D>& plan, Index step, Index level, bool checked) override {
+    const double time = (static_cast<double>(step) + 0.5) * plan.dt;
+    const Range range = checked ? sample(time, false) : Range{};
+    for (const auto& claim : claims_) {
+      if (!claim.patch.varies) continue;
+      if (!checked) claim.patch.datum(domain_.space, claim.points, time, claim.values.data());
+      scatter(claim, plan, level);
+    }
+    return range;
+  }
+
+  void collect(std::vector<double>& sums) override { add_by_surface({links_.data()}, sums); }
+
+  void add_last_step(const Store<Real, D>& store, Index step,
+                     std::vector<double>& sums) const override {
+    add_by_surface({links_.data(), store.populations, step}, sums);
+  }
+
+  Index bytes() const override {
+    constexpr Index per_link = sizeof(Index) + sizeof(Vec<D + 1>) + sizeof(DatumTarget);
+    return geometry->bytes() + links_.bytes() + links_.size() * per_link + data_.bytes() +
+           static_cast<Index>(link_starts_.size() * sizeof(Index));
+  }
+
+ private:
+  [[gnu::cold]] void add_by_surface(ReadInflow<Real> read, std::vector<double>& sums) const {
+    const Buffer<double, Space> buffer("link_inflows", links_.size());
+    read.inflows = buffer.data();
+    for_each_index("relaxlb::read_inflows", domain_.space, links_.size(), read);
+    const std::vector<double> inflows = download(domain_.space, buffer);
+    for (const auto& claim : claims_) {
+      for (const Index n : claim.links) sums[claim.patch.surface] += inflows[n];
+    }
+  }
+
+  Vec<D> wall_point(const Crossing& crossing) const {
+    Vec<D> at = cast<double>(domain_.numbering.cell(crossing.cell));
+    at[crossing.axis] += (2 * crossing.side - 1) * crossing.distance;
+    return domain_.frame.position(at);
+  }
+
+  [[gnu::cold]] Claim<D, Space> claim_for(const Patch<D, Space>& patch,
+                                          std::vector<bool>& taken) const {
+    const std::vector<Crossing>& crossings = geometry->crossings;
+    std::vector<Index> open;
+    std::vector<Vec<D>> points;
+    for (std::size_t n = 0; n < crossings.size(); ++n) {
+      if (crossings[n].surface != patch.surface || taken[n]) continue;
+      open.push_back(static_cast<Index>(n));
+      points.push_back(wall_point(crossings[n]));
+    }
+    const std::vector<double> inside =
+        patch.where ? evaluate(patch.where, domain_.space, points) : std::vector(open.size(), 1.0);
+
+    Claim<D, Space> claim{patch};
+    for (std::size_t i = 0; i < open.size(); ++i) {
+      if (inside[i] == 0) continue;
+      taken[open[i]] = true;
+      points[claim.links.size()] = points[i];
+      claim.links.push_back(open[i]);
+    }
+    points.resize(claim.links.size());
+    claim.points = upload("wall_points", domain_.space, points);
+    claim.values = Buffer<double, Space>("wall_values", static_cast<Index>(points.size()));
+    return claim;
+  }
+
+  /// Evaluates and checks the data: all of them, or those that vary.
+  Range sample(double time, bool all) {
+    Range range;
+    domain_.team->together([&] {
+      for (auto& claim : claims_) {
+        if (!all && !claim.patch.varies) continue;
+        claim.patch.datum(domain_.space, claim.points, time, claim.values.data());
+        for (const double value : download(domain_.space, claim.values)) {
+          if (!is_finite(value)) {
+            fail("the datum on {} is {} at t = {:g}; make it finite",
+                 surface_name(claim.patch.surface, D), value, time);
+          }
+          if (claim.has_ambient()) range.include(value / claim.patch.law.a);
+          claim.feeds |= !claim.has_ambient() && (value != 0 || claim.patch.varies);
+        }
+      }
+    });
+    return domain_.team->combined(range);
+  }
+
+  void scatter(const Claim<D, Space>& claim, const Plan<D>& plan, Index level) const {
+    for_each_index("relaxlb::scatter_data", domain_.space, static_cast<Index>(claim.links.size()),
+                   ScatterDatum<Real>{claim.targets.data(), claim.values.data(),
+                                      claim.patch.law.a * plan.reference,
+                                      data_.data() + level * links_.size()});
+  }
+
+  static std::vector<Link<Real>> place_links(const Layout<D>& layout,
+                                             const std::vector<Crossing>& crossings) {
+    std::vector<Link<Real>> links(crossings.size());
+    for (std::size_t n = 0; n < links.size(); ++n) {
+      const Crossing& crossing = crossings[n];
+      const Indices<D> cell = layout.numbering.cell(crossing.cell);
+      const std::size_t twin = crossing.side == 0 ? n + 1 : n - 1;
+      const int axis = crossing.axis;
+      const int side = crossing.side;
+      links[n] = {
+          .slots = {layout.slot(cell, axis, side, 0), layout.slot(cell, axis, side, 1)},
+          .axis = crossing.axis,
+          .side = crossing.side,
+          .on_box = crossing.surface < 2 * D,
+          .fluid_behind = twin >= links.size() || crossings[twin].key() != (crossing.key() ^ 1),
+          .to_opposite = layout.link(cell, axis, 1 - side) - layout.link(cell, axis, side),
+          .cell = crossing.cell};
+    }
+    return links;
+  }
+
+  /// Sets the link's coefficients, and returns the gain for its datum.
+  static double set_rule(Link<Real>& link, const Crossing& crossing, const WallLaw& law,
+                         double weight, double dx, double dt) {
+    if (law.gives_flux) {
+      link.reflected = 1;
+      return crossing.area * dt / dx;
+    }
+    if (law.b != 0) {
+      // The law holds at the wall, and the rule midway along the link. Dividing by b fixes the
+      // sign.
+      const double a = crossing.area * dx * law.a / law.b;
+      link.rule = LinkRule::robin;
+      link.reflected = static_cast<Real>(a);
+      link.blended = static_cast<Real>(max(1 + a * (crossing.distance - 0.5), 0.5));
+      return crossing.area * dx / law.b;
+    }
+    // Anti-bounce-back, interpolated along the link from the side where that is stable.
+    const double q = link.fluid_behind ? crossing.distance : max(crossing.distance, 0.5);
+    const double reflected = q < 0.5 ? 2 * q : 1 / (2 * q);
+    if (q != 0.5) link.rule = q < 0.5 ? LinkRule::near_wall : LinkRule::far_wall;
+    link.reflected = static_cast<Real>(-reflected);
+    link.blended = static_cast<Real>(q < 0.5 ? reflected - 1 : 1 - reflected);
+    return (q < 0.5 ? 1 : reflected) * weight / law.a;
+  }
+
+  void list_by_row(const Numbering<D>& numbering, const std::vector<Link<Real>>& links) {
+    link_starts_.clear();
+    std::size_t next = 0;
+    for (Index cell = 0; cell <= numbering.count; cell += numbering.row_length) {
+      while (next < links.size() && links[next].cell < cell) ++next;
+      link_starts_.push_back(static_cast<Index>(next));
+    }
+  }
+
+  const Domain<D, Space>& domain_;
+  std::vector<Claim<D, Space>> claims_;
+  Buffer<Link<Real>, Space> links_;
+  Buffer<Real, Space> data_;
+  std::vector<Index> link_starts_;  // for the row sweep, so always on the host
+};
+
+}  // namespace relaxlb::detail
