@@ -1,0 +1,154 @@
+#pragma once
+
+// A checkpoint's populations: indexed (x, y, z, population) in C order, and moved run by run.
+
+#include <relaxlb/io/checkpoint_header.hpp>
+#include <relaxlb/io/runs.hpp>
+#include <relaxlb/simulation/state.hpp>
+
+namespace relaxlb::detail {
+
+template <class Real, int D>
+struct CopyRun {
+  Store<Real, D> store;
+  Numbering<D> natural;
+  Index first;
+  Index step;
+  Populations<Real, D>* buffer;
+  bool into_store;
+
+  KOKKOS_INLINE_FUNCTION void operator()(Index i) const {
+    const Indices<D> cell = natural.cell(first + i);
+    const bool solid = store.is_solid(store.layout.numbering.number(cell));
+    if (!into_store) {
+      buffer[i] = solid ? Populations<Real, D>{} : store.read(cell, step);
+    } else if (!solid) {
+      store.write(cell, step, buffer[i]);
+    }
+  }
+};
+
+template <class Real, int D, class Space>
+class CheckpointData {
+ public:
+  static constexpr int q = 2 * D + 1;
+  static constexpr const char* name = "populations";
+  using Cells = std::vector<Populations<Real, D>>;
+  using Visit = std::function<void(const Run&, const Cells&)>;
+
+  explicit CheckpointData(const Domain<D, Space>& domain)
+      : domain_(domain), natural_(domain.frame.block.cells, last_axis_fastest<D>()) {}
+
+  static std::uint64_t checksum(const Run& run, const Cells& cells) {
+    using Bits = std::conditional_t<sizeof(Real) == 4, std::uint32_t, std::uint64_t>;
+    std::uint64_t sum = 0;
+    Index position = run.global * q;
+    for (const auto& f : cells) {
+      for (const Real value : f) sum += checksum_term(position++, std::bit_cast<Bits>(value));
+    }
+    return sum;
+  }
+
+  std::uint64_t solid_checksum(const State<Real, D, Space>& state) const {
+    const std::vector<std::uint8_t> solid = download(domain_.space, state.walls->solid);
+    const Numbering<D> whole(domain_.frame.grid.cells, natural_.order);
+    std::uint64_t sum = 0;
+    for (Index n = 0; n < static_cast<Index>(solid.size()); ++n) {
+      if (solid[n] == 0) continue;
+      sum += checksum_term(
+          whole.number(domain_.frame.block.first) + whole.number(domain_.numbering.cell(n)), 1);
+    }
+    return domain_.team->wrapping_sum(sum);
+  }
+
+  void for_each_stored(const State<Real, D, Space>& state, const Visit& visit) const {
+    for_runs([&](const Run& run) {
+      const Buffer<Populations<Real, D>, Space> buffer("checkpoint", run.count);
+      copy(state, run, buffer, false);
+      visit(run, download(domain_.space, buffer));
+    });
+  }
+
+  void store(const State<Real, D, Space>& state, const Run& run, const Cells& cells) const {
+    const auto buffer = upload("checkpoint", domain_.space, cells);
+    copy(state, run, buffer, true);
+    domain_.space.fence();
+  }
+
+  /// Makes room for the populations, and returns where. Ranks then write there without HDF5.
+  Index create(const hdf5::Archive& archive) const {
+    const Array<hsize_t, D + 1> extents = shape();
+    const hdf5::Handle space(archive.check(H5Screate_simple(D + 1, extents.values, nullptr)));
+    const hdf5::Handle properties(archive.check(H5Pcreate(H5P_DATASET_CREATE)));
+    archive.check(H5Pset_alloc_time(*properties, H5D_ALLOC_TIME_EARLY));
+    archive.check(H5Pset_fill_time(*properties, H5D_FILL_TIME_NEVER));
+    const hdf5::Handle dataset(archive.check(H5Dcreate2(
+        *archive, name, hdf5::type_of<Real>(), *space, H5P_DEFAULT, *properties, H5P_DEFAULT)));
+    return archive.check(static_cast<Index>(H5Dget_offset(*dataset)));
+  }
+
+  /// Reads through HDF5, so that a file that was compressed or repacked still opens.
+  void for_each_saved(const hdf5::Archive& archive, const std::string& path,
+                      const Visit& visit) const {
+    const hdf5::Handle dataset(archive.check(H5Dopen2(*archive, name, H5P_DEFAULT)));
+    const hdf5::Handle type(archive.check(H5Dget_type(*dataset)));
+    require(
+        H5Tget_size(*type) == sizeof(Real),
+        "'{}' holds {}-byte numbers, but this simulation has {}-byte ones; use the same precision",
+        path, H5Tget_size(*type), sizeof(Real));
+    const hdf5::Handle space(archive.check(H5Dget_space(*dataset)));
+    Array<hsize_t, D + 1> extents{};
+    archive.check(H5Sget_simple_extent_ndims(*space) == D + 1 ? 0 : -1);
+    archive.check(H5Sget_simple_extent_dims(*space, extents.values, nullptr));
+    archive.check(extents == shape() ? 0 : -1);
+
+    // Boxes of whole rows, as many as make a short run.
+    const Block<D>& block = domain_.frame.block;
+    const Numbering<D> whole(domain_.frame.grid.cells, natural_.order);
+    Indices<D> box = filled<D>(Index{1});
+    for (int a = D - 1; a >= 0; --a) {
+      box[a] = clamp(Index{1 << 16} / product(box), Index{1}, block.cells[a]);
+      if (box[a] != domain_.frame.grid.cells[a]) break;
+    }
+    for_each_point(Indices<D>{}, block.cells, box, [&](const Indices<D>& corner) {
+      Array<hsize_t, D + 1> start{};
+      Array<hsize_t, D + 1> count = shape();
+      for (int a = 0; a < D; ++a) {
+        start[a] = static_cast<hsize_t>(block.first[a] + corner[a]);
+        count[a] = static_cast<hsize_t>(min(box[a], block.cells[a] - corner[a]));
+      }
+      Cells cells(product(count) / q);
+      const hdf5::Handle memory(archive.check(H5Screate_simple(D + 1, count.values, nullptr)));
+      archive.check(H5Sselect_hyperslab(*space, H5S_SELECT_SET, start.values, nullptr, count.values,
+                                        nullptr));
+      archive.check(
+          H5Dread(*dataset, hdf5::type_of<Real>(), *memory, *space, H5P_DEFAULT, cells.data()));
+      visit({natural_.number(corner), whole.number(block.first) + whole.number(corner),
+             static_cast<Index>(cells.size())},
+            cells);
+    });
+  }
+
+ private:
+  Array<hsize_t, D + 1> shape() const {
+    Array<hsize_t, D + 1> extents = filled<D + 1>(hsize_t{q});
+    for (int a = 0; a < D; ++a) extents[a] = static_cast<hsize_t>(domain_.frame.grid.cells[a]);
+    return extents;
+  }
+
+  void for_runs(const std::function<void(const Run&)>& visit) const {
+    for_each_run<D>(domain_.frame.grid.cells, domain_.frame.block, natural_.order, visit);
+  }
+
+  void copy(const State<Real, D, Space>& state, const Run& run,
+            const Buffer<Populations<Real, D>, Space>& buffer, bool into_store) const {
+    for_each_index("relaxlb::copy_checkpoint", domain_.space, run.count,
+                   CopyRun<Real, D>{state.engine.store, natural_, run.local, state.step,
+                                    buffer.data(), into_store});
+  }
+
+  const Domain<D, Space>& domain_;
+  Numbering<D> natural_;
+};
+
+}  // namespace relaxlb::detail

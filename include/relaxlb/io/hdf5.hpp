@@ -1,0 +1,107 @@
+#pragma once
+
+// As much of HDF5's C API as checkpoints need.
+
+#include <hdf5.h>
+
+#include <relaxlb/core/error.hpp>
+#include <string>
+#include <vector>
+
+namespace relaxlb::detail::hdf5 {
+
+/// Closes an identifier of any kind.
+class Handle {
+ public:
+  explicit Handle(hid_t id) : id_(id) {}
+  Handle(const Handle&) = delete;
+  Handle& operator=(const Handle&) = delete;
+  ~Handle() {
+    if (id_ >= 0) H5Idec_ref(id_);
+  }
+
+  hid_t operator*() const { return id_; }
+
+ private:
+  hid_t id_;
+};
+
+/// Stops HDF5 printing errors while it lives, because they become exceptions.
+class Silence {
+ public:
+  Silence() {
+    H5Eget_auto2(H5E_DEFAULT, &printer_, &data_);
+    H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
+  }
+  Silence(const Silence&) = delete;
+  Silence& operator=(const Silence&) = delete;
+  ~Silence() { H5Eset_auto2(H5E_DEFAULT, printer_, data_); }
+
+ private:
+  H5E_auto2_t printer_ = nullptr;
+  void* data_ = nullptr;
+};
+
+template <class T>
+hid_t type_of() {
+  if constexpr (std::is_floating_point_v<T>) {
+    return sizeof(T) == 4 ? H5T_NATIVE_FLOAT : H5T_NATIVE_DOUBLE;
+  } else {
+    return std::is_signed_v<T> ? H5T_NATIVE_INT64 : H5T_NATIVE_UINT64;
+  }
+}
+
+enum class Mode : std::uint8_t { read, create };
+
+/// An open file. Whatever fails throws with its name.
+class Archive {
+ public:
+  Archive(const std::string& path, Mode mode, std::string shown_as)
+      : name_(std::move(shown_as)), mode_(mode), file_(check(open(path, mode))) {}
+
+  hid_t operator*() const { return *file_; }
+
+  template <class Status>
+  Status check(Status status) const {
+    if (status >= 0) return status;
+    require(mode_ == Mode::read, "cannot write '{}': HDF5 failed; check the free space", name_);
+    fail("'{}' is damaged, or is not a relaxlb checkpoint; use an earlier one", name_);
+  }
+
+  template <class T>
+  void write(const char* name, const T* values, std::size_t count, bool scalar) const {
+    const hsize_t extent = count;
+    const Handle space(
+        check(scalar ? H5Screate(H5S_SCALAR) : H5Screate_simple(1, &extent, nullptr)));
+    const Handle attribute(
+        check(H5Acreate2(*file_, name, type_of<T>(), *space, H5P_DEFAULT, H5P_DEFAULT)));
+    check(H5Awrite(*attribute, type_of<T>(), values));
+  }
+
+  template <class T>
+  std::vector<T> read(const char* name) const {
+    const Handle attribute(check(H5Aopen(*file_, name, H5P_DEFAULT)));
+    const Handle space(check(H5Aget_space(*attribute)));
+    const hssize_t count = H5Sget_simple_extent_npoints(*space);
+    check(count >= 1 && count < 1 << 24 ? 0 : -1);
+    std::vector<T> values(static_cast<std::size_t>(count));
+    check(H5Aread(*attribute, type_of<T>(), values.data()));
+    return values;
+  }
+
+ private:
+  static hid_t open(const std::string& path, Mode mode) {
+    const Handle access(H5Pcreate(H5P_FILE_ACCESS));
+    if (mode == Mode::read) return H5Fopen(path.c_str(), H5F_ACC_RDONLY, *access);
+    // From the format of HDF5 1.8 on, all metadata carry checksums.
+    H5Pset_libver_bounds(*access, H5F_LIBVER_V18, H5F_LIBVER_V18);
+    return H5Fcreate(path.c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, *access);
+  }
+
+  Silence silence_;
+  std::string name_;
+  Mode mode_;
+  Handle file_;
+};
+
+}  // namespace relaxlb::detail::hdf5

@@ -1,0 +1,52 @@
+#pragma once
+
+#include <relaxlb/io/timeline.hpp>
+#include <relaxlb/io/vti.hpp>
+
+namespace relaxlb {
+
+/// A ParaView collection (.pvd) with physical times, whose frames lie beside it.
+/// It is valid after every frame. A frame replaces those at its time or later, so a restarted run
+/// continues the series that it finds, and a new run starts it again.
+class VtkSeries {
+ public:
+  explicit VtkSeries(std::string path) : path_(std::move(path)) {}
+
+  template <int D, class Real, class Space, class... Views>
+  void write(const Simulation<D, Real, Space>& simulation,
+             const NamedField<Views>&... fields) const {
+    const detail::Team& team = *team_of(simulation.partition());
+    const detail::PathParts parts(path_);
+    const std::string frame = detail::text("{}_{:08}.{}", parts.stem, simulation.steps_taken(),
+                                           team.size() > 1 ? "pvti" : "vti");
+    const double time = simulation.time();
+
+    std::string collection;
+    team.on_first_rank([&] { collection = collection_with(frame, time); });
+    write_vti(parts.folder + frame, simulation, fields...);
+    detail::write_text(team, path_, collection);
+  }
+
+ private:
+  [[gnu::cold]] std::string collection_with(const std::string& frame, double time) const {
+    std::string earlier;
+    if (time > 0 && detail::exists(path_)) {
+      const std::string content = detail::content_of(path_);
+      detail::require(content.find("<Collection>") != std::string::npos,
+                      "cannot continue '{}': it is not a .pvd collection; move it away", path_);
+      earlier = detail::lines_before(content, "<DataSet timestep=\"", time, path_);
+    }
+    return detail::text(R"(<?xml version="1.0" encoding="UTF-8"?>
+<VTKFile type="Collection" version="1.0">
+<Collection>
+{}<DataSet timestep="{}" file="{}"/>
+</Collection>
+</VTKFile>
+)",
+                        earlier, time, detail::xml_escaped(frame));
+  }
+
+  std::string path_;
+};
+
+}  // namespace relaxlb

@@ -1,0 +1,15 @@
+#pragma once
+
+// All of relaxlb that needs only Kokkos and fmt.
+// The optional headers are analysis.hpp, checkpoint.hpp and mpi.hpp.
+
+#include <relaxlb/io/csv.hpp>
+#include <relaxlb/io/npy.hpp>
+#include <relaxlb/io/series.hpp>
+#include <relaxlb/io/vti.hpp>
+#include <relaxlb/problem/cell_field.hpp>
+#include <relaxlb/run/progress.hpp>
+#include <relaxlb/run/steady_state.hpp>
+#include <relaxlb/scheme/entropic.hpp>
+#include <relaxlb/scheme/relaxation_system.hpp>
+#include <relaxlb/simulation.hpp>
