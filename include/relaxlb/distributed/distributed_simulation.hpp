@@ -1,0 +1,29 @@
+#pragma once
+
+#include <relaxlb/distributed/decompose.hpp>
+#include <relaxlb/simulation.hpp>
+
+namespace relaxlb {
+
+/// A `Simulation` of a global grid that the ranks of a communicator share.
+///
+/// All ranks make the same calls in the same order, and an error on one throws on all. Views that
+/// go in may cover this rank's `block()` or the whole grid; those that come out cover the block.
+/// For a decomposition of your own, give a `Simulation` the `Partition` from `decompose`.
+template <int D, std::floating_point Real = double,
+          detail::ExecutionSpace Space = Kokkos::DefaultExecutionSpace>
+class DistributedSimulation : public Simulation<D, Real, Space> {
+ public:
+  template <detail::AnyEquation E, detail::AnyScheme S>
+  DistributedSimulation(MPI_Comm communicator, const Grid<D>& grid, const E& equation,
+                        const S& scheme, Options options = {})
+      : Simulation<D, Real, Space>(decompose(communicator, grid), equation, scheme,
+                                   std::move(options)) {}
+
+  template <detail::AnyEquation E>
+  DistributedSimulation(MPI_Comm communicator, const Grid<D>& grid, const E& equation,
+                        Options options = {})
+      : Simulation<D, Real, Space>(decompose(communicator, grid), equation, std::move(options)) {}
+};
+
+}  // namespace relaxlb
