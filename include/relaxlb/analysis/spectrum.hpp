@@ -1,6 +1,7 @@
 #pragma once
 
 #include <relaxlb/analysis/matrices.hpp>
+#include <relaxlb/problem/diffusivity.hpp>
 #include <relaxlb/simulation/planner.hpp>
 
 namespace relaxlb {

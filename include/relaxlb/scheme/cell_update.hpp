@@ -45,16 +45,18 @@ struct CellUpdate {
   }
 
   /// The populations lag the density by half a step's source, which makes that the trapezoidal
-  /// rule. This solves rho = lagging + source(rho) / 2 by one secant step, and gives the lead.
+  /// rule. This solves rho = lagging + source(rho) / 2 by two secant steps, and gives the lead.
   template <class Medium>
   KOKKOS_INLINE_FUNCTION static Real lead([[maybe_unused]] Real lagging,
                                           [[maybe_unused]] const Medium& medium) {
     if constexpr (Medium::has_source) {
       const Real first = medium.source(lagging);
       const Real slope = 2 * first - medium.source(lagging + first / 2);
-      const Real factor = first / (slope + std::copysign(tiny<Real>, slope));
-      // A source that jumps can give any factor; a resolved one lies between 0 and 2.
-      return first / 2 * (positive_part(factor) - positive_part(factor - 2));
+      const Real ratio = first / (slope + std::copysign(tiny<Real>, slope));
+      // A source that jumps can give any ratio; a resolved one lies between 0 and 2.
+      const Real gain = positive_part(ratio) - positive_part(ratio - 2);
+      const Real guess = gain * first / 2;
+      return guess + gain * (medium.source(lagging + guess) / 2 - guess);
     } else {
       return 0;
     }

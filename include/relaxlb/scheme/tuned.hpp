@@ -50,7 +50,8 @@ class Tuner {
         return bolder.frozen;
       }
     }
-    return proven.frozen;
+    // A slight gain for these waves may be a slight loss for others.
+    return proven.error < 0.8 * plain_error_ ? proven.frozen : plain_;
   }
 
  private:

@@ -1,0 +1,88 @@
+"""Times lbmpy (pip install lbmpy) on the same D3Q7 problem, between runs of relaxlb's speed program.
+
+It tries lbmpy's in-place streaming patterns with the widest vectors, and keeps the quickest. Its
+periodic copy is left out, in its favour. OMP_NUM_THREADS sets the threads of both.
+"""
+
+import argparse
+import csv
+import os
+import statistics
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import lbmpy
+import pystencils
+from lbmpy.advanced_streaming import Timestep
+
+N = 256
+THREADS = int(os.environ.get("OMP_NUM_THREADS", "1"))
+
+
+def make_step_pair(pattern: str, precision: str, vectorise: bool) -> Callable[[], None]:
+    handling = pystencils.create_data_handling((N, N, N), default_layout="fzyx")
+    populations = handling.add_array("f", values_per_cell=7, dtype=precision, alignment=64)
+    handling.fill("f", 1 / 7, ghost_layers=True)
+
+    config = pystencils.CreateKernelConfig(target=pystencils.Target.CurrentCPU, default_dtype=precision)
+    config.cpu.openmp.enable = THREADS > 1
+    config.cpu.vectorize.enable = vectorise
+    config.cpu.vectorize.assume_inner_stride_one = vectorise
+    kernels = []
+    for parity in (Timestep.EVEN, Timestep.ODD):
+        method = lbmpy.LBMConfig(
+            stencil=lbmpy.LBStencil(lbmpy.Stencil.D3Q7), method=lbmpy.Method.SRT, relaxation_rate=1.4,
+            compressible=True, zero_centered=False, equilibrium_order=1, c_s_sq=0.25,
+            velocity_input=(0.02, 0.02, 0.02), streaming_pattern=pattern, timestep=parity)
+        optimisation = lbmpy.LBMOptimisation(symbolic_field=populations, cse_global=True)
+        kernels.append(lbmpy.create_lb_function(lbm_config=method, lbm_optimisation=optimisation, config=config))
+
+    def step_pair() -> None:
+        for kernel in kernels:
+            handling.run_kernel(kernel)
+
+    return step_pair
+
+
+def mlups(step_pair: Callable[[], None]) -> float:
+    times = []
+    for _ in range(3):
+        start = time.perf_counter()
+        step_pair()
+        times.append(time.perf_counter() - start)
+    return 2e-6 * N**3 / min(times)
+
+
+def relaxlb_row(program: str, case: str) -> dict[str, str]:
+    with tempfile.NamedTemporaryFile("r") as table:
+        subprocess.run([program, "--only", case, "--rounds", "1", "--csv", table.name], check=True, capture_output=True)
+        return next(csv.DictReader(table))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("speed", help="the path of relaxlb's speed program")
+    parser.add_argument("--csv", type=Path, default=Path("lbmpy.csv"))
+    arguments = parser.parse_args()
+    os.environ["OMP_NUM_THREADS"] = str(THREADS)
+
+    lines = ["group,case,ranks,threads,mlups,of_limit,relaxlb_over_lbmpy,variant"]
+    for name, precision in (("double", "float64"), ("float", "float32")):
+        variants = [(pattern, vectorise) for pattern in ("aa", "esotwist", "esopull") for vectorise in (True, False)]
+        pattern, vectorise = max(variants, key=lambda v: mlups(make_step_pair(v[0], precision, v[1])))
+        step_pair = make_step_pair(pattern, precision, vectorise)
+        rounds = [(mlups(step_pair), relaxlb_row(arguments.speed, f"Srt {name}")) for _ in range(5)]
+        rate = statistics.median(theirs for theirs, _ in rounds)
+        of_limit = statistics.median(theirs / float(ours["limit"]) for theirs, ours in rounds)
+        lead = statistics.median(float(ours["mlups"]) / theirs for theirs, ours in rounds)
+        variant = f"{pattern} {'intrinsics' if vectorise else 'compiler'}"
+        lines.append(f"peer,lbmpy {name},1,{THREADS},{rate:.0f},{of_limit:.2f},{lead:.2f},{variant}")
+    print("\n".join(lines))
+    arguments.csv.write_text("\n".join(lines) + "\n")
+
+
+if __name__ == "__main__":
+    main()

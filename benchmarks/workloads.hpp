@@ -1,0 +1,86 @@
+#pragma once
+
+// The simulations that speed.cpp times. All go through the public interface.
+
+#include "launch.hpp"
+#include "memory_limit.hpp"
+
+namespace bench {
+
+inline constexpr lb::Index limit_cells = lb::Index{256} * 256 * 256;
+
+struct Workload {
+  std::function<void(lb::Index steps)> step;
+  lb::Summary summary;
+  double cells;
+};
+
+struct Hill {
+  template <int D>
+  KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<D> x) const {
+    return 1 + x[0] * x[D - 1] / 2;
+  }
+};
+
+template <int D>
+lb::Partition<D> cube(lb::Index n) {
+  lb::Grid<D> grid;
+  for (int a = 0; a < D; ++a) {
+    grid.lower[a] = -1;
+    grid.upper[a] = 1;
+    grid.cells[a] = n;
+  }
+  return launch::share(grid);
+}
+
+template <int D, class Real>
+Workload started(lb::Simulation<D, Real> simulation) {
+  const auto sim = std::make_shared<lb::Simulation<D, Real>>(std::move(simulation));
+  sim->initialize(Hill{});
+  return {[sim](lb::Index steps) { sim->step(steps); }, sim->summary(), static_cast<double>(sim->grid().cell_count())};
+}
+
+template <int D, class Real = double, class Collision = lb::Srt>
+lb::Simulation<D, Real> drifting(lb::Index n) {
+  lb::LinearFlux<D> flux;
+  for (double& component : flux.velocity) component = 2.5;
+  return {cube<D>(n), lb::Equation(flux, 0.05), lb::Scheme<lb::DdQ<D>, Collision>{}};
+}
+
+template <int D, class Real = double, class Collision = lb::Srt>
+Workload periodic(lb::Index n) {
+  return started(drifting<D, Real, Collision>(n));
+}
+
+inline Workload burgers(lb::Index n) {
+  const auto flux = KOKKOS_LAMBDA(double rho) { return lb::Vec<3>{rho * rho / 2, rho * rho / 2, rho * rho / 2}; };
+  return started(lb::Simulation(cube<3>(n), lb::Equation(flux, 0.05)));
+}
+
+struct Sphere {
+  KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<3> x) const { return sqrt(x[0] * x[0] + x[1] * x[1] + x[2] * x[2]) - 0.5; }
+};
+
+template <class Condition>
+Workload walled(lb::Index n, const Condition& condition) {
+  auto sim = drifting<3>(n);
+  for (int face = 0; face < 6; ++face) sim.set_boundary(static_cast<lb::Face>(face), condition);
+  sim.add_obstacle(Sphere{}, lb::Dirichlet{1.5});
+  return started(std::move(sim));
+}
+
+inline Workload with_velocity_view(lb::Index n) {
+  const lb::Partition<3> partition = cube<3>(n);
+  const lb::Indices<3> cells = partition.block().cells;
+  const Kokkos::View<double****> velocity("velocity", cells[0], cells[1], cells[2], 3);
+  Kokkos::deep_copy(velocity, 2.5);
+  return started(lb::Simulation(partition, lb::Equation(velocity, 0.05)));
+}
+
+/// This rank's share of a sweep over as many cells as 256^3.
+template <class Real, int Q, int Extra = 0>
+std::function<void()> limit_sweep(int ranks) {
+  return MemoryLimit<Real, Q, Extra>(limit_cells / ranks);
+}
+
+}  // namespace bench

@@ -1,0 +1,42 @@
+# find_package(relaxlb [COMPONENTS analysis checkpoint mpi]) gives relaxlb::relaxlb, with the
+# dependencies of the components asked for. Each of those is also a target, such as relaxlb::mpi.
+
+cmake_policy(VERSION 3.21...3.31)
+include(CMakeFindDependencyMacro)
+include("${CMAKE_CURRENT_LIST_DIR}/RelaxlbKokkos.cmake")
+include("${CMAKE_CURRENT_LIST_DIR}/RelaxlbComponents.cmake")
+
+relaxlb_find_kokkos()
+if(NOT TARGET Kokkos::kokkos)
+  set(relaxlb_FOUND FALSE)
+  set(relaxlb_NOT_FOUND_MESSAGE "${RELAXLB_NO_KOKKOS}")
+  return()
+endif()
+if(NOT TARGET fmt::fmt)
+  find_dependency(fmt)
+endif()
+
+if(NOT TARGET relaxlb::relaxlb)
+  include("${CMAKE_CURRENT_LIST_DIR}/relaxlbTargets.cmake")
+  set_property(TARGET relaxlb::relaxlb APPEND PROPERTY INTERFACE_LINK_LIBRARIES Kokkos::kokkos fmt::fmt)
+endif()
+
+foreach(_relaxlb_component IN LISTS relaxlb_FIND_COMPONENTS)
+  relaxlb_find_component(${_relaxlb_component} _relaxlb_dependency)
+  set(relaxlb_${_relaxlb_component}_FOUND FALSE)
+  if(_relaxlb_dependency)
+    set(relaxlb_${_relaxlb_component}_FOUND TRUE)
+    if(NOT TARGET relaxlb::${_relaxlb_component})
+      set_property(TARGET relaxlb::relaxlb APPEND PROPERTY INTERFACE_LINK_LIBRARIES ${_relaxlb_dependency})
+      add_library(relaxlb::${_relaxlb_component} INTERFACE IMPORTED)
+      target_link_libraries(relaxlb::${_relaxlb_component} INTERFACE relaxlb::relaxlb)
+    endif()
+  elseif(relaxlb_FIND_REQUIRED_${_relaxlb_component})
+    set(relaxlb_FOUND FALSE)
+    set(relaxlb_NOT_FOUND_MESSAGE "${RELAXLB_NO_${_relaxlb_component}}")
+    if(NOT _relaxlb_component IN_LIST RELAXLB_COMPONENTS)
+      set(relaxlb_NOT_FOUND_MESSAGE
+          "relaxlb has no component ${_relaxlb_component}; it has analysis, checkpoint and mpi.")
+    endif()
+  endif()
+endforeach()

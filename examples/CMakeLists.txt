@@ -1,0 +1,7 @@
+foreach(example first_program burgers own_collision rotation hot_cylinder coupled_solver reaction validate)
+  relaxlb_add_program(${example})
+endforeach()
+relaxlb_add_program(stability_map NEEDS relaxlb::analysis)
+relaxlb_add_program(relaxation_limit NEEDS relaxlb::analysis)
+relaxlb_add_program(paper_benchmark NEEDS CLI11::CLI11 USES analysis mpi)
+relaxlb_add_program(transport NEEDS CLI11::CLI11 USES checkpoint mpi)

@@ -1,0 +1,74 @@
+#pragma once
+
+// Starts a command-line program alone, or under mpirun if it was built with MPI.
+
+#include <CLI/CLI.hpp>
+#include <relaxlb/relaxlb.hpp>
+#ifdef WITH_MPI
+#include <relaxlb/mpi.hpp>
+#endif
+
+namespace launch {
+
+#ifdef WITH_MPI
+struct Ranks {
+  Ranks(int& argc, char**& argv) {
+    int provided = 0;
+    MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided);
+    MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+  }
+  Ranks(const Ranks&) = delete;
+  Ranks& operator=(const Ranks&) = delete;
+  ~Ranks() { MPI_Finalize(); }
+
+  int rank = 0;
+};
+
+template <int D>
+relaxlb::Partition<D> share(const relaxlb::Grid<D>& grid) {
+  return relaxlb::decompose(MPI_COMM_WORLD, grid);
+}
+
+inline void wait_for_all() { MPI_Barrier(MPI_COMM_WORLD); }
+inline constexpr bool has_mpi = true;
+#else
+struct Ranks {
+  Ranks(int& /*argc*/, char**& /*argv*/) {}
+
+  int rank = 0;
+};
+
+template <int D>
+relaxlb::Partition<D> share(const relaxlb::Grid<D>& grid) {
+  return relaxlb::Partition<D>(grid);
+}
+
+inline void wait_for_all() {}
+inline constexpr bool has_mpi = false;
+#endif
+
+/// Parses the command line and calls `work(speaks)`. Only the first rank speaks.
+inline int main(int argc, char** argv, CLI::App& app,
+                const std::function<void(bool speaks)>& work) {
+  const Ranks ranks(argc, argv);
+  const bool speaks = ranks.rank == 0;
+  bool print_workers = false;
+  app.add_flag("--print-workers", print_workers, "Only say how many threads a rank has, and whether there is MPI");
+  try {
+    app.parse(argc, argv);
+    const Kokkos::ScopeGuard kokkos;
+    if (print_workers) {
+      fmt::print("{} thread(s), {}\n", Kokkos::DefaultExecutionSpace().concurrency(), has_mpi ? "MPI" : "no MPI");
+    } else {
+      work(speaks);
+    }
+    return 0;
+  } catch (const CLI::ParseError& error) {
+    return speaks ? app.exit(error) : error.get_exit_code();
+  } catch (const std::exception& error) {
+    if (speaks) fmt::print(stderr, "{}\n", error.what());
+    return 1;
+  }
+}
+
+}  // namespace launch

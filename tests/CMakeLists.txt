@@ -1,0 +1,80 @@
+find_package(Catch2 REQUIRED)
+
+add_library(test_support STATIC support/session.cpp support/instances.cpp)
+target_include_directories(test_support PUBLIC support ${PROJECT_SOURCE_DIR}/examples)
+target_link_libraries(test_support PUBLIC relaxlb_program Catch2::Catch2)
+target_compile_definitions(test_support PUBLIC TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data")
+set_source_files_properties(support/session.cpp PROPERTIES COMPILE_OPTIONS -O0)
+
+# relaxlb_add_test(name label command...)
+function(relaxlb_add_test name label)
+  add_test(NAME ${name} COMMAND ${ARGN})
+  set_tests_properties(${name} PROPERTIES LABELS ${label} TIMEOUT 900)
+endfunction()
+
+# A suite is a file in unit/, and the tag of its tests. They share two translation units, because
+# most of the time goes into the kernels that they have in common.
+set(suites relaxation_system periodic policies refusals fusion walls obstacles coefficients bounded running files)
+foreach(component checkpoint analysis)
+  if(TARGET relaxlb::${component})
+    list(APPEND suites ${component})
+  endif()
+endforeach()
+list(TRANSFORM suites REPLACE ".+" "unit/\\0.cpp" OUTPUT_VARIABLE sources)
+relaxlb_add_program(unit_tests SOURCES unit/main.cpp ${sources} NEEDS test_support USES analysis checkpoint)
+set_target_properties(unit_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 7)
+foreach(suite IN LISTS suites)
+  relaxlb_add_test(${suite} library unit_tests "[${suite}]" --warn NoAssertions)
+endforeach()
+
+# Open MPI refuses to run as root, or on more ranks than cores, unless it is told to.
+set(mpi_environment
+    OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1
+    PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe OMPI_MCA_hwloc_base_binding_policy=none
+    PRTE_MCA_hwloc_default_binding_policy=none OMPI_MCA_mpi_yield_when_idle=1 OMP_NUM_THREADS=2
+    OMP_PROC_BIND=false OMP_WAIT_POLICY=passive "MPIRUN=${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG}")
+
+relaxlb_add_program(mpi_tests SOURCES mpi/main.cpp mpi/distributed.cpp NEEDS test_support relaxlb::mpi USES checkpoint)
+if(TARGET mpi_tests)
+  set_target_properties(mpi_tests PROPERTIES UNITY_BUILD ON)
+  foreach(ranks 1 2 3 4 8)
+    relaxlb_add_test(ranks_${ranks} library ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks} $<TARGET_FILE:mpi_tests>)
+    set_tests_properties(ranks_${ranks} PROPERTIES ENVIRONMENT "${mpi_environment}" PROCESSORS ${ranks})
+  endforeach()
+endif()
+
+include(readers/Readers.cmake)
+
+foreach(example first_program burgers own_collision rotation hot_cylinder coupled_solver reaction validate relaxation_limit)
+  if(TARGET ${example})
+    relaxlb_add_test(example_${example} examples ${example})
+  endif()
+endforeach()
+
+add_library(mistakes OBJECT EXCLUDE_FROM_ALL compile/mistakes.cpp)
+target_link_libraries(mistakes PRIVATE relaxlb::relaxlb)
+set_target_properties(mistakes PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+relaxlb_add_test(compile_errors packaging ${CMAKE_COMMAND} -DBUILD=${PROJECT_BINARY_DIR} -P
+                 ${CMAKE_CURRENT_SOURCE_DIR}/compile/expect_errors.cmake)
+
+# Only the linters and the fuzzer's own command build this.
+add_library(fuzz_npy OBJECT EXCLUDE_FROM_ALL readers/fuzz_npy.cpp)
+target_link_libraries(fuzz_npy PRIVATE relaxlb::relaxlb)
+
+set(found "")
+foreach(component IN LISTS RELAXLB_COMPONENTS)
+  if(TARGET relaxlb::${component})
+    list(APPEND found ${component})
+  endif()
+endforeach()
+list(JOIN found "," found)
+set(routes subdirectory fetch_content parent_kokkos)
+if(RELAXLB_INSTALL AND PROJECT_IS_TOP_LEVEL)
+  list(APPEND routes moved_install archive)
+endif()
+foreach(route IN LISTS routes)
+  relaxlb_add_test(
+    downstream_${route} packaging ${CMAKE_COMMAND} -DROUTE=${route} -DSOURCE=${PROJECT_SOURCE_DIR}
+    -DBUILD=${PROJECT_BINARY_DIR} -DWORK=${CMAKE_CURRENT_BINARY_DIR}/${route} -DCOMPONENTS=${found}
+    -DCOMPILER=${CMAKE_CXX_COMPILER} -DKOKKOS_ROOT=${Kokkos_ROOT} -P ${CMAKE_CURRENT_SOURCE_DIR}/downstream/run.cmake)
+endforeach()

@@ -1,0 +1,47 @@
+// Each marked line must give the one error that its comment starts, and there must be no other.
+
+#include <relaxlb/relaxlb.hpp>
+namespace lb = relaxlb;
+
+struct Empty {};
+
+struct MutableRelax : lb::Srt {
+  template <class Cell>
+  auto relax(const Cell& cell) {
+    return cell.moments;
+  }
+};
+
+void make_mistakes(const lb::Grid<2>& grid, lb::Simulation<2>& sim) {
+  const lb::LinearFlux<2> flux;
+  const lb::Equation good(flux, 1.0);
+  const auto scalar = [](double rho) { return rho; };
+  // error: the lattice must have as many dimensions as the grid
+  lb::Simulation(grid, good, lb::Scheme<lb::D3Q7>{});
+  // error: a collision needs a const member psi_time(tau_phi)
+  lb::Simulation(grid, good, lb::Scheme<lb::D2Q5, Empty>{});
+  // error: a collision's relax(cell) must be const
+  lb::Simulation(grid, good, lb::Scheme<lb::D2Q5, MutableRelax>{});
+  // error: an equilibrium must be callable as (rho, flux, weights)
+  lb::Simulation(grid, good, lb::Scheme<lb::D2Q5, lb::Srt, Empty>{});
+  // error: a moment map needs const members to_moments(f) and to_populations(m)
+  lb::Simulation(grid, good, lb::Scheme<lb::D2Q5, lb::Srt, lb::StandardEquilibrium, Empty>{});
+  // error: a flux must be a LinearFlux<D>
+  lb::Simulation(grid, lb::Equation(scalar, 1.0));
+  // error: a diffusivity must be a number
+  lb::Simulation(grid, lb::Equation(flux, lb::Vec<3>{}));
+  // error: a source must be a callable (rho, x, t)
+  lb::Simulation(grid, lb::Equation(flux, 1.0, scalar));
+  // error: the initial density must be a number
+  sim.initialize(scalar);
+  // error: a boundary condition must be Dirichlet
+  sim.set_boundary(lb::Face::x_min, 1.0);
+  // error: boundary data must be a number
+  sim.set_boundary(lb::Face::x_min, lb::Dirichlet{scalar});
+  // error: a part of a face must be a callable (x)
+  sim.set_boundary(lb::Face::x_min, lb::NoFlux{}, scalar);
+  // error: an obstacle must be a signed distance (x)
+  sim.add_obstacle(scalar, lb::NoFlux{});
+  // error: a solution must be a number
+  sim.error(scalar);
+}

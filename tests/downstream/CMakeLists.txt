@@ -1,0 +1,32 @@
+# A user's project. ROUTE says how it gets relaxlb.
+cmake_minimum_required(VERSION 3.21)
+project(downstream LANGUAGES CXX)
+
+if(ROUTE STREQUAL "parent_kokkos")
+  add_subdirectory(own_kokkos)
+  add_library(Kokkos::kokkos ALIAS own_kokkos)
+  set(CMAKE_DISABLE_FIND_PACKAGE_Kokkos ON)
+  add_compile_definitions(EXPECT_OWN_KOKKOS)
+endif()
+
+if(ROUTE STREQUAL "moved_install")
+  find_package(relaxlb 0.1 REQUIRED COMPONENTS ${COMPONENTS})
+  list(TRANSFORM COMPONENTS TOUPPER)
+  list(TRANSFORM COMPONENTS PREPEND WITH_)
+  add_compile_definitions(${COMPONENTS})
+elseif(ROUTE STREQUAL "archive")
+  find_package(relaxlb REQUIRED)
+elseif(ROUTE STREQUAL "fetch_content")
+  include(FetchContent)
+  FetchContent_Declare(relaxlb GIT_REPOSITORY file://${RELAXLB} GIT_TAG main)
+  FetchContent_MakeAvailable(relaxlb)
+else()
+  add_subdirectory(${RELAXLB} relaxlb)
+endif()
+
+if(TARGET unit_tests OR TARGET first_program OR TARGET speed)
+  message(FATAL_ERROR "relaxlb added its own programs to a downstream project")
+endif()
+
+add_executable(downstream main.cpp solver.cpp)
+target_link_libraries(downstream PRIVATE relaxlb::relaxlb)

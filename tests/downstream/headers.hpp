@@ -1,0 +1,19 @@
+#pragma once
+
+// Both source files include everything, so a definition that is not inline fails to link.
+#include <relaxlb/relaxlb.hpp>
+#ifdef WITH_ANALYSIS
+#include <relaxlb/analysis.hpp>
+#endif
+#ifdef WITH_CHECKPOINT
+#include <relaxlb/checkpoint.hpp>
+#endif
+#ifdef WITH_MPI
+#include <relaxlb/mpi.hpp>
+#endif
+
+#if defined(EXPECT_OWN_KOKKOS) && !defined(OWN_KOKKOS)
+#error "relaxlb did not take the parent's Kokkos"
+#endif
+
+relaxlb::Simulation<1> make_solver();

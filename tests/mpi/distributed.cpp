@@ -1,0 +1,243 @@
+// Every rank also runs the whole problem alone, and compares its block with that.
+
+#include <relaxlb/mpi.hpp>
+#ifdef WITH_CHECKPOINT
+#include <relaxlb/checkpoint.hpp>
+#endif
+
+#include "scratch.hpp"
+
+namespace {
+
+int world_rank() {
+  int rank = 0;
+  MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+  return rank;
+}
+
+int world_size() {
+  int size = 0;
+  MPI_Comm_size(MPI_COMM_WORLD, &size);
+  return size;
+}
+
+/// The first rank's scratch folder, which lasts until all ranks are done with it.
+class SharedScratch {
+ public:
+  SharedScratch() : folder_(own_ / "") {
+    lb::detail::MpiTeam(MPI_COMM_WORLD).broadcast(folder_, 0);
+  }
+  SharedScratch(const SharedScratch&) = delete;
+  SharedScratch& operator=(const SharedScratch&) = delete;
+  ~SharedScratch() { MPI_Barrier(MPI_COMM_WORLD); }
+
+  std::string operator/(const std::string& name) const { return folder_ + name; }
+
+ private:
+  Scratch own_;
+  std::string folder_;
+};
+
+template <int D>
+double distance_in_block(const lb::Simulation<D>& part, const lb::Simulation<D>& whole) {
+  const auto all = values_of(whole.density());
+  const lb::detail::Numbering<D> global(whole.grid().cells, lb::detail::last_axis_fastest<D>());
+  const lb::detail::Numbering<D> local(part.block().cells, global.order);
+  std::vector<double> expected(local.count);
+  for (Index n = 0; n < local.count; ++n)
+    expected[n] = all[global.number(part.block().first) + global.number(local.cell(n))];
+  return largest_difference(values_of(part.density()), expected);
+}
+
+template <int D>
+void check_same(const lb::Simulation<D>& part, const lb::Simulation<D>& whole) {
+  CHECK(part.dt() == whole.dt());
+  CHECK(distance_in_block(part, whole) < 1e-13);
+  CHECK(largest_difference(
+            {part.mass() / whole.mass(), part.minimum(), part.maximum(), part.error(1.0).l2},
+            {1, whole.minimum(), whole.maximum(), whole.error(1.0).l2}) < 1e-13);
+}
+
+/// Slabs of uneven thickness along one axis, in the reverse order of the ranks.
+template <int D>
+lb::Block<D> slab(const lb::Grid<D>& grid, int axis) {
+  const auto edge = [&](Index place) {
+    const Index size = world_size();
+    return place + (grid.cells[axis] - size) * place * place / (size * size);
+  };
+  const Index place = world_size() - 1 - world_rank();
+  lb::Block<D> block{{}, grid.cells};
+  block.first[axis] = edge(place);
+  block.cells[axis] = edge(place + 1) - edge(place);
+  return block;
+}
+
+constexpr lb::Grid<3> box{.upper = {1.3, 1, 1.1}, .cells = {26, 19, 21}};
+
+lb::Simulation<3> reactor(const lb::Partition<3>& partition, const lb::Options& options = {}) {
+  lb::Simulation sim(partition,
+                     lb::Equation(Quadratic<3>{{0.5, 0, 0.1}, {0.2, 0, 0}},
+                                  Jump<3>{0.9, 0.02, 0.05}, Reaction<3>{.growth = -0.3}),
+                     lb::Scheme<lb::D3Q7, lb::Bounded<lb::Mrt>>{}, options);
+  sim.set_boundary(Face::x_min, lb::Dirichlet{Wave<3>{{0, 2, 0}, 3, 0, 1.6}});
+  sim.set_boundary(Face::x_max, lb::Outflow{});
+  sim.set_boundary(Face::y_min, lb::Robin{.a = 1, .b = 0.1, .c = 1.5});
+  sim.set_boundary(Face::y_max, lb::NoFlux{});
+  sim.set_boundary(Face::y_max, lb::Dirichlet{1.0}, Jump<3>{0.3, 1, 0});
+  sim.add_obstacle(Ball<3>{{0.65, 0.5, 0.55}, 0.22}, lb::Dirichlet{0.5});
+  const Ball<3> pebble{{0.3, 0.45, 1.05}, 0.2};
+  sim.add_obstacle(filled_with(Kokkos::View<int***>("mask", 26, 19, 21),
+                               [&](auto cell) { return pebble(box.centre(cell)) < 0; }),
+                   lb::Robin{.a = 1, .b = 1, .c = 1.2});
+  return sim;
+}
+
+template <int D>
+void check_periodic(const lb::Indices<D>& cells, const lb::Tiling& tiling) {
+  const auto equation = drift<D>(lb::detail::filled<D>(0.05), 0.02);
+  lb::DistributedSimulation part(MPI_COMM_WORLD, lattice(cells), equation, lb::Scheme<lb::DdQ<D>>{},
+                                 {.tiling = tiling});
+  lb::Simulation whole(lattice(cells), equation);
+  for (auto* sim : std::vector<lb::Simulation<D>*>{&part, &whole}) {
+    sim->initialize(Noise<D>{}, lb::Start::consistent);
+    sim->step(1);
+    sim->step(26);
+  }
+  CAPTURE(lb::detail::tuple_text(cells), tiling.steps);
+  check_same<D>(part, whole);
+}
+
+}  // namespace
+
+TEST_CASE("Periodic fields match a single rank's") {
+  for (const lb::Tiling tiling : {lb::Tiling{}, lb::Tiling{4, 3000, 1}}) {
+    check_periodic<1>({8}, tiling);
+    check_periodic<1>({1501}, tiling);
+    check_periodic<2>({67, 301}, tiling);
+    check_periodic<2>({3, 8}, tiling);
+    check_periodic<3>({2, 3, 4}, tiling);
+    check_periodic<3>({47, 30, 35}, tiling);
+  }
+}
+
+TEST_CASE("Walls, obstacles, materials, sources and bounds match a single rank's") {
+  const auto run = [](const lb::Partition<3>& partition, const lb::Options& options) {
+    auto sim = reactor(partition, options);
+    sim.initialize(Noise<3>{});
+    sim.step(9);
+    sim.set_boundary(Face::x_min, lb::Dirichlet{2.9});
+    sim.step(12);
+    return sim;
+  };
+  const auto whole = run(lb::Partition(box), {});
+  for (int choice = 0; choice < 4; ++choice) {
+    const auto part = run(choice < 2 ? lb::decompose(MPI_COMM_WORLD, box)
+                                     : lb::decompose(MPI_COMM_WORLD, box, slab(box, choice - 1)),
+                          {.sweep = choice == 1 ? lb::Sweep::cells : lb::Sweep::automatic});
+    CAPTURE(choice);
+    check_same(part, whole);
+    CHECK(largest_difference(
+              {part.produced(), part.inflow(Face::x_min).total, part.inflow(lb::Obstacle{1}).rate,
+               lb::probe(part, {1.0, 0.5, 0.55})},
+              {whole.produced(), whole.inflow(Face::x_min).total,
+               whole.inflow(lb::Obstacle{1}).rate, lb::probe(whole, {1.0, 0.5, 0.55})}) < 1e-12);
+    CHECK(part.summary().bounds.upper == whole.summary().bounds.upper);
+  }
+}
+
+TEST_CASE("A solver passes its own local Views") {
+  const auto grid = lattice<2>({23, 40});
+  const auto run = [&](const lb::Partition<2>& partition) {
+    const lb::Block<2> block = partition.block();
+    const auto value = [&](auto at) {
+      return Noise<2>{0, 0.1}(grid.centre({at[0] + block.first[0], at[1] + block.first[1]}));
+    };
+    lb::Simulation sim(partition,
+                       lb::Equation(filled_with(Kokkos::View<double***, Kokkos::LayoutLeft>(
+                                                    "u", block.cells[0], block.cells[1], 2),
+                                                value),
+                                    0.05));
+    sim.initialize(
+        filled_with(Kokkos::View<double**>("start", block.cells[0], block.cells[1]), value));
+    sim.step(15);
+    return sim;
+  };
+  check_same(run(lb::decompose(MPI_COMM_WORLD, grid, slab(grid, 1))), run(lb::Partition(grid)));
+}
+
+TEST_CASE("Only one population a cell crosses each cut") {
+  const auto grid = lattice<3>({16, 5, 7});
+  lb::Simulation sim(lb::decompose(MPI_COMM_WORLD, grid, slab(grid, 0)), drift<3>({}, 0.1));
+  sim.initialize(1.0);
+  const Index messages = world_size() > 1 ? 2 * world_size() : 0;
+  CHECK(sim.summary().messages_per_step == messages);
+  CHECK(sim.summary().message_bytes_per_step == messages * 5 * 7 * 8);
+}
+
+TEST_CASE("An error on one rank throws on all") {
+  const SharedScratch scratch;
+  const auto grid = lattice<1>({64});
+  const auto source = KOKKOS_LAMBDA(double, lb::Vec<1> x, double t) {
+    return x[0] > 63 && t > 4.5 ? inf : 0.0;
+  };
+  lb::DistributedSimulation sim(MPI_COMM_WORLD, grid,
+                                lb::Equation(lb::LinearFlux<1>{}, 0.1, source), {.dt = 1.0});
+  CHECK(mentions(refusal([&] { sim.initialize(Jump<1>{63, 1, not_a_number}); }), {"x = (63.5)"}));
+  CHECK(mentions(
+      refusal([&] { sim.initialize(Kokkos::View<double*>("v", world_rank() == 0 ? 99 : 64)); }),
+      {"(99)"}));
+  sim.initialize(1.0);
+  CHECK(mentions(refusal([&] { lb::write_npy(scratch / "none/rho.npy", sim); }), {"none/rho.npy"}));
+  const auto write = [&] { lb::write_npy(scratch / "rho.npy", sim); };
+  CHECK(
+      mentions(world_rank() == world_size() - 1 ? with_file_size_limit(200, write) : refusal(write),
+               {"rho.npy", "free space"}));
+  CHECK(mentions(refusal([&] { sim.step(50); }), {"step 5"}));
+
+  if (world_size() == 1) return;
+  CHECK(mentions(refusal([&] { lb::decompose(MPI_COMM_WORLD, lattice<1>({world_size() - 1})); }),
+                 {"too many", "fewer ranks"}));
+  CHECK(mentions(refusal([&] { lb::decompose(MPI_COMM_WORLD, grid, lb::Block<1>{{0}, {64}}); }),
+                 {"does not tile"}));
+  CHECK(mentions(refusal([&] { lb::decompose(MPI_COMM_WORLD, lattice<1>({64 + world_rank()})); }),
+                 {"differs"}));
+}
+
+TEST_CASE("NPY goes out and comes in as one file") {
+  const SharedScratch shared;
+  const Scratch own;
+  lb::DistributedSimulation part(MPI_COMM_WORLD, box, drift<3>({}, 1));
+  lb::Simulation whole(box, drift<3>({}, 1));
+  part.initialize(Noise<3>{});
+  whole.initialize(Noise<3>{});
+  lb::write_npy(shared / "rho.npy", part);
+  lb::write_npy(own / "rho.npy", whole);
+  CHECK((read_file(shared / "rho.npy") == read_file(own / "rho.npy")));
+  CHECK(values_of(lb::read_npy<3>(shared / "rho.npy", part.partition())) ==
+        values_of(part.density()));
+}
+
+#ifdef WITH_CHECKPOINT
+TEST_CASE("A checkpoint resumes on one rank or two") {
+  const SharedScratch scratch;
+  auto saved = reactor(lb::decompose(MPI_COMM_WORLD, box));
+  saved.initialize(Noise<3>{});
+  saved.step(7);
+  lb::save_checkpoint(scratch / "state.h5", saved);
+  saved.step(6);
+
+  auto alone = reactor(lb::Partition(box));
+  lb::load_checkpoint(scratch / "state.h5", alone);
+  alone.step(6);
+  check_same(saved, alone);
+
+  MPI_Comm pair = MPI_COMM_NULL;
+  MPI_Comm_split(MPI_COMM_WORLD, world_rank() / 2, 0, &pair);
+  auto paired = reactor(lb::decompose(pair, box));
+  MPI_Comm_free(&pair);
+  lb::load_checkpoint(scratch / "state.h5", paired);
+  paired.step(6);
+  check_same(paired, alone);
+  CHECK(std::abs(paired.inflow(Face::x_max).total - saved.inflow(Face::x_max).total) < 1e-13);
+}
+#endif

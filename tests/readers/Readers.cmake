@@ -1,0 +1,30 @@
+# Tests in Python, which read relaxlb's files with other people's readers.
+
+option(RELAXLB_TEST_READERS "Test files with VTK, NumPy and h5py" ON)
+if(NOT RELAXLB_TEST_READERS)
+  return()
+endif()
+
+# Debian's modules belong to Debian's Python, which need not be the first on the path.
+set(python "")
+foreach(candidate python3 /usr/bin/python3)
+  execute_process(COMMAND ${candidate} -c "import h5py, matplotlib, vtkmodules" RESULT_VARIABLE failed OUTPUT_QUIET ERROR_QUIET)
+  if(NOT failed AND NOT python)
+    set(python ${candidate})
+  endif()
+endforeach()
+
+relaxlb_add_program(file_tool SOURCES readers/file_tool.cpp NEEDS test_support relaxlb::mpi relaxlb::checkpoint)
+if(NOT python AND RELAXLB_REQUIRE_ALL)
+  message(FATAL_ERROR "The readers' tests need Python with h5py, matplotlib and vtk")
+elseif(NOT python OR NOT TARGET file_tool)
+  message(STATUS "Leaving out the readers' tests, which need MPI, HDF5, and Python with h5py, matplotlib and vtk")
+  return()
+endif()
+
+relaxlb_add_test(readers library ${python} ${CMAKE_CURRENT_LIST_DIR}/test_files.py)
+set_tests_properties(readers PROPERTIES ENVIRONMENT "${mpi_environment};FILE_TOOL=$<TARGET_FILE:file_tool>")
+if(TARGET transport AND TARGET relaxlb::analysis)
+  relaxlb_add_test(example_programs examples ${python} ${CMAKE_CURRENT_LIST_DIR}/test_examples.py)
+  set_tests_properties(example_programs PROPERTIES ENVIRONMENT "${mpi_environment};EXAMPLE_PROGRAMS=$<TARGET_FILE_DIR:transport>")
+endif()

@@ -1,0 +1,148 @@
+#include <relaxlb/checkpoint.hpp>
+
+#include "scratch.hpp"
+
+namespace checkpoints {
+
+/// Walls that vary, an obstacle, a source, the automatic step and Bounded.
+lb::Simulation<2> reactor(const lb::Options& options = {}, Index cells = 21, double radius = 0.2,
+                          double upper = 1.5) {
+  lb::Simulation sim(
+      lb::Grid<2>{.upper = {upper, 1}, .cells = {cells, 13}},
+      lb::Equation(Quadratic<2>{{0.5, 0}, {0.2, 0}}, 0.004, Reaction<2>{.growth = -0.3}),
+      lb::Scheme<lb::D2Q5, lb::Bounded<lb::Srt>>{}, options);
+  sim.set_boundary(Face::x_min, lb::Dirichlet{Wave<2>{{0, 2}, 3, 0, 1.6}});
+  sim.set_boundary(Face::x_max, lb::Outflow{});
+  sim.add_obstacle(Ball<2>{{0.6, 0.5}, radius}, lb::Dirichlet{0.5});
+  return sim;
+}
+
+}  // namespace checkpoints
+
+TEST_CASE("A restarted run equals the unbroken one bit for bit", "[checkpoint]") {
+  const Scratch scratch;
+  auto unbroken = checkpoints::reactor();
+  unbroken.initialize(Noise<2>{});
+  unbroken.step(500);
+  for (const Index stop : {0, 7, 240, 302}) {
+    auto first = checkpoints::reactor();
+    first.initialize(Noise<2>{});
+    first.step(stop);
+    lb::save_checkpoint(scratch / "state.h5", first);
+    auto second = checkpoints::reactor({.tiling = {.steps = 3}});
+    lb::load_checkpoint(scratch / "state.h5", second);
+    second.step(500 - stop);
+    CAPTURE(stop);
+    CHECK(distance_between(second, unbroken) == 0);
+    CHECK(second.time() == unbroken.time());
+    CHECK(std::abs(second.produced() - unbroken.produced()) < 1e-12);
+    CHECK(std::abs(second.inflow(Face::x_min).total - unbroken.inflow(Face::x_min).total) < 1e-12);
+  }
+}
+
+TEST_CASE("Floats restart bit for bit with their reference density", "[checkpoint]") {
+  const Scratch scratch;
+  lb::Simulation<2, float> first(unit_box<2>(19), drift<2>({0.1, 0}, 0.01));
+  lb::Simulation<2, float> second(unit_box<2>(19), drift<2>({0.1, 0}, 0.01));
+  first.initialize(Noise<2>{300, 301});
+  first.step(5);
+  lb::save_checkpoint(scratch / "state.h5", first);
+  lb::load_checkpoint(scratch / "state.h5", second);
+  first.step(9);
+  second.step(9);
+  CHECK(distance_between(first, second) == 0);
+}
+
+TEST_CASE("A checkpoint of another set-up is refused with the reason", "[checkpoint]") {
+  using checkpoints::reactor;
+  const Scratch scratch;
+  const std::string path = scratch / "state.h5";
+  const auto load_into = [&](auto sim) { return refusal([&] { lb::load_checkpoint(path, sim); }); };
+  CHECK(mentions(load_into(reactor()), {path, "No such file"}));
+  auto saved = reactor();
+  saved.initialize(1.0);
+  lb::save_checkpoint(path, saved);
+  CHECK(mentions(load_into(reactor({}, 22)), {"another grid", "(21, 13)", "(22, 13)"}));
+  CHECK(mentions(load_into(reactor({}, 21, 0.2, 2)), {"upper corner"}));
+  CHECK(mentions(load_into(reactor({}, 21, 0.3)), {"another geometry"}));
+  CHECK(mentions(load_into(reactor({.dt = 1e-3})), {"another time step", "dt = 0.001"}));
+  CHECK(mentions(load_into(lb::Simulation(unit_box<1>(21), drift<1>({}, 1))), {"D2Q5", "D1Q3"}));
+
+  lb::Simulation plain(unit_box<2>(5), drift<2>({}, 1));
+  plain.initialize(1.0);
+  lb::save_checkpoint(path, plain);
+  CHECK(
+      mentions(load_into(lb::Simulation(unit_box<2>(5), drift<2>({}, 2))), {"another time step"}));
+  CHECK(mentions(load_into(lb::Simulation<2, float>(unit_box<2>(5), drift<2>({}, 1))),
+                 {"same precision"}));
+}
+
+TEST_CASE("Damage is refused and leaves the simulation as it was, unless it hits nothing",
+          "[checkpoint]") {
+  const Scratch scratch;
+  const std::string path = scratch / "state.h5";
+  auto sim = checkpoints::reactor();
+  sim.initialize(Noise<2>{});
+  sim.step(3);
+  lb::save_checkpoint(path, sim);
+  const std::string whole = read_file(path);
+  const auto saved = values_of(sim.density());
+
+  Random random(19);
+  int refused = 0;
+  for (int trial = 0; trial < 200; ++trial) {
+    sim.step();
+    const auto before = values_of(sim.density());
+    std::string damaged = whole;
+    const Index at =
+        random.integer(0, trial % 2 == 0 ? 4096 : static_cast<Index>(whole.size()) - 1);
+    damaged[at] = static_cast<char>(damaged[at] ^ (1 << random.integer(0, 7)));
+    if (trial % 7 == 0) damaged.resize(at);
+    write_file(path, damaged);
+    const std::string message = refusal([&] { lb::load_checkpoint(path, sim); });
+    CAPTURE(at, message);
+    CHECK(values_of(sim.density()) == (message.empty() ? saved : before));
+    refused += mentions(message, {"damaged"}) ? 1 : 0;
+  }
+  CHECK(refused > 140);
+}
+
+TEST_CASE("A full disk or a run that has blown up keeps the old checkpoint", "[checkpoint]") {
+  const Scratch scratch;
+  const std::string path = scratch / "state.h5";
+  lb::Simulation sim(
+      lattice<1>({500}),
+      lb::Equation(lb::LinearFlux<1>{}, 0.1, Reaction<1>{.constant = inf, .onset = 2.5}),
+      {.dt = 1.0});
+  sim.initialize(1.0);
+  lb::save_checkpoint(path, sim);
+  const std::string old = read_file(path);
+  for (const rlim_t room : {0, 1000, 10000}) {
+    CHECK(mentions(with_file_size_limit(room, [&] { lb::save_checkpoint(path, sim); }),
+                   {path, "free space"}));
+  }
+  CHECK(mentions(refusal([&] { sim.step(5); }), {"not finite"}));
+  CHECK(mentions(refusal([&] { lb::save_checkpoint(path, sim); }), {"not finite"}));
+  CHECK(read_file(path) == old);
+}
+
+TEST_CASE("The version 1 fixture opens and goes on", "[checkpoint]") {
+  // It holds this problem after 3 steps. Never write it again: every release must open these bytes.
+  const auto make = [] {
+    lb::Simulation sim(lattice<2>({6, 4}), drift<2>({0.1, 0}, 0.05));
+    sim.set_boundary(Face::x_min, lb::Dirichlet{1.0});
+    sim.set_boundary(Face::x_max, lb::Outflow{});
+    sim.add_obstacle(Ball<2>{{3, 2}, 0.9}, lb::Dirichlet{2.0});
+    return sim;
+  };
+  auto fresh = make();
+  fresh.initialize(Plane<2>{1, {0.1, 0.05}});
+  fresh.step(3);
+  fresh.step(4);
+  auto resumed = make();
+  lb::load_checkpoint(TEST_DATA "/checkpoint_v1.h5", resumed);
+  CHECK(resumed.steps_taken() == 3);
+  resumed.step(4);
+  CHECK(distance_between(resumed, fresh) < 1e-14);
+  CHECK(std::abs(resumed.inflow(Face::x_max).total - fresh.inflow(Face::x_max).total) < 1e-14);
+}

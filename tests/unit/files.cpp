@@ -1,0 +1,115 @@
+#include <locale>
+
+#include "scratch.hpp"
+
+namespace files {
+
+lb::Simulation<2> started() {
+  lb::Simulation sim(lb::Grid<2>{.upper = {1.5, 1}, .cells = {40, 30}}, drift<2>({}, 0.1),
+                     {.dt = 0.0025});
+  sim.initialize(Noise<2>{});
+  return sim;
+}
+
+struct DecimalComma : std::numpunct<char> {
+  char do_decimal_point() const override { return ','; }
+};
+
+}  // namespace files
+
+TEST_CASE("A missing folder or a full disk throws with the path, and keeps the old file",
+          "[files]") {
+  const Scratch scratch;
+  const auto sim = files::started();
+  CHECK(mentions(refusal([&] { lb::write_vti(scratch / "none/rho.vti", sim); }),
+                 {scratch / "none/rho.vti", "No such file"}));
+  CHECK(mentions(refusal([&] { lb::write_npy(scratch / "", sim); }), {"not a regular file"}));
+
+  write_file(scratch / "rho.npy", "old");
+  const auto message = with_file_size_limit(2000, [&] { lb::write_npy(scratch / "rho.npy", sim); });
+  CHECK(mentions(message, {scratch / "rho.npy", "free space"}));
+  CHECK(read_file(scratch / "rho.npy") == "old");
+  CHECK_FALSE(std::filesystem::exists(scratch / "rho.npy.partial"));
+}
+
+TEST_CASE("Writing through a link keeps the link", "[files]") {
+  const Scratch scratch;
+  write_file(scratch / "real.npy", "old");
+  std::filesystem::create_symlink(scratch / "real.npy", scratch / "link.npy");
+  lb::write_npy(scratch / "link.npy", files::started());
+  CHECK(std::filesystem::is_symlink(scratch / "link.npy"));
+  CHECK(lb::npy_shape(scratch / "real.npy") == std::vector<Index>{40, 30});
+}
+
+TEST_CASE("Numbers do not depend on the locale", "[files]") {
+  const Scratch scratch;
+  const auto sim = files::started();
+  const std::locale before =
+      std::locale::global(std::locale(std::locale::classic(), new files::DecimalComma));
+  lb::write_vti(scratch / "rho.vti", sim);
+  lb::write_probes(scratch / "probes.csv", sim, {{0.25, 0.5}});
+  std::locale::global(before);
+  CHECK(mentions(read_file(scratch / "rho.vti"), {"Spacing=\"0.0375 "}));
+  CHECK(mentions(read_file(scratch / "probes.csv"), {"x,y,rho\n0.25,0.5,1."}));
+}
+
+TEST_CASE("A history continues after a restart, but not another table", "[files]") {
+  const Scratch scratch;
+  const std::string path = scratch / "history.csv";
+  write_file(path, "time,mass\n0,1\n0.0025,2\n0.005,3\n0.00");
+  auto sim = files::started();
+  sim.step(2);
+  CHECK(mentions(refusal([&] { lb::History(path, {"heat"}).write(sim, {1}); }), {"other columns"}));
+  lb::History history(path, {"mass"});
+  CHECK(mentions(refusal([&] { history.write(sim, {1, 2}); }), {"1 columns", "2 values"}));
+  history.write(sim, {7});
+  sim.step(2);
+  history.write(sim, {8});
+  CHECK(read_file(path) == "time,mass\n0,1\n0.0025,2\n0.005,7\n0.01,8\n");
+}
+
+TEST_CASE("Fields that VTK could not hold are refused", "[files]") {
+  const Scratch scratch;
+  const auto sim = files::started();
+  const auto write = [&](const std::string& name, int rows) {
+    return refusal([&] {
+      lb::write_vti(scratch / "a.vti", sim,
+                    lb::NamedField(name, Kokkos::View<double**>("v", rows, 30)));
+    });
+  };
+  CHECK(mentions(write("rho", 40), {"taken"}));
+  CHECK(mentions(write("a\001", 40), {"control character"}));
+  CHECK(mentions(write("caf\xe9", 40), {"UTF-8"}));
+  CHECK(mentions(write("short", 39), {"short", "(39, 30)", "(40, 30)"}));
+}
+
+TEST_CASE("The NPY reader survives mutated files", "[files]") {
+  const Scratch scratch;
+  const std::string path = scratch / "array.npy";
+  lb::write_npy(
+      path, filled_with(Kokkos::View<double**>("v", 3, 4), [](auto at) { return at[0] + at[1]; }));
+  const std::string original = read_file(path);
+  const std::vector<std::string> tokens{"99999999999", "-",    "(", ")",  ",", "'",   "\"",
+                                        "}",           "True", ">", "b1", "0", "\xff"};
+  Random random(17);
+  int accepted = 0;
+  for (int trial = 0; trial < 4000; ++trial) {
+    std::string mutant = original;
+    for (Index edits = random.integer(1, 3); edits > 0; --edits) {
+      const std::string& token = tokens[random.integer(0, static_cast<Index>(tokens.size()) - 1)];
+      const Index at = random.integer(0, 75);
+      if (trial % 2 == 0) mutant[at] = static_cast<char>(random.integer(0, 255));
+      if (trial % 2 == 1) mutant.replace(at, random.integer(0, 2), token);
+    }
+    if (trial % 5 == 0) mutant.resize(random.integer(0, 230));
+    write_file(path, mutant);
+    const std::string message = refusal([&] {
+      const std::size_t values = lb::read_npy<2>(path).size();
+      CHECK(values <= mutant.size());
+      ++accepted;
+    });
+    if (!message.empty()) REQUIRE(message.find(path) != std::string::npos);
+  }
+  CHECK(accepted > 0);
+  CHECK(accepted < 2000);
+}

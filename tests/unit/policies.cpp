@@ -1,0 +1,108 @@
+#include "support.hpp"
+
+namespace policies {
+
+/// Sets psi to its equilibrium, which is what tau_psi = 1 does.
+struct Regularised : lb::Srt {
+  template <class Cell>
+  KOKKOS_INLINE_FUNCTION auto relax(const Cell& cell) const {
+    auto moments = lb::relax_linearly(cell);
+    moments.psi = cell.equilibrium.psi;
+    return moments;
+  }
+};
+
+/// Carries rho twice as fast as the equation says.
+struct Hasty {
+  KOKKOS_INLINE_FUNCTION lb::Moments<double, 1> operator()(double rho, lb::Vec<1> flux,
+                                                           lb::Vec<1> weights) const {
+    return {rho, {2 * flux[0]}, {weights[0] * rho}};
+  }
+};
+
+/// Counts phi from right to left, which turns the flow around.
+struct Mirrored {
+  KOKKOS_INLINE_FUNCTION lb::Moments<double, 1> to_moments(lb::Vec<3> f) const {
+    return {f[0] + f[1] + f[2], {f[0] - f[2]}, {f[0] + f[2]}};
+  }
+  KOKKOS_INLINE_FUNCTION lb::Vec<3> to_populations(lb::Moments<double, 1> m) const {
+    return {(m.psi[0] + m.phi[0]) / 2, m.rho - m.psi[0], (m.psi[0] - m.phi[0]) / 2};
+  }
+};
+
+template <class Scheme>
+lb::Simulation<1> after_ten_steps(double velocity, const Scheme& scheme) {
+  lb::Simulation sim(lattice<1>({23}), drift<1>({velocity}, 0.1), scheme, {.dt = 1.0});
+  sim.initialize(Noise<1>{});
+  sim.step(10);
+  return sim;
+}
+
+}  // namespace policies
+
+TEST_CASE("Srt, Mrt and Trt are one operator", "[policies]") {
+  using policies::after_ten_steps;
+  const auto srt = after_ten_steps(0.1, lb::Scheme<lb::D1Q3, lb::Srt>{});
+  const auto mrt =
+      after_ten_steps(0.1, lb::Scheme<lb::D1Q3, lb::Mrt>{.collision = {.tau_psi = 1.3}});
+  CHECK(distance_between(srt, after_ten_steps(0.1, lb::Scheme<lb::D1Q3, lb::Mrt>{
+                                                       .collision = {.tau_psi = 0.8}})) < 1e-14);
+  CHECK(
+      distance_between(mrt, after_ten_steps(0.1, lb::Scheme<lb::D1Q3, lb::Trt>{
+                                                     .collision = {.magic = 0.3 * 0.8}})) < 1e-14);
+  CHECK(distance_between(srt, mrt) > 1e-3);
+}
+
+TEST_CASE("A user's collision, equilibrium and moment map each take effect", "[policies]") {
+  using namespace policies;
+  const lb::Scheme<lb::D1Q3> plain;
+  CHECK(distance_between(after_ten_steps(0.1, lb::Scheme<lb::D1Q3, Regularised>{}),
+                         after_ten_steps(0.1, lb::Scheme<lb::D1Q3, lb::Mrt>{})) < 1e-14);
+  CHECK(distance_between(after_ten_steps(0.1, lb::Scheme<lb::D1Q3, lb::Srt, Hasty>{}),
+                         after_ten_steps(0.2, plain)) < 1e-14);
+  CHECK(
+      distance_between(
+          after_ten_steps(0.1, lb::Scheme<lb::D1Q3, lb::Srt, lb::StandardEquilibrium, Mirrored>{}),
+          after_ten_steps(-0.1, plain)) < 1e-14);
+  CHECK(distance_between(after_ten_steps(0.1, plain), after_ten_steps(0.2, plain)) > 1e-2);
+}
+
+TEST_CASE("Entropic never leaves more entropy than Srt", "[policies]") {
+  Random random(3);
+  int lower = 0;
+  for (int trial = 0; trial < 200; ++trial) {
+    const double tau = random.real(0.5, 1.5);
+    const lb::detail::Frozen<2> medium{{random.real(-0.3, 0.3), random.real(-0.3, 0.3)},
+                                       {1.0 / 3, 1.0 / 3},
+                                       {{{tau, 0}, {0, tau}}},
+                                       tau};
+    lb::Vec<5> entropic{};
+    for (double& value : entropic) value = random.real(0.1, 1);
+    lb::Vec<5> srt = entropic;
+    const lb::detail::CellUpdate<lb::Scheme<lb::D2Q5>, double> plain{{}, medium.weights};
+    const lb::Vec<5> g = plain.maxwellian(lb::detail::sum(srt), medium);
+    plain(srt, medium);
+    lb::detail::CellUpdate<lb::Scheme<lb::D2Q5, lb::Entropic>, double>{{}, medium.weights}(entropic,
+                                                                                           medium);
+
+    double gain = 0;
+    for (int i = 0; i < 5; ++i) gain += (entropic[i] * entropic[i] - srt[i] * srt[i]) / g[i];
+    CHECK(gain < 1e-13);
+    CHECK(std::abs(entropic[3] - entropic[0] - (srt[3] - srt[0])) < 1e-14);
+    CHECK(std::abs(lb::detail::sum(entropic) - lb::detail::sum(srt)) < 1e-14);
+    lower += gain < -1e-6 ? 1 : 0;
+  }
+  CHECK(lower > 150);
+}
+
+TEST_CASE("Tuned says when it cannot tune", "[policies]") {
+  const lb::Equation burgers(Quadratic<1>{{}, {0.1}}, 0.1);
+  lb::Simulation tuned(lattice<1>({23}), burgers, lb::Scheme<lb::D1Q3, lb::Tuned>{});
+  lb::Simulation plain(lattice<1>({23}), burgers);
+  for (auto* sim : {&tuned, &plain}) {
+    sim->initialize(Noise<1>{});
+    sim->step(10);
+  }
+  CHECK(distance_between(tuned, plain) < 1e-14);
+  CHECK(mentions(to_string(tuned.summary()), {"Tuned needs a LinearFlux", "Srt"}));
+}
