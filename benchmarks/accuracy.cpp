@@ -1,4 +1,5 @@
-// What each collision costs for an accuracy, and how each does on the kinds of problem in examples/.
+// What each collision costs for an accuracy, and how each does on the kinds of problem in
+// examples/.
 
 #include "paper/prediction.hpp"
 #include "timing.hpp"
@@ -26,13 +27,16 @@ void print_time_to_accuracy() {
   std::vector<double> srt_times;
   double error = 0;
   for (int round = 0; round < 5; ++round) {
-    tuned_times.push_back(bench::seconds_for([&] { error = paper::simulate<lb::Tuned>(tuned, lb::Partition(tuned.grid())).error; }));
-    srt_times.push_back(bench::seconds_for([&] { sim.step(24); }) / 24 * static_cast<double>(srt.step_of(paper::samples)));
+    tuned_times.push_back(bench::seconds_for(
+        [&] { error = paper::simulate<lb::Tuned>(tuned, lb::Partition(tuned.grid())).error; }));
+    srt_times.push_back(bench::seconds_for([&] { sim.step(24); }) / 24 *
+                        static_cast<double>(srt.step_of(paper::samples)));
   }
   fmt::print("Time to an error of 1e-4, smooth case, Pe = 100\n");
-  fmt::print("Tuned  N = {:3}  {:8.2f} s, error {:.3e}\n", tuned.n, bench::median(tuned_times), error);
-  fmt::print("Srt    N = {:3}  {:8.0f} s (extrapolated), error {:.3e} (predicted)\n\n", srt.n, bench::median(srt_times),
-             paper::predict<lb::Srt>(srt));
+  fmt::print("Tuned  N = {:3}  {:8.2f} s, error {:.3e}\n", tuned.n, bench::median(tuned_times),
+             error);
+  fmt::print("Srt    N = {:3}  {:8.0f} s (extrapolated), error {:.3e} (predicted)\n\n", srt.n,
+             bench::median(srt_times), paper::predict<lb::Srt>(srt));
 }
 
 struct Front {
@@ -46,7 +50,9 @@ struct Front {
 
 /// A travelling front of Burgers' equation, from 1 to 0.
 struct Shock {
-  KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<1> x, double t) const { return 1 / (1 + exp((x[0] - 0.3 - t / 2) / 0.01)); }
+  KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<1> x, double t) const {
+    return 1 / (1 + exp((x[0] - 0.3 - t / 2) / 0.01));
+  }
 };
 
 struct Burgers {
@@ -54,13 +60,16 @@ struct Burgers {
 };
 
 struct Cooling {
-  KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<1> x, double t) const { return exp(-0.1 * lb::pi * lb::pi * t) * sin(lb::pi * x[0]); }
+  KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<1> x, double t) const {
+    return exp(-0.1 * lb::pi * lb::pi * t) * sin(lb::pi * x[0]);
+  }
 };
 
 /// The mean error at t = 0.5 on 100 cells, with the automatic step.
 template <class Collision, class Flux, class Exact>
 double error_of(const Flux& flux, double mu, const Exact& exact) {
-  lb::Simulation sim(lb::Grid<1>{{0}, {1}, {100}}, lb::Equation(flux, mu), lb::Scheme<lb::D1Q3, Collision>{});
+  lb::Simulation sim(lb::Grid<1>{{0}, {1}, {100}}, lb::Equation(flux, mu),
+                     lb::Scheme<lb::D1Q3, Collision>{});
   sim.set_boundary(lb::Face::x_min, lb::Dirichlet{exact({0}, 0)});
   sim.set_boundary(lb::Face::x_max, lb::Dirichlet{0.0});
   sim.initialize(exact);
@@ -71,8 +80,10 @@ double error_of(const Flux& flux, double mu, const Exact& exact) {
 template <class Collision>
 void print_errors(const char* name) {
   const lb::LinearFlux<1> unit{{1}};
-  fmt::print("{:9}{:10.1e}{:10.1e}{:10.1e}{:10.1e}\n", name, error_of<Collision>(lb::LinearFlux<1>{}, 0.1, Cooling{}),
-             error_of<Collision>(unit, 5e-4, Front{5e-4}), error_of<Collision>(unit, 1e-5, Front{1e-5}),
+  fmt::print("{:9}{:10.1e}{:10.1e}{:10.1e}{:10.1e}\n", name,
+             error_of<Collision>(lb::LinearFlux<1>{}, 0.1, Cooling{}),
+             error_of<Collision>(unit, 5e-4, Front{5e-4}),
+             error_of<Collision>(unit, 1e-5, Front{1e-5}),
              error_of<Collision>(Burgers{}, 0.005, Shock{}));
 }
 

@@ -27,18 +27,32 @@ def make_step_pair(pattern: str, precision: str, vectorise: bool) -> Callable[[]
     populations = handling.add_array("f", values_per_cell=7, dtype=precision, alignment=64)
     handling.fill("f", 1 / 7, ghost_layers=True)
 
-    config = pystencils.CreateKernelConfig(target=pystencils.Target.CurrentCPU, default_dtype=precision)
+    config = pystencils.CreateKernelConfig(
+        target=pystencils.Target.CurrentCPU, default_dtype=precision
+    )
     config.cpu.openmp.enable = THREADS > 1
     config.cpu.vectorize.enable = vectorise
     config.cpu.vectorize.assume_inner_stride_one = vectorise
     kernels = []
     for parity in (Timestep.EVEN, Timestep.ODD):
         method = lbmpy.LBMConfig(
-            stencil=lbmpy.LBStencil(lbmpy.Stencil.D3Q7), method=lbmpy.Method.SRT, relaxation_rate=1.4,
-            compressible=True, zero_centered=False, equilibrium_order=1, c_s_sq=0.25,
-            velocity_input=(0.02, 0.02, 0.02), streaming_pattern=pattern, timestep=parity)
+            stencil=lbmpy.LBStencil(lbmpy.Stencil.D3Q7),
+            method=lbmpy.Method.SRT,
+            relaxation_rate=1.4,
+            compressible=True,
+            zero_centered=False,
+            equilibrium_order=1,
+            c_s_sq=0.25,
+            velocity_input=(0.02, 0.02, 0.02),
+            streaming_pattern=pattern,
+            timestep=parity,
+        )
         optimisation = lbmpy.LBMOptimisation(symbolic_field=populations, cse_global=True)
-        kernels.append(lbmpy.create_lb_function(lbm_config=method, lbm_optimisation=optimisation, config=config))
+        kernels.append(
+            lbmpy.create_lb_function(
+                lbm_config=method, lbm_optimisation=optimisation, config=config
+            )
+        )
 
     def step_pair() -> None:
         for kernel in kernels:
@@ -58,7 +72,11 @@ def mlups(step_pair: Callable[[], None]) -> float:
 
 def relaxlb_row(program: str, case: str) -> dict[str, str]:
     with tempfile.NamedTemporaryFile("r") as table:
-        subprocess.run([program, "--only", case, "--rounds", "1", "--csv", table.name], check=True, capture_output=True)
+        subprocess.run(
+            [program, "--only", case, "--rounds", "1", "--csv", table.name],
+            check=True,
+            capture_output=True,
+        )
         return next(csv.DictReader(table))
 
 
@@ -71,15 +89,23 @@ def main() -> None:
 
     lines = ["group,case,ranks,threads,mlups,of_limit,relaxlb_over_lbmpy,variant"]
     for name, precision in (("double", "float64"), ("float", "float32")):
-        variants = [(pattern, vectorise) for pattern in ("aa", "esotwist", "esopull") for vectorise in (True, False)]
-        pattern, vectorise = max(variants, key=lambda v: mlups(make_step_pair(v[0], precision, v[1])))
+        variants = [
+            (pattern, vectorise)
+            for pattern in ("aa", "esotwist", "esopull")
+            for vectorise in (True, False)
+        ]
+        pattern, vectorise = max(
+            variants, key=lambda v: mlups(make_step_pair(v[0], precision, v[1]))
+        )
         step_pair = make_step_pair(pattern, precision, vectorise)
         rounds = [(mlups(step_pair), relaxlb_row(arguments.speed, f"Srt {name}")) for _ in range(5)]
         rate = statistics.median(theirs for theirs, _ in rounds)
         of_limit = statistics.median(theirs / float(ours["limit"]) for theirs, ours in rounds)
         lead = statistics.median(float(ours["mlups"]) / theirs for theirs, ours in rounds)
         variant = f"{pattern} {'intrinsics' if vectorise else 'compiler'}"
-        lines.append(f"peer,lbmpy {name},1,{THREADS},{rate:.0f},{of_limit:.2f},{lead:.2f},{variant}")
+        lines.append(
+            f"peer,lbmpy {name},1,{THREADS},{rate:.0f},{of_limit:.2f},{lead:.2f},{variant}"
+        )
     print("\n".join(lines))
     arguments.csv.write_text("\n".join(lines) + "\n")
 

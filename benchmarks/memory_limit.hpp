@@ -30,12 +30,14 @@ class MemoryLimit {
       for (int i = 0; i < Q; ++i) sum += f[i * stride + x];
       for (int i = 0; i != Extra; ++i) sum += extra[Extra * x + i];
       RELAXLB_UNROLL
-      for (int i = 0; i < Q; ++i) f[i * stride + x] = Real(0.5) * f[i * stride + x] + Real(0.5 / Q) * sum;
+      for (int i = 0; i < Q; ++i)
+        f[i * stride + x] = Real(0.5) * f[i * stride + x] + Real(0.5 / Q) * sum;
     }
   }
 
  private:
-  static constexpr lb::Index share = lb::detail::runs_on_host<Kokkos::DefaultExecutionSpace> ? 4096 : 1;
+  static constexpr lb::Index share =
+      lb::detail::runs_on_host<Kokkos::DefaultExecutionSpace> ? 4096 : 1;
 
   lb::Index shares_;
   lb::Index stride_;

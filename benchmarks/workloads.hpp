@@ -37,7 +37,8 @@ template <int D, class Real>
 Workload started(lb::Simulation<D, Real> simulation) {
   const auto sim = std::make_shared<lb::Simulation<D, Real>>(std::move(simulation));
   sim->initialize(Hill{});
-  return {[sim](lb::Index steps) { sim->step(steps); }, sim->summary(), static_cast<double>(sim->grid().cell_count())};
+  return {[sim](lb::Index steps) { sim->step(steps); }, sim->summary(),
+          static_cast<double>(sim->grid().cell_count())};
 }
 
 template <int D, class Real = double, class Collision = lb::Srt>
@@ -53,12 +54,16 @@ Workload periodic(lb::Index n) {
 }
 
 inline Workload burgers(lb::Index n) {
-  const auto flux = KOKKOS_LAMBDA(double rho) { return lb::Vec<3>{rho * rho / 2, rho * rho / 2, rho * rho / 2}; };
+  const auto flux = KOKKOS_LAMBDA(double rho) {
+    return lb::Vec<3>{rho * rho / 2, rho * rho / 2, rho * rho / 2};
+  };
   return started(lb::Simulation(cube<3>(n), lb::Equation(flux, 0.05)));
 }
 
 struct Sphere {
-  KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<3> x) const { return sqrt(x[0] * x[0] + x[1] * x[1] + x[2] * x[2]) - 0.5; }
+  KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<3> x) const {
+    return sqrt(x[0] * x[0] + x[1] * x[1] + x[2] * x[2]) - 0.5;
+  }
 };
 
 template <class Condition>

@@ -49,15 +49,18 @@ lb::Simulation<D> simulation_for(const Request& request, const lb::Partition<D>&
   if (request.dt != 0) options.dt = request.dt;
   if (request.interval > 0) options.land_on = {request.interval};
 
-  const auto with = [&](const auto& flux) {
-    const lb::Equation equation(flux, request.mu);
-    if (request.bounded)
-      return lb::Simulation<D>(partition, equation, lb::Scheme<lb::DdQ<D>, lb::Bounded<lb::Srt>>{},
-                               options);
-    return lb::Simulation<D>(partition, equation, options);
+  using Velocity = decltype(lb::read_npy<D + 1>(""));
+  const auto at_rest = [cells = partition.block().cells] {
+    typename Velocity::array_layout layout;
+    for (int a = 0; a <= D; ++a) layout.dimension[a] = a < D ? cells[a] : D;
+    return Velocity("velocity", layout);
   };
-  return request.velocity.empty() ? with(lb::LinearFlux<D>{})
-                                  : with(lb::read_npy<D + 1>(request.velocity, partition));
+  const lb::Equation equation(
+      request.velocity.empty() ? at_rest() : lb::read_npy<D + 1>(request.velocity, partition),
+      request.mu);
+  if (request.bounded)
+    return {partition, equation, lb::Scheme<lb::DdQ<D>, lb::Bounded<lb::Srt>>{}, options};
+  return {partition, equation, options};
 }
 
 template <int D>

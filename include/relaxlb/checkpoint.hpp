@@ -126,7 +126,6 @@ void save_checkpoint(const std::string& path, const Simulation<D, Real, Space>& 
   header.checksum = team.wrapping_sum(header.checksum);
 
   constexpr Index cell_bytes = sizeof(Populations<Real, D>);
-  Index offset = 0;
   detail::write_whole(
       team, path,
       [&](const detail::File& file, const std::string& partial) {
@@ -134,11 +133,11 @@ void save_checkpoint(const std::string& path, const Simulation<D, Real, Space>& 
         file.reserve(simulation.grid().cell_count() * cell_bytes + (1 << 16));
         const detail::hdf5::Archive archive(partial, detail::hdf5::Mode::create, path);
         header.write(archive);
-        offset = data.create(archive);
+        const Index offset = data.create(archive);
         archive.check(H5Fflush(*archive, H5F_SCOPE_LOCAL));
+        return offset;
       },
-      [&] { offset = static_cast<Index>(team.wrapping_sum(static_cast<std::uint64_t>(offset))); },
-      [&](const detail::File& file) {
+      [&](const detail::File& file, Index offset) {
         data.for_each_stored(state, [&](const detail::Run& run, const typename Data::Cells& cells) {
           file.write(offset + run.global * cell_bytes, cells.data(), run.count * cell_bytes);
         });
@@ -161,7 +160,7 @@ void load_checkpoint(const std::string& path, Simulation<D, Real, Space>& simula
     saved.read(archive.emplace(path, detail::hdf5::Mode::read, path), path);
   });
   auto state = detail::plan_resumed(solver.problem, saved, path);
-  const auto read_all = [&](const typename Data::Visit& visit) {
+  const auto read_all = [&](typename Data::Visit visit) {
     team.together([&] { data.for_each_saved(archive.value(), path, visit); });
   };
 

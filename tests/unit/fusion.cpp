@@ -1,3 +1,5 @@
+#include <numeric>
+
 #include "scratch.hpp"
 
 namespace {
@@ -73,7 +75,7 @@ bool schedule_is_sound(const lb::Indices<D>& cells, Index threads, const lb::Til
   const Numbering<D> numbering(shape.extent, first_axis_fastest<D>());
   std::vector<Index> levels(numbering.count);
   bool sound = true;
-  const BoxVisitor<D> visit = [&](const Box<D>& box, Index level) {
+  const auto visit = [&](const Box<D>& box, Index level) {
     for_each_point(box.begin, box.end, [&](const lb::Indices<D>& cell) {
       for (int face = 0; face < 2 * D; ++face) {
         lb::Indices<D> next = cell;
@@ -84,10 +86,13 @@ bool schedule_is_sound(const lb::Indices<D>& cells, Index threads, const lb::Til
       sound = sound && levels[numbering.number(cell)]++ == level;
     });
   };
-  for (auto regions : plan_phases(shape, {})) {
-    for (auto left = static_cast<Index>(regions.size()); left > 0; --left) {
-      std::swap(regions[random.integer(0, left - 1)], regions[left - 1]);
-      visit_region(regions[left - 1], shape, shape.depth, visit);
+  for (unsigned number = 0; number < Phase<D>::count; ++number) {
+    const Phase<D> phase(shape, {}, number);
+    std::vector<Index> order(phase.size());
+    std::iota(order.begin(), order.end(), 0);
+    for (Index left = phase.size(); left > 0; --left) {
+      std::swap(order[random.integer(0, left - 1)], order[left - 1]);
+      visit_region<D>(phase[order[left - 1]], shape, shape.depth, visit);
     }
   }
   return sound && std::count(levels.begin(), levels.end(), shape.depth) == numbering.count;

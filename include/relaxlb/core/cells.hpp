@@ -2,8 +2,8 @@
 
 // Parallel loops and reductions over the cells of a box.
 
-#include <functional>
 #include <relaxlb/core/buffer.hpp>
+#include <relaxlb/core/function_ref.hpp>
 #include <relaxlb/core/math.hpp>
 
 namespace relaxlb::detail {
@@ -66,19 +66,19 @@ constexpr Array<int, D> last_axis_fastest() {
 }
 
 struct HostTasks {
-  const std::function<void(Index)>* task;
-  void operator()(Index i) const { (*task)(i); }
+  FunctionRef<void(Index)> task;
+  void operator()(Index i) const { task(i); }
 };
 
 /// Runs coarse tasks on a host space. All callers share one Kokkos kernel, which compiles once.
 template <class Space>
-void run_tasks(const char* label, const Space& space, Index count,
-               const std::function<void(Index)>& task) {
+[[gnu::noinline]] void run_tasks(const char* label, const Space& space, Index count,
+                                 FunctionRef<void(Index)> task) {
   if (count == 1) {
     space.fence();
     task(0);
   } else if (count > 1) {
-    Kokkos::parallel_for(label, Policy<Space>(space, 0, count), HostTasks{&task});
+    Kokkos::parallel_for(label, Policy<Space>(space, 0, count), HostTasks{task});
     space.fence();
   }
 }
@@ -127,32 +127,40 @@ Result visit_consecutive(const Numbering<D>& numbering, Index begin, Index end,
   return result;
 }
 
+/// Runs tasks that each return a result, and merges those in order.
+template <class Result, class Space>
+[[gnu::noinline]] Result merge_tasks(const char* label, const Space& space, Index count,
+                                     FunctionRef<Result(Index)> task) {
+  std::vector<double> memory(count *
+                             divide_up(sizeof(Result), sizeof(double)));  // one type for all
+  auto* const results = reinterpret_cast<Result*>(memory.data());
+  run_tasks(label, space, count, [&](Index n) { new (results + n) Result(task(n)); });
+  Result total{};
+  for (Index n = 0; n < count; ++n) total.merge(results[n]);
+  return total;
+}
+
 /// Calls `visit(cell, number, result)` for every cell in parallel, and merges the results.
 /// The shares do not depend on the thread count, so neither does the rounding of a sum.
 template <class Result, class Space, int D, class Visit>
 Result reduce_cells(const char* label, const Space& space, const Numbering<D>& numbering,
                     const Visit& visit) {
-  std::vector<Result> results;
   if constexpr (runs_on_host<Space>) {
-    const Index shares = min(divide_up(numbering.count, 4096), Index{1024});
-    results.resize(static_cast<std::size_t>(shares));
-    run_tasks(label, space, shares, [&](Index share) {
-      const Index size = divide_up(numbering.count, shares);
-      results[share] = visit_consecutive<Result>(numbering, share * size,
-                                                 min((share + 1) * size, numbering.count), visit);
+    const Index size = max(divide_up(numbering.count, 1024), Index{4096});
+    return merge_tasks<Result>(label, space, divide_up(numbering.count, size), [&](Index share) {
+      return visit_consecutive<Result>(numbering, share * size,
+                                       min((share + 1) * size, numbering.count), visit);
     });
   } else {
     constexpr bool keeps_results = !std::same_as<Result, NoResult>;
     const Index shares = keeps_results ? min(numbering.count, Index{65536}) : numbering.count;
-    Buffer<Result, Space> buffer;
-    if (keeps_results) buffer = Buffer<Result, Space>("partial_results", shares);
+    const Buffer<Result, Space> results("partial_results", keeps_results ? shares : 0);
     for_each_index(label, space, shares,
-                   DeviceShare<D, Visit, Result>{numbering, visit, buffer.data(), shares});
-    results = download(space, buffer);
+                   DeviceShare<D, Visit, Result>{numbering, visit, results.data(), shares});
+    Result total{};
+    for (const Result& result : download(space, results)) total.merge(result);
+    return total;
   }
-  Result total{};
-  for (const Result& result : results) total.merge(result);
-  return total;
 }
 
 template <class Visit>

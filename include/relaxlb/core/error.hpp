@@ -1,5 +1,9 @@
 #pragma once
 
+// nvcc cannot evaluate fmt's compile-time checks of format strings.
+#if defined(__NVCC__) && !defined(FMT_CONSTEVAL)
+#define FMT_CONSTEVAL
+#endif
 #include <fmt/format.h>
 
 #include <relaxlb/core/array.hpp>

@@ -2,8 +2,8 @@
 
 #include <cstdint>
 #include <exception>
-#include <functional>
 #include <relaxlb/core/error.hpp>
+#include <relaxlb/core/function_ref.hpp>
 #include <relaxlb/core/math.hpp>
 #include <span>
 #include <string>
@@ -57,7 +57,7 @@ class Team {
   bool any(bool value) const { return combined(value ? 1.0 : 0.0, Combine::max) > 0; }
 
   /// Runs local work, which must not communicate. If it throws anywhere, this throws everywhere.
-  [[gnu::noinline]] void together(const std::function<void()>& work) const {
+  [[gnu::noinline]] void together(FunctionRef<void()> work) const {
     std::exception_ptr failure;
     std::string message;
     try {
@@ -73,7 +73,7 @@ class Team {
     throw Error(text("{} (on rank {})", message, first));
   }
 
-  void on_first_rank(const std::function<void()>& work) const {
+  void on_first_rank(FunctionRef<void()> work) const {
     together([&] {
       if (rank() == 0) work();
     });

@@ -72,9 +72,8 @@ template <int D>
 }
 
 template <int D>
-[[gnu::cold]] Partition<D> partition_among(
-    MPI_Comm communicator, const Grid<D>& grid,
-    const std::function<Block<D>(const Team&)>& choose_block) {
+[[gnu::cold]] Partition<D> partition_among(MPI_Comm communicator, const Grid<D>& grid,
+                                           FunctionRef<Block<D>(const Team&)> choose_block) {
   const auto team = std::make_shared<MpiTeam>(communicator);
   const Grid<D> first = team->gathered(grid).front();
   Block<D> block;

@@ -57,8 +57,8 @@ struct CloseLink {
 };
 
 template <class Space, class Real, int D, class Physics>
-void update_cells(const Space& space, const Physics& physics, const Store<Real, D>& store,
-                  Index step, Tally* tallies) {
+[[gnu::noinline]] void update_cells(const Space& space, const Physics& physics,
+                                    const Store<Real, D>& store, Index step, Tally* tallies) {
   if (store.links_look_back) {
     for_each_index("relaxlb::open_links", space, store.link_count, OpenLink<Real, D>{store, step});
   }

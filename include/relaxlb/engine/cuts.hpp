@@ -2,7 +2,6 @@
 
 #include <relaxlb/core/team.hpp>
 #include <relaxlb/engine/store.hpp>
-#include <vector>
 
 namespace relaxlb::detail {
 
@@ -25,84 +24,74 @@ struct CopyFace {
       message[number] = store.is_solid(layout.numbering.number(cell))
                             ? Real(not_a_number)
                             : store.populations[layout.slot(cell, axis, side, step)];
-    } else if (is_finite(message[number]) || !may_be_solid) {
+    } else if (is_finite(message[number]) || store.solid == nullptr) {
       store.populations[layout.slot(cell, axis, side, step + 1)] = message[number];
     }
   }
-
-  bool may_be_solid = store.solid != nullptr;
 };
 
 /// The faces where this block meets another rank's. One population a cell crosses each in a step.
 template <class Real, int D, class Space>
 class Cuts {
  public:
-  Cuts() = default;
-
-  /// `faces` are numbered 2 * axis + side. `staged` sends device buffers through the host.
-  Cuts(const Numbering<D>& block, const std::vector<int>& faces, bool staged) {
-    for (const int face : faces) {
+  /// Faces are numbered 2 * axis + side. `staged` sends device buffers through the host.
+  [[gnu::cold]] Cuts(const Numbering<D>& block, const Array<bool, 2 * D>& shared, bool staged)
+      : staged_(staged) {
+    for (int face = 0; face < 2 * D; ++face) {
+      if (!shared[face]) continue;
       Indices<D> cells = block.cells;
       cells[face / 2] = 1;
-      const Numbering<D> numbering(cells, block.order);
-      const auto host_size = static_cast<std::size_t>(staged ? numbering.count : 0);
-      cuts_.push_back({face, numbering, Buffer<Real, Space>("outgoing", numbering.count),
-                       Buffer<Real, Space>("incoming", numbering.count),
-                       std::vector<Real>(host_size), std::vector<Real>(host_size)});
+      faces_[face] = {cells, block.order};
+      starts_[face] = size_;
+      size_ += faces_[face].count;
+      ++messages_;
     }
+    buffer_ = {"messages", 2 * size_};
+    staging_ = {"staged_messages", staged ? 2 * size_ : 0};
   }
 
   /// Call once the cells on the cuts have done `step`.
-  void start(const Space& space, const Team& team, const Store<Real, D>& store, Index step) {
-    for (Cut& cut : cuts_) {
-      copy(space, store, cut, step, true);
-      space.fence();
-      const Index count = cut.numbering.count;
-      const bool staged = !cut.host_out.empty();
-      if (staged) {
-        copy_to_host(space, cut.host_out.data(), cut.out.data(), count);
-      }
-      team.start_swap(cut.face, staged ? cut.host_out.data() : cut.out.data(),
-                      staged ? cut.host_in.data() : cut.in.data(), count * Index{sizeof(Real)});
+  [[gnu::noinline]] void start(const Space& space, const Team& team, const Store<Real, D>& store,
+                               Index step) {
+    if (messages_ == 0) return;
+    copy_faces(space, store, step, true);
+    space.fence();
+    if (staged_) copy_to_host(space, staging_.data(), buffer_.data(), size_);
+    Real* const out = staged_ ? staging_.data() : buffer_.data();
+    for (int face = 0; face < 2 * D; ++face) {
+      const Index bytes = faces_[face].count * Index{sizeof(Real)};
+      if (bytes > 0) team.start_swap(face, out + starts_[face], out + size_ + starts_[face], bytes);
     }
   }
 
-  void finish(const Space& space, const Team& team, const Store<Real, D>& store, Index step) {
-    if (cuts_.empty()) return;
+  [[gnu::noinline]] void finish(const Space& space, const Team& team, const Store<Real, D>& store,
+                                Index step) {
+    if (messages_ == 0) return;
     team.finish_swaps();
-    for (Cut& cut : cuts_) {
-      copy_to_device(space, cut.in.data(), cut.host_in.data(),
-                     static_cast<Index>(cut.host_in.size()));
-      copy(space, store, cut, step, false);
-    }
+    if (staged_) copy_to_device(space, buffer_.data() + size_, staging_.data() + size_, size_);
+    copy_faces(space, store, step, false);
   }
 
-  Index messages_a_step() const { return static_cast<Index>(cuts_.size()); }
-
-  Index bytes_a_step() const {
-    Index bytes = 0;
-    for (const Cut& cut : cuts_) bytes += cut.numbering.count * Index{sizeof(Real)};
-    return bytes;
-  }
+  Index messages_a_step() const { return messages_; }
+  Index bytes_a_step() const { return size_ * Index{sizeof(Real)}; }
 
  private:
-  struct Cut {
-    int face;
-    Numbering<D> numbering;
-    Buffer<Real, Space> out;
-    Buffer<Real, Space> in;
-    std::vector<Real> host_out;
-    std::vector<Real> host_in;
-  };
-
-  static void copy(const Space& space, const Store<Real, D>& store, const Cut& cut, Index step,
-                   bool outward) {
-    for_each_cell("relaxlb::copy_face", space, cut.numbering,
-                  CopyFace<Real, D>{store, outward ? cut.out.data() : cut.in.data(), cut.face / 2,
-                                    cut.face % 2, step, outward});
+  [[gnu::noinline]] void copy_faces(const Space& space, const Store<Real, D>& store, Index step,
+                                    bool outward) const {
+    for (int face = 0; face < 2 * D; ++face) {
+      Real* const message = buffer_.data() + starts_[face] + (outward ? 0 : size_);
+      for_each_cell("relaxlb::copy_face", space, faces_[face],
+                    CopyFace<Real, D>{store, message, face / 2, face % 2, step, outward});
+    }
   }
 
-  std::vector<Cut> cuts_;
+  bool staged_;
+  Array<Numbering<D>, 2 * D> faces_{};
+  Indices<2 * D> starts_{};
+  Index size_ = 0;
+  Index messages_ = 0;
+  Buffer<Real, Space> buffer_;  // all that goes out, and then all that comes in
+  Buffer<Real, Kokkos::DefaultHostExecutionSpace> staging_;
 };
 
 }  // namespace relaxlb::detail

@@ -45,15 +45,13 @@ template <int D>
 struct Topology {
   Array<bool, D> wraps{};
   Array<bool, D> cut{};
-  std::vector<int> shared_faces{};
+  Array<bool, 2 * D> shared{};  // with another rank, by face
 };
 
 /// Owns the populations and takes them through time.
 template <class Real, int D, class Space>
 class Engine {
  public:
-  Engine() = default;
-
   /// `tiling` must be complete.
   [[gnu::cold]] Engine(const Space& space, std::shared_ptr<const Team> team,
                        const Layout<D>& layout, const Topology<D>& topology, Sweep sweep,
@@ -63,7 +61,7 @@ class Engine {
         team_(std::move(team)),
         by_rows_(runs_on_host<Space> && sweep != Sweep::cells),
         populations_(Buffer<Real, Space>("populations", layout.size())),
-        cuts_(layout.numbering, topology.shared_faces, staged) {
+        cuts_(layout.numbering, topology.shared, staged) {
     store.populations = populations_.data();
     if (runs_on_host<Space>) ask_for_huge_pages(store.populations, bytes());
 
@@ -73,7 +71,6 @@ class Engine {
       cut_[k] = topology.cut[layout.numbering.order[k]];
     }
     shape_ = shape_tiles(cells, (2 * D + 1) * Index{sizeof(Real)}, space.concurrency(), tiling);
-    phases_ = plan_phases(shape_, cut_);
   }
 
   Store<Real, D> store;
@@ -99,17 +96,18 @@ class Engine {
   }
 
  private:
-  Tally advance_cells(const Kernel<Real, D, Space>& kernel, Index count) {
-    const std::vector<Tally> empty(tally_count);
-    if (tallies_.size() == 0) tallies_ = Buffer<Tally, Space>("tallies", tally_count);
-    copy_to_device(space_, tallies_.data(), empty.data(), tally_count);
+  [[gnu::noinline]] Tally advance_cells(const Kernel<Real, D, Space>& kernel, Index count) {
+    Array<Tally, tally_count> tallies{};
+    if (tallies_.size() == 0) tallies_ = {"tallies", tally_count};
+    copy_to_device(space_, tallies_.data(), tallies.begin(), tally_count);
     for (Index step = store.first_step; step < store.first_step + count; ++step) {
       kernel.sweep_cells(space_, store, step, tallies_.data());
       cuts_.start(space_, *team_, store, step);
       cuts_.finish(space_, *team_, store, step);
     }
     Tally total;
-    for (const Tally& tally : download(space_, tallies_)) total.merge(tally);
+    copy_to_host(space_, tallies.begin(), tallies_.data(), tally_count);
+    for (const Tally& tally : tallies) total.merge(tally);
     return total;
   }
 
@@ -117,30 +115,30 @@ class Engine {
   /// step, its rim first, so that the messages travel while the rest is updated.
   Tally advance_rows(const Kernel<Real, D, Space>& kernel, Index count) {
     Tally total;
-    const auto in_parallel = [&](std::size_t tasks,
-                                 const std::function<void(Index, Tally&)>& task) {
-      std::vector<Tally> tallies(tasks);
-      run_tasks("relaxlb::update_rows", space_, static_cast<Index>(tasks), [&](Index n) {
-        Tally tally;
-        task(n, tally);
-        tallies[n] = tally;
-      });
-      for (const Tally& tally : tallies) total.merge(tally);
-    };
     const auto update_core = [&] {
-      for (const auto& regions : phases_) {
-        in_parallel(regions.size(), [&](Index n, Tally& tally) {
-          visit_region<D>(regions[n], shape_, count, [&](const Box<D>& box, Index level) {
+      for (unsigned number = 0; number < Phase<D>::count; ++number) {
+        const Phase<D> phase(shape_, cut_, number);
+        total.merge(merge_tasks<Tally>("relaxlb::update_core", space_, phase.size(), [&](Index n) {
+          Tally tally;
+          visit_region<D>(phase[n], shape_, count, [&](const Box<D>& box, Index level) {
             update_box(kernel, box, level, tally);
           });
-        });
+          return tally;
+        }));
       }
     };
     const auto update_shell = [&](Index from, Index to, Index level) {
-      const auto boxes = shell_between(core_box(shape_.extent, cut_, from),
-                                       core_box(shape_.extent, cut_, to), product(shape_.pieces));
-      in_parallel(boxes.size(),
-                  [&](Index n, Tally& tally) { update_box(kernel, boxes[n], level, tally); });
+      const Index threads = product(shape_.pieces);
+      total.merge(merge_tasks<Tally>("relaxlb::update_shell", space_, threads, [&](Index thread) {
+        Tally tally;
+        for (int face = 0; face < 2 * D; ++face) {
+          const Box<D> shell = shell_face(core_box(shape_.extent, cut_, from),
+                                          core_box(shape_.extent, cut_, to), face);
+          const Box<D> slice = slice_of(shell, thread, threads);
+          if (!slice.empty()) update_box(kernel, slice, level, tally);
+        }
+        return tally;
+      }));
     };
 
     if (cut_ == Array<bool, D>{}) {
@@ -157,8 +155,8 @@ class Engine {
     return total;
   }
 
-  void update_box(const Kernel<Real, D, Space>& kernel, const Box<D>& box, Index level,
-                  Tally& tally) const {
+  [[gnu::noinline]] void update_box(const Kernel<Real, D, Space>& kernel, const Box<D>& box,
+                                    Index level, Tally& tally) const {
     const Numbering<D>& numbering = store.layout.numbering;
     Rows<D> rows{{},
                  1,
@@ -194,7 +192,6 @@ class Engine {
   Cuts<Real, D, Space> cuts_;
   Array<bool, D> cut_{};  // in storage order
   TileShape<D> shape_;
-  Phases<D> phases_;
 };
 
 }  // namespace detail

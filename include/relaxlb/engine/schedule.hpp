@@ -6,9 +6,8 @@
 // nothing else. So tiles that lean back one cell a level can be done one after another, all their
 // levels at once. Each axis counts as periodic: its range leans forward past the end and wraps.
 
-#include <functional>
+#include <relaxlb/core/function_ref.hpp>
 #include <relaxlb/engine/tiling.hpp>
-#include <vector>
 
 namespace relaxlb::detail {
 
@@ -38,10 +37,6 @@ struct Segment {
 template <int D>
 using Region = Array<Segment, D>;
 
-/// Regions of one phase are independent; each phase needs the ones before it.
-template <int D>
-using Phases = std::vector<std::vector<Region<D>>>;
-
 /// What can advance to `level` with no word from the ranks across the cut axes.
 template <int D>
 Box<D> core_box(const Indices<D>& extent, const Array<bool, D>& cut, Index level) {
@@ -55,52 +50,58 @@ Box<D> core_box(const Indices<D>& extent, const Array<bool, D>& cut, Index level
   return box;
 }
 
-/// Threads first take shrinking pieces of an axis, then the wedges that grow between them.
-inline std::vector<Segment> segments_of(Index extent, Index pieces, Index tile, bool cut,
-                                        bool wedges) {
-  if (pieces == 1 && !cut) {
-    if (wedges) return {};
-    return {tile >= extent ? Segment{0, extent, 0, 0, 0} : Segment{0, extent, 1, 1}};
-  }
-  const Index margin = cut ? 1 : 0;
-  const auto edge = [&](Index piece) {
-    return margin + max(extent - 2 * margin, Index{0}) * piece / pieces;
-  };
-  std::vector<Segment> segments;
-  for (Index piece = 0; piece < pieces - (wedges ? margin : 0); ++piece) {
-    segments.push_back(wedges ? Segment{edge(piece + 1), edge(piece + 1), -1, 1}
-                              : Segment{edge(piece), edge(piece + 1), 1, -1});
-  }
-  return segments;
-}
-
+/// The regions that threads work on at the same time. Along each axis they first take shrinking
+/// pieces, and then the wedges that grow between those. So there is a phase for each set of axes
+/// that have wedges, numbered by their bits, and each needs the ones before it.
 template <int D>
-[[gnu::cold]] Phases<D> plan_phases(const TileShape<D>& shape, const Array<bool, D>& cut) {
-  Phases<D> phases;
-  for_each_point(Indices<D>{}, filled<D>(Index{2}), [&](const Indices<D>& wedges) {
-    Array<std::vector<Segment>, D> segments{};
-    Indices<D> counts{};
+class Phase {
+ public:
+  static constexpr unsigned count = 1U << unsigned{D};
+
+  Phase(const TileShape<D>& shape, const Array<bool, D>& cut, unsigned number)
+      : shape_(shape), cut_(cut) {
     for (int a = 0; a < D; ++a) {
-      segments[a] =
-          segments_of(shape.extent[a], shape.pieces[a], shape.tile[a], cut[a], wedges[a] != 0);
-      counts[a] = static_cast<Index>(segments[a].size());
+      wedges_[a] = (number >> static_cast<unsigned>(a) & 1U) != 0;
+      const bool wraps_to_wedge = shape.pieces[a] > 1 && !cut[a];
+      segments_[a] = shape.pieces[a] - (wedges_[a] && !wraps_to_wedge ? 1 : 0);
     }
-    if (product(counts) == 0) return;
-    phases.emplace_back();
-    for_each_point(Indices<D>{}, counts, [&](const Indices<D>& choice) {
-      Region<D>& region = phases.back().emplace_back();
-      for (int a = 0; a < D; ++a) region[a] = segments[a][choice[a]];
-    });
-  });
-  return phases;
-}
+  }
+
+  Index size() const { return product(segments_); }
+
+  Region<D> operator[](Index n) const {
+    Region<D> region{};
+    for (int a = 0; a < D; n /= segments_[a++]) region[a] = segment(a, n % segments_[a]);
+    return region;
+  }
+
+ private:
+  Segment segment(int axis, Index piece) const {
+    const Index extent = shape_.extent[axis];
+    const Index pieces = shape_.pieces[axis];
+    if (pieces == 1 && !cut_[axis]) {
+      return shape_.tile[axis] >= extent ? Segment{0, extent, 0, 0, 0} : Segment{0, extent, 1, 1};
+    }
+    const Index margin = cut_[axis] ? 1 : 0;
+    const Index length = max(extent - 2 * margin, Index{0});
+    const Index end = margin + length * (piece + 1) / pieces;
+    return wedges_[axis] ? Segment{end, end, -1, 1}
+                         : Segment{margin + length * piece / pieces, end, 1, -1};
+  }
+
+  const TileShape<D>& shape_;
+  Array<bool, D> cut_;
+  Array<bool, D> wedges_{};
+  Indices<D> segments_{};
+};
 
 template <int D>
-using BoxVisitor = std::function<void(const Box<D>&, Index level)>;
+using BoxVisitor = FunctionRef<void(const Box<D>&, Index level)>;
 
 /// Visits a box that may reach past the extents, in pieces that do not.
 template <int D>
-void visit_wrapped(Box<D> box, const Indices<D>& extent, Index level, const BoxVisitor<D>& visit) {
+[[gnu::noinline]] void visit_wrapped(Box<D> box, const Indices<D>& extent, Index level,
+                                     BoxVisitor<D> visit) {
   for (int a = 0; a < D; ++a) {
     if (box.end[a] <= extent[a]) continue;
     const Index laps = box.begin[a] / extent[a] * extent[a];
@@ -120,7 +121,7 @@ void visit_wrapped(Box<D> box, const Indices<D>& extent, Index level, const BoxV
 /// Visits a region tile by tile for the private cache, within blocks for the shared one.
 template <int D>
 void visit_region(const Region<D>& region, const TileShape<D>& shape, Index levels,
-                  const BoxVisitor<D>& visit) {
+                  BoxVisitor<D> visit) {
   Box<D> all;
   for (int a = 0; a < D; ++a) {
     all.begin[a] = region[a].begin;
@@ -153,37 +154,30 @@ void visit_region(const Region<D>& region, const TileShape<D>& shape, Index leve
   });
 }
 
-/// The boxes that make up `outer` without `inner`, each cut into up to `pieces` for threads.
+/// One of the 2D boxes that make up `outer` without `inner`.
 template <int D>
-std::vector<Box<D>> shell_between(Box<D> outer, const Box<D>& inner, Index pieces) {
-  std::vector<Box<D>> boxes;
-  const auto add = [&](const Box<D>& box) {
-    if (box.empty()) return;
-    int longest = 0;
-    for (int a = 1; a < D; ++a) {
-      if (box.end[a] - box.begin[a] >= box.end[longest] - box.begin[longest]) longest = a;
-    }
-    const Index length = box.end[longest] - box.begin[longest];
-    const Index count = min(pieces, length);
-    for (Index piece = 0; piece < count; ++piece) {
-      boxes.push_back(box);
-      boxes.back().begin[longest] = box.begin[longest] + length * piece / count;
-      boxes.back().end[longest] = box.begin[longest] + length * (piece + 1) / count;
-    }
-  };
-  if (inner.empty()) {
-    add(outer);
-    return boxes;
+Box<D> shell_face(Box<D> outer, const Box<D>& inner, Index face) {
+  if (inner.empty()) return face == 0 ? outer : Box<D>{};
+  for (Index a = face / 2 + 1; a < D; ++a) {
+    outer.begin[a] = inner.begin[a];
+    outer.end[a] = inner.end[a];
   }
-  for (int a = D - 1; a >= 0; --a) {
-    Box<D> below = outer;
-    Box<D> above = outer;
-    below.end[a] = outer.begin[a] = inner.begin[a];
-    above.begin[a] = outer.end[a] = inner.end[a];
-    add(below);
-    add(above);
+  if (face % 2 == 0) outer.end[face / 2] = inner.begin[face / 2];
+  if (face % 2 == 1) outer.begin[face / 2] = inner.end[face / 2];
+  return outer;
+}
+
+/// One of `pieces` slices across a box's longest axis.
+template <int D>
+Box<D> slice_of(Box<D> box, Index piece, Index pieces) {
+  int longest = 0;
+  for (int a = 1; a < D; ++a) {
+    if (box.end[a] - box.begin[a] >= box.end[longest] - box.begin[longest]) longest = a;
   }
-  return boxes;
+  const Index length = max(box.end[longest] - box.begin[longest], Index{0});
+  box.end[longest] = box.begin[longest] + length * (piece + 1) / pieces;
+  box.begin[longest] += length * piece / pieces;
+  return box;
 }
 
 }  // namespace relaxlb::detail

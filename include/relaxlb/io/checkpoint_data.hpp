@@ -34,7 +34,7 @@ class CheckpointData {
   static constexpr int q = 2 * D + 1;
   static constexpr const char* name = "populations";
   using Cells = std::vector<Populations<Real, D>>;
-  using Visit = std::function<void(const Run&, const Cells&)>;
+  using Visit = FunctionRef<void(const Run&, const Cells&)>;
 
   explicit CheckpointData(const Domain<D, Space>& domain)
       : domain_(domain), natural_(domain.frame.block.cells, last_axis_fastest<D>()) {}
@@ -61,7 +61,7 @@ class CheckpointData {
     return domain_.team->wrapping_sum(sum);
   }
 
-  void for_each_stored(const State<Real, D, Space>& state, const Visit& visit) const {
+  void for_each_stored(const State<Real, D, Space>& state, Visit visit) const {
     for_runs([&](const Run& run) {
       const Buffer<Populations<Real, D>, Space> buffer("checkpoint", run.count);
       copy(state, run, buffer, false);
@@ -88,8 +88,7 @@ class CheckpointData {
   }
 
   /// Reads through HDF5, so that a file that was compressed or repacked still opens.
-  void for_each_saved(const hdf5::Archive& archive, const std::string& path,
-                      const Visit& visit) const {
+  void for_each_saved(const hdf5::Archive& archive, const std::string& path, Visit visit) const {
     const hdf5::Handle dataset(archive.check(H5Dopen2(*archive, name, H5P_DEFAULT)));
     const hdf5::Handle type(archive.check(H5Dget_type(*dataset)));
     require(
@@ -136,14 +135,14 @@ class CheckpointData {
     return extents;
   }
 
-  void for_runs(const std::function<void(const Run&)>& visit) const {
+  void for_runs(FunctionRef<void(const Run&)> visit) const {
     for_each_run<D>(domain_.frame.grid.cells, domain_.frame.block, natural_.order, visit);
   }
 
   void copy(const State<Real, D, Space>& state, const Run& run,
             const Buffer<Populations<Real, D>, Space>& buffer, bool into_store) const {
     for_each_index("relaxlb::copy_checkpoint", domain_.space, run.count,
-                   CopyRun<Real, D>{state.engine.store, natural_, run.local, state.step,
+                   CopyRun<Real, D>{state.engine().store, natural_, run.local, state.step,
                                     buffer.data(), into_store});
   }
 

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include <cerrno>
+#include <climits>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
@@ -118,29 +119,30 @@ inline std::string replaceable(const std::string& path) {
   struct stat status{};
   if (::stat(path.c_str(), &status) != 0) return path;
   require(S_ISREG(status.st_mode), "cannot write '{}': it is not a regular file; name one", path);
-  const std::unique_ptr<char, void (*)(void*)> target(::realpath(path.c_str(), nullptr), std::free);
-  return target ? target.get() : path;
+  char target[PATH_MAX] = {};
+  return ::realpath(path.c_str(), target) != nullptr ? target : path;
 }
 
 /// Writes beside the target, flushes, then renames. The first rank calls `begin(file, its path)`,
-/// and then every rank `fill(file)`. A run that is killed leaves at most one stray ".partial" file.
-[[gnu::cold]] inline void write_whole(
-    const Team& team, const std::string& path,
-    const std::function<void(const File&, const std::string&)>& begin,
-    const std::function<void()>& between, const std::function<void(const File&)>& fill) {
+/// which returns where the data start, and then every rank calls `fill(file, that offset)`.
+/// A run that is killed leaves at most one stray ".partial" file, which the next write replaces.
+[[gnu::cold]] inline void write_whole(const Team& team, const std::string& path,
+                                      FunctionRef<Index(const File&, const std::string&)> begin,
+                                      FunctionRef<void(const File&, Index)> fill) {
   std::string target;
   team.on_first_rank([&] { target = replaceable(path); });
   team.broadcast(target, 0);
   const std::string partial = target + ".partial";
   try {
+    std::uint64_t offset = 0;
     team.on_first_rank([&] {
       const File file(partial, O_WRONLY | O_CREAT | O_TRUNC, path);
-      begin(file, partial);
+      offset = static_cast<std::uint64_t>(begin(file, partial));
     });
-    if (between) between();
+    offset = team.wrapping_sum(offset);
     team.together([&] {
       const File file(partial, O_WRONLY, path);
-      if (fill) fill(file);
+      fill(file, static_cast<Index>(offset));
       file.flush();
     });
     team.on_first_rank([&] {
@@ -157,10 +159,18 @@ inline std::string replaceable(const std::string& path) {
   }
 }
 
-/// Writes the first rank's `content`.
+/// The same for a file that starts with the first rank's `header`.
+inline void write_after(const Team& team, const std::string& path, std::string_view header,
+                        FunctionRef<void(const File&, Index)> fill) {
+  const auto begin = [&](const File& file, const std::string&) {
+    file.write(0, header);
+    return static_cast<Index>(header.size());
+  };
+  write_whole(team, path, begin, fill);
+}
+
 inline void write_text(const Team& team, const std::string& path, std::string_view content) {
-  write_whole(team, path, [&](const File& file, const std::string&) { file.write(0, content); }, {},
-              {});
+  write_after(team, path, content, [](const File&, Index) {});
 }
 
 }  // namespace relaxlb::detail

@@ -34,7 +34,7 @@ inline Decoder decoder_for(const NpyHeader& header) {
 /// Reads what `choose(shape)` picks of an array.
 template <int Rank, class Real, class Space>
 RankedView<Real, Rank, Space> read_npy_block(
-    const std::string& path, const std::function<Block<Rank>(const Indices<Rank>&)>& choose) {
+    const std::string& path, FunctionRef<Block<Rank>(const Indices<Rank>&)> choose) {
   const File file(path);
   const NpyHeader header = read_npy_header(file);
   require(header.shape.size() == Rank,
@@ -73,14 +73,11 @@ void write_npy_block(const std::string& path, const Team& team, const View& view
                      const Indices<Rank>& shape, const Block<Rank>& block) {
   using Value = typename View::non_const_value_type;
   static_assert(Number<Value>, "relaxlb: only a View of numbers can be written");
-  const std::string header = npy_header_for<Value>(shape);
-  write_whole(
-      team, path, [&](const File& file, const std::string&) { file.write(0, header); }, {},
-      [&](const File& file) {
-        const OnHost<View> host(typename View::execution_space(), view);
-        write_block(file, static_cast<Index>(header.size()), host.elements, shape, block,
-                    last_axis_fastest<Rank>());
-      });
+  write_after(team, path, npy_header_for<Value>(shape), [&](const File& file, Index offset) {
+    const OnHost<View> host(typename View::execution_space(), view);
+    write_block(file, offset, as_bytes(host.elements), sizeof(Value), shape, block,
+                last_axis_fastest<Rank>());
+  });
 }
 
 }  // namespace detail

@@ -18,8 +18,8 @@ struct Run {
 
 /// Visits a block in a file's order, in runs that are short enough to buffer.
 template <int D>
-void for_each_run(const Indices<D>& shape, const Block<D>& block, const Array<int, D>& order,
-                  const std::function<void(const Run&)>& visit) {
+[[gnu::cold]] void for_each_run(const Indices<D>& shape, const Block<D>& block,
+                                const Array<int, D>& order, FunctionRef<void(const Run&)> visit) {
   constexpr Index longest = 1 << 16;
   const Numbering<D> whole(shape, order);
   const Numbering<D> part(block.cells, order);
@@ -35,20 +35,26 @@ void for_each_run(const Indices<D>& shape, const Block<D>& block, const Array<in
   }
 }
 
-/// Writes a block of a host array into a file that holds the whole array from `offset` on.
 template <class T, int D>
-void write_block(const File& file, Index offset, Strided<const T, D> values,
-                 const Indices<D>& shape, const Block<D>& block, const Array<int, D>& order) {
-  using Stored = std::conditional_t<std::same_as<T, bool>, std::uint8_t, T>;
+Strided<const char, D> as_bytes(const Strided<const T, D>& values) {
+  return {reinterpret_cast<const char*>(values.data),
+          times(filled<D>(Index{sizeof(T)}), values.strides)};
+}
+
+/// Writes a block of a host array into a file that holds the whole array from `offset` on.
+template <int D>
+[[gnu::noinline]] void write_block(const File& file, Index offset, Strided<const char, D> values,
+                                   Index value_bytes, const Indices<D>& shape,
+                                   const Block<D>& block, const Array<int, D>& order) {
   const Numbering<D> part(block.cells, order);
-  std::vector<Stored> buffer;
   for_each_run<D>(shape, block, order, [&](const Run& run) {
-    buffer.resize(static_cast<std::size_t>(run.count));
+    std::string bytes(static_cast<std::size_t>(run.count * value_bytes), '\0');
     visit_consecutive<NoResult>(part, run.local, run.local + run.count,
                                 [&](const Indices<D>& cell, Index number, NoResult&) {
-                                  buffer[number - run.local] = values[cell];
+                                  std::memcpy(bytes.data() + (number - run.local) * value_bytes,
+                                              &values[cell], value_bytes);
                                 });
-    file.write(offset + run.global * Index{sizeof(T)}, buffer.data(), run.count * Index{sizeof(T)});
+    file.write(offset + run.global * value_bytes, bytes);
   });
 }
 

@@ -17,50 +17,79 @@ struct NamedField {
 
 namespace detail {
 
+/// One block's values of a field on the host, with their type erased.
 template <int D>
 struct VtkArray {
   std::string attributes;
-  Index cell_bytes;
-  /// Writes this block's cells into an image of `shape` cells in which it lies at `block`.
-  std::function<void(const File&, Index offset, const Indices<D>& shape, const Block<D>& block)>
-      write;
+  Index value_bytes = 0;
+  Index cell_bytes = 0;
+  Strided<const char, D + 1> values;  // the component is one more axis, and the first
+  Buffer<char, Kokkos::DefaultHostExecutionSpace> copy;
+
+  /// Writes into an image of `shape` cells in which this block lies at `block`.
+  void write(const File& file, Index offset, const Indices<D>& shape, const Block<D>& block) const {
+    Indices<D + 1> image{cell_bytes / value_bytes};
+    Block<D + 1> part{{}, image};
+    for (int a = 0; a < D; ++a) {
+      image[a + 1] = shape[a];
+      part.first[a + 1] = block.first[a];
+      part.cells[a + 1] = block.cells[a];
+    }
+    write_block(file, offset, values, value_bytes, image, part, first_axis_fastest<D + 1>());
+  }
 };
 
+/// `values` has one index an axis after the component's, and `span` values in `Memory`.
+template <class Memory, int D, class Space, Number Value>
+[[gnu::cold]] VtkArray<D> vtk_array(const Space& space, const std::string& name,
+                                    Strided<const Value, D + 1> values, Index components,
+                                    Index span) {
+  constexpr Index bytes = sizeof(Value);
+  const char* const integer = std::is_signed_v<Value> ? "Int" : "UInt";
+  const char* const type = std::is_floating_point_v<Value> ? "Float" : integer;
+  VtkArray<D> array{text(R"(type="{}{}" Name="{}" NumberOfComponents="{}")", type, 8 * bytes,
+                         xml_escaped(name), components),
+                    bytes,
+                    components * bytes,
+                    as_bytes(values),
+                    {}};
+  space.fence();
+  if constexpr (!can_access<Kokkos::DefaultHostExecutionSpace, Memory>) {
+    array.copy = {"copy", span * bytes};
+    copy_bytes<Kokkos::HostSpace, Memory>(space, array.copy.data(), values.data, span * bytes);
+    array.values.data = array.copy.data();
+  }
+  return array;
+}
+
 template <int D, class Space, AnyView View>
-VtkArray<D> vtk_array(const Domain<D, Space>& domain, const std::string& name, const View& view) {
+[[gnu::cold]] VtkArray<D> vtk_array(const Domain<D, Space>& domain, const std::string& name,
+                                    const View& view) {
   using Value = typename View::non_const_value_type;
   constexpr int rank = view_rank<View>;
   static_assert(
       Number<Value> && (rank == D || rank == D + 1),
       "relaxlb: a field must be a View of numbers with one index an axis, and perhaps a component");
+  const Indices<rank> shape = extents_of(view);
+  const Indices<rank> strides = strided(view).strides;
   Indices<D> cells{};
-  for (int a = 0; a < D; ++a) cells[a] = static_cast<Index>(view.extent(a));
-  const Index components = rank == D ? 1 : static_cast<Index>(view.extent(D));
-  const Block<D> held = domain.frame.block;
+  std::copy_n(shape.begin(), D, cells.begin());
   const Indices<D> first = domain.frame.first_in(cells, ("the field '" + name + "'").c_str());
+  Strided<const Value, D + 1> values{view.data(), {strides[rank - 1]}};
+  for (int a = 0; a < D; ++a) {
+    values.strides[a + 1] = strides[a];
+    values.data += first[a] * strides[a];
+  }
+  return vtk_array<typename View::memory_space, D>(
+      domain.space, name, values, rank == D ? 1 : shape[rank - 1],
+      static_cast<Index>(view.span()) - (values.data - view.data()));
+}
 
-  const char* const integer = std::is_signed_v<Value> ? "Int" : "UInt";
-  return {text(R"(type="{}{}" Name="{}" NumberOfComponents="{}")",
-               std::is_floating_point_v<Value> ? "Float" : integer, 8 * sizeof(Value),
-               xml_escaped(name), components),
-          components * Index{sizeof(Value)},
-          [=, space = domain.space](const File& file, Index offset, const Indices<D>& shape,
-                                    const Block<D>& block) {
-            // The component is one more axis, and the fastest.
-            const OnHost<View> host(space, view);
-            Strided<const Value, D + 1> values{host.elements.data,
-                                               {rank == D ? 0 : host.elements.strides[rank - 1]}};
-            Indices<D + 1> image{components};
-            Block<D + 1> part{{}, {components}};
-            for (int a = 0; a < D; ++a) {
-              values.strides[a + 1] = host.elements.strides[a];
-              values.data += first[a] * host.elements.strides[a];
-              image[a + 1] = shape[a];
-              part.first[a + 1] = block.first[a];
-              part.cells[a + 1] = held.cells[a];
-            }
-            write_block(file, offset, values, image, part, first_axis_fastest<D + 1>());
-          }};
+template <int D, class Space>
+VtkArray<D> vtk_solid(const Domain<D, Space>& domain, const Buffer<std::uint8_t, Space>& solid) {
+  Strided<const std::uint8_t, D + 1> values{solid.data()};
+  std::copy_n(domain.numbering.strides.begin(), D, values.strides.begin() + 1);
+  return vtk_array<typename Space::memory_space, D>(domain.space, "solid", values, 1, solid.size());
 }
 
 template <int D>
@@ -95,40 +124,35 @@ std::string vtk_opening(const char* type, const Grid<D>& grid, const Block<D>& w
 template <int D>
 [[gnu::cold]] void write_image(const std::string& path, const Team& team, const Grid<D>& grid,
                                const Block<D>& image, Block<D> block, double time,
-                               const std::vector<VtkArray<D>>& arrays) {
+                               std::span<const VtkArray<D>> arrays) {
   for (int a = 0; a < D; ++a) block.first[a] -= image.first[a];
   std::string header =
       vtk_opening("ImageData", grid, image, time) +
       text("<Piece Extent=\"{}\">\n<CellData Scalars=\"rho\">\n", vtk_extent(image));
   constexpr Index prefix = sizeof(std::uint64_t);
-  std::vector<Index> offsets{0};
+  const Index cells = product(image.cells);
+  Index size = 0;
   for (const VtkArray<D>& array : arrays) {
-    header += text("<DataArray {} format=\"appended\" offset=\"{}\"/>\n", array.attributes,
-                   offsets.back());
-    offsets.push_back(offsets.back() + prefix + array.cell_bytes * product(image.cells));
+    header += text("<DataArray {} format=\"appended\" offset=\"{}\"/>\n", array.attributes, size);
+    size += prefix + array.cell_bytes * cells;
   }
   header += "</CellData>\n</Piece>\n</ImageData>\n<AppendedData encoding=\"raw\">\n_";
-  const auto start = static_cast<Index>(header.size());
 
-  const auto write_frame = [&](const File& file, const std::string&) {
-    file.write(0, header);
-    for (std::size_t n = 0; n < arrays.size(); ++n) {
-      const Index bytes = offsets[n + 1] - offsets[n] - prefix;
-      file.write(start + offsets[n], &bytes, prefix);
+  write_after(team, path, header, [&](const File& file, Index offset) {
+    for (const VtkArray<D>& array : arrays) {
+      const Index bytes = array.cell_bytes * cells;
+      if (team.rank() == 0) file.write(offset, &bytes, prefix);
+      array.write(file, offset + prefix, image.cells, block);
+      offset += prefix + bytes;
     }
-    file.write(start + offsets.back(), "\n</AppendedData>\n</VTKFile>\n");
-  };
-  write_whole(team, path, write_frame, {}, [&](const File& file) {
-    for (std::size_t n = 0; n < arrays.size(); ++n) {
-      arrays[n].write(file, start + offsets[n] + prefix, image.cells, block);
-    }
+    if (team.rank() == 0) file.write(offset, "\n</AppendedData>\n</VTKFile>\n");
   });
 }
 
 /// One .vti file for each rank, and then the .pvti file that lists them.
 template <int D>
 [[gnu::cold]] void write_pieces(const std::string& path, const Team& team, const Frame<D>& frame,
-                                double time, const std::vector<VtkArray<D>>& arrays) {
+                                double time, std::span<const VtkArray<D>> arrays) {
   const PathParts parts(path);
   const auto piece_name = [&](int rank) { return text("{}.{}.vti", parts.stem, rank); };
   std::string index = vtk_opening("PImageData", frame.grid, {{}, frame.grid.cells}, time) +
@@ -157,9 +181,11 @@ void write_vti(const std::string& path, const Simulation<D, Real, Space>& simula
   static_assert(D <= 3, "relaxlb: VTK images have at most 3 dimensions, so use write_npy");
   auto& solver = detail::Access::solver(simulation);
   const auto& domain = solver.domain();
-  std::vector<detail::VtkArray<D>> arrays{detail::vtk_array(domain, "rho", simulation.density())};
-  if (solver.state().walls->solid.size() > 0)
-    arrays.push_back(detail::vtk_array(domain, "solid", simulation.solid()));
+  const auto density = simulation.density();
+  const auto& solid = solver.state().walls->solid;
+  detail::VtkArray<D> list[2 + sizeof...(fields)] = {detail::vtk_array(domain, "rho", density)};
+  std::size_t count = 1;
+  if (solid.size() > 0) list[count++] = detail::vtk_solid(domain, solid);
   if constexpr (sizeof...(fields) > 0) {
     solver.team().together([&] {
       std::vector<std::string> names{"", "rho", "solid"};
@@ -168,10 +194,11 @@ void write_vti(const std::string& path, const Simulation<D, Real, Space>& simula
                         "the field name '{}' is empty or taken; give each field its own", name);
         names.push_back(name);
       }
-      (arrays.push_back(detail::vtk_array(domain, fields.name, fields.values)), ...);
+      ((list[count++] = detail::vtk_array(domain, fields.name, fields.values)), ...);
     });
   }
 
+  const std::span<const detail::VtkArray<D>> arrays(list, count);
   const Grid<D>& grid = simulation.grid();
   if (path.ends_with(".pvti")) {
     detail::write_pieces(path, solver.team(), domain.frame, simulation.time(), arrays);

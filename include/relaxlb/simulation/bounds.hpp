@@ -3,8 +3,8 @@
 // Decides which bounds `Bounded` can keep. A constant bounds the solution if a field that starts
 // at that constant does not cross it, so one trial step tests sources, walls and flow together.
 
-#include <functional>
 #include <relaxlb/core/error.hpp>
+#include <relaxlb/core/function_ref.hpp>
 #include <relaxlb/simulation/plan.hpp>
 #include <string>
 #include <vector>
@@ -20,7 +20,7 @@ template <int D>
 class BoundsKeeper {
  public:
   /// How far one step takes a field from a constant, past it on one side.
-  using Trial = std::function<double(double constant, int side)>;
+  using Trial = FunctionRef<double(double constant, int side)>;
 
   BoundsKeeper(Plan<D>& plan, Range given, double epsilon, std::vector<std::string>& warnings)
       : plan_(plan), given_(given), epsilon_(epsilon), warnings_(warnings) {}
@@ -44,7 +44,7 @@ class BoundsKeeper {
   }
 
   /// Widens the automatic bounds to new data.
-  void admit(Range data) {
+  [[gnu::cold]] void admit(Range data) {
     if (data.empty()) return;
     plan_.data.include(data);
     for (const int side : {0, 1}) {
@@ -61,7 +61,7 @@ class BoundsKeeper {
 
   /// Drops or refuses the bounds that the true solution would cross. Without sources and flux
   /// walls (`fed`), a crossing that is slow on the scale of `crossing_steps` is the grid's error.
-  [[gnu::cold]] void test(const Trial& trial, bool fed, double crossing_steps) {
+  [[gnu::cold]] void test(Trial trial, bool fed, double crossing_steps) {
     for (const int side : {0, 1}) {
       double& bound = side_of(plan_.bounds, side);
       if (!is_finite(bound)) continue;

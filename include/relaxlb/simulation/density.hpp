@@ -55,8 +55,8 @@ struct PopulateCell {
   }
 
   /// The first order of the Chapman-Enskog expansion, with d rho/dt = -F'.grad rho.
-  KOKKOS_INLINE_FUNCTION void add_non_equilibrium(Moments<Real, d>& m, const Indices<d>& cell,
-                                                  const typename Physics::Medium& medium) const {
+  [[gnu::cold]] KOKKOS_INLINE_FUNCTION void add_non_equilibrium(
+      Moments<Real, d>& m, const Indices<d>& cell, const typename Physics::Medium& medium) const {
     Array<Real, d> gradient{};
     for (int a = 0; a < d; ++a) gradient[a] = slope(cell, a);
     const Array<Real, d> speed = physics.flux_slope(m.rho, medium);

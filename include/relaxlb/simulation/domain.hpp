@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <relaxlb/core/cells.hpp>
 #include <relaxlb/core/team.hpp>

@@ -55,7 +55,7 @@ class HaloField {
   }
 
  private:
-  void for_plane(int axis, Index at, const std::function<void(double&)>& visit) {
+  void for_plane(int axis, Index at, FunctionRef<void(double&)> visit) {
     Indices<D> begin = filled<D>(-width_);
     Indices<D> end = cells_;
     for (Index& extent : end) extent += width_;

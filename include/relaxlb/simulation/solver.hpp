@@ -13,7 +13,7 @@ class Solver {
   using Field = RankedView<Real, D, Space>;
   using ModelPointer = std::unique_ptr<Model<Real, D, Space>>;
 
-  Solver(Domain<D, Space> domain, Options options, const std::function<ModelPointer()>& make_model);
+  Solver(Domain<D, Space> domain, Options options, FunctionRef<ModelPointer()> make_model);
   Solver(const Solver&) = delete;
   Solver& operator=(const Solver&) = delete;
   ~Solver();
@@ -30,10 +30,10 @@ class Solver {
                                                 Buffer<double, Space>& buffer);
 
   /// `fill` writes the start into a field. Without `surround` it starts at equilibrium.
-  void initialize(const std::function<void(Strided<Real, D>)>& fill, Surround surround);
+  void initialize(FunctionRef<void(Strided<Real, D>)> fill, Surround surround);
   /// Replaces the state by one that is planned, and whose populations `populate` writes.
   void adopt(std::unique_ptr<State<Real, D, Space>> state,
-             const std::function<void(State<Real, D, Space>&)>& populate);
+             FunctionRef<void(State<Real, D, Space>&)> populate);
   State<Real, D, Space>& state();
 
   void set_boundary(Patch<D, Space> patch);
@@ -74,7 +74,7 @@ class Solver {
 
 template <class Real, int D, class Space>
 [[gnu::cold]] Solver<Real, D, Space>::Solver(Domain<D, Space> domain, Options options,
-                                             const std::function<ModelPointer()>& make_model)
+                                             FunctionRef<ModelPointer()> make_model)
     : problem{std::move(domain), std::move(options)} {
   const Frame<D>& frame = problem.domain.frame;
   team().together([&] {
@@ -110,8 +110,8 @@ auto Solver<Real, D, Space>::spare_field() -> Field {
 }
 
 template <class Real, int D, class Space>
-[[gnu::cold]] void Solver<Real, D, Space>::initialize(
-    const std::function<void(Strided<Real, D>)>& fill, Surround surround) {
+[[gnu::cold]] void Solver<Real, D, Space>::initialize(FunctionRef<void(Strided<Real, D>)> fill,
+                                                      Surround surround) {
   Field field;
   team().together([&] {
     field = spare_field();
@@ -150,7 +150,7 @@ template <class Real, int D, class Space>
       start.surrounded = surround(domain(), field, state.walls->solid,
                                   problem.conditions.walled_axes(), surrounded);
     }
-    problem.model->populate(domain().space, state.engine.store, start);
+    problem.model->populate(domain().space, state.engine().store, start);
     domain().space.fence();
   });
   if (problem.model->traits.has_source) state_->ledger.produced = -read(strided(field)).lead;
@@ -159,7 +159,7 @@ template <class Real, int D, class Space>
 template <class Real, int D, class Space>
 [[gnu::cold]] void Solver<Real, D, Space>::adopt(
     std::unique_ptr<State<Real, D, Space>> state,
-    const std::function<void(State<Real, D, Space>&)>& populate) {
+    FunctionRef<void(State<Real, D, Space>&)> populate) {
   state_.reset();
   state->allocate();
   populate(*state);
@@ -251,7 +251,7 @@ void Solver<Real, D, Space>::advance(Index count) {
 
 /// Flows, sources and the density's range change in a run, and may outgrow the step or the bounds.
 template <class Real, int D, class Space>
-void Solver<Real, D, Space>::audit() {
+[[gnu::cold]] void Solver<Real, D, Space>::audit() {
   State<Real, D, Space>& state = *state_;
   const Traits<D>& traits = problem.model->traits;
   if (!state.may_leave_range()) return;
@@ -284,7 +284,7 @@ template <class Real, int D, class Space>
 Reading Solver<Real, D, Space>::read(Strided<Real, D> field) {
   const State<Real, D, Space>& state = this->state();
   const Reading reading =
-      problem.model->read(domain().space, state.engine.store, state.step, field);
+      problem.model->read(domain().space, state.engine().store, state.step, field);
   if (team().any(!reading.finite) && non_finite_step_ < 0) report_non_finite(state.step);
   return reading;
 }
@@ -318,7 +318,7 @@ template <class Real, int D, class Space>
 void Solver<Real, D, Space>::keep_rates() {
   if (!rates_.empty()) return;
   rates_.resize(state_->ledger.inflow.size());
-  state_->walls->add_last_step(state_->engine.store, state_->step, rates_);
+  state_->walls->add_last_step(state_->engine().store, state_->step, rates_);
 }
 
 template <class Real, int D, class Space>
@@ -336,7 +336,7 @@ template <class Real, int D, class Space>
 template <class Real, int D, class Space>
 [[gnu::cold]] Summary Solver<Real, D, Space>::summary() {
   const State<Real, D, Space>& state = this->state();
-  const Engine<Real, D, Space>& engine = state.engine;
+  const Engine<Real, D, Space>& engine = state.engine();
   Summary summary = summarise(domain().frame.grid, state.plan, problem.model->traits);
   const auto over_ranks = [&](Index amount) {
     return static_cast<Index>(team().combined(static_cast<double>(amount), Combine::sum));

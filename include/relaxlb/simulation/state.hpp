@@ -33,7 +33,7 @@ class State {
  public:
   /// `find_data(walls)` gives the range to plan for. `dt` overrides the automatic step.
   [[gnu::cold]] State(Problem<Real, D, Space>& problem,
-                      const std::function<Range(const Boundary<Real, D, Space>&)>& find_data,
+                      FunctionRef<Range(const Boundary<Real, D, Space>&)> find_data,
                       std::optional<double> dt)
       : problem_(problem),
         domain_(problem.domain),
@@ -52,10 +52,13 @@ class State {
 
   std::unique_ptr<Boundary<Real, D, Space>> walls;
   Plan<D> plan;
-  Engine<Real, D, Space> engine;
   Ledger ledger;
   Index step = 0;
   std::vector<std::string> warnings;
+
+  /// There is one after `allocate`.
+  Engine<Real, D, Space>& engine() { return engine_.value(); }
+  const Engine<Real, D, Space>& engine() const { return engine_.value(); }
 
   double time() const { return static_cast<double>(step) * plan.dt; }
 
@@ -66,9 +69,8 @@ class State {
       const int axis = face / 2;
       topology.cut[axis] = frame.is_cut(axis);
       topology.wraps[axis] = !walled_[axis] && !frame.is_cut(axis);
-      if (frame.is_cut(axis) && !(walled_[axis] && frame.touches_face(axis, face % 2))) {
-        topology.shared_faces.push_back(face);
-      }
+      topology.shared[face] =
+          frame.is_cut(axis) && !(walled_[axis] && frame.touches_face(axis, face % 2));
     }
     const Team& team = *domain_.team;
     const Options& options = problem_.options;
@@ -76,16 +78,12 @@ class State {
         completed(options.tiling, Index{domain_.space.concurrency()} * team.size_on_node(),
                   team.size() > 1, read_caches());
     team.together([&] {
-      engine = {domain_.space,
-                domain_.team,
-                Layout<D>(domain_.numbering, topology.wraps, sizeof(Real)),
-                topology,
-                options.sweep,
-                tiling,
-                !runs_on_host<Space> && !options.gpu_aware_mpi};
+      engine_.emplace(domain_.space, domain_.team,
+                      Layout<D>(domain_.numbering, topology.wraps, sizeof(Real)), topology,
+                      options.sweep, tiling, !runs_on_host<Space> && !options.gpu_aware_mpi);
     });
-    depth_ = static_cast<Index>(team.combined(static_cast<double>(engine.depth()), Combine::min));
-    engine.store.guarded = model_.traits.bounded;
+    depth_ = static_cast<Index>(team.combined(static_cast<double>(engine().depth()), Combine::min));
+    engine().store.guarded = model_.traits.bounded;
     apply_plan();
     attach_walls();
   }
@@ -93,11 +91,11 @@ class State {
   /// Hands the plan to the kernel.
   void apply_plan() {
     model_.configure(plan);
-    engine.store.lower = static_cast<Real>(plan.bounds.lower - plan.reference);
-    engine.store.upper = static_cast<Real>(plan.bounds.upper - plan.reference);
+    engine().store.lower = static_cast<Real>(plan.bounds.lower - plan.reference);
+    engine().store.upper = static_cast<Real>(plan.bounds.upper - plan.reference);
   }
 
-  void attach_walls() { walls->attach(plan, model_.wall_weights(), depth_, engine.store); }
+  void attach_walls() { walls->attach(plan, model_.wall_weights(), depth_, engine().store); }
 
   /// Bounded widens its bounds to wall data as they come, which it can do only between steps.
   Index depth() const { return model_.traits.bounded && walls->varies ? 1 : depth_; }
@@ -110,7 +108,7 @@ class State {
       bounds().admit(data);
       apply_plan();
     }
-    const Tally tally = engine.advance(model_, step, count);
+    const Tally tally = engine().advance(model_, step, count);
     step += count;
     ledger.produced += tally.produced;
     return tally;
@@ -118,7 +116,7 @@ class State {
 
   /// The range of the populations' sums.
   Range range() const {
-    const Range range = total(domain_, TotalPopulations<Real, D>{engine.store, step}).range;
+    const Range range = total(domain_, TotalPopulations<Real, D>{engine().store, step}).range;
     return {range.lower + plan.reference, range.upper + plan.reference};
   }
 
@@ -163,8 +161,8 @@ class State {
     }
     apply_plan();
     const auto value = upload("constant", domain_.space, std::vector{static_cast<Real>(constant)});
-    model_.populate(domain_.space, engine.store, {{value.data(), {}}});
-    engine.advance(model_, 0, 1);
+    model_.populate(domain_.space, engine().store, {{value.data(), {}}});
+    engine().advance(model_, 0, 1);
     step = 1;
     Range reached = range();
     step = 0;
@@ -185,6 +183,7 @@ class State {
   const Domain<D, Space>& domain_;
   Model<Real, D, Space>& model_;
   Array<bool, D> walled_;
+  std::optional<Engine<Real, D, Space>> engine_;
   Index depth_ = 1;
 };
 

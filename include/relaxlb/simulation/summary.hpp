@@ -134,8 +134,11 @@ template <int D>
 }  // namespace relaxlb
 
 template <>
-struct fmt::formatter<relaxlb::Summary> : fmt::formatter<fmt::string_view> {
-  auto format(const relaxlb::Summary& summary, fmt::format_context& context) const {
-    return fmt::formatter<fmt::string_view>::format(relaxlb::to_string(summary), context);
+struct fmt::formatter<relaxlb::Summary> {
+  static constexpr auto parse(fmt::format_parse_context& context) { return context.begin(); }
+
+  static auto format(const relaxlb::Summary& summary, fmt::format_context& context) {
+    const std::string text = relaxlb::to_string(summary);
+    return std::copy(text.begin(), text.end(), context.out());
   }
 };

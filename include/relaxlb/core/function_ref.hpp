@@ -1,0 +1,29 @@
+#pragma once
+
+#include <type_traits>
+
+namespace relaxlb::detail {
+
+template <class Signature>
+class FunctionRef;
+
+/// A callable that is only borrowed for a call. A std::function would instantiate some twenty
+/// templates for each lambda, which adds seconds to every user's build.
+template <class Result, class... Arguments>
+class FunctionRef<Result(Arguments...)> {
+ public:
+  template <class Callable>
+    requires(!std::is_same_v<Callable, FunctionRef>)
+  FunctionRef(const Callable& callable)
+      : callable_(&callable), call_([](const void* erased, Arguments... arguments) -> Result {
+          return (*static_cast<const Callable*>(erased))(arguments...);
+        }) {}
+
+  Result operator()(Arguments... arguments) const { return call_(callable_, arguments...); }
+
+ private:
+  const void* callable_;
+  Result (*call_)(const void*, Arguments...);
+};
+
+}  // namespace relaxlb::detail
