@@ -114,6 +114,8 @@ TEST_CASE("Periodic fields match a single rank's") {
     check_periodic<1>({8}, tiling);
     check_periodic<1>({1501}, tiling);
     check_periodic<2>({67, 301}, tiling);
+    check_periodic<2>({64, 66}, tiling);
+    check_periodic<3>({46, 47, 9}, tiling);
     check_periodic<2>({3, 8}, tiling);
     check_periodic<3>({2, 3, 4}, tiling);
     check_periodic<3>({47, 30, 35}, tiling);

@@ -132,7 +132,7 @@ TEST_CASE("The schedule is sound for any thread count, in any order of its regio
 TEST_CASE("Tiles follow the caches, and have a fallback where none are reported", "[fusion]") {
   const Scratch scratch;
   const auto tile_bytes = [&] {
-    return lb::detail::completed({}, 1, false, lb::detail::read_caches(scratch / "")).tile_bytes;
+    return lb::detail::completed({}, 1, lb::detail::read_caches(scratch / "")).tile_bytes;
   };
   CHECK(tile_bytes() >= 1 << 17);
   std::filesystem::create_directory(scratch / "index2");

@@ -107,6 +107,14 @@ KOKKOS_INLINE_FUNCTION constexpr T largest(const Array<T, N>& values) {
   return result;
 }
 
+template <class T, int N>
+KOKKOS_INLINE_FUNCTION constexpr T smallest(const Array<T, N>& values) {
+  T result = values[0];
+  RELAXLB_UNROLL
+  for (int i = 1; i < N; ++i) result = values[i] < result ? values[i] : result;
+  return result;
+}
+
 /// Calls `visit(point)` for each point of [begin, end), the first axis fastest.
 template <int D, class Visit>
 void for_each_point(const Indices<D>& begin, const Indices<D>& end, const Indices<D>& step,

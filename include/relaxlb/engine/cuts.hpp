@@ -8,24 +8,18 @@ namespace relaxlb::detail {
 /// Moves one face's populations between the store and a message.
 template <class Real, int D>
 struct CopyFace {
-  Store<Real, D> store;
+  Strided<Real, D> slots;
+  Strided<const std::uint8_t, D> solid;  // null without obstacles
   Real* message;
-  int axis;
-  int side;
-  Index step;
   bool outward;
 
-  KOKKOS_INLINE_FUNCTION void operator()(Indices<D> cell, Index number) const {
-    const Layout<D>& layout = store.layout;
-    RELAXLB_UNROLL
-    for (int a = 0; a < D; ++a) cell[a] += a == axis ? side * (layout.numbering.cells[a] - 1) : 0;
+  KOKKOS_INLINE_FUNCTION void operator()(const Indices<D>& cell, Index number) const {
     // A solid cell sends NaN, which tells its neighbour to keep what the wall's rule gave.
     if (outward) {
-      message[number] = store.is_solid(layout.numbering.number(cell))
-                            ? Real(not_a_number)
-                            : store.populations[layout.slot(cell, axis, side, step)];
-    } else if (is_finite(message[number]) || store.solid == nullptr) {
-      store.populations[layout.slot(cell, axis, side, step + 1)] = message[number];
+      message[number] =
+          solid.data != nullptr && solid[cell] != 0 ? Real(not_a_number) : slots[cell];
+    } else if (solid.data == nullptr || is_finite(message[number])) {
+      slots[cell] = message[number];
     }
   }
 };
@@ -79,9 +73,17 @@ class Cuts {
   [[gnu::noinline]] void copy_faces(const Space& space, const Store<Real, D>& store, Index step,
                                     bool outward) const {
     for (int face = 0; face < 2 * D; ++face) {
-      Real* const message = buffer_.data() + starts_[face] + (outward ? 0 : size_);
-      for_each_cell("relaxlb::copy_face", space, faces_[face],
-                    CopyFace<Real, D>{store, message, face / 2, face % 2, step, outward});
+      const Layout<D>& layout = store.layout;
+      Indices<D> corner{};
+      corner[face / 2] = face % 2 * (layout.numbering.cells[face / 2] - 1);
+      const CopyFace<Real, D> copy{
+          {store.populations + layout.slot(corner, face / 2, face % 2, outward ? step : step + 1),
+           layout.strides},
+          {store.solid == nullptr ? nullptr : store.solid + layout.numbering.number(corner),
+           layout.numbering.strides},
+          buffer_.data() + starts_[face] + (outward ? 0 : size_),
+          outward};
+      for_each_cell("relaxlb::copy_face", space, faces_[face], copy);
     }
   }
 

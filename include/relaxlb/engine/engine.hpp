@@ -71,6 +71,10 @@ class Engine {
       cut_[k] = topology.cut[layout.numbering.order[k]];
     }
     shape_ = shape_tiles(cells, (2 * D + 1) * Index{sizeof(Real)}, space.concurrency(), tiling);
+    // The wakes of opposite faces must not meet.
+    for (int a = 0; a < D; ++a) {
+      if (cut_[a]) shape_.depth = min(shape_.depth, max((shape_.extent[a] - 1) / 2, Index{1}));
+    }
   }
 
   Store<Real, D> store;
@@ -111,48 +115,78 @@ class Engine {
     return total;
   }
 
-  /// The core does all its steps at once. The shell that it leaves along the cuts follows step by
-  /// step, its rim first, so that the messages travel while the rest is updated.
+  /// Without cuts this is the core alone. With them, the core does all its steps at once, and its
+  /// wake follows a few steps at a time. That leaves a thin shell to do step by step, its rim
+  /// first, so that the messages travel while the rest is updated.
   Tally advance_rows(const Kernel<Real, D, Space>& kernel, Index count) {
-    Tally total;
-    const auto update_core = [&] {
-      for (unsigned number = 0; number < Phase<D>::count; ++number) {
-        const Phase<D> phase(shape_, cut_, number);
-        total.merge(merge_tasks<Tally>("relaxlb::update_core", space_, phase.size(), [&](Index n) {
-          Tally tally;
-          visit_region<D>(phase[n], shape_, count, [&](const Box<D>& box, Index level) {
-            update_box(kernel, box, level, tally);
-          });
-          return tally;
-        }));
-      }
-    };
-    const auto update_shell = [&](Index from, Index to, Index level) {
-      const Index threads = product(shape_.pieces);
-      total.merge(merge_tasks<Tally>("relaxlb::update_shell", space_, threads, [&](Index thread) {
-        Tally tally;
-        for (int face = 0; face < 2 * D; ++face) {
-          const Box<D> shell = shell_face(core_box(shape_.extent, cut_, from),
-                                          core_box(shape_.extent, cut_, to), face);
-          const Box<D> slice = slice_of(shell, thread, threads);
-          if (!slice.empty()) update_box(kernel, slice, level, tally);
-        }
-        return tally;
-      }));
-    };
+    if (cut_ == Array<bool, D>{}) return update_core(kernel, count);
 
-    if (cut_ == Array<bool, D>{}) {
-      update_core();
-      return total;
-    }
+    // A wake has work for two threads only.
+    const Index stride = product(shape_.pieces) <= 2 ? 4 : count;
+    Tally total;
     for (Index level = 0; level < count; ++level) {
-      update_shell(-1, 0, level);
+      const Index thickness = level % stride;
+      total.merge(update_shell(kernel, -1, 0, level));
       cuts_.start(space_, *team_, store, store.first_step + level);
-      if (level == 0) update_core();
-      update_shell(0, level, level);
+      if (level == 0) {
+        total.merge(update_core(kernel, count));
+      } else if (thickness == 0) {
+        total.merge(update_wake(kernel, level, min(stride, count - level)));
+      } else {
+        total.merge(update_shell(kernel, 0, thickness, level));
+      }
       cuts_.finish(space_, *team_, store, store.first_step + level);
     }
     return total;
+  }
+
+  Tally update_core(const Kernel<Real, D, Space>& kernel, Index count) const {
+    Tally total;
+    for (unsigned number = 0; number < Phase<D>::count; ++number) {
+      const Phase<D> phase(shape_, cut_, number);
+      total.merge(merge_tasks<Tally>("relaxlb::update_core", space_, phase.size(), [&](Index n) {
+        return update_region(kernel, phase[n], 0, count);
+      }));
+    }
+    return total;
+  }
+
+  Tally update_wake(const Kernel<Real, D, Space>& kernel, Index level, Index count) const {
+    Tally total;
+    for (int a = 0; a < D; ++a) {
+      total.merge(
+          merge_tasks<Tally>("relaxlb::update_wake", space_, cut_[a] ? 2 : 0, [&](Index side) {
+            return update_region(
+                kernel, wake_of(shape_, cut_, 2 * a + static_cast<int>(side), level), level, count);
+          }));
+    }
+    return total;
+  }
+
+  /// The cells between two of the core's boxes.
+  [[gnu::noinline]] Tally update_shell(const Kernel<Real, D, Space>& kernel, Index outer,
+                                       Index inner, Index level) const {
+    const Index threads = product(shape_.pieces);
+    return merge_tasks<Tally>("relaxlb::update_shell", space_, threads, [&](Index thread) {
+      Tally tally;
+      for (int face = 0; face < 2 * D; ++face) {
+        const Box<D> shell = shell_face(core_box(shape_.extent, cut_, outer),
+                                        core_box(shape_.extent, cut_, inner), face);
+        const Box<D> slice = slice_of(shell, thread, threads);
+        if (!slice.empty()) update_box(kernel, slice, level, tally);
+      }
+      return tally;
+    });
+  }
+
+  [[gnu::noinline]] Tally update_region(const Kernel<Real, D, Space>& kernel,
+                                        const Region<D>& region, Index first_level,
+                                        Index count) const {
+    Tally tally;
+    visit_region<D>(region, shape_, count, [&](const Box<D>& box, Index level) {
+      update_box(kernel, box, first_level + level, tally);
+    });
+    return tally;
   }
 
   [[gnu::noinline]] void update_box(const Kernel<Real, D, Space>& kernel, const Box<D>& box,

@@ -81,7 +81,7 @@ template <int Lanes, class Real, int D, class Physics>
         if constexpr (Physics::has_source) produced[lane] += cell.produced;
       }
       first += Lanes;
-    } while (first < end);
+    } while (first != end);
     RELAXLB_UNROLL
     for (int a = 0; a < D; ++a) {
       start.cell[a] += Index{a == next_axis};
@@ -169,7 +169,16 @@ Tally update_rows(const Physics& physics, const Store<Real, D>& store, const Row
     }
   };
 
-  if (store.links_look_back) for_links([&](Span links) { open_links(store, links, rows.step); });
+  if (store.looking_before[first_row] < store.looking_before[first_row + rows.count]) {
+    for_links([&](Span links) { open_links(store, links, rows.step); });
+  }
+  // Links lie apart from the rows, where the processor's prefetcher does not look.
+  const Index first_link = store.links.starts[first_row];
+  for (Index n = first_link; n < min(first_link + 16, store.links.starts[first_row + rows.count]);
+       ++n) {
+    __builtin_prefetch(store.links.items + n, 1);
+    __builtin_prefetch(store.data + n);
+  }
   const Tally tally = store.solid == nullptr
                           ? update_fluid(physics, store, rows)
                           : update_around_solids(physics, store, rows, first_row);

@@ -50,6 +50,12 @@ Box<D> core_box(const Indices<D>& extent, const Array<bool, D>& cut, Index level
   return box;
 }
 
+template <int D>
+Segment whole_axis(const TileShape<D>& shape, int axis) {
+  const Index extent = shape.extent[axis];
+  return shape.tile[axis] >= extent ? Segment{0, extent, 0, 0, 0} : Segment{0, extent, 1, 1};
+}
+
 /// The regions that threads work on at the same time. Along each axis they first take shrinking
 /// pieces, and then the wedges that grow between those. So there is a phase for each set of axes
 /// that have wedges, numbered by their bits, and each needs the ones before it.
@@ -80,7 +86,7 @@ class Phase {
     const Index extent = shape_.extent[axis];
     const Index pieces = shape_.pieces[axis];
     if (pieces == 1 && !cut_[axis]) {
-      return shape_.tile[axis] >= extent ? Segment{0, extent, 0, 0, 0} : Segment{0, extent, 1, 1};
+      return whole_axis(shape_, axis);
     }
     const Index margin = cut_[axis] ? 1 : 0;
     const Index length = max(extent - 2 * margin, Index{0});
@@ -152,6 +158,21 @@ void visit_region(const Region<D>& region, const TileShape<D>& shape, Index leve
       }
     });
   });
+}
+
+/// What one face of the core has left behind after `lag` levels, and can itself be fused for a
+/// while. Faces depend only on those of earlier axes, and on the core.
+template <int D>
+Region<D> wake_of(const TileShape<D>& shape, const Array<bool, D>& cut, int face, Index lag) {
+  const Indices<D>& extent = shape.extent;
+  Region<D> region{};
+  for (int a = 0; a < D; ++a) {
+    const Index margin = a > face / 2 ? lag + 1 : 1;
+    region[a] = cut[a] ? Segment{margin, extent[a] - margin, 1, -1} : whole_axis(shape, a);
+  }
+  const Index last = extent[face / 2] - 1;
+  region[face / 2] = face % 2 == 0 ? Segment{1, lag + 1, 1, 1} : Segment{last - lag, last, -1, -1};
+  return region;
 }
 
 /// One of the 2D boxes that make up `outer` without `inner`.

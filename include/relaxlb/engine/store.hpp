@@ -58,7 +58,8 @@ struct Store {
   Index link_count = 0;
   const Real* data = nullptr;  // one datum a link, and a set of them a fused step if they vary
   Index data_stride = 0;
-  bool links_look_back = false;  // whether any link has work before the collision
+  bool links_look_back = false;           // whether any link has work before the collision
+  const Index* looking_before = nullptr;  // how many such links come before each row
   bool guarded = false;
   Real lower = 0;
   Real upper = 0;

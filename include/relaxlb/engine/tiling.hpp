@@ -27,10 +27,8 @@ struct TileShape {
   Index depth = 1;
 };
 
-[[gnu::cold]] inline Tiling completed(Tiling tiling, Index workers, bool has_cuts,
-                                      const Caches& caches) {
-  // The shell along a cut, which is not fused, thickens with the depth.
-  if (tiling.steps == 0) tiling.steps = has_cuts ? 10 : 24;
+[[gnu::cold]] inline Tiling completed(Tiling tiling, Index workers, const Caches& caches) {
+  if (tiling.steps == 0) tiling.steps = 24;
   if (tiling.tile_bytes == 0) tiling.tile_bytes = caches.private_bytes * 5 / 8;
   // A virtual machine shares the last level with neighbours that it cannot see.
   if (tiling.block_bytes == 0) {

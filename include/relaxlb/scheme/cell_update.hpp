@@ -21,8 +21,8 @@ struct Limit {
 
 /// The collision of one cell, in lattice units. Every sweep and the Fourier symbol call this.
 ///
-/// A `Medium` gives the flux as `flux_scale()` times `flux(rho)`, the `rates(rho)`, whether they
-/// are `isotropic`, and, if it `has_source`, the `source(rho)` of a step.
+/// A `Medium` gives the flux as `flux_scale()` times `flux(rho)`, the `rates(rho)` and, if it
+/// `has_source`, the `source(rho)` of a step. Its other flags only allow shorter arithmetic.
 template <AnyScheme S, class Real>
 struct CellUpdate {
   static constexpr int d = S::dimension;
@@ -78,9 +78,7 @@ struct CellUpdate {
       RELAXLB_UNROLL
       for (int i = 0; i < 2 * d + 1; ++i) f[i] += fed[i] - unfed[i];
     }
-    if constexpr (is_bounded<decltype(S::collision)>) {
-      f = limited(f, maxwellian(after, medium), edge(lower, medium), edge(upper, medium));
-    }
+    if constexpr (is_bounded<decltype(S::collision)>) limit(f, after, medium);
     return {rho, produced};
   }
 
@@ -90,7 +88,8 @@ struct CellUpdate {
                                     const Rates<Real, PhiRates>& rates) const {
     if constexpr (is_standard<S, Real> && std::same_as<PhiRates, Array<Real, d>>) {
       constexpr bool single_time = Medium::isotropic && std::same_as<CollisionOf<S>, Srt>;
-      collide_folded<single_time>(f, m, medium.flux_scale(), medium.flux(m.rho), weights, rates);
+      collide_folded<single_time, Medium::flux_is_density>(f, m, medium.flux_scale(),
+                                                           medium.flux(m.rho), weights, rates);
     } else {
       const Cell<Real, d, PhiRates> cell{m, equilibrium(m.rho, medium), weights, rates};
       if constexpr (RelaxesItself<CollisionOf<S>, Real, d>) {
@@ -98,6 +97,19 @@ struct CellUpdate {
       } else {
         f = scheme.moment_map.to_populations(relax_linearly(cell));
       }
+    }
+  }
+
+  template <class Medium>
+  KOKKOS_INLINE_FUNCTION void limit(Values& f, Real rho, const Medium& medium) const {
+    if constexpr (is_standard<S, Real> && Medium::has_velocity) {
+      const Values shares = scheme.moment_map.to_populations(State{1, medium.velocity(), weights});
+      const Values centre =
+          Medium::shifted ? maxwellian(rho, medium) : times(shares, filled<2 * d + 1>(rho));
+      f = limited(f, centre, shares, rho - (lower.density + lower.slack),
+                  (upper.density + upper.slack) - rho);
+    } else {
+      f = limited(f, maxwellian(rho, medium), edge(lower, medium), edge(upper, medium));
     }
   }
 

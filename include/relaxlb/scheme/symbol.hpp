@@ -14,6 +14,7 @@ template <int D>
 struct Frozen {
   static constexpr bool has_source = false;
   static constexpr bool isotropic = false;
+  static constexpr bool flux_is_density = true;
 
   Vec<D> velocity{};
   Vec<D> weights{};
@@ -69,7 +70,7 @@ struct Symbol {
     return m;
   }
 
-  bool monotone() const { return largest(times(filled<q>(-1.0), equilibrium)) < 0; }
+  bool monotone() const { return smallest(equilibrium) > 0; }
 
   /// Whether the collision cannot raise the sum of f^2 / G'. Streaming keeps that sum, so this
   /// proves stability for every wave at once.

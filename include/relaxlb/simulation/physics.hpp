@@ -49,6 +49,9 @@ struct Physics {
   struct Medium {
     static constexpr bool has_source = Physics::has_source;
     static constexpr bool isotropic = Number<DiffusivityType> && !couples_axes;
+    static constexpr bool has_velocity = Flux::linear;
+    static constexpr bool shifted = shifts;  // densities count from the reference
+    static constexpr bool flux_is_density = constant_velocity && !shifts;
     const Physics& physics;
     Place<d> place;
 
@@ -61,6 +64,8 @@ struct Physics {
         return cast<Real>(physics.flux(physics.absolute(rho), place));
       }
     }
+
+    KOKKOS_INLINE_FUNCTION Array<Real, d> velocity() const { return physics.flux_slope(0, *this); }
 
     KOKKOS_INLINE_FUNCTION CellRates rates([[maybe_unused]] Real rho) const {
       if constexpr (!constant_diffusivity) {
@@ -117,7 +122,8 @@ struct Physics {
   }
 
   /// F'(rho) in lattice units, by a difference that stays above rho.
-  KOKKOS_INLINE_FUNCTION Array<Real, d> flux_slope(Real rho, const Medium& medium) const {
+  KOKKOS_INLINE_FUNCTION Array<Real, d> flux_slope([[maybe_unused]] Real rho,
+                                                   [[maybe_unused]] const Medium& medium) const {
     if constexpr (constant_velocity) {
       return flux_scale;
     } else if constexpr (Flux::linear) {

@@ -74,9 +74,8 @@ class State {
     }
     const Team& team = *domain_.team;
     const Options& options = problem_.options;
-    const Tiling tiling =
-        completed(options.tiling, Index{domain_.space.concurrency()} * team.size_on_node(),
-                  team.size() > 1, read_caches());
+    const Tiling tiling = completed(
+        options.tiling, Index{domain_.space.concurrency()} * team.size_on_node(), read_caches());
     team.together([&] {
       engine_.emplace(domain_.space, domain_.team,
                       Layout<D>(domain_.numbering, topology.wraps, sizeof(Real)), topology,

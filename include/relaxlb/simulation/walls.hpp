@@ -121,13 +121,14 @@ class Walls final : public Boundary<Real, D, Space> {
       claim.targets = upload("datum_targets", domain_.space, targets);
     }
     Index guarded_cell = -1;
-    store.links_look_back = store.guarded;
     for (Link<Real>& link : links) {
-      if (link.guards) link.guards = std::exchange(guarded_cell, link.cell) != link.cell;
-      store.links_look_back |= link.rule == LinkRule::near_wall;
+      link.guards =
+          link.guards && store.guarded && std::exchange(guarded_cell, link.cell) != link.cell;
     }
     list_by_row(domain_.numbering, links);
 
+    store.links_look_back = looking_before_.back() > 0;
+    store.looking_before = looking_before_.data();
     store.link_count = static_cast<Index>(links.size());
     store.data_stride = this->varies ? store.link_count : 0;
     links_ = upload("links", domain_.space, links);
@@ -160,7 +161,7 @@ class Walls final : public Boundary<Real, D, Space> {
   Index bytes() const override {
     constexpr Index per_link = sizeof(Index) + sizeof(Vec<D + 1>) + sizeof(DatumTarget);
     return geometry->bytes() + links_.bytes() + links_.size() * per_link + data_.bytes() +
-           static_cast<Index>(link_starts_.size() * sizeof(Index));
+           static_cast<Index>(2 * link_starts_.size() * sizeof(Index));
   }
 
  private:
@@ -281,10 +282,15 @@ class Walls final : public Boundary<Real, D, Space> {
 
   void list_by_row(const Numbering<D>& numbering, const std::vector<Link<Real>>& links) {
     link_starts_.clear();
+    looking_before_.clear();
     std::size_t next = 0;
+    Index looking = 0;
     for (Index cell = 0; cell <= numbering.count; cell += numbering.row_length) {
-      while (next < links.size() && links[next].cell < cell) ++next;
+      for (; next < links.size() && links[next].cell < cell; ++next) {
+        looking += links[next].guards || links[next].rule == LinkRule::near_wall ? 1 : 0;
+      }
       link_starts_.push_back(static_cast<Index>(next));
+      looking_before_.push_back(looking);
     }
   }
 
@@ -293,6 +299,7 @@ class Walls final : public Boundary<Real, D, Space> {
   Buffer<Link<Real>, Space> links_;
   Buffer<Real, Space> data_;
   std::vector<Index> link_starts_;  // for the row sweep, so always on the host
+  std::vector<Index> looking_before_;
 };
 
 }  // namespace relaxlb::detail
