@@ -1,4 +1,4 @@
-"""Times lbmpy (pip install lbmpy) on the same D3Q7 problem, between runs of relaxlb's speed program.
+"""Times lbmpy (pip install lbmpy) on D3Q7, between runs of relaxlb's speed program.
 
 It tries lbmpy's in-place streaming patterns with the widest vectors, and keeps the quickest. Its
 periodic copy is left out, in its favour. OMP_NUM_THREADS sets the threads of both.

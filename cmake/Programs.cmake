@@ -2,6 +2,9 @@
 
 include(CheckCXXCompilerFlag)
 
+# Newer compilers bring new warnings, which must not stop a user's build.
+option(RELAXLB_WARNINGS_AS_ERRORS "Fail on warnings in the examples and benchmarks" $ENV{RELAXLB_STRICT})
+
 add_library(relaxlb_program INTERFACE)
 target_link_libraries(relaxlb_program INTERFACE relaxlb::relaxlb)
 target_compile_options(relaxlb_program INTERFACE -Wall -Wextra)
@@ -31,6 +34,9 @@ function(relaxlb_add_program name)
     set(program_SOURCES ${name}.cpp)
   endif()
   add_executable(${name} ${program_SOURCES})
+  if(RELAXLB_WARNINGS_AS_ERRORS AND NOT CMAKE_CURRENT_SOURCE_DIR STREQUAL ${PROJECT_SOURCE_DIR}/tests)
+    target_compile_options(${name} PRIVATE -Werror)
+  endif()
   target_link_libraries(${name} PRIVATE relaxlb_program ${program_NEEDS})
   foreach(component IN LISTS program_USES)
     if(TARGET relaxlb::${component})

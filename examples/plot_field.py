@@ -18,7 +18,7 @@ def sliced(frame: Frame, axis: int, index: int | None) -> Frame:
         return frame
     layer = frame.values.shape[axis] // 2 if index is None else index
     return Frame(
-        frame.values.take(layer, axis).copy(),
+        np.array(frame.values.take(layer, axis)),
         np.delete(frame.lower, axis),
         np.delete(frame.spacing, axis),
         frame.time,
@@ -41,7 +41,7 @@ def draw(axes: Axes, frame: Frame, title: str, names: str, colours: ScalarMappab
             origin="lower",
             extent=extent,
             cmap=colours.get_cmap(),
-            norm=colours.norm,
+            norm=Normalize(*colours.get_clim()),
             interpolation="nearest",
         )
         axes.set_ylabel(names[1])

@@ -1,4 +1,4 @@
-"""Checks relaxlb's files with the real VTK, NumPy and h5py. FILE_TOOL and MPIRUN come from CTest."""
+"""Checks relaxlb's files with the real VTK, NumPy and h5py. CTest sets FILE_TOOL and MPIRUN."""
 
 import csv
 import io

@@ -1,8 +1,8 @@
 #pragma once
 
-// nvcc cannot evaluate fmt's compile-time checks of format strings.
-#if defined(__NVCC__) && !defined(FMT_CONSTEVAL)
-#define FMT_CONSTEVAL
+// Under nvcc, fmt 9 turns constexpr off but keeps C++20 code that needs it, and fails to compile.
+#if defined(__NVCC__) && !defined(FMT_USE_CONSTEXPR)
+#define FMT_USE_CONSTEXPR 1
 #endif
 #include <fmt/format.h>
 

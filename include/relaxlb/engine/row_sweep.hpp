@@ -49,6 +49,7 @@ template <int Lanes, class Real, int D, class Physics>
                                                    const Store<Real, D>& store, const Rows<D>& rows,
                                                    Index begin, Index end) {
   // A local copy cannot alias the populations, so its constants stay in registers.
+  // NOLINTNEXTLINE(performance-unnecessary-copy-initialization)
   const std::conditional_t<sizeof(Physics) <= 2048, Physics, const Physics&> physics =
       shared_physics;
   const Numbering<D>& numbering = store.layout.numbering;

@@ -158,7 +158,7 @@ std::string npy_header_for(const Indices<Rank>& shape) {
                                 std::is_floating_point_v<T> ? 'f' : other, sizeof(T), extents);
   dictionary.resize((dictionary.size() + 10) / 64 * 64 + 53, ' ');
   dictionary += '\n';
-  return std::string("\x93NUMPY\x01", 8) + char(dictionary.size() % 256) +
+  return std::string("\x93NUMPY") + char(1) + char(0) + char(dictionary.size() % 256) +
          char(dictionary.size() / 256) + dictionary;
 }
 

@@ -188,11 +188,10 @@ void write_vti(const std::string& path, const Simulation<D, Real, Space>& simula
   if (solid.size() > 0) list[count++] = detail::vtk_solid(domain, solid);
   if constexpr (sizeof...(fields) > 0) {
     solver.team().together([&] {
-      std::vector<std::string> names{"", "rho", "solid"};
-      for (const std::string& name : {fields.name...}) {
-        detail::require(std::find(names.begin(), names.end(), name) == names.end(),
+      const std::string names[] = {"", "rho", "solid", fields.name...};
+      for (const std::string& name : names) {
+        detail::require(std::count(std::begin(names), std::end(names), name) == 1,
                         "the field name '{}' is empty or taken; give each field its own", name);
-        names.push_back(name);
       }
       ((list[count++] = detail::vtk_array(domain, fields.name, fields.values)), ...);
     });

@@ -102,7 +102,7 @@ Solver<Real, D, Space>::~Solver() = default;
 template <class Real, int D, class Space>
 auto Solver<Real, D, Space>::spare_field() -> Field {
   if (field_.use_count() != 1 || start_waits_) {
-    const Field fresh = allocate<Field>("density", domain().numbering.cells);
+    const auto fresh = allocate<Field>("density", domain().numbering.cells);
     if (start_waits_) return fresh;
     field_ = fresh;
   }

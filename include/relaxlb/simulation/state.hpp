@@ -57,8 +57,8 @@ class State {
   std::vector<std::string> warnings;
 
   /// There is one after `allocate`.
-  Engine<Real, D, Space>& engine() { return engine_.value(); }
-  const Engine<Real, D, Space>& engine() const { return engine_.value(); }
+  Engine<Real, D, Space>& engine() { return *engine_; }
+  const Engine<Real, D, Space>& engine() const { return *engine_; }
 
   double time() const { return static_cast<double>(step) * plan.dt; }
 
@@ -77,9 +77,9 @@ class State {
     const Tiling tiling = completed(
         options.tiling, Index{domain_.space.concurrency()} * team.size_on_node(), read_caches());
     team.together([&] {
-      engine_.emplace(domain_.space, domain_.team,
-                      Layout<D>(domain_.numbering, topology.wraps, sizeof(Real)), topology,
-                      options.sweep, tiling, !runs_on_host<Space> && !options.gpu_aware_mpi);
+      engine_ = std::make_unique<Engine<Real, D, Space>>(
+          domain_.space, domain_.team, Layout<D>(domain_.numbering, topology.wraps, sizeof(Real)),
+          topology, options.sweep, tiling, !runs_on_host<Space> && !options.gpu_aware_mpi);
     });
     depth_ = static_cast<Index>(team.combined(static_cast<double>(engine().depth()), Combine::min));
     engine().store.guarded = model_.traits.bounded;
@@ -170,7 +170,7 @@ class State {
 
   /// A range far from 0, such as 300 to 301, would waste most of a float's digits.
   double choose_reference() const {
-    for (const Range range : {plan.data, walls->ambient}) {
+    for (const Range range : Array<Range, 2>{{plan.data, walls->ambient}}) {
       if (model_.traits.may_shift && range.width() > 0 && 2 * range.width() < magnitude(range)) {
         return static_cast<Real>(range.lower + range.width() / 2);
       }
@@ -182,7 +182,7 @@ class State {
   const Domain<D, Space>& domain_;
   Model<Real, D, Space>& model_;
   Array<bool, D> walled_;
-  std::optional<Engine<Real, D, Space>> engine_;
+  std::unique_ptr<Engine<Real, D, Space>> engine_;
   Index depth_ = 1;
 };
 

@@ -83,7 +83,7 @@ struct TotalDifference {
 /// Reduces over all ranks' cells. With `what`, a value that is not finite is refused by that name.
 template <int D, class Space, class Visit>
 Totals total(const Domain<D, Space>& domain, const Visit& visit, const char* what = nullptr) {
-  Totals totals = reduce_cells<Totals>("relaxlb::total", domain.space, domain.numbering, visit);
+  auto totals = reduce_cells<Totals>("relaxlb::total", domain.space, domain.numbering, visit);
   if (what != nullptr) {
     domain.team->together([&] {
       if (totals.first_non_finite < 0) return;

@@ -243,14 +243,14 @@ class Walls final : public Boundary<Real, D, Space> {
       const std::size_t twin = crossing.side == 0 ? n + 1 : n - 1;
       const int axis = crossing.axis;
       const int side = crossing.side;
-      links[n] = {
-          .slots = {layout.slot(cell, axis, side, 0), layout.slot(cell, axis, side, 1)},
-          .axis = crossing.axis,
-          .side = crossing.side,
-          .on_box = crossing.surface < 2 * D,
-          .fluid_behind = twin >= links.size() || crossings[twin].key() != (crossing.key() ^ 1),
-          .to_opposite = layout.link(cell, axis, 1 - side) - layout.link(cell, axis, side),
-          .cell = crossing.cell};
+      Link<Real>& link = links[n];
+      link.slots = {layout.slot(cell, axis, side, 0), layout.slot(cell, axis, side, 1)};
+      link.to_opposite = layout.link(cell, axis, 1 - side) - layout.link(cell, axis, side);
+      link.cell = crossing.cell;
+      link.axis = crossing.axis;
+      link.side = crossing.side;
+      link.on_box = crossing.surface < 2 * D;
+      link.fluid_behind = twin >= links.size() || crossings[twin].key() != (crossing.key() ^ 1);
     }
     return links;
   }
