@@ -52,18 +52,10 @@ inline int main(int argc, char** argv, CLI::App& app,
                 const std::function<void(bool speaks)>& work) {
   const Ranks ranks(argc, argv);
   const bool speaks = ranks.rank == 0;
-  bool print_workers = false;
-  app.add_flag("--print-workers", print_workers,
-               "Only say how many threads a rank has, and whether there is MPI");
   try {
     app.parse(argc, argv);
     const Kokkos::ScopeGuard kokkos;
-    if (print_workers) {
-      fmt::print("{} thread(s), {}\n", Kokkos::DefaultExecutionSpace().concurrency(),
-                 has_mpi ? "MPI" : "no MPI");
-    } else {
-      work(speaks);
-    }
+    work(speaks);
     return 0;
   } catch (const CLI::ParseError& error) {
     return speaks ? app.exit(error) : error.get_exit_code();

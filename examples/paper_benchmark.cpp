@@ -30,10 +30,11 @@ struct Collision {
 };
 
 std::map<std::string, Collision> collisions() {
-  std::map<std::string, Collision> all{{"Srt", {paper::simulate<lb::Srt>}},
-                                       {"Tuned", {paper::simulate<lb::Tuned>}},
-                                       {"Bounded", {paper::simulate<lb::Bounded<lb::Srt>>}},
-                                       {"Entropic", {paper::simulate<lb::Entropic>}}};
+  std::map<std::string, Collision> all;
+  all["Srt"].simulate = paper::simulate<lb::Srt>;
+  all["Tuned"].simulate = paper::simulate<lb::Tuned>;
+  all["Bounded"].simulate = paper::simulate<lb::Bounded<lb::Srt>>;
+  all["Entropic"].simulate = paper::simulate<lb::Entropic>;
 #ifdef WITH_ANALYSIS
   all["Srt"].predict = paper::predict<lb::Srt>;
   all["Tuned"].predict = paper::predict<lb::Tuned>;
@@ -125,7 +126,16 @@ int main(int argc, char** argv) {
                "Run the peak on N x 1 x 1 cells, which gives the same error");
   app.add_option("--csv", request.csv, "Where the results go");
 
+  bool print_workers = false;
+  app.add_flag("--print-workers", print_workers,
+               "Only say how many threads a rank has, and whether there is MPI");
+
   return launch::main(argc, argv, app, [&](bool speaks) {
+    if (print_workers) {
+      fmt::print("{} thread(s), {}\n", Kokkos::DefaultExecutionSpace().concurrency(),
+                 launch::has_mpi ? "MPI" : "no MPI");
+      return;
+    }
     Table table(request.csv, speaks);
     for (const std::string& name : request.cases) {
       for (const std::string& collision : request.collisions) {

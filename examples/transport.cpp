@@ -93,9 +93,8 @@ void transport(const Request& request, const std::vector<lb::Index>& shape, bool
     lb::save_checkpoint(checkpoint, sim);
 #endif
   };
-  lb::run(sim, request.end_time,
-          {lb::every(request.interval > 0 ? request.interval : request.end_time / 20, save),
-           lb::progress()});
+  const double interval = request.interval > 0 ? request.interval : request.end_time / 20;
+  lb::run(sim, request.end_time, {lb::every(interval, save), lb::progress()});
   lb::write_npy(request.output + "/rho.npy", sim);
 }
 

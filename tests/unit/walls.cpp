@@ -149,6 +149,15 @@ TEST_CASE("Floats resolve conduction between 300 and 301", "[walls]") {
   }
 }
 
+TEST_CASE("Floats resolve a weak heating from 300", "[walls]") {
+  lb::Simulation<2, float> sim(lb::Grid<2>{.upper = {1, 0.02}, .cells = {100, 2}}, drift<2>({}, 1));
+  sim.set_boundary(Face::x_min, lb::Dirichlet{300.0});
+  sim.set_boundary(Face::x_max, lb::TotalFlux{0.1});
+  sim.initialize(300.0);
+  sim.advance_to(4);
+  CHECK(sim.error(Plane<2>{300, {0.1, 0}}).linf < 1e-3);
+}
+
 TEST_CASE("Every condition is second order with a flow across the wall", "[walls]") {
   const walls::Exponential exact{1, 0.1, 2};
   const double value = exact({1});

@@ -1,5 +1,9 @@
 #pragma once
 
+// Eigen runs on the host only here, and its device code makes nvcc warn.
+#if defined(__NVCC__) && !defined(EIGEN_NO_CUDA)
+#define EIGEN_NO_CUDA
+#endif
 #include <Eigen/Core>
 #include <Eigen/Eigenvalues>
 #include <relaxlb/scheme/symbol.hpp>

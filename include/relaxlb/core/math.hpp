@@ -1,5 +1,6 @@
 #pragma once
 
+#include <bit>
 #include <cmath>
 #include <cstdint>
 #include <cstring>
@@ -51,6 +52,10 @@ KOKKOS_INLINE_FUNCTION bool is_finite(double value) {
   std::uint64_t bits = 0;
   memcpy(&bits, &value, sizeof bits);
   return (bits >> 52U & 0x7ffU) != 0x7ffU;
+}
+
+inline bool is_nan(double value) {
+  return std::bit_cast<std::uint64_t>(value) << 1U > std::uint64_t{0x7ff} << 53U;
 }
 
 template <int N>

@@ -104,7 +104,7 @@ class BoundsKeeper {
   }
 
  private:
-  bool is_given(int side) { return !std::isnan(side_of(given_, side)); }
+  bool is_given(int side) { return !is_nan(side_of(given_, side)); }
   double round_off() const { return 16 * epsilon_ * magnitude(plan_.data); }
 
   void report_change(int side, double old) {

@@ -170,11 +170,17 @@ class State {
 
   /// A range far from 0, such as 300 to 301, would waste most of a float's digits.
   double choose_reference() const {
-    for (const Range range : Array<Range, 2>{{plan.data, walls->ambient}}) {
-      if (model_.traits.may_shift && range.width() > 0 && 2 * range.width() < magnitude(range)) {
-        return static_cast<Real>(range.lower + range.width() / 2);
-      }
-    }
+    // A single value counts only as the whole data, and only if no source can take rho far from it.
+    const auto is_far = [](Range range) {
+      return !range.empty() && 2 * range.width() < magnitude(range);
+    };
+    const auto middle = [](Range range) {
+      return static_cast<Real>(range.lower + range.width() / 2);
+    };
+    if (!model_.traits.may_shift) return 0;
+    if (is_far(plan.data) && (plan.data.width() > 0 || !model_.traits.has_source))
+      return middle(plan.data);
+    if (is_far(walls->ambient) && walls->ambient.width() > 0) return middle(walls->ambient);
     return 0;
   }
 
