@@ -1,7 +1,7 @@
-"""Times lbmpy (pip install lbmpy) on D3Q7, between runs of relaxlb's speed program.
+"""Times lbmpy (pip install lbmpy py-cpuinfo) on D3Q7, between runs of the speed program.
 
-It tries lbmpy's in-place streaming patterns with the widest vectors, and keeps the quickest. Its
-periodic copy is left out, in its favour. OMP_NUM_THREADS sets the threads of both.
+It tries the in-place patterns that lbmpy has for D3Q7, with the widest vectors, and keeps the
+quickest. Its periodic copy is left out, in its favour. OMP_NUM_THREADS sets the threads of both.
 """
 
 import argparse
@@ -90,9 +90,7 @@ def main() -> None:
     lines = ["group,case,ranks,threads,mlups,of_limit,relaxlb_over_lbmpy,variant"]
     for name, precision in (("double", "float64"), ("float", "float32")):
         variants = [
-            (pattern, vectorise)
-            for pattern in ("aa", "esotwist", "esopull")
-            for vectorise in (True, False)
+            (pattern, vectorise) for pattern in ("aa", "esotwist") for vectorise in (True, False)
         ]
         pattern, vectorise = max(
             variants, key=lambda v: mlups(make_step_pair(v[0], precision, v[1]))

@@ -99,8 +99,9 @@ TEST_CASE("An outflow is second order where a View's velocity changes across the
   // rho = exp(-t) solves rho_t + (x rho)_x = mu rho_xx.
   const auto error_on = [](Index n) {
     const auto grid = unit_box<1>(n);
-    const auto velocity = filled_with(Kokkos::View<double**>("u", n, 1),
-                                      [&](auto at) { return grid.centre({at[0]})[0]; });
+    const auto velocity = filled_with(Kokkos::View<double**>("u", n, 1), [&](auto at) {
+      return grid.centre(lb::Indices<1>{at[0]})[0];
+    });
     lb::Simulation sim(grid, lb::Equation(velocity, 0.2), {.dt = step_for(0.8, grid, 0.2)});
     sim.set_boundary(Face::x_min, lb::Neumann{0.0});
     sim.set_boundary(Face::x_max, lb::Outflow{});
