@@ -84,7 +84,7 @@ template <class Real, int D, class Space>
   expect(same_solids, "geometry", "some solid cells", "others");
   for (int a = 0; a < D; ++a) {
     expect(std::abs(saved.weights[a] - own.weights[a]) <= 1e-12 * own.weights[a], "lattice",
-           "the weights " + tuple_text(saved.weights), tuple_text(own.weights));
+           text("the weights {}", tuple_text(saved.weights)), tuple_text(own.weights));
   }
   const auto kind = [](Index bounded) { return bounded != 0 ? "Bounded" : "no Bounded"; };
   expect(saved.bounded == own.bounded, "collision", kind(saved.bounded), kind(own.bounded));

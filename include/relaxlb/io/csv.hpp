@@ -39,7 +39,8 @@ class History {
  public:
   History(std::string path, const std::vector<std::string>& columns)
       : path_(std::move(path)), columns_(columns.size()) {
-    for (const std::string& column : columns) header_ += "," + detail::csv_escaped(column);
+    for (const std::string& column : columns)
+      header_ += detail::text(",{}", detail::csv_escaped(column));
     header_ += "\n";
   }
 

@@ -97,7 +97,7 @@ struct Frame {
     if (shape == block.cells) return {};
     require(shape == grid.cells, "{} has shape {}, but the grid has {} cells{}; give it that shape",
             what, tuple_text(shape), tuple_text(grid.cells),
-            block.cells == grid.cells ? "" : " and this rank " + tuple_text(block.cells));
+            block.cells == grid.cells ? "" : text(" and this rank {}", tuple_text(block.cells)));
     return block.first;
   }
 
