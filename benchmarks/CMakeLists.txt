@@ -1,3 +1,3 @@
 include_directories(${PROJECT_SOURCE_DIR}/examples)
-relaxlb_add_program(speed NEEDS CLI11::CLI11 USES mpi)
+relaxlb_add_program(speed ALONE NEEDS CLI11::CLI11 USES mpi)
 relaxlb_add_program(accuracy NEEDS relaxlb::analysis)

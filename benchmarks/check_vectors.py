@@ -18,7 +18,7 @@ def main() -> None:
         if not kernel or kernel[1] == "1" or ".cold" in title:
             continue
         width = int(kernel[1]) * (8 if kernel[2] == "double" else 4)
-        register = {16: "xmm", 32: "ymm", 64: "[yz]mm"}[width]
+        register = {16: "xmm", 32: "ymm", 64: "zmm"}[width]
         counts.append(len(re.findall(rf"(add|mul|sub)\d*p[sd] .*%{register}", function)))
         parts = re.findall(r"Bounded|Srt|Mrt|Tuned|Entropic|FluxFunction|VelocityArrays", title)
         name = f"D={kernel[3]} {kernel[2]} {' '.join(dict.fromkeys(parts))}"

@@ -3,5 +3,5 @@ foreach(example first_program burgers own_collision rotation hot_cylinder couple
 endforeach()
 relaxlb_add_program(stability_map NEEDS relaxlb::analysis)
 relaxlb_add_program(relaxation_limit NEEDS relaxlb::analysis)
-relaxlb_add_program(paper_benchmark NEEDS CLI11::CLI11 USES analysis mpi)
+relaxlb_add_program(paper_benchmark ALONE NEEDS CLI11::CLI11 USES analysis mpi)
 relaxlb_add_program(transport NEEDS CLI11::CLI11 USES checkpoint mpi)

@@ -1,11 +1,14 @@
 find_package(Catch2 REQUIRED)
 
-add_library(test_support STATIC support/session.cpp support/instances.cpp)
+add_library(test_support STATIC support/session.cpp)
 target_include_directories(test_support PUBLIC support ${PROJECT_SOURCE_DIR}/examples)
-target_link_libraries(test_support PUBLIC relaxlb_program Catch2::Catch2)
+target_link_libraries(test_support PUBLIC relaxlb_prebuilt Catch2::Catch2)
 target_compile_definitions(test_support PUBLIC TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data")
 if(NOT CMAKE_CXX_COMPILER MATCHES nvcc)
   set_source_files_properties(support/session.cpp PROPERTIES COMPILE_OPTIONS -O0)
+  # This keeps the kernels' vectors and fused multiply-adds, and compiles far sooner than -O3.
+  target_compile_options(test_support INTERFACE
+                         "$<$<AND:$<CONFIG:Release>,$<CXX_COMPILER_ID:GNU>>:-O1;-ftree-vectorize;-fexpensive-optimizations>")
 endif()
 
 # relaxlb_add_test(name label command...)
@@ -59,10 +62,6 @@ set_target_properties(mistakes PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
 relaxlb_add_test(compile_errors packaging ${CMAKE_COMMAND} -DBUILD=${PROJECT_BINARY_DIR} -P
                  ${CMAKE_CURRENT_SOURCE_DIR}/compile/expect_errors.cmake)
 
-# Only the linters and the fuzzer's own command build this.
-add_library(fuzz_npy OBJECT EXCLUDE_FROM_ALL readers/fuzz_npy.cpp)
-target_link_libraries(fuzz_npy PRIVATE relaxlb::relaxlb)
-
 set(found "")
 foreach(component IN LISTS RELAXLB_COMPONENTS)
   if(TARGET relaxlb::${component})
@@ -82,14 +81,4 @@ foreach(route IN LISTS routes)
     -DCOMPILER=${CMAKE_CXX_COMPILER} -DKOKKOS_ROOT=${Kokkos_ROOT} -P ${CMAKE_CURRENT_SOURCE_DIR}/downstream/run.cmake)
 endforeach()
 
-# Each header compiles alone and without a warning. Only the linters build this.
-file(GLOB_RECURSE headers CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR}/include ${PROJECT_SOURCE_DIR}/include/*.hpp)
-add_library(headers OBJECT EXCLUDE_FROM_ALL)
-foreach(header IN LISTS headers)
-  file(CONFIGURE OUTPUT headers/${header}.cpp CONTENT "#include <${header}>\n")
-  target_sources(headers PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/headers/${header}.cpp)
-endforeach()
-target_link_libraries(headers PRIVATE relaxlb_program ${components})
-target_compile_options(headers PRIVATE -O0 -Wpedantic -Werror)
-target_precompile_headers(headers PRIVATE <Kokkos_Core.hpp> <fmt/format.h>)
-set_target_properties(headers PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+include(${PROJECT_SOURCE_DIR}/cmake/Lint.cmake)

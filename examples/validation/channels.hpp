@@ -80,27 +80,26 @@ void smith_hutton(Table& table, double peclet, lb::Index rows, const std::vector
   for (const auto face : {lb::Face::x_min, lb::Face::x_max, lb::Face::y_max})
     sim.set_boundary(face, lb::Dirichlet{rim});
   sim.set_boundary(lb::Face::y_min, lb::Outflow{});
-  sim.set_boundary(lb::Face::y_min, lb::Dirichlet{KOKKOS_LAMBDA(lb::Vec<2> x) { return 1 + tanh(10 * (2 * x[0] + 1));
-}
-}  // namespace validation
-, KOKKOS_LAMBDA(lb::Vec<2> x) { return x[0] < 0; });
-sim.initialize(rim);
-double excess = 0;
-lb::run(sim, 8, {lb::every(0.1, [&] {
-          excess = std::max({excess, rim - sim.minimum(), sim.maximum() - 2});
-        })});
+  const auto profile = KOKKOS_LAMBDA(lb::Vec<2> x) { return 1 + tanh(10 * (2 * x[0] + 1)); };
+  const auto inlet = KOKKOS_LAMBDA(lb::Vec<2> x) { return x[0] < 0; };
+  sim.set_boundary(lb::Face::y_min, lb::Dirichlet{profile}, inlet);
+  sim.initialize(rim);
+  double excess = 0;
+  lb::run(sim, 8, {lb::every(0.1, [&] {
+            excess = std::max({excess, rim - sim.minimum(), sim.maximum() - 2});
+          })});
 
-std::size_t worst = 0;
-std::vector<double> ours;
-for (std::size_t n = 0; n < outlet.size(); ++n) {
-  ours.push_back(lb::probe(sim, {0.1 * static_cast<double>(n + 1), 0}));
-  if (std::abs(ours[n] - outlet[n]) > std::abs(ours[worst] - outlet[worst])) worst = n;
-}
-const std::string name = fmt::format("Smith–Hutton, Pe = {}", peclet);
-table.within(fmt::format("{}, worst outlet point (x = 0.{})", name, worst + 1), ours[worst],
-             outlet[worst], 0.03);
-if (!std::same_as<Collision, lb::Srt>)
-  table.within(name + ", `Bounded`, excess over the bounds", excess, 0, 1e-12);
+  std::size_t worst = 0;
+  std::vector<double> ours;
+  for (std::size_t n = 0; n < outlet.size(); ++n) {
+    ours.push_back(lb::probe(sim, {0.1 * static_cast<double>(n + 1), 0}));
+    if (std::abs(ours[n] - outlet[n]) > std::abs(ours[worst] - outlet[worst])) worst = n;
+  }
+  const std::string name = fmt::format("Smith–Hutton, Pe = {}", peclet);
+  table.within(fmt::format("{}, worst outlet point (x = 0.{})", name, worst + 1), ours[worst],
+               outlet[worst], 0.03);
+  if (!std::same_as<Collision, lb::Srt>)
+    table.within(name + ", `Bounded`, excess over the bounds", excess, 0, 1e-12);
 }
 
 }  // namespace validation

@@ -1,6 +1,5 @@
 #pragma once
 
-// Both source files include everything, so a definition that is not inline fails to link.
 #include <relaxlb/relaxlb.hpp>
 #ifdef WITH_ANALYSIS
 #include <relaxlb/analysis.hpp>
@@ -15,5 +14,3 @@
 #if defined(EXPECT_OWN_KOKKOS) && !defined(OWN_KOKKOS)
 #error "relaxlb did not take the parent's Kokkos"
 #endif
-
-relaxlb::Simulation<1> make_solver();

@@ -6,7 +6,8 @@ int main(int argc, char** argv) {
   const auto wave = KOKKOS_LAMBDA(relaxlb::Vec<1> x, double t) {
     return exp(-0.01 * k * k * t) * sin(k * x[0]);
   };
-  relaxlb::Simulation<1> sim = make_solver();
+  relaxlb::Simulation sim(relaxlb::Grid<1>{{0}, {1}, {50}},
+                          relaxlb::Equation(relaxlb::LinearFlux<1>{}, 0.01));
   sim.initialize(wave);
   sim.advance_to(1);
 #ifdef WITH_CHECKPOINT

@@ -1,10 +1,10 @@
 #pragma once
 
 #include <random>
-#include <relaxlb/relaxlb.hpp>
 
 #include "catch.hpp"
 #include "functions.hpp"
+#include "solvers.hpp"
 
 using lb::Face;
 using lb::Index;
@@ -12,12 +12,6 @@ using lb::pi;
 using Space = Kokkos::DefaultExecutionSpace;
 
 int run_session(int argc, char** argv);
-
-// These compile once, in instances.cpp.
-extern template class relaxlb::detail::Solver<double, 1, Space>;
-extern template class relaxlb::detail::Solver<double, 2, Space>;
-extern template class relaxlb::detail::Solver<double, 3, Space>;
-extern template class relaxlb::detail::Solver<float, 2, Space>;
 
 inline constexpr double inf = std::numeric_limits<double>::infinity();
 inline constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();

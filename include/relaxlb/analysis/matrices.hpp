@@ -4,8 +4,15 @@
 #if defined(__NVCC__) && !defined(EIGEN_NO_CUDA)
 #define EIGEN_NO_CUDA
 #endif
+// g++ 12 warns about its own AVX-512 intrinsics wherever Eigen inlines them.
+#pragma GCC diagnostic push
+#ifndef __clang__
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#endif
 #include <Eigen/Core>
 #include <Eigen/Eigenvalues>
+#pragma GCC diagnostic pop
+
 #include <relaxlb/scheme/symbol.hpp>
 
 namespace relaxlb::detail {

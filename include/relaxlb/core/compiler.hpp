@@ -23,6 +23,15 @@
 #define RELAXLB_VECTORISE
 #endif
 
+// Compilers use half of AVX-512's width unless told otherwise, which costs the kernel a sixth.
+#if !defined(__AVX512F__) || defined(__CUDACC__)
+#define RELAXLB_FULL_VECTORS
+#elif defined(__clang__)
+#define RELAXLB_FULL_VECTORS [[clang::min_vector_width(512)]]
+#else
+#define RELAXLB_FULL_VECTORS [[gnu::target("prefer-vector-width=512")]]
+#endif
+
 namespace relaxlb::detail {
 
 #if defined(__AVX512F__)

@@ -45,9 +45,9 @@ template <class Real, int D, class Physics>
 
 /// The only loop over cells on the CPU: the cells [begin, end) of some rows, `Lanes` at a time.
 template <int Lanes, class Real, int D, class Physics>
-[[gnu::noinline, gnu::flatten]] Tally update_lanes(const Physics& shared_physics,
-                                                   const Store<Real, D>& store, const Rows<D>& rows,
-                                                   Index begin, Index end) {
+RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(
+    const Physics& shared_physics, const Store<Real, D>& store, const Rows<D>& rows, Index begin,
+    Index end) {
   // A local copy cannot alias the populations, so its constants stay in registers.
   // NOLINTNEXTLINE(performance-unnecessary-copy-initialization)
   const std::conditional_t<sizeof(Physics) <= 2048, Physics, const Physics&> physics =

@@ -29,10 +29,10 @@ struct TileShape {
 
 [[gnu::cold]] inline Tiling completed(Tiling tiling, Index workers, const Caches& caches) {
   if (tiling.steps == 0) tiling.steps = 24;
-  if (tiling.tile_bytes == 0) tiling.tile_bytes = caches.private_bytes * 5 / 8;
+  if (tiling.tile_bytes == 0) tiling.tile_bytes = caches.private_bytes / 2;
   // A virtual machine shares the last level with neighbours that it cannot see.
   if (tiling.block_bytes == 0) {
-    tiling.block_bytes = clamp(caches.shared_bytes / max(workers, Index{4}), caches.private_bytes,
+    tiling.block_bytes = clamp(caches.shared_bytes / max(workers, Index{8}), caches.private_bytes,
                                16 * caches.private_bytes);
   }
   return tiling;

@@ -1,0 +1,37 @@
+# What .ci/lint compiles. None of it is part of a normal build.
+
+# Each public header compiles alone and without a warning.
+file(GLOB headers RELATIVE ${PROJECT_SOURCE_DIR}/include ${PROJECT_SOURCE_DIR}/include/relaxlb/*.hpp)
+add_library(headers OBJECT EXCLUDE_FROM_ALL)
+foreach(header IN LISTS headers)
+  file(CONFIGURE OUTPUT headers/${header}.cpp CONTENT "#include <${header}>\n")
+  target_sources(headers PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/headers/${header}.cpp)
+endforeach()
+target_link_libraries(headers PRIVATE relaxlb_program ${components})
+target_compile_options(headers PRIVATE -O0 -Wpedantic -Werror)
+
+# clang-tidy walks all of Kokkos in every file, so it gets many sources in one, a namespace each.
+function(relaxlb_join_sources name)
+  list(TRANSFORM ARGN PREPEND ${PROJECT_SOURCE_DIR}/)
+  file(GLOB sources CONFIGURE_DEPENDS ${ARGN})
+  set(text "#include <solvers.hpp>\n")
+  set(bodies "")
+  foreach(source IN LISTS sources)
+    file(STRINGS ${source} includes REGEX "^#include")
+    list(JOIN includes "\n" includes)
+    string(MD5 id ${source})
+    string(APPEND text "${includes}\n")
+    string(APPEND bodies "namespace source_${id} {\n#include \"${source}\"\n}\n")
+  endforeach()
+  file(CONFIGURE OUTPUT joined/${name}.cpp CONTENT "${text}${bodies}")
+  target_sources(joined PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/joined/${name}.cpp)
+endfunction()
+
+add_library(joined OBJECT EXCLUDE_FROM_ALL)
+target_link_libraries(joined PRIVATE test_support ${components} $<TARGET_NAME_IF_EXISTS:CLI11::CLI11>)
+target_include_directories(joined PRIVATE ${PROJECT_SOURCE_DIR}/benchmarks downstream)
+target_compile_definitions(joined PRIVATE WITH_ANALYSIS WITH_CHECKPOINT WITH_MPI)
+# In a namespace, main is a plain function.
+target_compile_options(joined PRIVATE -Wno-return-type)
+relaxlb_join_sources(tests tests/unit/*.cpp tests/mpi/*.cpp tests/readers/*.cpp tests/downstream/*.cpp)
+relaxlb_join_sources(programs examples/*.cpp benchmarks/*.cpp)

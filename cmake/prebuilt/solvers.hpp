@@ -1,0 +1,11 @@
+#pragma once
+
+// The part of a simulation that depends on neither its equation nor its scheme. The project's
+// programs share one build of it, which saves minutes.
+
+#include <relaxlb/relaxlb.hpp>
+
+extern template class relaxlb::detail::Solver<double, 1, Kokkos::DefaultExecutionSpace>;
+extern template class relaxlb::detail::Solver<double, 2, Kokkos::DefaultExecutionSpace>;
+extern template class relaxlb::detail::Solver<double, 3, Kokkos::DefaultExecutionSpace>;
+extern template class relaxlb::detail::Solver<float, 2, Kokkos::DefaultExecutionSpace>;
