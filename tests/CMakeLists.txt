@@ -6,9 +6,8 @@ target_link_libraries(test_support PUBLIC relaxlb_prebuilt Catch2::Catch2)
 target_compile_definitions(test_support PUBLIC TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data")
 if(NOT CMAKE_CXX_COMPILER MATCHES nvcc)
   set_source_files_properties(support/session.cpp PROPERTIES COMPILE_OPTIONS -O0)
-  # This keeps the kernels' vectors and fused multiply-adds, and compiles far sooner than -O3.
-  target_compile_options(test_support INTERFACE
-                         "$<$<AND:$<CONFIG:Release>,$<CXX_COMPILER_ID:GNU>>:-O1;-ftree-vectorize;-fexpensive-optimizations>")
+  # This vectorises the kernels too, and compiles sooner than -O3.
+  target_compile_options(test_support INTERFACE $<$<CONFIG:Release>:-O2>)
 endif()
 
 # relaxlb_add_test(name label command...)

@@ -188,6 +188,19 @@ TEST_CASE("An outflow is second order for a nonlinear flux", "[walls]") {
   CHECK(std::log2(error_on(16) / error_on(32)) > 1.9);
 }
 
+TEST_CASE("An outflow with a nonlinear flux does not magnify rounding", "[walls]") {
+  const auto run = [](double upper) {
+    lb::Simulation sim(lattice<1>({20}), lb::Equation(Quadratic<1>{{0.05}, {0.05}}, 0.05),
+                       {.dt = 1});
+    sim.set_boundary(Face::x_min, lb::Dirichlet{1.5});
+    sim.set_boundary(Face::x_max, lb::Outflow{});
+    sim.initialize(Noise<1>{1, upper});
+    sim.step(10);
+    return sim;
+  };
+  CHECK(distance_between(run(2), run(2 + 1e-15)) < 1e-13);
+}
+
 TEST_CASE("A face can be split, and its data replaced during a run", "[walls]") {
   lb::Simulation sim(unit_box<2>(8), drift<2>({}, 1), {.land_on = {0.5}});
   set_all_faces(sim, lb::NoFlux{});

@@ -39,6 +39,8 @@ struct Physics {
   double dt = 0;
   Real reference = 0;
   Real shock_diffusivity = 0;
+  Real middle = 0;  // of the data, counted from the reference
+  Real slope_step = 0;
   Array<Real, d> flux_scale{};   // dt/dx, times the velocity if that is constant
   Array<Real, d> per_spacing{};  // sqrt(dt)/dx, which takes a diffusivity to the lattice
   Array<Real, d> time_scale{};   // dt/(a dx^2), which takes it to tau - 1/2
@@ -88,6 +90,9 @@ struct Physics {
     dt = plan.dt;
     reference = static_cast<Real>(plan.reference);
     shock_diffusivity = static_cast<Real>(plan.shock_diffusivity);
+    const Range& range = plan.start_range;
+    middle = static_cast<Real>((range.lower + range.upper) / 2 - plan.reference);
+    slope_step = static_cast<Real>((range.upper - range.lower) / 100);
     flux_scale = cast<Real>(constant_velocity ? frozen.velocity : plan.courant_scale);
     update.weights = cast<Real>(frozen.weights);
     update.lower = limit(plan.bounds.lower, plan.data.lower);
@@ -121,7 +126,8 @@ struct Physics {
     return update(f, at(site));
   }
 
-  /// F'(rho) in lattice units, by a difference that stays above rho.
+  /// F'(rho) in lattice units. The difference is long, so that it does not magnify rounding, and
+  /// points into the data's range, outside which the flux may be undefined.
   KOKKOS_INLINE_FUNCTION Array<Real, d> flux_slope([[maybe_unused]] Real rho,
                                                    [[maybe_unused]] const Medium& medium) const {
     if constexpr (constant_velocity) {
@@ -129,11 +135,14 @@ struct Physics {
     } else if constexpr (Flux::linear) {
       return times(flux_scale, flux(Real(1), medium.place));
     } else {
-      const Real change =
-          Real(sizeof(Real) == 4 ? 1e-3 : 1e-7) * std::fabs(absolute(rho)) + Real(1e-20);
+      const Real least = Real(sizeof(Real) == 4 ? 1e-3 : 1e-7) * std::fabs(absolute(rho));
+      const Real length = max(slope_step, least + Real(1e-20));
+      const Real change = rho > middle + 2 * length ? -length : length;
       const Array<Real, d> here = medium.flux(rho);
+      const Array<Real, d> far = medium.flux(rho + 2 * change);
       Array<Real, d> slope = medium.flux(rho + change);
-      for (int a = 0; a < d; ++a) slope[a] = (slope[a] - here[a]) / change;
+      for (int a = 0; a < d; ++a)
+        slope[a] = (4 * (slope[a] - here[a]) - (far[a] - here[a])) / (2 * change);
       return times(flux_scale, slope);
     }
   }
