@@ -1,5 +1,15 @@
 find_package(Catch2 REQUIRED)
 
+# The long tests check accuracy over many steps of code that the others run too.
+option(RELAXLB_LONG_TESTS "Run the tests that take minutes without optimisation" ON)
+if(RELAXLB_LONG_TESTS)
+  set(filter "")
+  set(rank_counts 1 2 3 4 8)
+else()
+  set(filter "~[long]")
+  set(rank_counts 2)
+endif()
+
 add_library(test_support STATIC support/session.cpp)
 target_include_directories(test_support PUBLIC support ${PROJECT_SOURCE_DIR}/examples)
 target_link_libraries(test_support PUBLIC relaxlb_prebuilt Catch2::Catch2)
@@ -28,20 +38,22 @@ list(TRANSFORM suites REPLACE ".+" "unit/\\0.cpp" OUTPUT_VARIABLE sources)
 relaxlb_add_program(unit_tests SOURCES unit/main.cpp ${sources} NEEDS test_support USES analysis checkpoint)
 set_target_properties(unit_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 7)
 foreach(suite IN LISTS suites)
-  relaxlb_add_test(${suite} library unit_tests "[${suite}]" --warn NoAssertions)
+  relaxlb_add_test(${suite} library unit_tests "[${suite}]${filter}" --warn NoAssertions)
 endforeach()
 
 # Open MPI refuses to run as root, or on more ranks than cores, unless it is told to.
+# It also leaks in plug-ins that it unloads, which no suppression can name.
 set(mpi_environment
     OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1
     PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe OMPI_MCA_hwloc_base_binding_policy=none
     PRTE_MCA_hwloc_default_binding_policy=none OMPI_MCA_mpi_yield_when_idle=1 OMP_NUM_THREADS=2
-    OMP_PROC_BIND=false OMP_WAIT_POLICY=passive "MPIRUN=${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG}")
+    OMP_PROC_BIND=false OMP_WAIT_POLICY=passive ASAN_OPTIONS=detect_leaks=0
+    "MPIRUN=${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG}")
 
 relaxlb_add_program(mpi_tests SOURCES mpi/main.cpp mpi/distributed.cpp NEEDS test_support relaxlb::mpi USES checkpoint)
 if(TARGET mpi_tests)
   set_target_properties(mpi_tests PROPERTIES UNITY_BUILD ON)
-  foreach(ranks 1 2 3 4 8)
+  foreach(ranks IN LISTS rank_counts)
     relaxlb_add_test(ranks_${ranks} library ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks} $<TARGET_FILE:mpi_tests>)
     set_tests_properties(ranks_${ranks} PROPERTIES ENVIRONMENT "${mpi_environment}" PROCESSORS ${ranks})
   endforeach()

@@ -27,7 +27,7 @@ std::pair<double, double> worst_residuals(const lb::RelaxationSystem<D>& system,
 
 }  // namespace analysis
 
-TEST_CASE("The spectrum predicts the paper's whole smooth table", "[analysis]") {
+TEST_CASE("The spectrum predicts the paper's whole smooth table", "[analysis][long]") {
   for (const double peclet : {1e2, 1e3, 1e4, 1e5}) {
     for (Index n = 25; n <= 800; n *= 2) {
       CAPTURE(peclet, n);
@@ -37,7 +37,7 @@ TEST_CASE("The spectrum predicts the paper's whole smooth table", "[analysis]") 
   }
 }
 
-TEST_CASE("Tuned beats Srt on the paper's smooth case", "[analysis]") {
+TEST_CASE("Tuned beats Srt on the paper's smooth case", "[analysis][long]") {
   CHECK(paper::predict<lb::Tuned>({true, 1e2, 100}) < paper_error(true, 1e2, 100) / 10);
   CHECK(paper::predict<lb::Tuned>({true, 1e3, 100}) < paper_error(true, 1e3, 100) / 4);
   for (const double peclet : {1e2, 1e3, 1e4, 1e5}) {
@@ -52,7 +52,7 @@ TEST_CASE("Tuned beats Srt on the paper's smooth case", "[analysis]") {
                  1) < 1e-8);
 }
 
-TEST_CASE("Tuned is stable, and no worse than Srt over a mix of waves", "[analysis]") {
+TEST_CASE("Tuned is stable, and no worse than Srt over a mix of waves", "[analysis][long]") {
   Random random(23);
   for (int trial = 0; trial < 25; ++trial) {
     const auto equation = drift<2>({random.real(-0.2, 0.2), random.real(-0.2, 0.2)},
@@ -83,7 +83,7 @@ TEST_CASE("A weight of 0.4 in 3D has spectral radius 1.4", "[analysis]") {
   CHECK(std::abs(spectrum.spectral_radius() - 1.4) < 1e-12);
 }
 
-TEST_CASE("Runs decay below the largest stable step and grow above it", "[analysis]") {
+TEST_CASE("Runs decay below the largest stable step and grow above it", "[analysis][long]") {
   for (const double mu : {2e-3, 3e-2}) {
     const auto grid = unit_box<2>(16);
     const auto equation = drift<2>({1, 0.4}, mu);

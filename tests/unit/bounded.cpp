@@ -39,7 +39,8 @@ struct BuckleyLeverett {
 
 }  // namespace bounded
 
-TEST_CASE("Bounded keeps the paper's peak at 1 or above, at little cost in error", "[bounded]") {
+TEST_CASE("Bounded keeps the paper's peak at 1 or above, at little cost in error",
+          "[bounded][long]") {
   for (const Index n : {50, 100, 200, 400}) {
     for (const double peclet : {1e2, 1e3, 1e4, 1e5}) {
       const paper::Case c{false, peclet, n, true};
@@ -86,7 +87,7 @@ TEST_CASE("Bounded keeps random data in range, and their mass", "[bounded]") {
 }
 
 TEST_CASE("A channel with a hot wall and a cold inlet stays in bounds at tau = 0.504",
-          "[bounded]") {
+          "[bounded][long]") {
   const auto grid = lattice<2>({40, 12});
   const double mu = 0.004 / 3;
   const auto velocity = filled_with(bounded::Velocity("u", 40, 12, 2), [&](auto at) {
@@ -106,7 +107,7 @@ TEST_CASE("A channel with a hot wall and a cold inlet stays in bounds at tau = 0
   CHECK(std::abs(sim.mass() - inflow) < 1e-9);
 }
 
-TEST_CASE("A split inlet flows past an obstacle in bounds", "[bounded]") {
+TEST_CASE("A split inlet flows past an obstacle in bounds", "[bounded][long]") {
   const lb::Grid<2> grid{.lower = {-1, -1}, .upper = {2, 1}, .cells = {60, 40}};
   const auto velocity = bounded::curl_of(grid, [](lb::Vec<2> x) {
     const double s = std::clamp((std::hypot(x[0], x[1]) - 0.3) / 0.6, 0.0, 1.0);
@@ -123,7 +124,8 @@ TEST_CASE("A split inlet flows past an obstacle in bounds", "[bounded]") {
   CHECK(lb::probe(sim, {1.9, 0.8}) > 1.95);
 }
 
-TEST_CASE("Inviscid Burgers opens a fan and moves its shock at the right speed", "[bounded]") {
+TEST_CASE("Inviscid Burgers opens a fan and moves its shock at the right speed",
+          "[bounded][long]") {
   // The jump from -1/2 to 1 where the axis wraps is transonic, and must not stand.
   lb::Simulation sim(unit_box<1>(1600), lb::Equation(Quadratic<1>{{}, {1}}, 0.0),
                      bounded::Scheme<1>{}, {.land_on = {0.3}});
@@ -138,7 +140,7 @@ TEST_CASE("Inviscid Burgers opens a fan and moves its shock at the right speed",
   CHECK(mentions(to_string(sim.summary()), {"diffusivity is raised"}));
 }
 
-TEST_CASE("Buckley-Leverett reaches Welge's shock", "[bounded]") {
+TEST_CASE("Buckley-Leverett reaches Welge's shock", "[bounded][long]") {
   lb::Simulation sim(unit_box<1>(1600), lb::Equation(bounded::BuckleyLeverett{}, 0.0),
                      bounded::Scheme<1>{}, {.land_on = {0.5}});
   sim.set_boundary(Face::x_min, lb::Dirichlet{1.0});
@@ -152,7 +154,7 @@ TEST_CASE("Buckley-Leverett reaches Welge's shock", "[bounded]") {
 }
 
 TEST_CASE("Bounded lets a source, a flux wall or a converging flow leave the data's range",
-          "[bounded]") {
+          "[bounded][long]") {
   for (const double onset : {0.0, 0.1}) {
     const lb::Equation heated(lb::LinearFlux<1>{}, 0.05,
                               Reaction<1>{.constant = 1, .onset = onset});

@@ -43,13 +43,13 @@ TEST_CASE("A wall one cell thick lets exactly nothing through", "[obstacles]") {
   }
 }
 
-TEST_CASE("Curved Dirichlet walls are second order", "[obstacles]") {
+TEST_CASE("Curved Dirichlet walls are second order", "[obstacles][long]") {
   const double coarse = obstacles::annulus_error(24, lb::Dirichlet{1.0}, 1 / std::log(3));
   const double fine = obstacles::annulus_error(96, lb::Dirichlet{1.0}, 1 / std::log(3));
   CHECK(std::log2(coarse / fine) / 2 > 1.9);
 }
 
-TEST_CASE("Flux and Robin walls use the true area", "[obstacles]") {
+TEST_CASE("Flux and Robin walls use the true area", "[obstacles][long]") {
   // The staircase is 27% longer than the circle, and 50% larger than the sphere.
   CHECK(obstacles::annulus_error(64, lb::TotalFlux{1.0}, 0.15) < 0.02);
   CHECK(obstacles::annulus_error(64, lb::Neumann{1.0}, 0.15) < 0.02);
@@ -82,7 +82,7 @@ TEST_CASE("Statistics leave solid cells out", "[obstacles]") {
   CHECK(std::abs(lb::probe(sim, {0.31}) - 2) < 1e-14);
 }
 
-TEST_CASE("Curved walls are stable for any relaxation time and position", "[obstacles]") {
+TEST_CASE("Curved walls are stable for any relaxation time and position", "[obstacles][long]") {
   Random random(5);
   for (int trial = 0; trial < 24; ++trial) {
     const double tau = 0.5 + std::pow(10, random.real(-2.3, 0.7));

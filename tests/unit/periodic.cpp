@@ -17,7 +17,7 @@ double travelling_wave_error(Index n) {
 
 }  // namespace
 
-TEST_CASE("The paper's errors are reproduced", "[periodic]") {
+TEST_CASE("The paper's errors are reproduced", "[periodic][long]") {
   for (const Index n : {25, 50}) {
     for (const double peclet : {1e2, 1e3, 1e4, 1e5}) {
       for (const bool smooth : {true, false}) {
@@ -30,7 +30,8 @@ TEST_CASE("The paper's errors are reproduced", "[periodic]") {
   }
 }
 
-TEST_CASE("The printed height of the peak leaves an error that no grid removes", "[periodic]") {
+TEST_CASE("The printed height of the peak leaves an error that no grid removes",
+          "[periodic][long]") {
   const paper::Case c{false, 100, 200, true};
   const paper::SpreadingPeak peak{c.mu(), c.grid().centre({100, 0, 0})[0], c.dx()};
   lb::Simulation sim(c.grid(), c.equation(), {.dt = c.dt()});
@@ -87,7 +88,7 @@ TEST_CASE("Metres and millimetres give the same answer", "[periodic]") {
   CHECK(distance_between(metres, millimetres) < 1e-11);
 }
 
-TEST_CASE("The automatic step is stable and accurate", "[periodic]") {
+TEST_CASE("The automatic step is stable and accurate", "[periodic][long]") {
   Random random(7);
   for (int trial = 0; trial < 12; ++trial) {
     const lb::Vec<2> u{random.real(-2, 2), random.real(-2, 2)};
@@ -134,7 +135,7 @@ TEST_CASE("Statistics agree with closed forms", "[periodic]") {
                            {0.5, std::sqrt(0.3125), 0.75, std::sqrt(0.3125) / 2}) < 1e-14);
 }
 
-TEST_CASE("Floats do not drift in mass", "[periodic]") {
+TEST_CASE("Floats do not drift in mass", "[periodic][long]") {
   lb::Simulation<2, float> sim(unit_box<2>(16), drift<2>({0.3, 0.1}, 1e-4));
   sim.initialize(Noise<2>{0, 1});
   const double mass = sim.mass();

@@ -52,7 +52,7 @@ double order_at_right_wall(const Condition& condition, const Exponential& exact)
 
 }  // namespace walls
 
-TEST_CASE("Eight cells between two walls are linear for any tau and collision", "[walls]") {
+TEST_CASE("Eight cells between two walls are linear for any tau and collision", "[walls][long]") {
   walls::check_linear_profile<1>(lb::Scheme<lb::D1Q3>{});
   walls::check_linear_profile<1>(lb::Scheme<lb::D1Q3, lb::Mrt>{});
   walls::check_linear_profile<1>(lb::Scheme<lb::D1Q3, lb::Trt>{});
@@ -73,7 +73,7 @@ TEST_CASE("An influx of 0.2 against mu = 0.1 holds the wall at 2", "[walls]") {
   CHECK(std::abs(sim.inflow(Face::x_max).rate + 0.2) < 1e-9);
 }
 
-TEST_CASE("A closed box keeps its mass", "[walls]") {
+TEST_CASE("A closed box keeps its mass", "[walls][long]") {
   for (const double tau : {0.51, 1.0, 5.0}) {
     lb::Simulation sim(unit_box<2>(20), drift<2>({}, 1), {.dt = step_for(tau, unit_box<2>(20), 1)});
     set_all_faces(sim, lb::NoFlux{});
@@ -86,7 +86,7 @@ TEST_CASE("A closed box keeps its mass", "[walls]") {
   }
 }
 
-TEST_CASE("A drift in a closed box settles to an exponential", "[walls]") {
+TEST_CASE("A drift in a closed box settles to an exponential", "[walls][long]") {
   lb::Simulation sim(unit_box<1>(200), drift<1>({1}, 0.1));
   set_all_faces(sim, lb::NoFlux{});
   sim.initialize(1.0);
@@ -108,7 +108,7 @@ TEST_CASE("A square with one hot wall has a quarter in its centre, and is symmet
   CHECK(largest_difference(rho, mirrored) < 1e-14);
 }
 
-TEST_CASE("A Poiseuille channel that starts at its inlet's value stays there", "[walls]") {
+TEST_CASE("A Poiseuille channel that starts at its inlet's value stays there", "[walls][long]") {
   lb::Simulation sim(lb::Grid<2>{.upper = {3, 1}, .cells = {48, 16}},
                      lb::Equation(walls::Poiseuille{}, 0.002));
   sim.set_boundary(Face::x_min, lb::Dirichlet{1.0});
@@ -120,7 +120,7 @@ TEST_CASE("A Poiseuille channel that starts at its inlet's value stays there", "
   CHECK(sim.error(1.0).linf < 1e-12);
 }
 
-TEST_CASE("A wall that oscillates sends in a damped wave", "[walls]") {
+TEST_CASE("A wall that oscillates sends in a damped wave", "[walls][long]") {
   const double omega = 2 * pi;
   const double mu = 0.05;
   lb::Simulation sim(unit_box<1>(100), drift<1>({}, mu), {.land_on = {0.25}});
@@ -137,7 +137,7 @@ TEST_CASE("A wall that oscillates sends in a damped wave", "[walls]") {
   }
 }
 
-TEST_CASE("Floats resolve conduction between 300 and 301", "[walls]") {
+TEST_CASE("Floats resolve conduction between 300 and 301", "[walls][long]") {
   for (const double start : {300.0, 0.0}) {
     lb::Simulation<2, float> sim(lb::Grid<2>{.upper = {1, 0.02}, .cells = {100, 2}},
                                  drift<2>({}, 1));
@@ -149,7 +149,7 @@ TEST_CASE("Floats resolve conduction between 300 and 301", "[walls]") {
   }
 }
 
-TEST_CASE("Floats resolve a weak heating from 300", "[walls]") {
+TEST_CASE("Floats resolve a weak heating from 300", "[walls][long]") {
   lb::Simulation<2, float> sim(lb::Grid<2>{.upper = {1, 0.02}, .cells = {100, 2}}, drift<2>({}, 1));
   sim.set_boundary(Face::x_min, lb::Dirichlet{300.0});
   sim.set_boundary(Face::x_max, lb::TotalFlux{0.1});
@@ -158,7 +158,7 @@ TEST_CASE("Floats resolve a weak heating from 300", "[walls]") {
   CHECK(sim.error(Plane<2>{300, {0.1, 0}}).linf < 1e-3);
 }
 
-TEST_CASE("Every condition is second order with a flow across the wall", "[walls]") {
+TEST_CASE("Every condition is second order with a flow across the wall", "[walls][long]") {
   const walls::Exponential exact{1, 0.1, 2};
   const double value = exact({1});
   const double slope = 2 * (value - 1);
@@ -171,7 +171,7 @@ TEST_CASE("Every condition is second order with a flow across the wall", "[walls
                                    exact) > 1.9);
 }
 
-TEST_CASE("An outflow is second order for a nonlinear flux", "[walls]") {
+TEST_CASE("An outflow is second order for a nonlinear flux", "[walls][long]") {
   // With F = rho^2 / 2 and mu = 1, rho = 1 + (1 - x)^2 / 2 needs this source.
   const auto source = KOKKOS_LAMBDA(double, lb::Vec<1> x, double) {
     return (1 + pow(1 - x[0], 2) / 2) * (x[0] - 1) - 1;
