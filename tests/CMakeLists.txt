@@ -54,7 +54,7 @@ relaxlb_add_program(mpi_tests SOURCES mpi/main.cpp mpi/distributed.cpp NEEDS tes
 if(TARGET mpi_tests)
   set_target_properties(mpi_tests PROPERTIES UNITY_BUILD ON)
   foreach(ranks IN LISTS rank_counts)
-    relaxlb_add_test(ranks_${ranks} library ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks} $<TARGET_FILE:mpi_tests>)
+    relaxlb_add_test(ranks_${ranks} library ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks} $<TARGET_FILE:mpi_tests> ${filter})
     set_tests_properties(ranks_${ranks} PROPERTIES ENVIRONMENT "${mpi_environment}" PROCESSORS ${ranks})
   endforeach()
 endif()

@@ -113,11 +113,16 @@ TEST_CASE("Periodic fields match a single rank's") {
   for (const lb::Tiling tiling : {lb::Tiling{}, lb::Tiling{4, 3000, 1}}) {
     check_periodic<1>({8}, tiling);
     check_periodic<1>({1501}, tiling);
-    check_periodic<2>({67, 301}, tiling);
     check_periodic<2>({64, 66}, tiling);
-    check_periodic<3>({46, 47, 9}, tiling);
     check_periodic<2>({3, 8}, tiling);
     check_periodic<3>({2, 3, 4}, tiling);
+  }
+}
+
+TEST_CASE("Larger periodic fields match a single rank's", "[long]") {
+  for (const lb::Tiling tiling : {lb::Tiling{}, lb::Tiling{4, 3000, 1}}) {
+    check_periodic<2>({67, 301}, tiling);
+    check_periodic<3>({46, 47, 9}, tiling);
     check_periodic<3>({47, 30, 35}, tiling);
   }
 }

@@ -54,7 +54,7 @@ TEST_CASE("The relaxation rate is dt over tau", "[periodic]") {
   CHECK(largest_difference(values_of(sim.density()), {18, 8, 1, 1, 8}) < 1e-13);
 }
 
-TEST_CASE("A travelling wave converges at second order in 1 to 4 dimensions", "[periodic]") {
+TEST_CASE("A travelling wave converges at second order in 1 to 4 dimensions", "[periodic][long]") {
   CHECK(travelling_wave_error<1>(16) / travelling_wave_error<1>(32) > 3.7);
   CHECK(travelling_wave_error<2>(16) / travelling_wave_error<2>(32) > 3.7);
   CHECK(travelling_wave_error<3>(12) / travelling_wave_error<3>(24) > 3.7);

@@ -71,9 +71,12 @@ class Engine {
       cut_[k] = topology.cut[layout.numbering.order[k]];
     }
     shape_ = shape_tiles(cells, (2 * D + 1) * Index{sizeof(Real)}, space.concurrency(), tiling);
-    // The wakes of opposite faces must not meet.
+    // The wakes of opposite faces must not meet. They also fuse few steps, so deep ones cost more
+    // than the core gains.
     for (int a = 0; a < D; ++a) {
-      if (cut_[a]) shape_.depth = min(shape_.depth, max((shape_.extent[a] - 1) / 2, Index{1}));
+      const Index apart = max((shape_.extent[a] - 1) / 2, Index{1});
+      const Index thin = max(shape_.extent[a] / 8, Index{8});
+      if (cut_[a]) shape_.depth = min(shape_.depth, min(apart, thin));
     }
   }
 
