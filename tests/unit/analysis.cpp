@@ -77,6 +77,14 @@ TEST_CASE("Tuned is stable, and no worse than Srt over a mix of waves", "[analys
   }
 }
 
+TEST_CASE("Tuned leaves Srt alone where that is nearly exact", "[analysis]") {
+  // Pure diffusion at tau = 1 with the weight 1/3 is of fourth order.
+  const lb::Spectrum tuned(lattice<1>({100}), drift<1>({0}, 1.0 / 6),
+                           lb::Scheme<lb::D1Q3, lb::Tuned>{}, 1.0);
+  const lb::Vec<1> k{2 * pi / 100};
+  CHECK(std::abs(tuned.amplitude(k, 1500) - std::exp(-250 * k[0] * k[0])) < 2e-8);
+}
+
 TEST_CASE("A weight of 0.4 in 3D has spectral radius 1.4", "[analysis]") {
   const lb::Spectrum spectrum(lattice<3>({4, 4, 4}), drift<3>({}, 0.2),
                               lb::Scheme<lb::D3Q7>{.equilibrium = {.weight = 0.4}}, 1.0);

@@ -41,17 +41,9 @@ class Tuner {
   }
 
   [[gnu::cold]] Frozen<D> best() const {
-    const Choice proven = search(0);
-    // Longer psi times are often stable without a proof. They are tried only if they pay well.
-    for (const double longest : {4.0, 2.0, 1.4}) {
-      const Choice bolder = search(longest);
-      if (bolder.error > proven.error * 0.8) break;
-      if (!symbol(faster(bolder.frozen)).grows(cells_, 2) && !symbol(bolder.frozen).grows(cells_)) {
-        return bolder.frozen;
-      }
-    }
-    // A slight gain for these waves may be a slight loss for others.
-    return proven.error < 0.8 * plain_error_ ? proven.frozen : plain_;
+    // Where Srt is nearly exact, what another choice loses at the start outweighs all it gains.
+    const Frozen<D> chosen = best_stable();
+    return lifetime_error(chosen) < lifetime_error(plain_) ? chosen : plain_;
   }
 
  private:
@@ -66,6 +58,20 @@ class Tuner {
     Frozen<D> frozen;
     double error;
   };
+
+  [[gnu::cold]] Frozen<D> best_stable() const {
+    const Choice proven = search(0);
+    // Longer psi times are often stable without a proof. They are tried only if they pay well.
+    for (const double longest : {4.0, 2.0, 1.4}) {
+      const Choice bolder = search(longest);
+      if (bolder.error > proven.error * 0.8) break;
+      if (!symbol(faster(bolder.frozen)).grows(cells_, 2) && !symbol(bolder.frozen).grows(cells_)) {
+        return bolder.frozen;
+      }
+    }
+    // A slight gain for these waves may be a slight loss for others.
+    return proven.error < 0.8 * plain_error_ ? proven.frozen : plain_;
+  }
 
   /// The best of the choices that contract, or whose tau_psi is at most `longest`.
   [[gnu::cold]] Choice search(double longest) const {
@@ -129,6 +135,22 @@ class Tuner {
       const double wave_error = error(symbol, wave.k);
       total += wave_error;
       if (!(wave_error <= wave.allowed && total <= limit)) return infinity;
+    }
+    return total;
+  }
+
+  /// The same with the error of a start at equilibrium, spread over each wave's decay time. While
+  /// phi builds up, a wave's amplitude shifts by k.(a - u u^T) tau_phi (tau_phi - 1) k.
+  [[gnu::cold]] double lifetime_error(const Frozen<D>& frozen) const {
+    const Symbol<D> step = symbol(frozen);
+    double total = 0;
+    for (const Wave& wave : waves_) {
+      const Vec<D> once = times(frozen.phi_times, wave.k);
+      const Vec<D> twice = times(frozen.phi_times, once);
+      Vec<D> row = times(frozen.weights, wave.k);
+      for (int a = 0; a < D; ++a) row[a] -= dot(frozen.velocity, wave.k) * frozen.velocity[a];
+      const double shift = dot(row, twice) - dot(row, once);
+      total += error(step, wave.k) + std::pow(shift * dot(wave.k, times(diffusivity_, wave.k)), 2);
     }
     return total;
   }
