@@ -20,6 +20,7 @@ from lbmpy.advanced_streaming import Timestep
 
 N = 256
 THREADS = int(os.environ.get("OMP_NUM_THREADS", "1"))
+CORES = os.sched_getaffinity(0)
 
 
 def make_step_pair(pattern: str, precision: str, vectorise: bool) -> Callable[[], None]:
@@ -71,12 +72,16 @@ def mlups(step_pair: Callable[[], None]) -> float:
 
 
 def relaxlb_row(program: str, case: str) -> dict[str, str]:
+    # OpenMP binds this thread to one core, which the program would inherit.
+    bound = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, CORES)
     with tempfile.NamedTemporaryFile("r") as table:
         subprocess.run(
             [program, "--only", case, "--rounds", "1", "--csv", table.name],
             check=True,
             capture_output=True,
         )
+        os.sched_setaffinity(0, bound)
         return next(csv.DictReader(table))
 
 
