@@ -32,4 +32,4 @@ target_link_libraries(joined PRIVATE test_support ${components} $<TARGET_NAME_IF
 target_include_directories(joined PRIVATE ${PROJECT_SOURCE_DIR}/benchmarks downstream)
 target_compile_definitions(joined PRIVATE WITH_ANALYSIS WITH_CHECKPOINT WITH_MPI)
 relaxlb_join_sources(tests tests/unit/*.cpp tests/mpi/*.cpp tests/readers/*.cpp tests/downstream/*.cpp)
-relaxlb_join_sources(programs examples/*.cpp benchmarks/*.cpp)
+relaxlb_join_sources(programs examples/*.cpp benchmarks/*.cpp tests/released/*/*.cpp)

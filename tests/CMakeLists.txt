@@ -60,6 +60,7 @@ if(TARGET mpi_tests)
 endif()
 
 include(readers/Readers.cmake)
+include(released/Released.cmake)
 
 foreach(example first_program burgers own_collision rotation hot_cylinder coupled_solver reaction validate relaxation_limit)
   if(TARGET ${example})

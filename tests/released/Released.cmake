@@ -1,0 +1,16 @@
+# Programs and files of each release, which every later one must build, run and open unchanged.
+
+set(released ${CMAKE_CURRENT_LIST_DIR})
+relaxlb_add_test(released_unchanged packaging ${CMAKE_COMMAND} -P ${released}/check_unchanged.cmake)
+
+relaxlb_add_program(released_interface SOURCES ${released}/first/interface.cpp
+                    NEEDS test_support relaxlb::analysis relaxlb::checkpoint relaxlb::mpi)
+if(TARGET released_interface)
+  relaxlb_add_test(released_interface library released_interface)
+  set_tests_properties(released_interface PROPERTIES ENVIRONMENT "${mpi_environment}")
+endif()
+
+relaxlb_add_program(released_checkpoints SOURCES ${released}/first/checkpoints.cpp NEEDS test_support relaxlb::checkpoint)
+if(TARGET released_checkpoints)
+  relaxlb_add_test(released_checkpoints library released_checkpoints ${released}/first)
+endif()

@@ -1,0 +1,17 @@
+# Fails if a file of a release differs from the sum that NAME.sha256 gives for it.
+
+file(GLOB listings ${CMAKE_CURRENT_LIST_DIR}/*.sha256)
+if(NOT listings)
+  message(FATAL_ERROR "No release has a list of sums")
+endif()
+foreach(listing IN LISTS listings)
+  string(REGEX REPLACE "\\.sha256$" "" folder ${listing})
+  file(STRINGS ${listing} lines)
+  foreach(line IN LISTS lines)
+    string(REGEX MATCH "^([0-9a-f]+) +(.+)$" matched ${line})
+    file(SHA256 ${folder}/${CMAKE_MATCH_2} sum)
+    if(NOT sum STREQUAL CMAKE_MATCH_1)
+      message(FATAL_ERROR "${folder}/${CMAKE_MATCH_2} belongs to a release; restore it, and mend the library")
+    endif()
+  endforeach()
+endforeach()
