@@ -93,7 +93,7 @@ class Simulation {
     if constexpr (detail::view_rank<Shape> == D) {
       solver().team().together([&] { level = detail::mask_shape(domain(), shape); });
     } else if constexpr (detail::NumberOf<Shape, Vec<D>>) {
-      level = detail::distance_shape(domain(), detail::point_function<D, Space>(shape));
+      level = detail::distance_shape(domain(), shape);
     }
     solver().add_obstacle(std::move(level), patch(surface, condition));
     return {surface - 2 * D};
@@ -161,10 +161,11 @@ class Simulation {
     return mask;
   }
 
-  // Statistics leave solid cells out.
-  double mass() const { return solver().totals().sum * grid().cell_volume(); }
-  double minimum() const { return solver().totals().range.lower; }
-  double maximum() const { return solver().totals().range.upper; }
+  // Statistics leave solid cells out. Each call takes one pass, and the first gives them all.
+  Statistics statistics() const { return solver().statistics(); }
+  double mass() const { return statistics().mass; }
+  double minimum() const { return statistics().minimum; }
+  double maximum() const { return statistics().maximum; }
 
   /// Compares with a number, or a callable (x) or (x, t).
   template <class Exact>
@@ -190,7 +191,7 @@ class Simulation {
   /// What the source has added since the start.
   double produced() const {
     const double summed = solver().ledger().produced;
-    const double lead = solver().read(detail::strided(solver().spare_field())).lead;
+    const double lead = solver().read({}).lead;
     return (summed + solver().team().combined(lead, detail::Combine::sum)) * grid().cell_volume();
   }
 

@@ -86,13 +86,16 @@ bool schedule_is_sound(const lb::Indices<D>& cells, Index threads, const lb::Til
       sound = sound && levels[numbering.number(cell)]++ == level;
     });
   };
+  const auto expect = [&](const Box<D>& box, Index /*level*/) {
+    for (int a = 0; a < D; ++a) sound = sound && box.begin[a] >= 0 && box.end[a] <= shape.extent[a];
+  };
   for (unsigned number = 0; number < Phase<D>::count; ++number) {
     const Phase<D> phase(shape, {}, number);
     std::vector<Index> order(phase.size());
     std::iota(order.begin(), order.end(), 0);
     for (Index left = phase.size(); left > 0; --left) {
       std::swap(order[random.integer(0, left - 1)], order[left - 1]);
-      visit_region<D>(phase[order[left - 1]], shape, shape.depth, visit);
+      TileOrder<D>(phase[order[left - 1]], shape, shape.depth, visit, expect).run();
     }
   }
   return sound && std::count(levels.begin(), levels.end(), shape.depth) == numbering.count;

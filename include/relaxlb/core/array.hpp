@@ -99,20 +99,29 @@ KOKKOS_INLINE_FUNCTION constexpr Array<T, N> times(const Matrix<N, T>& m, const 
   return result;
 }
 
-template <class T, int N>
+// These two compare in pairs, so that a kernel waits for log N comparisons and not for N.
+template <int First = 0, int Count = -1, class T, int N>
 KOKKOS_INLINE_FUNCTION constexpr T largest(const Array<T, N>& values) {
-  T result = values[0];
-  RELAXLB_UNROLL
-  for (int i = 1; i < N; ++i) result = values[i] > result ? values[i] : result;
-  return result;
+  constexpr int count = Count < 0 ? N : Count;
+  if constexpr (count == 1) {
+    return values[First];
+  } else {
+    const T early = largest<First, count / 2>(values);
+    const T late = largest<First + count / 2, count - count / 2>(values);
+    return late > early ? late : early;
+  }
 }
 
-template <class T, int N>
+template <int First = 0, int Count = -1, class T, int N>
 KOKKOS_INLINE_FUNCTION constexpr T smallest(const Array<T, N>& values) {
-  T result = values[0];
-  RELAXLB_UNROLL
-  for (int i = 1; i < N; ++i) result = values[i] < result ? values[i] : result;
-  return result;
+  constexpr int count = Count < 0 ? N : Count;
+  if constexpr (count == 1) {
+    return values[First];
+  } else {
+    const T early = smallest<First, count / 2>(values);
+    const T late = smallest<First + count / 2, count - count / 2>(values);
+    return late < early ? late : early;
+  }
 }
 
 /// Calls `visit(point)` for each point of [begin, end), the first axis fastest.

@@ -5,6 +5,7 @@
 #include <relaxlb/core/buffer.hpp>
 #include <relaxlb/core/function_ref.hpp>
 #include <relaxlb/core/math.hpp>
+#include <relaxlb/core/subnormals.hpp>
 
 namespace relaxlb::detail {
 
@@ -33,6 +34,18 @@ struct Numbering {
   KOKKOS_INLINE_FUNCTION Indices<D> cell(Index number) const {
     // Dividing 32 bits is several times quicker, most of all on GPUs.
     return count >> 32 == 0 ? decode<std::uint32_t>(number) : decode<Index>(number);
+  }
+
+  /// The number of a cell's row.
+  Index row(const Indices<D>& cell) const {
+    Index row = 0;
+    for (int k = D - 1; k > 0; --k) row = row * cells[order[k]] + cell[order[k]];
+    return row;
+  }
+
+  Indices<D> next_row(Indices<D> cell) const {
+    for (int k = 1; k < D && ++cell[order[k]] == cells[order[k]]; ++k) cell[order[k]] = 0;
+    return cell;
   }
 
   KOKKOS_INLINE_FUNCTION Indices<D> further(Indices<D> cell, Index distance) const {
@@ -85,10 +98,12 @@ template <class Space>
 
 /// Calls `visit(i)` for each i below `count`, in parallel. On a device it does not wait.
 template <class Space, class Visit>
-void for_each_index(const char* label, const Space& space, Index count, const Visit& visit) {
+void for_each_index(const char* label, const Space& space, Index count, const Visit& visit,
+                    [[maybe_unused]] bool flush_subnormals = false) {
   if constexpr (runs_on_host<Space>) {
     constexpr Index share = 1024;
     run_tasks(label, space, divide_up(count, share), [&](Index task) {
+      const FlushSubnormals flush(flush_subnormals);
       for (Index i = task * share; i < min((task + 1) * share, count); ++i) visit(i);
     });
   } else if (count > 0) {

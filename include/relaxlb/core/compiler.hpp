@@ -23,6 +23,17 @@
 #define RELAXLB_VECTORISE
 #endif
 
+// Copies of a loop's body might round differently.
+#if defined(__CUDACC__)
+#define RELAXLB_KEEP_ROLLED
+#elif defined(__clang__)
+#define RELAXLB_KEEP_ROLLED _Pragma("clang loop unroll(disable)")
+#elif defined(__GNUC__)
+#define RELAXLB_KEEP_ROLLED _Pragma("GCC unroll 1")
+#else
+#define RELAXLB_KEEP_ROLLED
+#endif
+
 // Compilers use half of AVX-512's width unless told otherwise, which costs the kernel a sixth.
 #if !defined(__AVX512F__) || defined(__CUDACC__)
 #define RELAXLB_FULL_VECTORS
@@ -41,6 +52,14 @@ inline constexpr int vector_bytes = 32;
 #else
 inline constexpr int vector_bytes = 16;
 #endif
+
+enum class CacheLevel : unsigned char { second = 2, first = 3 };
+
+template <CacheLevel Level = CacheLevel::first>
+void prefetch(const void* address) {
+  __builtin_prefetch(address, 0, static_cast<int>(Level));
+  asm volatile("");  // g++ drops the calls to a function that only prefetches
+}
 
 #ifdef __OPTIMIZE__
 inline constexpr bool optimised = true;

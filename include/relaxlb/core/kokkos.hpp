@@ -72,6 +72,17 @@ struct Strided {
   }
 };
 
+template <class T, int Rank>
+Strided<const T, Rank> read_only(const Strided<T, Rank>& values) {
+  return {values.data, values.strides};
+}
+
+template <class T, int Rank>
+Strided<const char, Rank> as_bytes(const Strided<const T, Rank>& values) {
+  return {reinterpret_cast<const char*>(values.data),
+          times(filled<Rank>(Index{sizeof(T)}), values.strides)};
+}
+
 template <AnyView View>
 Strided<typename View::value_type, view_rank<View>> strided(const View& view) {
   Strided<typename View::value_type, view_rank<View>> result{view.data()};

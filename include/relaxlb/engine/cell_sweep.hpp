@@ -20,16 +20,21 @@ struct UpdateCell {
     if (store.is_solid(number)) return;
     const Layout<D>& layout = store.layout;
     const Indices<D> cell = layout.numbering.cell(number);
-    const auto result =
-        stream_collide(physics, slot_pointers(store, cell, step), 0, site_of(cell, step));
+    auto f = store.read(cell, step);
+    const auto result = physics.collide(f, site_of(cell, step));
+    const auto slots = layout.slots(cell, step);
+    f = reversed(f);
+    RELAXLB_UNROLL
+    for (int i = 0; i < 2 * D + 1; ++i) store.populations[slots[i]] = f[i];
     if (layout.rows_wrap) {
       const Index i = dot(cell, layout.numbering.along_row);
-      RowEnds<Real>(store, step).mirror(dot(cell, layout.strides) - i, i, i + 1);
+      const RowEnds<Real> ends(store, step);
+      ends.mirror(dot(cell, layout.strides) - i, i == 0, i + 1 == ends.length);
     }
 
     Tally& tally = tallies[number % tally_count];
     if constexpr (Physics::has_source) Kokkos::atomic_add(&tally.produced, double{result.produced});
-    if (!is_finite(result.density)) {
+    if (!is_finite(result.lagging + result.produced)) {
       Kokkos::atomic_fetch_min(&tally.first_non_finite_step, static_cast<double>(step));
     }
   }
@@ -60,12 +65,13 @@ template <class Space, class Real, int D, class Physics>
 [[gnu::noinline]] void update_cells(const Space& space, const Physics& physics,
                                     const Store<Real, D>& store, Index step, Tally* tallies) {
   if (store.links_look_back) {
-    for_each_index("relaxlb::open_links", space, store.link_count, OpenLink<Real, D>{store, step});
+    for_each_index("relaxlb::open_links", space, store.link_count, OpenLink<Real, D>{store, step},
+                   store.flushes);
   }
   for_each_index("relaxlb::update_cells", space, store.layout.numbering.count,
-                 UpdateCell<Real, D, Physics>{physics, store, step, tallies});
+                 UpdateCell<Real, D, Physics>{physics, store, step, tallies}, store.flushes);
   for_each_index("relaxlb::close_links", space, store.link_count,
-                 CloseLink<Real, D, Physics>{physics, store, step});
+                 CloseLink<Real, D, Physics>{physics, store, step}, store.flushes);
 }
 
 }  // namespace relaxlb::detail

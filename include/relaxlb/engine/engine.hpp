@@ -4,7 +4,7 @@
 #include <relaxlb/engine/cell_sweep.hpp>
 #include <relaxlb/engine/cuts.hpp>
 #include <relaxlb/engine/row_sweep.hpp>
-#include <relaxlb/engine/schedule.hpp>
+#include <relaxlb/engine/tile_order.hpp>
 
 namespace relaxlb {
 
@@ -16,7 +16,7 @@ enum class Sweep : std::uint8_t {
 
 namespace detail {
 
-/// The physics of a simulation behind two calls, so that all else compiles once for all schemes.
+/// The physics of a simulation behind a few calls, so that all else compiles once for all schemes.
 template <class Real, int D, class Space>
 class Kernel {
  public:
@@ -25,7 +25,13 @@ class Kernel {
   Kernel& operator=(const Kernel&) = delete;
   virtual ~Kernel() = default;
 
-  virtual Tally sweep_rows(const Store<Real, D>& store, const Rows<D>& rows) const = 0;
+  /// The caller's arrays that a sweep along this axis reads in order.
+  virtual std::vector<ByteArray<D>> arrays(int row_axis) const = 0;
+
+  virtual Tally sweep_rows(const Store<Real, D>& store, const Rows<D>& rows,
+                           Lookahead& lookahead) const = 0;
+  /// Adds each cell's populations up, into `sums` as `Store::padded` numbers them.
+  virtual void sum_rows(const Store<Real, D>& store, const Rows<D>& rows, Real* sums) const = 0;
   virtual void sweep_cells(const Space& space, const Store<Real, D>& store, Index step,
                            Tally* tallies) const = 0;
 };
@@ -37,6 +43,17 @@ struct GuardLink {
 
   KOKKOS_INLINE_FUNCTION void operator()(Index number) const {
     guard_link(store, store.links.items[number], step);
+  }
+};
+
+template <class Real, int D>
+struct MoveCell {
+  Store<Real, D> from;
+  Store<Real, D> to;
+  Index step;
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Indices<D>& cell, Index number) const {
+    if (!from.is_solid(number)) to.write(cell, step, from.read(cell, step));
   }
 };
 
@@ -54,11 +71,13 @@ class Engine {
  public:
   /// `tiling` must be complete.
   [[gnu::cold]] Engine(const Space& space, std::shared_ptr<const Team> team,
-                       const Layout<D>& layout, const Topology<D>& topology, Sweep sweep,
-                       const Tiling& tiling, bool staged)
+                       const Kernel<Real, D, Space>& kernel, const Layout<D>& layout,
+                       const Topology<D>& topology, Sweep sweep, const Tiling& tiling, bool staged)
       : store{layout},
         space_(space),
         team_(std::move(team)),
+        kernel_(kernel),
+        arrays_(kernel.arrays(layout.row_axis)),
         by_rows_(runs_on_host<Space> && sweep != Sweep::cells),
         populations_(Buffer<Real, Space>("populations", layout.size())),
         cuts_(layout.numbering, topology.shared, staged) {
@@ -70,7 +89,9 @@ class Engine {
       cells[k] = layout.numbering.cells[layout.numbering.order[k]];
       cut_[k] = topology.cut[layout.numbering.order[k]];
     }
-    shape_ = shape_tiles(cells, (2 * D + 1) * Index{sizeof(Real)}, space.concurrency(), tiling);
+    Index cell_bytes = (2 * D + 1) * Index{sizeof(Real)};
+    for (const ByteArray<D>& array : arrays_) cell_bytes += array.strides[layout.row_axis];
+    shape_ = shape_tiles(cells, cell_bytes, space.concurrency(), tiling);
     // The wakes of opposite faces must not meet. They also fuse few steps, so deep ones cost more
     // than the core gains.
     for (int a = 0; a < D; ++a) {
@@ -87,28 +108,51 @@ class Engine {
   Index depth() const { return shape_.depth; }
   const Cuts<Real, D, Space>& cuts() const { return cuts_; }
 
-  /// Takes `count` steps, at most `depth()`.
-  Tally advance(const Kernel<Real, D, Space>& kernel, Index first_step, Index count) {
+  /// The populations' sums now, if the last `advance` has left them, and else null.
+  const Real* sums() const { return sums_level_ < 0 ? nullptr : sums_.data(); }
+  Index sums_bytes() const { return sums_.bytes(); }
+
+  /// Takes `count` steps, at most `depth()`. If `will_read`, it adds the populations up as one more
+  /// level where it can, which saves the reader a pass through memory.
+  Tally advance(Index first_step, Index count, bool will_read = false) {
     store.first_step = first_step;
+    // Messages and guards change populations after the last level.
+    const bool sums = will_read && by_rows_ && count < depth() && cut_ == Array<bool, D>{} &&
+                      !(store.guarded && store.link_count > 0);
+    if (sums && sums_.size() == 0) {
+      sums_ = {"sums", store.padded.count};
+      ask_for_huge_pages(sums_.data(), sums_.bytes());
+    }
+    sums_level_ = sums ? count : -1;
     Tally tally;
     if constexpr (runs_on_host<Space>) {
-      if (by_rows_) tally = advance_rows(kernel, count);
+      if (by_rows_) tally = advance_rows(count);
     }
-    if (!by_rows_) tally = advance_cells(kernel, count);
+    if (!by_rows_) tally = advance_cells(count);
     if (store.guarded) {
       for_each_index("relaxlb::guard_links", space_, store.link_count,
-                     GuardLink<Real, D>{store, first_step + count});
+                     GuardLink<Real, D>{store, first_step + count}, store.flushes);
     }
     return tally;
   }
 
+  /// Call when links have opened or closed before `step`, with the pores as they were.
+  [[gnu::cold]] void move_from(const Pores<D>& earlier, Index step) {
+    if (earlier.bits == store.pores.bits) return;
+    Store<Real, D> from = store;
+    from.pores = earlier;
+    for_each_cell("relaxlb::move_populations", space_, store.layout.numbering,
+                  MoveCell<Real, D>{from, store, step});
+    space_.fence();
+  }
+
  private:
-  [[gnu::noinline]] Tally advance_cells(const Kernel<Real, D, Space>& kernel, Index count) {
+  [[gnu::noinline]] Tally advance_cells(Index count) {
     Array<Tally, tally_count> tallies{};
     if (tallies_.size() == 0) tallies_ = {"tallies", tally_count};
     copy_to_device(space_, tallies_.data(), tallies.begin(), tally_count);
     for (Index step = store.first_step; step < store.first_step + count; ++step) {
-      kernel.sweep_cells(space_, store, step, tallies_.data());
+      kernel_.sweep_cells(space_, store, step, tallies_.data());
       cuts_.start(space_, *team_, store, step);
       cuts_.finish(space_, *team_, store, step);
     }
@@ -121,87 +165,97 @@ class Engine {
   /// Without cuts this is the core alone. With them, the core does all its steps at once, and its
   /// wake follows a few steps at a time. That leaves a thin shell to do step by step, its rim
   /// first, so that the messages travel while the rest is updated.
-  Tally advance_rows(const Kernel<Real, D, Space>& kernel, Index count) {
-    if (cut_ == Array<bool, D>{}) return update_core(kernel, count);
+  Tally advance_rows(Index count) {
+    if (cut_ == Array<bool, D>{}) return update_core(sums_level_ < 0 ? count : count + 1);
 
     // A wake has work for two threads only.
     const Index stride = product(shape_.pieces) <= 2 ? 4 : count;
     Tally total;
     for (Index level = 0; level < count; ++level) {
       const Index thickness = level % stride;
-      total.merge(update_shell(kernel, -1, 0, level));
+      total.merge(update_shell(-1, 0, level));
       cuts_.start(space_, *team_, store, store.first_step + level);
       if (level == 0) {
-        total.merge(update_core(kernel, count));
+        total.merge(update_core(count));
       } else if (thickness == 0) {
-        total.merge(update_wake(kernel, level, min(stride, count - level)));
+        total.merge(update_wake(level, min(stride, count - level)));
       } else {
-        total.merge(update_shell(kernel, 0, thickness, level));
+        total.merge(update_shell(0, thickness, level));
       }
       cuts_.finish(space_, *team_, store, store.first_step + level);
     }
     return total;
   }
 
-  Tally update_core(const Kernel<Real, D, Space>& kernel, Index count) const {
+  Tally update_core(Index count) const {
     Tally total;
     for (unsigned number = 0; number < Phase<D>::count; ++number) {
       const Phase<D> phase(shape_, cut_, number);
-      total.merge(merge_tasks<Tally>("relaxlb::update_core", space_, phase.size(), [&](Index n) {
-        return update_region(kernel, phase[n], 0, count);
-      }));
+      total.merge(merge_tasks<Tally>("relaxlb::update_core", space_, phase.size(),
+                                     [&](Index n) { return update_region(phase[n], 0, count); }));
     }
     return total;
   }
 
-  Tally update_wake(const Kernel<Real, D, Space>& kernel, Index level, Index count) const {
+  Tally update_wake(Index level, Index count) const {
     Tally total;
     for (int a = 0; a < D; ++a) {
       total.merge(
           merge_tasks<Tally>("relaxlb::update_wake", space_, cut_[a] ? 2 : 0, [&](Index side) {
-            return update_region(
-                kernel, wake_of(shape_, cut_, 2 * a + static_cast<int>(side), level), level, count);
+            return update_region(wake_of(shape_, cut_, 2 * a + static_cast<int>(side), level),
+                                 level, count);
           }));
     }
     return total;
   }
 
   /// The cells between two of the core's boxes.
-  [[gnu::noinline]] Tally update_shell(const Kernel<Real, D, Space>& kernel, Index outer,
-                                       Index inner, Index level) const {
+  [[gnu::noinline]] Tally update_shell(Index outer, Index inner, Index level) const {
     const Index threads = product(shape_.pieces);
     return merge_tasks<Tally>("relaxlb::update_shell", space_, threads, [&](Index thread) {
+      const FlushSubnormals flush(store.flushes);
+      Lookahead none;
       Tally tally;
       for (int face = 0; face < 2 * D; ++face) {
         const Box<D> shell = shell_face(core_box(shape_.extent, cut_, outer),
                                         core_box(shape_.extent, cut_, inner), face);
         const Box<D> slice = slice_of(shell, thread, threads);
-        if (!slice.empty()) update_box(kernel, slice, level, tally);
+        if (!slice.empty()) update_box(slice, level, none, tally);
       }
       return tally;
     });
   }
 
-  [[gnu::noinline]] Tally update_region(const Kernel<Real, D, Space>& kernel,
-                                        const Region<D>& region, Index first_level,
+  [[gnu::noinline]] Tally update_region(const Region<D>& region, Index first_level,
                                         Index count) const {
+    const FlushSubnormals flush(store.flushes);
+    Lookahead lookahead;
     Tally tally;
-    visit_region<D>(region, shape_, count, [&](const Box<D>& box, Index level) {
-      update_box(kernel, box, first_level + level, tally);
-    });
+    const auto visit = [&](const Box<D>& box, Index level) {
+      update_box(box, first_level + level, lookahead, tally);
+    };
+    const auto expect = [&](const Box<D>& box, Index) { lookahead.expect(store, arrays_, box); };
+    TileOrder<D>(region, shape_, count, visit, expect).run();
     return tally;
   }
 
-  [[gnu::noinline]] void update_box(const Kernel<Real, D, Space>& kernel, const Box<D>& box,
-                                    Index level, Tally& tally) const {
+  [[gnu::noinline]] void update_box(const Box<D>& box, Index level, Lookahead& lookahead,
+                                    Tally& tally) const {
     const Numbering<D>& numbering = store.layout.numbering;
     Rows<D> rows{{},
                  1,
                  box.begin[0] * granule,
                  min(box.end[0] * granule, numbering.row_length),
                  store.first_step + level};
+    const auto sweep = [&] {
+      if (level == sums_level_) {
+        kernel_.sum_rows(store, rows, sums_.data());
+      } else {
+        tally.merge(kernel_.sweep_rows(store, rows, lookahead));
+      }
+    };
     if constexpr (D == 1) {
-      tally.merge(kernel.sweep_rows(store, rows));
+      sweep();
     } else {
       const int next_axis = numbering.order[1];
       const Index last_row = numbering.cells[next_axis] - 1;
@@ -211,11 +265,11 @@ class Engine {
       for_each_point(box.begin, end, [&](const Indices<D>& point) {
         for (int k = 1; k < D; ++k) rows.origin[numbering.order[k]] = point[k];
         rows.count = min(box.end[1], last_row) - point[1];
-        if (rows.count > 0) tally.merge(kernel.sweep_rows(store, rows));
+        if (rows.count > 0) sweep();
         if (box.end[1] > last_row) {
           rows.origin[next_axis] = last_row;
           rows.count = 1;
-          tally.merge(kernel.sweep_rows(store, rows));
+          sweep();
         }
       });
     }
@@ -223,8 +277,12 @@ class Engine {
 
   Space space_;
   std::shared_ptr<const Team> team_;
+  const Kernel<Real, D, Space>& kernel_;
+  std::vector<ByteArray<D>> arrays_;
   bool by_rows_ = false;
   Buffer<Real, Space> populations_;
+  Buffer<Real, Space> sums_;
+  Index sums_level_ = -1;
   Buffer<Tally, Space> tallies_;
   Cuts<Real, D, Space> cuts_;
   Array<bool, D> cut_{};  // in storage order

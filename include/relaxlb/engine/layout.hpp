@@ -57,6 +57,11 @@ struct Layout {
     return array(axis, side, step) + link(cell, axis, side);
   }
 
+  /// From a slot on side 0 to its link's other slot. On side 1 the way is the opposite.
+  KOKKOS_INLINE_FUNCTION Index trade(Index step) const {
+    return array(0, 0, step + 1) - array(0, 0, step);
+  }
+
   /// Where each population arrives in `step`. It leaves through its opposite's slot.
   KOKKOS_INLINE_FUNCTION Indices<q> slots(const Indices<D>& cell, Index step) const {
     Indices<q> result{};

@@ -1,22 +1,17 @@
 #pragma once
 
-// The CPU's kernel: vectorised rows, each followed by its walls.
+// The CPU's kernel: rows of vectors, each followed by its walls.
 
 #include <algorithm>
 #include <relaxlb/engine/link_rules.hpp>
+#include <relaxlb/engine/vector_sweep.hpp>
 
 namespace relaxlb::detail {
 
-/// The cells [begin, end) of `count` adjacent rows in one step, from the row that starts at
-/// `origin`. The rows lie at a constant stride, so none but the only one may be the last along its
-/// axis.
-template <int D>
-struct Rows {
-  Indices<D> origin;
-  Index count;
+/// Consecutive links, or cells.
+struct Span {
   Index begin;
   Index end;
-  Index step;
 };
 
 template <class Real, int D>
@@ -43,123 +38,42 @@ template <class Real, int D, class Physics>
   for (Index n = links.begin; n < links.end; ++n) close_link(physics, store, n, step);
 }
 
-/// The only loop over cells on the CPU: the cells [begin, end) of some rows, `Lanes` at a time.
-template <int Lanes, class Real, int D, class Physics>
-RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(
-    const Physics& shared_physics, const Store<Real, D>& store, const Rows<D>& rows, Index begin,
-    Index end) {
-  // A local copy cannot alias the populations, so its constants stay in registers.
-  // NOLINTNEXTLINE(performance-unnecessary-copy-initialization)
-  const std::conditional_t<sizeof(Physics) <= 2048, Physics, const Physics&> physics =
-      shared_physics;
-  const Numbering<D>& numbering = store.layout.numbering;
-  const int next_axis = numbering.order[D > 1 ? 1 : 0];
-  const Index row_stride = store.layout.strides[next_axis];
-  const auto slots = slot_pointers(store, rows.origin, rows.step);
-  const Indices<D> along = numbering.along_row;
-  const Index count = rows.count;
-
-  // A sum of densities is finite only if all of them are, and it costs one addition.
-  Array<Real, Lanes> densities{};
-  Array<double, Lanes> produced{};
-  Site<D> start = site_of(rows.origin, rows.step);
-  // Both loops are known to run, which lets the compiler move the collision's factors out of them.
-  Index row = 0;
-  do {
-    Index first = begin;
-    do {
-      RELAXLB_VECTORISE
-      for (int lane = 0; lane < Lanes; ++lane) {
-        Site<D> site = start;
-        const double distance = static_cast<double>(first) + lane;
-        RELAXLB_UNROLL
-        for (int a = 0; a < D; ++a) {
-          site.cell[a] += (first + lane) * along[a];
-          site.at[a] += distance * static_cast<double>(along[a]);
-        }
-        const auto cell = stream_collide(physics, slots, row * row_stride + first + lane, site);
-        densities[lane] += cell.density;
-        if constexpr (Physics::has_source) produced[lane] += cell.produced;
-      }
-      first += Lanes;
-    } while (first != end);
-    RELAXLB_UNROLL
-    for (int a = 0; a < D; ++a) {
-      start.cell[a] += Index{a == next_axis};
-      start.at[a] += a == next_axis ? 1.0 : 0.0;
-    }
-  } while (++row < count);
-  return {sum(produced), is_finite(sum(densities)) ? infinity : static_cast<double>(rows.step)};
-}
-
-/// Uses the widest aligned vectors that fit, and narrower ones at the ends. A cell's place in its
-/// row alone decides which, so the rounding does not depend on how rows are cut into tiles.
-template <int Lanes, class Real, int D, class Physics>
-Tally update_aligned(const Physics& physics, const Store<Real, D>& store, const Rows<D>& rows,
-                     Index begin, Index end) {
-  const Index first = min(divide_up(begin, Lanes) * Lanes, end);
-  const Index last = max(end / Lanes * Lanes, first);
-  Tally tally;
-  if (first < last) tally = update_lanes<Lanes>(physics, store, rows, first, last);
-  if constexpr (Lanes > 1) {
-    constexpr int fewer = Lanes > 4 ? 4 : 1;
-    if (begin < first) tally.merge(update_aligned<fewer>(physics, store, rows, begin, first));
-    if (last < end) tally.merge(update_aligned<fewer>(physics, store, rows, last, end));
-  }
-  return tally;
-}
-
+/// Masks only rough rows, and the last vector of the others if that is not full. The geometry alone
+/// decides, so the rounding does not depend on how rows are cut into tiles.
 template <class Real, int D, class Physics>
-[[gnu::noinline]] Tally update_fluid(const Physics& physics, const Store<Real, D>& store,
-                                     const Rows<D>& rows) {
-  const Tally tally =
-      update_aligned<vector_bytes / sizeof(Real)>(physics, store, rows, rows.begin, rows.end);
-  const Layout<D>& layout = store.layout;
-  if (layout.rows_wrap) {
-    const RowEnds<Real> ends(store, rows.step);
-    const Index stride = layout.strides[layout.numbering.order[D > 1 ? 1 : 0]];
-    const Index origin = dot(rows.origin, layout.strides);
-    for (Index row = 0; row < rows.count; ++row)
-      ends.mirror(origin + row * stride, rows.begin, rows.end);
-  }
-  return tally;
-}
-
-/// Leaves the solid cells out. Rows that have none still go through in one call.
-template <class Real, int D, class Physics>
-Tally update_around_solids(const Physics& physics, const Store<Real, D>& store, const Rows<D>& rows,
-                           Index first_row) {
-  const Index length = store.layout.numbering.row_length;
+Tally update_cells_of(const Physics& physics, const Store<Real, D>& store, const Rows<D>& rows,
+                      Index first_row, Lookahead& lookahead) {
   const int next_axis = store.layout.numbering.order[D > 1 ? 1 : 0];
-  const Index* const starts = store.fluid.starts + first_row;
-  const auto is_clear = [&](Index row) {
-    const Span* const span = store.fluid.items + starts[row];
-    return starts[row + 1] > starts[row] && span->end - span->begin == length;
-  };
-
+  const Index whole_end = rows.end / lane_count<Real> * lane_count<Real>;
   Tally tally;
-  for (Rows<D> part = rows; part.origin[next_axis] < rows.origin[next_axis] + rows.count;
-       part.origin[next_axis] += part.count) {
-    const Index row = part.origin[next_axis] - rows.origin[next_axis];
-    part.count = 1;
-    if (is_clear(row)) {
-      while (row + part.count < rows.count && is_clear(row + part.count)) ++part.count;
+  Rows<D> alike = rows;
+  for (Index row = 0; row < rows.count; row += alike.count) {
+    const bool rough = store.pores.is_rough(first_row + row);
+    alike.count = 1;
+    while (row + alike.count < rows.count &&
+           store.pores.is_rough(first_row + row + alike.count) == rough) {
+      ++alike.count;
     }
-    for (Index n = starts[row]; n < starts[row + 1]; ++n) {
-      part.begin = max(rows.begin, store.fluid.items[n].begin - (first_row + row) * length);
-      part.end = min(rows.end, store.fluid.items[n].end - (first_row + row) * length);
-      if (part.begin < part.end) tally.merge(update_fluid(physics, store, part));
+    Rows<D> open = alike;
+    Rows<D> masked = alike;
+    open.end = masked.begin = rough ? rows.begin : whole_end;
+    if (open.begin < open.end) tally.merge(update_lanes<false>(physics, store, open, lookahead));
+    if (masked.begin < masked.end) {
+      Lookahead none;
+      tally.merge(update_lanes<true>(physics, store, masked, rough ? lookahead : none));
     }
+    alike.origin[next_axis] += alike.count;
   }
   return tally;
 }
 
 template <class Real, int D, class Physics>
-Tally update_rows(const Physics& physics, const Store<Real, D>& store, const Rows<D>& rows) {
-  if (store.link_count == 0 && store.solid == nullptr) return update_fluid(physics, store, rows);
-
+Tally update_rows(const Physics& physics, const Store<Real, D>& store, const Rows<D>& rows,
+                  Lookahead& lookahead) {
   const Index length = store.layout.numbering.row_length;
-  const Index first_row = store.layout.numbering.number(rows.origin) / length;
+  const Index first_row = store.layout.numbering.row(rows.origin);
+  if (store.link_count == 0) return update_cells_of(physics, store, rows, first_row, lookahead);
+
   const auto for_links = [&](const auto& apply) {
     if (rows.end - rows.begin == length) {
       apply(Span{store.links.starts[first_row], store.links.starts[first_row + rows.count]});
@@ -177,12 +91,10 @@ Tally update_rows(const Physics& physics, const Store<Real, D>& store, const Row
   const Index first_link = store.links.starts[first_row];
   for (Index n = first_link; n < min(first_link + 16, store.links.starts[first_row + rows.count]);
        ++n) {
-    __builtin_prefetch(store.links.items + n, 1);
-    __builtin_prefetch(store.data + n);
+    prefetch(store.links.items + n);
+    prefetch(store.data + n);
   }
-  const Tally tally = store.solid == nullptr
-                          ? update_fluid(physics, store, rows)
-                          : update_around_solids(physics, store, rows, first_row);
+  const Tally tally = update_cells_of(physics, store, rows, first_row, lookahead);
   for_links([&](Span links) { close_links(physics, store, links, rows.step); });
   return tally;
 }

@@ -6,7 +6,6 @@
 // nothing else. So tiles that lean back one cell a level can be done one after another, all their
 // levels at once. Each axis counts as periodic: its range leans forward past the end and wraps.
 
-#include <relaxlb/core/function_ref.hpp>
 #include <relaxlb/engine/tiling.hpp>
 
 namespace relaxlb::detail {
@@ -23,6 +22,15 @@ struct Box {
     return false;
   }
 };
+
+template <int D>
+Box<D> overlap(Box<D> box, const Box<D>& other) {
+  for (int a = 0; a < D; ++a) {
+    box.begin[a] = max(box.begin[a], other.begin[a]);
+    box.end[a] = min(box.end[a], other.end[a]);
+  }
+  return box;
+}
 
 /// A range of one axis whose ends move by a cell a level, or stand still.
 struct Segment {
@@ -100,65 +108,6 @@ class Phase {
   Array<bool, D> wedges_{};
   Indices<D> segments_{};
 };
-
-template <int D>
-using BoxVisitor = FunctionRef<void(const Box<D>&, Index level)>;
-
-/// Visits a box that may reach past the extents, in pieces that do not.
-template <int D>
-[[gnu::noinline]] void visit_wrapped(Box<D> box, const Indices<D>& extent, Index level,
-                                     BoxVisitor<D> visit) {
-  for (int a = 0; a < D; ++a) {
-    if (box.end[a] <= extent[a]) continue;
-    const Index laps = box.begin[a] / extent[a] * extent[a];
-    box.begin[a] -= laps;
-    box.end[a] -= laps;
-    if (box.end[a] > extent[a]) {
-      Box<D> before = box;
-      before.end[a] = extent[a];
-      visit_wrapped(before, extent, level, visit);
-      box.begin[a] = 0;
-      box.end[a] -= extent[a];
-    }
-  }
-  visit(box, level);
-}
-
-/// Visits a region tile by tile for the private cache, within blocks for the shared one.
-template <int D>
-void visit_region(const Region<D>& region, const TileShape<D>& shape, Index levels,
-                  BoxVisitor<D> visit) {
-  Box<D> all;
-  for (int a = 0; a < D; ++a) {
-    all.begin[a] = region[a].begin;
-    all.end[a] = region[a].end + (levels - 1) * (region[a].end_slope + region[a].lean);
-  }
-  // One level has nothing to reuse, and runs best straight through memory.
-  Indices<D> tile = shape.tile;
-  Indices<D> block = shape.block;
-  for (int a = 0; a < D; ++a) {
-    const Index whole = max(all.end[a] - all.begin[a], Index{1});
-    if (levels == 1) tile[a] = whole;
-    if (levels == 1 || block[a] >= shape.extent[a]) block[a] = divide_up(whole, tile[a]) * tile[a];
-  }
-
-  for_each_point(all.begin, all.end, block, [&](const Indices<D>& block_begin) {
-    Indices<D> block_end{};
-    for (int a = 0; a < D; ++a) block_end[a] = min(block_begin[a] + block[a], all.end[a]);
-    for_each_point(block_begin, block_end, tile, [&](const Indices<D>& corner) {
-      for (Index level = 0; level < levels; ++level) {
-        Box<D> box;
-        for (int a = 0; a < D; ++a) {
-          const Segment& segment = region[a];
-          const Index begin = corner[a] - level * segment.lean;
-          box.begin[a] = max(begin, segment.begin + level * segment.begin_slope);
-          box.end[a] = min(begin + tile[a], segment.end + level * segment.end_slope);
-        }
-        if (!box.empty()) visit_wrapped(box, shape.extent, level, visit);
-      }
-    });
-  });
-}
 
 /// What one face of the core has left behind after `lag` levels, and can itself be fused for a
 /// while. Faces depend only on those of earlier axes, and on the core.

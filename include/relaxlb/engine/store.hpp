@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <relaxlb/engine/layout.hpp>
+#include <relaxlb/engine/pores.hpp>
 
 namespace relaxlb::detail {
 
@@ -33,12 +34,6 @@ struct Link {
   Index cell = 0;         // the fluid cell's number
 };
 
-/// Consecutive fluid cells of a row, by cell number.
-struct Span {
-  Index begin;
-  Index end;
-};
-
 /// Items sorted by row: row r has those from `starts[r]` up to `starts[r + 1]`.
 template <class Item>
 struct RowList {
@@ -64,17 +59,38 @@ struct Store {
   Real lower = 0;
   Real upper = 0;
 
-  RowList<const Span> fluid{};  // null without obstacles, like `solid`
-  const std::uint8_t* solid = nullptr;
+  const std::uint8_t* solid = nullptr;  // by cell number; null without obstacles
+  Pores<D> pores{};
+  Numbering<D> padded = in_whole_granules(layout.numbering);
 
   Index first_step = 0;  // of the steps that are being fused
+  bool flushes = false;  // whether a CPU may treat subnormal numbers as 0
 
   KOKKOS_INLINE_FUNCTION bool is_solid(Index number) const {
     return solid != nullptr && solid[number] != 0;
   }
 
+  KOKKOS_INLINE_FUNCTION Index granule_of(const Indices<D>& cell) const {
+    return padded.number(cell) / granule;
+  }
+
+  /// Where a fluid cell finds each population in `step`.
+  KOKKOS_INLINE_FUNCTION Indices<2 * D + 1> arrivals(const Indices<D>& cell, Index step) const {
+    auto slots = layout.slots(cell, step);
+    if (pores.bits == nullptr) return slots;
+    const PoreBits<D>& bits = pores.bits[granule_of(cell)];
+    const auto place = static_cast<unsigned>(padded.number(cell) % granule);
+    const Index trade = layout.trade(step);
+    RELAXLB_UNROLL
+    for (int a = 0; a < D; ++a) {
+      slots[arriving_by<D>(a, 0)] += trade * (bits[arriving_by<D>(a, 0)] >> place & 1);
+      slots[arriving_by<D>(a, 1)] -= trade * (bits[arriving_by<D>(a, 1)] >> place & 1);
+    }
+    return slots;
+  }
+
   KOKKOS_INLINE_FUNCTION Values read(const Indices<D>& cell, Index step) const {
-    const auto slots = layout.slots(cell, step);
+    const auto slots = arrivals(cell, step);
     Values f{};
     RELAXLB_UNROLL
     for (int i = 0; i < 2 * D + 1; ++i) f[i] = populations[slots[i]];
@@ -82,7 +98,7 @@ struct Store {
   }
 
   KOKKOS_INLINE_FUNCTION void write(const Indices<D>& cell, Index step, const Values& f) const {
-    const auto slots = layout.slots(cell, step);
+    const auto slots = arrivals(cell, step);
     RELAXLB_UNROLL
     for (int i = 0; i < 2 * D + 1; ++i) populations[slots[i]] = f[i];
   }
@@ -113,32 +129,18 @@ struct Tally {
   }
 };
 
-/// Updates one cell in place. `slots` are `Layout::slots` as pointers, `shift` cells back.
-template <class Real, int Q, class Physics>
-KOKKOS_INLINE_FUNCTION auto stream_collide(const Physics& physics, const Array<Real*, Q>& slots,
-                                           Index shift, const Site<Q / 2>& site) {
+/// A population leaves through the slot that its opposite arrived in.
+template <class Real, int Q>
+KOKKOS_INLINE_FUNCTION Array<Real, Q> reversed(const Array<Real, Q>& f) {
   using Lattice = DdQ<Q / 2>;
-  Array<Real, Q> f{};
-  RELAXLB_UNROLL
-  for (int i = 0; i < Q; ++i) f[i] = slots[i][shift];
-  const auto tally = physics.collide(f, site);
-  slots[Lattice::rest][shift] = f[Lattice::rest];
+  Array<Real, Q> opposite{};
+  opposite[Lattice::rest] = f[Lattice::rest];
   RELAXLB_UNROLL
   for (int a = 0; a < Q / 2; ++a) {
-    slots[Lattice::plus(a)][shift] = f[Lattice::minus(a)];
-    slots[Lattice::minus(a)][shift] = f[Lattice::plus(a)];
+    opposite[Lattice::plus(a)] = f[Lattice::minus(a)];
+    opposite[Lattice::minus(a)] = f[Lattice::plus(a)];
   }
-  return tally;
-}
-
-template <class Real, int D>
-KOKKOS_INLINE_FUNCTION Array<Real*, 2 * D + 1> slot_pointers(const Store<Real, D>& store,
-                                                             const Indices<D>& cell, Index step) {
-  const auto slots = store.layout.slots(cell, step);
-  Array<Real*, 2 * D + 1> pointers{};
-  RELAXLB_UNROLL
-  for (int i = 0; i < 2 * D + 1; ++i) pointers[i] = store.populations + slots[i];
-  return pointers;
+  return opposite;
 }
 
 /// Hands what left one end of a periodic row to its other end.
@@ -154,10 +156,10 @@ struct RowEnds {
         upper(store.populations + store.layout.array(store.layout.row_axis, 1, step)),
         length(store.layout.numbering.row_length) {}
 
-  /// After the cells [begin, end) of the row that starts at `row` in the arrays.
-  KOKKOS_INLINE_FUNCTION void mirror(Index row, Index begin, Index end) const {
-    if (begin == 0) lower[row + length] = lower[row];
-    if (end == length) upper[row] = upper[row + length];
+  /// After the `first` or the `last` cell of the row that starts at `row` in the arrays.
+  KOKKOS_INLINE_FUNCTION void mirror(Index row, bool first, bool last) const {
+    if (first) lower[row + length] = lower[row];
+    if (last) upper[row] = upper[row + length];
   }
 };
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <relaxlb/core/machine.hpp>
+#include <relaxlb/engine/pores.hpp>
 
 namespace relaxlb {
 
@@ -14,9 +15,6 @@ struct Tiling {
 
 namespace detail {
 
-/// Rows are cut only at multiples of this many cells, which keeps every vector aligned.
-inline constexpr Index granule = 16;
-
 /// The shape of the schedule. Axes are in storage order, and the first counts granules.
 template <int D>
 struct TileShape {
@@ -24,6 +22,7 @@ struct TileShape {
   Indices<D> pieces = filled<D>(Index{1});  // how the threads divide each axis
   Indices<D> tile{};
   Indices<D> block{};
+  Index diamond = 0;  // in 3D, the width in y + z and y - z of tiles that are not boxes
   Index depth = 1;
 };
 
@@ -107,6 +106,12 @@ template <int D>
   }
   for (int a = 0; a < D; ++a)
     shape.block[a] = divide_up(shape.block[a], shape.tile[a]) * shape.tile[a];
+
+  if constexpr (D == 3) {
+    const auto width = static_cast<Index>(std::sqrt(2 * tile_volume / double(shape.extent[0])));
+    const bool roomy = min(shape.extent[1], shape.extent[2]) >= 3 * width;
+    if (whole_rows && roomy && width <= 2 * shape.block[1]) shape.diamond = width;
+  }
   return shape;
 }
 

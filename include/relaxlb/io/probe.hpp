@@ -13,14 +13,15 @@ std::vector<double> probes(const Simulation<D, Real, Space>& simulation,
   auto& solver = detail::Access::solver(simulation);
   const auto& domain = solver.domain();
   const Grid<D>& grid = simulation.grid();
-  const auto field = simulation.density();
-  const detail::OnHost<decltype(field)> density(domain.space, field);
-  const std::vector<std::uint8_t> solid =
-      detail::download(domain.space, solver.state().walls->solid);
   const Array<bool, D> walled = solver.problem.conditions.walled_axes();
 
-  std::vector<double> values(points.size());
-  std::vector<double> weights(points.size());
+  struct Corner {
+    std::size_t point;
+    double weight;
+    bool holds_point;
+  };
+  std::vector<Corner> corners;
+  std::vector<Index> cells;
   for (std::size_t n = 0; n < points.size(); ++n) {
     Vec<D> at{};
     for (int a = 0; a < D; ++a) {
@@ -43,13 +44,22 @@ std::vector<double> probes(const Simulation<D, Real, Space>& simulation,
         cell[a] -= domain.frame.block.first[a];
         if (cell[a] < 0 || cell[a] >= domain.frame.block.cells[a]) return;
       }
-      if (solid.empty() || solid[domain.numbering.number(cell)] == 0) {
-        values[n] += weight * density.elements[cell];
-        weights[n] += weight;
-      } else if (holds_point) {
-        values[n] = detail::not_a_number;
-      }
+      corners.push_back({n, weight, holds_point});
+      cells.push_back(domain.numbering.number(cell));
     });
+  }
+
+  const std::vector<detail::Sample> samples = solver.sample(cells);
+  std::vector<double> values(points.size());
+  std::vector<double> weights(points.size());
+  for (std::size_t n = 0; n < corners.size(); ++n) {
+    const Corner& corner = corners[n];
+    if (samples[n].fluid) {
+      values[corner.point] += corner.weight * samples[n].density;
+      weights[corner.point] += corner.weight;
+    } else if (corner.holds_point) {
+      values[corner.point] = detail::not_a_number;
+    }
   }
   solver.team().combine(values, detail::Combine::sum);
   solver.team().combine(weights, detail::Combine::sum);

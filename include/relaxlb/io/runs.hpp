@@ -35,12 +35,6 @@ template <int D>
   }
 }
 
-template <class T, int D>
-Strided<const char, D> as_bytes(const Strided<const T, D>& values) {
-  return {reinterpret_cast<const char*>(values.data),
-          times(filled<D>(Index{sizeof(T)}), values.strides)};
-}
-
 /// Writes a block of a host array into a file that holds the whole array from `offset` on.
 template <int D>
 [[gnu::noinline]] void write_block(const File& file, Index offset, Strided<const char, D> values,

@@ -95,11 +95,11 @@ template <int D, class T>
 struct DiffusivityArray {
   static constexpr bool varies_in_space = true;
   static constexpr bool varies_with_density = false;
-  Strided<T, D> values;
+  Array<Strided<T, D>, 1> arrays;
 
   KOKKOS_INLINE_FUNCTION std::remove_const_t<T> operator()(double /*rho*/,
                                                            const Place<D>& place) const {
-    return values[place.cell];
+    return arrays[0][place.cell];
   }
 };
 
@@ -124,7 +124,7 @@ template <class Space, int D, AnyView View>
 DiffusivityArray<D, typename View::value_type> bind_diffusivity(const View& view,
                                                                 const Frame<D>& frame) {
   check_reachable<Space, View>();
-  return {frame.local_part(strided(view), extents_of(view), "the diffusivity")};
+  return {{frame.local_part(strided(view), extents_of(view), "the diffusivity")}};
 }
 
 template <class Diffusivity, int D, class Space>

@@ -45,19 +45,20 @@ template <int D, class T>
 struct VelocityArrays {
   static constexpr bool varies_in_space = true;
   static constexpr bool linear = true;
-  Array<Strided<T, D>, D> components;
+  Array<Strided<T, D>, D> arrays;  // one for each component
 
   template <class Real>
   KOKKOS_INLINE_FUNCTION Array<Real, D> operator()(Real rho, const Place<D>& place) const {
     Array<Real, D> flux{};
     RELAXLB_UNROLL
-    for (int a = 0; a < D; ++a) flux[a] = rho * static_cast<Real>(components[a][place.cell]);
+    for (int a = 0; a < D; ++a) flux[a] = rho * static_cast<Real>(arrays[a][place.cell]);
     return flux;
   }
 };
 
-template <class Flux>
-concept ReadsArrays = requires(Flux flux) { flux.components; };
+/// A term that takes its values from arrays of the caller's.
+template <class Term>
+concept ReadsArrays = requires(Term term) { term.arrays; };
 
 template <class Space, class View>
 constexpr void check_reachable() {
@@ -93,12 +94,12 @@ VelocityArrays<D, typename View::value_type> bind_flux(const View& view, const F
     }
     const bool fits = cells == frame.block.cells || cells == frame.grid.cells;
     if (shape[component_axis] != D || !fits) continue;
-    VelocityArrays<D, typename View::value_type> arrays{};
+    VelocityArrays<D, typename View::value_type> field{};
     for (int a = 0; a < D; ++a) {
-      arrays.components[a] = frame.local_part(component, cells, "the velocity");
-      arrays.components[a].data += a * strides[component_axis];
+      field.arrays[a] = frame.local_part(component, cells, "the velocity");
+      field.arrays[a].data += a * strides[component_axis];
     }
-    return arrays;
+    return field;
   }
   fail(
       "the velocity has shape {}, but there are {} cells; give it that shape with one more index "
@@ -111,13 +112,12 @@ template <class Space, int D, AnyView View>
 VelocityArrays<D, typename View::value_type> bind_flux(const VelocityComponents<View, D>& velocity,
                                                        const Frame<D>& frame) {
   check_reachable<Space, View>();
-  VelocityArrays<D, typename View::value_type> arrays{};
+  VelocityArrays<D, typename View::value_type> field{};
   for (int a = 0; a < D; ++a) {
     const View& view = velocity.components[a];
-    arrays.components[a] =
-        frame.local_part(strided(view), extents_of(view), "a velocity component");
+    field.arrays[a] = frame.local_part(strided(view), extents_of(view), "a velocity component");
   }
-  return arrays;
+  return field;
 }
 
 template <class Flux, int D, class Space>

@@ -83,7 +83,8 @@ SteadyResult run_to_steady_state(Simulation<D, Real, Space>& simulation,
             .range.upper;
     before = after;
 
-    Range range = solver.totals().range;
+    const Statistics now = simulation.statistics();
+    Range range{now.minimum, now.maximum};
     range.include(data);
     const double noise = 8 * detail::epsilon<Real> * detail::magnitude(range);
     const double duration = static_cast<double>(window) * simulation.dt();

@@ -57,10 +57,11 @@ KOKKOS_INLINE_FUNCTION Array<Real, Q> limited(Array<Real, Q> f, const Array<Real
 
 /// The same where G is linear, with the slopes `shares`, and rho is `below` and `above` short of
 /// its bounds. Each population's room is then a multiple of those two, which saves most divisions.
+/// Neither may be negative, and `one` is 1.
 template <class Real, int Q>
 KOKKOS_INLINE_FUNCTION Array<Real, Q> limited(Array<Real, Q> f, const Array<Real, Q>& centre,
-                                              const Array<Real, Q>& shares, Real below,
-                                              Real above) {
+                                              const Array<Real, Q>& shares, Real below, Real above,
+                                              Real one) {
   Array<Real, Q> excess{};
   Array<Real, Q> reach{};
   RELAXLB_UNROLL
@@ -68,10 +69,9 @@ KOKKOS_INLINE_FUNCTION Array<Real, Q> limited(Array<Real, Q> f, const Array<Real
     excess[i] = f[i] - centre[i];
     reach[i] = excess[i] * (1 / (std::fabs(shares[i]) + epsilon<Real> * epsilon<Real>));
   }
-  const Real up = std::fabs(largest(reach));
-  const Real down = std::fabs(smallest(reach));
-  const Real removed = max(positive_part(up - positive_part(above)) / (up + tiny<Real>),
-                           positive_part(down - positive_part(below)) / (down + tiny<Real>));
+  const Real up = std::fabs(largest(reach)) + tiny<Real>;
+  const Real down = std::fabs(smallest(reach)) + tiny<Real>;
+  const Real removed = 1 - min(min((above + tiny<Real>) / up, one), (below + tiny<Real>) / down);
   RELAXLB_UNROLL
   for (int i = 0; i < Q; ++i) f[i] -= removed * excess[i];
   return f;

@@ -5,9 +5,10 @@
 
 namespace relaxlb::detail {
 
+/// The density is finite if both are.
 template <class Real>
 struct CellTally {
-  Real density;
+  Real lagging;
   Real produced;
 };
 
@@ -20,19 +21,26 @@ struct Limit {
 };
 
 /// The collision of one cell, in lattice units. Every sweep and the Fourier symbol call this.
+/// It has three stages, `lead`, `collide` and `limit`, which a sweep may take for many cells in
+/// turn.
 ///
-/// A `Medium` gives the flux as `flux_scale()` times `flux(rho)`, the `rates(rho)` and, if it
-/// `has_source`, the `source(rho)` of a step. Its other flags only allow shorter arithmetic.
+/// A `Medium` gives the flux as `flux_scale()` times `flux(rho)`, the `shares()` and `rates(rho)`
+/// and, if it `has_source`, what `lead` asks of that. Its other flags only allow shorter
+/// arithmetic.
 template <AnyScheme S, class Real>
 struct CellUpdate {
   static constexpr int d = S::dimension;
   using State = Moments<Real, d>;
   using Values = Populations<Real, d>;
+  static constexpr bool limits = is_bounded<decltype(S::collision)>;
 
   S scheme;
   Array<Real, d> weights{};
   Limit<Real> lower{};
   Limit<Real> upper{};
+  // Compilers branch on a comparison with a constant, and then cannot vectorise. These hide theirs.
+  Real zero = 0;
+  Real one = 1;
 
   template <class Medium>
   KOKKOS_INLINE_FUNCTION State equilibrium(Real rho, const Medium& medium) const {
@@ -47,16 +55,17 @@ struct CellUpdate {
   /// The populations lag the density by half a step's source, which makes that the trapezoidal
   /// rule. This solves rho = lagging + source(rho) / 2 by two secant steps, and gives the lead.
   template <class Medium>
-  KOKKOS_INLINE_FUNCTION static Real lead([[maybe_unused]] Real lagging,
-                                          [[maybe_unused]] const Medium& medium) {
+  KOKKOS_INLINE_FUNCTION Real lead([[maybe_unused]] Real lagging,
+                                   [[maybe_unused]] const Medium& medium) const {
     if constexpr (Medium::has_source) {
-      const Real first = medium.source(lagging);
-      const Real slope = 2 * first - medium.source(lagging + first / 2);
-      const Real ratio = first / (slope + std::copysign(tiny<Real>, slope));
+      // All in the source's own units and precision, which saves scaling each of its values.
+      using Value = decltype(medium.source(lagging));
+      const Value first = medium.source(lagging);
+      const Value slope = (2 * first + tiny<Value>)-medium.source_after(lagging, first);
       // A source that jumps can give any ratio; a resolved one lies between 0 and 2.
-      const Real gain = positive_part(ratio) - positive_part(ratio - 2);
-      const Real guess = gain * first / 2;
-      return guess + gain * (medium.source(lagging + guess) / 2 - guess);
+      const Value gain = min(max(first / slope, Value{zero}), Value{one + one});
+      const Value guess = gain * first;
+      return medium.half_step_of(guess + gain * (medium.source_after(lagging, guess) - guess));
     } else {
       return 0;
     }
@@ -65,31 +74,61 @@ struct CellUpdate {
   template <class Medium>
   KOKKOS_INLINE_FUNCTION CellTally<Real> operator()(Populations<Real, d>& f,
                                                     const Medium& medium) const {
-    const State m = scheme.moment_map.to_moments(f);
-    const Real produced = 2 * lead(m.rho, medium);
-    const Real rho = Medium::has_source ? m.rho + produced / 2 : m.rho;
-    relax(f, m, medium, medium.rates(rho));
-
-    Real after = m.rho;
-    if constexpr (Medium::has_source) {
-      after += produced;
-      const Values fed = maxwellian(after, medium);
-      const Values unfed = maxwellian(m.rho, medium);
-      RELAXLB_UNROLL
-      for (int i = 0; i < 2 * d + 1; ++i) f[i] += fed[i] - unfed[i];
+    const Real lagging = scheme.moment_map.to_moments(f).rho;
+    const CellTally<Real> tally = collide(f, lagging, lead(lagging, medium), medium);
+    if constexpr (limits) {
+      if (overshoot(f, medium) > 0) limit(f, medium);
     }
-    if constexpr (is_bounded<decltype(S::collision)>) limit(f, after, medium);
-    return {rho, produced};
+    return tally;
+  }
+
+  /// `lagging` and `lead` count only with a source.
+  template <class Medium>
+  KOKKOS_INLINE_FUNCTION CellTally<Real> collide(Values& f, [[maybe_unused]] Real lagging,
+                                                 Real lead, const Medium& medium) const {
+    State m = scheme.moment_map.to_moments(f);
+    if constexpr (Medium::has_source) m.rho = lagging;
+    const Real produced = 2 * lead;
+    const Real rho = Medium::has_source ? m.rho + lead : m.rho;
+    relax(f, m, produced, medium, medium.rates(rho));
+    return {m.rho, produced};
+  }
+
+  /// Above 0 if a population has left its bounds by more than round-off, and so needs `limit`.
+  template <class Medium>
+  KOKKOS_INLINE_FUNCTION Real overshoot(const Values& f, const Medium& medium) const {
+    Values under = edge(lower, medium);
+    Values over = edge(upper, medium);
+    RELAXLB_UNROLL
+    for (int i = 0; i < 2 * d + 1; ++i) {
+      under[i] = under[i] - f[i];
+      over[i] = f[i] - over[i];
+    }
+    return max(largest(under) - epsilon<Real> / 2 * std::fabs(lower.density),
+               largest(over) - epsilon<Real> / 2 * std::fabs(upper.density));
+  }
+
+  template <class Medium>
+  KOKKOS_INLINE_FUNCTION void limit(Values& f, const Medium& medium) const {
+    const Real rho = scheme.moment_map.to_moments(f).rho;
+    if constexpr (is_standard<S, Real> && Medium::has_velocity) {
+      const Values shares = scheme.moment_map.to_populations(State{1, medium.velocity(), weights});
+      const Values centre =
+          Medium::shifted ? maxwellian(rho, medium) : times(shares, filled<2 * d + 1>(rho));
+      f = limited(f, centre, shares, max(rho - (lower.density + lower.slack), zero),
+                  max((upper.density + upper.slack) - rho, zero), one);
+    } else {
+      f = limited(f, maxwellian(rho, medium), edge(lower, medium), edge(upper, medium));
+    }
   }
 
  private:
   template <class Medium, class PhiRates>
-  KOKKOS_INLINE_FUNCTION void relax(Values& f, const State& m, const Medium& medium,
+  KOKKOS_INLINE_FUNCTION void relax(Values& f, const State& m, Real produced, const Medium& medium,
                                     const Rates<Real, PhiRates>& rates) const {
     if constexpr (is_standard<S, Real> && std::same_as<PhiRates, Array<Real, d>>) {
       constexpr bool single_time = Medium::isotropic && std::same_as<CollisionOf<S>, Srt>;
-      collide_folded<single_time, Medium::flux_is_density>(f, m, medium.flux_scale(),
-                                                           medium.flux(m.rho), weights, rates);
+      collide_folded<single_time>(f, m, produced, medium, rates);
     } else {
       const Cell<Real, d, PhiRates> cell{m, equilibrium(m.rho, medium), weights, rates};
       if constexpr (RelaxesItself<CollisionOf<S>, Real, d>) {
@@ -97,19 +136,12 @@ struct CellUpdate {
       } else {
         f = scheme.moment_map.to_populations(relax_linearly(cell));
       }
-    }
-  }
-
-  template <class Medium>
-  KOKKOS_INLINE_FUNCTION void limit(Values& f, Real rho, const Medium& medium) const {
-    if constexpr (is_standard<S, Real> && Medium::has_velocity) {
-      const Values shares = scheme.moment_map.to_populations(State{1, medium.velocity(), weights});
-      const Values centre =
-          Medium::shifted ? maxwellian(rho, medium) : times(shares, filled<2 * d + 1>(rho));
-      f = limited(f, centre, shares, rho - (lower.density + lower.slack),
-                  (upper.density + upper.slack) - rho);
-    } else {
-      f = limited(f, maxwellian(rho, medium), edge(lower, medium), edge(upper, medium));
+      if constexpr (Medium::has_source) {
+        const Values fed = maxwellian(m.rho + produced, medium);
+        const Values unfed = maxwellian(m.rho, medium);
+        RELAXLB_UNROLL
+        for (int i = 0; i < 2 * d + 1; ++i) f[i] += fed[i] - unfed[i];
+      }
     }
   }
 

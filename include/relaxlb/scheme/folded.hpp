@@ -10,40 +10,65 @@ KOKKOS_INLINE_FUNCTION Real summable(Real factor) {
   return (factor + 1) - 1;
 }
 
-/// f - K (f - G) for the standard moment map and equilibrium, with K's entries multiplied out.
+/// The slopes of G, rounded so that they add up to exactly 1.
+template <class Real, int D>
+struct Shares {
+  Array<Real, D> even{};         // of rho, for both populations of an axis
+  Array<Real, D> odd{};          // of the flux, with the sign of their velocity
+  Populations<Real, D> whole{};  // both together, where the flux is rho itself
+
+  Shares() = default;
+  KOKKOS_INLINE_FUNCTION Shares(const Array<Real, D>& weights, const Array<Real, D>& flux_scale) {
+    whole[DdQ<D>::rest] = 1;
+    for (int a = 0; a < D; ++a) {
+      even[a] = summable(weights[a]) / 2;
+      odd[a] = flux_scale[a] / 2;
+      const Real drift = std::copysign(summable(std::fabs(odd[a])), odd[a]);
+      whole[DdQ<D>::plus(a)] = even[a] + drift;
+      whole[DdQ<D>::minus(a)] = even[a] - drift;
+      whole[DdQ<D>::rest] -= 2 * even[a];
+    }
+  }
+};
+
+/// f - K (f - G) for the standard moment map and equilibrium, with K's entries multiplied out,
+/// plus the change in G from what a source has `produced`.
 ///
-/// Going through the moments takes 36 operations in 3D and this takes 20 to 26, which is a third
+/// Going through the moments takes 36 operations in 3D and this takes 21 to 27, which is a third
 /// faster in cache. Compilers cannot make the change, because it reorders the rounding. The
-/// factors add up to exactly 1, so the mass does not drift. The flux is `flux_scale * flux`.
-template <bool SingleTime, bool FluxIsDensity, class Real, int D>
+/// factors add up to exactly 1, so the mass does not drift.
+template <bool SingleTime, class Medium, class Real, int D>
 KOKKOS_INLINE_FUNCTION void collide_folded(Populations<Real, D>& f, const Moments<Real, D>& m,
-                                           const Array<Real, D>& flux_scale,
-                                           const Array<Real, D>& flux,
-                                           const Array<Real, D>& weights,
+                                           [[maybe_unused]] Real produced, const Medium& medium,
                                            const Rates<Real, Array<Real, D>>& rates) {
   const Real psi_rate = summable(rates.psi);
-  Real rest_share = psi_rate;
+  Real gain = psi_rate * m.rho;
+  const Array<Real, D> flux = medium.flux(m.rho);
+  Array<Real, D> fed_flux = flux;
+  if constexpr (Medium::has_source) {
+    gain += produced;
+    fed_flux = medium.flux(m.rho + produced);
+  }
+
+  const Shares<Real, D>& shares = medium.shares();
   RELAXLB_UNROLL
   for (int a = 0; a < D; ++a) {
     const Real phi_rate = SingleTime ? psi_rate : summable(rates.phi[a]);
-    const Real share = summable(psi_rate * weights[a]) / 2;
-    const Real push = phi_rate / 2 * flux_scale[a];
-    rest_share -= 2 * share;
-
     Real& plus = f[DdQ<D>::plus(a)];
     Real& minus = f[DdQ<D>::minus(a)];
-    if constexpr (SingleTime && FluxIsDensity) {
-      const Real drift = std::copysign(summable(std::fabs(push)), push);
-      plus = (1 - phi_rate) * plus + (share + drift) * m.rho;
-      minus = (1 - phi_rate) * minus + (share - drift) * m.rho;
+    if constexpr (SingleTime && Medium::flux_is_density) {
+      plus = (1 - phi_rate) * plus + shares.whole[DdQ<D>::plus(a)] * gain;
+      minus = (1 - phi_rate) * minus + shares.whole[DdQ<D>::minus(a)] * gain;
     } else {
-      Real even = share * m.rho;
+      Real even = shares.even[a] * gain;
       if constexpr (!SingleTime) even += (phi_rate - psi_rate) / 2 * m.psi[a];
-      plus = (1 - phi_rate) * plus + even + push * flux[a];
-      minus = (1 - phi_rate) * minus + even - push * flux[a];
+      Real carried = phi_rate * flux[a];
+      if constexpr (Medium::has_source) carried += fed_flux[a] - flux[a];
+      plus = (1 - phi_rate) * plus + even + shares.odd[a] * carried;
+      minus = (1 - phi_rate) * minus + even - shares.odd[a] * carried;
     }
   }
-  f[DdQ<D>::rest] = (1 - psi_rate) * f[DdQ<D>::rest] + rest_share * m.rho;
+  f[DdQ<D>::rest] = (1 - psi_rate) * f[DdQ<D>::rest] + shares.whole[DdQ<D>::rest] * gain;
 }
 
 }  // namespace relaxlb::detail

@@ -22,6 +22,7 @@ struct Frozen {
   double psi_time = 1;
 
   KOKKOS_INLINE_FUNCTION Vec<D> flux_scale() const { return velocity; }
+  KOKKOS_INLINE_FUNCTION Shares<double, D> shares() const { return {weights, velocity}; }
   KOKKOS_INLINE_FUNCTION Vec<D> flux(double rho) const { return filled<D>(rho); }
   KOKKOS_INLINE_FUNCTION Rates<double, Matrix<D>> rates(double /*rho*/) const {
     return {inverse(phi_times), 1 / psi_time};

@@ -12,6 +12,7 @@ struct Patch {
   WallLaw law;
   PointFunction<D, Space> datum;
   bool varies;
+  bool closed = false;  // whether nothing can cross
   PointFunction<D, Space> where{};
 };
 
@@ -27,16 +28,18 @@ Patch<D, Space> patch_for(int surface, const StatedWall<Value>& wall) {
           "the Robin condition on {} has a = {} and b = {}; give finite numbers of one sign, not "
           "both 0",
           surface_name(surface, D), law.a, law.b);
+  bool closed = false;
   if constexpr (Number<Value>) {
     const auto datum = static_cast<double>(wall.datum);
     require(is_finite(datum), "the datum on {} is {}; give a finite number",
             surface_name(surface, D), datum);
+    closed = law.gives_flux && datum == 0;
   }
   static_assert(
       Datum<Value, D>,
       "relaxlb: boundary data must be a number, or a callable (x) or (x, t) that returns one");
   return {surface, law, point_function<D, Space>(wall.datum),
-          !Number<Value> && !NumberOf<Value, Vec<D>>};
+          !Number<Value> && !NumberOf<Value, Vec<D>>, closed};
 }
 
 template <int D, class Space, class Condition>
@@ -69,6 +72,17 @@ struct Conditions {
       std::erase_if(patches, [&](const auto& old) { return old.surface == patch.surface; });
     }
     patches.push_back(std::move(patch));
+  }
+
+  /// By surface.
+  std::vector<Need> needs() const {
+    std::vector<Need> needs(static_cast<std::size_t>(surface_count()), Need::nothing);
+    for (const auto& patch : patches) {
+      if (patch.closed && !patch.where) continue;
+      const bool has_area = patch.law.gives_flux || patch.law.b != 0;
+      needs[patch.surface] = max(needs[patch.surface], has_area ? Need::area : Need::place);
+    }
+    return needs;
   }
 
   /// A face that has a condition while its opposite has none, or -1.

@@ -2,6 +2,7 @@
 
 // From densities to populations, and back.
 
+#include <relaxlb/engine/row_read.hpp>
 #include <relaxlb/simulation/physics.hpp>
 
 namespace relaxlb::detail {
@@ -74,36 +75,54 @@ struct PopulateCell {
   }
 };
 
-struct Reading {
-  double lead = 0;  // by how much the densities exceed the populations' sums, in all
-  bool finite = true;
+template <class Real, int D, class Physics>
+KOKKOS_INLINE_FUNCTION auto density_of(const Physics& physics, const Store<Real, D>& store,
+                                       const Indices<D>& cell, Index step) {
+  return physics.density(physics.lagging(store.read(cell, step)), site_of(cell, step));
+}
 
-  void merge(const Reading& other) {
-    lead += other.lead;
-    finite = finite && other.finite;
-  }
-};
-
+/// Reads with one cell to a thread.
 template <class Real, class Physics>
 struct ReadCell {
   static constexpr int d = Physics::d;
 
   Physics physics;
   Store<Real, d> store;
-  Strided<Real, d> density;
-  Index step;
+  ReadRequest<Real, d> request;
 
   KOKKOS_INLINE_FUNCTION void operator()(const Indices<d>& cell, Index number,
                                          Reading& reading) const {
-    if (store.is_solid(number)) {
-      density[cell] = 0;
-      return;
+    Real rho = 0;
+    if (!store.is_solid(number)) {
+      const auto density = density_of(physics, store, cell, request.step);
+      rho = density.value;
+      reading.range.include(rho);
+      reading.sum += rho;
+      reading.lead += density.lead;
+      reading.count += 1;
     }
-    const Real lagging = physics.update.scheme.moment_map.to_moments(store.read(cell, step)).rho;
-    const Real rho = lagging + physics.update.lead(lagging, physics.at(site_of(cell, step)));
-    density[cell] = physics.absolute(rho);
-    if constexpr (Physics::has_source) reading.lead += rho - lagging;
-    reading.finite = reading.finite && is_finite(rho);
+    if (request.field.data != nullptr) request.field[cell] = rho;
+  }
+};
+
+struct Sample {
+  bool fluid;
+  double density;
+};
+
+template <class Real, class Physics>
+struct SampleDensity {
+  Physics physics;
+  Store<Real, Physics::d> store;
+  Index step;
+  const Index* cells;  // by number
+  Sample* samples;
+
+  KOKKOS_INLINE_FUNCTION void operator()(Index n) const {
+    samples[n] = {!store.is_solid(cells[n]), 0};
+    if (!samples[n].fluid) return;
+    samples[n].density =
+        density_of(physics, store, store.layout.numbering.cell(cells[n]), step).value;
   }
 };
 

@@ -16,6 +16,15 @@ struct Domain {
   std::shared_ptr<const Team> team;
   Frame<D> frame;
   Numbering<D> numbering{};
+
+  /// What runs the parts of the set-up that need the host.
+  auto host() const {
+    if constexpr (runs_on_host<Space>) {
+      return space;
+    } else {
+      return Kokkos::DefaultHostExecutionSpace();
+    }
+  }
 };
 
 template <class Space>

@@ -6,7 +6,7 @@
 namespace relaxlb::detail {
 
 /// A host field with layers around the block. Only setting up needs one; stepping has no halos.
-template <int D>
+template <int D, class Value = double>
 class HaloField {
  public:
   HaloField(const Numbering<D>& block, Index width) : cells_(block.cells), width_(width) {
@@ -18,14 +18,17 @@ class HaloField {
     values.resize(static_cast<std::size_t>(numbering.count));
   }
 
-  std::vector<double> values;
+  std::vector<Value> values;
 
   Index width() const { return width_; }
-  double& operator[](const Indices<D>& cell) { return values[origin_ + dot(cell, strides_)]; }
-  double operator[](const Indices<D>& cell) const { return values[origin_ + dot(cell, strides_)]; }
+  Index stride(int axis) const { return strides_[axis]; }
+  Value& operator[](const Indices<D>& cell) { return values[origin_ + dot(cell, strides_)]; }
+  const Value& operator[](const Indices<D>& cell) const {
+    return values[origin_ + dot(cell, strides_)];
+  }
 
-  /// Indexes a copy of `values` as this field.
-  Strided<const double, D> over(const double* copy) const { return {copy + origin_, strides_}; }
+  /// Indexes `values`, or a copy of them, as this field.
+  Strided<Value, D> over(Value* copy) const { return {copy + origin_, strides_}; }
 
   /// Fills the layers from other ranks or the far side. Beyond a wall they are `mirrored` or NaN.
   [[gnu::cold]] void fill_halo(const Team& team, const Frame<D>& frame,
@@ -33,10 +36,10 @@ class HaloField {
     for (int axis = 0; axis < D; ++axis) {
       const Index last = cells_[axis] - 1;
       for (Index layer = 0; layer < width_; ++layer) {
-        const Array<std::vector<double>, 2> inner{plane(axis, layer), plane(axis, last - layer)};
-        Array<std::vector<double>, 2> outer{inner[1], inner[0]};
+        const Array<std::vector<Value>, 2> inner{plane(axis, layer), plane(axis, last - layer)};
+        Array<std::vector<Value>, 2> outer{inner[1], inner[0]};
         if (frame.is_cut(axis)) {
-          const auto bytes = static_cast<Index>(inner[0].size() * sizeof(double));
+          const auto bytes = static_cast<Index>(inner[0].size() * sizeof(Value));
           for (const int side : {0, 1}) {
             team.start_swap(2 * axis + side, inner[side].data(), outer[side].data(), bytes);
           }
@@ -44,18 +47,20 @@ class HaloField {
         }
         for (const int side : {0, 1}) {
           if (walled[axis] && frame.touches_face(axis, side)) {
-            outer[side] = mirrored ? inner[side] : std::vector(inner[side].size(), not_a_number);
+            outer[side] = inner[side];
+            if (!mirrored)
+              outer[side].assign(inner[side].size(), std::numeric_limits<Value>::quiet_NaN());
           }
           auto next = outer[side].begin();
           for_plane(axis, side == 0 ? -1 - layer : last + 1 + layer,
-                    [&](double& value) { value = *next++; });
+                    [&](Value& value) { value = *next++; });
         }
       }
     }
   }
 
  private:
-  void for_plane(int axis, Index at, FunctionRef<void(double&)> visit) {
+  void for_plane(int axis, Index at, FunctionRef<void(Value&)> visit) {
     Indices<D> begin = filled<D>(-width_);
     Indices<D> end = cells_;
     for (Index& extent : end) extent += width_;
@@ -64,9 +69,9 @@ class HaloField {
     for_each_point(begin, end, [&](const Indices<D>& cell) { visit((*this)[cell]); });
   }
 
-  std::vector<double> plane(int axis, Index at) {
-    std::vector<double> copy;
-    for_plane(axis, at, [&](double& value) { copy.push_back(value); });
+  std::vector<Value> plane(int axis, Index at) {
+    std::vector<Value> copy;
+    for_plane(axis, at, [&](Value& value) { copy.push_back(value); });
     return copy;
   }
 
@@ -75,14 +80,6 @@ class HaloField {
   Indices<D> strides_{};
   Index origin_ = 0;
 };
-
-/// Calls `visit(cell, number)` for every cell in order, on the calling thread.
-template <int D, class Visit>
-void for_each_in_order(const Numbering<D>& numbering, const Visit& visit) {
-  visit_consecutive<NoResult>(
-      numbering, 0, numbering.count,
-      [&](const Indices<D>& cell, Index number, NoResult&) { visit(cell, number); });
-}
 
 /// Copies a field into `buffer` with one more layer, and NaN wherever there is no fluid.
 template <int D, class Space, AnyView View>
@@ -93,12 +90,14 @@ template <int D, class Space, AnyView View>
   const OnHost<View> host(domain.space, field);
   const std::vector<std::uint8_t> is_solid = download(domain.space, solid);
   HaloField<D> halo(domain.numbering, 1);
-  for_each_in_order(domain.numbering, [&](const Indices<D>& cell, Index number) {
-    halo[cell] = !is_solid.empty() && is_solid[number] != 0 ? not_a_number : host.elements[cell];
-  });
+  for_each_cell("relaxlb::surround", domain.host(), domain.numbering,
+                [&](const Indices<D>& cell, Index number) {
+                  halo[cell] = !is_solid.empty() && is_solid[number] != 0 ? not_a_number
+                                                                          : host.elements[cell];
+                });
   halo.fill_halo(*domain.team, domain.frame, walled, false);
   buffer = upload("start", domain.space, halo.values);
-  return halo.over(buffer.data());
+  return read_only(halo.over(buffer.data()));
 }
 
 }  // namespace relaxlb::detail

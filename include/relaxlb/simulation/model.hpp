@@ -21,8 +21,10 @@ class Model : public Kernel<Real, D, Space> {
 
   virtual void populate(const Space& space, const Store<Real, D>& store,
                         const StartField<Real, D>& start) const = 0;
-  virtual Reading read(const Space& space, const Store<Real, D>& store, Index step,
-                       Strided<Real, D> density) const = 0;
+  virtual Reading read(const Space& space, const Store<Real, D>& store,
+                       const ReadRequest<Real, D>& request, bool by_rows) const = 0;
+  virtual void sample(const Space& space, const Store<Real, D>& store, Index step,
+                      const Buffer<Index, Space>& cells, Sample* samples) const = 0;
 };
 
 template <class Real, int D, class Space, AnyEquation E, AnyScheme S>
@@ -56,10 +58,10 @@ class ModelOf final : public Model<Real, D, Space> {
       traits.given_bounds = {scheme.collision.lower, scheme.collision.upper};
     }
     if constexpr (Terms::constant_velocity) traits.velocity = physics_.flux.velocity;
-    if constexpr (requires { physics_.diffusivity.values; }) {
-      traits.array_strides = physics_.diffusivity.values.strides;
+    if constexpr (ReadsArrays<Diffusivity>) {
+      traits.array_strides = physics_.diffusivity.arrays[0].strides;
     }
-    if constexpr (ReadsArrays<Flux>) traits.array_strides = physics_.flux.components[0].strides;
+    if constexpr (ReadsArrays<Flux>) traits.array_strides = physics_.flux.arrays[0].strides;
   }
 
   const SchemeFacts<D>& facts() const override { return facts_; }
@@ -81,19 +83,40 @@ class ModelOf final : public Model<Real, D, Space> {
                   PopulateCell<Real, Terms>{physics_, store, start});
   }
 
-  Reading read(const Space& space, const Store<Real, D>& store, Index step,
-               Strided<Real, D> density) const override {
+  Reading read(const Space& space, const Store<Real, D>& store, const ReadRequest<Real, D>& request,
+               [[maybe_unused]] bool by_rows) const override {
+    if constexpr (runs_on_host<Space>) {
+      if (by_rows) return read_rows(space, physics_, store, request);
+    }
     return reduce_cells<Reading>("relaxlb::read_density", space, store.layout.numbering,
-                                 ReadCell<Real, Terms>{physics_, store, density, step});
+                                 ReadCell<Real, Terms>{physics_, store, request});
   }
 
+  void sample(const Space& space, const Store<Real, D>& store, Index step,
+              const Buffer<Index, Space>& cells, Sample* samples) const override {
+    for_each_index("relaxlb::sample_density", space, cells.size(),
+                   SampleDensity<Real, Terms>{physics_, store, step, cells.data(), samples});
+  }
+
+  std::vector<ByteArray<D>> arrays(int row_axis) const override {
+    std::vector<ByteArray<D>> list;
+    list_arrays(physics_.flux, row_axis, list);
+    list_arrays(physics_.diffusivity, row_axis, list);
+    return list;
+  }
+
+  // A device's engine never asks for rows.
   Tally sweep_rows([[maybe_unused]] const Store<Real, D>& store,
-                   [[maybe_unused]] const Rows<D>& rows) const override {
-    if constexpr (runs_on_host<Space>) {
-      return update_rows(physics_, store, rows);
-    } else {
-      fail("Sweep::rows needs a host execution space; use Sweep::automatic");
-    }
+                   [[maybe_unused]] const Rows<D>& rows,
+                   [[maybe_unused]] Lookahead& lookahead) const override {
+    Tally tally;
+    if constexpr (runs_on_host<Space>) tally = update_rows(physics_, store, rows, lookahead);
+    return tally;
+  }
+
+  void sum_rows([[maybe_unused]] const Store<Real, D>& store, [[maybe_unused]] const Rows<D>& rows,
+                [[maybe_unused]] Real* sums) const override {
+    if constexpr (runs_on_host<Space>) sum_each_row(physics_, store, rows, sums);
   }
 
   void sweep_cells(const Space& space, const Store<Real, D>& store, Index step,

@@ -3,9 +3,24 @@
 #include <relaxlb/engine/link_rules.hpp>
 #include <relaxlb/problem/diffusivity.hpp>
 #include <relaxlb/scheme/tuned.hpp>
+#include <relaxlb/simulation/inputs.hpp>
 #include <relaxlb/simulation/plan.hpp>
 
 namespace relaxlb::detail {
+
+/// What a source is evaluated in: a float's in a run of floats, and else at least a double.
+template <class Source, class Real, int D>
+struct SourceValueOf {
+  using Type = Real;
+};
+
+template <class Source, class Real, int D>
+  requires(!std::same_as<Source, NoSource>)
+struct SourceValueOf<Source, Real, D> {
+  using Given = std::invoke_result_t<const Source&, Real, Vec<D>, double>;
+  using Type =
+      std::common_type_t<Real, std::conditional_t<std::same_as<Given, float>, float, double>>;
+};
 
 /// An equation in the user's units, seen by the engine and the cell update in lattice units.
 template <class Real, AnyScheme S, class Flux, class Diffusivity, class Source>
@@ -28,6 +43,11 @@ struct Physics {
   // reference. That needs policies that are linear in rho.
   static constexpr bool shifts = std::same_as<Real, float> && is_standard<S, Real>;
 
+  static constexpr bool limits = CellUpdate<S, Real>::limits;
+  static constexpr int array_count = array_count_of<Flux> + array_count_of<Diffusivity>;
+  using Inputs = RowInputs<Real, d, Flux, Diffusivity>;
+  using CellInputs = Array<Real, Inputs::count>;
+  using SourceValue = typename SourceValueOf<Source, Real, d>::Type;
   using CellRates = Rates<Real, std::conditional_t<couples_axes, Matrix<d, Real>, Array<Real, d>>>;
 
   CellUpdate<S, Real> update;
@@ -37,6 +57,7 @@ struct Physics {
   Frame<d> frame;
 
   double dt = 0;
+  SourceValue half_step = 0;
   Real reference = 0;
   Real shock_diffusivity = 0;
   Real middle = 0;  // of the data, counted from the reference
@@ -46,9 +67,11 @@ struct Physics {
   Array<Real, d> time_scale{};   // dt/(a dx^2), which takes it to tau - 1/2
   Array<Real, d> wall_weights{};
   CellRates constant_rates{};
+  Shares<Real, d> shares{};
 
-  /// The equation at one place.
-  struct Medium {
+  /// The equation at one place. If `Loaded`, the row's kernel has got its `inputs` already.
+  template <bool Loaded>
+  struct MediumOf {
     static constexpr bool has_source = Physics::has_source;
     static constexpr bool isotropic = Number<DiffusivityType> && !couples_axes;
     static constexpr bool has_velocity = Flux::linear;
@@ -56,21 +79,33 @@ struct Physics {
     static constexpr bool flux_is_density = constant_velocity && !shifts;
     const Physics& physics;
     Place<d> place;
+    CellInputs inputs{};
 
     KOKKOS_INLINE_FUNCTION Array<Real, d> flux_scale() const { return physics.flux_scale; }
+
+    KOKKOS_INLINE_FUNCTION const Shares<Real, d>& shares() const { return physics.shares; }
 
     KOKKOS_INLINE_FUNCTION Array<Real, d> flux(Real rho) const {
       if constexpr (constant_velocity) {
         return filled<d>(physics.absolute(rho));
       } else {
-        return cast<Real>(physics.flux(physics.absolute(rho), place));
+        return user_flux(physics.absolute(rho));
       }
     }
 
-    KOKKOS_INLINE_FUNCTION Array<Real, d> velocity() const { return physics.flux_slope(0, *this); }
+    /// Of a linear flux.
+    KOKKOS_INLINE_FUNCTION Array<Real, d> velocity() const {
+      if constexpr (constant_velocity) {
+        return physics.flux_scale;
+      } else {
+        return times(physics.flux_scale, user_flux(1));
+      }
+    }
 
     KOKKOS_INLINE_FUNCTION CellRates rates([[maybe_unused]] Real rho) const {
-      if constexpr (!constant_diffusivity) {
+      if constexpr (Loaded && Inputs::has_diffusivity) {
+        return physics.isotropic_rates(inputs[Inputs::diffusivity_at]);
+      } else if constexpr (!constant_diffusivity) {
         return physics.rates_for(physics.diffusivity(physics.absolute(rho), place));
       } else if constexpr (isotropic) {
         return {filled<d>(physics.constant_rates.phi[0]), physics.constant_rates.psi};
@@ -79,15 +114,38 @@ struct Physics {
       }
     }
 
-    KOKKOS_INLINE_FUNCTION Real source(Real rho) const {
-      return static_cast<Real>(physics.dt *
-                               physics.source(physics.absolute(rho), place.x, place.t));
+    /// In the user's units.
+    KOKKOS_INLINE_FUNCTION SourceValue source(Real rho) const {
+      return static_cast<SourceValue>(physics.source(physics.absolute(rho), place.x, place.t));
+    }
+
+    /// The source once half a step at `rate` has been added to rho.
+    KOKKOS_INLINE_FUNCTION SourceValue source_after(Real rho, SourceValue rate) const {
+      const SourceValue later = physics.absolute(rho) + physics.half_step * rate;
+      return static_cast<SourceValue>(physics.source(later, place.x, place.t));
+    }
+
+    KOKKOS_INLINE_FUNCTION Real half_step_of(SourceValue rate) const {
+      return static_cast<Real>(physics.half_step * rate);
+    }
+
+    KOKKOS_INLINE_FUNCTION Array<Real, d> user_flux(Real rho) const {
+      if constexpr (Loaded && Inputs::has_velocity) {
+        Array<Real, d> flux;
+        RELAXLB_UNROLL
+        for (int a = 0; a < d; ++a) flux[a] = rho * inputs[Inputs::velocity_at + a];
+        return flux;
+      } else {
+        return cast<Real>(physics.flux(rho, place));
+      }
     }
   };
+  using Medium = MediumOf<false>;
 
   [[gnu::cold]] void configure(const Plan<d>& plan) {
     const Frozen<d>& frozen = plan.frozen;
     dt = plan.dt;
+    half_step = static_cast<SourceValue>(dt / 2);
     reference = static_cast<Real>(plan.reference);
     shock_diffusivity = static_cast<Real>(plan.shock_diffusivity);
     const Range& range = plan.start_range;
@@ -95,6 +153,7 @@ struct Physics {
     slope_step = static_cast<Real>((range.upper - range.lower) / 100);
     flux_scale = cast<Real>(constant_velocity ? frozen.velocity : plan.courant_scale);
     update.weights = cast<Real>(frozen.weights);
+    shares = {update.weights, flux_scale};
     update.lower = limit(plan.bounds.lower, plan.data.lower);
     update.upper = limit(plan.bounds.upper, plan.data.upper);
 
@@ -117,8 +176,44 @@ struct Physics {
 
   KOKKOS_INLINE_FUNCTION Real absolute(Real rho) const { return shifts ? rho + reference : rho; }
 
-  KOKKOS_INLINE_FUNCTION Medium at(const Site<d>& site) const {
-    return {*this, {site.cell, frame.position(site.at), site.step * dt}};
+  /// A density at which every term is known to be defined.
+  Real stand_in() const { return middle; }
+
+  KOKKOS_INLINE_FUNCTION Place<d> place(const Site<d>& site) const {
+    return {site.cell, frame.position(site.at), site.step * dt};
+  }
+
+  KOKKOS_INLINE_FUNCTION Medium at(const Site<d>& site) const { return {*this, place(site)}; }
+
+  Inputs row_inputs(const Indices<d>& origin, int axis) const {
+    return {flux, diffusivity, origin, axis};
+  }
+
+  MediumOf<true> at(const Site<d>& site, const CellInputs& inputs) const {
+    return {*this, place(site), inputs};
+  }
+
+  KOKKOS_INLINE_FUNCTION Real lead(Real lagging, const Site<d>& site) const {
+    return update.lead(lagging, at(site));
+  }
+
+  /// The populations' sum, which lags the density by half a step's source.
+  KOKKOS_INLINE_FUNCTION Real lagging(const Populations<Real, d>& f) const {
+    return update.scheme.moment_map.to_moments(f).rho;
+  }
+
+  struct Density {
+    Real value;
+    Real lead;  // over the populations' sum
+  };
+
+  KOKKOS_INLINE_FUNCTION Density density(Real lagging, const Site<d>& site) const {
+    if constexpr (has_source) {
+      const Real rho = lagging + lead(lagging, site);
+      return {absolute(rho), rho - lagging};
+    } else {
+      return {absolute(lagging), 0};
+    }
   }
 
   KOKKOS_INLINE_FUNCTION CellTally<Real> collide(Populations<Real, d>& f,
@@ -130,10 +225,8 @@ struct Physics {
   /// points into the data's range, outside which the flux may be undefined.
   KOKKOS_INLINE_FUNCTION Array<Real, d> flux_slope([[maybe_unused]] Real rho,
                                                    [[maybe_unused]] const Medium& medium) const {
-    if constexpr (constant_velocity) {
-      return flux_scale;
-    } else if constexpr (Flux::linear) {
-      return times(flux_scale, flux(Real(1), medium.place));
+    if constexpr (Flux::linear) {
+      return medium.velocity();
     } else {
       const Real least = Real(sizeof(Real) == 4 ? 1e-3 : 1e-7) * std::fabs(absolute(rho));
       const Real length = max(slope_step, least + Real(1e-20));
@@ -170,12 +263,12 @@ struct Physics {
   KOKKOS_INLINE_FUNCTION Real wall_diffusivity(Real rho, Site<d> site,
                                                const Link<Real>& link) const {
     if (link.on_box) site.at[link.axis] += link.side - 0.5;
-    const double mu = along_axis<d>(diffusivity(absolute(rho), at(site).place), link.axis);
+    const double mu = along_axis<d>(diffusivity(absolute(rho), place(site)), link.axis);
     return at_least_shock(mu) * per_spacing[link.axis] * per_spacing[link.axis];
   }
 
   KOKKOS_INLINE_FUNCTION CellRates rates_for(const DiffusivityType& mu) const {
-    const auto& collision = unbounded(update.scheme.collision);
+    [[maybe_unused]] const auto& collision = unbounded(update.scheme.collision);
     if constexpr (has_tensor) {
       Matrix<d, Real> lattice{};
       RELAXLB_UNROLL
@@ -187,9 +280,7 @@ struct Physics {
       const Matrix<d, Real> tau = phi_times_for(lattice, update.weights);
       return {inverse(tau), 1 / static_cast<Real>(collision.psi_time(longest_time(tau)))};
     } else if constexpr (Number<DiffusivityType>) {
-      // The weights follow 1/dx^2, so all axes share one relaxation time.
-      const Real tau = Real(0.5) + at_least_shock(mu) * time_scale[0];
-      return {filled<d>(1 / tau), 1 / static_cast<Real>(collision.psi_time(tau))};
+      return isotropic_rates(static_cast<Real>(mu));
     } else {
       Array<Real, d> tau{};
       RELAXLB_UNROLL
@@ -198,10 +289,17 @@ struct Physics {
     }
   }
 
+  /// The weights follow 1/dx^2, so all axes share one relaxation time.
+  KOKKOS_INLINE_FUNCTION Rates<Real, Array<Real, d>> isotropic_rates(Real mu) const {
+    const Real tau = Real(0.5) + at_least_shock(mu) * time_scale[0];
+    return {filled<d>(1 / tau),
+            1 / static_cast<Real>(unbounded(update.scheme.collision).psi_time(tau))};
+  }
+
  private:
   template <Number Value>
   KOKKOS_INLINE_FUNCTION Real at_least_shock(Value mu) const {
-    return shock_diffusivity + positive_part(static_cast<Real>(mu) - shock_diffusivity);
+    return max(shock_diffusivity, static_cast<Real>(mu));  // in this order it keeps a NaN
   }
 
   KOKKOS_INLINE_FUNCTION WallFlux<Real> outward_flux(Real rho, const Site<d>& site,

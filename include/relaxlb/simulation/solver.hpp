@@ -45,9 +45,12 @@ class Solver {
 
   /// A field that no caller holds, with undefined values.
   Field spare_field();
+  /// One pass over this block, which also fills `field` unless that is null.
   Reading read(Strided<Real, D> field);
   Field density();
-  Totals totals();
+  Statistics statistics();
+  /// Touches only these cells of this block, given by their numbers.
+  std::vector<Sample> sample(const std::vector<Index>& cells);
   Inflow inflow(int surface);
   /// The ledger with all that links have let in so far, over all ranks.
   Ledger ledger();
@@ -69,6 +72,7 @@ class Solver {
   Surround surround_ = nullptr;
   Index next_survey_ = 0;
   Index non_finite_step_ = -1;
+  unsigned reads_ = 0;  // a bit for each recent `advance`, the last lowest: whether a read followed
   std::vector<double> rates_;  // each surface's inflow in the last step; empty until asked for
 };
 
@@ -153,7 +157,7 @@ template <class Real, int D, class Space>
     problem.model->populate(domain().space, state.engine().store, start);
     domain().space.fence();
   });
-  if (problem.model->traits.has_source) state_->ledger.produced = -read(strided(field)).lead;
+  if (problem.model->traits.has_source) state_->ledger.produced = -read({}).lead;
 }
 
 template <class Real, int D, class Space>
@@ -198,11 +202,12 @@ template <class Real, int D, class Space>
     return;
   }
   State<Real, D, Space>& state = *state_;
-  Conditions<D, Space> conditions{problem.conditions.patches, {}};
+  Conditions<D, Space> conditions = problem.conditions;
   conditions.add(std::move(patch));
-  auto walls = std::make_unique<Walls<Real, D, Space>>(
-      domain(), static_cast<const Walls<Real, D, Space>&>(*state.walls).geometry,
-      conditions.patches, state.time());
+  const auto& old = static_cast<const Walls<Real, D, Space>&>(*state.walls);
+  const auto old_outline = old.outline;
+  auto walls = std::make_unique<Walls<Real, D, Space>>(domain(), old.geometry, conditions,
+                                                       state.time(), old_outline);
   if (problem.model->traits.bounded) state.bounds().admit(walls->ambient);
 
   keep_rates();
@@ -211,6 +216,7 @@ template <class Real, int D, class Space>
   state.walls = std::move(walls);
   state.apply_plan();
   state.attach_walls();
+  state.engine().move_from(old_outline->pores(), state.step);
 }
 
 template <class Real, int D, class Space>
@@ -233,6 +239,9 @@ void Solver<Real, D, Space>::advance(Index count) {
   require(count >= 0, "cannot take {} steps; give 0 or more", count);
   State<Real, D, Space>& state = this->state();
   if (non_finite_step_ >= 0) report_non_finite(non_finite_step_);
+  // A caller who has read after each of the last two calls will probably do so again.
+  const bool will_read = (reads_ & 3U) == 3U;
+  if (count > 0) reads_ <<= 1U;
   while (count > 0) {
     audit();
     Index stretch = min(count, audit_interval - state.step % audit_interval);
@@ -240,8 +249,8 @@ void Solver<Real, D, Space>::advance(Index count) {
     Tally tally;
     for (Index blocks = divide_up(stretch, state.depth()); blocks > 0; --blocks) {
       const Index steps = divide_up(stretch, blocks);
-      tally.merge(state.advance(steps));
       stretch -= steps;
+      tally.merge(state.advance(steps, will_read && count + stretch == 0));
     }
     rates_.clear();
     const double first = team().combined(tally.first_non_finite_step, Combine::min);
@@ -283,9 +292,9 @@ template <class Real, int D, class Space>
 template <class Real, int D, class Space>
 Reading Solver<Real, D, Space>::read(Strided<Real, D> field) {
   const State<Real, D, Space>& state = this->state();
-  const Reading reading =
-      problem.model->read(domain().space, state.engine().store, state.step, field);
-  if (team().any(!reading.finite) && non_finite_step_ < 0) report_non_finite(state.step);
+  const Reading reading = state.read(field);
+  reads_ |= 1U;
+  if (team().any(!is_finite(reading.sum)) && non_finite_step_ < 0) report_non_finite(state.step);
   return reading;
 }
 
@@ -298,11 +307,28 @@ auto Solver<Real, D, Space>::density() -> Field {
 }
 
 template <class Real, int D, class Space>
-Totals Solver<Real, D, Space>::totals() {
-  const Field field = density();
+Statistics Solver<Real, D, Space>::statistics() {
+  const Reading reading = read({});
   if (non_finite_step_ >= 0) report_non_finite(non_finite_step_);
-  return total(domain(),
-               TotalField<Real, D>{read_only(strided(field)), state_->walls->solid.data()});
+  Vec<2> sums{reading.sum, reading.count};
+  team().combine(sums.values, Combine::sum);
+  const Range range = team().combined(reading.range);
+  const double volume = domain().frame.grid.cell_volume();
+  return {sums[0] * volume, range.lower, range.upper, sums[0] / sums[1], sums[1] * volume};
+}
+
+template <class Real, int D, class Space>
+std::vector<Sample> Solver<Real, D, Space>::sample(const std::vector<Index>& cells) {
+  const State<Real, D, Space>& state = this->state();
+  const Space& space = domain().space;
+  const auto numbers = upload("probed_cells", space, cells);
+  const Buffer<Sample, Space> buffer("samples", numbers.size());
+  problem.model->sample(space, state.engine().store, state.step, numbers, buffer.data());
+  std::vector<Sample> samples = download(space, buffer);
+  bool finite = true;
+  for (const Sample& sample : samples) finite = finite && is_finite(sample.density);
+  if (team().any(!finite) && non_finite_step_ < 0) report_non_finite(state.step);
+  return samples;
 }
 
 template <class Real, int D, class Space>
@@ -341,7 +367,7 @@ template <class Real, int D, class Space>
   const auto over_ranks = [&](Index amount) {
     return static_cast<Index>(team().combined(static_cast<double>(amount), Combine::sum));
   };
-  summary.bytes = over_ranks(engine.bytes() + state.walls->bytes() +
+  summary.bytes = over_ranks(engine.bytes() + engine.sums_bytes() + state.walls->bytes() +
                              domain().numbering.count * Index{sizeof(Real)});
   summary.messages_per_step = over_ranks(engine.cuts().messages_a_step());
   summary.message_bytes_per_step = over_ranks(engine.cuts().bytes_a_step());

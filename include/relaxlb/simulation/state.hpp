@@ -78,8 +78,9 @@ class State {
         options.tiling, Index{domain_.space.concurrency()} * team.size_on_node(), read_caches());
     team.together([&] {
       engine_ = std::make_unique<Engine<Real, D, Space>>(
-          domain_.space, domain_.team, Layout<D>(domain_.numbering, topology.wraps, sizeof(Real)),
-          topology, options.sweep, tiling, !runs_on_host<Space> && !options.gpu_aware_mpi);
+          domain_.space, domain_.team, model_,
+          Layout<D>(domain_.numbering, topology.wraps, sizeof(Real)), topology, options.sweep,
+          tiling, !runs_on_host<Space> && !options.gpu_aware_mpi);
     });
     depth_ = static_cast<Index>(team.combined(static_cast<double>(engine().depth()), Combine::min));
     engine().store.guarded = model_.traits.bounded;
@@ -90,6 +91,9 @@ class State {
   /// Hands the plan to the kernel.
   void apply_plan() {
     model_.configure(plan);
+    // Flushing must lose nothing that counts, in whatever units.
+    const double size = magnitude(plan.data);
+    engine().store.flushes = size == 0 || size * epsilon<Real> * epsilon<Real> > tiny<Real>;
     engine().store.lower = static_cast<Real>(plan.bounds.lower - plan.reference);
     engine().store.upper = static_cast<Real>(plan.bounds.upper - plan.reference);
   }
@@ -100,17 +104,22 @@ class State {
   Index depth() const { return model_.traits.bounded && walls->varies ? 1 : depth_; }
 
   /// Takes up to `depth()` steps at once.
-  Tally advance(Index count) {
+  Tally advance(Index count, bool will_read) {
     for (Index level = 0; level < (walls->varies ? count : 0); ++level) {
       const Range data = walls->refresh(plan, step + level, level, model_.traits.bounded);
       if (data.empty()) continue;
       bounds().admit(data);
       apply_plan();
     }
-    const Tally tally = engine().advance(model_, step, count);
+    const Tally tally = engine().advance(step, count, will_read);
     step += count;
     ledger.produced += tally.produced;
     return tally;
+  }
+
+  Reading read(Strided<Real, D> field) const {
+    return model_.read(domain_.space, engine().store, {step, field, engine().sums()},
+                       engine().by_rows());
   }
 
   /// The range of the populations' sums.
@@ -161,7 +170,7 @@ class State {
     apply_plan();
     const auto value = upload("constant", domain_.space, std::vector{static_cast<Real>(constant)});
     model_.populate(domain_.space, engine().store, {{value.data(), {}}});
-    engine().advance(model_, 0, 1);
+    engine().advance(0, 1);
     step = 1;
     Range reached = range();
     step = 0;

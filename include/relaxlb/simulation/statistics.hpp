@@ -5,6 +5,15 @@
 
 namespace relaxlb {
 
+/// The density over the fluid cells.
+struct Statistics {
+  double mass = 0;
+  double minimum = 0;
+  double maximum = 0;
+  double mean = 0;
+  double volume = 0;  ///< of the fluid
+};
+
 /// The difference from a known solution, over the fluid cells.
 struct ErrorNorms {
   double l1 = 0;           ///< the mean of |difference|
@@ -94,11 +103,6 @@ Totals total(const Domain<D, Space>& domain, const Visit& visit, const char* wha
   Vec<4> sums{totals.sum, totals.squares, totals.count, totals.reference_squares};
   domain.team->combine(sums.values, Combine::sum);
   return {domain.team->combined(totals.range), sums[0], sums[1], sums[2], sums[3]};
-}
-
-template <class Real, int D>
-Strided<const Real, D> read_only(const Strided<Real, D>& field) {
-  return {field.data, field.strides};
 }
 
 }  // namespace detail

@@ -61,28 +61,38 @@ struct Claim {
 template <class Real, int D, class Space>
 class Walls final : public Boundary<Real, D, Space> {
  public:
+  using OutlinePointer = std::shared_ptr<const Outline<D, Space>>;
+
   /// Gives each crossing to the last patch that covers it, and drops patches that win none.
+  /// `earlier` saves tracing the outline again, if it meets the same needs.
   [[gnu::cold]] Walls(const Domain<D, Space>& domain,
                       std::shared_ptr<const Geometry<D, Space>> geometry,
-                      std::vector<Patch<D, Space>>& patches, double time)
-      : geometry(std::move(geometry)), domain_(domain) {
-    const std::vector<Crossing>& crossings = this->geometry->crossings;
-    std::vector<bool> taken(crossings.size());
+                      Conditions<D, Space>& conditions, double time, OutlinePointer earlier = {})
+      : geometry(std::move(geometry)), outline(std::move(earlier)), domain_(domain) {
+    const std::vector<Need> needs = conditions.needs();
+    if (!outline || outline->needs != needs) {
+      outline = std::make_shared<Outline<D, Space>>(this->geometry->outline(needs));
+    }
+    const std::vector<Crossing>& crossings = outline->crossings;
+    std::vector<std::vector<Index>> unclaimed(needs.size());
+    for (Index n = 0; n < std::ssize(crossings); ++n) unclaimed[crossings[n].surface].push_back(n);
+
     std::vector<Patch<D, Space>> kept;
-    for (auto patch = patches.rbegin(); patch != patches.rend(); ++patch) {
-      Claim<D, Space> claim = claim_for(*patch, taken);
+    for (auto patch = conditions.patches.rbegin(); patch != conditions.patches.rend(); ++patch) {
+      Claim<D, Space> claim = claim_for(*patch, unclaimed[patch->surface]);
       if (patch->where && !domain.team->any(!claim.links.empty())) continue;
-      kept.insert(kept.begin(), *patch);
+      kept.push_back(*patch);
       claims_.push_back(std::move(claim));
     }
     domain.team->together([&] {
-      const auto bare = std::find(taken.begin(), taken.end(), false);
-      if (bare == taken.end()) return;
-      const Crossing& crossing = crossings[bare - taken.begin()];
-      fail("{} has no condition at x = {}; give the whole face one before you override parts",
-           surface_name(crossing.surface, D), tuple_text(wall_point(crossing)));
+      for (const std::vector<Index>& bare : unclaimed) {
+        if (bare.empty()) continue;
+        const Crossing& crossing = crossings[bare.front()];
+        fail("{} has no condition at x = {}; give the whole face one before you override parts",
+             surface_name(crossing.surface, D), tuple_text(wall_point(crossing)));
+      }
     });
-    patches = std::move(kept);
+    conditions.patches.assign(kept.rbegin(), kept.rend());
 
     this->exists = true;
     this->solid = this->geometry->solid;
@@ -100,24 +110,28 @@ class Walls final : public Boundary<Real, D, Space> {
     return std::make_unique<Walls>(
         domain,
         std::make_shared<Geometry<D, Space>>(domain, conditions.walled_axes(), conditions.shapes),
-        conditions.patches, 0);
+        conditions, 0);
   }
 
   std::shared_ptr<const Geometry<D, Space>> geometry;
+  OutlinePointer outline;
 
   [[gnu::cold]] void attach(const Plan<D>& plan, const Vec<D>& weights, Index depth,
                             Store<Real, D>& store) override {
-    const std::vector<Crossing>& crossings = geometry->crossings;
-    geometry->attach(store);
-    std::vector<Link<Real>> links = place_links(store.layout, crossings);
+    const std::vector<Crossing>& crossings = outline->crossings;
+    store.solid = this->solid.data();
+    store.pores = outline->pores();
+    std::vector<Link<Real>> links(crossings.size());
     for (Claim<D, Space>& claim : claims_) {
-      std::vector<DatumTarget> targets;
-      for (const Index n : claim.links) {
+      std::vector<DatumTarget> targets(claim.links.size());
+      for_each_index("relaxlb::make_links", domain_.host(), std::ssize(targets), [&](Index i) {
+        const Index n = claim.links[i];
         const int axis = crossings[n].axis;
-        targets.push_back({n, set_rule(links[n], crossings[n], claim.patch.law, weights[axis],
-                                       domain_.frame.spacing[axis], plan.dt)});
+        links[n] = placed_link(store.layout, crossings[n]);
+        targets[i] = {n, set_rule(links[n], crossings[n], claim.patch.law, weights[axis],
+                                  domain_.frame.spacing[axis], plan.dt)};
         links[n].guards = claim.has_ambient() || (!claim.patch.law.gives_flux && !claim.feeds);
-      }
+      });
       claim.targets = upload("datum_targets", domain_.space, targets);
     }
     Index guarded_cell = -1;
@@ -160,8 +174,8 @@ class Walls final : public Boundary<Real, D, Space> {
 
   Index bytes() const override {
     constexpr Index per_link = sizeof(Index) + sizeof(Vec<D + 1>) + sizeof(DatumTarget);
-    return geometry->bytes() + links_.bytes() + links_.size() * per_link + data_.bytes() +
-           static_cast<Index>(2 * link_starts_.size() * sizeof(Index));
+    return geometry->bytes() + outline->bytes() + links_.bytes() + links_.size() * per_link +
+           data_.bytes() + static_cast<Index>(2 * link_starts_.size() * sizeof(Index));
   }
 
  private:
@@ -181,26 +195,22 @@ class Walls final : public Boundary<Real, D, Space> {
     return domain_.frame.position(at);
   }
 
+  /// Takes the crossings that the patch covers out of `open`.
   [[gnu::cold]] Claim<D, Space> claim_for(const Patch<D, Space>& patch,
-                                          std::vector<bool>& taken) const {
-    const std::vector<Crossing>& crossings = geometry->crossings;
-    std::vector<Index> open;
-    std::vector<Vec<D>> points;
-    for (std::size_t n = 0; n < crossings.size(); ++n) {
-      if (crossings[n].surface != patch.surface || taken[n]) continue;
-      open.push_back(static_cast<Index>(n));
-      points.push_back(wall_point(crossings[n]));
-    }
+                                          std::vector<Index>& open) const {
+    std::vector<Vec<D>> points(open.size());
+    for_each_index("relaxlb::wall_points", domain_.host(), std::ssize(open),
+                   [&](Index i) { points[i] = wall_point(outline->crossings[open[i]]); });
     const std::vector<double> inside =
         patch.where ? evaluate(patch.where, domain_.space, points) : std::vector(open.size(), 1.0);
 
     Claim<D, Space> claim{patch};
+    std::vector<Index> left;
     for (std::size_t i = 0; i < open.size(); ++i) {
-      if (inside[i] == 0) continue;
-      taken[open[i]] = true;
       points[claim.links.size()] = points[i];
-      claim.links.push_back(open[i]);
+      (inside[i] != 0 ? claim.links : left).push_back(open[i]);
     }
+    open = std::move(left);
     points.resize(claim.links.size());
     claim.points = upload("wall_points", domain_.space, points);
     claim.values = Buffer<double, Space>("wall_values", static_cast<Index>(points.size()));
@@ -234,25 +244,19 @@ class Walls final : public Boundary<Real, D, Space> {
                                       data_.data() + level * links_.size()});
   }
 
-  static std::vector<Link<Real>> place_links(const Layout<D>& layout,
-                                             const std::vector<Crossing>& crossings) {
-    std::vector<Link<Real>> links(crossings.size());
-    for (std::size_t n = 0; n < links.size(); ++n) {
-      const Crossing& crossing = crossings[n];
-      const Indices<D> cell = layout.numbering.cell(crossing.cell);
-      const std::size_t twin = crossing.side == 0 ? n + 1 : n - 1;
-      const int axis = crossing.axis;
-      const int side = crossing.side;
-      Link<Real>& link = links[n];
-      link.slots = {layout.slot(cell, axis, side, 0), layout.slot(cell, axis, side, 1)};
-      link.to_opposite = layout.link(cell, axis, 1 - side) - layout.link(cell, axis, side);
-      link.cell = crossing.cell;
-      link.axis = crossing.axis;
-      link.side = crossing.side;
-      link.on_box = crossing.surface < 2 * D;
-      link.fluid_behind = twin >= links.size() || crossings[twin].key() != (crossing.key() ^ 1);
-    }
-    return links;
+  static Link<Real> placed_link(const Layout<D>& layout, const Crossing& crossing) {
+    const Indices<D> cell = layout.numbering.cell(crossing.cell);
+    const int axis = crossing.axis;
+    const int side = crossing.side;
+    Link<Real> link;
+    link.slots = {layout.slot(cell, axis, side, 0), layout.slot(cell, axis, side, 1)};
+    link.to_opposite = layout.link(cell, axis, 1 - side) - layout.link(cell, axis, side);
+    link.cell = crossing.cell;
+    link.axis = crossing.axis;
+    link.side = crossing.side;
+    link.on_box = crossing.surface < 2 * D;
+    link.fluid_behind = crossing.fluid_behind;
+    return link;
   }
 
   /// Sets the link's coefficients, and returns the gain for its datum.

@@ -1,0 +1,57 @@
+#pragma once
+
+#include <relaxlb/engine/schedule.hpp>
+#include <relaxlb/engine/store.hpp>
+
+namespace relaxlb::detail {
+
+/// An array that the kernel reads beside the populations, with its strides in bytes.
+template <int D>
+using ByteArray = Strided<const char, D>;
+
+/// The memory that a tile's next level takes in anew, as strips that are each as long as a row of
+/// one population.
+///
+/// That is about a quarter of its rows. Left to the hardware they come all at once, while the core
+/// waits. So each row that is updated prefetches a few strips.
+class Lookahead {
+ public:
+  /// Adds the rows of a box, which is in storage order. What an earlier level left is dropped.
+  template <class Real, int D>
+  void expect(const Store<Real, D>& store, const std::vector<ByteArray<D>>& arrays, Box<D> box) {
+    if (taken_ > 0) taken_ = count_ = 0;
+    const Layout<D>& layout = store.layout;
+    const Index cells = (box.end[0] - box.begin[0]) * granule;
+    box.end[0] = box.begin[0] + 1;
+    for_each_point(box.begin, box.end, [&](const Indices<D>& point) {
+      Indices<D> cell{};
+      for (int k = 0; k < D; ++k) cell[layout.numbering.order[k]] = point[k];
+      cell[layout.row_axis] *= granule;
+      const Real* const row = store.populations + dot(cell, layout.strides);
+      for (int i = 0; i < layout.q; ++i) add(row + i * layout.array_size);
+      for (const ByteArray<D>& array : arrays) {
+        for (Index byte = 0; byte < array.strides[layout.row_axis]; byte += sizeof(Real)) {
+          add(&array[cell] + byte * cells);
+        }
+      }
+    });
+  }
+
+  /// The next strip, or `otherwise` if all are taken.
+  const char* take(const void* otherwise) {
+    return static_cast<const char*>(taken_ < count_ ? strips_[taken_++] : otherwise);
+  }
+
+ private:
+  static constexpr int capacity = 512;
+
+  void add(const void* strip) {
+    if (count_ < capacity) strips_[count_++] = strip;
+  }
+
+  Array<const void*, capacity> strips_;
+  int count_ = 0;
+  int taken_ = 0;
+};
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,179 @@
+#pragma once
+
+// How a CPU reads the density: first the populations' sums, and from those the rest.
+
+#include <relaxlb/core/subnormals.hpp>
+#include <relaxlb/engine/rows.hpp>
+
+namespace relaxlb::detail {
+
+/// What a pass over the density finds in the fluid cells.
+struct Reading {
+  Range range;
+  double sum = 0;
+  double lead = 0;  // by how much the densities exceed the populations' sums, in all
+  double count = 0;
+
+  void merge(const Reading& other) {
+    range.include(other.range);
+    sum += other.sum;
+    lead += other.lead;
+    count += other.count;
+  }
+};
+
+template <class Real, int D>
+struct ReadRequest {
+  Index step;
+  Strided<Real, D> field;  // gets the density, unless it is null
+  const Real* sums;        // as `Store::padded` numbers them, if the last sweep has left them
+};
+
+/// Writes the sums of the cells [begin, end) of one row from `sums[0]` on, in whole vectors.
+template <class Real, int D, class Physics>
+RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] void sum_row(const Physics& physics,
+                                                                  const Store<Real, D>& store,
+                                                                  const Rows<D>& row, bool rough,
+                                                                  Real* sums) {
+  const RowSlots<Real, D> slots(store, row.origin, row.step);
+  const RowPores<Real, D> pores(store, row.origin);
+  const Index end = row.end;
+  for (Index first = row.begin; first < end; first += lane_count<Real>, sums += lane_count<Real>) {
+    if (rough) {
+      slots.template add_up<true>(physics, pores, first, sums);
+    } else {
+      slots.template add_up<false>(physics, pores, first, sums);
+    }
+    slots.prefetch_after(first);
+    prefetch<CacheLevel::second>(sums + 2048 / sizeof(Real));
+  }
+}
+
+/// `sums` covers the block, as `Store::padded` numbers it.
+template <class Real, int D, class Physics>
+void sum_each_row(const Physics& physics, const Store<Real, D>& store, Rows<D> rows, Real* sums) {
+  const Index first_row = store.pores.bits == nullptr ? 0 : store.layout.numbering.row(rows.origin);
+  for (Index row = first_row; row < first_row + rows.count; ++row) {
+    sum_row(physics, store, rows, store.pores.is_rough(row),
+            sums + store.padded.number(rows.origin) + rows.begin);
+    ++rows.origin[store.layout.numbering.order[D > 1 ? 1 : 0]];
+  }
+}
+
+/// A `Reading` for each lane.
+template <class Real>
+struct LaneReadings {
+  static constexpr int width = lane_count<Real>;
+
+  Lanes<Real> lowest = all_lanes(static_cast<Real>(infinity));
+  Lanes<Real> highest = all_lanes(static_cast<Real>(-infinity));
+  Array<double, width> sums{};
+  Array<double, width> leads{};
+  Index count = 0;
+
+  /// The densities of a vector with some fluid, and 0 in its other lanes.
+  template <int D, class Physics>
+  Lanes<Real> include(const Physics& physics, const Real* lagging, const LaneSites<Real, D>& sites,
+                      LaneMask fluid) {
+    // The other lanes repeat a fluid one, which leaves the range as it is.
+    Lanes<Real> rho = chosen_or(fluid, lagging, lagging[std::countr_zero(fluid)]);
+    Lanes<Real> lead;
+    RELAXLB_VECTORISE
+    for (int lane = 0; lane < width; ++lane) {
+      const auto cell = physics.density(rho[lane], sites[lane]);
+      rho[lane] = cell.value;
+      lead[lane] = cell.lead;
+      lowest[lane] = min(cell.value, lowest[lane]);
+      highest[lane] = max(cell.value, highest[lane]);
+    }
+    rho = chosen_or(fluid, rho.data(), Real(0));
+    lead = chosen_or(fluid, lead.data(), Real(0));
+    RELAXLB_VECTORISE
+    for (int lane = 0; lane < width; ++lane) {
+      sums[lane] += rho[lane];
+      if constexpr (Physics::has_source) leads[lane] += lead[lane];
+    }
+    count += std::popcount(fluid);
+    return rho;
+  }
+
+  Reading total() const {
+    return {{static_cast<double>(smallest(lowest.array())),
+             static_cast<double>(largest(highest.array()))},
+            sum(sums),
+            sum(leads),
+            static_cast<double>(count)};
+  }
+};
+
+/// Rows are read in pieces whose sums stay in the first cache level.
+inline constexpr Index piece_length = 1024;
+
+template <class Real, int D, class Physics>
+RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Reading read_pieces(
+    const Physics& physics, const Store<Real, D>& store, const ReadRequest<Real, D> request,
+    Index first_piece, Index end_piece) {
+  constexpr int width = lane_count<Real>;
+  const Numbering<D>& numbering = store.layout.numbering;
+  const Index pieces_a_row = divide_up(numbering.row_length, piece_length);
+  const Index stride = request.field.strides[store.layout.row_axis];
+  const Vec<D> along = cast<double>(numbering.along_row);
+
+  LaneReadings<Real> readings;
+  alignas(vector_bytes) Real scratch[piece_length];
+  Index row = first_piece / pieces_a_row;
+  Index begin = first_piece % pieces_a_row * piece_length;
+  Indices<D> origin = numbering.cell(row * numbering.row_length);
+  for (Index piece = first_piece; piece < end_piece; ++piece) {
+    const Index end = min(begin + piece_length, numbering.row_length);
+    const Real* sums = scratch;
+    if (request.sums == nullptr) {
+      sum_row(physics, store, {origin, 1, begin, end, request.step}, store.pores.is_rough(row),
+              scratch);
+    } else {
+      sums = request.sums + store.padded.number(origin) + begin;
+    }
+
+    const RowPores<Real, D> pores(store, origin);
+    const Site<D> start = site_of(origin, request.step);
+    Real* const out = request.field.data == nullptr ? nullptr : &request.field[origin];
+    for (Index first = begin; first < end; first += width, sums += width) {
+      const LaneMask fluid = pores.fluid(first);
+      Lanes<Real> rho{};
+      if (fluid != 0)
+        rho = readings.template include<D>(physics, sums, {start, along, first, fluid}, fluid);
+      if (out == nullptr) continue;
+      const Index within = pores.within(first);
+      if (stride == 1 && within == width) {
+        prefetch(out + first + 1024 / sizeof(Real));
+        prefetch(sums + 1024 / sizeof(Real));
+        rho.store(out + first);
+      } else {
+        for (Index lane = 0; lane < within; ++lane) out[(first + lane) * stride] = rho[lane];
+      }
+    }
+    begin = end < numbering.row_length ? end : 0;
+    if (begin == 0) {
+      ++row;
+      origin = numbering.next_row(origin);
+    }
+  }
+  return readings.total();
+}
+
+/// One pass. Its shares do not depend on the thread count, so neither does the rounding of a sum.
+template <class Space, class Real, int D, class Physics>
+Reading read_rows(const Space& space, const Physics& physics, const Store<Real, D>& store,
+                  const ReadRequest<Real, D>& request) {
+  const Numbering<D>& numbering = store.layout.numbering;
+  const Index length = numbering.row_length;
+  const Index pieces = numbering.count / length * divide_up(length, piece_length);
+  const Index size = max(divide_up(pieces, 1024), divide_up(4096, min(length, piece_length)));
+  return merge_tasks<Reading>(
+      "relaxlb::read_density", space, divide_up(pieces, size), [&](Index share) {
+        const FlushSubnormals flush(store.flushes);
+        return read_pieces(physics, store, request, share * size, min((share + 1) * size, pieces));
+      });
+}
+
+}  // namespace relaxlb::detail
