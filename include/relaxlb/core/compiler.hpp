@@ -34,6 +34,9 @@
 #define RELAXLB_KEEP_ROLLED
 #endif
 
+// For the parts of a kernel, which Clang's `flatten` does not reach beyond one call.
+#define RELAXLB_INLINE [[gnu::always_inline]] inline
+
 // Compilers use half of AVX-512's width unless told otherwise, which costs the kernel a sixth.
 #if !defined(__AVX512F__) || defined(__CUDACC__)
 #define RELAXLB_FULL_VECTORS
@@ -52,6 +55,8 @@ inline constexpr int vector_bytes = 32;
 #else
 inline constexpr int vector_bytes = 16;
 #endif
+
+inline constexpr int cache_line_bytes = 64;
 
 enum class CacheLevel : unsigned char { second = 2, first = 3 };
 

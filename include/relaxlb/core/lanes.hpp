@@ -2,12 +2,20 @@
 
 // One vector of a CPU, and the masked moves that compilers do not find by themselves.
 
-#include <cstring>
 #include <relaxlb/core/array.hpp>
 
 #if defined(__AVX2__) && !defined(__CUDACC__)
 #include <immintrin.h>
 #define RELAXLB_X86_MASKS
+#endif
+
+// Marks a loop over the lanes of `Real`. Clang would take half of them at a time.
+#if defined(__clang__) && !defined(__CUDACC__)
+#define RELAXLB_ALL_LANES \
+  RELAXLB_VECTORISE       \
+  _Pragma("clang loop vectorize_width(lane_count<Real>)")
+#else
+#define RELAXLB_ALL_LANES RELAXLB_VECTORISE
 #endif
 
 namespace relaxlb::detail {
@@ -17,12 +25,16 @@ inline constexpr int lane_count = vector_bytes / int{sizeof(Real)};
 
 /// Loops over the lanes do the arithmetic, because users' callables take single numbers. The vector
 /// type is there for copies: an array's are split in halves, and reading those back whole stalls.
-template <class Real, int Width = lane_count<Real>>
+template <class Real>
 struct Lanes {
 #ifdef __CUDACC__
-  using Vector = Array<Real, Width>;
+  using Vector = Array<Real, lane_count<Real>>;
+  using Unaligned = Lanes;
 #else
-  using Vector [[gnu::vector_size(Width * sizeof(Real))]] = Real;
+  using Vector [[gnu::vector_size(vector_bytes)]] = Real;
+  struct [[gnu::packed, gnu::may_alias]] Unaligned {
+    Vector vector;
+  };
 #endif
   Vector vector;
 
@@ -31,11 +43,11 @@ struct Lanes {
   Real& operator[](Index lane) { return data()[lane]; }
   const Real& operator[](Index lane) const { return data()[lane]; }
 
-  void load(const Real* from) { std::memcpy(&vector, from, sizeof vector); }
-  void store(Real* to) const { std::memcpy(to, &vector, sizeof vector); }
+  static Lanes at(const Real* from) { return {reinterpret_cast<const Unaligned*>(from)->vector}; }
+  void store(Real* to) const { reinterpret_cast<Unaligned*>(to)->vector = vector; }
 
-  Array<Real, Width> array() const {
-    Array<Real, Width> values;
+  Array<Real, lane_count<Real>> array() const {
+    Array<Real, lane_count<Real>> values;
     store(values.begin());
     return values;
   }
@@ -46,13 +58,14 @@ using LaneMask = unsigned;
 
 inline LaneMask first_lanes(Index count) { return (1U << static_cast<unsigned>(count)) - 1; }
 
-/// `to[l] = from[l]` in the chosen lanes. The others may be read too.
+/// `from` in the chosen lanes, and `other` in the rest.
 template <class Real>
-void load_lanes(LaneMask chosen, const Real* from, Lanes<Real>& to) {
+Lanes<Real> chosen_or(LaneMask chosen, const Lanes<Real>& from, const Lanes<Real>& other) {
+  Lanes<Real> result;
   for (int lane = 0; lane < lane_count<Real>; ++lane) {
-    const Real* const source = (chosen >> unsigned(lane) & 1U) != 0 ? from : to.data();
-    to[lane] = source[lane];
+    result[lane] = ((chosen >> unsigned(lane) & 1U) != 0 ? from : other)[lane];
   }
+  return result;
 }
 
 /// `to[l] = from[l]` in the chosen lanes. The others are not touched, so another thread may own
@@ -85,12 +98,14 @@ inline LaneMask positive_lanes(const Lanes<float>& values) {
   return _mm512_cmp_ps_mask(values.vector, _mm512_setzero_ps(), _CMP_GT_OQ);
 }
 
-inline void load_lanes(LaneMask chosen, const double* from, Lanes<double>& to) {
-  to.vector = _mm512_mask_loadu_pd(to.vector, __mmask8(chosen), from);
+inline Lanes<double> chosen_or(LaneMask chosen, const Lanes<double>& from,
+                               const Lanes<double>& other) {
+  return {_mm512_mask_mov_pd(other.vector, __mmask8(chosen), from.vector)};
 }
 
-inline void load_lanes(LaneMask chosen, const float* from, Lanes<float>& to) {
-  to.vector = _mm512_mask_loadu_ps(to.vector, __mmask16(chosen), from);
+inline Lanes<float> chosen_or(LaneMask chosen, const Lanes<float>& from,
+                              const Lanes<float>& other) {
+  return {_mm512_mask_mov_ps(other.vector, __mmask16(chosen), from.vector)};
 }
 
 inline void store_lanes(LaneMask chosen, const Lanes<double>& from, double* to) {
@@ -119,14 +134,16 @@ __m256i as_signs(LaneMask chosen) {
   return _mm256_sllv_epi32(_mm256_set1_epi32(static_cast<int>(chosen)), shifts);
 }
 
-inline void load_lanes(LaneMask chosen, const double* from, Lanes<double>& to) {
-  to.vector = _mm256_blendv_pd(to.vector, _mm256_loadu_pd(from),
-                               _mm256_castsi256_pd(as_signs<double>(chosen)));
+inline Lanes<double> chosen_or(LaneMask chosen, const Lanes<double>& from,
+                               const Lanes<double>& other) {
+  return {
+      _mm256_blendv_pd(other.vector, from.vector, _mm256_castsi256_pd(as_signs<double>(chosen)))};
 }
 
-inline void load_lanes(LaneMask chosen, const float* from, Lanes<float>& to) {
-  to.vector = _mm256_blendv_ps(to.vector, _mm256_loadu_ps(from),
-                               _mm256_castsi256_ps(as_signs<float>(chosen)));
+inline Lanes<float> chosen_or(LaneMask chosen, const Lanes<float>& from,
+                              const Lanes<float>& other) {
+  return {
+      _mm256_blendv_ps(other.vector, from.vector, _mm256_castsi256_ps(as_signs<float>(chosen)))};
 }
 
 inline void store_lanes(LaneMask chosen, const Lanes<double>& from, double* to) {
@@ -152,17 +169,7 @@ Lanes<Real> all_lanes(Real value) {
 template <class Real>
 Lanes<Real> lane_numbers() {
   static constexpr Real numbers[] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
-  Lanes<Real> lanes;
-  lanes.load(numbers);
-  return lanes;
-}
-
-/// `from` in the chosen lanes, and `other` in the rest.
-template <class Real>
-Lanes<Real> chosen_or(LaneMask chosen, const Real* from, Real other) {
-  Lanes<Real> lanes = all_lanes(other);
-  load_lanes(chosen, from, lanes);
-  return lanes;
+  return Lanes<Real>::at(numbers);
 }
 
 }  // namespace relaxlb::detail

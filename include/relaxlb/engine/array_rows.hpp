@@ -27,20 +27,20 @@ class ArrayRows {
 
   /// Fills N vectors from the cell `first` on, and reads no more than `count` cells.
   template <class Real>
-  void load(Index first, Index count, Lanes<Real>* into) const {
+  RELAXLB_INLINE void load(Index first, Index count, Lanes<Real>* into) const {
     constexpr int width = lane_count<Real>;
     if (packing_ == Packing::contiguous && count == width) {
       RELAXLB_UNROLL
       for (int n = 0; n < N; ++n) load_as(rows_[n] + first, into[n]);
     } else if (N > 1 && packing_ == Packing::interleaved && count == width) {
       const T* const values = rows_[0] + first * N;
-      RELAXLB_VECTORISE
+      RELAXLB_ALL_LANES
       for (int lane = 0; lane < width; ++lane) {
         RELAXLB_UNROLL
         for (int n = 0; n < N; ++n) into[n][lane] = static_cast<Real>(values[lane * N + n]);
       }
     } else {
-      RELAXLB_VECTORISE
+      RELAXLB_ALL_LANES
       for (int lane = 0; lane < width; ++lane) {
         const Index cell = first + min(Index{lane}, count - 1);
         RELAXLB_UNROLL
@@ -53,9 +53,9 @@ class ArrayRows {
   template <class Real>
   static void load_as(const T* values, Lanes<Real>& into) {
     if constexpr (std::same_as<std::remove_const_t<T>, Real>) {
-      into.load(values);
+      into = Lanes<Real>::at(values);
     } else {
-      RELAXLB_VECTORISE
+      RELAXLB_ALL_LANES
       for (int lane = 0; lane < lane_count<Real>; ++lane)
         into[lane] = static_cast<Real>(values[lane]);
     }

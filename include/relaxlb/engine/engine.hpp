@@ -241,38 +241,26 @@ class Engine {
 
   [[gnu::noinline]] void update_box(const Box<D>& box, Index level, Lookahead& lookahead,
                                     Tally& tally) const {
-    const Numbering<D>& numbering = store.layout.numbering;
-    Rows<D> rows{{},
-                 1,
-                 box.begin[0] * granule,
-                 min(box.end[0] * granule, numbering.row_length),
-                 store.first_step + level};
-    const auto sweep = [&] {
+    const Layout<D>& layout = store.layout;
+    const auto sweep = [&](const Indices<D>& origin, Index count) {
+      const Rows<D> rows{origin, count, box.begin[0] * granule,
+                         min(box.end[0] * granule, layout.numbering.row_length),
+                         store.first_step + level};
       if (level == sums_level_) {
         kernel_.sum_rows(store, rows, sums_.data());
       } else {
         tally.merge(kernel_.sweep_rows(store, rows, lookahead));
       }
     };
-    if constexpr (D == 1) {
-      sweep();
-    } else {
-      const int next_axis = numbering.order[1];
-      const Index last_row = numbering.cells[next_axis] - 1;
-      Indices<D> end = box.end;
-      end[0] = box.begin[0] + 1;
-      end[1] = box.begin[1] + 1;
-      for_each_point(box.begin, end, [&](const Indices<D>& point) {
-        for (int k = 1; k < D; ++k) rows.origin[numbering.order[k]] = point[k];
-        rows.count = min(box.end[1], last_row) - point[1];
-        if (rows.count > 0) sweep();
-        if (box.end[1] > last_row) {
-          rows.origin[next_axis] = last_row;
-          rows.count = 1;
-          sweep();
-        }
-      });
-    }
+    for_each_line(layout.numbering, box, [&](Indices<D> origin, Index count) {
+      const Index last = layout.numbering.cells[layout.next_axis] - 1;
+      if (count > 1 && origin[layout.next_axis] + count > last) {
+        sweep(origin, count - 1);
+        origin[layout.next_axis] = last;
+        count = 1;
+      }
+      sweep(origin, count);
+    });
   }
 
   Space space_;

@@ -22,6 +22,7 @@ struct Layout {
   Indices<D> after_last{};  // from the last cell along an axis to its upper link
   Index array_size = 0;
   int row_axis = 0;
+  int next_axis = 0;  // along which rows are adjacent in memory
   bool rows_wrap = false;
 
   Layout() = default;
@@ -29,7 +30,10 @@ struct Layout {
   /// An axis that wraps shares its first and last link. Rows keep both and mirror them instead,
   /// so that a row is one straight loop.
   Layout(const Numbering<D>& numbering, const Array<bool, D>& wraps, Index value_bytes)
-      : numbering(numbering), row_axis(numbering.order[0]), rows_wrap(wraps[row_axis]) {
+      : numbering(numbering),
+        row_axis(numbering.order[0]),
+        next_axis(numbering.order[D > 1 ? 1 : 0]),
+        rows_wrap(wraps[row_axis]) {
     Index stride = 1;
     for (const int axis : numbering.order) {
       const Index cells = numbering.cells[axis];

@@ -55,7 +55,7 @@ KOKKOS_INLINE_FUNCTION Real robin_rule(const Physics& physics, const Store<Real,
   const Real a = link.reflected;
   const Real b = link.blended;
   const Real weight = physics.wall_weight(link.axis);
-  Real rho = Physics::linear ? Real(0) : sum(store.read(site.cell, step));
+  Real rho = Physics::linear ? Real(0) : sum(store.at(store.layout.slots(site.cell, step)));
   const WallFlux<Real> flux = physics.wall_flux(rho, site, link);
   const Real slope = max(flux.slope, Real(-0.9) * weight);
   const Real carried = flux.at_zero + (flux.slope - slope) * rho;

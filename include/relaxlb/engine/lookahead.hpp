@@ -18,15 +18,12 @@ class Lookahead {
  public:
   /// Adds the rows of a box, which is in storage order. What an earlier level left is dropped.
   template <class Real, int D>
-  void expect(const Store<Real, D>& store, const std::vector<ByteArray<D>>& arrays, Box<D> box) {
+  void expect(const Store<Real, D>& store, const std::vector<ByteArray<D>>& arrays,
+              const Box<D>& box) {
     if (taken_ > 0) taken_ = count_ = 0;
     const Layout<D>& layout = store.layout;
     const Index cells = (box.end[0] - box.begin[0]) * granule;
-    box.end[0] = box.begin[0] + 1;
-    for_each_point(box.begin, box.end, [&](const Indices<D>& point) {
-      Indices<D> cell{};
-      for (int k = 0; k < D; ++k) cell[layout.numbering.order[k]] = point[k];
-      cell[layout.row_axis] *= granule;
+    const auto add_row = [&](const Indices<D>& cell) {
       const Real* const row = store.populations + dot(cell, layout.strides);
       for (int i = 0; i < layout.q; ++i) add(row + i * layout.array_size);
       for (const ByteArray<D>& array : arrays) {
@@ -34,6 +31,10 @@ class Lookahead {
           add(&array[cell] + byte * cells);
         }
       }
+    };
+    for_each_line(layout.numbering, box, [&](Indices<D> cell, Index count) {
+      cell[layout.row_axis] = box.begin[0] * granule;
+      for (Index row = 0; row < count; ++row, ++cell[layout.next_axis]) add_row(cell);
     });
   }
 

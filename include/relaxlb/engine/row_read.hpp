@@ -39,10 +39,11 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] void sum_row(const Physics&
   const RowPores<Real, D> pores(store, row.origin);
   const Index end = row.end;
   for (Index first = row.begin; first < end; first += lane_count<Real>, sums += lane_count<Real>) {
+    Array<Lanes<Real>, DdQ<D>::size> gathered;
     if (rough) {
-      slots.template add_up<true>(physics, pores, first, sums);
+      slots.template add_up<true>(physics, pores, first, gathered, sums);
     } else {
-      slots.template add_up<false>(physics, pores, first, sums);
+      slots.template add_up<false>(physics, pores, first, gathered, sums);
     }
     slots.prefetch_after(first);
     prefetch<CacheLevel::second>(sums + 2048 / sizeof(Real));
@@ -56,7 +57,7 @@ void sum_each_row(const Physics& physics, const Store<Real, D>& store, Rows<D> r
   for (Index row = first_row; row < first_row + rows.count; ++row) {
     sum_row(physics, store, rows, store.pores.is_rough(row),
             sums + store.padded.number(rows.origin) + rows.begin);
-    ++rows.origin[store.layout.numbering.order[D > 1 ? 1 : 0]];
+    ++rows.origin[store.layout.next_axis];
   }
 }
 
@@ -73,12 +74,17 @@ struct LaneReadings {
 
   /// The densities of a vector with some fluid, and 0 in its other lanes.
   template <int D, class Physics>
-  Lanes<Real> include(const Physics& physics, const Real* lagging, const LaneSites<Real, D>& sites,
-                      LaneMask fluid) {
+  RELAXLB_INLINE Lanes<Real> include(const Physics& physics, const Real* lagging,
+                                     const Site<D>& row, const Vec<D>& along, Index first,
+                                     LaneMask fluid) {
     // The other lanes repeat a fluid one, which leaves the range as it is.
-    Lanes<Real> rho = chosen_or(fluid, lagging, lagging[std::countr_zero(fluid)]);
+    const int some_fluid = std::countr_zero(fluid);
+    const LaneSites<Real, D> sites{
+        row, along, static_cast<double>(first),
+        chosen_or(fluid, lane_numbers<Real>(), all_lanes(static_cast<Real>(some_fluid)))};
+    Lanes<Real> rho = chosen_or(fluid, Lanes<Real>::at(lagging), all_lanes(lagging[some_fluid]));
     Lanes<Real> lead;
-    RELAXLB_VECTORISE
+    RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
       const auto cell = physics.density(rho[lane], sites[lane]);
       rho[lane] = cell.value;
@@ -86,9 +92,9 @@ struct LaneReadings {
       lowest[lane] = min(cell.value, lowest[lane]);
       highest[lane] = max(cell.value, highest[lane]);
     }
-    rho = chosen_or(fluid, rho.data(), Real(0));
-    lead = chosen_or(fluid, lead.data(), Real(0));
-    RELAXLB_VECTORISE
+    rho = chosen_or(fluid, rho, Lanes<Real>{});
+    lead = chosen_or(fluid, lead, Lanes<Real>{});
+    RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
       sums[lane] += rho[lane];
       if constexpr (Physics::has_source) leads[lane] += lead[lane];
@@ -140,8 +146,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Reading read_pieces(
     for (Index first = begin; first < end; first += width, sums += width) {
       const LaneMask fluid = pores.fluid(first);
       Lanes<Real> rho{};
-      if (fluid != 0)
-        rho = readings.template include<D>(physics, sums, {start, along, first, fluid}, fluid);
+      if (fluid != 0) rho = readings.include(physics, sums, start, along, first, fluid);
       if (out == nullptr) continue;
       const Index within = pores.within(first);
       if (stride == 1 && within == width) {

@@ -38,13 +38,12 @@ template <class Real, int D, class Physics>
   for (Index n = links.begin; n < links.end; ++n) close_link(physics, store, n, step);
 }
 
-/// Masks only rough rows, and the last vector of the others if that is not full. The geometry alone
-/// decides, so the rounding does not depend on how rows are cut into tiles.
+/// The geometry alone decides which loop a row takes, so the rounding does not depend on the
+/// tiling.
 template <class Real, int D, class Physics>
 Tally update_cells_of(const Physics& physics, const Store<Real, D>& store, const Rows<D>& rows,
                       Index first_row, Lookahead& lookahead) {
-  const int next_axis = store.layout.numbering.order[D > 1 ? 1 : 0];
-  const Index whole_end = rows.end / lane_count<Real> * lane_count<Real>;
+  if (store.pores.bits == nullptr) return update_lanes<false>(physics, store, rows, lookahead);
   Tally tally;
   Rows<D> alike = rows;
   for (Index row = 0; row < rows.count; row += alike.count) {
@@ -54,15 +53,9 @@ Tally update_cells_of(const Physics& physics, const Store<Real, D>& store, const
            store.pores.is_rough(first_row + row + alike.count) == rough) {
       ++alike.count;
     }
-    Rows<D> open = alike;
-    Rows<D> masked = alike;
-    open.end = masked.begin = rough ? rows.begin : whole_end;
-    if (open.begin < open.end) tally.merge(update_lanes<false>(physics, store, open, lookahead));
-    if (masked.begin < masked.end) {
-      Lookahead none;
-      tally.merge(update_lanes<true>(physics, store, masked, rough ? lookahead : none));
-    }
-    alike.origin[next_axis] += alike.count;
+    tally.merge(rough ? update_lanes<true>(physics, store, alike, lookahead)
+                      : update_lanes<false>(physics, store, alike, lookahead));
+    alike.origin[store.layout.next_axis] += alike.count;
   }
   return tally;
 }

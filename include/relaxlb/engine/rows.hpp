@@ -32,14 +32,23 @@ class RowPores {
   /// Of the vector that starts at the cell `first`.
   LaneMask closed(Index first, int population) const {
     const auto cell = static_cast<std::size_t>(first);
-    return LaneMask{bits_[cell / granule * stride_][population]} >> cell % granule;
+    const std::uint16_t& word = bits_[cell / granule * stride_][population];
+    // A whole word or byte goes from memory to a mask register with no shift.
+    if constexpr (lane_count<Real> == granule) return word;
+    if constexpr (lane_count<Real> == 8 && std::endian::native == std::endian::little) {
+      return reinterpret_cast<const std::uint8_t*>(&word)[cell / 8 % 2];
+    }
+    return LaneMask{word} >> cell % granule;
   }
 
   LaneMask fluid(Index first) const {
     return closed(first, DdQ<D>::rest) & first_lanes(within(first));
   }
 
-  bool is_fluid(Index cell) const { return (closed(cell, DdQ<D>::rest) & 1U) != 0; }
+  bool is_fluid(Index cell) const {
+    const Index lane = cell & (lane_count<Real> - 1);
+    return (closed(cell - lane, DdQ<D>::rest) >> lane & 1U) != 0;
+  }
 
   /// How many of the vector's lanes lie in the row.
   Index within(Index first) const { return min(length_ - first, Index{lane_count<Real>}); }
@@ -66,14 +75,18 @@ struct VectorSet {
   Index begin;
   std::uint64_t members = 0;
 
+  static Index last_of(Index begin, Index end) {
+    return static_cast<Index>(static_cast<std::uint64_t>(min(end - begin, reach) - 1) / width);
+  }
+
   static VectorSet all(Index begin, Index end) {
-    return {begin, ~std::uint64_t{0} >> (64 - min(end - begin, reach) / width)};
+    return {begin, ~std::uint64_t{0} >> (63 - last_of(begin, end))};
   }
 
   template <int D>
   static VectorSet with_fluid(const RowPores<Real, D>& pores, Index begin, Index end) {
     VectorSet set{begin};
-    for (Index n = (min(end - begin, reach) - 1) / width; n >= 0; --n) {
+    for (Index n = last_of(begin, end); n >= 0; --n) {
       const LaneMask fluid = pores.closed(begin + n * width, DdQ<D>::rest) & first_lanes(width);
       set.members = 2 * set.members + (fluid != 0 ? 1 : 0);
     }
@@ -95,36 +108,19 @@ struct VectorSet {
 
 /// Where the lanes of one vector are.
 template <class Real, int D>
-class LaneSites {
- public:
-  /// `row` is the site of the row's first cell, and `along` the step to its next.
-  LaneSites(const Site<D>& row, const Vec<D>& along, Index first)
-      : row_(row),
-        along_(along),
-        first_(static_cast<double>(first)),
-        offsets_(lane_numbers<Real>()) {}
-
-  /// Puts the other lanes on a fluid one, so that no callable is asked about a solid.
-  LaneSites(const Site<D>& row, const Vec<D>& along, Index first, LaneMask fluid)
-      : row_(row),
-        along_(along),
-        first_(static_cast<double>(first)),
-        offsets_(chosen_or(fluid, lane_numbers<Real>().data(),
-                           static_cast<Real>(std::countr_zero(fluid)))) {}
+struct LaneSites {
+  const Site<D>& row;   // of the row's first cell
+  const Vec<D>& along;  // from one cell to the next
+  double first;
+  Lanes<Real> offsets;
 
   /// Its `cell` is not kept up: kernels on rows load their arrays by the vector.
   Site<D> operator[](int lane) const {
-    Site<D> site = row_;
+    Site<D> site = row;
     RELAXLB_UNROLL
-    for (int a = 0; a < D; ++a) site.at[a] += (first_ + offsets_[lane]) * along_[a];
+    for (int a = 0; a < D; ++a) site.at[a] += (first + offsets[lane]) * along[a];
     return site;
   }
-
- private:
-  const Site<D>& row_;
-  const Vec<D>& along_;
-  double first_;
-  Lanes<Real> offsets_;
 };
 
 /// One lane of some vectors.
@@ -134,6 +130,12 @@ Array<Real, N> lane_of(const Array<Lanes<Real>, N>& vectors, int lane) {
   RELAXLB_UNROLL
   for (int i = 0; i < N; ++i) values[i] = vectors[i][lane];
   return values;
+}
+
+template <class Real, int N>
+void set_lane(Array<Lanes<Real>, N>& vectors, int lane, const Array<Real, N>& values) {
+  RELAXLB_UNROLL
+  for (int i = 0; i < N; ++i) vectors[i][lane] = values[i];
 }
 
 /// A row's slots in one step, and for each the other slot of its link.
@@ -164,47 +166,33 @@ struct RowSlots {
     return f;
   }
 
-  /// What arrives in a vector's fluid cells. The other lanes get `stand_in` at rest.
-  void gather(const RowPores<Real, D>& pores, Index first, Real stand_in,
-              Array<Lanes<Real>, q>& f) const {
-    gather_own(pores.fluid(first), first, stand_in, f);
+  /// What arrives in a vector. Lanes that are not fluid get any values.
+  RELAXLB_INLINE void gather(const RowPores<Real, D>& pores, Index first,
+                             Array<Lanes<Real>, q>& f) const {
     RELAXLB_UNROLL
     for (int i = 0; i < q; ++i) {
+      f[i] = Lanes<Real>::at(own[i] + first);
       if (i == DdQ<D>::rest) continue;
-      load_lanes(pores.closed(first, i), own[i] + first + (i > DdQ<D>::rest ? trade : -trade),
-                 f[i]);
+      const Real* const other = own[i] + first + (i > DdQ<D>::rest ? trade : -trade);
+      f[i] = chosen_or(pores.closed(first, i), Lanes<Real>::at(other), f[i]);
     }
   }
 
-  /// The same for what lies in their own slots, which after the collision is what they send.
-  void gather_own(LaneMask fluid, Index first, Real stand_in, Array<Lanes<Real>, q>& f) const {
-    RELAXLB_UNROLL
-    for (int i = 0; i < q; ++i) {
-      f[i] = chosen_or(fluid, own[i] + first, i == DdQ<D>::rest ? stand_in : Real(0));
-    }
-  }
-
-  void scatter(LaneMask fluid, Index first, const Array<Lanes<Real>, q>& f) const {
-    RELAXLB_UNROLL
-    for (int i = 0; i < q; ++i) store_lanes(fluid, f[i], own[i] + first);
-  }
-
-  /// Writes the sums of what arrives in a vector.
-  template <bool Masked, class Physics>
-  void add_up(const Physics& physics, const RowPores<Real, D>& pores, Index first,
-              Real* sums) const {
-    Array<Lanes<Real>, q> gathered;
-    if constexpr (Masked) gather(pores, first, physics.stand_in(), gathered);
-    RELAXLB_VECTORISE
+  /// Writes the sums of what arrives in a vector. If `Rough`, that is gathered into `f` first.
+  template <bool Rough, class Physics>
+  RELAXLB_INLINE void add_up(const Physics& physics, const RowPores<Real, D>& pores, Index first,
+                             Array<Lanes<Real>, q>& f, Real* sums) const {
+    if constexpr (Rough) gather(pores, first, f);
+    RELAXLB_ALL_LANES
     for (int lane = 0; lane < lane_count<Real>; ++lane) {
-      sums[lane] = physics.lagging(Masked ? lane_of(gathered, lane) : arrived(first + lane));
+      sums[lane] = physics.lagging(Rough ? lane_of(f, lane) : arrived(first + lane));
     }
   }
 
   /// The processor's own prefetcher starts too late on so many streams.
   void prefetch_after(Index first, int lines = 4) const {
     RELAXLB_UNROLL
-    for (int i = 0; i < q; ++i) prefetch(own[i] + first + lines * 64 / sizeof(Real));
+    for (int i = 0; i < q; ++i) prefetch(own[i] + first + lines * cache_line_bytes / sizeof(Real));
   }
 };
 

@@ -32,6 +32,20 @@ Box<D> overlap(Box<D> box, const Box<D>& other) {
   return box;
 }
 
+/// Calls `visit(origin, count)` for each run of adjacent rows in a box that is not empty. The box
+/// is in storage order, and `origin` is the first cell of the run's first row.
+template <int D, class Visit>
+void for_each_line(const Numbering<D>& numbering, const Box<D>& box, const Visit& visit) {
+  Indices<D> origin{};
+  for (int k = 1; k < D; ++k) origin[numbering.order[k]] = box.begin[k];
+  for (int k = 0; k < D;) {
+    visit(origin, D > 1 ? box.end[D > 1 ? 1 : 0] - box.begin[D > 1 ? 1 : 0] : 1);
+    for (k = 2; k < D && ++origin[numbering.order[k]] == box.end[k]; ++k) {
+      origin[numbering.order[k]] = box.begin[k];
+    }
+  }
+}
+
 /// A range of one axis whose ends move by a cell a level, or stand still.
 struct Segment {
   Index begin;

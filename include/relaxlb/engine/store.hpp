@@ -89,12 +89,16 @@ struct Store {
     return slots;
   }
 
-  KOKKOS_INLINE_FUNCTION Values read(const Indices<D>& cell, Index step) const {
-    const auto slots = arrivals(cell, step);
+  KOKKOS_INLINE_FUNCTION Values at(const Indices<2 * D + 1>& slots) const {
     Values f{};
     RELAXLB_UNROLL
     for (int i = 0; i < 2 * D + 1; ++i) f[i] = populations[slots[i]];
     return f;
+  }
+
+  /// The populations before the collision of `step`. After it they lie in the cell's own slots.
+  KOKKOS_INLINE_FUNCTION Values read(const Indices<D>& cell, Index step) const {
+    return at(arrivals(cell, step));
   }
 
   KOKKOS_INLINE_FUNCTION void write(const Indices<D>& cell, Index step, const Values& f) const {

@@ -59,13 +59,18 @@ class TileOrder {
   /// Where the corners of tiles lie, at level 0.
   Box<D> corners() const {
     Box<D> all = region_at(0);
-    for (int a = 0; a < D; ++a)
+    for (int a = 0; a < D; ++a) {
       all.end[a] += (levels_ - 1) * (region_[a].end_slope + region_[a].lean);
+    }
     return all;
   }
 
   void pass(const Box<D>& box, Index level, BoxVisitor<D> visitor) const {
-    if (!box.empty()) visit_wrapped(box, shape_.extent, level, visitor);
+    if (box.empty()) return;
+    bool wraps = false;
+    for (int a = 0; a < D; ++a) wraps |= box.end[a] > shape_.extent[a];
+    if (wraps) return visit_wrapped(box, shape_.extent, level, visitor);
+    visitor(box, level);
   }
 
   void visit_boxes() const {
@@ -128,9 +133,13 @@ class TileOrder {
     const Index z_end = max(first.end[2], last.end[2]);
     // A block must be narrower than z, so that the wrap along z leads back to an earlier one.
     const Index block = min(2 * shape_.block[1], shape_.extent[2]) / width * width;
-    const Index v_begin = y_begin - z_end - ((z_begin + z_end) & 1);
+    // With u - v even, a tile has one line fewer for the same rows.
+    const Index v_origin = y_begin - z_end - ((z_begin + z_end) & 1);
     for (Index u_first = y_begin + z_begin; u_first < y_end + z_end; u_first += block) {
-      for (Index v = v_begin; v < y_end - z_begin; v += width) {
+      const Index v_begin = max(u_first - 2 * z_end, 2 * y_begin - u_first - block);
+      const Index v_end = min(u_first + block - 2 * z_begin, 2 * y_end - u_first);
+      for (Index v = v_origin + max(v_begin - v_origin, Index{0}) / width * width; v < v_end;
+           v += width) {
         for (Index u = u_first; u < u_first + block; u += width) {
           const Index lowest = max((u - v - width) / 2, z_begin);
           const Index highest = min((u - v + width) / 2, z_end - 1);
@@ -144,24 +153,21 @@ class TileOrder {
 
   /// Its cells have y + z + level from `u` on and y - z + level from `v` on.
   void visit_diamond(Index u, Index v, Index lowest, Index highest) const {
-    const auto line_at = [&](Index level, Index n) {
-      const Index z = lowest + n;
-      Box<D> line = region_at(level);
-      line.begin[1] = max(u - z, v + z) - level;
-      line.end[1] = min(u - z, v + z) + shape_.diamond - level;
-      line.begin[2] = z;
-      line.end[2] = z + 1;
-      return line;
+    // Rows along y, from the tile's edge on, as far as `length` and the tile allow.
+    const auto pass_lines = [&](Index level, Index length, BoxVisitor<D> visitor) {
+      const Box<D> region = region_at(level);
+      if (region.empty()) return;
+      for (Index z = max(lowest, region.begin[2]); z <= min(highest, region.end[2] - 1); ++z) {
+        const Index edge = max(u - z, v + z) - level;
+        const Index far_edge = min(u - z, v + z) + shape_.diamond - level;
+        const Box<D> line{{region.begin[0], max(edge, region.begin[1]), z},
+                          {region.end[0], min(min(far_edge, edge + length), region.end[1]), z + 1}};
+        pass(line, level, visitor);
+      }
     };
     for (Index level = 0; level < levels_; ++level) {
-      for (Index n = 0; n <= highest - lowest && level + 1 < levels_; ++n) {
-        Box<D> fresh = line_at(level + 1, n);
-        fresh.end[1] = min(fresh.end[1], fresh.begin[1] + 1);
-        pass(overlap(fresh, region_at(level + 1)), level + 1, expect_);
-      }
-      for (Index n = 0; n <= highest - lowest; ++n) {
-        pass(overlap(line_at(level, n), region_at(level)), level, visit_);
-      }
+      if (level + 1 < levels_) pass_lines(level + 1, 1, expect_);
+      pass_lines(level, shape_.diamond, visit_);
     }
   }
 

@@ -10,12 +10,14 @@ namespace relaxlb::detail {
 /// What the lanes of a sweep have added up.
 template <class Real>
 struct LaneTallies {
-  Lanes<Real> densities{};  // their sum is finite only if all are, and it costs one addition
-  Array<double, lane_count<Real>> produced{};
+  Lanes<Real> sums{};  // of the populations; the total is finite only if each is
+  Array<double, lane_count<Real>> leads{};
 };
 
-template <class Real>
-struct SourceLanes {
+/// What the stages hand on for one vector.
+template <class Real, int D>
+struct Staged {
+  Array<Lanes<Real>, DdQ<D>::size> gathered;  // unless the slots can be used as they are
   Lanes<Real> lagging;
   Lanes<Real> lead;
 };
@@ -24,108 +26,136 @@ struct SourceLanes {
 template <class Physics>
 inline constexpr int batch_size = Physics::has_source ? 8 : 1;
 
-/// Updates the vectors of one row. If `Masked`, they may have solid cells and closed links, and
-/// reach past the row's end; those lanes compute too, but store nothing.
-template <bool Masked, class Real, int D, class Physics>
+/// All that the update of one row works on.
+template <class Real, int D, class Physics>
+struct Row {
+  const Physics& physics;
+  const RowSlots<Real, D>& slots;
+  const RowPores<Real, D>& pores;
+  typename Physics::Inputs inputs;
+  Site<D> start;
+  const Vec<D>& along;
+};
+
+enum class Vectors : std::uint8_t {
+  whole,  // all fluid, with no closed link
+  tail,   // the same, but reaching past the row's end
+  rough   // with any solid cells and closed links, in the row or past its end
+};
+
+/// The stages of the cell update, each for the vector of one row from the cell `first` on.
+/// Lanes without fluid compute too but store nothing, and show callables a fluid's place and
+/// density.
+template <Vectors Kind, class Real, int D, class Physics>
 class RowUpdate {
  public:
-  RowUpdate(const Physics& physics, const RowSlots<Real, D>& slots, const RowPores<Real, D>& pores,
-            const Indices<D>& origin, Index step, int axis, const Vec<D>& along)
-      : physics_(physics),
-        slots_(slots),
-        pores_(pores),
-        reader_(physics.row_inputs(origin, axis)),
-        start_(site_of(origin, step)),
-        along_(along) {}
+  explicit RowUpdate(const Row<Real, D, Physics>& row) : row_(row) {}
 
-  // Each stage takes the vector from the cell `first` on.
-
-  void add_up(Index first, SourceLanes<Real>& source) const {
-    slots_.template add_up<Masked>(physics_, pores_, first, source.lagging.data());
+  RELAXLB_INLINE void add_up(Index first, Staged<Real, D>& staged) const {
+    Lanes<Real> sums;
+    row_.slots.template add_up<rough>(row_.physics, row_.pores, first, staged.gathered,
+                                      sums.data());
+    staged.lagging = in_fluid(first, sums, row_.physics.middle);
+    if constexpr (cleans) {
+      RELAXLB_UNROLL
+      for (int i = 0; i < q; ++i) {
+        const auto f = rough ? staged.gathered[i] : Lanes<Real>::at(row_.slots.own[i] + first);
+        staged.gathered[i] = in_fluid(first, f, row_.physics.stand_in[i]);
+      }
+    }
   }
 
-  void find_leads(Index first, SourceLanes<Real>& source) const {
+  RELAXLB_INLINE void find_lead(Index first, Staged<Real, D>& staged,
+                                LaneTallies<Real>& tallies) const {
     const LaneSites<Real, D> sites = sites_of(first);
-    RELAXLB_VECTORISE
+    Lanes<Real> lead;
+    RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
-      source.lead[lane] = physics_.lead(source.lagging[lane], sites[lane]);
+      lead[lane] = row_.physics.lead(staged.lagging[lane], sites[lane]);
     }
+    staged.lead = in_fluid(first, lead, 0);
+    RELAXLB_ALL_LANES
+    for (int lane = 0; lane < width; ++lane) tallies.leads[lane] += staged.lead[lane];
   }
 
   /// Returns whether the vector needs `limit`.
-  bool collide(Index first, const SourceLanes<Real>& source, LaneTallies<Real>& tallies) const {
+  RELAXLB_INLINE bool collide(Index first, const Staged<Real, D>& staged,
+                              LaneTallies<Real>& tallies) const {
     const LaneSites<Real, D> sites = sites_of(first);
-    const auto inputs = reader_.load(physics_, sites, first, Masked ? pores_.within(first) : width);
-    Array<Lanes<Real>, q> gathered;
-    if constexpr (Masked) slots_.gather(pores_, first, physics_.stand_in(), gathered);
-    Lanes<Real> produced;
+    const auto inputs = row_.inputs.load(row_.physics, sites, first, within(first));
+    Array<Lanes<Real>, q> leaving;
     Lanes<Real> overshoot;
-    RELAXLB_VECTORISE
+    RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
-      const auto medium = physics_.at(sites[lane], lane_of(inputs, lane));
-      Array<Real, q> f = arrived(gathered, first, lane);
-      const auto cell = Physics::has_source ? physics_.update.collide(f, source.lagging[lane],
-                                                                      source.lead[lane], medium)
-                                            : physics_.update.collide(f, 0, 0, medium);
-      send(f, gathered, first, lane);
-      if constexpr (Physics::limits) overshoot[lane] = physics_.update.overshoot(f, medium);
-      tallies.densities[lane] += cell.lagging;
-      if constexpr (Physics::has_source) produced[lane] = cell.produced;
+      const auto medium = row_.physics.at(sites[lane], lane_of(inputs, lane));
+      Array<Real, q> f =
+          rough || cleans ? lane_of(staged.gathered, lane) : row_.slots.arrived(first + lane);
+      row_.physics.update.collide(f, staged.lagging[lane],
+                                  Physics::has_source ? staged.lead[lane] : 0, medium);
+      set_lane(leaving, lane, reversed(f));
+      if constexpr (Physics::limits) overshoot[lane] = row_.physics.update.overshoot(f, medium);
+      tallies.sums[lane] += staged.lagging[lane];
     }
-    if constexpr (Masked) slots_.scatter(pores_.fluid(first), first, gathered);
-    if constexpr (Physics::has_source) {
-      if constexpr (Masked) produced = chosen_or(pores_.fluid(first), produced.data(), Real(0));
-      RELAXLB_VECTORISE
-      for (int lane = 0; lane < width; ++lane) tallies.produced[lane] += produced[lane];
-    }
-    if constexpr (Physics::limits) {
-      return (positive_lanes(overshoot) & (Masked ? pores_.fluid(first) : ~0U)) != 0;
-    } else {
-      return false;
-    }
+    send(first, leaving);
+    return Physics::limits && (positive_lanes(overshoot) & fluid(first)) != 0;
   }
 
-  void limit(Index first) const {
+  RELAXLB_INLINE void limit(Index first) const {
     const LaneSites<Real, D> sites = sites_of(first);
-    const auto inputs = reader_.load(physics_, sites, first, Masked ? pores_.within(first) : width);
-    Array<Lanes<Real>, q> gathered;
-    if constexpr (Masked)
-      slots_.gather_own(pores_.fluid(first), first, physics_.stand_in(), gathered);
-    RELAXLB_VECTORISE
-    for (int lane = 0; lane < width; ++lane) {
-      Array<Real, q> f = reversed(arrived(gathered, first, lane));
-      physics_.update.limit(f, physics_.at(sites[lane], lane_of(inputs, lane)));
-      send(f, gathered, first, lane);
+    const auto inputs = row_.inputs.load(row_.physics, sites, first, within(first));
+    Array<Lanes<Real>, q> leaving;
+    RELAXLB_UNROLL
+    for (int i = 0; i < q; ++i) {
+      leaving[i] =
+          in_fluid(first, Lanes<Real>::at(row_.slots.own[i] + first), row_.physics.stand_in[i]);
     }
-    if constexpr (Masked) slots_.scatter(pores_.fluid(first), first, gathered);
+    RELAXLB_ALL_LANES
+    for (int lane = 0; lane < width; ++lane) {
+      Array<Real, q> f = reversed(lane_of(leaving, lane));
+      row_.physics.update.limit(f, row_.physics.at(sites[lane], lane_of(inputs, lane)));
+      set_lane(leaving, lane, reversed(f));
+    }
+    send(first, leaving);
   }
 
  private:
   static constexpr int q = DdQ<D>::size;
   static constexpr int width = lane_count<Real>;
+  static constexpr bool rough = Kind == Vectors::rough;
+  static constexpr bool masked = Kind != Vectors::whole;
+  // The standard policies take any numbers in their stride, but a user's may not.
+  static constexpr bool cleans = masked && !Physics::standard;
 
-  LaneSites<Real, D> sites_of(Index first) const {
-    if constexpr (Masked) return {start_, along_, first, pores_.fluid(first)};
-    return {start_, along_, first};
+  Index within(Index first) const { return masked ? row_.pores.within(first) : width; }
+
+  LaneMask fluid(Index first) const {
+    return rough ? row_.pores.closed(first, DdQ<D>::rest) & first_lanes(width)
+                 : first_lanes(within(first));
   }
 
-  Array<Real, q> arrived(const Array<Lanes<Real>, q>& gathered, Index first, int lane) const {
-    return Masked ? lane_of(gathered, lane) : slots_.arrived(first + lane);
+  RELAXLB_INLINE LaneSites<Real, D> sites_of(Index first) const {
+    const auto some_fluid = static_cast<Real>(rough ? std::countr_zero(fluid(first)) : 0);
+    return {row_.start, row_.along, static_cast<double>(first),
+            in_fluid(first, lane_numbers<Real>(), some_fluid)};
   }
 
-  void send(const Array<Real, q>& f, Array<Lanes<Real>, q>& gathered, Index first, int lane) const {
-    const Array<Real, q> leaving = reversed(f);
-    RELAXLB_UNROLL
-    for (int i = 0; i < q; ++i)
-      (Masked ? gathered[i][lane] : slots_.own[i][first + lane]) = leaving[i];
+  RELAXLB_INLINE Lanes<Real> in_fluid(Index first, const Lanes<Real>& values, Real other) const {
+    if constexpr (masked) return chosen_or(fluid(first), values, all_lanes(other));
+    return values;
   }
 
-  const Physics& physics_;
-  const RowSlots<Real, D>& slots_;
-  const RowPores<Real, D>& pores_;
-  typename Physics::Inputs reader_;
-  Site<D> start_;
-  const Vec<D>& along_;
+  RELAXLB_INLINE void send(Index first, const Array<Lanes<Real>, q>& leaving) const {
+    if constexpr (masked) {
+      const LaneMask chosen = fluid(first);
+      RELAXLB_UNROLL
+      for (int i = 0; i < q; ++i) store_lanes(chosen, leaving[i], row_.slots.own[i] + first);
+    } else {
+      RELAXLB_UNROLL
+      for (int i = 0; i < q; ++i) leaving[i].store(row_.slots.own[i] + first);
+    }
+  }
+
+  const Row<Real, D, Physics>& row_;
 };
 
 /// Updates at least one vector of a row, and calls `look_ahead(first)` once for each.
@@ -133,42 +163,43 @@ class RowUpdate {
 /// A source's lead and the limiter are each a long chain of operations, which would hold up all
 /// that comes after it. In loops of their own the chains overlap, and the limiter leaves out the
 /// vectors that are within their bounds.
-template <class Physics, class Real, class Update, class LookAhead>
-void update_vectors(const Update& update, VectorSet<Real> vectors, const LookAhead& look_ahead,
-                    LaneTallies<Real>& tallies) {
-  constexpr int batch = batch_size<Physics>;
+template <Vectors Kind, class Real, int D, class Physics, class LookAhead>
+RELAXLB_INLINE void update_vectors(const Row<Real, D, Physics>& row, VectorSet<Real> vectors,
+                                   const LookAhead& look_ahead, LaneTallies<Real>& tallies) {
+  constexpr int batch = Kind == Vectors::tail ? 1 : batch_size<Physics>;
+  const RowUpdate<Kind, Real, D, Physics> update(row);
   VectorSet<Real> overshooting{vectors.begin};
   // The compiler moves the collision's factors out of a loop only if that is known to run, and
   // makes no call before it. A prefetch counts as one.
   do {
     const int count = batch == 1 ? 1 : clamp(vectors.size(), 1, batch);
-    Array<SourceLanes<Real>, batch> sources;
+    Indices<batch> firsts;
+    Array<Staged<Real, D>, batch> staged;
+    RELAXLB_KEEP_ROLLED
+    for (int n = 0; n < count; ++n) {
+      firsts[n] = vectors.take();
+      update.add_up(firsts[n], staged[n]);
+    }
     if constexpr (Physics::has_source) {
-      VectorSet<Real> ahead = vectors;
-      RELAXLB_KEEP_ROLLED
-      for (int n = 0; n < count; ++n) update.add_up(ahead.take(), sources[n]);
-      ahead = vectors;
       RELAXLB_KEEP_ROLLED
       for (int n = 0; n < count; ++n) {
-        const Index first = ahead.take();
-        update.find_leads(first, sources[n]);
-        look_ahead(first);
+        update.find_lead(firsts[n], staged[n], tallies);
+        look_ahead(firsts[n]);
       }
     }
     RELAXLB_KEEP_ROLLED
     for (int n = 0; n < count; ++n) {
-      const Index first = vectors.take();
-      overshooting.insert_if(update.collide(first, sources[n], tallies), first);
-      if constexpr (!Physics::has_source) look_ahead(first);
+      overshooting.insert_if(update.collide(firsts[n], staged[n], tallies), firsts[n]);
+      if constexpr (!Physics::has_source) look_ahead(firsts[n]);
     }
-  } while (!vectors.empty());
+  } while (Kind != Vectors::tail && !vectors.empty());
   if constexpr (Physics::limits) {
     while (!overshooting.empty()) update.limit(overshooting.take());
   }
 }
 
-/// Without `Masked`, the rows must be whole vectors of fluid with no closed link.
-template <bool Masked, class Real, int D, class Physics>
+/// Updates rows that are all `Rough`, or none of them.
+template <bool Rough, class Real, int D, class Physics>
 RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(
     const Physics& shared_physics, const Store<Real, D>& store, const Rows<D>& rows,
     Lookahead& lookahead) {
@@ -176,12 +207,14 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(
   // NOLINTNEXTLINE(performance-unnecessary-copy-initialization)
   const std::conditional_t<sizeof(Physics) <= 2048, Physics, const Physics&> physics =
       shared_physics;
+  // Enough for the quarter of a tile's rows that is new at each level.
   constexpr int strip_count = 2 + (Physics::array_count + 1) / 2;
   const Layout<D>& layout = store.layout;
-  const int next_axis = layout.numbering.order[D > 1 ? 1 : 0];
+  const int next_axis = layout.next_axis;
   const Vec<D> along = cast<double>(layout.numbering.along_row);
   const Index begin = rows.begin;
   const Index end = rows.end;
+  const Index tail = end / lane_count<Real> * lane_count<Real>;
   const bool wraps_first = layout.rows_wrap && begin == 0;
   const bool wraps_last = layout.rows_wrap && end == layout.numbering.row_length;
   const RowEnds<Real> ends(store, rows.step);
@@ -195,6 +228,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(
     RELAXLB_UNROLL
     for (int k = 0; k < strip_count; ++k) strips[k] = lookahead.take(slots.own[0] + begin);
     const auto look_ahead = [&](Index first) {
+      if (vector_bytes < cache_line_bytes && first * sizeof(Real) % cache_line_bytes != 0) return;
       RELAXLB_UNROLL
       for (int k = 0; k < strip_count; ++k) {
         prefetch<CacheLevel::second>(strips[k] + (first - begin) * Index{sizeof(Real)});
@@ -203,25 +237,32 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(
     };
 
     const RowPores<Real, D> pores(store, origin);
-    const RowUpdate<Masked, Real, D, Physics> update(physics, slots, pores, origin, rows.step,
-                                                     layout.row_axis, along);
-    const Index row = slots.own[DdQ<D>::rest] - store.populations;
-    Index part = begin;
-    do {
-      const auto vectors =
-          Masked ? VectorSet<Real>::with_fluid(pores, part, end) : VectorSet<Real>::all(part, end);
-      if (!Masked || !vectors.empty())
-        update_vectors<Physics>(update, vectors, look_ahead, tallies);
-      part += VectorSet<Real>::reach;
-    } while (part < end);
-    ends.mirror(row, wraps_first && (!Masked || pores.is_fluid(0)),
-                wraps_last && (!Masked || pores.is_fluid(end - 1)));
+    const Row<Real, D, Physics> row{physics,
+                                    slots,
+                                    pores,
+                                    physics.row_inputs(origin, layout.row_axis),
+                                    site_of(origin, rows.step),
+                                    along};
+    if constexpr (Rough) {
+      for (Index part = begin; part < end; part += VectorSet<Real>::reach) {
+        const auto vectors = VectorSet<Real>::with_fluid(pores, part, end);
+        if (!vectors.empty()) update_vectors<Vectors::rough>(row, vectors, look_ahead, tallies);
+      }
+    } else {
+      for (Index part = begin; part < tail; part += VectorSet<Real>::reach) {
+        update_vectors<Vectors::whole>(row, VectorSet<Real>::all(part, tail), look_ahead, tallies);
+      }
+      if (tail < end) update_vectors<Vectors::tail>(row, {tail, 1}, look_ahead, tallies);
+    }
+    ends.mirror(slots.own[DdQ<D>::rest] - store.populations,
+                wraps_first && (!Rough || pores.is_fluid(0)),
+                wraps_last && (!Rough || pores.is_fluid(end - 1)));
     slots.advance(layout.strides[next_axis]);
     RELAXLB_UNROLL
     for (int a = 0; a < D; ++a) origin[a] += Index{a == next_axis};
   } while (--rows_left > 0);
-  const double produced = Physics::has_source ? sum(tallies.produced) : 0;
-  const bool finite = is_finite(produced + sum(tallies.densities.array()));
+  const double produced = Physics::has_source ? 2 * sum(tallies.leads) : 0;
+  const bool finite = is_finite(produced + sum(tallies.sums.array()));
   return {produced, finite ? infinity : static_cast<double>(rows.step)};
 }
 

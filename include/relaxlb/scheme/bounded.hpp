@@ -39,9 +39,9 @@ using Unbounded = std::remove_cvref_t<decltype(unbounded(std::declval<Collision>
 /// Moves `f` towards `centre` until it lies between `lowest` and `highest`.
 /// It selects operands and never skips an operation, which is what lets compilers vectorise it.
 template <class Real, int Q>
-KOKKOS_INLINE_FUNCTION Array<Real, Q> limited(Array<Real, Q> f, const Array<Real, Q>& centre,
-                                              const Array<Real, Q>& lowest,
-                                              const Array<Real, Q>& highest) {
+KOKKOS_FORCEINLINE_FUNCTION Array<Real, Q> limited(Array<Real, Q> f, const Array<Real, Q>& centre,
+                                                   const Array<Real, Q>& lowest,
+                                                   const Array<Real, Q>& highest) {
   Real share = 1;
   RELAXLB_UNROLL
   for (int i = 0; i < Q; ++i) {
@@ -59,9 +59,9 @@ KOKKOS_INLINE_FUNCTION Array<Real, Q> limited(Array<Real, Q> f, const Array<Real
 /// its bounds. Each population's room is then a multiple of those two, which saves most divisions.
 /// Neither may be negative, and `one` is 1.
 template <class Real, int Q>
-KOKKOS_INLINE_FUNCTION Array<Real, Q> limited(Array<Real, Q> f, const Array<Real, Q>& centre,
-                                              const Array<Real, Q>& shares, Real below, Real above,
-                                              Real one) {
+KOKKOS_FORCEINLINE_FUNCTION Array<Real, Q> limited(Array<Real, Q> f, const Array<Real, Q>& centre,
+                                                   const Array<Real, Q>& shares, Real below,
+                                                   Real above, Real one) {
   Array<Real, Q> excess{};
   Array<Real, Q> reach{};
   RELAXLB_UNROLL

@@ -21,12 +21,10 @@ struct Limit {
 };
 
 /// The collision of one cell, in lattice units. Every sweep and the Fourier symbol call this.
-/// It has three stages, `lead`, `collide` and `limit`, which a sweep may take for many cells in
-/// turn.
+/// A sweep may take many cells through each of its stages in turn: `lead`, `collide` and `limit`.
 ///
-/// A `Medium` gives the flux as `flux_scale()` times `flux(rho)`, the `shares()` and `rates(rho)`
-/// and, if it `has_source`, what `lead` asks of that. Its other flags only allow shorter
-/// arithmetic.
+/// A `Medium` gives the flux as `flux_scale()` times `flux(rho)`, the `shares()`, the `rates(rho)`
+/// and, if it `has_source`, what `lead` asks of that. Its other flags only shorten the arithmetic.
 template <AnyScheme S, class Real>
 struct CellUpdate {
   static constexpr int d = S::dimension;
@@ -55,13 +53,13 @@ struct CellUpdate {
   /// The populations lag the density by half a step's source, which makes that the trapezoidal
   /// rule. This solves rho = lagging + source(rho) / 2 by two secant steps, and gives the lead.
   template <class Medium>
-  KOKKOS_INLINE_FUNCTION Real lead([[maybe_unused]] Real lagging,
-                                   [[maybe_unused]] const Medium& medium) const {
+  KOKKOS_FORCEINLINE_FUNCTION Real lead([[maybe_unused]] Real lagging,
+                                        [[maybe_unused]] const Medium& medium) const {
     if constexpr (Medium::has_source) {
       // All in the source's own units and precision, which saves scaling each of its values.
       using Value = decltype(medium.source(lagging));
       const Value first = medium.source(lagging);
-      const Value slope = (2 * first + tiny<Value>)-medium.source_after(lagging, first);
+      const Value slope = tiny<Value> + 2 * first - medium.source_after(lagging, first);
       // A source that jumps can give any ratio; a resolved one lies between 0 and 2.
       const Value gain = min(max(first / slope, Value{zero}), Value{one + one});
       const Value guess = gain * first;
@@ -82,12 +80,12 @@ struct CellUpdate {
     return tally;
   }
 
-  /// `lagging` and `lead` count only with a source.
+  /// `lagging` is the sum of `f`.
   template <class Medium>
-  KOKKOS_INLINE_FUNCTION CellTally<Real> collide(Values& f, [[maybe_unused]] Real lagging,
-                                                 Real lead, const Medium& medium) const {
+  KOKKOS_FORCEINLINE_FUNCTION CellTally<Real> collide(Values& f, Real lagging, Real lead,
+                                                      const Medium& medium) const {
     State m = scheme.moment_map.to_moments(f);
-    if constexpr (Medium::has_source) m.rho = lagging;
+    m.rho = lagging;
     const Real produced = 2 * lead;
     const Real rho = Medium::has_source ? m.rho + lead : m.rho;
     relax(f, m, produced, medium, medium.rates(rho));
@@ -96,20 +94,22 @@ struct CellUpdate {
 
   /// Above 0 if a population has left its bounds by more than round-off, and so needs `limit`.
   template <class Medium>
-  KOKKOS_INLINE_FUNCTION Real overshoot(const Values& f, const Medium& medium) const {
-    Values under = edge(lower, medium);
-    Values over = edge(upper, medium);
+  KOKKOS_FORCEINLINE_FUNCTION Real overshoot(const Values& f, const Medium& medium) const {
+    const Values lowest = edge(lower, medium);
+    const Values highest = edge(upper, medium);
+    Real under = lowest[0] - f[0];
+    Real over = f[0] - highest[0];
     RELAXLB_UNROLL
-    for (int i = 0; i < 2 * d + 1; ++i) {
-      under[i] = under[i] - f[i];
-      over[i] = f[i] - over[i];
+    for (int i = 1; i < 2 * d + 1; ++i) {
+      under = max(under, lowest[i] - f[i]);
+      over = max(over, f[i] - highest[i]);
     }
-    return max(largest(under) - epsilon<Real> / 2 * std::fabs(lower.density),
-               largest(over) - epsilon<Real> / 2 * std::fabs(upper.density));
+    return max(under - epsilon<Real> / 2 * std::fabs(lower.density),
+               over - epsilon<Real> / 2 * std::fabs(upper.density));
   }
 
   template <class Medium>
-  KOKKOS_INLINE_FUNCTION void limit(Values& f, const Medium& medium) const {
+  KOKKOS_FORCEINLINE_FUNCTION void limit(Values& f, const Medium& medium) const {
     const Real rho = scheme.moment_map.to_moments(f).rho;
     if constexpr (is_standard<S, Real> && Medium::has_velocity) {
       const Values shares = scheme.moment_map.to_populations(State{1, medium.velocity(), weights});
@@ -124,8 +124,9 @@ struct CellUpdate {
 
  private:
   template <class Medium, class PhiRates>
-  KOKKOS_INLINE_FUNCTION void relax(Values& f, const State& m, Real produced, const Medium& medium,
-                                    const Rates<Real, PhiRates>& rates) const {
+  KOKKOS_FORCEINLINE_FUNCTION void relax(Values& f, const State& m, Real produced,
+                                         const Medium& medium,
+                                         const Rates<Real, PhiRates>& rates) const {
     if constexpr (is_standard<S, Real> && std::same_as<PhiRates, Array<Real, d>>) {
       constexpr bool single_time = Medium::isotropic && std::same_as<CollisionOf<S>, Srt>;
       collide_folded<single_time>(f, m, produced, medium, rates);

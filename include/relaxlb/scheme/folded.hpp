@@ -31,6 +31,30 @@ struct Shares {
   }
 };
 
+/// The share `rates` of the flux at rho, and all that the source adds to it.
+template <class Medium, class Real, int D>
+KOKKOS_FORCEINLINE_FUNCTION Array<Real, D> gained_flux(Real rho, [[maybe_unused]] Real produced,
+                                                       const Medium& medium,
+                                                       const Array<Real, D>& rates) {
+  if constexpr (Medium::has_velocity) {
+    Array<Real, D> carried = times(rates, filled<D>(medium.absolute(rho)));
+    if constexpr (Medium::has_source) {
+      RELAXLB_UNROLL
+      for (int a = 0; a < D; ++a) carried[a] += produced;
+    }
+    return times(medium.unit_flux(), carried);
+  } else {
+    const Array<Real, D> flux = medium.flux(rho);
+    Array<Real, D> gain = times(rates, flux);
+    if constexpr (Medium::has_source) {
+      const Array<Real, D> fed = medium.flux(rho + produced);
+      RELAXLB_UNROLL
+      for (int a = 0; a < D; ++a) gain[a] += fed[a] - flux[a];
+    }
+    return gain;
+  }
+}
+
 /// f - K (f - G) for the standard moment map and equilibrium, with K's entries multiplied out,
 /// plus the change in G from what a source has `produced`.
 ///
@@ -38,22 +62,22 @@ struct Shares {
 /// faster in cache. Compilers cannot make the change, because it reorders the rounding. The
 /// factors add up to exactly 1, so the mass does not drift.
 template <bool SingleTime, class Medium, class Real, int D>
-KOKKOS_INLINE_FUNCTION void collide_folded(Populations<Real, D>& f, const Moments<Real, D>& m,
-                                           [[maybe_unused]] Real produced, const Medium& medium,
-                                           const Rates<Real, Array<Real, D>>& rates) {
+KOKKOS_FORCEINLINE_FUNCTION void collide_folded(Populations<Real, D>& f, const Moments<Real, D>& m,
+                                                [[maybe_unused]] Real produced,
+                                                const Medium& medium,
+                                                const Rates<Real, Array<Real, D>>& rates) {
   const Real psi_rate = summable(rates.psi);
   Real gain = psi_rate * m.rho;
-  const Array<Real, D> flux = medium.flux(m.rho);
-  Array<Real, D> fed_flux = flux;
-  if constexpr (Medium::has_source) {
-    gain += produced;
-    fed_flux = medium.flux(m.rho + produced);
-  }
+  if constexpr (Medium::has_source) gain += produced;
 
   const Shares<Real, D>& shares = medium.shares();
+  Array<Real, D> phi_rates{};
+  RELAXLB_UNROLL
+  for (int a = 0; a < D; ++a) phi_rates[a] = SingleTime ? psi_rate : summable(rates.phi[a]);
+  const Array<Real, D> flux_gain = gained_flux(m.rho, produced, medium, phi_rates);
   RELAXLB_UNROLL
   for (int a = 0; a < D; ++a) {
-    const Real phi_rate = SingleTime ? psi_rate : summable(rates.phi[a]);
+    const Real phi_rate = phi_rates[a];
     Real& plus = f[DdQ<D>::plus(a)];
     Real& minus = f[DdQ<D>::minus(a)];
     if constexpr (SingleTime && Medium::flux_is_density) {
@@ -62,10 +86,9 @@ KOKKOS_INLINE_FUNCTION void collide_folded(Populations<Real, D>& f, const Moment
     } else {
       Real even = shares.even[a] * gain;
       if constexpr (!SingleTime) even += (phi_rate - psi_rate) / 2 * m.psi[a];
-      Real carried = phi_rate * flux[a];
-      if constexpr (Medium::has_source) carried += fed_flux[a] - flux[a];
-      plus = (1 - phi_rate) * plus + even + shares.odd[a] * carried;
-      minus = (1 - phi_rate) * minus + even - shares.odd[a] * carried;
+      const Real odd = shares.odd[a] * flux_gain[a];
+      plus = (1 - phi_rate) * plus + (even + odd);
+      minus = (1 - phi_rate) * minus + (even - odd);
     }
   }
   f[DdQ<D>::rest] = (1 - psi_rate) * f[DdQ<D>::rest] + shares.whole[DdQ<D>::rest] * gain;

@@ -59,17 +59,17 @@ class RowInputs {
 
   /// For the vector that starts at the cell `first` and has `within` cells in the row.
   template <class Physics>
-  Array<Lanes<Real>, count> load([[maybe_unused]] const Physics& physics,
-                                 [[maybe_unused]] const LaneSites<Real, D>& sites,
-                                 [[maybe_unused]] Index first,
-                                 [[maybe_unused]] Index within) const {
+  RELAXLB_INLINE Array<Lanes<Real>, count> load([[maybe_unused]] const Physics& physics,
+                                                [[maybe_unused]] const LaneSites<Real, D>& sites,
+                                                [[maybe_unused]] Index first,
+                                                [[maybe_unused]] Index within) const {
     Array<Lanes<Real>, count> inputs;
     if constexpr (!has_velocity && !has_diffusivity) inputs = {};
     if constexpr (has_velocity) velocity_.load(first, within, &inputs[velocity_at]);
     if constexpr (ReadsArrays<Diffusivity>) {
       diffusivity_.load(first, within, &inputs[diffusivity_at]);
     } else if constexpr (has_diffusivity) {
-      RELAXLB_VECTORISE
+      RELAXLB_ALL_LANES
       for (int lane = 0; lane < lane_count<Real>; ++lane) {
         inputs[diffusivity_at][lane] =
             static_cast<Real>(physics.diffusivity(Real(0), physics.place(sites[lane])));

@@ -43,6 +43,7 @@ struct Physics {
   // reference. That needs policies that are linear in rho.
   static constexpr bool shifts = std::same_as<Real, float> && is_standard<S, Real>;
 
+  static constexpr bool standard = is_standard<S, Real>;
   static constexpr bool limits = CellUpdate<S, Real>::limits;
   static constexpr int array_count = array_count_of<Flux> + array_count_of<Diffusivity>;
   using Inputs = RowInputs<Real, d, Flux, Diffusivity>;
@@ -68,6 +69,8 @@ struct Physics {
   Array<Real, d> wall_weights{};
   CellRates constant_rates{};
   Shares<Real, d> shares{};
+  Populations<Real, d>
+      stand_in{};  // for lanes without fluid: a state that every term is defined at
 
   /// The equation at one place. If `Loaded`, the row's kernel has got its `inputs` already.
   template <bool Loaded>
@@ -93,13 +96,15 @@ struct Physics {
       }
     }
 
-    /// Of a linear flux.
+    KOKKOS_INLINE_FUNCTION Real absolute(Real rho) const { return physics.absolute(rho); }
+
+    /// A linear flux at an absolute density of 1.
+    KOKKOS_INLINE_FUNCTION Array<Real, d> unit_flux() const {
+      return constant_velocity ? filled<d>(Real(1)) : user_flux(1);
+    }
+
     KOKKOS_INLINE_FUNCTION Array<Real, d> velocity() const {
-      if constexpr (constant_velocity) {
-        return physics.flux_scale;
-      } else {
-        return times(physics.flux_scale, user_flux(1));
-      }
+      return times(flux_scale(), unit_flux());
     }
 
     KOKKOS_INLINE_FUNCTION CellRates rates([[maybe_unused]] Real rho) const {
@@ -159,6 +164,7 @@ struct Physics {
 
     const auto resting = update.scheme.moment_map.to_populations(
         update.scheme.equilibrium(Real(1), Array<Real, d>{}, update.weights));
+    stand_in = times(resting, filled<2 * d + 1>(middle));
     const Rates<double, Matrix<d>> rates = frozen.rates(0);
     constant_rates.psi = static_cast<Real>(rates.psi);
     for (int a = 0; a < d; ++a) {
@@ -175,9 +181,6 @@ struct Physics {
   }
 
   KOKKOS_INLINE_FUNCTION Real absolute(Real rho) const { return shifts ? rho + reference : rho; }
-
-  /// A density at which every term is known to be defined.
-  Real stand_in() const { return middle; }
 
   KOKKOS_INLINE_FUNCTION Place<d> place(const Site<d>& site) const {
     return {site.cell, frame.position(site.at), site.step * dt};

@@ -92,7 +92,8 @@ class State {
   void apply_plan() {
     model_.configure(plan);
     // Flushing must lose nothing that counts, in whatever units.
-    const double size = magnitude(plan.data);
+    const double fed = model_.traits.has_source ? plan.dt * magnitude(plan.survey.source) : 0;
+    const double size = max(magnitude(plan.data), fed);
     engine().store.flushes = size == 0 || size * epsilon<Real> * epsilon<Real> > tiny<Real>;
     engine().store.lower = static_cast<Real>(plan.bounds.lower - plan.reference);
     engine().store.upper = static_cast<Real>(plan.bounds.upper - plan.reference);
