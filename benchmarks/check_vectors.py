@@ -1,8 +1,12 @@
-"""Confirms that each row kernel in a program uses vectors as wide as its lanes (x86-64)."""
+"""Confirms that each row kernel in a program uses the program's widest vectors (x86-64)."""
 
 import argparse
 import re
 import subprocess
+
+PARTS = (
+    r"Bounded|Srt|Mrt|Tuned|Entropic|FluxFunction|VelocityArrays|DiffusivityArray|Graded|Logistic"
+)
 
 
 def main() -> None:
@@ -11,18 +15,18 @@ def main() -> None:
     command = ["objdump", "--disassemble", "--demangle", parser.parse_args().program]
     listing = subprocess.run(command, check=True, capture_output=True, text=True).stdout
 
+    register = next(name for name in ("zmm", "ymm", "xmm") if f"%{name}" in listing)
     counts: list[int] = []
     for function in listing.split("\n\n"):
         title = function.partition("\n")[0]
-        kernel = re.search(r"update_lanes<(\d+), (\w+), (\d)", title)
-        if not kernel or kernel[1] == "1" or ".cold" in title:
+        kernel = re.search(r"update_lanes<(true|false), (\w+), (\d)", title)
+        if not kernel or ".cold" in title:
             continue
-        width = int(kernel[1]) * (8 if kernel[2] == "double" else 4)
-        register = {16: "xmm", 32: "ymm", 64: "zmm"}[width]
         counts.append(len(re.findall(rf"(add|mul|sub)\d*p[sd] .*%{register}", function)))
-        parts = re.findall(r"Bounded|Srt|Mrt|Tuned|Entropic|FluxFunction|VelocityArrays", title)
+        parts = re.findall(PARTS, title)
         name = f"D={kernel[3]} {kernel[2]} {' '.join(dict.fromkeys(parts))}"
-        print(f"{name:36} {kernel[1]} lanes, {counts[-1]} packed operations")
+        kind = "rough" if kernel[1] == "true" else "open"
+        print(f"{name:44} {kind:6} {counts[-1]} operations on {register}")
     if not counts or min(counts) < 10:
         raise SystemExit("a kernel is not vectorised")
 

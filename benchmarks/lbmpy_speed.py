@@ -1,7 +1,9 @@
 """Times lbmpy (pip install lbmpy py-cpuinfo) on D3Q7, between runs of the speed program.
 
 It tries the in-place patterns that lbmpy has for D3Q7, with the widest vectors, and keeps the
-quickest. Its periodic copy is left out, in its favour. OMP_NUM_THREADS sets the threads of both.
+quickest. In its favour, its periodic copy is left out, its source is evaluated once and is so of
+first order, and its field holds the relaxation rate ready.
+OMP_NUM_THREADS sets the threads of both.
 """
 
 import argparse
@@ -16,17 +18,49 @@ from pathlib import Path
 
 import lbmpy
 import pystencils
+import sympy
 from lbmpy.advanced_streaming import Timestep
+from lbmpy.methods import LbmCollisionRule
 
 N = 256
 THREADS = int(os.environ.get("OMP_NUM_THREADS", "1"))
 CORES = os.sched_getaffinity(0)
 
+# The name of relaxlb's case, and lbmpy's term and precision for it.
+CASES = {
+    "Srt double": ("plain", "float64"),
+    "Srt float": ("plain", "float32"),
+    "source": ("source", "float64"),
+    "mu View": ("rate", "float64"),
+    "velocity (x y z c) right": ("velocity", "float64"),
+}
 
-def make_step_pair(pattern: str, precision: str, vectorise: bool) -> Callable[[], None]:
+
+def with_source(rule: LbmCollisionRule) -> LbmCollisionRule:
+    """Adds a logistic source to each population, by its weight."""
+    rho = rule.method.conserved_quantity_computation.density_symbol
+    source = sympy.Symbol("logistic")
+    fed = [
+        pystencils.Assignment(update.lhs, update.rhs + weight * source)
+        for update, weight in zip(rule.main_assignments, rule.method.weights, strict=True)
+    ]
+    return rule.copy(
+        fed, [*rule.subexpressions, pystencils.Assignment(source, 1e-4 * rho * (1 - rho))]
+    )
+
+
+def make_step_pair(term: str, precision: str, pattern: str, vectorise: bool) -> Callable[[], None]:
     handling = pystencils.create_data_handling((N, N, N), default_layout="fzyx")
     populations = handling.add_array("f", values_per_cell=7, dtype=precision, alignment=64)
-    handling.fill("f", 1 / 7, ghost_layers=True)
+    handling.fill("f", 1 / 14, ghost_layers=True)
+
+    def field(count: int, value: float) -> pystencils.Field:
+        values = handling.add_array("c", values_per_cell=count, dtype=precision, alignment=64)
+        handling.fill("c", value, ghost_layers=True)
+        return values
+
+    rate = field(1, 1.4).center if term == "rate" else 1.4
+    velocity = field(3, 0.02) if term == "velocity" else (0.02, 0.02, 0.02)
 
     config = pystencils.CreateKernelConfig(
         target=pystencils.Target.CurrentCPU, default_dtype=precision
@@ -39,16 +73,19 @@ def make_step_pair(pattern: str, precision: str, vectorise: bool) -> Callable[[]
         method = lbmpy.LBMConfig(
             stencil=lbmpy.LBStencil(lbmpy.Stencil.D3Q7),
             method=lbmpy.Method.SRT,
-            relaxation_rate=1.4,
+            relaxation_rate=rate,
             compressible=True,
             zero_centered=False,
             equilibrium_order=1,
             c_s_sq=0.25,
-            velocity_input=(0.02, 0.02, 0.02),
+            velocity_input=velocity,
             streaming_pattern=pattern,
             timestep=parity,
         )
         optimisation = lbmpy.LBMOptimisation(symbolic_field=populations, cse_global=True)
+        if term == "source":
+            rule = lbmpy.create_lb_collision_rule(lbm_config=method, lbm_optimisation=optimisation)
+            method.collision_rule = with_source(rule)
         kernels.append(
             lbmpy.create_lb_function(
                 lbm_config=method, lbm_optimisation=optimisation, config=config
@@ -59,6 +96,10 @@ def make_step_pair(pattern: str, precision: str, vectorise: bool) -> Callable[[]
         for kernel in kernels:
             handling.run_kernel(kernel)
 
+    step_pair()
+    grew = handling.gather_array("f", (N // 2,) * 3).sum() > 0.5 + 1e-5
+    if grew != (term == "source"):
+        raise SystemExit(f"lbmpy's kernel for '{term}' does not solve that problem")
     return step_pair
 
 
@@ -93,15 +134,13 @@ def main() -> None:
     os.environ["OMP_NUM_THREADS"] = str(THREADS)
 
     lines = ["group,case,ranks,threads,mlups,of_limit,relaxlb_over_lbmpy,variant"]
-    for name, precision in (("double", "float64"), ("float", "float32")):
+    for name, case in CASES.items():
         variants = [
             (pattern, vectorise) for pattern in ("aa", "esotwist") for vectorise in (True, False)
         ]
-        pattern, vectorise = max(
-            variants, key=lambda v: mlups(make_step_pair(v[0], precision, v[1]))
-        )
-        step_pair = make_step_pair(pattern, precision, vectorise)
-        rounds = [(mlups(step_pair), relaxlb_row(arguments.speed, f"Srt {name}")) for _ in range(5)]
+        pattern, vectorise = max(variants, key=lambda v: mlups(make_step_pair(*case, *v)))
+        step_pair = make_step_pair(*case, pattern, vectorise)
+        rounds = [(mlups(step_pair), relaxlb_row(arguments.speed, name)) for _ in range(5)]
         rate = statistics.median(theirs for theirs, _ in rounds)
         of_limit = statistics.median(theirs / float(ours["limit"]) for theirs, ours in rounds)
         lead = statistics.median(float(ours["mlups"]) / theirs for theirs, ours in rounds)

@@ -2,7 +2,7 @@
 
 #include <fstream>
 
-#include "workloads.hpp"
+#include "problems.hpp"
 
 namespace lb = relaxlb;
 
@@ -14,8 +14,49 @@ struct Case {
   std::function<bench::Workload()> make;
   std::function<void()> (*limit)(int ranks) = bench::limit_sweep<double, 7>;
   bool one_step = false;
-  bool beside_baseline = false;
+  const bench::Workload& (*baseline)() = nullptr;
 };
+
+/// The plain case at 256^3, which the others are held against.
+template <class Real>
+const bench::Workload& plain() {
+  static std::optional<bench::Workload> work;
+  if (!work) {
+    work = bench::periodic<3, Real>(256);
+    Kokkos::push_finalize_hook([] { work.reset(); });
+  }
+  return *work;
+}
+
+template <class Real>
+void add_problems(const std::string& group, const std::string& suffix, const std::string& image,
+                  std::vector<Case>& cases) {
+  using Problems = bench::Problems<Real>;
+  using Kokkos::LayoutLeft;
+  using Kokkos::LayoutRight;
+  const auto add = [&](const char* name, std::function<bench::Workload()> make, bool once = false) {
+    cases.push_back(
+        {group, name + suffix, std::move(make), bench::limit_sweep<Real, 7>, once, plain<Real>});
+  };
+  add("source", Problems::template source<Real>);
+  if (sizeof(Real) == 4) add("source of doubles", Problems::template source<double>);
+  add("mu View", Problems::diffusivity_view);
+  add("mu callable", Problems::diffusivity_callable);
+  add("velocity (x y z c) right", Problems::template velocity<LayoutRight, false>);
+  add("velocity (c x y z) right", Problems::template velocity<LayoutRight, true>);
+  add("velocity (x y z c) left", Problems::template velocity<LayoutLeft, false>);
+  add("velocity (c x y z) left", Problems::template velocity<LayoutLeft, true>);
+  add("velocity components", Problems::components);
+  add("grains", Problems::pores);
+  if (!image.empty()) add("image", [image] { return Problems::image(image); });
+  add("grains + velocity + source", Problems::all_three);
+  add("Bounded", Problems::bounded);
+  add("Bounded on fronts", Problems::bounded_fronts);
+  add("pulse on zero", Problems::pulse);
+  add("step + density", Problems::step_and_density, true);
+  add("density", Problems::density, true);
+  add("mass", Problems::mass, true);
+}
 
 template <class Real, class Collision>
 void add_headline(const std::string& name, std::vector<Case>& cases) {
@@ -24,7 +65,7 @@ void add_headline(const std::string& name, std::vector<Case>& cases) {
   cases.push_back({"step1", name + " step(1)", make, bench::limit_sweep<Real, 7>, true});
 }
 
-std::vector<Case> all_cases() {
+std::vector<Case> all_cases(const std::string& image) {
   using namespace bench;
   std::vector<Case> cases;
   add_headline<double, lb::Srt>("Srt double", cases);
@@ -34,21 +75,21 @@ std::vector<Case> all_cases() {
   const auto compare = [&](const char* group, const std::string& name,
                            std::function<Workload()> make) {
     cases.push_back(
-        {.group = group, .name = name, .make = std::move(make), .beside_baseline = true});
+        {.group = group, .name = name, .make = std::move(make), .baseline = plain<double>});
   };
   compare("features", "Burgers' flux", [] { return burgers(256); });
   compare("features", "Dirichlet walls and a sphere",
           [] { return walled(256, lb::Dirichlet{1.0}); });
   compare("features", "Robin walls and a sphere",
           [] { return walled(256, lb::Robin{.a = 1, .b = 0.01, .c = 1.0}); });
-  cases.push_back(
-      {"features", "Bounded<Srt>", [] { return periodic<3, double, lb::Bounded<lb::Srt>>(256); }});
   cases.push_back({"features", "Tuned", [] { return periodic<3, double, lb::Tuned>(256); }});
   cases.push_back({"features", "Entropic", [] { return periodic<3, double, lb::Entropic>(256); }});
   cases.push_back({"features", "velocity View step(1)", [] { return with_velocity_view(256); },
                    limit_sweep<double, 7, 3>, true});
   cases.push_back(
       {"features", "D2Q5 4096^2", [] { return periodic<2>(4096); }, limit_sweep<double, 5>});
+  add_problems<double>("problems", "", image, cases);
+  add_problems<float>("problems_float", " float", image, cases);
   for (const lb::Index n : {32, 35, 50, 63, 100, 127, 200, 255, 384, 552}) {
     compare("sizes", fmt::format("{}^3", n), [n] { return periodic<3>(n); });
   }
@@ -63,7 +104,7 @@ double resident_bytes() {
 }
 
 double fused_mlups(const bench::Workload& work) {
-  const lb::Index steps = 48 * std::max<lb::Index>(1, std::llround(8e6 / work.cells));
+  const lb::Index steps = 24 * std::max<lb::Index>(1, std::llround(16e6 / work.cells));
   return 1e-6 * work.cells * static_cast<double>(steps) /
          bench::seconds_for([&] { work.step(steps); });
 }
@@ -76,12 +117,12 @@ std::string measure(const Case& c, int rounds) {
   const double grown = (resident_bytes() - before) * summary.ranks;
   const double bytes = std::max(grown, static_cast<double>(summary.bytes)) / work.cells;
   const std::function<void()> sweep = c.limit(summary.ranks);
-  const bench::Workload baseline = bench::periodic<3>(c.beside_baseline ? 256 : 16);
 
   std::vector<double> rates;
   std::vector<double> limits;
   std::vector<double> of_limit;
   std::vector<double> of_baseline;
+  std::vector<double> set_up_steps;
   for (int round = 0; round < rounds; ++round) {
     limits.push_back(1e-6 * bench::limit_cells / bench::quickest_of(6, [&] {
                        sweep();
@@ -90,19 +131,25 @@ std::string measure(const Case& c, int rounds) {
     rates.push_back(c.one_step ? 1e-6 * work.cells / bench::quickest_of(6, [&] { work.step(1); })
                                : fused_mlups(work));
     of_limit.push_back(rates.back() / limits.back());
-    if (c.beside_baseline) of_baseline.push_back(rates.back() / fused_mlups(baseline));
+    if (c.baseline == nullptr) continue;
+    const double plain_rate = fused_mlups(c.baseline());
+    of_baseline.push_back(rates.back() / plain_rate);
+    set_up_steps.push_back(1e6 * work.set_up_seconds * plain_rate / work.cells);
   }
+  const std::string beside_plain =
+      c.baseline == nullptr
+          ? ","
+          : fmt::format("{:.2f},{:.0f}", bench::median(of_baseline), bench::median(set_up_steps));
   return fmt::format("{},{},{},{},{:.0f},{:.0f},{:.2f},{},{:.1f},{},{}", c.group, c.name,
                      summary.ranks, summary.threads, bench::median(rates), bench::median(limits),
-                     bench::median(of_limit),
-                     c.beside_baseline ? fmt::format("{:.2f}", bench::median(of_baseline)) : "",
-                     bytes, summary.messages_per_step, summary.message_bytes_per_step);
+                     bench::median(of_limit), beside_plain, bytes, summary.messages_per_step,
+                     summary.message_bytes_per_step);
 }
 
 void print_aligned(const std::string& row) {
   std::istringstream fields(row);
   std::string field;
-  for (const int width : {9, 30, 6, 8, 6, 6, 9, 8, 15}) {
+  for (const int width : {15, 33, 6, 8, 6, 6, 9, 7, 13, 15}) {
     std::getline(fields, field, ',');
     fmt::print("{:{}}", field, width);
   }
@@ -113,30 +160,33 @@ void print_aligned(const std::string& row) {
 }  // namespace
 
 int main(int argc, char** argv) {
+  const std::string groups = "fused, step1, features, problems, problems_float, sizes";
   std::vector<std::string> only;
+  std::string image;
   int rounds = 5;
   std::string path = "speed.csv";
   CLI::App app("Million cell updates a second (MLUPS), against the limit of one sweep a step.");
-  app.add_option("--only", only, "Groups (fused, step1, features, sizes) or the names of cases")
-      ->delimiter(',');
+  app.add_option("--only", only, "Groups (" + groups + ") or the names of cases")->delimiter(',');
   app.add_option("--rounds", rounds, "Each figure is the median of this many")
       ->capture_default_str()
       ->check(CLI::PositiveNumber);
+  app.add_option("--image", image, "A 3D mask as NPY, not 0 in the solid, for one more problem")
+      ->check(CLI::ExistingFile);
   app.add_option("--csv", path, "Where the results go")->capture_default_str();
 
   return launch::main(argc, argv, app, [&](bool speaks) {
-    std::vector<Case> cases = all_cases();
+    std::vector<Case> cases = all_cases(image);
     std::erase_if(cases, [&](const Case& c) {
       return !only.empty() && std::count(only.begin(), only.end(), c.group) +
                                       std::count(only.begin(), only.end(), c.name) ==
                                   0;
     });
-    if (cases.empty())
-      throw std::runtime_error("--only names no case; try fused, step1, features or sizes");
+    if (cases.empty()) throw std::runtime_error("--only names no case; try " + groups);
     std::string table =
-        "group,case,ranks,threads,mlups,limit,of_limit,of_256,bytes_per_cell,messages,message_"
+        "group,case,ranks,threads,mlups,limit,of_limit,of_256,set_up_steps,bytes_per_cell,messages,"
+        "message_"
         "bytes";
-    const lb::Summary summary = bench::periodic<3>(256).summary;
+    const lb::Summary summary = plain<double>().summary;
     if (speaks) fmt::print("{}\n\n", summary);
     if (speaks) print_aligned(table);
     for (const Case& c : cases) {

@@ -88,7 +88,8 @@ void transport(const Request& request, const std::vector<lb::Index>& shape, bool
   lb::History history(request.output + "/history.csv", {"mass", "minimum", "maximum"});
   const auto save = [&] {
     series.write(sim);
-    history.write(sim, {sim.mass(), sim.minimum(), sim.maximum()});
+    const lb::Statistics now = sim.statistics();
+    history.write(sim, {now.mass, now.minimum, now.maximum});
 #ifdef WITH_CHECKPOINT
     lb::save_checkpoint(checkpoint, sim);
 #endif

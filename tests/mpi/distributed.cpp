@@ -152,6 +152,30 @@ TEST_CASE("Walls, obstacles, materials, sources and bounds match a single rank's
   }
 }
 
+TEST_CASE("Closed pores match a single rank's, also after they open") {
+  const auto grid = lattice<3>({24, 21, 19});
+  const auto mask = filled_with(Kokkos::View<int***>("mask", 24, 21, 19),
+                                [&](auto cell) { return Noise<3>{}(grid.centre(cell)) < 1.4; });
+  const auto run = [&](const lb::Partition<3>& partition) {
+    lb::Simulation sim(partition, drift<3>({0.02, 0.01, -0.02}, 0.1), {.tiling = {0, 9000}});
+    sim.set_boundary(Face::y_min, lb::NoFlux{});
+    sim.set_boundary(Face::y_max, lb::Dirichlet{1.0});
+    const lb::Obstacle grains = sim.add_obstacle(mask, lb::NoFlux{});
+    sim.initialize(Plane<3>{1, {0.01, 0.02, 0.03}});
+    sim.step(9);
+    sim.set_boundary(grains, lb::Dirichlet{2.0});
+    sim.step(2);
+    sim.set_boundary(grains, lb::NoFlux{});
+    sim.step(5);
+    return sim;
+  };
+  const auto whole = run(lb::Partition(grid));
+  for (int axis = 0; axis < 3; ++axis) {
+    CAPTURE(axis);
+    check_same(run(lb::decompose(MPI_COMM_WORLD, grid, slab(grid, axis))), whole);
+  }
+}
+
 TEST_CASE("A solver passes its own local Views") {
   const auto grid = lattice<2>({23, 40});
   const auto run = [&](const lb::Partition<2>& partition) {

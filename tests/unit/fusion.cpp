@@ -51,6 +51,11 @@ void check_sweeps_agree(unsigned seed, const Equation& equation, const Scheme& s
     const auto run = [&](const lb::Options& options, Index first_call) {
       lb::Simulation<D, Real> sim(grid, equation, scheme, options);
       if (trial % 3 != 0) add_random_walls(sim, seed + trial);
+      // A nonlinear flux would pile rho up in dead ends until it outran the step.
+      if (std::same_as<decltype(equation.flux), lb::LinearFlux<D>> && trial % 2 == 1 &&
+          grid.cell_count() > 50) {
+        sim.add_obstacle(Noise<D>{-1, 2}, lb::NoFlux{});
+      }
       sim.initialize(Noise<D>{});
       sim.step(first_call);
       sim.step(steps - first_call);
@@ -112,6 +117,10 @@ TEST_CASE("Fused steps equal the plain sweep bit for bit, and the cell sweep to 
                                 lb::Scheme<lb::D2Q5>{});
   check_sweeps_agree<2, double>(300, drift<2>({0.1, -0.05}, 0.01),
                                 lb::Scheme<lb::D2Q5, lb::Bounded<lb::Srt>>{});
+  check_sweeps_agree<2, double>(350,
+                                lb::Equation(Quadratic<2>{{0, -0.1}, {0.05, 0}}, 0.01,
+                                             Reaction<2>{.growth = 0.01, .crowding = -0.007}),
+                                lb::Scheme<lb::D2Q5, lb::Bounded<lb::Srt>>{});
   check_sweeps_agree<2, float>(400, drift<2>({0.1, -0.05}, 0.05), lb::Scheme<lb::D2Q5>{});
   check_sweeps_agree<3, double>(500, drift<3>({0.1, -0.05, 0.02}, 0.05), lb::Scheme<lb::D3Q7>{});
 }
@@ -129,6 +138,30 @@ TEST_CASE("The schedule is sound for any thread count, in any order of its regio
     CHECK(
         schedule_is_sound<3>({random.integer(1, 50), random.integer(1, 30), random.integer(1, 30)},
                              threads, tiling, random));
+  }
+}
+
+TEST_CASE("Diamond tiles are sound, and change no bit", "[fusion]") {
+  Random random(12);
+  for (int trial = 0; trial < 40; ++trial) {
+    const lb::Indices<3> cells{random.integer(17, 32), random.integer(27, 40),
+                               random.integer(27, 40)};
+    const lb::Tiling tiling{random.integer(2, 30), random.integer(17000, 40000),
+                            random.one_of({1, 2000000, 90000000})};
+    const Index threads = random.one_of({1, 1, 2, 3, 6});
+    CAPTURE(trial, threads);
+    REQUIRE(lb::detail::shape_tiles(cells, 56, threads, tiling).diamond > 0);
+    CHECK(schedule_is_sound(cells, threads, tiling, random));
+    if (trial % 10 != 0) continue;
+    const auto run = [&](const lb::Tiling& chosen) {
+      lb::Simulation sim(lattice<3>({cells[2], cells[1], cells[0]}),
+                         drift<3>({0.1, -0.05, 0.02}, 0.05), {.tiling = chosen});
+      if (trial > 0) add_random_walls(sim, trial);
+      sim.initialize(Noise<3>{});
+      sim.step(13);
+      return sim;
+    };
+    CHECK(distance_between(run(tiling), run({.steps = 1})) == 0);
   }
 }
 
