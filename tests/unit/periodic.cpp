@@ -136,11 +136,13 @@ TEST_CASE("Statistics agree with closed forms", "[periodic]") {
 }
 
 TEST_CASE("Floats do not drift in mass", "[periodic][long]") {
-  lb::Simulation<2, float> sim(unit_box<2>(16), drift<2>({0.3, 0.1}, 1e-4));
-  sim.initialize(Noise<2>{0, 1});
-  const double mass = sim.mass();
-  sim.step(20000);
-  CHECK(std::abs(sim.mass() / mass - 1) < 2e-5);
+  for (const double mu : {1e-5, 1e-4, 1e-3}) {
+    lb::Simulation<2, float> sim(unit_box<2>(16), drift<2>({0.3, 0.1}, mu));
+    sim.initialize(Noise<2>{0, 1});
+    const double mass = sim.mass();
+    sim.step(20000);
+    CHECK(std::abs(sim.mass() / mass - 1) < 2e-5);
+  }
 }
 
 TEST_CASE("Simulations live side by side, move, and leave earlier Views alone", "[periodic]") {

@@ -90,11 +90,12 @@ template <int D, class Space, AnyView View>
   const OnHost<View> host(domain.space, field);
   const std::vector<std::uint8_t> is_solid = download(domain.space, solid);
   HaloField<D> halo(domain.numbering, 1);
-  for_each_cell("relaxlb::surround", domain.host(), domain.numbering,
-                [&](const Indices<D>& cell, Index number) {
-                  halo[cell] = !is_solid.empty() && is_solid[number] != 0 ? not_a_number
-                                                                          : host.elements[cell];
-                });
+  reduce_cells<NoResult>("relaxlb::surround", domain.host(), domain.numbering,
+                         [&](const Indices<D>& cell, Index number, NoResult&) {
+                           halo[cell] = !is_solid.empty() && is_solid[number] != 0
+                                            ? not_a_number
+                                            : host.elements[cell];
+                         });
   halo.fill_halo(*domain.team, domain.frame, walled, false);
   buffer = upload("start", domain.space, halo.values);
   return read_only(halo.over(buffer.data()));
