@@ -24,7 +24,7 @@ struct Staged {
 
 /// How many vectors go through each stage together.
 template <class Physics>
-inline constexpr int batch_size = Physics::has_source ? 8 : 1;
+inline constexpr int batch_size = Physics::has_source || Physics::Inputs::calls ? 8 : 1;
 
 /// All that the update of one row works on.
 template <class Real, int D, class Physics>
@@ -49,6 +49,8 @@ enum class Vectors : std::uint8_t {
 template <Vectors Kind, class Real, int D, class Physics>
 class RowUpdate {
  public:
+  using Inputs = Array<Lanes<Real>, Physics::Inputs::count>;
+
   explicit RowUpdate(const Row<Real, D, Physics>& row) : row_(row) {}
 
   RELAXLB_INLINE void add_up(Index first, Staged<Real, D>& staged) const {
@@ -78,11 +80,14 @@ class RowUpdate {
     for (int lane = 0; lane < width; ++lane) tallies.leads[lane] += staged.lead[lane];
   }
 
+  RELAXLB_INLINE Inputs load_inputs(Index first) const {
+    return row_.inputs.load(row_.physics, sites_of(first), first, within(first));
+  }
+
   /// Returns whether the vector needs `limit`.
-  RELAXLB_INLINE bool collide(Index first, const Staged<Real, D>& staged,
+  RELAXLB_INLINE bool collide(Index first, const Staged<Real, D>& staged, const Inputs& inputs,
                               LaneTallies<Real>& tallies) const {
     const LaneSites<Real, D> sites = sites_of(first);
-    const auto inputs = row_.inputs.load(row_.physics, sites, first, within(first));
     Array<Lanes<Real>, q> leaving;
     Lanes<Real> overshoot;
     RELAXLB_ALL_LANES
@@ -102,7 +107,7 @@ class RowUpdate {
 
   RELAXLB_INLINE void limit(Index first) const {
     const LaneSites<Real, D> sites = sites_of(first);
-    const auto inputs = row_.inputs.load(row_.physics, sites, first, within(first));
+    const auto inputs = load_inputs(first);
     Array<Lanes<Real>, q> leaving;
     RELAXLB_UNROLL
     for (int i = 0; i < q; ++i) {
@@ -160,9 +165,9 @@ class RowUpdate {
 
 /// Updates at least one vector of a row, and calls `look_ahead(first)` once for each.
 ///
-/// A source's lead and the limiter are each a long chain of operations, which would hold up all
-/// that comes after it. In loops of their own the chains overlap, and the limiter leaves out the
-/// vectors that are within their bounds.
+/// A callable, a source's lead and the limiter are each a long chain of operations, which would
+/// hold up all that comes after it. In loops of their own the chains overlap, and the limiter
+/// leaves out the vectors that are within their bounds.
 template <Vectors Kind, class Real, int D, class Physics, class LookAhead>
 RELAXLB_INLINE void update_vectors(const Row<Real, D, Physics>& row, VectorSet<Real> vectors,
                                    const LookAhead& look_ahead, LaneTallies<Real>& tallies) {
@@ -175,10 +180,12 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, Physics>& row, VectorSet<R
     const int count = batch == 1 ? 1 : clamp(vectors.size(), 1, batch);
     Indices<batch> firsts;
     Array<Staged<Real, D>, batch> staged;
+    Array<decltype(update.load_inputs(0)), batch> inputs;
     RELAXLB_KEEP_ROLLED
     for (int n = 0; n < count; ++n) {
       firsts[n] = vectors.take();
-      update.add_up(firsts[n], staged[n]);
+      if constexpr (Physics::Inputs::calls) inputs[n] = update.load_inputs(firsts[n]);
+      if constexpr (Physics::has_source) update.add_up(firsts[n], staged[n]);
     }
     if constexpr (Physics::has_source) {
       RELAXLB_KEEP_ROLLED
@@ -189,7 +196,15 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, Physics>& row, VectorSet<R
     }
     RELAXLB_KEEP_ROLLED
     for (int n = 0; n < count; ++n) {
-      overshooting.insert_if(update.collide(firsts[n], staged[n], tallies), firsts[n]);
+      Staged<Real, D> own;
+      if constexpr (!Physics::has_source) update.add_up(firsts[n], own);
+      const auto& stage = Physics::has_source ? staged[n] : own;
+      if constexpr (Physics::Inputs::calls) {
+        overshooting.insert_if(update.collide(firsts[n], stage, inputs[n], tallies), firsts[n]);
+      } else {
+        overshooting.insert_if(
+            update.collide(firsts[n], stage, update.load_inputs(firsts[n]), tallies), firsts[n]);
+      }
       if constexpr (!Physics::has_source) look_ahead(firsts[n]);
     }
   } while (Kind != Vectors::tail && !vectors.empty());

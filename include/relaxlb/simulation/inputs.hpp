@@ -49,6 +49,9 @@ class RowInputs {
                                           !Diffusivity::varies_with_density &&
                                           Number<std::invoke_result_t<Diffusivity, Real, Place<D>>>;
 
+  /// Whether `load` computes, rather than only reads.
+  static constexpr bool calls = has_diffusivity && !ReadsArrays<Diffusivity>;
+
   // Where each lies among a cell's inputs.
   static constexpr int velocity_at = 0;
   static constexpr int diffusivity_at = velocity_at + (has_velocity ? D : 0);
@@ -68,7 +71,7 @@ class RowInputs {
     if constexpr (has_velocity) velocity_.load(first, within, &inputs[velocity_at]);
     if constexpr (ReadsArrays<Diffusivity>) {
       diffusivity_.load(first, within, &inputs[diffusivity_at]);
-    } else if constexpr (has_diffusivity) {
+    } else if constexpr (calls) {
       RELAXLB_ALL_LANES
       for (int lane = 0; lane < lane_count<Real>; ++lane) {
         inputs[diffusivity_at][lane] =
