@@ -23,6 +23,7 @@ from lbmpy.advanced_streaming import Timestep
 from lbmpy.methods import LbmCollisionRule
 
 N = 256
+ROUNDS = 3
 THREADS = int(os.environ.get("OMP_NUM_THREADS", "1"))
 CORES = os.sched_getaffinity(0)
 
@@ -140,7 +141,7 @@ def main() -> None:
         ]
         pattern, vectorise = max(variants, key=lambda v: mlups(make_step_pair(*case, *v)))
         step_pair = make_step_pair(*case, pattern, vectorise)
-        rounds = [(mlups(step_pair), relaxlb_row(arguments.speed, name)) for _ in range(5)]
+        rounds = [(mlups(step_pair), relaxlb_row(arguments.speed, name)) for _ in range(ROUNDS)]
         rate = statistics.median(theirs for theirs, _ in rounds)
         of_limit = statistics.median(theirs / float(ours["limit"]) for theirs, ours in rounds)
         lead = statistics.median(float(ours["mlups"]) / theirs for theirs, ours in rounds)

@@ -17,9 +17,10 @@ def main() -> None:
         row for path in arguments.tables for row in csv.DictReader(path.read_text().splitlines())
     ]
     workers = sorted({(int(row["ranks"]), int(row["threads"])) for row in rows})
-    cases = list(dict.fromkeys(row["case"] for row in rows if row["group"] != "sizes"))
+    apart = ("sizes", "problems_float")
+    cases = list(dict.fromkeys(row["case"] for row in rows if row["group"] not in apart))
     figure, (bars, sizes) = plt.subplots(
-        1, 2, figsize=(11, 6), width_ratios=(3, 2), layout="constrained"
+        1, 2, figsize=(11, 8), width_ratios=(3, 2), layout="constrained"
     )
     for n, (ranks, threads) in enumerate(workers):
         own = [row for row in rows if (int(row["ranks"]), int(row["threads"])) == (ranks, threads)]
