@@ -29,7 +29,7 @@ endfunction()
 # A suite is a file in unit/, and the tag of its tests. They share two translation units, because
 # most of the time goes into the kernels that they have in common.
 set(suites relaxation_system periodic policies refusals fusion walls obstacles coefficients bounded running files pores
-           reading subnormals)
+           reading subnormals lanes)
 foreach(component checkpoint analysis)
   if(TARGET relaxlb::${component})
     list(APPEND suites ${component})

@@ -187,28 +187,3 @@ TEST_CASE("Callables and policies are asked only about the fluid, and its densit
   Kokkos::deep_copy(strays, watch.strays);
   CHECK(strays == 0);
 }
-
-TEMPLATE_TEST_CASE("Masks choose the same lanes with and without intrinsics", "[pores]", float,
-                   double) {
-  using namespace lb::detail;
-  const Lanes<TestType> numbers = lane_numbers<TestType>();
-  const Lanes<TestType> others = all_lanes(TestType{-1});
-  Random random(7);
-  for (int trial = 0; trial < 50; ++trial) {
-    const auto mask = static_cast<LaneMask>(random.integer(0, 0xffff));
-    auto expected = others.array();
-    for (int lane = 0; lane < expected.size(); ++lane) {
-      if ((mask >> lane & 1) != 0) expected[lane] = numbers[lane];
-    }
-    // Naming the type picks the plain loops.
-    auto stored = others.array();
-    auto stored_plainly = others.array();
-    store_lanes(mask, numbers, stored.begin());
-    store_lanes<TestType>(mask, numbers, stored_plainly.begin());
-    const Lanes<TestType> chosen = chosen_or(mask, numbers, others);
-    CHECK((stored == expected && stored_plainly == expected && chosen.array() == expected));
-    CHECK((chosen_or<TestType>(mask, numbers, others).array() == expected));
-    CHECK(positive_lanes(chosen) == (mask & first_lanes(expected.size()) & ~1U));
-    CHECK(positive_lanes<TestType>(chosen) == positive_lanes(chosen));
-  }
-}

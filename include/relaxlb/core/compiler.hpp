@@ -66,6 +66,14 @@ void prefetch(const void* address) {
   asm volatile("");  // g++ drops the calls to a function that only prefetches
 }
 
+/// Hides that a value follows from a loop's counter. Compilers would keep a running copy of each
+/// address that is derived from it, also for branches that are not taken, and run out of registers.
+template <class Integer>
+Integer opaque(Integer value) {
+  asm("" : "+r"(value));
+  return value;
+}
+
 #ifdef __OPTIMIZE__
 inline constexpr bool optimised = true;
 #else

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <relaxlb/core/kokkos.hpp>
-#include <relaxlb/core/lanes.hpp>
+#include <relaxlb/core/lane_moves.hpp>
 #include <relaxlb/core/math.hpp>
 
 namespace relaxlb::detail {
@@ -33,13 +33,12 @@ class ArrayRows {
       RELAXLB_UNROLL
       for (int n = 0; n < N; ++n) load_as(rows_[n] + first, into[n]);
     } else if (N > 1 && packing_ == Packing::interleaved && count == width) {
-      const T* const values = rows_[0] + first * N;
-      RELAXLB_ALL_LANES
-      for (int lane = 0; lane < width; ++lane) {
-        RELAXLB_UNROLL
-        for (int n = 0; n < N; ++n) into[n][lane] = static_cast<Real>(values[lane * N + n]);
-      }
+      const Array<Lanes<Real>, N> apart =
+          Interleaved<std::remove_const_t<T>, Real, N>::at(rows_[0] + opaque(first) * N);
+      RELAXLB_UNROLL
+      for (int n = 0; n < N; ++n) into[n] = apart[n];
     } else {
+      first = opaque(first);
       RELAXLB_ALL_LANES
       for (int lane = 0; lane < width; ++lane) {
         const Index cell = first + min(Index{lane}, count - 1);

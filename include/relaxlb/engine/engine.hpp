@@ -78,6 +78,7 @@ class Engine {
         team_(std::move(team)),
         kernel_(kernel),
         arrays_(kernel.arrays(layout.row_axis)),
+        threads_(space.concurrency()),
         by_rows_(runs_on_host<Space> && sweep != Sweep::cells),
         populations_(Buffer<Real, Space>("populations", layout.size())),
         cuts_(layout.numbering, topology.shared, staged) {
@@ -91,7 +92,7 @@ class Engine {
     }
     Index cell_bytes = (2 * D + 1) * Index{sizeof(Real)};
     for (const ByteArray<D>& array : arrays_) cell_bytes += array.strides[layout.row_axis];
-    shape_ = shape_tiles(cells, cell_bytes, space.concurrency(), tiling);
+    shape_ = shape_tiles(cells, cell_bytes, threads_, tiling);
     // The wakes of opposite faces must not meet. They also fuse few steps, so deep ones cost more
     // than the core gains.
     for (int a = 0; a < D; ++a) {
@@ -220,7 +221,7 @@ class Engine {
         const Box<D> shell = shell_face(core_box(shape_.extent, cut_, outer),
                                         core_box(shape_.extent, cut_, inner), face);
         const Box<D> slice = slice_of(shell, thread, threads);
-        if (!slice.empty()) update_box(slice, level, none, tally);
+        if (!slice.empty()) update_box(slice, level, false, none, tally);
       }
       return tally;
     });
@@ -232,20 +233,26 @@ class Engine {
     Lookahead lookahead;
     Tally tally;
     const auto visit = [&](const Box<D>& box, Index level) {
-      update_box(box, first_level + level, lookahead, tally);
+      // The core's regions draw apart after its first level.
+      update_box(box, first_level + level, first_level == 0 && level > 0, lookahead, tally);
     };
-    const auto expect = [&](const Box<D>& box, Index) { lookahead.expect(store, arrays_, box); };
+    const auto expect = [&](const Box<D>& box, Index) {
+      if (Lookahead::pays_for(store)) lookahead.expect(store, arrays_, box);
+    };
     TileOrder<D>(region, shape_, count, visit, expect).run();
     return tally;
   }
 
-  [[gnu::noinline]] void update_box(const Box<D>& box, Index level, Lookahead& lookahead,
-                                    Tally& tally) const {
+  [[gnu::noinline]] void update_box(const Box<D>& box, Index level, bool apart,
+                                    Lookahead& lookahead, Tally& tally) const {
     const Layout<D>& layout = store.layout;
     const auto sweep = [&](const Indices<D>& origin, Index count) {
-      const Rows<D> rows{origin, count, box.begin[0] * granule,
+      const Rows<D> rows{origin,
+                         count,
+                         box.begin[0] * granule,
                          min(box.end[0] * granule, layout.numbering.row_length),
-                         store.first_step + level};
+                         store.first_step + level,
+                         apart || threads_ == 1};
       if (level == sums_level_) {
         kernel_.sum_rows(store, rows, sums_.data());
       } else {
@@ -267,6 +274,7 @@ class Engine {
   std::shared_ptr<const Team> team_;
   const Kernel<Real, D, Space>& kernel_;
   std::vector<ByteArray<D>> arrays_;
+  Index threads_;
   bool by_rows_ = false;
   Buffer<Real, Space> populations_;
   Buffer<Real, Space> sums_;

@@ -30,24 +30,27 @@ struct ReadRequest {
 };
 
 /// Writes the sums of the cells [begin, end) of one row from `sums[0]` on, in whole vectors.
-template <class Real, int D, class Physics>
-RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] void sum_row(const Physics& physics,
-                                                                  const Store<Real, D>& store,
-                                                                  const Rows<D>& row, bool rough,
-                                                                  Real* sums) {
+template <bool Rough, class Real, int D, class Physics>
+RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] void sum_vectors(const Physics& physics,
+                                                                      const Store<Real, D>& store,
+                                                                      const Rows<D>& row,
+                                                                      Real* sums) {
   const RowSlots<Real, D> slots(store, row.origin, row.step);
   const RowPores<Real, D> pores(store, row.origin);
   const Index end = row.end;
   for (Index first = row.begin; first < end; first += lane_count<Real>, sums += lane_count<Real>) {
     Array<Lanes<Real>, DdQ<D>::size> gathered;
-    if (rough) {
-      slots.template add_up<true>(physics, pores, first, gathered, sums);
-    } else {
-      slots.template add_up<false>(physics, pores, first, gathered, sums);
-    }
+    slots.template add_up<Rough>(physics, pores, first, gathered, sums);
     slots.prefetch_after(first);
     prefetch<CacheLevel::second>(sums + 2048 / sizeof(Real));
   }
+}
+
+template <class Real, int D, class Physics>
+void sum_row(const Physics& physics, const Store<Real, D>& store, const Rows<D>& row, bool rough,
+             Real* sums) {
+  if (rough) return sum_vectors<true>(physics, store, row, sums);
+  sum_vectors<false>(physics, store, row, sums);
 }
 
 /// `sums` covers the block, as `Store::padded` numbers it.
@@ -72,8 +75,8 @@ struct LaneReadings {
   Array<double, width> leads{};
   Index count = 0;
 
-  /// The densities of a vector with some fluid, and 0 in its other lanes.
-  template <int D, class Physics>
+  /// The densities of a vector with some fluid, and 0 in its other lanes if it is `Masked`.
+  template <bool Masked, int D, class Physics>
   RELAXLB_INLINE Lanes<Real> include(const Physics& physics, const Real* lagging,
                                      const Site<D>& row, const Vec<D>& along, Index first,
                                      LaneMask fluid) {
@@ -81,8 +84,8 @@ struct LaneReadings {
     const int some_fluid = std::countr_zero(fluid);
     const LaneSites<Real, D> sites{
         row, along, static_cast<double>(first),
-        chosen_or(fluid, lane_numbers<Real>(), all_lanes(static_cast<Real>(some_fluid)))};
-    Lanes<Real> rho = chosen_or(fluid, Lanes<Real>::at(lagging), all_lanes(lagging[some_fluid]));
+        masked_or<Masked>(fluid, lane_numbers<Real>(), static_cast<Real>(some_fluid))};
+    Lanes<Real> rho = masked_or<Masked>(fluid, Lanes<Real>::at(lagging), lagging[some_fluid]);
     Lanes<Real> lead;
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
@@ -92,8 +95,8 @@ struct LaneReadings {
       lowest[lane] = min(cell.value, lowest[lane]);
       highest[lane] = max(cell.value, highest[lane]);
     }
-    rho = chosen_or(fluid, rho, Lanes<Real>{});
-    lead = chosen_or(fluid, lead, Lanes<Real>{});
+    rho = masked_or<Masked>(fluid, rho, Real(0));
+    lead = masked_or<Masked>(fluid, lead, Real(0));
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
       sums[lane] += rho[lane];
@@ -111,6 +114,19 @@ struct LaneReadings {
             static_cast<double>(count)};
   }
 };
+
+/// Writes `count` lanes into a row of the caller's field from the cell `first` on, if there is one.
+template <class Real>
+RELAXLB_INLINE void put(const Lanes<Real> rho, Index first, Index count, Real* row, Index stride) {
+  if (row == nullptr) return;
+  if (stride == 1 && count == lane_count<Real>) {
+    prefetch(row + first + 1024 / sizeof(Real));
+    rho.store(row + first);
+  } else {
+    const auto values = rho.array();
+    for (int lane = 0; lane < count; ++lane) row[(first + lane) * stride] = values[lane];
+  }
+}
 
 /// Rows are read in pieces whose sums stay in the first cache level.
 inline constexpr Index piece_length = 1024;
@@ -143,19 +159,20 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Reading read_pieces(
     const RowPores<Real, D> pores(store, origin);
     const Site<D> start = site_of(origin, request.step);
     Real* const out = request.field.data == nullptr ? nullptr : &request.field[origin];
-    for (Index first = begin; first < end; first += width, sums += width) {
+    Index first = begin;
+    const Index whole_end = store.pores.is_rough(row) ? begin : end / width * width;
+    for (; first < whole_end; first += width, sums += width) {
+      const LaneMask all = first_lanes(width);
+      put(readings.template include<false>(physics, sums, start, along, first, all), first, width,
+          out, stride);
+      prefetch(sums + 1024 / sizeof(Real));
+    }
+    for (; first < end; first += width, sums += width) {
       const LaneMask fluid = pores.fluid(first);
       Lanes<Real> rho{};
-      if (fluid != 0) rho = readings.include(physics, sums, start, along, first, fluid);
-      if (out == nullptr) continue;
-      const Index within = pores.within(first);
-      if (stride == 1 && within == width) {
-        prefetch(out + first + 1024 / sizeof(Real));
-        prefetch(sums + 1024 / sizeof(Real));
-        rho.store(out + first);
-      } else {
-        for (Index lane = 0; lane < within; ++lane) out[(first + lane) * stride] = rho[lane];
-      }
+      if (fluid != 0)
+        rho = readings.template include<true>(physics, sums, start, along, first, fluid);
+      put(rho, first, pores.within(first), out, stride);
     }
     begin = end < numbering.row_length ? end : 0;
     if (begin == 0) {

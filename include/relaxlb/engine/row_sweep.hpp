@@ -38,12 +38,27 @@ template <class Real, int D, class Physics>
   for (Index n = links.begin; n < links.end; ++n) close_link(physics, store, n, step);
 }
 
+/// For rows with no solid cell or closed link.
+template <class Real, int D, class Physics>
+Tally update_smooth(const Physics& physics, const Store<Real, D>& store, const Rows<D>& rows,
+                    Lookahead& lookahead) {
+  Rows<D> whole = rows;
+  Rows<D> tail = rows;
+  whole.end = tail.begin = rows.end / lane_count<Real> * lane_count<Real>;
+  Tally tally;
+  if (whole.begin < whole.end)
+    tally = update_lanes<Vectors::whole>(physics, store, whole, lookahead);
+  if (tail.begin < tail.end)
+    tally.merge(update_lanes<Vectors::tail>(physics, store, tail, lookahead));
+  return tally;
+}
+
 /// The geometry alone decides which loop a row takes, so the rounding does not depend on the
 /// tiling.
 template <class Real, int D, class Physics>
 Tally update_cells_of(const Physics& physics, const Store<Real, D>& store, const Rows<D>& rows,
                       Index first_row, Lookahead& lookahead) {
-  if (store.pores.bits == nullptr) return update_lanes<false>(physics, store, rows, lookahead);
+  if (store.pores.bits == nullptr) return update_smooth(physics, store, rows, lookahead);
   Tally tally;
   Rows<D> alike = rows;
   for (Index row = 0; row < rows.count; row += alike.count) {
@@ -53,8 +68,8 @@ Tally update_cells_of(const Physics& physics, const Store<Real, D>& store, const
            store.pores.is_rough(first_row + row + alike.count) == rough) {
       ++alike.count;
     }
-    tally.merge(rough ? update_lanes<true>(physics, store, alike, lookahead)
-                      : update_lanes<false>(physics, store, alike, lookahead));
+    tally.merge(rough ? update_lanes<Vectors::rough>(physics, store, alike, lookahead)
+                      : update_smooth(physics, store, alike, lookahead));
     alike.origin[store.layout.next_axis] += alike.count;
   }
   return tally;

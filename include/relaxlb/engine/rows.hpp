@@ -3,7 +3,7 @@
 // How a CPU's kernels see cells: as rows, and a row as vectors.
 
 #include <bit>
-#include <relaxlb/core/lanes.hpp>
+#include <relaxlb/core/lane_moves.hpp>
 #include <relaxlb/engine/store.hpp>
 
 namespace relaxlb::detail {
@@ -18,6 +18,7 @@ struct Rows {
   Index begin;
   Index end;
   Index step;
+  bool alone = false;  // no other thread is at work on a neighbour of these cells
 };
 
 /// Which cells of one row are fluid, and which of their links are closed.
@@ -30,15 +31,9 @@ class RowPores {
         length_(store.layout.numbering.row_length) {}
 
   /// Of the vector that starts at the cell `first`.
-  LaneMask closed(Index first, int population) const {
+  StoredMask<Real> closed(Index first, int population) const {
     const auto cell = static_cast<std::size_t>(first);
-    const std::uint16_t& word = bits_[cell / granule * stride_][population];
-    // A whole word or byte goes from memory to a mask register with no shift.
-    if constexpr (lane_count<Real> == granule) return word;
-    if constexpr (lane_count<Real> == 8 && std::endian::native == std::endian::little) {
-      return reinterpret_cast<const std::uint8_t*>(&word)[cell / 8 % 2];
-    }
-    return LaneMask{word} >> cell % granule;
+    return {bits_[cell / granule * stride_][population], static_cast<unsigned>(cell % granule)};
   }
 
   LaneMask fluid(Index first) const {
@@ -65,6 +60,19 @@ class RowPores {
   Index length_;
 };
 
+/// The vectors that start from `begin` up to `end`.
+template <class Real>
+struct VectorRange {
+  Index begin;
+  Index end;
+
+  bool empty() const { return begin >= end; }
+  int size() const {
+    return static_cast<int>(static_cast<std::size_t>(end - begin) / lane_count<Real>);
+  }
+  Index take() { return std::exchange(begin, begin + lane_count<Real>); }
+};
+
 /// Some of the vectors that start at `begin` and the `reach` cells after it. Listing them first
 /// keeps a branch that cannot be predicted out of the loop over them.
 template <class Real>
@@ -75,20 +83,12 @@ struct VectorSet {
   Index begin;
   std::uint64_t members = 0;
 
-  static Index last_of(Index begin, Index end) {
-    return static_cast<Index>(static_cast<std::uint64_t>(min(end - begin, reach) - 1) / width);
-  }
-
-  static VectorSet all(Index begin, Index end) {
-    return {begin, ~std::uint64_t{0} >> (63 - last_of(begin, end))};
-  }
-
   template <int D>
   static VectorSet with_fluid(const RowPores<Real, D>& pores, Index begin, Index end) {
     VectorSet set{begin};
-    for (Index n = last_of(begin, end); n >= 0; --n) {
-      const LaneMask fluid = pores.closed(begin + n * width, DdQ<D>::rest) & first_lanes(width);
-      set.members = 2 * set.members + (fluid != 0 ? 1 : 0);
+    for (Index n = (end - begin - 1) / granule; n >= 0; --n) {
+      const unsigned word = pores.closed(begin + n * granule, DdQ<D>::rest).word;
+      set.members = set.members << (granule / width) | vectors_with_any<Real>(word);
     }
     return set;
   }
@@ -189,8 +189,10 @@ struct RowSlots {
     }
   }
 
-  /// The processor's own prefetcher starts too late on so many streams.
+  /// The processor's own prefetcher starts too late on so many streams, for vectors as wide as a
+  /// line. With narrower ones the added instructions cost more than they save.
   void prefetch_after(Index first, int lines = 4) const {
+    if (vector_bytes < cache_line_bytes) return;
     RELAXLB_UNROLL
     for (int i = 0; i < q; ++i) prefetch(own[i] + first + lines * cache_line_bytes / sizeof(Real));
   }

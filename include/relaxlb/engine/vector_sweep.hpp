@@ -24,7 +24,8 @@ struct Staged {
 
 /// How many vectors go through each stage together.
 template <class Physics>
-inline constexpr int batch_size = Physics::has_source || Physics::Inputs::calls ? 8 : 1;
+inline constexpr int batch_size =
+    Physics::has_source || Physics::Inputs::calls ? 8 * cache_line_bytes / vector_bytes : 1;
 
 /// All that the update of one row works on.
 template <class Real, int D, class Physics>
@@ -35,6 +36,7 @@ struct Row {
   typename Physics::Inputs inputs;
   Site<D> start;
   const Vec<D>& along;
+  bool alone;
 };
 
 enum class Vectors : std::uint8_t {
@@ -145,18 +147,21 @@ class RowUpdate {
   }
 
   RELAXLB_INLINE Lanes<Real> in_fluid(Index first, const Lanes<Real>& values, Real other) const {
-    if constexpr (masked) return chosen_or(fluid(first), values, all_lanes(other));
-    return values;
+    return masked_or<masked>(fluid(first), values, other);
   }
 
   RELAXLB_INLINE void send(Index first, const Array<Lanes<Real>, q>& leaving) const {
-    if constexpr (masked) {
-      const LaneMask chosen = fluid(first);
+    const LaneMask chosen = fluid(first);
+    // Blending rewrites slots that are a neighbour's, so its thread must not be at work.
+    if (masked && (quick_masked_stores || !row_.alone)) {
       RELAXLB_UNROLL
       for (int i = 0; i < q; ++i) store_lanes(chosen, leaving[i], row_.slots.own[i] + first);
-    } else {
-      RELAXLB_UNROLL
-      for (int i = 0; i < q; ++i) leaving[i].store(row_.slots.own[i] + first);
+      return;
+    }
+    RELAXLB_UNROLL
+    for (int i = 0; i < q; ++i) {
+      Real* const slots = row_.slots.own[i] + first;
+      (masked ? chosen_or(chosen, leaving[i], Lanes<Real>::at(slots)) : leaving[i]).store(slots);
     }
   }
 
@@ -168,8 +173,8 @@ class RowUpdate {
 /// A callable, a source's lead and the limiter are each a long chain of operations, which would
 /// hold up all that comes after it. In loops of their own the chains overlap, and the limiter
 /// leaves out the vectors that are within their bounds.
-template <Vectors Kind, class Real, int D, class Physics, class LookAhead>
-RELAXLB_INLINE void update_vectors(const Row<Real, D, Physics>& row, VectorSet<Real> vectors,
+template <Vectors Kind, class Real, int D, class Physics, class Set, class LookAhead>
+RELAXLB_INLINE void update_vectors(const Row<Real, D, Physics>& row, Set vectors,
                                    const LookAhead& look_ahead, LaneTallies<Real>& tallies) {
   constexpr int batch = Kind == Vectors::tail ? 1 : batch_size<Physics>;
   const RowUpdate<Kind, Real, D, Physics> update(row);
@@ -178,34 +183,39 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, Physics>& row, VectorSet<R
   // makes no call before it. A prefetch counts as one.
   do {
     const int count = batch == 1 ? 1 : clamp(vectors.size(), 1, batch);
-    Indices<batch> firsts;
     Array<Staged<Real, D>, batch> staged;
     Array<decltype(update.load_inputs(0)), batch> inputs;
-    RELAXLB_KEEP_ROLLED
-    for (int n = 0; n < count; ++n) {
-      firsts[n] = vectors.take();
-      if constexpr (Physics::Inputs::calls) inputs[n] = update.load_inputs(firsts[n]);
-      if constexpr (Physics::has_source) update.add_up(firsts[n], staged[n]);
-    }
-    if constexpr (Physics::has_source) {
+    if constexpr (batch_size<Physics> > 1) {
+      Set early = vectors;
       RELAXLB_KEEP_ROLLED
       for (int n = 0; n < count; ++n) {
-        update.find_lead(firsts[n], staged[n], tallies);
-        look_ahead(firsts[n]);
+        const Index first = early.take();
+        if constexpr (Physics::Inputs::calls) inputs[n] = update.load_inputs(first);
+        if constexpr (Physics::has_source) update.add_up(first, staged[n]);
+      }
+    }
+    if constexpr (Physics::has_source) {
+      Set leading = vectors;
+      RELAXLB_KEEP_ROLLED
+      for (int n = 0; n < count; ++n) {
+        const Index first = leading.take();
+        update.find_lead(first, staged[n], tallies);
+        look_ahead(first);
       }
     }
     RELAXLB_KEEP_ROLLED
     for (int n = 0; n < count; ++n) {
+      const Index first = vectors.take();
       Staged<Real, D> own;
-      if constexpr (!Physics::has_source) update.add_up(firsts[n], own);
+      if constexpr (!Physics::has_source) update.add_up(first, own);
       const auto& stage = Physics::has_source ? staged[n] : own;
       if constexpr (Physics::Inputs::calls) {
-        overshooting.insert_if(update.collide(firsts[n], stage, inputs[n], tallies), firsts[n]);
+        overshooting.insert_if(update.collide(first, stage, inputs[n], tallies), first);
       } else {
-        overshooting.insert_if(
-            update.collide(firsts[n], stage, update.load_inputs(firsts[n]), tallies), firsts[n]);
+        overshooting.insert_if(update.collide(first, stage, update.load_inputs(first), tallies),
+                               first);
       }
-      if constexpr (!Physics::has_source) look_ahead(firsts[n]);
+      if constexpr (!Physics::has_source) look_ahead(first);
     }
   } while (Kind != Vectors::tail && !vectors.empty());
   if constexpr (Physics::limits) {
@@ -213,8 +223,8 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, Physics>& row, VectorSet<R
   }
 }
 
-/// Updates rows that are all `Rough`, or none of them.
-template <bool Rough, class Real, int D, class Physics>
+/// Updates the same vectors, all of one `Kind`, in some rows.
+template <Vectors Kind, class Real, int D, class Physics>
 RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(
     const Physics& shared_physics, const Store<Real, D>& store, const Rows<D>& rows,
     Lookahead& lookahead) {
@@ -222,6 +232,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(
   // NOLINTNEXTLINE(performance-unnecessary-copy-initialization)
   const std::conditional_t<sizeof(Physics) <= 2048, Physics, const Physics&> physics =
       shared_physics;
+  constexpr bool rough = Kind == Vectors::rough;
   // Enough for the quarter of a tile's rows that is new at each level.
   constexpr int strip_count = 2 + (Physics::array_count + 1) / 2;
   const Layout<D>& layout = store.layout;
@@ -229,7 +240,8 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(
   const Vec<D> along = cast<double>(layout.numbering.along_row);
   const Index begin = rows.begin;
   const Index end = rows.end;
-  const Index tail = end / lane_count<Real> * lane_count<Real>;
+  const Index stride = layout.strides[next_axis];
+  const bool alone = rows.alone;
   const bool wraps_first = layout.rows_wrap && begin == 0;
   const bool wraps_last = layout.rows_wrap && end == layout.numbering.row_length;
   const RowEnds<Real> ends(store, rows.step);
@@ -239,10 +251,13 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(
   Indices<D> origin = rows.origin;
   Index rows_left = rows.count;
   do {
-    Array<const char*, strip_count> strips;
-    RELAXLB_UNROLL
-    for (int k = 0; k < strip_count; ++k) strips[k] = lookahead.take(slots.own[0] + begin);
+    Array<const char*, strip_count> strips{};
+    if constexpr (Kind != Vectors::tail) {
+      RELAXLB_UNROLL
+      for (int k = 0; k < strip_count; ++k) strips[k] = lookahead.take(slots.own[0] + begin);
+    }
     const auto look_ahead = [&](Index first) {
+      if (Kind == Vectors::tail) return;
       if (vector_bytes < cache_line_bytes && first * sizeof(Real) % cache_line_bytes != 0) return;
       RELAXLB_UNROLL
       for (int k = 0; k < strip_count; ++k) {
@@ -257,22 +272,25 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(
                                     pores,
                                     physics.row_inputs(origin, layout.row_axis),
                                     site_of(origin, rows.step),
-                                    along};
-    if constexpr (Rough) {
-      for (Index part = begin; part < end; part += VectorSet<Real>::reach) {
-        const auto vectors = VectorSet<Real>::with_fluid(pores, part, end);
-        if (!vectors.empty()) update_vectors<Vectors::rough>(row, vectors, look_ahead, tallies);
+                                    along,
+                                    alone};
+    Index part = begin;
+    do {
+      // A set of vectors has a limited reach.
+      const Index part_end =
+          rough || Physics::limits ? min(part + VectorSet<Real>::reach, end) : end;
+      if constexpr (rough) {
+        const auto vectors = VectorSet<Real>::with_fluid(pores, part, part_end);
+        if (!vectors.empty()) update_vectors<Kind>(row, vectors, look_ahead, tallies);
+      } else {
+        update_vectors<Kind>(row, VectorRange<Real>{part, part_end}, look_ahead, tallies);
       }
-    } else {
-      for (Index part = begin; part < tail; part += VectorSet<Real>::reach) {
-        update_vectors<Vectors::whole>(row, VectorSet<Real>::all(part, tail), look_ahead, tallies);
-      }
-      if (tail < end) update_vectors<Vectors::tail>(row, {tail, 1}, look_ahead, tallies);
-    }
+      part = part_end;
+    } while (part < end);
     ends.mirror(slots.own[DdQ<D>::rest] - store.populations,
-                wraps_first && (!Rough || pores.is_fluid(0)),
-                wraps_last && (!Rough || pores.is_fluid(end - 1)));
-    slots.advance(layout.strides[next_axis]);
+                wraps_first && (!rough || pores.is_fluid(0)),
+                wraps_last && (!rough || pores.is_fluid(end - 1)));
+    slots.advance(stride);
     RELAXLB_UNROLL
     for (int a = 0; a < D; ++a) origin[a] += Index{a == next_axis};
   } while (--rows_left > 0);

@@ -47,44 +47,73 @@ KOKKOS_FORCEINLINE_FUNCTION Array<Real, D> gained_flux(Real rho, [[maybe_unused]
   }
 }
 
+/// The moving populations after a collision with any rates and flux.
+template <bool SingleTime, class Medium, class Real, int D>
+KOKKOS_FORCEINLINE_FUNCTION void relax_moving(Populations<Real, D>& f, const Moments<Real, D>& m,
+                                              Real produced, const Medium& medium,
+                                              const Rates<Real, Array<Real, D>>& rates) {
+  const Real gain = Medium::has_source ? rates.psi * m.rho + produced : rates.psi * m.rho;
+  const Shares<Real, D>& shares = medium.shares();
+  const Array<Real, D> phi_rates = SingleTime ? filled<D>(rates.psi) : rates.phi;
+  const Array<Real, D> flux_gain = gained_flux(m.rho, produced, medium, phi_rates);
+  RELAXLB_UNROLL
+  for (int a = 0; a < D; ++a) {
+    Real even = shares.even[a] * gain;
+    if constexpr (!SingleTime) even += (phi_rates[a] - rates.psi) / 2 * m.psi[a];
+    const Real odd = shares.odd[a] * flux_gain[a];
+    f[DdQ<D>::plus(a)] = (1 - phi_rates[a]) * f[DdQ<D>::plus(a)] + (even + odd);
+    f[DdQ<D>::minus(a)] = (1 - phi_rates[a]) * f[DdQ<D>::minus(a)] + (even - odd);
+  }
+}
+
+/// The same for one rate and a linear flux, where only one operation on each has to wait for rho.
+template <int D, class Medium, class Real>
+KOKKOS_FORCEINLINE_FUNCTION void relax_carried(Populations<Real, D>& f, Real rho, Real produced,
+                                               const Medium& medium, Real rate) {
+  // A constant rate goes into the slopes, which compilers then work out once for many cells.
+  constexpr bool in_slopes = Medium::constant_rates && !Medium::has_source;
+  const Real scale = in_slopes ? rate : 1;
+  const Real gain = in_slopes ? rho : Medium::has_source ? rate * rho + produced : rate * rho;
+  const Shares<Real, D>& shares = medium.shares();
+  const Array<Real, D> velocity = medium.unit_flux();
+  RELAXLB_UNROLL
+  for (int a = 0; a < D; ++a) {
+    Real& plus = f[DdQ<D>::plus(a)];
+    Real& minus = f[DdQ<D>::minus(a)];
+    const Real even = scale * shares.even[a];
+    const Real odd = scale * shares.odd[a] * velocity[a];
+    const Real plus_gain = (Medium::constant_velocity ? scale * shares.plus[a] : even + odd) * gain;
+    const Real minus_gain =
+        (Medium::constant_velocity ? scale * shares.minus[a] : even - odd) * gain;
+    if constexpr (Medium::shifted) {
+      const Real reference_flux = odd * ((in_slopes ? 1 : rate) * medium.absolute(0));
+      plus = plus_gain + ((1 - rate) * plus + reference_flux);
+      minus = minus_gain + ((1 - rate) * minus - reference_flux);
+    } else {
+      plus = plus_gain + (1 - rate) * plus;
+      minus = minus_gain + (1 - rate) * minus;
+    }
+  }
+}
+
 /// f - K (f - G) for the standard moment map and equilibrium, with K's entries multiplied out,
 /// plus the change in G from what a source has `produced`.
 ///
-/// Going through the moments takes 36 operations in 3D and this takes 25 to 31. Compilers cannot
+/// Going through the moments takes 36 operations in 3D and this takes 24 to 31. Compilers cannot
 /// make the change, because it reorders the rounding. The rest population takes what the others
 /// leave: products with a weight of 1/3 round more often one way, and the mass would drift.
 template <bool SingleTime, class Medium, class Real, int D>
 KOKKOS_FORCEINLINE_FUNCTION void collide_folded(Populations<Real, D>& f, const Moments<Real, D>& m,
-                                                [[maybe_unused]] Real produced,
-                                                const Medium& medium,
+                                                Real produced, const Medium& medium,
                                                 const Rates<Real, Array<Real, D>>& rates) {
-  const Real psi_rate = rates.psi;
-  Real gain = psi_rate * m.rho;
-  if constexpr (Medium::has_source) gain += produced;
-
-  const Shares<Real, D>& shares = medium.shares();
-  Array<Real, D> phi_rates{};
-  RELAXLB_UNROLL
-  for (int a = 0; a < D; ++a) phi_rates[a] = SingleTime ? psi_rate : rates.phi[a];
-  const Array<Real, D> flux_gain = gained_flux(m.rho, produced, medium, phi_rates);
+  if constexpr (SingleTime && Medium::has_velocity) {
+    relax_carried<D>(f, m.rho, produced, medium, rates.psi);
+  } else {
+    relax_moving<SingleTime>(f, m, produced, medium, rates);
+  }
   Array<Real, D> moving{};
   RELAXLB_UNROLL
-  for (int a = 0; a < D; ++a) {
-    const Real phi_rate = phi_rates[a];
-    Real& plus = f[DdQ<D>::plus(a)];
-    Real& minus = f[DdQ<D>::minus(a)];
-    if constexpr (SingleTime && Medium::flux_is_density) {
-      plus = (1 - phi_rate) * plus + shares.plus[a] * gain;
-      minus = (1 - phi_rate) * minus + shares.minus[a] * gain;
-    } else {
-      Real even = shares.even[a] * gain;
-      if constexpr (!SingleTime) even += (phi_rate - psi_rate) / 2 * m.psi[a];
-      const Real odd = shares.odd[a] * flux_gain[a];
-      plus = (1 - phi_rate) * plus + (even + odd);
-      minus = (1 - phi_rate) * minus + (even - odd);
-    }
-    moving[a] = plus + minus;
-  }
+  for (int a = 0; a < D; ++a) moving[a] = f[DdQ<D>::plus(a)] + f[DdQ<D>::minus(a)];
   f[DdQ<D>::rest] = (Medium::has_source ? m.rho + produced : m.rho) - sum(moving);
 }
 

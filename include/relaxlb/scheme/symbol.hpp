@@ -15,7 +15,6 @@ struct Frozen {
   static constexpr bool has_source = false;
   static constexpr bool isotropic = false;
   static constexpr bool has_velocity = false;
-  static constexpr bool flux_is_density = true;
 
   Vec<D> velocity{};
   Vec<D> weights{};

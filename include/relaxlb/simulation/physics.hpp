@@ -79,7 +79,8 @@ struct Physics {
     static constexpr bool isotropic = Number<DiffusivityType> && !couples_axes;
     static constexpr bool has_velocity = Flux::linear;
     static constexpr bool shifted = shifts;  // densities count from the reference
-    static constexpr bool flux_is_density = constant_velocity && !shifts;
+    static constexpr bool constant_velocity = Physics::constant_velocity;
+    static constexpr bool constant_rates = constant_diffusivity;
     const Physics& physics;
     Place<d> place;
     CellInputs inputs{};
