@@ -148,8 +148,11 @@ struct Problems {
   static Workload doing(void (*action)(Simulation&, const Field&)) {
     const auto sim = std::make_shared<Simulation>(stated(wind, 0.05));
     sim->initialize(Hill{});
-    return {[=, field = block_view<Field>(0)](lb::Index) { action(*sim, field); }, sim->summary(),
-            static_cast<double>(sim->grid().cell_count())};
+    const auto repeat = [=, field = block_view<Field>(0)](lb::Index count) {
+      while (count-- > 0) action(*sim, field);
+    };
+    repeat(4);
+    return {repeat, sim->summary(), static_cast<double>(sim->grid().cell_count())};
   }
 
   static Workload step_and_density() {

@@ -34,9 +34,9 @@ void add_problems(const std::string& group, const std::string& suffix, const std
   using Problems = bench::Problems<Real>;
   using Kokkos::LayoutLeft;
   using Kokkos::LayoutRight;
-  const auto add = [&](const char* name, std::function<bench::Workload()> make, bool once = false) {
+  const auto add = [&](const char* name, std::function<bench::Workload()> make) {
     cases.push_back(
-        {group, name + suffix, std::move(make), bench::limit_sweep<Real, 7>, once, plain<Real>});
+        {group, name + suffix, std::move(make), bench::limit_sweep<Real, 7>, false, plain<Real>});
   };
   add("source", Problems::template source<Real>);
   if (sizeof(Real) == 4) add("source of doubles", Problems::template source<double>);
@@ -53,9 +53,9 @@ void add_problems(const std::string& group, const std::string& suffix, const std
   add("Bounded", Problems::bounded);
   add("Bounded on fronts", Problems::bounded_fronts);
   add("pulse on zero", Problems::pulse);
-  add("step + density", Problems::step_and_density, true);
-  add("density", Problems::density, true);
-  add("mass", Problems::mass, true);
+  add("step + density", Problems::step_and_density);
+  add("density", Problems::density);
+  add("mass", Problems::mass);
 }
 
 template <class Real, class Collision>
@@ -184,8 +184,7 @@ int main(int argc, char** argv) {
     if (cases.empty()) throw std::runtime_error("--only names no case; try " + groups);
     std::string table =
         "group,case,ranks,threads,mlups,limit,of_limit,of_256,set_up_steps,bytes_per_cell,messages,"
-        "message_"
-        "bytes";
+        "message_bytes";
     const lb::Summary summary = plain<double>().summary;
     if (speaks) fmt::print("{}\n\n", summary);
     if (speaks) print_aligned(table);

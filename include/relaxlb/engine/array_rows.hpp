@@ -28,36 +28,45 @@ class ArrayRows {
   /// Fills N vectors from the cell `first` on, and reads no more than `count` cells.
   template <class Real>
   RELAXLB_INLINE void load(Index first, Index count, Lanes<Real>* into) const {
-    constexpr int width = lane_count<Real>;
-    if (packing_ == Packing::contiguous && count == width) {
+    // Copied a vector at a time, the values stay in registers whichever way they came.
+    typename Lanes<Real>::Vector vectors[N];
+    const auto keep = [&](const Array<Lanes<Real>, N>& loaded) {
       RELAXLB_UNROLL
-      for (int n = 0; n < N; ++n) load_as(rows_[n] + first, into[n]);
-    } else if (N > 1 && packing_ == Packing::interleaved && count == width) {
-      const Array<Lanes<Real>, N> apart =
-          Interleaved<std::remove_const_t<T>, Real, N>::at(rows_[0] + opaque(first) * N);
+      for (int n = 0; n < N; ++n) vectors[n] = loaded[n].vector;
+    };
+    const bool whole = count == lane_count<Real>;
+    if (packing_ == Packing::contiguous && whole) {
       RELAXLB_UNROLL
-      for (int n = 0; n < N; ++n) into[n] = apart[n];
+      for (int n = 0; n < N; ++n) vectors[n] = adjacent<Real>(rows_[n] + first).vector;
+    } else if (N > 1 && packing_ == Packing::interleaved && whole) {
+      keep(Interleaved<std::remove_const_t<T>, Real, N>::at(rows_[0] + opaque(first) * N));
     } else {
-      first = opaque(first);
-      RELAXLB_ALL_LANES
-      for (int lane = 0; lane < width; ++lane) {
-        const Index cell = first + min(Index{lane}, count - 1);
-        RELAXLB_UNROLL
-        for (int n = 0; n < N; ++n) into[n][lane] = static_cast<Real>(rows_[n][cell * steps_[n]]);
-      }
+      keep(gathered<Real>(opaque(first), count));
     }
+    RELAXLB_UNROLL
+    for (int n = 0; n < N; ++n) into[n].vector = vectors[n];
   }
 
  private:
   template <class Real>
-  static void load_as(const T* values, Lanes<Real>& into) {
+  RELAXLB_INLINE static Lanes<Real> adjacent(const T* values) {
     if constexpr (std::same_as<std::remove_const_t<T>, Real>) {
-      into = Lanes<Real>::at(values);
+      return Lanes<Real>::at(values);
     } else {
-      RELAXLB_ALL_LANES
-      for (int lane = 0; lane < lane_count<Real>; ++lane)
-        into[lane] = static_cast<Real>(values[lane]);
+      return Interleaved<std::remove_const_t<T>, Real, 1>::at(values)[0];
     }
+  }
+
+  template <class Real>
+  RELAXLB_INLINE Array<Lanes<Real>, N> gathered(Index first, Index count) const {
+    Array<Lanes<Real>, N> values;
+    RELAXLB_ALL_LANES
+    for (int lane = 0; lane < lane_count<Real>; ++lane) {
+      const Index cell = first + min(Index{lane}, count - 1);
+      RELAXLB_UNROLL
+      for (int n = 0; n < N; ++n) values[n][lane] = static_cast<Real>(rows_[n][cell * steps_[n]]);
+    }
+    return values;
   }
 
   enum class Packing : std::uint8_t { contiguous, interleaved, any };
