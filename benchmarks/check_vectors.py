@@ -19,13 +19,13 @@ def main() -> None:
     counts: list[int] = []
     for function in listing.split("\n\n"):
         title = function.partition("\n")[0]
-        kernel = re.search(r"update_lanes<(true|false), (\w+), (\d)", title)
+        kernel = re.search(r"update_lanes<\S*Vectors\)(\d), (\w+), (\d)", title)
         if not kernel or ".cold" in title:
             continue
         counts.append(len(re.findall(rf"(add|mul|sub)\d*p[sd] .*%{register}", function)))
         parts = re.findall(PARTS, title)
         name = f"D={kernel[3]} {kernel[2]} {' '.join(dict.fromkeys(parts))}"
-        kind = "rough" if kernel[1] == "true" else "open"
+        kind = ("whole", "tail", "rough")[int(kernel[1])]
         print(f"{name:44} {kind:6} {counts[-1]} operations on {register}")
     if not counts or min(counts) < 10:
         raise SystemExit("a kernel is not vectorised")

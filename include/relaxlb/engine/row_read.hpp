@@ -41,7 +41,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] void sum_vectors(const Phys
   for (Index first = row.begin; first < end; first += lane_count<Real>, sums += lane_count<Real>) {
     Array<Lanes<Real>, DdQ<D>::size> gathered;
     slots.template add_up<Rough>(physics, pores, first, gathered, sums);
-    slots.prefetch_after(first);
+    slots.template prefetch_after<Rough>(first);
     prefetch<CacheLevel::second>(sums + 2048 / sizeof(Real));
   }
 }

@@ -189,10 +189,11 @@ struct RowSlots {
     }
   }
 
-  /// The processor's own prefetcher starts too late on so many streams, for vectors as wide as a
-  /// line. With narrower ones the added instructions cost more than they save.
+  /// The processor's own prefetcher starts too late on so many streams. With vectors narrower
+  /// than a line the added instructions cost more than they save, unless the row is `Rough`.
+  template <bool Rough>
   void prefetch_after(Index first, int lines = 4) const {
-    if (vector_bytes < cache_line_bytes) return;
+    if (!Rough && vector_bytes < cache_line_bytes) return;
     RELAXLB_UNROLL
     for (int i = 0; i < q; ++i) prefetch(own[i] + first + lines * cache_line_bytes / sizeof(Real));
   }

@@ -190,7 +190,7 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, Physics>& row, Set vectors
       RELAXLB_KEEP_ROLLED
       for (int n = 0; n < count; ++n) {
         const Index first = early.take();
-        if constexpr (Physics::Inputs::calls) inputs[n] = update.load_inputs(first);
+        inputs[n] = update.load_inputs(first);
         if constexpr (Physics::has_source) update.add_up(first, staged[n]);
       }
     }
@@ -209,7 +209,7 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, Physics>& row, Set vectors
       Staged<Real, D> own;
       if constexpr (!Physics::has_source) update.add_up(first, own);
       const auto& stage = Physics::has_source ? staged[n] : own;
-      if constexpr (Physics::Inputs::calls) {
+      if constexpr (batch_size<Physics> > 1) {
         overshooting.insert_if(update.collide(first, stage, inputs[n], tallies), first);
       } else {
         overshooting.insert_if(update.collide(first, stage, update.load_inputs(first), tallies),
@@ -258,12 +258,14 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(
     }
     const auto look_ahead = [&](Index first) {
       if (Kind == Vectors::tail) return;
-      if (vector_bytes < cache_line_bytes && first * sizeof(Real) % cache_line_bytes != 0) return;
+      // Once a line is enough, but in a rough row that branch could not be predicted.
+      constexpr bool skips = !rough && vector_bytes < cache_line_bytes;
+      if (skips && first * sizeof(Real) % cache_line_bytes != 0) return;
       RELAXLB_UNROLL
       for (int k = 0; k < strip_count; ++k) {
         prefetch<CacheLevel::second>(strips[k] + (first - begin) * Index{sizeof(Real)});
       }
-      slots.prefetch_after(first, max(batch_size<Physics>, 4));
+      slots.template prefetch_after<rough>(first, batch_size<Physics> > 1 ? 8 : 4);
     };
 
     const RowPores<Real, D> pores(store, origin);
