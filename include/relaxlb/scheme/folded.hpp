@@ -66,33 +66,44 @@ KOKKOS_FORCEINLINE_FUNCTION void relax_moving(Populations<Real, D>& f, const Mom
   }
 }
 
-/// The same for one rate and a linear flux, where only one operation on each has to wait for rho.
-template <int D, class Medium, class Real>
-KOKKOS_FORCEINLINE_FUNCTION void relax_carried(Populations<Real, D>& f, Real rho, Real produced,
-                                               const Medium& medium, Real rate) {
-  // A constant rate goes into the slopes, which compilers then work out once for many cells.
-  constexpr bool in_slopes = Medium::constant_rates && !Medium::has_source;
-  const Real scale = in_slopes ? rate : 1;
-  const Real gain = in_slopes ? rho : Medium::has_source ? rate * rho + produced : rate * rho;
+/// Whether the rates can go into G's slopes, which compilers then work out once for many cells.
+template <class Medium>
+concept ConstantSlopes = Medium::has_velocity && Medium::constant_rates && !Medium::has_source;
+
+/// The same for a linear flux, with one rate or constant ones. Only one operation on each
+/// population then has to wait for rho.
+template <bool SingleTime, class Medium, class Real, int D>
+KOKKOS_FORCEINLINE_FUNCTION void relax_carried(Populations<Real, D>& f, const Moments<Real, D>& m,
+                                               [[maybe_unused]] Real produced, const Medium& medium,
+                                               const Rates<Real, Array<Real, D>>& rates) {
+  constexpr bool in_slopes = ConstantSlopes<Medium>;
+  Real gain = in_slopes ? m.rho : rates.psi * m.rho;
+  if constexpr (Medium::has_source) gain += produced;
   const Shares<Real, D>& shares = medium.shares();
   const Array<Real, D> velocity = medium.unit_flux();
   RELAXLB_UNROLL
   for (int a = 0; a < D; ++a) {
-    Real& plus = f[DdQ<D>::plus(a)];
-    Real& minus = f[DdQ<D>::minus(a)];
-    const Real even = scale * shares.even[a];
-    const Real odd = scale * shares.odd[a] * velocity[a];
-    const Real plus_gain = (Medium::constant_velocity ? scale * shares.plus[a] : even + odd) * gain;
-    const Real minus_gain =
-        (Medium::constant_velocity ? scale * shares.minus[a] : even - odd) * gain;
+    const Real rate = SingleTime ? rates.psi : rates.phi[a];
+    const Real even = (in_slopes ? rates.psi : 1) * shares.even[a];
+    const Real odd = (in_slopes ? rate : 1) * shares.odd[a] * velocity[a];
+    constexpr bool stored = Medium::constant_velocity && !in_slopes;
+    const Real plus_gain = (stored ? shares.plus[a] : even + odd) * gain;
+    const Real minus_gain = (stored ? shares.minus[a] : even - odd) * gain;
+
+    Real plus = (1 - rate) * f[DdQ<D>::plus(a)];
+    Real minus = (1 - rate) * f[DdQ<D>::minus(a)];
+    if constexpr (!SingleTime) {
+      const Real mixed = (rate - rates.psi) / 2 * m.psi[a];
+      plus += mixed;
+      minus += mixed;
+    }
     if constexpr (Medium::shifted) {
       const Real reference_flux = odd * ((in_slopes ? 1 : rate) * medium.absolute(0));
-      plus = plus_gain + ((1 - rate) * plus + reference_flux);
-      minus = minus_gain + ((1 - rate) * minus - reference_flux);
-    } else {
-      plus = plus_gain + (1 - rate) * plus;
-      minus = minus_gain + (1 - rate) * minus;
+      plus += reference_flux;
+      minus -= reference_flux;
     }
+    f[DdQ<D>::plus(a)] = plus_gain + plus;
+    f[DdQ<D>::minus(a)] = minus_gain + minus;
   }
 }
 
@@ -106,8 +117,8 @@ template <bool SingleTime, class Medium, class Real, int D>
 KOKKOS_FORCEINLINE_FUNCTION void collide_folded(Populations<Real, D>& f, const Moments<Real, D>& m,
                                                 Real produced, const Medium& medium,
                                                 const Rates<Real, Array<Real, D>>& rates) {
-  if constexpr (SingleTime && Medium::has_velocity) {
-    relax_carried<D>(f, m.rho, produced, medium, rates.psi);
+  if constexpr ((SingleTime && Medium::has_velocity) || ConstantSlopes<Medium>) {
+    relax_carried<SingleTime>(f, m, produced, medium, rates);
   } else {
     relax_moving<SingleTime>(f, m, produced, medium, rates);
   }
