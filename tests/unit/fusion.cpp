@@ -144,10 +144,10 @@ TEST_CASE("The schedule is sound for any thread count, in any order of its regio
 TEST_CASE("Diamond tiles are sound, and change no bit", "[fusion]") {
   Random random(12);
   for (int trial = 0; trial < 40; ++trial) {
-    const lb::Indices<3> cells{random.integer(17, 32), random.integer(27, 40),
+    const lb::Indices<3> cells{random.integer(128, 140), random.integer(27, 40),
                                random.integer(27, 40)};
-    const lb::Tiling tiling{random.integer(2, 30), random.integer(17000, 40000),
-                            random.one_of({1, 2000000, 90000000})};
+    const lb::Tiling tiling{random.integer(2, 30), random.integer(80000, 240000),
+                            random.one_of({1, 10000000, 450000000})};
     const Index threads = random.one_of({1, 1, 2, 3, 6});
     CAPTURE(trial, threads);
     REQUIRE(lb::detail::shape_tiles(cells, 56, threads, tiling).diamond > 0);

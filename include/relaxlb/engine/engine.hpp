@@ -237,7 +237,7 @@ class Engine {
       update_box(box, first_level + level, first_level == 0 && level > 0, lookahead, tally);
     };
     const auto expect = [&](const Box<D>& box, Index) {
-      if (Lookahead::pays_for(store)) lookahead.expect(store, arrays_, box);
+      if (shape_.long_rows) lookahead.expect(store, arrays_, box);
     };
     TileOrder<D>(region, shape_, count, visit, expect).run();
     return tally;

@@ -16,12 +16,6 @@ using ByteArray = Strided<const char, D>;
 /// waits. So each row that is updated prefetches a few strips.
 class Lookahead {
  public:
-  /// Short strips take longer to list than to wait for.
-  template <class Real, int D>
-  static bool pays_for(const Store<Real, D>& store) {
-    return store.layout.numbering.row_length * sizeof(Real) >= 1024;
-  }
-
   /// Adds the rows of a box, which is in storage order. What an earlier level left is dropped.
   template <class Real, int D>
   void expect(const Store<Real, D>& store, const std::vector<ByteArray<D>>& arrays,

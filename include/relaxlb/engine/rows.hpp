@@ -3,6 +3,7 @@
 // How a CPU's kernels see cells: as rows, and a row as vectors.
 
 #include <bit>
+#include <cstring>
 #include <relaxlb/core/lane_moves.hpp>
 #include <relaxlb/engine/store.hpp>
 
@@ -45,6 +46,12 @@ class RowPores {
     return (closed(cell - lane, DdQ<D>::rest) >> lane & 1U) != 0;
   }
 
+  /// Whether the granule from the cell `first` on is all fluid, with no closed link.
+  bool is_open(Index first) const {
+    return std::memcmp(&bits_[static_cast<std::size_t>(first) / granule * stride_], &open,
+                       sizeof open) == 0;
+  }
+
   /// How many of the vector's lanes lie in the row.
   Index within(Index first) const { return min(length_ - first, Index{lane_count<Real>}); }
 
@@ -83,14 +90,20 @@ struct VectorSet {
   Index begin;
   std::uint64_t members = 0;
 
+  /// The vectors in open granules, and the others that have any fluid.
   template <int D>
-  static VectorSet with_fluid(const RowPores<Real, D>& pores, Index begin, Index end) {
-    VectorSet set{begin};
+  static std::pair<VectorSet, VectorSet> sorted(const RowPores<Real, D>& pores, Index begin,
+                                                Index end) {
+    constexpr unsigned count = granule / width;
+    std::uint64_t open = 0;
+    std::uint64_t with_fluid = 0;
     for (Index n = (end - begin - 1) / granule; n >= 0; --n) {
       const unsigned word = pores.closed(begin + n * granule, DdQ<D>::rest).word;
-      set.members = set.members << (granule / width) | vectors_with_any<Real>(word);
+      with_fluid = with_fluid << count | vectors_with_any<Real>(word);
+      open <<= count;
+      if (word == 0xffff && pores.is_open(begin + n * granule)) open |= first_lanes(count);
     }
-    return set;
+    return {{begin, open}, {begin, with_fluid & ~open}};
   }
 
   bool empty() const { return members == 0; }

@@ -24,6 +24,7 @@ struct TileShape {
   Indices<D> block{};
   Index diamond = 0;  // in 3D, the width in y + z and y - z of tiles that are not boxes
   Index depth = 1;
+  bool long_rows = false;  // enough to repay the bookkeeping of diamonds and of prefetching
 };
 
 [[gnu::cold]] inline Tiling completed(Tiling tiling, Index workers, const Caches& caches) {
@@ -75,8 +76,9 @@ template <int D>
                                        const Tiling& tiling) {
   TileShape<D> shape{.extent = cells, .depth = tiling.steps};
   shape.extent[0] = divide_up(cells[0], granule);
+  shape.long_rows = cells[0] * cell_bytes >= Index{2 * D + 1} * 1024;
   const double granule_bytes = double(cell_bytes * cells[0]) / double(shape.extent[0]);
-  const double tile_volume = double(tiling.tile_bytes) / granule_bytes;
+  double tile_volume = double(tiling.tile_bytes) / granule_bytes;
   const double block_volume = double(tiling.block_bytes) / granule_bytes;
 
   // A thread pays for its start only with a fair part of a tile to do.
@@ -91,7 +93,10 @@ template <int D>
   // Long rows suit the prefetcher, so they are cut only where a tile would hold too few of them.
   double rows = 1;
   for (int a = 1; a < D; ++a) rows *= double(min(cells[a], Index{D == 2 ? 12 : 3}));
-  const bool whole_rows = double(shape.extent[0]) * rows <= tile_volume;
+  // In 3D a cut costs more than a tile that fills the private cache.
+  const double least_volume = double(shape.extent[0]) * rows;
+  if (D == 3 && least_volume > tile_volume && least_volume <= 2 * tile_volume) tile_volume *= 2;
+  const bool whole_rows = least_volume <= tile_volume;
   shape.tile[0] =
       whole_rows ? shape.extent[0] : max(static_cast<Index>(tile_volume / rows), Index{1});
   spread_volume(tile_volume / double(shape.tile[0]), 1, D, shape.extent, shape.tile);
@@ -110,7 +115,9 @@ template <int D>
   if constexpr (D == 3) {
     const auto width = static_cast<Index>(std::sqrt(2 * tile_volume / double(shape.extent[0])));
     const bool roomy = min(shape.extent[1], shape.extent[2]) >= 3 * width;
-    if (whole_rows && roomy && width <= 2 * shape.block[1]) shape.diamond = width;
+    if (whole_rows && shape.long_rows && roomy && width <= 2 * shape.block[1]) {
+      shape.diamond = width;
+    }
   }
   return shape;
 }

@@ -223,7 +223,8 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, Physics>& row, Set vectors
   }
 }
 
-/// Updates the same vectors, all of one `Kind`, in some rows.
+/// Updates the same vectors in some rows. All are of one `Kind`, except that a rough row may have
+/// whole ones too.
 template <Vectors Kind, class Real, int D, class Physics>
 RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(
     const Physics& shared_physics, const Store<Real, D>& store, const Rows<D>& rows,
@@ -282,8 +283,9 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(
       const Index part_end =
           rough || Physics::limits ? min(part + VectorSet<Real>::reach, end) : end;
       if constexpr (rough) {
-        const auto vectors = VectorSet<Real>::with_fluid(pores, part, part_end);
-        if (!vectors.empty()) update_vectors<Kind>(row, vectors, look_ahead, tallies);
+        const auto [open, others] = VectorSet<Real>::sorted(pores, part, part_end);
+        if (!open.empty()) update_vectors<Vectors::whole>(row, open, look_ahead, tallies);
+        if (!others.empty()) update_vectors<Kind>(row, others, look_ahead, tallies);
       } else {
         update_vectors<Kind>(row, VectorRange<Real>{part, part_end}, look_ahead, tallies);
       }
