@@ -209,12 +209,13 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, Physics>& row, Set vectors
       Staged<Real, D> own;
       if constexpr (!Physics::has_source) update.add_up(first, own);
       const auto& stage = Physics::has_source ? staged[n] : own;
+      [[maybe_unused]] bool overshoots = false;
       if constexpr (batch_size<Physics> > 1) {
-        overshooting.insert_if(update.collide(first, stage, inputs[n], tallies), first);
+        overshoots = update.collide(first, stage, inputs[n], tallies);
       } else {
-        overshooting.insert_if(update.collide(first, stage, update.load_inputs(first), tallies),
-                               first);
+        overshoots = update.collide(first, stage, update.load_inputs(first), tallies);
       }
+      if constexpr (Physics::limits) overshooting.insert_if(overshoots, first);
       if constexpr (!Physics::has_source) look_ahead(first);
     }
   } while (Kind != Vectors::tail && !vectors.empty());
