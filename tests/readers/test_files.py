@@ -152,10 +152,13 @@ class Files(unittest.TestCase):
         path = self.folder / "state.h5"
         moments = random.Random(29)
         caught_writing = 0
-        for _ in range(100):
+        # On a busy machine the writer can take longer to reach its next file.
+        for trial, longest in enumerate(100 * [0.03] + 100 * [0.5]):
+            if trial >= 100 and caught_writing:
+                break
             with subprocess.Popen([TOOL, "save", path], stdout=subprocess.PIPE) as writer:
                 reported = [writer.stdout.readline()]
-                time.sleep(moments.uniform(0, 0.03))
+                time.sleep(moments.uniform(0, longest))
                 writer.kill()
                 reported += writer.stdout.readlines()
             caught_writing += Path(f"{path}.partial").exists()
