@@ -10,6 +10,7 @@
 #include <relaxlb/problem/cell_field.hpp>
 #include <relaxlb/run/progress.hpp>
 #include <relaxlb/run/steady_state.hpp>
+#include <relaxlb/scheme/bounded.hpp>
 #include <relaxlb/scheme/entropic.hpp>
-#include <relaxlb/scheme/relaxation_system.hpp>
+#include <relaxlb/scheme/tuned.hpp>
 #include <relaxlb/simulation.hpp>

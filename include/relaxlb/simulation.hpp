@@ -1,8 +1,10 @@
 #pragma once
 
+#include <relaxlb/fields/fill.hpp>
+#include <relaxlb/planning/paper_system.hpp>
 #include <relaxlb/problem/partition.hpp>
-#include <relaxlb/simulation/fields.hpp>
-#include <relaxlb/simulation/solver.hpp>
+#include <relaxlb/simulation/life_cycle.hpp>
+#include <relaxlb/simulation/summarise.hpp>
 
 namespace relaxlb {
 
@@ -11,7 +13,8 @@ template <int D>
 using DefaultScheme = Scheme<DdQ<D>, Srt>;
 
 namespace detail {
-struct Access;
+template <int D, class Real, class Space>
+class Access;
 }
 
 /// Solves an `Equation` on a `Grid`, in the user's units.
@@ -55,22 +58,19 @@ class Simulation {
     if constexpr (detail::check_scheme<S, Real, D>() && detail::check_equation<E, D, Space>()) {
       const detail::Domain<D, Space> domain{
           space, team_of(partition), {partition.grid(), partition.block()}};
-      solver_ = std::make_unique<Solver>(domain, std::move(options), [&] {
-        return typename Solver::ModelPointer(
-            new detail::ModelOf<Real, D, Space, E, S>(equation, scheme, domain.frame));
-      });
+      life_ = std::make_unique<LifeCycle>(Problem(domain, equation, scheme, std::move(options)));
     }
   }
 
   /// Sets or replaces the condition on a whole face, or on an obstacle.
   template <class Condition>
   void set_boundary(Face face, const Condition& condition) {
-    solver().set_boundary(patch(surface(face), condition));
+    life().set_boundary(erased(surface(face), condition));
   }
 
   template <class Condition>
   void set_boundary(Obstacle obstacle, const Condition& condition) {
-    solver().set_boundary(patch(surface(obstacle), condition));
+    life().set_boundary(erased(surface(obstacle), condition));
   }
 
   /// Overrides the condition on the part of a face where `where(x)` is true.
@@ -78,9 +78,9 @@ class Simulation {
   void set_boundary(Face face, const Condition& condition, const Where& where) {
     static_assert(detail::NumberOf<Where, Vec<D>>,
                   "relaxlb: a part of a face must be a callable (x) that returns true or false");
-    auto part = patch(surface(face), condition);
+    auto part = erased(surface(face), condition);
     part.where = detail::point_function<D, Space>(where);
-    solver().set_boundary(std::move(part));
+    life().set_boundary(std::move(part));
   }
 
   /// `shape` is a signed distance (x) that is negative in the solid, or a View that is not 0 there.
@@ -88,53 +88,59 @@ class Simulation {
   Obstacle add_obstacle(const Shape& shape, const Condition& condition) {
     static_assert(detail::NumberOf<Shape, Vec<D>> || detail::view_rank<Shape> == D,
                   "relaxlb: an obstacle must be a signed distance (x) or a rank-D View");
-    const int surface = solver().problem.conditions.surface_count();
-    detail::Shape<D> level;
+    const int surface = problem().surfaces.surface_count();
+    detail::Shape<D, Space> level;
     if constexpr (detail::view_rank<Shape> == D) {
-      solver().team().together([&] { level = detail::mask_shape(domain(), shape); });
+      problem().team().together([&] { level = detail::mask_shape(domain(), shape); });
     } else if constexpr (detail::NumberOf<Shape, Vec<D>>) {
       level = detail::distance_shape(domain(), shape);
     }
-    solver().add_obstacle(std::move(level), patch(surface, condition));
+    life().add_obstacle(std::move(level), erased(surface, condition));
     return {surface - 2 * D};
   }
 
   /// Starts at t = 0 from a number, a callable (x) or a rank-D View, and fixes the time step.
   template <class Density>
-  void initialize(const Density& density) {
-    start_from(density, nullptr);
+  void initialize(const Density& density, Start start = Start::equilibrium) {
+    constexpr bool valid = detail::Datum<Density, D> || detail::view_rank<Density> == D;
+    static_assert(valid,
+                  "relaxlb: the initial density must be a number, a callable (x) or a rank-D View");
+    if constexpr (valid) {
+      life().initialize(
+          [&](detail::Strided<Real, D> field) { detail::fill_field(domain(), field, density); },
+          start);
+    }
   }
 
-  template <class Density>
-  void initialize(const Density& density, Start start) {
-    start_from(density, start == Start::consistent ? &detail::surround<D, Space, Field> : nullptr);
+  void step(Index count = 1) {
+    detail::require(count >= 0, "cannot take {} steps; give 0 or more", count);
+    state().advance(count);
   }
-
-  void step(Index count = 1) { solver().advance(count); }
 
   /// Runs to the step nearest `t`.
   void advance_to(double t) { step(steps_until(t)); }
 
   /// How many steps `advance_to(t)` would take.
   Index steps_until(double t) const {
-    const double target = std::round(t / dt());
+    const double target =
+        std::round((t - (steps_taken() == 0 ? 0 : state().plan().time_origin)) / dt());
     detail::require(target >= static_cast<double>(steps_taken()) && target < 0x1p62,
                     "cannot advance to t = {} from t = {}; give a later, finite time", t, time());
     return static_cast<Index>(target) - steps_taken();
   }
 
-  Index steps_taken() const { return solver().steps_taken(); }
-  double time() const { return steps_taken() == 0 ? 0 : static_cast<double>(steps_taken()) * dt(); }
-  double dt() const { return solver().dt(); }
+  Index steps_taken() const { return life().steps_taken(); }
+  double time() const { return steps_taken() == 0 ? 0 : state().time(); }
+  double dt() const { return life().dt(); }
 
   const Grid<D>& grid() const { return domain().frame.grid; }
   /// The cells that this process holds, which is all of them unless the run is distributed.
   const Block<D>& block() const { return domain().frame.block; }
   Partition<D> partition() const { return {grid(), block(), domain().team}; }
-  int rank() const { return solver().team().rank(); }
+  int rank() const { return problem().team().rank(); }
 
   /// The density now, 0 in solid cells. Later steps leave the View as it is.
-  Field density() const { return solver().density(); }
+  Field density() const { return life().density(); }
 
   /// Writes the density into the caller's View, of any layout.
   template <detail::AnyView View>
@@ -142,27 +148,18 @@ class Simulation {
              detail::can_access<Space, typename View::memory_space>)
   void density(const View& into) const {
     detail::Strided<Real, D> field;
-    solver().team().together([&] {
+    problem().team().together([&] {
       field =
           domain().frame.local_part(detail::strided(into), detail::extents_of(into), "the View");
     });
-    solver().read(field);
+    state().read(field);
   }
 
   /// 1 in solid cells and 0 in the others.
-  Mask solid() const {
-    const auto& solid = solver().state().walls->solid;
-    const auto none = detail::upload("fluid", domain().space, std::vector<std::uint8_t>{0});
-    const auto mask = detail::allocate<Mask>("solid", block().cells);
-    detail::CopyCell<std::uint8_t, std::uint8_t, D> copy{detail::strided(mask), {none.data(), {}}};
-    if (solid.size() > 0) copy.from = {solid.data(), domain().numbering.strides};
-    detail::for_each_cell("relaxlb::copy", domain().space, domain().numbering, copy);
-    domain().space.fence();
-    return mask;
-  }
+  Mask solid() const { return detail::mask_of(domain(), state().walls().solid); }
 
   // Statistics leave solid cells out. Each call takes one pass, and the first gives them all.
-  Statistics statistics() const { return solver().statistics(); }
+  Statistics statistics() const { return state().statistics(); }
   double mass() const { return statistics().mass; }
   double minimum() const { return statistics().minimum; }
   double maximum() const { return statistics().maximum; }
@@ -173,53 +170,44 @@ class Simulation {
     static_assert(
         detail::Datum<Exact, D>,
         "relaxlb: a solution must be a number, or a callable (x) or (x, t) that returns one");
-    const Field field = density();
-    const detail::Totals totals =
-        detail::total(domain(),
-                      detail::TotalDifference<Real, D, Exact>{
-                          detail::read_only(detail::strided(field)),
-                          solver().state().walls->solid.data(), domain().frame, exact, time()},
-                      "the difference from the solution");
-    return {totals.sum / totals.count, std::sqrt(totals.squares / totals.count), totals.range.upper,
-            std::sqrt(totals.squares / totals.reference_squares)};
+    if constexpr (detail::Datum<Exact, D>) {
+      const Field field = density();
+      return detail::error_norms(domain(), detail::read_only(detail::strided(field)),
+                                 state().walls().solid.data(), exact, time());
+    } else {
+      return {};
+    }
   }
 
   // The mass has changed by all the inflows' totals plus `produced()`, to round-off.
-  Inflow inflow(Face face) const { return solver().inflow(surface(face)); }
-  Inflow inflow(Obstacle obstacle) const { return solver().inflow(surface(obstacle)); }
+  Inflow inflow(Face face) const { return state().inflow(surface(face)); }
+  Inflow inflow(Obstacle obstacle) const { return state().inflow(surface(obstacle)); }
 
   /// What the source has added since the start.
-  double produced() const {
-    const double summed = solver().ledger().produced;
-    const double lead = solver().read({}).lead;
-    return (summed + solver().team().combined(lead, detail::Combine::sum)) * grid().cell_volume();
-  }
+  double produced() const { return state().produced(); }
 
-  Summary summary() const { return solver().summary(); }
+  Summary summary() const { return detail::summarise(problem(), state()); }
+
+  /// The paper's system that this run discretises, in lattice units: a step without a source or a
+  /// limiter is f - K (f - G) with its matrices. The diffusivity must be constant.
+  RelaxationSystem<D> relaxation_system() const {
+    return detail::paper_system(state().plan(), problem().form(), problem().scheme());
+  }
 
  private:
-  using Solver = detail::Solver<Real, D, Space>;
-  friend detail::Access;
+  using Problem = detail::Problem<Real, D, Space>;
+  using LifeCycle = detail::LifeCycle<Real, D, Space>;
+  friend detail::Access<D, Real, Space>;
 
-  Solver& solver() const {
-    detail::require(solver_ != nullptr,
+  LifeCycle& life() const {
+    detail::require(life_ != nullptr,
                     "this simulation has been moved from; use the one it moved to");
-    return *solver_;
+    return *life_;
   }
 
-  const detail::Domain<D, Space>& domain() const { return solver().domain(); }
-
-  template <class Density>
-  void start_from(const Density& density, typename Solver::Surround surround) {
-    constexpr bool valid = detail::Datum<Density, D> || detail::view_rank<Density> == D;
-    static_assert(valid,
-                  "relaxlb: the initial density must be a number, a callable (x) or a rank-D View");
-    if constexpr (valid) {
-      solver().initialize(
-          [&](detail::Strided<Real, D> field) { detail::fill_field(domain(), field, density); },
-          surround);
-    }
-  }
+  const Problem& problem() const { return life().problem(); }
+  const detail::Domain<D, Space>& domain() const { return problem().domain; }
+  detail::State<Real, D, Space>& state() const { return life().state(); }
 
   static int surface(Face face) {
     const int surface = static_cast<int>(face);
@@ -230,7 +218,7 @@ class Simulation {
   }
 
   int surface(Obstacle obstacle) const {
-    const int count = solver().problem.conditions.surface_count() - 2 * D;
+    const int count = problem().surfaces.surface_count() - 2 * D;
     detail::require(
         obstacle.index >= 0 && obstacle.index < count,
         "there is no obstacle {} among this simulation's {}; use what add_obstacle returned",
@@ -239,24 +227,14 @@ class Simulation {
   }
 
   template <class Condition>
-  detail::Patch<D, Space> patch(int surface, const Condition& condition) const {
-    detail::Patch<D, Space> made{};
-    solver().team().together([&] { made = detail::make_patch<D, Space>(surface, condition); });
+  detail::WallCondition<D, Space> erased(int surface, const Condition& condition) const {
+    detail::WallCondition<D, Space> made{};
+    problem().team().together(
+        [&] { made = detail::erased_condition<D, Space>(surface, condition); });
     return made;
   }
 
-  std::unique_ptr<Solver> solver_;
+  std::unique_ptr<LifeCycle> life_;
 };
 
-namespace detail {
-
-/// The way in for the layers that are built on a simulation.
-struct Access {
-  template <int D, class Real, class Space>
-  static Solver<Real, D, Space>& solver(const Simulation<D, Real, Space>& simulation) {
-    return simulation.solver();
-  }
-};
-
-}  // namespace detail
 }  // namespace relaxlb

@@ -12,6 +12,16 @@ struct MutableRelax : lb::Srt {
   }
 };
 
+struct WrongTuning : lb::Srt {
+  lb::LatticeParameters<3> tuned_parameters(const lb::LatticeParameters<3>& plain) const {
+    return plain;
+  }
+};
+
+struct BoundsWithoutLimit : lb::Srt {
+  lb::Range kept_bounds() const { return {0, 1}; }
+};
+
 void make_mistakes(const lb::Grid<2>& grid, lb::Simulation<2>& sim) {
   const lb::LinearFlux<2> flux;
   const lb::Equation good(flux, 1.0);
@@ -22,6 +32,10 @@ void make_mistakes(const lb::Grid<2>& grid, lb::Simulation<2>& sim) {
   lb::Simulation(grid, good, lb::Scheme<lb::D2Q5, Empty>{});
   // error: a collision's relax(cell) must be const
   lb::Simulation(grid, good, lb::Scheme<lb::D2Q5, MutableRelax>{});
+  // error: a collision's tuned_parameters(plain) must be const
+  lb::Simulation(grid, good, lb::Scheme<lb::D2Q5, lb::Bounded<WrongTuning>>{});
+  // error: a collision that keeps bounds needs const members
+  lb::Simulation(grid, good, lb::Scheme<lb::D2Q5, BoundsWithoutLimit>{});
   // error: an equilibrium must be callable as (rho, flux, weights)
   lb::Simulation(grid, good, lb::Scheme<lb::D2Q5, lb::Srt, Empty>{});
   // error: a moment map needs const members to_moments(f) and to_populations(m)

@@ -4,7 +4,7 @@
 
 #include "catch.hpp"
 #include "functions.hpp"
-#include "solvers.hpp"
+#include "prebuilt.hpp"
 
 using lb::Face;
 using lb::Index;

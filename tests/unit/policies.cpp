@@ -30,6 +30,45 @@ struct Mirrored {
   }
 };
 
+/// Chooses its own weight and tau_psi, and the tau_phi that gives the diffusivity with them.
+struct Picky : lb::Srt {
+  static constexpr const char* name = "Picky";
+  double weight = 0.5;
+
+  lb::LatticeParameters<1> tuned_parameters(lb::LatticeParameters<1> parameters) const {
+    parameters.weights = {weight};
+    parameters.phi_times[0][0] = 0.5 + parameters.diffusivity[0][0] / weight;
+    parameters.psi_time = 1.2;
+    return parameters;
+  }
+};
+
+/// Keeps the data's range by falling back to equilibrium.
+template <class Collision>
+struct Cautious {
+  Collision collision{};
+
+  KOKKOS_INLINE_FUNCTION const Collision& inner() const { return collision; }
+  static lb::Range kept_bounds() { return {not_a_number, not_a_number}; }
+
+  template <class Populations, class Room>
+  KOKKOS_INLINE_FUNCTION Populations limit(Populations f, const Room& room) const {
+    bool inside = true;
+    for (int i = 0; i < f.size(); ++i) {
+      inside = inside && f[i] >= room.lowest()[i] && f[i] <= room.highest()[i];
+    }
+    return inside ? f : room.equilibrium();
+  }
+};
+
+/// Has members that only sound like a collision's optional ones.
+struct Namesake : lb::Srt {
+  double limit = 0;
+  int name = 0;
+
+  KOKKOS_INLINE_FUNCTION static lb::Mrt inner() { return {}; }
+};
+
 template <class Scheme>
 lb::Simulation<1> after_ten_steps(double velocity, const Scheme& scheme) {
   lb::Simulation sim(lattice<1>({23}), drift<1>({velocity}, 0.1), scheme, {.dt = 1.0});
@@ -67,23 +106,64 @@ TEST_CASE("A user's collision, equilibrium and moment map each take effect", "[p
   CHECK(distance_between(after_ten_steps(0.1, plain), after_ten_steps(0.2, plain)) > 1e-2);
 }
 
+TEST_CASE("A user's collision chooses its parameters, within the limits", "[policies]") {
+  using namespace policies;
+  const lb::Scheme<lb::D1Q3, lb::Mrt> same{{.tau_psi = 1.2}, {.weight = 0.5}};
+  CHECK(distance_between(after_ten_steps(0.1, lb::Scheme<lb::D1Q3, Picky>{}),
+                         after_ten_steps(0.1, same)) < 1e-14);
+  for (const double weight : {1.5, 0.005, not_a_number}) {
+    CHECK(
+        mentions(refusal([&] { after_ten_steps(0.1, lb::Scheme<lb::D1Q3, Picky>{{{}, weight}}); }),
+                 {fmt::format("Picky chose the weights ({})", weight), "at most 1"}));
+  }
+  CHECK(distance_between(after_ten_steps(0.1, lb::Scheme<lb::D1Q3, Namesake>{}),
+                         after_ten_steps(0.1, lb::Scheme<lb::D1Q3>{})) < 1e-14);
+}
+
+TEST_CASE("A user's limiter gets the step, the walls and the checks that keep bounds",
+          "[policies]") {
+  using Scheme = lb::Scheme<lb::D1Q3, policies::Cautious<lb::Srt>>;
+  const auto front = [](const auto& scheme, lb::Sweep sweep) {
+    lb::Simulation sim(unit_box<1>(50), drift<1>({1}, 1e-5), scheme, {.sweep = sweep});
+    sim.set_boundary(Face::x_min, lb::Dirichlet{1.0});
+    sim.set_boundary(Face::x_max, lb::Outflow{});
+    sim.initialize(0.0);
+    sim.advance_to(0.5);
+    return sim;
+  };
+  CHECK(front(lb::Scheme<lb::D1Q3>{}, lb::Sweep::automatic).maximum() > 1.1);
+  for (const lb::Sweep sweep : {lb::Sweep::automatic, lb::Sweep::cells}) {
+    const auto sim = front(Scheme{}, sweep);
+    CHECK(sim.minimum() > -1e-14);
+    CHECK(sim.maximum() < 1 + 1e-14);
+    CHECK(sim.summary().bounds.upper == 1);
+    CHECK(lb::probe(sim, {0.4}) > 0.9);
+    CHECK(lb::probe(sim, {0.6}) < 0.1);
+    CHECK(std::abs(sim.mass() - sim.inflow(Face::x_min).total - sim.inflow(Face::x_max).total) <
+          1e-14);
+  }
+  CHECK(mentions(refusal([] { policies::after_ten_steps(0.4, Scheme{}); }),
+                 {"Courant number", "that the collision needs"}));
+}
+
 TEST_CASE("Entropic never leaves more entropy than Srt", "[policies]") {
   Random random(3);
   int lower = 0;
   for (int trial = 0; trial < 200; ++trial) {
     const double tau = random.real(0.5, 1.5);
-    const lb::detail::Frozen<2> medium{{random.real(-0.3, 0.3), random.real(-0.3, 0.3)},
-                                       {1.0 / 3, 1.0 / 3},
-                                       {{{tau, 0}, {0, tau}}},
-                                       tau};
+    const lb::detail::UniformTerms<2> terms{
+        {.velocity = {random.real(-0.3, 0.3), random.real(-0.3, 0.3)},
+         .weights = {1.0 / 3, 1.0 / 3},
+         .phi_times = {{{tau, 0}, {0, tau}}},
+         .psi_time = tau}};
     lb::Vec<5> entropic{};
     for (double& value : entropic) value = random.real(0.1, 1);
     lb::Vec<5> srt = entropic;
-    const lb::detail::CellUpdate<lb::Scheme<lb::D2Q5>, double> plain{{}, medium.weights};
-    const lb::Vec<5> g = plain.maxwellian(lb::detail::sum(srt), medium);
-    plain(srt, medium);
-    lb::detail::CellUpdate<lb::Scheme<lb::D2Q5, lb::Entropic>, double>{{}, medium.weights}(entropic,
-                                                                                           medium);
+    const lb::detail::CellUpdate<lb::Scheme<lb::D2Q5>, double> plain{{}, terms.parameters.weights};
+    const lb::Vec<5> g = plain.maxwellian(lb::detail::sum(srt), terms);
+    plain(srt, terms);
+    lb::detail::CellUpdate<lb::Scheme<lb::D2Q5, lb::Entropic>, double>{
+        {}, terms.parameters.weights}(entropic, terms);
 
     double gain = 0;
     for (int i = 0; i < 5; ++i) gain += (entropic[i] * entropic[i] - srt[i] * srt[i]) / g[i];

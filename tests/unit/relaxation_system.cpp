@@ -94,9 +94,10 @@ void check_maxwellian() {
 
 /// Covers both ways through the cell update: folded with a rate an axis, and through the moments.
 template <int D>
-struct DiagonalMedium : lb::detail::Frozen<D> {
+struct DiagonalTerms : lb::detail::UniformTerms<D> {
   KOKKOS_INLINE_FUNCTION lb::Rates<double, lb::Vec<D>> rates(double /*rho*/) const {
-    return {lb::detail::filled<D>(1 / this->phi_times[0][0]), 1 / this->psi_time};
+    return {lb::detail::filled<D>(1 / this->parameters.phi_times[0][0]),
+            1 / this->parameters.psi_time};
   }
 };
 
@@ -108,28 +109,28 @@ void check_kernel_against_dense() {
     lb::RelaxationSystem<D> system{.tau_rho = random.real(0.6, 2),
                                    .tau_phi = random.real(0.51, 3),
                                    .tau_psi = random.real(0.51, 3)};
-    DiagonalMedium<D> medium{};
+    DiagonalTerms<D> terms{};
     lb::Vec<q> f{};
     for (double& value : f) value = random.real(0, 1);
     for (int a = 0; a < D; ++a) {
-      medium.weights[a] = system.a1[a] = random.real(0.05, 1.0 / D);
-      medium.velocity[a] = random.real(-0.1, 0.1);
-      medium.phi_times[a][a] = system.tau_phi;
+      terms.parameters.weights[a] = system.a1[a] = random.real(0.05, 1.0 / D);
+      terms.parameters.velocity[a] = random.real(-0.1, 0.1);
+      terms.parameters.phi_times[a][a] = system.tau_phi;
     }
-    medium.psi_time = system.tau_psi;
+    terms.parameters.psi_time = system.tau_psi;
 
     const double rho = lb::detail::sum(f);
-    lb::Vec<q> excess =
-        system.maxwellian(rho, lb::detail::times(medium.velocity, lb::detail::filled<D>(rho)));
+    lb::Vec<q> excess = system.maxwellian(
+        rho, lb::detail::times(terms.parameters.velocity, lb::detail::filled<D>(rho)));
     for (int i = 0; i < q; ++i) excess[i] = f[i] - excess[i];
     const lb::Vec<q> change = lb::detail::times(system.collision_matrix(), excess);
 
-    const lb::detail::CellUpdate<lb::Scheme<lb::DdQ<D>, lb::Mrt>, double> update{{},
-                                                                                 medium.weights};
+    const lb::detail::CellUpdate<lb::Scheme<lb::DdQ<D>, lb::Mrt>, double> update{
+        {}, terms.parameters.weights};
     lb::Vec<q> folded = f;
     lb::Vec<q> by_moments = f;
-    update(folded, medium);
-    update(by_moments, static_cast<const lb::detail::Frozen<D>&>(medium));
+    update(folded, terms);
+    update(by_moments, static_cast<const lb::detail::UniformTerms<D>&>(terms));
     for (int i = 0; i < q; ++i) {
       CHECK(std::abs(folded[i] - (f[i] - change[i])) < 1e-14);
       CHECK(std::abs(by_moments[i] - (f[i] - change[i])) < 1e-14);

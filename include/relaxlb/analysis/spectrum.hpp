@@ -1,8 +1,7 @@
 #pragma once
 
 #include <relaxlb/analysis/matrices.hpp>
-#include <relaxlb/problem/diffusivity.hpp>
-#include <relaxlb/simulation/planner.hpp>
+#include <relaxlb/planning/planner.hpp>
 
 namespace relaxlb {
 
@@ -25,28 +24,23 @@ class Spectrum {
     static_assert(detail::DiffusivityValue<Diffusivity, D>,
                   "relaxlb: a spectrum needs a constant diffusivity");
     static_assert(
-        !detail::is_bounded<decltype(S::collision)>,
+        !detail::keeps_bounds<S, double>,
         "relaxlb: Bounded is not linear, so take the spectrum of the collision inside it");
     static_assert(detail::check_scheme<S, double, D>());
     const Options options{.dt = dt, .check_stability = false};
     detail::check_grid(grid);
     detail::check_options(options, true);
 
-    const detail::Frame<D> frame{grid, {{}, grid.cells}};
-    detail::Traits<D> traits{.constant_velocity = true,
-                             .constant_diffusivity = true,
-                             .weight = detail::weight_of(scheme)};
-    traits.velocity = detail::bind_flux<void>(equation.flux, frame).velocity;
-    diffusivity_ =
-        detail::as_tensor<D>(detail::bind_diffusivity<void>(equation.diffusivity, frame).value);
-    detail::Survey<D> survey{.diffusivity = diffusivity_};
+    const auto terms = detail::bind_terms<void>(equation, detail::Frame<D>{grid, {{}, grid.cells}});
+    diffusivity_ = detail::as_tensor<D>(terms.diffusivity.value);
+    detail::Survey<D> survey{.velocity = velocity_, .diffusivity = diffusivity_};
     for (int a = 0; a < D; ++a) survey.speed[a] = std::abs(velocity_[a]);
 
-    const detail::SchemeFactsOf<S> facts(scheme, grid.cells);
+    const detail::ErasedSchemeOf<S, double> erased(scheme);
     const detail::Plan<D> plan =
-        detail::Planner<D>(facts, traits, grid, {}, options, survey).plan(dt);
+        detail::Planner<D>(erased, terms.form(), grid, {}, options, survey).plan(dt);
     dt_ = plan.dt;
-    symbol_ = facts.symbol(plan.frozen);
+    symbol_ = erased.symbol(plan.parameters);
     detail::require(
         symbol_.linear,
         "the scheme is not linear in the populations, so it has no spectrum; use a linear one");

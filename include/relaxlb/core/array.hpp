@@ -99,29 +99,26 @@ KOKKOS_INLINE_FUNCTION constexpr Array<T, N> times(const Matrix<N, T>& m, const 
   return result;
 }
 
-// These two compare in pairs, so that a kernel waits for log N comparisons and not for N.
-template <int First = 0, int Count = -1, class T, int N>
-KOKKOS_INLINE_FUNCTION constexpr T largest(const Array<T, N>& values) {
-  constexpr int count = Count < 0 ? N : Count;
-  if constexpr (count == 1) {
+/// It compares in pairs, so that a kernel waits for log N comparisons and not for N.
+template <bool Largest, int First, int Count, class T, int N>
+KOKKOS_INLINE_FUNCTION constexpr T extreme(const Array<T, N>& values) {
+  if constexpr (Count == 1) {
     return values[First];
   } else {
-    const T early = largest<First, count / 2>(values);
-    const T late = largest<First + count / 2, count - count / 2>(values);
-    return late > early ? late : early;
+    const T early = extreme<Largest, First, Count / 2>(values);
+    const T late = extreme<Largest, First + Count / 2, Count - Count / 2>(values);
+    return (Largest ? late > early : late < early) ? late : early;
   }
 }
 
-template <int First = 0, int Count = -1, class T, int N>
+template <class T, int N>
+KOKKOS_INLINE_FUNCTION constexpr T largest(const Array<T, N>& values) {
+  return extreme<true, 0, N>(values);
+}
+
+template <class T, int N>
 KOKKOS_INLINE_FUNCTION constexpr T smallest(const Array<T, N>& values) {
-  constexpr int count = Count < 0 ? N : Count;
-  if constexpr (count == 1) {
-    return values[First];
-  } else {
-    const T early = smallest<First, count / 2>(values);
-    const T late = smallest<First + count / 2, count - count / 2>(values);
-    return late < early ? late : early;
-  }
+  return extreme<false, 0, N>(values);
 }
 
 /// Calls `visit(point)` for each point of [begin, end), the first axis fastest.

@@ -8,7 +8,7 @@
 namespace relaxlb::detail {
 
 template <class Memory>
-[[gnu::noinline]] std::shared_ptr<void> allocate_bytes(const char* label, std::size_t bytes) {
+std::shared_ptr<void> allocate_bytes(const char* label, std::size_t bytes) {
   if (bytes == 0) return {};
   const auto view = std::make_shared<Kokkos::View<char*, Memory>>(
       Kokkos::view_alloc(Kokkos::WithoutInitializing, std::string("relaxlb::") + label), bytes);
@@ -37,7 +37,7 @@ class Buffer {
 
 /// Copies between memory spaces on one instance, and waits for that instance alone.
 template <class ToMemory, class FromMemory, class Space>
-[[gnu::noinline]] void copy_bytes(const Space& space, void* to, const void* from, Index count) {
+void copy_bytes(const Space& space, void* to, const void* from, Index count) {
   const auto bytes = static_cast<std::size_t>(count);
   if (bytes == 0) return;
   if constexpr (std::same_as<ToMemory, Kokkos::HostSpace> && std::same_as<FromMemory, ToMemory>) {

@@ -85,8 +85,7 @@ struct HostTasks {
 
 /// Runs coarse tasks on a host space. All callers share one Kokkos kernel, which compiles once.
 template <class Space>
-[[gnu::noinline]] void run_tasks(const char* label, const Space& space, Index count,
-                                 FunctionRef<void(Index)> task) {
+void run_tasks(const char* label, const Space& space, Index count, FunctionRef<void(Index)> task) {
   if (count == 1) {
     space.fence();
     task(0);
@@ -144,8 +143,8 @@ Result visit_consecutive(const Numbering<D>& numbering, Index begin, Index end,
 
 /// Runs tasks that each return a result, and merges those in order.
 template <class Result, class Space>
-[[gnu::noinline]] Result merge_tasks(const char* label, const Space& space, Index count,
-                                     FunctionRef<Result(Index)> task) {
+Result merge_tasks(const char* label, const Space& space, Index count,
+                   FunctionRef<Result(Index)> task) {
   std::vector<double> memory(count *
                              divide_up(sizeof(Result), sizeof(double)));  // one type for all
   auto* const results = reinterpret_cast<Result*>(memory.data());

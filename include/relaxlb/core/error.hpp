@@ -20,8 +20,7 @@ class Error : public std::runtime_error {
 
 namespace detail {
 
-[[noreturn, gnu::cold, gnu::noinline]] inline void throw_error(fmt::string_view message,
-                                                               fmt::format_args values) {
+[[noreturn]] inline void throw_error(fmt::string_view message, fmt::format_args values) {
   throw Error("relaxlb: " + fmt::vformat(message, values));
 }
 
@@ -43,7 +42,7 @@ std::string text(const char* pattern, const Values&... values) {
 
 /// "(1, 2.5, 3)" for any sequence of numbers.
 template <class Numbers>
-[[gnu::cold]] std::string tuple_text(const Numbers& numbers) {
+std::string tuple_text(const Numbers& numbers) {
   std::string list = "(";
   for (const auto number : numbers) {
     if (list.size() > 1) list += ", ";

@@ -14,7 +14,7 @@
 namespace relaxlb::detail {
 
 /// The number that a file starts with, or 0.
-[[gnu::cold]] inline Index leading_number(const std::string& path) {
+inline Index leading_number(const std::string& path) {
   std::FILE* file = std::fopen(path.c_str(), "r");
   if (file == nullptr) return 0;
   char text[32] = {};
@@ -29,8 +29,7 @@ struct Caches {
 };
 
 /// Reads sysfs, because sysconf gives the whole socket's last level on some AMD processors.
-[[gnu::cold]] inline Caches read_caches(
-    const std::string& folder = "/sys/devices/system/cpu/cpu0/cache") {
+inline Caches read_caches(const std::string& folder = "/sys/devices/system/cpu/cpu0/cache") {
   Caches caches;
   for (int index = 0; index < 5; ++index) {
     const std::string entry = folder + "/index" + std::to_string(index);
@@ -43,7 +42,7 @@ struct Caches {
 }
 
 /// The machine's memory, or its container's limit if that is lower.
-[[gnu::cold]] inline double host_memory_bytes() {
+inline double host_memory_bytes() {
   const double installed =
       static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
   const auto limit = static_cast<double>(leading_number("/sys/fs/cgroup/memory.max"));

@@ -108,6 +108,18 @@ KOKKOS_INLINE_FUNCTION constexpr Matrix<N, T> diagonal_matrix(const Array<T, N>&
   return m;
 }
 
+/// The product of two matrices.
+template <class T, int N>
+constexpr Matrix<N, T> composed(const Matrix<N, T>& left, const Matrix<N, T>& right) {
+  Matrix<N, T> m{};
+  for (int i = 0; i < N; ++i) {
+    for (int j = 0; j < N; ++j) {
+      for (int k = 0; k < N; ++k) m[i][j] += left[i][k] * right[k][j];
+    }
+  }
+  return m;
+}
+
 template <int N>
 KOKKOS_INLINE_FUNCTION bool is_symmetric_positive_definite(Matrix<N> m) {
   for (int i = 0; i < N; ++i) {
@@ -134,6 +146,7 @@ struct Range {
 
   KOKKOS_INLINE_FUNCTION constexpr bool empty() const { return lower > upper; }
   KOKKOS_INLINE_FUNCTION constexpr double width() const { return upper - lower; }
+  KOKKOS_INLINE_FUNCTION constexpr double middle() const { return lower + width() / 2; }
   KOKKOS_INLINE_FUNCTION constexpr void include(double value) { include({value, value}); }
   KOKKOS_INLINE_FUNCTION constexpr void include(Range other) {
     lower = detail::min(lower, other.lower);

@@ -57,7 +57,7 @@ class Team {
   bool any(bool value) const { return combined(value ? 1.0 : 0.0, Combine::max) > 0; }
 
   /// Runs local work, which must not communicate. If it throws anywhere, this throws everywhere.
-  [[gnu::noinline]] void together(FunctionRef<void()> work) const {
+  void together(FunctionRef<void()> work) const {
     std::exception_ptr failure;
     std::string message;
     try {

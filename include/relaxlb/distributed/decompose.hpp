@@ -10,7 +10,7 @@ namespace detail {
 /// The ranks along each axis that cut the least area. Cuts across rows count fourfold, because
 /// they break vectors and fused steps.
 template <int D>
-[[gnu::cold]] Indices<D> ranks_per_axis(const Indices<D>& cells, Index ranks, int row_axis) {
+Indices<D> ranks_per_axis(const Indices<D>& cells, Index ranks, int row_axis) {
   std::vector<Index> divisors;
   for (Index n = 1; n <= ranks; ++n) {
     if (ranks % n == 0) divisors.push_back(n);
@@ -39,8 +39,8 @@ template <int D>
 }
 
 template <int D>
-[[gnu::cold]] std::vector<int> find_neighbours(const Grid<D>& grid,
-                                               const std::vector<Block<D>>& blocks, int rank) {
+std::vector<int> find_neighbours(const Grid<D>& grid, const std::vector<Block<D>>& blocks,
+                                 int rank) {
   const Block<D>& own = blocks[rank];
   Index covered = 0;
   for (const Block<D>& block : blocks) covered += product(block.cells);
@@ -72,8 +72,8 @@ template <int D>
 }
 
 template <int D>
-[[gnu::cold]] Partition<D> partition_among(MPI_Comm communicator, const Grid<D>& grid,
-                                           FunctionRef<Block<D>(const Team&)> choose_block) {
+Partition<D> partition_among(MPI_Comm communicator, const Grid<D>& grid,
+                             FunctionRef<Block<D>(const Team&)> choose_block) {
   const auto team = std::make_shared<MpiTeam>(communicator);
   const Grid<D> first = team->gathered(grid).front();
   Block<D> block;

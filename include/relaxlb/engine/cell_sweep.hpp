@@ -9,9 +9,9 @@ namespace relaxlb::detail {
 /// Threads report into many tallies, so that their atomics seldom meet.
 inline constexpr Index tally_count = 256;
 
-template <class Real, int D, class Physics>
+template <class Real, int D, AnyLatticeEquation E>
 struct UpdateCell {
-  Physics physics;
+  E equation;
   Store<Real, D> store;
   Index step;
   Tally* tallies;
@@ -21,7 +21,7 @@ struct UpdateCell {
     const Layout<D>& layout = store.layout;
     const Indices<D> cell = layout.numbering.cell(number);
     auto f = store.read(cell, step);
-    const auto result = physics.collide(f, site_of(cell, step));
+    const auto result = equation.update(f, equation.at(site_of(cell, step)));
     const auto slots = layout.slots(cell, step);
     f = reversed(f);
     RELAXLB_UNROLL
@@ -33,7 +33,7 @@ struct UpdateCell {
     }
 
     Tally& tally = tallies[number % tally_count];
-    if constexpr (Physics::has_source) Kokkos::atomic_add(&tally.produced, double{result.produced});
+    if constexpr (E::has_source) Kokkos::atomic_add(&tally.produced, double{result.produced});
     if (!is_finite(result.lagging + result.produced)) {
       Kokkos::atomic_fetch_min(&tally.first_non_finite_step, static_cast<double>(step));
     }
@@ -50,28 +50,28 @@ struct OpenLink {
   }
 };
 
-template <class Real, int D, class Physics>
+template <class Real, int D, AnyLatticeEquation E>
 struct CloseLink {
-  Physics physics;
+  E equation;
   Store<Real, D> store;
   Index step;
 
   KOKKOS_INLINE_FUNCTION void operator()(Index number) const {
-    close_link(physics, store, number, step);
+    close_link(equation, store, number, step);
   }
 };
 
-template <class Space, class Real, int D, class Physics>
-[[gnu::noinline]] void update_cells(const Space& space, const Physics& physics,
-                                    const Store<Real, D>& store, Index step, Tally* tallies) {
-  if (store.links_look_back) {
+template <class Space, class Real, int D, AnyLatticeEquation E>
+void update_cells(const Space& space, const E& equation, const Store<Real, D>& store, Index step,
+                  Tally* tallies) {
+  if (store.looking_count > 0) {
     for_each_index("relaxlb::open_links", space, store.link_count, OpenLink<Real, D>{store, step},
                    store.flushes);
   }
   for_each_index("relaxlb::update_cells", space, store.layout.numbering.count,
-                 UpdateCell<Real, D, Physics>{physics, store, step, tallies}, store.flushes);
+                 UpdateCell<Real, D, E>{equation, store, step, tallies}, store.flushes);
   for_each_index("relaxlb::close_links", space, store.link_count,
-                 CloseLink<Real, D, Physics>{physics, store, step}, store.flushes);
+                 CloseLink<Real, D, E>{equation, store, step}, store.flushes);
 }
 
 }  // namespace relaxlb::detail

@@ -29,8 +29,7 @@ template <class Real, int D, class Space>
 class Cuts {
  public:
   /// Faces are numbered 2 * axis + side. `staged` sends device buffers through the host.
-  [[gnu::cold]] Cuts(const Numbering<D>& block, const Array<bool, 2 * D>& shared, bool staged)
-      : staged_(staged) {
+  Cuts(const Numbering<D>& block, const Array<bool, 2 * D>& shared, bool staged) : staged_(staged) {
     for (int face = 0; face < 2 * D; ++face) {
       if (!shared[face]) continue;
       Indices<D> cells = block.cells;
@@ -45,8 +44,7 @@ class Cuts {
   }
 
   /// Call once the cells on the cuts have done `step`.
-  [[gnu::noinline]] void start(const Space& space, const Team& team, const Store<Real, D>& store,
-                               Index step) {
+  void start(const Space& space, const Team& team, const Store<Real, D>& store, Index step) {
     if (messages_ == 0) return;
     copy_faces(space, store, step, true);
     space.fence();
@@ -58,8 +56,7 @@ class Cuts {
     }
   }
 
-  [[gnu::noinline]] void finish(const Space& space, const Team& team, const Store<Real, D>& store,
-                                Index step) {
+  void finish(const Space& space, const Team& team, const Store<Real, D>& store, Index step) {
     if (messages_ == 0) return;
     team.finish_swaps();
     if (staged_) copy_to_device(space, buffer_.data() + size_, staging_.data() + size_, size_);
@@ -70,8 +67,7 @@ class Cuts {
   Index bytes_a_step() const { return size_ * Index{sizeof(Real)}; }
 
  private:
-  [[gnu::noinline]] void copy_faces(const Space& space, const Store<Real, D>& store, Index step,
-                                    bool outward) const {
+  void copy_faces(const Space& space, const Store<Real, D>& store, Index step, bool outward) const {
     for (int face = 0; face < 2 * D; ++face) {
       const Layout<D>& layout = store.layout;
       Indices<D> corner{};

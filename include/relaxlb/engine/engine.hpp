@@ -1,9 +1,8 @@
 #pragma once
 
 #include <memory>
-#include <relaxlb/engine/cell_sweep.hpp>
 #include <relaxlb/engine/cuts.hpp>
-#include <relaxlb/engine/row_sweep.hpp>
+#include <relaxlb/engine/kernel.hpp>
 #include <relaxlb/engine/tile_order.hpp>
 
 namespace relaxlb {
@@ -15,26 +14,6 @@ enum class Sweep : std::uint8_t {
 };
 
 namespace detail {
-
-/// The physics of a simulation behind a few calls, so that all else compiles once for all schemes.
-template <class Real, int D, class Space>
-class Kernel {
- public:
-  Kernel() = default;
-  Kernel(const Kernel&) = delete;
-  Kernel& operator=(const Kernel&) = delete;
-  virtual ~Kernel() = default;
-
-  /// The caller's arrays that a sweep along this axis reads in order.
-  virtual std::vector<ByteArray<D>> arrays(int row_axis) const = 0;
-
-  virtual Tally sweep_rows(const Store<Real, D>& store, const Rows<D>& rows,
-                           Lookahead& lookahead) const = 0;
-  /// Adds each cell's populations up, into `sums` as `Store::padded` numbers them.
-  virtual void sum_rows(const Store<Real, D>& store, const Rows<D>& rows, Real* sums) const = 0;
-  virtual void sweep_cells(const Space& space, const Store<Real, D>& store, Index step,
-                           Tally* tallies) const = 0;
-};
 
 template <class Real, int D>
 struct GuardLink {
@@ -65,25 +44,27 @@ struct Topology {
   Array<bool, 2 * D> shared{};  // with another rank, by face
 };
 
-/// Owns the populations and takes them through time.
+/// Owns the populations and a kernel, and takes the one through time with the other.
 template <class Real, int D, class Space>
 class Engine {
  public:
+  using KernelPointer = std::unique_ptr<const Kernel<Real, D, Space>>;
+
   /// `tiling` must be complete.
-  [[gnu::cold]] Engine(const Space& space, std::shared_ptr<const Team> team,
-                       const Kernel<Real, D, Space>& kernel, const Layout<D>& layout,
-                       const Topology<D>& topology, Sweep sweep, const Tiling& tiling, bool staged)
+  Engine(const Space& space, std::shared_ptr<const Team> team, KernelPointer kernel,
+         const Layout<D>& layout, const Topology<D>& topology, Sweep sweep, const Tiling& tiling,
+         bool staged)
       : store{layout},
         space_(space),
         team_(std::move(team)),
-        kernel_(kernel),
-        arrays_(kernel.arrays(layout.row_axis)),
+        kernel_(std::move(kernel)),
+        arrays_(kernel_->arrays(layout.row_axis)),
         threads_(space.concurrency()),
         by_rows_(runs_on_host<Space> && sweep != Sweep::cells),
         populations_(Buffer<Real, Space>("populations", layout.size())),
         cuts_(layout.numbering, topology.shared, staged) {
     store.populations = populations_.data();
-    if (runs_on_host<Space>) ask_for_huge_pages(store.populations, bytes());
+    if (runs_on_host<Space>) ask_for_huge_pages(store.populations, populations_.bytes());
 
     Indices<D> cells{};
     for (int k = 0; k < D; ++k) {
@@ -104,14 +85,17 @@ class Engine {
 
   Store<Real, D> store;
 
-  Index bytes() const { return store.layout.size() * Index{sizeof(Real)}; }
+  const Kernel<Real, D, Space>& kernel() const { return *kernel_; }
+  Index bytes() const { return populations_.bytes() + sums_.bytes(); }
   bool by_rows() const { return by_rows_; }
   Index depth() const { return shape_.depth; }
   const Cuts<Real, D, Space>& cuts() const { return cuts_; }
 
-  /// The populations' sums now, if the last `advance` has left them, and else null.
-  const Real* sums() const { return sums_level_ < 0 ? nullptr : sums_.data(); }
-  Index sums_bytes() const { return sums_.bytes(); }
+  /// The new kernel must read the same arrays. The populations may have been converted for it.
+  void replace_kernel(KernelPointer kernel) {
+    kernel_ = std::move(kernel);
+    sums_level_ = -1;
+  }
 
   /// Takes `count` steps, at most `depth()`. If `will_read`, it adds the populations up as one more
   /// level where it can, which saves the reader a pass through memory.
@@ -137,8 +121,22 @@ class Engine {
     return tally;
   }
 
+  /// One pass over the density, which also fills `field` unless that is null.
+  Reading read(Index step, Strided<Real, D> field) const {
+    const Real* const sums = sums_level_ < 0 ? nullptr : sums_.data();
+    return kernel_->read(space_, store, {step, field, sums}, by_rows_);
+  }
+
+  /// Touches only these cells, given by their numbers.
+  std::vector<Sample> sample(Index step, const std::vector<Index>& cells) const {
+    const auto numbers = upload("probed_cells", space_, cells);
+    const Buffer<Sample, Space> samples("samples", numbers.size());
+    kernel_->sample(space_, store, step, numbers, samples.data());
+    return download(space_, samples);
+  }
+
   /// Call when links have opened or closed before `step`, with the pores as they were.
-  [[gnu::cold]] void move_from(const Pores<D>& earlier, Index step) {
+  void move_from(const Pores<D>& earlier, Index step) {
     if (earlier.bits == store.pores.bits) return;
     Store<Real, D> from = store;
     from.pores = earlier;
@@ -148,12 +146,12 @@ class Engine {
   }
 
  private:
-  [[gnu::noinline]] Tally advance_cells(Index count) {
+  Tally advance_cells(Index count) {
     Array<Tally, tally_count> tallies{};
     if (tallies_.size() == 0) tallies_ = {"tallies", tally_count};
     copy_to_device(space_, tallies_.data(), tallies.begin(), tally_count);
     for (Index step = store.first_step; step < store.first_step + count; ++step) {
-      kernel_.sweep_cells(space_, store, step, tallies_.data());
+      kernel_->sweep_cells(space_, store, step, tallies_.data());
       cuts_.start(space_, *team_, store, step);
       cuts_.finish(space_, *team_, store, step);
     }
@@ -211,7 +209,7 @@ class Engine {
   }
 
   /// The cells between two of the core's boxes.
-  [[gnu::noinline]] Tally update_shell(Index outer, Index inner, Index level) const {
+  Tally update_shell(Index outer, Index inner, Index level) const {
     const Index threads = product(shape_.pieces);
     return merge_tasks<Tally>("relaxlb::update_shell", space_, threads, [&](Index thread) {
       const FlushSubnormals flush(store.flushes);
@@ -227,8 +225,7 @@ class Engine {
     });
   }
 
-  [[gnu::noinline]] Tally update_region(const Region<D>& region, Index first_level,
-                                        Index count) const {
+  Tally update_region(const Region<D>& region, Index first_level, Index count) const {
     const FlushSubnormals flush(store.flushes);
     Lookahead lookahead;
     Tally tally;
@@ -243,8 +240,8 @@ class Engine {
     return tally;
   }
 
-  [[gnu::noinline]] void update_box(const Box<D>& box, Index level, bool apart,
-                                    Lookahead& lookahead, Tally& tally) const {
+  void update_box(const Box<D>& box, Index level, bool apart, Lookahead& lookahead,
+                  Tally& tally) const {
     const Layout<D>& layout = store.layout;
     const auto sweep = [&](const Indices<D>& origin, Index count) {
       const Rows<D> rows{origin,
@@ -254,9 +251,9 @@ class Engine {
                          store.first_step + level,
                          apart || threads_ == 1};
       if (level == sums_level_) {
-        kernel_.sum_rows(store, rows, sums_.data());
+        kernel_->sum_rows(store, rows, sums_.data());
       } else {
-        tally.merge(kernel_.sweep_rows(store, rows, lookahead));
+        tally.merge(kernel_->sweep_rows(store, rows, lookahead));
       }
     };
     for_each_line(layout.numbering, box, [&](Indices<D> origin, Index count) {
@@ -272,13 +269,13 @@ class Engine {
 
   Space space_;
   std::shared_ptr<const Team> team_;
-  const Kernel<Real, D, Space>& kernel_;
+  KernelPointer kernel_;
   std::vector<ByteArray<D>> arrays_;
   Index threads_;
   bool by_rows_ = false;
   Buffer<Real, Space> populations_;
   Buffer<Real, Space> sums_;
-  Index sums_level_ = -1;
+  Index sums_level_ = -1;  // at which the last `advance` has left the populations' sums
   Buffer<Tally, Space> tallies_;
   Cuts<Real, D, Space> cuts_;
   Array<bool, D> cut_{};  // in storage order

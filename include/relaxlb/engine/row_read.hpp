@@ -3,35 +3,14 @@
 // How a CPU reads the density: first the populations' sums, and from those the rest.
 
 #include <relaxlb/core/subnormals.hpp>
+#include <relaxlb/engine/cell_read.hpp>
 #include <relaxlb/engine/rows.hpp>
 
 namespace relaxlb::detail {
 
-/// What a pass over the density finds in the fluid cells.
-struct Reading {
-  Range range;
-  double sum = 0;
-  double lead = 0;  // by how much the densities exceed the populations' sums, in all
-  double count = 0;
-
-  void merge(const Reading& other) {
-    range.include(other.range);
-    sum += other.sum;
-    lead += other.lead;
-    count += other.count;
-  }
-};
-
-template <class Real, int D>
-struct ReadRequest {
-  Index step;
-  Strided<Real, D> field;  // gets the density, unless it is null
-  const Real* sums;        // as `Store::padded` numbers them, if the last sweep has left them
-};
-
 /// Writes the sums of the cells [begin, end) of one row from `sums[0]` on, in whole vectors.
-template <bool Rough, class Real, int D, class Physics>
-RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] void sum_vectors(const Physics& physics,
+template <bool Rough, class Real, int D, AnyLatticeEquation E>
+RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] void sum_vectors(const E& equation,
                                                                       const Store<Real, D>& store,
                                                                       const Rows<D>& row,
                                                                       Real* sums) {
@@ -40,25 +19,25 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] void sum_vectors(const Phys
   const Index end = row.end;
   for (Index first = row.begin; first < end; first += lane_count<Real>, sums += lane_count<Real>) {
     Array<Lanes<Real>, DdQ<D>::size> gathered;
-    slots.template add_up<Rough>(physics, pores, first, gathered, sums);
+    slots.template add_up<Rough>(equation, pores, first, gathered, sums);
     slots.template prefetch_after<Rough>(first);
     prefetch<CacheLevel::second>(sums + 2048 / sizeof(Real));
   }
 }
 
-template <class Real, int D, class Physics>
-void sum_row(const Physics& physics, const Store<Real, D>& store, const Rows<D>& row, bool rough,
+template <class Real, int D, AnyLatticeEquation E>
+void sum_row(const E& equation, const Store<Real, D>& store, const Rows<D>& row, bool rough,
              Real* sums) {
-  if (rough) return sum_vectors<true>(physics, store, row, sums);
-  sum_vectors<false>(physics, store, row, sums);
+  if (rough) return sum_vectors<true>(equation, store, row, sums);
+  sum_vectors<false>(equation, store, row, sums);
 }
 
 /// `sums` covers the block, as `Store::padded` numbers it.
-template <class Real, int D, class Physics>
-void sum_each_row(const Physics& physics, const Store<Real, D>& store, Rows<D> rows, Real* sums) {
+template <class Real, int D, AnyLatticeEquation E>
+void sum_each_row(const E& equation, const Store<Real, D>& store, Rows<D> rows, Real* sums) {
   const Index first_row = store.pores.bits == nullptr ? 0 : store.layout.numbering.row(rows.origin);
   for (Index row = first_row; row < first_row + rows.count; ++row) {
-    sum_row(physics, store, rows, store.pores.is_rough(row),
+    sum_row(equation, store, rows, store.pores.is_rough(row),
             sums + store.padded.number(rows.origin) + rows.begin);
     ++rows.origin[store.layout.next_axis];
   }
@@ -76,10 +55,9 @@ struct LaneReadings {
   Index count = 0;
 
   /// The densities of a vector with some fluid, and 0 in its other lanes if it is `Masked`.
-  template <bool Masked, int D, class Physics>
-  RELAXLB_INLINE Lanes<Real> include(const Physics& physics, const Real* lagging,
-                                     const Site<D>& row, const Vec<D>& along, Index first,
-                                     LaneMask fluid) {
+  template <bool Masked, int D, AnyLatticeEquation E>
+  RELAXLB_INLINE Lanes<Real> include(const E& equation, const Real* lagging, const Site<D>& row,
+                                     const Vec<D>& along, Index first, LaneMask fluid) {
     // The other lanes repeat a fluid one, which leaves the range as it is.
     const int some_fluid = std::countr_zero(fluid);
     const LaneSites<Real, D> sites{
@@ -89,7 +67,7 @@ struct LaneReadings {
     Lanes<Real> lead;
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
-      const auto cell = physics.density(rho[lane], sites[lane]);
+      const auto cell = equation.density(rho[lane], sites[lane]);
       rho[lane] = cell.value;
       lead[lane] = cell.lead;
       lowest[lane] = min(cell.value, lowest[lane]);
@@ -100,7 +78,7 @@ struct LaneReadings {
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
       sums[lane] += rho[lane];
-      if constexpr (Physics::has_source) leads[lane] += lead[lane];
+      if constexpr (E::has_source) leads[lane] += lead[lane];
     }
     count += std::popcount(fluid);
     return rho;
@@ -131,9 +109,9 @@ RELAXLB_INLINE void put(const Lanes<Real> rho, Index first, Index count, Real* r
 /// Rows are read in pieces whose sums stay in the first cache level.
 inline constexpr Index piece_length = 1024;
 
-template <class Real, int D, class Physics>
+template <class Real, int D, AnyLatticeEquation E>
 RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Reading read_pieces(
-    const Physics& physics, const Store<Real, D>& store, const ReadRequest<Real, D> request,
+    const E& equation, const Store<Real, D>& store, const ReadRequest<Real, D> request,
     Index first_piece, Index end_piece) {
   constexpr int width = lane_count<Real>;
   const Numbering<D>& numbering = store.layout.numbering;
@@ -150,7 +128,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Reading read_pieces(
     const Index end = min(begin + piece_length, numbering.row_length);
     const Real* sums = scratch;
     if (request.sums == nullptr) {
-      sum_row(physics, store, {origin, 1, begin, end, request.step}, store.pores.is_rough(row),
+      sum_row(equation, store, {origin, 1, begin, end, request.step}, store.pores.is_rough(row),
               scratch);
     } else {
       sums = request.sums + store.padded.number(origin) + begin;
@@ -163,7 +141,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Reading read_pieces(
     const Index whole_end = store.pores.is_rough(row) ? begin : end / width * width;
     for (; first < whole_end; first += width, sums += width) {
       const LaneMask all = first_lanes(width);
-      put(readings.template include<false>(physics, sums, start, along, first, all), first, width,
+      put(readings.template include<false>(equation, sums, start, along, first, all), first, width,
           out, stride);
       prefetch(sums + 1024 / sizeof(Real));
     }
@@ -171,7 +149,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Reading read_pieces(
       const LaneMask fluid = pores.fluid(first);
       Lanes<Real> rho{};
       if (fluid != 0)
-        rho = readings.template include<true>(physics, sums, start, along, first, fluid);
+        rho = readings.template include<true>(equation, sums, start, along, first, fluid);
       put(rho, first, pores.within(first), out, stride);
     }
     begin = end < numbering.row_length ? end : 0;
@@ -184,8 +162,8 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Reading read_pieces(
 }
 
 /// One pass. Its shares do not depend on the thread count, so neither does the rounding of a sum.
-template <class Space, class Real, int D, class Physics>
-Reading read_rows(const Space& space, const Physics& physics, const Store<Real, D>& store,
+template <class Space, class Real, int D, AnyLatticeEquation E>
+Reading read_rows(const Space& space, const E& equation, const Store<Real, D>& store,
                   const ReadRequest<Real, D>& request) {
   const Numbering<D>& numbering = store.layout.numbering;
   const Index length = numbering.row_length;
@@ -194,7 +172,7 @@ Reading read_rows(const Space& space, const Physics& physics, const Store<Real, 
   return merge_tasks<Reading>(
       "relaxlb::read_density", space, divide_up(pieces, size), [&](Index share) {
         const FlushSubnormals flush(store.flushes);
-        return read_pieces(physics, store, request, share * size, min((share + 1) * size, pieces));
+        return read_pieces(equation, store, request, share * size, min((share + 1) * size, pieces));
       });
 }
 

@@ -15,7 +15,7 @@ struct Span {
 };
 
 template <class Real, int D>
-[[gnu::noinline]] Span links_within(const Store<Real, D>& store, Index row, Span cells) {
+Span links_within(const Store<Real, D>& store, Index row, Span cells) {
   const Link<Real>* const links = store.links.items;
   const auto first_from = [&](Index cell) {
     return std::partition_point(links + store.links.starts[row],
@@ -27,38 +27,37 @@ template <class Real, int D>
 }
 
 template <class Real, int D>
-[[gnu::noinline]] void open_links(const Store<Real, D>& store, Span links, Index step) {
+void open_links(const Store<Real, D>& store, Span links, Index step) {
   for (Index n = links.begin; n < links.end; ++n) open_link(store, store.links.items[n], step);
 }
 
-template <class Real, int D, class Physics>
-[[gnu::noinline, gnu::flatten]] void close_links(const Physics& physics,
-                                                 const Store<Real, D>& store, Span links,
-                                                 Index step) {
-  for (Index n = links.begin; n < links.end; ++n) close_link(physics, store, n, step);
+template <class Real, int D, AnyLatticeEquation E>
+[[gnu::noinline, gnu::flatten]] void close_links(const E& equation, const Store<Real, D>& store,
+                                                 Span links, Index step) {
+  for (Index n = links.begin; n < links.end; ++n) close_link(equation, store, n, step);
 }
 
 /// For rows with no solid cell or closed link.
-template <class Real, int D, class Physics>
-Tally update_smooth(const Physics& physics, const Store<Real, D>& store, const Rows<D>& rows,
+template <class Real, int D, AnyLatticeEquation E>
+Tally update_smooth(const E& equation, const Store<Real, D>& store, const Rows<D>& rows,
                     Lookahead& lookahead) {
   Rows<D> whole = rows;
   Rows<D> tail = rows;
   whole.end = tail.begin = rows.end / lane_count<Real> * lane_count<Real>;
   Tally tally;
   if (whole.begin < whole.end)
-    tally = update_lanes<Vectors::whole>(physics, store, whole, lookahead);
+    tally = update_lanes<Vectors::whole>(equation, store, whole, lookahead);
   if (tail.begin < tail.end)
-    tally.merge(update_lanes<Vectors::tail>(physics, store, tail, lookahead));
+    tally.merge(update_lanes<Vectors::tail>(equation, store, tail, lookahead));
   return tally;
 }
 
 /// The geometry alone decides which loop a row takes, so the rounding does not depend on the
 /// tiling.
-template <class Real, int D, class Physics>
-Tally update_cells_of(const Physics& physics, const Store<Real, D>& store, const Rows<D>& rows,
+template <class Real, int D, AnyLatticeEquation E>
+Tally update_cells_of(const E& equation, const Store<Real, D>& store, const Rows<D>& rows,
                       Index first_row, Lookahead& lookahead) {
-  if (store.pores.bits == nullptr) return update_smooth(physics, store, rows, lookahead);
+  if (store.pores.bits == nullptr) return update_smooth(equation, store, rows, lookahead);
   Tally tally;
   Rows<D> alike = rows;
   for (Index row = 0; row < rows.count; row += alike.count) {
@@ -68,19 +67,19 @@ Tally update_cells_of(const Physics& physics, const Store<Real, D>& store, const
            store.pores.is_rough(first_row + row + alike.count) == rough) {
       ++alike.count;
     }
-    tally.merge(rough ? update_lanes<Vectors::rough>(physics, store, alike, lookahead)
-                      : update_smooth(physics, store, alike, lookahead));
+    tally.merge(rough ? update_lanes<Vectors::rough>(equation, store, alike, lookahead)
+                      : update_smooth(equation, store, alike, lookahead));
     alike.origin[store.layout.next_axis] += alike.count;
   }
   return tally;
 }
 
-template <class Real, int D, class Physics>
-Tally update_rows(const Physics& physics, const Store<Real, D>& store, const Rows<D>& rows,
+template <class Real, int D, AnyLatticeEquation E>
+Tally update_rows(const E& equation, const Store<Real, D>& store, const Rows<D>& rows,
                   Lookahead& lookahead) {
   const Index length = store.layout.numbering.row_length;
   const Index first_row = store.layout.numbering.row(rows.origin);
-  if (store.link_count == 0) return update_cells_of(physics, store, rows, first_row, lookahead);
+  if (store.link_count == 0) return update_cells_of(equation, store, rows, first_row, lookahead);
 
   const auto for_links = [&](const auto& apply) {
     if (rows.end - rows.begin == length) {
@@ -102,8 +101,8 @@ Tally update_rows(const Physics& physics, const Store<Real, D>& store, const Row
     prefetch(store.links.items + n);
     prefetch(store.data + n);
   }
-  const Tally tally = update_cells_of(physics, store, rows, first_row, lookahead);
-  for_links([&](Span links) { close_links(physics, store, links, rows.step); });
+  const Tally tally = update_cells_of(equation, store, rows, first_row, lookahead);
+  for_links([&](Span links) { close_links(equation, store, links, rows.step); });
   return tally;
 }
 

@@ -5,7 +5,7 @@
 #include <bit>
 #include <cstring>
 #include <relaxlb/core/lane_moves.hpp>
-#include <relaxlb/engine/store.hpp>
+#include <relaxlb/engine/equation_concept.hpp>
 
 namespace relaxlb::detail {
 
@@ -192,13 +192,13 @@ struct RowSlots {
   }
 
   /// Writes the sums of what arrives in a vector. If `Rough`, that is gathered into `f` first.
-  template <bool Rough, class Physics>
-  RELAXLB_INLINE void add_up(const Physics& physics, const RowPores<Real, D>& pores, Index first,
+  template <bool Rough, AnyLatticeEquation E>
+  RELAXLB_INLINE void add_up(const E& equation, const RowPores<Real, D>& pores, Index first,
                              Array<Lanes<Real>, q>& f, Real* sums) const {
     if constexpr (Rough) gather(pores, first, f);
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < lane_count<Real>; ++lane) {
-      sums[lane] = physics.lagging(Rough ? lane_of(f, lane) : arrived(first + lane));
+      sums[lane] = equation.update.lagging(Rough ? lane_of(f, lane) : arrived(first + lane));
     }
   }
 

@@ -28,7 +28,7 @@ struct Link {
   std::uint8_t side = 0;
   bool on_box = false;
   bool fluid_behind = false;
-  bool guards = false;  // whether this link keeps its cell within Bounded's range
+  bool guards = false;  // whether this link keeps its cell within the bounds
 
   Index to_opposite = 0;  // from the slot of the next step to this step's on the cell's other side
   Index cell = 0;         // the fluid cell's number
@@ -53,7 +53,7 @@ struct Store {
   Index link_count = 0;
   const Real* data = nullptr;  // one datum a link, and a set of them a fused step if they vary
   Index data_stride = 0;
-  bool links_look_back = false;           // whether any link has work before the collision
+  Index looking_count = 0;                // of links that have work before the collision
   const Index* looking_before = nullptr;  // how many such links come before each row
   bool guarded = false;
   Real lower = 0;

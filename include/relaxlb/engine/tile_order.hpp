@@ -13,8 +13,7 @@ using BoxVisitor = FunctionRef<void(const Box<D>&, Index level)>;
 
 /// Visits a box that may reach past the extents, in pieces that do not.
 template <int D>
-[[gnu::noinline]] void visit_wrapped(Box<D> box, const Indices<D>& extent, Index level,
-                                     BoxVisitor<D> visit) {
+void visit_wrapped(Box<D> box, const Indices<D>& extent, Index level, BoxVisitor<D> visit) {
   for (int a = 0; a < D; ++a) {
     if (box.end[a] <= extent[a]) continue;
     const Index laps = box.begin[a] / extent[a] * extent[a];

@@ -27,7 +27,7 @@ struct TileShape {
   bool long_rows = false;  // enough to repay the bookkeeping of diamonds and of prefetching
 };
 
-[[gnu::cold]] inline Tiling completed(Tiling tiling, Index workers, const Caches& caches) {
+inline Tiling completed(Tiling tiling, Index workers, const Caches& caches) {
   if (tiling.steps == 0) tiling.steps = 24;
   if (tiling.tile_bytes == 0) tiling.tile_bytes = caches.private_bytes / 2;
   // A virtual machine shares the last level with neighbours that it cannot see.
@@ -72,8 +72,8 @@ void spread_volume(double volume, int first, int last, const Indices<D>& extent,
 
 /// `cells` is in storage order, and `cell_bytes` what one cell's populations take.
 template <int D>
-[[gnu::cold]] TileShape<D> shape_tiles(const Indices<D>& cells, Index cell_bytes, Index threads,
-                                       const Tiling& tiling) {
+TileShape<D> shape_tiles(const Indices<D>& cells, Index cell_bytes, Index threads,
+                         const Tiling& tiling) {
   TileShape<D> shape{.extent = cells, .depth = tiling.steps};
   shape.extent[0] = divide_up(cells[0], granule);
   shape.long_rows = cells[0] * cell_bytes >= Index{2 * D + 1} * 1024;

@@ -23,17 +23,17 @@ struct Staged {
 };
 
 /// How many vectors go through each stage together.
-template <class Physics>
+template <AnyLatticeEquation E>
 inline constexpr int batch_size =
-    Physics::has_source || Physics::Inputs::calls ? 8 * cache_line_bytes / vector_bytes : 1;
+    E::has_source || E::Inputs::calls ? 8 * cache_line_bytes / vector_bytes : 1;
 
 /// All that the update of one row works on.
-template <class Real, int D, class Physics>
+template <class Real, int D, AnyLatticeEquation E>
 struct Row {
-  const Physics& physics;
+  const E& equation;
   const RowSlots<Real, D>& slots;
   const RowPores<Real, D>& pores;
-  typename Physics::Inputs inputs;
+  typename E::Inputs inputs;
   Site<D> start;
   const Vec<D>& along;
   bool alone;
@@ -48,23 +48,23 @@ enum class Vectors : std::uint8_t {
 /// The stages of the cell update, each for the vector of one row from the cell `first` on.
 /// Lanes without fluid compute too but store nothing, and show callables a fluid's place and
 /// density.
-template <Vectors Kind, class Real, int D, class Physics>
+template <Vectors Kind, class Real, int D, AnyLatticeEquation E>
 class RowUpdate {
  public:
-  using Inputs = Array<Lanes<Real>, Physics::Inputs::count>;
+  using Inputs = Array<Lanes<Real>, E::Inputs::count>;
 
-  explicit RowUpdate(const Row<Real, D, Physics>& row) : row_(row) {}
+  explicit RowUpdate(const Row<Real, D, E>& row) : row_(row) {}
 
   RELAXLB_INLINE void add_up(Index first, Staged<Real, D>& staged) const {
     Lanes<Real> sums;
-    row_.slots.template add_up<rough>(row_.physics, row_.pores, first, staged.gathered,
+    row_.slots.template add_up<rough>(row_.equation, row_.pores, first, staged.gathered,
                                       sums.data());
-    staged.lagging = in_fluid(first, sums, row_.physics.middle);
+    staged.lagging = in_fluid(first, sums, row_.equation.middle);
     if constexpr (cleans) {
       RELAXLB_UNROLL
       for (int i = 0; i < q; ++i) {
         const auto f = rough ? staged.gathered[i] : Lanes<Real>::at(row_.slots.own[i] + first);
-        staged.gathered[i] = in_fluid(first, f, row_.physics.stand_in[i]);
+        staged.gathered[i] = in_fluid(first, f, row_.equation.stand_in[i]);
       }
     }
   }
@@ -75,7 +75,7 @@ class RowUpdate {
     Lanes<Real> lead;
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
-      lead[lane] = row_.physics.lead(staged.lagging[lane], sites[lane]);
+      lead[lane] = row_.equation.update.lead(staged.lagging[lane], row_.equation.at(sites[lane]));
     }
     staged.lead = in_fluid(first, lead, 0);
     RELAXLB_ALL_LANES
@@ -83,7 +83,7 @@ class RowUpdate {
   }
 
   RELAXLB_INLINE Inputs load_inputs(Index first) const {
-    return row_.inputs.load(row_.physics, sites_of(first), first, within(first));
+    return row_.inputs.load(row_.equation, sites_of(first), first, within(first));
   }
 
   /// Returns whether the vector needs `limit`.
@@ -94,17 +94,17 @@ class RowUpdate {
     Lanes<Real> overshoot;
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
-      const auto medium = row_.physics.at(sites[lane], lane_of(inputs, lane));
+      const auto terms = row_.equation.at(sites[lane], lane_of(inputs, lane));
       Array<Real, q> f =
           rough || cleans ? lane_of(staged.gathered, lane) : row_.slots.arrived(first + lane);
-      row_.physics.update.collide(f, staged.lagging[lane],
-                                  Physics::has_source ? staged.lead[lane] : 0, medium);
+      row_.equation.update.collide(f, staged.lagging[lane], E::has_source ? staged.lead[lane] : 0,
+                                   terms);
       set_lane(leaving, lane, reversed(f));
-      if constexpr (Physics::limits) overshoot[lane] = row_.physics.update.overshoot(f, medium);
+      if constexpr (E::limits) overshoot[lane] = row_.equation.update.overshoot(f, terms);
       tallies.sums[lane] += staged.lagging[lane];
     }
     send(first, leaving);
-    return Physics::limits && (positive_lanes(overshoot) & fluid(first)) != 0;
+    return E::limits && (positive_lanes(overshoot) & fluid(first)) != 0;
   }
 
   RELAXLB_INLINE void limit(Index first) const {
@@ -114,12 +114,12 @@ class RowUpdate {
     RELAXLB_UNROLL
     for (int i = 0; i < q; ++i) {
       leaving[i] =
-          in_fluid(first, Lanes<Real>::at(row_.slots.own[i] + first), row_.physics.stand_in[i]);
+          in_fluid(first, Lanes<Real>::at(row_.slots.own[i] + first), row_.equation.stand_in[i]);
     }
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
       Array<Real, q> f = reversed(lane_of(leaving, lane));
-      row_.physics.update.limit(f, row_.physics.at(sites[lane], lane_of(inputs, lane)));
+      row_.equation.update.limit(f, row_.equation.at(sites[lane], lane_of(inputs, lane)));
       set_lane(leaving, lane, reversed(f));
     }
     send(first, leaving);
@@ -131,7 +131,7 @@ class RowUpdate {
   static constexpr bool rough = Kind == Vectors::rough;
   static constexpr bool masked = Kind != Vectors::whole;
   // The standard policies take any numbers in their stride, but a user's may not.
-  static constexpr bool cleans = masked && !Physics::standard;
+  static constexpr bool cleans = masked && !E::standard;
 
   Index within(Index first) const { return masked ? row_.pores.within(first) : width; }
 
@@ -165,7 +165,7 @@ class RowUpdate {
     }
   }
 
-  const Row<Real, D, Physics>& row_;
+  const Row<Real, D, E>& row_;
 };
 
 /// Updates at least one vector of a row, and calls `look_ahead(first)` once for each.
@@ -173,11 +173,11 @@ class RowUpdate {
 /// A callable, a source's lead and the limiter are each a long chain of operations, which would
 /// hold up all that comes after it. In loops of their own the chains overlap, and the limiter
 /// leaves out the vectors that are within their bounds.
-template <Vectors Kind, class Real, int D, class Physics, class Set, class LookAhead>
-RELAXLB_INLINE void update_vectors(const Row<Real, D, Physics>& row, Set vectors,
+template <Vectors Kind, class Real, int D, AnyLatticeEquation E, class Set, class LookAhead>
+RELAXLB_INLINE void update_vectors(const Row<Real, D, E>& row, Set vectors,
                                    const LookAhead& look_ahead, LaneTallies<Real>& tallies) {
-  constexpr int batch = Kind == Vectors::tail ? 1 : batch_size<Physics>;
-  const RowUpdate<Kind, Real, D, Physics> update(row);
+  constexpr int batch = Kind == Vectors::tail ? 1 : batch_size<E>;
+  const RowUpdate<Kind, Real, D, E> update(row);
   VectorSet<Real> overshooting{vectors.begin};
   // The compiler moves the collision's factors out of a loop only if that is known to run, and
   // makes no call before it. A prefetch counts as one.
@@ -185,16 +185,16 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, Physics>& row, Set vectors
     const int count = batch == 1 ? 1 : clamp(vectors.size(), 1, batch);
     Array<Staged<Real, D>, batch> staged;
     Array<decltype(update.load_inputs(0)), batch> inputs;
-    if constexpr (batch_size<Physics> > 1) {
+    if constexpr (batch_size<E> > 1) {
       Set early = vectors;
       RELAXLB_KEEP_ROLLED
       for (int n = 0; n < count; ++n) {
         const Index first = early.take();
         inputs[n] = update.load_inputs(first);
-        if constexpr (Physics::has_source) update.add_up(first, staged[n]);
+        if constexpr (E::has_source) update.add_up(first, staged[n]);
       }
     }
-    if constexpr (Physics::has_source) {
+    if constexpr (E::has_source) {
       Set leading = vectors;
       RELAXLB_KEEP_ROLLED
       for (int n = 0; n < count; ++n) {
@@ -207,36 +207,36 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, Physics>& row, Set vectors
     for (int n = 0; n < count; ++n) {
       const Index first = vectors.take();
       Staged<Real, D> own;
-      if constexpr (!Physics::has_source) update.add_up(first, own);
-      const auto& stage = Physics::has_source ? staged[n] : own;
+      if constexpr (!E::has_source) update.add_up(first, own);
+      const auto& stage = E::has_source ? staged[n] : own;
       [[maybe_unused]] bool overshoots = false;
-      if constexpr (batch_size<Physics> > 1) {
+      if constexpr (batch_size<E> > 1) {
         overshoots = update.collide(first, stage, inputs[n], tallies);
       } else {
         overshoots = update.collide(first, stage, update.load_inputs(first), tallies);
       }
-      if constexpr (Physics::limits) overshooting.insert_if(overshoots, first);
-      if constexpr (!Physics::has_source) look_ahead(first);
+      if constexpr (E::limits) overshooting.insert_if(overshoots, first);
+      if constexpr (!E::has_source) look_ahead(first);
     }
   } while (Kind != Vectors::tail && !vectors.empty());
-  if constexpr (Physics::limits) {
+  if constexpr (E::limits) {
     while (!overshooting.empty()) update.limit(overshooting.take());
   }
 }
 
 /// Updates the same vectors in some rows. All are of one `Kind`, except that a rough row may have
 /// whole ones too.
-template <Vectors Kind, class Real, int D, class Physics>
-RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(
-    const Physics& shared_physics, const Store<Real, D>& store, const Rows<D>& rows,
-    Lookahead& lookahead) {
+template <Vectors Kind, class Real, int D, AnyLatticeEquation E>
+RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(const E& shared_equation,
+                                                                        const Store<Real, D>& store,
+                                                                        const Rows<D>& rows,
+                                                                        Lookahead& lookahead) {
   // A local copy cannot alias the populations, so its constants stay in registers.
   // NOLINTNEXTLINE(performance-unnecessary-copy-initialization)
-  const std::conditional_t<sizeof(Physics) <= 2048, Physics, const Physics&> physics =
-      shared_physics;
+  const std::conditional_t<sizeof(E) <= 2048, E, const E&> equation = shared_equation;
   constexpr bool rough = Kind == Vectors::rough;
   // Enough for the quarter of a tile's rows that is new at each level.
-  constexpr int strip_count = 2 + (Physics::array_count + 1) / 2;
+  constexpr int strip_count = 2 + (E::array_count + 1) / 2;
   const Layout<D>& layout = store.layout;
   const int next_axis = layout.next_axis;
   const Vec<D> along = cast<double>(layout.numbering.along_row);
@@ -267,22 +267,21 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(
       for (int k = 0; k < strip_count; ++k) {
         prefetch<CacheLevel::second>(strips[k] + (first - begin) * Index{sizeof(Real)});
       }
-      slots.template prefetch_after<rough>(first, batch_size<Physics> > 1 ? 8 : 4);
+      slots.template prefetch_after<rough>(first, batch_size<E> > 1 ? 8 : 4);
     };
 
     const RowPores<Real, D> pores(store, origin);
-    const Row<Real, D, Physics> row{physics,
-                                    slots,
-                                    pores,
-                                    physics.row_inputs(origin, layout.row_axis),
-                                    site_of(origin, rows.step),
-                                    along,
-                                    alone};
+    const Row<Real, D, E> row{equation,
+                              slots,
+                              pores,
+                              equation.row_inputs(origin, layout.row_axis),
+                              site_of(origin, rows.step),
+                              along,
+                              alone};
     Index part = begin;
     do {
       // A set of vectors has a limited reach.
-      const Index part_end =
-          rough || Physics::limits ? min(part + VectorSet<Real>::reach, end) : end;
+      const Index part_end = rough || E::limits ? min(part + VectorSet<Real>::reach, end) : end;
       if constexpr (rough) {
         const auto [open, others] = VectorSet<Real>::sorted(pores, part, part_end);
         if (!open.empty()) update_vectors<Vectors::whole>(row, open, look_ahead, tallies);
@@ -299,7 +298,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(
     RELAXLB_UNROLL
     for (int a = 0; a < D; ++a) origin[a] += Index{a == next_axis};
   } while (--rows_left > 0);
-  const double produced = Physics::has_source ? 2 * sum(tallies.leads) : 0;
+  const double produced = E::has_source ? 2 * sum(tallies.leads) : 0;
   const bool finite = is_finite(produced + sum(tallies.sums.array()));
   return {produced, finite ? infinity : static_cast<double>(rows.step)};
 }

@@ -4,29 +4,9 @@
 
 #include <relaxlb/io/checkpoint_header.hpp>
 #include <relaxlb/io/runs.hpp>
-#include <relaxlb/simulation/state.hpp>
+#include <relaxlb/simulation/access.hpp>
 
 namespace relaxlb::detail {
-
-template <class Real, int D>
-struct CopyRun {
-  Store<Real, D> store;
-  Numbering<D> natural;
-  Index first;
-  Index step;
-  Populations<Real, D>* buffer;
-  bool into_store;
-
-  KOKKOS_INLINE_FUNCTION void operator()(Index i) const {
-    const Indices<D> cell = natural.cell(first + i);
-    const bool solid = store.is_solid(store.layout.numbering.number(cell));
-    if (!into_store) {
-      buffer[i] = solid ? Populations<Real, D>{} : store.read(cell, step);
-    } else if (!solid) {
-      store.write(cell, step, buffer[i]);
-    }
-  }
-};
 
 template <class Real, int D, class Space>
 class CheckpointData {
@@ -49,30 +29,9 @@ class CheckpointData {
     return sum;
   }
 
-  std::uint64_t solid_checksum(const State<Real, D, Space>& state) const {
-    const std::vector<std::uint8_t> solid = download(domain_.space, state.walls->solid);
-    const Numbering<D> whole(domain_.frame.grid.cells, natural_.order);
-    std::uint64_t sum = 0;
-    for (Index n = 0; n < static_cast<Index>(solid.size()); ++n) {
-      if (solid[n] == 0) continue;
-      sum += checksum_term(
-          whole.number(domain_.frame.block.first) + whole.number(domain_.numbering.cell(n)), 1);
-    }
-    return domain_.team->wrapping_sum(sum);
-  }
-
-  void for_each_stored(const State<Real, D, Space>& state, Visit visit) const {
-    for_runs([&](const Run& run) {
-      const Buffer<Populations<Real, D>, Space> buffer("checkpoint", run.count);
-      copy(state, run, buffer, false);
-      visit(run, download(domain_.space, buffer));
-    });
-  }
-
-  void store(const State<Real, D, Space>& state, const Run& run, const Cells& cells) const {
-    const auto buffer = upload("checkpoint", domain_.space, cells);
-    copy(state, run, buffer, true);
-    domain_.space.fence();
+  void for_each_stored(const Access<D, Real, Space>& access, Visit visit) const {
+    for_each_run<D>(domain_.frame.grid.cells, domain_.frame.block, natural_.order,
+                    [&](const Run& run) { visit(run, access.populations(run.local, run.count)); });
   }
 
   /// Makes room for the populations, and returns where. Ranks then write there without HDF5.
@@ -133,17 +92,6 @@ class CheckpointData {
     Array<hsize_t, D + 1> extents = filled<D + 1>(hsize_t{q});
     for (int a = 0; a < D; ++a) extents[a] = static_cast<hsize_t>(domain_.frame.grid.cells[a]);
     return extents;
-  }
-
-  void for_runs(FunctionRef<void(const Run&)> visit) const {
-    for_each_run<D>(domain_.frame.grid.cells, domain_.frame.block, natural_.order, visit);
-  }
-
-  void copy(const State<Real, D, Space>& state, const Run& run,
-            const Buffer<Populations<Real, D>, Space>& buffer, bool into_store) const {
-    for_each_index("relaxlb::copy_checkpoint", domain_.space, run.count,
-                   CopyRun<Real, D>{state.engine().store, natural_, run.local, state.step,
-                                    buffer.data(), into_store});
   }
 
   const Domain<D, Space>& domain_;

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <relaxlb/io/hdf5.hpp>
+#include <relaxlb/simulation/access.hpp>
 
 namespace relaxlb::detail {
 
@@ -29,6 +30,51 @@ struct CheckpointHeader {
   std::vector<double> inflow;
   std::uint64_t checksum = 0;
 
+  template <int D>
+  static CheckpointHeader of(const Grid<D>& grid, const Record<D>& record) {
+    return {.cells = {grid.cells.begin(), grid.cells.end()},
+            .lower = {grid.lower.begin(), grid.lower.end()},
+            .upper = {grid.upper.begin(), grid.upper.end()},
+            .periodic = {record.periodic.begin(), record.periodic.end()},
+            .solid_checksum = record.solid_checksum,
+            .weights = {record.weights.begin(), record.weights.end()},
+            .dt = record.dt,
+            .step = record.step,
+            .time = record.time,
+            .reference = record.reference,
+            .start_range = {record.start_range.lower, record.start_range.upper},
+            .data_range = {record.data.lower, record.data.upper},
+            .bounded = record.bounded ? 1 : 0,
+            .bounds = {record.bounds.lower, record.bounds.upper},
+            .bounds_tolerance = record.bounds_tolerance,
+            .produced = record.amounts.produced,
+            .inflow = record.amounts.inflow};
+  }
+
+  /// Refuses a header of another grid.
+  template <int D>
+  Record<D> record_on(const Grid<D>& grid, const Comparison& file) const {
+    const auto lattice = [](std::size_t d) { return text("D{}Q{}", d, 2 * d + 1); };
+    file.expect(cells.size() == D, "lattice", lattice(cells.size()), lattice(D));
+    file.expect_equal("grid", cells, grid.cells);
+    file.expect_equal("grid's lower corner", lower, grid.lower);
+    file.expect_equal("grid's upper corner", upper, grid.upper);
+    Record<D> record{.solid_checksum = solid_checksum,
+                     .bounded = bounded != 0,
+                     .dt = dt,
+                     .step = step,
+                     .time = time,
+                     .reference = reference,
+                     .start_range = {start_range[0], start_range[1]},
+                     .data = {data_range[0], data_range[1]},
+                     .bounds = {bounds[0], bounds[1]},
+                     .bounds_tolerance = bounds_tolerance,
+                     .amounts = {produced, inflow}};
+    std::copy_n(periodic.begin(), D, record.periodic.begin());
+    std::copy_n(weights.begin(), D, record.weights.begin());
+    return record;
+  }
+
   void write(const hdf5::Archive& archive) {
     for_each_attribute([&]<class T>(const char* name, const T& value) {
       if constexpr (std::is_arithmetic_v<T>) {
@@ -52,7 +98,8 @@ struct CheckpointHeader {
       }
     });
     const bool sound = start_range.size() == 2 && data_range.size() == 2 && bounds.size() == 2 &&
-                       weights.size() == cells.size() && step >= 0 && dt > 0;
+                       weights.size() == cells.size() && periodic.size() == cells.size() &&
+                       step >= 0 && dt > 0;
     archive.check(sound ? 0 : -1);
   }
 
@@ -80,14 +127,5 @@ struct CheckpointHeader {
     visit("checksum", checksum);
   }
 };
-
-/// One term of a checksum that can be summed in any order, so by any number of ranks.
-/// The mixing is SplitMix64's, which maps different inputs to different outputs.
-inline std::uint64_t checksum_term(Index position, std::uint64_t bits) {
-  std::uint64_t z = bits + (static_cast<std::uint64_t>(position) + 1) * 0x9e3779b97f4a7c15U;
-  z = (z ^ (z >> 30U)) * 0xbf58476d1ce4e5b9U;
-  z = (z ^ (z >> 27U)) * 0x94d049bb133111ebU;
-  return z ^ (z >> 31U);
-}
 
 }  // namespace relaxlb::detail

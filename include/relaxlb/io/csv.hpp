@@ -51,7 +51,7 @@ class History {
   }
 
  private:
-  [[gnu::cold]] void append(double time, const std::vector<double>& values) {
+  void append(double time, const std::vector<double>& values) {
     detail::require(values.size() == columns_,
                     "'{}' has {} columns besides the time, but got {} values; give one each", path_,
                     columns_, values.size());

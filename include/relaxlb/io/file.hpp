@@ -126,9 +126,9 @@ inline std::string replaceable(const std::string& path) {
 /// Writes beside the target, flushes, then renames. The first rank calls `begin(file, its path)`,
 /// which returns where the data start, and then every rank calls `fill(file, that offset)`.
 /// A run that is killed leaves at most one stray ".partial" file, which the next write replaces.
-[[gnu::cold]] inline void write_whole(const Team& team, const std::string& path,
-                                      FunctionRef<Index(const File&, const std::string&)> begin,
-                                      FunctionRef<void(const File&, Index)> fill) {
+inline void write_whole(const Team& team, const std::string& path,
+                        FunctionRef<Index(const File&, const std::string&)> begin,
+                        FunctionRef<void(const File&, Index)> fill) {
   std::string target;
   team.on_first_rank([&] { target = replaceable(path); });
   team.broadcast(target, 0);

@@ -22,7 +22,7 @@ class NpyDictionary {
  public:
   NpyDictionary(std::string_view content, const std::string& path) : rest_(content), path_(path) {}
 
-  [[gnu::cold]] NpyHeader parse() {
+  NpyHeader parse() {
     NpyHeader header;
     unsigned seen = 0;
     expect("{");
@@ -113,7 +113,7 @@ class NpyDictionary {
 };
 
 /// Trusts nothing: the result describes data that the file really holds.
-[[gnu::cold]] inline NpyHeader read_npy_header(const File& file) {
+inline NpyHeader read_npy_header(const File& file) {
   const std::string& path = file.name();
   const Index size = file.size();
   const std::string start = file.read(0, min(size, Index{12}));

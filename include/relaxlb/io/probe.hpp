@@ -1,6 +1,6 @@
 #pragma once
 
-#include <relaxlb/simulation.hpp>
+#include <relaxlb/simulation/access.hpp>
 #include <vector>
 
 namespace relaxlb {
@@ -10,10 +10,10 @@ namespace relaxlb {
 template <int D, class Real, class Space>
 std::vector<double> probes(const Simulation<D, Real, Space>& simulation,
                            const std::vector<Vec<D>>& points) {
-  auto& solver = detail::Access::solver(simulation);
-  const auto& domain = solver.domain();
+  const detail::Access access(simulation);
+  const auto& domain = access.domain();
   const Grid<D>& grid = simulation.grid();
-  const Array<bool, D> walled = solver.problem.conditions.walled_axes();
+  const Array<bool, D> walled = access.walled_axes();
 
   struct Corner {
     std::size_t point;
@@ -49,7 +49,7 @@ std::vector<double> probes(const Simulation<D, Real, Space>& simulation,
     });
   }
 
-  const std::vector<detail::Sample> samples = solver.sample(cells);
+  const std::vector<detail::Sample> samples = access.sample(cells);
   std::vector<double> values(points.size());
   std::vector<double> weights(points.size());
   for (std::size_t n = 0; n < corners.size(); ++n) {
@@ -61,8 +61,8 @@ std::vector<double> probes(const Simulation<D, Real, Space>& simulation,
       values[corner.point] = detail::not_a_number;
     }
   }
-  solver.team().combine(values, detail::Combine::sum);
-  solver.team().combine(weights, detail::Combine::sum);
+  access.team().combine(values, detail::Combine::sum);
+  access.team().combine(weights, detail::Combine::sum);
   for (std::size_t n = 0; n < points.size(); ++n) values[n] /= weights[n];
   return values;
 }

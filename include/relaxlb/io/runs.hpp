@@ -18,8 +18,8 @@ struct Run {
 
 /// Visits a block in a file's order, in runs that are short enough to buffer.
 template <int D>
-[[gnu::cold]] void for_each_run(const Indices<D>& shape, const Block<D>& block,
-                                const Array<int, D>& order, FunctionRef<void(const Run&)> visit) {
+void for_each_run(const Indices<D>& shape, const Block<D>& block, const Array<int, D>& order,
+                  FunctionRef<void(const Run&)> visit) {
   constexpr Index longest = 1 << 16;
   const Numbering<D> whole(shape, order);
   const Numbering<D> part(block.cells, order);
@@ -37,9 +37,8 @@ template <int D>
 
 /// Writes a block of a host array into a file that holds the whole array from `offset` on.
 template <int D>
-[[gnu::noinline]] void write_block(const File& file, Index offset, Strided<const char, D> values,
-                                   Index value_bytes, const Indices<D>& shape,
-                                   const Block<D>& block, const Array<int, D>& order) {
+void write_block(const File& file, Index offset, Strided<const char, D> values, Index value_bytes,
+                 const Indices<D>& shape, const Block<D>& block, const Array<int, D>& order) {
   const Numbering<D> part(block.cells, order);
   for_each_run<D>(shape, block, order, [&](const Run& run) {
     std::string bytes(static_cast<std::size_t>(run.count * value_bytes), '\0');

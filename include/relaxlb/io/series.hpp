@@ -28,7 +28,7 @@ class VtkSeries {
   }
 
  private:
-  [[gnu::cold]] std::string collection_with(const std::string& frame, double time) const {
+  std::string collection_with(const std::string& frame, double time) const {
     std::string earlier;
     if (time > 0 && detail::exists(path_)) {
       const std::string content = detail::content_of(path_);

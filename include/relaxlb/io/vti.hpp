@@ -2,7 +2,7 @@
 
 #include <relaxlb/io/escape.hpp>
 #include <relaxlb/io/runs.hpp>
-#include <relaxlb/simulation.hpp>
+#include <relaxlb/simulation/access.hpp>
 
 namespace relaxlb {
 
@@ -41,9 +41,8 @@ struct VtkArray {
 
 /// `values` has one index an axis after the component's, and `span` values in `Memory`.
 template <class Memory, int D, class Space, Number Value>
-[[gnu::cold]] VtkArray<D> vtk_array(const Space& space, const std::string& name,
-                                    Strided<const Value, D + 1> values, Index components,
-                                    Index span) {
+VtkArray<D> vtk_array(const Space& space, const std::string& name,
+                      Strided<const Value, D + 1> values, Index components, Index span) {
   constexpr Index bytes = sizeof(Value);
   const char* const integer = std::is_signed_v<Value> ? "Int" : "UInt";
   const char* const type = std::is_floating_point_v<Value> ? "Float" : integer;
@@ -63,8 +62,7 @@ template <class Memory, int D, class Space, Number Value>
 }
 
 template <int D, class Space, AnyView View>
-[[gnu::cold]] VtkArray<D> vtk_array(const Domain<D, Space>& domain, const std::string& name,
-                                    const View& view) {
+VtkArray<D> vtk_array(const Domain<D, Space>& domain, const std::string& name, const View& view) {
   using Value = typename View::non_const_value_type;
   constexpr int rank = view_rank<View>;
   static_assert(
@@ -122,9 +120,9 @@ std::string vtk_opening(const char* type, const Grid<D>& grid, const Block<D>& w
 
 /// One .vti file that covers `image`, to which each member of the team writes its `block`.
 template <int D>
-[[gnu::cold]] void write_image(const std::string& path, const Team& team, const Grid<D>& grid,
-                               const Block<D>& image, Block<D> block, double time,
-                               std::span<const VtkArray<D>> arrays) {
+void write_image(const std::string& path, const Team& team, const Grid<D>& grid,
+                 const Block<D>& image, Block<D> block, double time,
+                 std::span<const VtkArray<D>> arrays) {
   for (int a = 0; a < D; ++a) block.first[a] -= image.first[a];
   std::string header =
       vtk_opening("ImageData", grid, image, time) +
@@ -151,8 +149,8 @@ template <int D>
 
 /// One .vti file for each rank, and then the .pvti file that lists them.
 template <int D>
-[[gnu::cold]] void write_pieces(const std::string& path, const Team& team, const Frame<D>& frame,
-                                double time, std::span<const VtkArray<D>> arrays) {
+void write_pieces(const std::string& path, const Team& team, const Frame<D>& frame, double time,
+                  std::span<const VtkArray<D>> arrays) {
   const PathParts parts(path);
   const auto piece_name = [&](int rank) { return text("{}.{}.vti", parts.stem, rank); };
   std::string index = vtk_opening("PImageData", frame.grid, {{}, frame.grid.cells}, time) +
@@ -179,15 +177,15 @@ template <int D, class Real, class Space, class... Views>
 void write_vti(const std::string& path, const Simulation<D, Real, Space>& simulation,
                const NamedField<Views>&... fields) {
   static_assert(D <= 3, "relaxlb: VTK images have at most 3 dimensions, so use write_npy");
-  auto& solver = detail::Access::solver(simulation);
-  const auto& domain = solver.domain();
+  const detail::Access access(simulation);
+  const auto& domain = access.domain();
   const auto density = simulation.density();
-  const auto& solid = solver.state().walls->solid;
+  const auto solid = access.solid();
   detail::VtkArray<D> list[2 + sizeof...(fields)] = {detail::vtk_array(domain, "rho", density)};
   std::size_t count = 1;
   if (solid.size() > 0) list[count++] = detail::vtk_solid(domain, solid);
   if constexpr (sizeof...(fields) > 0) {
-    solver.team().together([&] {
+    access.team().together([&] {
       const std::string names[] = {"", "rho", "solid", fields.name...};
       for (const std::string& name : names) {
         detail::require(std::count(std::begin(names), std::end(names), name) == 1,
@@ -200,9 +198,9 @@ void write_vti(const std::string& path, const Simulation<D, Real, Space>& simula
   const std::span<const detail::VtkArray<D>> arrays(list, count);
   const Grid<D>& grid = simulation.grid();
   if (path.ends_with(".pvti")) {
-    detail::write_pieces(path, solver.team(), domain.frame, simulation.time(), arrays);
+    detail::write_pieces(path, access.team(), domain.frame, simulation.time(), arrays);
   } else {
-    detail::write_image(path, solver.team(), grid, {{}, grid.cells}, simulation.block(),
+    detail::write_image(path, access.team(), grid, {{}, grid.cells}, simulation.block(),
                         simulation.time(), arrays);
   }
 }

@@ -47,8 +47,8 @@ KOKKOS_INLINE_FUNCTION bool is_valid_diffusivity(const Value& mu) {
 }
 
 template <int D>
-[[noreturn, gnu::cold]] void refuse_diffusivity(const Matrix<D>& mu, bool is_tensor,
-                                                const std::string& where) {
+[[noreturn]] void refuse_diffusivity(const Matrix<D>& mu, bool is_tensor,
+                                     const std::string& where) {
   std::string rows;
   Vec<D> diagonal{};
   for (int a = 0; a < D; ++a) {

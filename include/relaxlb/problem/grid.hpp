@@ -50,7 +50,7 @@ struct Block {
 namespace detail {
 
 template <int D>
-[[gnu::cold]] void check_grid(const Grid<D>& grid) {
+void check_grid(const Grid<D>& grid) {
   double padded_cells = 1;
   for (int a = 0; a < D; ++a) {
     require(grid.cells[a] >= 1, "the grid has {} cells along {}; give each axis at least 1",
@@ -93,7 +93,7 @@ struct Frame {
   }
 
   /// Where this block starts in an array that covers either the block or the whole grid.
-  [[gnu::cold]] Indices<D> first_in(const Indices<D>& shape, const char* what) const {
+  Indices<D> first_in(const Indices<D>& shape, const char* what) const {
     if (shape == block.cells) return {};
     require(shape == grid.cells, "{} has shape {}, but the grid has {} cells{}; give it that shape",
             what, tuple_text(shape), tuple_text(grid.cells),

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <optional>
-#include <relaxlb/simulation.hpp>
+#include <relaxlb/simulation/access.hpp>
 
 namespace relaxlb {
 
@@ -61,9 +61,9 @@ SteadyResult run_to_steady_state(Simulation<D, Real, Space>& simulation,
                                  const SteadyCriterion& criterion = {}) {
   const double tolerance = criterion.tolerance.value_or(sizeof(Real) == 4 ? 1e-3 : 1e-6);
   detail::require(tolerance > 0, "the tolerance is {}; give a share above 0", tolerance);
-  auto& solver = detail::Access::solver(simulation);
-  const Range data = solver.state().plan.data;
-  const double slowest = detail::slowest_time(simulation.grid(), solver.state().plan);
+  const detail::Access access(simulation);
+  const Range data = access.plan().data();
+  const double slowest = detail::slowest_time(simulation.grid(), access.plan());
   const Index first = simulation.steps_taken();
   Index steps_left =
       simulation.steps_until(criterion.end_time.value_or(simulation.time() + 50 * slowest));
@@ -78,7 +78,7 @@ SteadyResult run_to_steady_state(Simulation<D, Real, Space>& simulation,
     steps_left -= window;
     const auto after = simulation.density();
     const double change =
-        total(solver.domain(),
+        total(access.domain(),
               detail::TotalChange<Real, D>{detail::strided(before), detail::strided(after)})
             .range.upper;
     before = after;

@@ -4,37 +4,7 @@
 #include <relaxlb/scheme/collision.hpp>
 
 namespace relaxlb {
-
-/// Keeps rho within bounds and conserves mass, around any collision: each cell keeps the largest
-/// share of its non-equilibrium part that leaves every population between G(lower) and G(upper).
-/// A bound that is left unset comes from the initial and boundary data; an infinite one is off.
-template <class Collision = Srt>
-struct Bounded {
-  double lower = detail::not_a_number;
-  double upper = detail::not_a_number;
-  Collision collision{};
-};
-
 namespace detail {
-
-template <class Collision>
-inline constexpr bool is_bounded = false;
-
-template <class Collision>
-inline constexpr bool is_bounded<Bounded<Collision>> = true;
-
-template <class Collision>
-KOKKOS_INLINE_FUNCTION constexpr const Collision& unbounded(const Collision& collision) {
-  return collision;
-}
-
-template <class Collision>
-KOKKOS_INLINE_FUNCTION constexpr const Collision& unbounded(const Bounded<Collision>& bounded) {
-  return bounded.collision;
-}
-
-template <class Collision>
-using Unbounded = std::remove_cvref_t<decltype(unbounded(std::declval<Collision>()))>;
 
 /// Moves `f` towards `centre` until it lies between `lowest` and `highest`.
 /// It selects operands and never skips an operation, which is what lets compilers vectorise it.
@@ -78,4 +48,32 @@ KOKKOS_FORCEINLINE_FUNCTION Array<Real, Q> limited(Array<Real, Q> f, const Array
 }
 
 }  // namespace detail
+
+/// Keeps rho within bounds and conserves mass, around any collision: each cell keeps the largest
+/// share of its non-equilibrium part that leaves every population between G(lower) and G(upper).
+/// A bound that is left unset comes from the initial and boundary data; an infinite one is off.
+template <class Collision = Srt>
+struct Bounded {
+  static constexpr const char* name = "Bounded";
+
+  double lower = detail::not_a_number;
+  double upper = detail::not_a_number;
+  Collision collision{};
+
+  KOKKOS_INLINE_FUNCTION constexpr const Collision& inner() const { return collision; }
+
+  Range kept_bounds() const { return {lower, upper}; }
+
+  template <class Real, int Q, class Room>
+  KOKKOS_FORCEINLINE_FUNCTION Array<Real, Q> limit(const Array<Real, Q>& f,
+                                                   const Room& room) const {
+    if constexpr (Room::linear) {
+      return detail::limited(f, room.equilibrium(), room.slopes(), room.below(), room.above(),
+                             room.one());
+    } else {
+      return detail::limited(f, room.equilibrium(), room.lowest(), room.highest());
+    }
+  }
+};
+
 }  // namespace relaxlb

@@ -12,7 +12,7 @@ struct CellTally {
   Real produced;
 };
 
-/// One side of `Bounded`. A side that is off has a finite `density` and a huge `slack`, so that
+/// One side of the bounds. A side that is off has a finite `density` and a huge `slack`, so that
 /// the flux is never evaluated at infinity.
 template <class Real>
 struct Limit {
@@ -22,15 +22,11 @@ struct Limit {
 
 /// The collision of one cell, in lattice units. Every sweep and the Fourier symbol call this.
 /// A sweep may take many cells through each of its stages in turn: `lead`, `collide` and `limit`.
-///
-/// A `Medium` gives the flux as `flux_scale()` times `flux(rho)`, the `shares()`, the `rates(rho)`
-/// and, if it `has_source`, what `lead` asks of that. Its other flags only shorten the arithmetic.
 template <AnyScheme S, class Real>
 struct CellUpdate {
   static constexpr int d = S::dimension;
-  using State = Moments<Real, d>;
   using Values = Populations<Real, d>;
-  static constexpr bool limits = is_bounded<decltype(S::collision)>;
+  static constexpr bool limits = keeps_bounds<S, Real>;
 
   S scheme;
   Array<Real, d> weights{};
@@ -40,63 +36,81 @@ struct CellUpdate {
   Real zero = 0;
   Real one = 1;
 
-  template <class Medium>
-  KOKKOS_INLINE_FUNCTION State equilibrium(Real rho, const Medium& medium) const {
-    return scheme.equilibrium(rho, times(medium.flux_scale(), medium.flux(rho)), weights);
+  template <LocalTerms Terms>
+  KOKKOS_INLINE_FUNCTION Moments<Real, d> equilibrium(Real rho, const Terms& terms) const {
+    return scheme.equilibrium(rho, times(terms.flux_scale(), terms.flux(rho)), weights);
   }
 
-  template <class Medium>
-  KOKKOS_INLINE_FUNCTION Values maxwellian(Real rho, const Medium& medium) const {
-    return scheme.moment_map.to_populations(equilibrium(rho, medium));
+  template <LocalTerms Terms>
+  KOKKOS_INLINE_FUNCTION Values maxwellian(Real rho, const Terms& terms) const {
+    return scheme.moment_map.to_populations(equilibrium(rho, terms));
   }
 
-  /// The populations lag the density by half a step's source, which makes that the trapezoidal
-  /// rule. This solves rho = lagging + source(rho) / 2 by two secant steps, and gives the lead.
-  template <class Medium>
+  /// The populations' sum. It lags the density by half a step's source, which makes that the
+  /// trapezoidal rule.
+  KOKKOS_INLINE_FUNCTION Real lagging(const Values& f) const {
+    return scheme.moment_map.to_moments(f).rho;
+  }
+
+  /// Solves rho = lagging + source(rho) / 2 by two secant steps, and gives rho's lead.
+  template <LocalTerms Terms>
   KOKKOS_FORCEINLINE_FUNCTION Real lead([[maybe_unused]] Real lagging,
-                                        [[maybe_unused]] const Medium& medium) const {
-    if constexpr (Medium::has_source) {
+                                        [[maybe_unused]] const Terms& terms) const {
+    if constexpr (Terms::has_source) {
       // All in the source's own units and precision, which saves scaling each of its values.
-      using Value = decltype(medium.source(lagging));
-      const Value first = medium.source(lagging);
-      const Value slope = tiny<Value> + 2 * first - medium.source_after(lagging, first);
+      using Value = decltype(terms.source(lagging));
+      const Value first = terms.source(lagging);
+      const Value slope = tiny<Value> + 2 * first - terms.source_after(lagging, first);
       // A source that jumps can give any ratio; a resolved one lies between 0 and 2.
       const Value gain = min(max(first / slope, Value{zero}), Value{one + one});
       const Value guess = gain * first;
-      return medium.half_step_of(guess + gain * (medium.source_after(lagging, guess) - guess));
+      return terms.half_step_of(guess + gain * (terms.source_after(lagging, guess) - guess));
     } else {
       return 0;
     }
   }
 
-  template <class Medium>
+  /// The other way round: the populations' sum that gives the density `rho`.
+  template <LocalTerms Terms>
+  KOKKOS_INLINE_FUNCTION Real lagging_for(Real rho, const Terms& terms) const {
+    Real guess = rho;
+    for (int iteration = 0; iteration < (Terms::has_source ? 200 : 0); ++iteration) {
+      const Real miss = rho - guess - lead(guess, terms);
+      if (!is_finite(miss)) break;
+      guess += miss;
+      if (std::fabs(miss) <= epsilon<Real> * (std::fabs(rho) + std::fabs(guess))) break;
+    }
+    return guess;
+  }
+
+  template <LocalTerms Terms>
   KOKKOS_INLINE_FUNCTION CellTally<Real> operator()(Populations<Real, d>& f,
-                                                    const Medium& medium) const {
-    const Real lagging = scheme.moment_map.to_moments(f).rho;
-    const CellTally<Real> tally = collide(f, lagging, lead(lagging, medium), medium);
+                                                    const Terms& terms) const {
+    const Real total = lagging(f);
+    const CellTally<Real> tally = collide(f, total, lead(total, terms), terms);
     if constexpr (limits) {
-      if (overshoot(f, medium) > 0) limit(f, medium);
+      if (overshoot(f, terms) > 0) limit(f, terms);
     }
     return tally;
   }
 
   /// `lagging` is the sum of `f`.
-  template <class Medium>
+  template <LocalTerms Terms>
   KOKKOS_FORCEINLINE_FUNCTION CellTally<Real> collide(Values& f, Real lagging, Real lead,
-                                                      const Medium& medium) const {
-    State m = scheme.moment_map.to_moments(f);
+                                                      const Terms& terms) const {
+    Moments<Real, d> m = scheme.moment_map.to_moments(f);
     m.rho = lagging;
     const Real produced = 2 * lead;
-    const Real rho = Medium::has_source ? m.rho + lead : m.rho;
-    relax(f, m, produced, medium, medium.rates(rho));
+    const Real rho = Terms::has_source ? m.rho + lead : m.rho;
+    relax(f, m, produced, terms, terms.rates(rho));
     return {m.rho, produced};
   }
 
   /// Above 0 if a population has left its bounds by more than round-off, and so needs `limit`.
-  template <class Medium>
-  KOKKOS_FORCEINLINE_FUNCTION Real overshoot(const Values& f, const Medium& medium) const {
-    const Values lowest = edge(lower, medium);
-    const Values highest = edge(upper, medium);
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION Real overshoot(const Values& f, const Terms& terms) const {
+    const Values lowest = edge(lower, terms);
+    const Values highest = edge(upper, terms);
     Real under = lowest[0] - f[0];
     Real over = f[0] - highest[0];
     RELAXLB_UNROLL
@@ -108,47 +122,71 @@ struct CellUpdate {
                over - epsilon<Real> / 2 * std::fabs(upper.density));
   }
 
-  template <class Medium>
-  KOKKOS_FORCEINLINE_FUNCTION void limit(Values& f, const Medium& medium) const {
-    const Real rho = scheme.moment_map.to_moments(f).rho;
-    if constexpr (is_standard<S, Real> && Medium::has_velocity) {
-      const Values shares = scheme.moment_map.to_populations(State{1, medium.velocity(), weights});
-      const Values centre =
-          Medium::shifted ? maxwellian(rho, medium) : times(shares, filled<2 * d + 1>(rho));
-      f = limited(f, centre, shares, max(rho - (lower.density + lower.slack), zero),
-                  max((upper.density + upper.slack) - rho, zero), one);
-    } else {
-      f = limited(f, maxwellian(rho, medium), edge(lower, medium), edge(upper, medium));
-    }
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION void limit(Values& f, const Terms& terms) const {
+    f = scheme.collision.limit(f, Room<Terms>{*this, terms, lagging(f)});
   }
 
  private:
-  template <class Medium, class PhiRates>
-  KOKKOS_FORCEINLINE_FUNCTION void relax(Values& f, const State& m, Real produced,
-                                         const Medium& medium,
+  /// Where the populations of a cell with the density `rho` may lie.
+  template <LocalTerms Terms>
+  struct Room {
+    static constexpr bool linear = is_standard<S, Real> && Terms::has_velocity;  // whether G is
+
+    const CellUpdate& update;
+    const Terms& terms;
+    Real rho;
+
+    KOKKOS_FORCEINLINE_FUNCTION Values equilibrium() const {
+      if constexpr (linear && !Terms::shifted)
+        return times(slopes(), filled<2 * d + 1>(rho));
+      else
+        return update.maxwellian(rho, terms);
+    }
+    KOKKOS_FORCEINLINE_FUNCTION Values lowest() const { return update.edge(update.lower, terms); }
+    KOKKOS_FORCEINLINE_FUNCTION Values highest() const { return update.edge(update.upper, terms); }
+
+    // Where G is linear: its slopes, and how far rho is from each bound.
+    KOKKOS_FORCEINLINE_FUNCTION Values slopes() const {
+      return update.scheme.moment_map.to_populations(
+          Moments<Real, d>{1, terms.velocity(), update.weights});
+    }
+    KOKKOS_FORCEINLINE_FUNCTION Real below() const {
+      return max(rho - (update.lower.density + update.lower.slack), update.zero);
+    }
+    KOKKOS_FORCEINLINE_FUNCTION Real above() const {
+      return max((update.upper.density + update.upper.slack) - rho, update.zero);
+    }
+    KOKKOS_FORCEINLINE_FUNCTION Real one() const { return update.one; }
+  };
+
+  template <LocalTerms Terms, class PhiRates>
+  KOKKOS_FORCEINLINE_FUNCTION void relax(Values& f, const Moments<Real, d>& m, Real produced,
+                                         const Terms& terms,
                                          const Rates<Real, PhiRates>& rates) const {
     if constexpr (is_standard<S, Real> && std::same_as<PhiRates, Array<Real, d>>) {
-      constexpr bool single_time = Medium::isotropic && std::same_as<CollisionOf<S>, Srt>;
-      collide_folded<single_time>(f, m, produced, medium, rates);
+      // Only Srt itself is known to have one time: what derives from it may have two.
+      constexpr bool single_time = Terms::isotropic && std::same_as<RelaxingOf<S>, Srt>;
+      collide_folded<single_time>(f, m, produced, terms, rates);
     } else {
-      const Cell<Real, d, PhiRates> cell{m, equilibrium(m.rho, medium), weights, rates};
-      if constexpr (RelaxesItself<CollisionOf<S>, Real, d>) {
-        f = scheme.moment_map.to_populations(unbounded(scheme.collision).relax(cell));
+      const Cell<Real, d, PhiRates> cell{m, equilibrium(m.rho, terms), weights, rates};
+      if constexpr (RelaxesItself<RelaxingOf<S>, Real, d>) {
+        f = scheme.moment_map.to_populations(relaxing(scheme.collision).relax(cell));
       } else {
         f = scheme.moment_map.to_populations(relax_linearly(cell));
       }
-      if constexpr (Medium::has_source) {
-        const Values fed = maxwellian(m.rho + produced, medium);
-        const Values unfed = maxwellian(m.rho, medium);
+      if constexpr (Terms::has_source) {
+        const Values fed = maxwellian(m.rho + produced, terms);
+        const Values unfed = maxwellian(m.rho, terms);
         RELAXLB_UNROLL
         for (int i = 0; i < 2 * d + 1; ++i) f[i] += fed[i] - unfed[i];
       }
     }
   }
 
-  template <class Medium>
-  KOKKOS_INLINE_FUNCTION Values edge(const Limit<Real>& limit, const Medium& medium) const {
-    Values f = maxwellian(limit.density, medium);
+  template <LocalTerms Terms>
+  KOKKOS_INLINE_FUNCTION Values edge(const Limit<Real>& limit, const Terms& terms) const {
+    Values f = maxwellian(limit.density, terms);
     RELAXLB_UNROLL
     for (int i = 0; i < 2 * d + 1; ++i) f[i] += limit.slack;
     return f;

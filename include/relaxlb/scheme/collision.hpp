@@ -41,7 +41,7 @@ KOKKOS_INLINE_FUNCTION constexpr Moments<Real, D> relax_linearly(
 }
 
 /// The diffusivity fixes tau_phi, so a collision has only tau_psi to give, as `psi_time(tau_phi)`.
-/// One that does more than relax linearly also has `relax(cell)`, which returns the new moments.
+/// It asks for more by having further members, which collision_needs.hpp lists.
 template <class Collision, class Real>
 concept CollisionPolicy = requires(const Collision collision, Real tau_phi) {
   { collision.psi_time(tau_phi) } -> std::convertible_to<Real>;
@@ -75,23 +75,4 @@ struct Trt {
   }
 };
 
-namespace detail {
-
-template <class Collision, class Real, int D>
-concept RelaxesItself =
-    requires(const Collision collision, Cell<Real, D> cell) { collision.relax(cell); };
-
-/// Finds a member called `relax` whatever its signature, so that a wrong one is never ignored.
-struct RelaxName {
-  int relax;
-};
-
-template <class Collision>
-struct RelaxNameClash : Collision, RelaxName {};
-
-template <class Collision>
-concept NamesRelax = std::is_class_v<Collision> && !std::is_final_v<Collision> &&
-                     !requires { &RelaxNameClash<Collision>::relax; };
-
-}  // namespace detail
 }  // namespace relaxlb

@@ -1,45 +1,26 @@
 #pragma once
 
-#include <relaxlb/scheme/collision.hpp>
+#include <relaxlb/scheme/local_terms.hpp>
 
 namespace relaxlb::detail {
 
-/// The slopes of G's moving populations.
-template <class Real, int D>
-struct Shares {
-  Array<Real, D> even{};  // of rho, for both populations of an axis
-  Array<Real, D> odd{};   // of the flux, with the sign of their velocity
-  Array<Real, D> plus{};  // both together, where the flux is rho itself
-  Array<Real, D> minus{};
-
-  Shares() = default;
-  KOKKOS_INLINE_FUNCTION Shares(const Array<Real, D>& weights, const Array<Real, D>& flux_scale) {
-    for (int a = 0; a < D; ++a) {
-      even[a] = weights[a] / 2;
-      odd[a] = flux_scale[a] / 2;
-      plus[a] = even[a] + odd[a];
-      minus[a] = even[a] - odd[a];
-    }
-  }
-};
-
 /// The share `rates` of the flux at rho, and all that the source adds to it.
-template <class Medium, class Real, int D>
+template <LocalTerms Terms, class Real, int D>
 KOKKOS_FORCEINLINE_FUNCTION Array<Real, D> gained_flux(Real rho, [[maybe_unused]] Real produced,
-                                                       const Medium& medium,
+                                                       const Terms& terms,
                                                        const Array<Real, D>& rates) {
-  if constexpr (Medium::has_velocity) {
-    Array<Real, D> carried = times(rates, filled<D>(medium.absolute(rho)));
-    if constexpr (Medium::has_source) {
+  if constexpr (Terms::has_velocity) {
+    Array<Real, D> carried = times(rates, filled<D>(terms.absolute(rho)));
+    if constexpr (Terms::has_source) {
       RELAXLB_UNROLL
       for (int a = 0; a < D; ++a) carried[a] += produced;
     }
-    return times(medium.unit_flux(), carried);
+    return times(terms.unit_flux(), carried);
   } else {
-    const Array<Real, D> flux = medium.flux(rho);
+    const Array<Real, D> flux = terms.flux(rho);
     Array<Real, D> gain = times(rates, flux);
-    if constexpr (Medium::has_source) {
-      const Array<Real, D> fed = medium.flux(rho + produced);
+    if constexpr (Terms::has_source) {
+      const Array<Real, D> fed = terms.flux(rho + produced);
       RELAXLB_UNROLL
       for (int a = 0; a < D; ++a) gain[a] += fed[a] - flux[a];
     }
@@ -48,14 +29,14 @@ KOKKOS_FORCEINLINE_FUNCTION Array<Real, D> gained_flux(Real rho, [[maybe_unused]
 }
 
 /// The moving populations after a collision with any rates and flux.
-template <bool SingleTime, class Medium, class Real, int D>
+template <bool SingleTime, LocalTerms Terms, class Real, int D>
 KOKKOS_FORCEINLINE_FUNCTION void relax_moving(Populations<Real, D>& f, const Moments<Real, D>& m,
-                                              Real produced, const Medium& medium,
+                                              Real produced, const Terms& terms,
                                               const Rates<Real, Array<Real, D>>& rates) {
-  const Real gain = Medium::has_source ? rates.psi * m.rho + produced : rates.psi * m.rho;
-  const Shares<Real, D>& shares = medium.shares();
+  const Real gain = Terms::has_source ? rates.psi * m.rho + produced : rates.psi * m.rho;
+  const Shares<Real, D>& shares = terms.shares();
   const Array<Real, D> phi_rates = SingleTime ? filled<D>(rates.psi) : rates.phi;
-  const Array<Real, D> flux_gain = gained_flux(m.rho, produced, medium, phi_rates);
+  const Array<Real, D> flux_gain = gained_flux(m.rho, produced, terms, phi_rates);
   RELAXLB_UNROLL
   for (int a = 0; a < D; ++a) {
     Real even = shares.even[a] * gain;
@@ -67,26 +48,26 @@ KOKKOS_FORCEINLINE_FUNCTION void relax_moving(Populations<Real, D>& f, const Mom
 }
 
 /// Whether the rates can go into G's slopes, which compilers then work out once for many cells.
-template <class Medium>
-concept ConstantSlopes = Medium::has_velocity && Medium::constant_rates && !Medium::has_source;
+template <class Terms>
+concept ConstantSlopes = Terms::has_velocity && Terms::constant_rates && !Terms::has_source;
 
 /// The same for a linear flux, with one rate or constant ones. Only one operation on each
 /// population then has to wait for rho.
-template <bool SingleTime, class Medium, class Real, int D>
+template <bool SingleTime, LocalTerms Terms, class Real, int D>
 KOKKOS_FORCEINLINE_FUNCTION void relax_carried(Populations<Real, D>& f, const Moments<Real, D>& m,
-                                               [[maybe_unused]] Real produced, const Medium& medium,
+                                               [[maybe_unused]] Real produced, const Terms& terms,
                                                const Rates<Real, Array<Real, D>>& rates) {
-  constexpr bool in_slopes = ConstantSlopes<Medium>;
+  constexpr bool in_slopes = ConstantSlopes<Terms>;
   Real gain = in_slopes ? m.rho : rates.psi * m.rho;
-  if constexpr (Medium::has_source) gain += produced;
-  const Shares<Real, D>& shares = medium.shares();
-  const Array<Real, D> velocity = medium.unit_flux();
+  if constexpr (Terms::has_source) gain += produced;
+  const Shares<Real, D>& shares = terms.shares();
+  const Array<Real, D> velocity = terms.unit_flux();
   RELAXLB_UNROLL
   for (int a = 0; a < D; ++a) {
     const Real rate = SingleTime ? rates.psi : rates.phi[a];
     const Real even = (in_slopes ? rates.psi : 1) * shares.even[a];
     const Real odd = (in_slopes ? rate : 1) * shares.odd[a] * velocity[a];
-    constexpr bool stored = Medium::constant_velocity && !in_slopes;
+    constexpr bool stored = Terms::constant_velocity && !in_slopes;
     const Real plus_gain = (stored ? shares.plus[a] : even + odd) * gain;
     const Real minus_gain = (stored ? shares.minus[a] : even - odd) * gain;
 
@@ -97,8 +78,8 @@ KOKKOS_FORCEINLINE_FUNCTION void relax_carried(Populations<Real, D>& f, const Mo
       plus += mixed;
       minus += mixed;
     }
-    if constexpr (Medium::shifted) {
-      const Real reference_flux = odd * ((in_slopes ? 1 : rate) * medium.absolute(0));
+    if constexpr (Terms::shifted) {
+      const Real reference_flux = odd * ((in_slopes ? 1 : rate) * terms.absolute(0));
       plus += reference_flux;
       minus -= reference_flux;
     }
@@ -113,19 +94,19 @@ KOKKOS_FORCEINLINE_FUNCTION void relax_carried(Populations<Real, D>& f, const Mo
 /// Going through the moments takes 36 operations in 3D and this takes 24 to 31. Compilers cannot
 /// make the change, because it reorders the rounding. The rest population takes what the others
 /// leave: products with a weight of 1/3 round more often one way, and the mass would drift.
-template <bool SingleTime, class Medium, class Real, int D>
+template <bool SingleTime, LocalTerms Terms, class Real, int D>
 KOKKOS_FORCEINLINE_FUNCTION void collide_folded(Populations<Real, D>& f, const Moments<Real, D>& m,
-                                                Real produced, const Medium& medium,
+                                                Real produced, const Terms& terms,
                                                 const Rates<Real, Array<Real, D>>& rates) {
-  if constexpr ((SingleTime && Medium::has_velocity) || ConstantSlopes<Medium>) {
-    relax_carried<SingleTime>(f, m, produced, medium, rates);
+  if constexpr ((SingleTime && Terms::has_velocity) || ConstantSlopes<Terms>) {
+    relax_carried<SingleTime>(f, m, produced, terms, rates);
   } else {
-    relax_moving<SingleTime>(f, m, produced, medium, rates);
+    relax_moving<SingleTime>(f, m, produced, terms, rates);
   }
   Array<Real, D> moving{};
   RELAXLB_UNROLL
   for (int a = 0; a < D; ++a) moving[a] = f[DdQ<D>::plus(a)] + f[DdQ<D>::minus(a)];
-  f[DdQ<D>::rest] = (Medium::has_source ? m.rho + produced : m.rho) - sum(moving);
+  f[DdQ<D>::rest] = (Terms::has_source ? m.rho + produced : m.rho) - sum(moving);
 }
 
 }  // namespace relaxlb::detail

@@ -21,6 +21,8 @@ struct RelaxationSystem {
   double tau_psi = 1;
   double epsilon = 1;
   double gamma = 2;
+  /// Makes tau_phi a matrix, as a tensor diffusivity and `Tuned` do: tau_phi I plus this.
+  Matrix<D> tau_phi_offsets{};
 
   constexpr double chi1(int axis) const { return a1[axis] / epsilon_to(2 * (gamma - 1)); }
   constexpr double chi2(int axis) const { return a2[axis] / epsilon_to(2 * (gamma - 1)); }
@@ -37,12 +39,16 @@ struct RelaxationSystem {
 
   /// S.
   constexpr Matrix<size> relaxation_matrix() const {
-    Vec<size> rates{1 / tau_rho};
+    Matrix<D> phi_times = tau_phi_offsets;
+    for (int a = 0; a < D; ++a) phi_times[a][a] += tau_phi;
+    const Matrix<D> phi_rates = detail::inverse(phi_times);
+    Matrix<size> m{};
+    m[0][0] = 1 / tau_rho;
     for (int a = 0; a < D; ++a) {
-      rates[phi(a)] = 1 / tau_phi;
-      rates[psi(a)] = 1 / tau_psi;
+      for (int b = 0; b < D; ++b) m[phi(a)][phi(b)] = phi_rates[a][b];
+      m[psi(a)][psi(a)] = 1 / tau_psi;
     }
-    return detail::diagonal_matrix(rates);
+    return m;
   }
 
   /// The moments at equilibrium, given rho and F(rho).
@@ -83,16 +89,8 @@ struct RelaxationSystem {
 
   /// K = D^-1 S D.
   constexpr Matrix<size> collision_matrix() const {
-    const Matrix<size> back = inverse_diagonaliser();
-    const Matrix<size> rates = relaxation_matrix();
-    const Matrix<size> forth = diagonaliser();
-    Matrix<size> m{};
-    for (int i = 0; i < size; ++i) {
-      for (int j = 0; j < size; ++j) {
-        for (int k = 0; k < size; ++k) m[i][j] += back[i][k] * rates[k][k] * forth[k][j];
-      }
-    }
-    return m;
+    return detail::composed(detail::composed(inverse_diagonaliser(), relaxation_matrix()),
+                            diagonaliser());
   }
 
   /// The generalized Maxwellian G, given rho and F(rho).

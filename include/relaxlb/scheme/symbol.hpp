@@ -9,47 +9,6 @@ namespace relaxlb::detail {
 
 using Complex = std::complex<double>;
 
-/// Constant coefficients in lattice units. It is also a `Medium` of the cell update.
-template <int D>
-struct Frozen {
-  static constexpr bool has_source = false;
-  static constexpr bool isotropic = false;
-  static constexpr bool has_velocity = false;
-
-  Vec<D> velocity{};
-  Vec<D> weights{};
-  Matrix<D> phi_times{};
-  double psi_time = 1;
-
-  KOKKOS_INLINE_FUNCTION Vec<D> flux_scale() const { return velocity; }
-  KOKKOS_INLINE_FUNCTION Shares<double, D> shares() const { return {weights, velocity}; }
-  KOKKOS_INLINE_FUNCTION Vec<D> flux(double rho) const { return filled<D>(rho); }
-  KOKKOS_INLINE_FUNCTION Rates<double, Matrix<D>> rates(double /*rho*/) const {
-    return {inverse(phi_times), 1 / psi_time};
-  }
-};
-
-/// tau_phi = 1/2 + mu / a, for a diffusivity tensor in lattice units.
-template <class Real, int D>
-KOKKOS_INLINE_FUNCTION Matrix<D, Real> phi_times_for(Matrix<D, Real> diffusivity,
-                                                     const Array<Real, D>& weights) {
-  RELAXLB_UNROLL
-  for (int a = 0; a < D; ++a) {
-    diffusivity[a] = times(inverse(weights), diffusivity[a]);
-    diffusivity[a][a] += Real(0.5);
-  }
-  return diffusivity;
-}
-
-/// The relaxation time that a collision derives tau_psi from: the longest along any axis.
-template <class Real, int D>
-KOKKOS_INLINE_FUNCTION Real longest_time(const Matrix<D, Real>& phi_times) {
-  Real longest = phi_times[0][0];
-  RELAXLB_UNROLL
-  for (int a = 1; a < D; ++a) longest = max(longest, phi_times[a][a]);
-  return longest;
-}
-
 /// A collision as a matrix, found by colliding one population at a time.
 template <int D>
 struct Symbol {
@@ -75,7 +34,7 @@ struct Symbol {
 
   /// Whether the collision cannot raise the sum of f^2 / G'. Streaming keeps that sum, so this
   /// proves stability for every wave at once.
-  [[gnu::cold]] bool contracts() const {
+  bool contracts() const {
     if (!monotone()) return false;
     Matrix<q> loss{};
     for (int i = 0; i < q; ++i) {
@@ -89,7 +48,7 @@ struct Symbol {
   }
 
   /// Whether some wave grows, among a sample of the grid's that is denser with `fineness`.
-  [[gnu::cold]] bool grows(const Indices<D>& cells, Index fineness = 1) const {
+  bool grows(const Indices<D>& cells, Index fineness = 1) const {
     if (contracts()) return false;
     const Index most = fineness * (D <= 2 ? 24 : 24 / (D * (D - 2)));
     Indices<D> samples{};
@@ -107,16 +66,13 @@ struct Symbol {
 
  private:
   /// The logarithm of the spectral radius, from the size of the 2^28th power.
-  [[gnu::cold]] static double growth_rate(Matrix<q, Complex> power) {
+  static double growth_rate(Matrix<q, Complex> power) {
     double rate = 0;
     for (int squarings = 1; squarings <= 28; ++squarings) {
-      Matrix<q, Complex> square{};
+      const Matrix<q, Complex> square = composed(power, power);
       double size = 1e-300;
       for (int i = 0; i < q; ++i) {
-        for (int j = 0; j < q; ++j) {
-          for (int k = 0; k < q; ++k) square[i][j] += power[i][k] * power[k][j];
-          size += std::norm(square[i][j]);
-        }
+        for (int j = 0; j < q; ++j) size += std::norm(square[i][j]);
       }
       size = std::sqrt(size);
       rate += std::ldexp(std::log(size), -squarings);
@@ -128,27 +84,26 @@ struct Symbol {
   }
 };
 
-/// The symbol of a scheme's real cell update, without `Bounded`'s limiter.
-template <class Lattice, class Collision, class Equilibrium, class Map, int D>
-[[gnu::cold]] Symbol<D> symbol_of(const Scheme<Lattice, Collision, Equilibrium, Map>& scheme,
-                                  const Frozen<D>& frozen) {
-  using Plain = Scheme<Lattice, Unbounded<Collision>, Equilibrium, Map>;
-  constexpr int q = Lattice::size;
-  const CellUpdate<Plain, double> update{
-      {unbounded(scheme.collision), scheme.equilibrium, scheme.moment_map}, frozen.weights};
+/// The symbol of a scheme's real cell update, without any limiter.
+template <AnyScheme S, int D>
+Symbol<D> symbol_of(const S& scheme, const LatticeParameters<D>& parameters) {
+  constexpr int q = DdQ<D>::size;
+  const CellUpdate<S, double> update{scheme, parameters.weights};
+  const UniformTerms<D> terms{parameters};
+  const auto collide = [&](Vec<q>& f) { update.collide(f, update.lagging(f), 0, terms); };
 
   Symbol<D> symbol;
-  symbol.equilibrium = update.maxwellian(1.0, frozen);
+  symbol.equilibrium = update.maxwellian(1.0, terms);
   Vec<q> mixture{};
   for (int j = 0; j < q; ++j) {
     Vec<q> f{};
     f[j] = 1;
-    update(f, frozen);
+    collide(f);
     for (int i = 0; i < q; ++i) symbol.collision[i][j] = f[i];
     mixture[j] = 1.5 + std::sin(1.0 + j * j);
   }
   const Vec<q> superposed = times(symbol.collision, mixture);
-  update(mixture, frozen);
+  collide(mixture);
   for (int i = 0; i < q; ++i) symbol.linear &= std::abs(mixture[i] - superposed[i]) < 1e-11;
   return symbol;
 }

@@ -4,12 +4,6 @@
 #include <vector>
 
 namespace relaxlb {
-
-/// Spends the free parameters on accuracy: it removes the u u^T error from the diffusion, then
-/// picks the stable weights and tau_psi with the least error that serve no direction worse than
-/// Srt. It needs a `LinearFlux` and a constant diffusivity. Otherwise it is `Srt`, and says so.
-struct Tuned : Srt {};
-
 namespace detail {
 
 /// Searches for `Tuned`'s parameters, in lattice units.
@@ -17,8 +11,8 @@ template <int D>
 class Tuner {
  public:
   /// `plain` is the scheme to beat, and the answer if nothing does.
-  Tuner(const Frozen<D>& plain, const Matrix<D>& diffusivity, const Indices<D>& cells)
-      : plain_(plain), diffusivity_(diffusivity), cells_(cells) {
+  explicit Tuner(const LatticeParameters<D>& plain) : plain_(plain) {
+    const Indices<D>& cells = plain.cells;
     // Resolved waves in all directions: the errors of other lengths scale alike.
     Indices<D> begin{};
     Indices<D> end{};
@@ -40,9 +34,10 @@ class Tuner {
       wave.allowed = max(wave.allowed, plain_error_ / double(waves_.size()) / 64);
   }
 
-  [[gnu::cold]] Frozen<D> best() const {
+  LatticeParameters<D> best() const {
+    const LatticeParameters<D> chosen = best_stable();
+    if (chosen == plain_) return plain_;
     // Where Srt is nearly exact, what another choice loses at the start outweighs all it gains.
-    const Frozen<D> chosen = best_stable();
     return lifetime_error(chosen) < lifetime_error(plain_) ? chosen : plain_;
   }
 
@@ -55,26 +50,27 @@ class Tuner {
   };
 
   struct Choice {
-    Frozen<D> frozen;
+    LatticeParameters<D> parameters;
     double error;
   };
 
-  [[gnu::cold]] Frozen<D> best_stable() const {
+  LatticeParameters<D> best_stable() const {
     const Choice proven = search(0);
     // Longer psi times are often stable without a proof. They are tried only if they pay well.
     for (const double longest : {4.0, 2.0, 1.4}) {
       const Choice bolder = search(longest);
       if (bolder.error > proven.error * 0.8) break;
-      if (!symbol(faster(bolder.frozen)).grows(cells_, 2) && !symbol(bolder.frozen).grows(cells_)) {
-        return bolder.frozen;
+      if (!symbol(faster(bolder.parameters)).grows(plain_.cells, 2) &&
+          !symbol(bolder.parameters).grows(plain_.cells)) {
+        return bolder.parameters;
       }
     }
     // A slight gain for these waves may be a slight loss for others.
-    return proven.error < 0.8 * plain_error_ ? proven.frozen : plain_;
+    return proven.error < 0.8 * plain_error_ ? proven.parameters : plain_;
   }
 
   /// The best of the choices that contract, or whose tau_psi is at most `longest`.
-  [[gnu::cold]] Choice search(double longest) const {
+  Choice search(double longest) const {
     Choice best{plain_, plain_error_};
     // The logarithms of the weights' scale and of tau_psi - 1/2, on ever finer grids.
     Vec<2> centre{0, std::log(plain_.psi_time - 0.5 + 1e-9)};
@@ -84,7 +80,7 @@ class Tuner {
       for_each_point(filled<2>(-reach), filled<2>(reach + 1), [&](const Indices<2>& at) {
         const Vec<2> point{origin[0] + std::ldexp(0.07 * double(at[0]), -round),
                            origin[1] + std::ldexp(0.15 * double(at[1]), -round)};
-        const Frozen<D> trial = candidate(std::exp(point[0]), 0.5 + std::exp(point[1]));
+        const LatticeParameters<D> trial = candidate(std::exp(point[0]), 0.5 + std::exp(point[1]));
         const Symbol<D> trial_symbol = symbol(trial);
         if (!symbol(faster(trial)).monotone() ||
             (trial.psi_time > longest && !trial_symbol.contracts()))
@@ -99,32 +95,36 @@ class Tuner {
   }
 
   /// A choice must also bear a somewhat faster flow, so that it is never on the edge.
-  static Frozen<D> faster(Frozen<D> frozen) {
-    frozen.velocity = times(filled<D>(1.2), frozen.velocity);
-    return frozen;
+  static LatticeParameters<D> faster(LatticeParameters<D> parameters) {
+    parameters.velocity = times(filled<D>(1.2), parameters.velocity);
+    return parameters;
   }
 
-  static Symbol<D> symbol(const Frozen<D>& frozen) { return symbol_of(Scheme<DdQ<D>>{}, frozen); }
+  static Symbol<D> symbol(const LatticeParameters<D>& parameters) {
+    return symbol_of(Scheme<DdQ<D>>{}, parameters);
+  }
 
   /// The scheme diffuses with (tau_phi - 1/2)(a - u u^T); this solves that for tau_phi.
-  Frozen<D> candidate(double scale, double psi_time) const {
-    Frozen<D> frozen{plain_.velocity, times(filled<D>(scale), plain_.weights), {}, psi_time};
-    Matrix<D> spread = diagonal_matrix(frozen.weights);
+  LatticeParameters<D> candidate(double scale, double psi_time) const {
+    LatticeParameters<D> parameters = plain_;
+    parameters.weights = times(filled<D>(scale), plain_.weights);
+    parameters.psi_time = psi_time;
+    Matrix<D> spread = diagonal_matrix(parameters.weights);
     for (int a = 0; a < D; ++a) {
-      for (int b = 0; b < D; ++b) spread[a][b] -= frozen.velocity[a] * frozen.velocity[b];
+      for (int b = 0; b < D; ++b) spread[a][b] -= parameters.velocity[a] * parameters.velocity[b];
     }
     spread = inverse(spread);
     for (int a = 0; a < D; ++a) {
-      frozen.phi_times[a] = times(spread, diffusivity_[a]);
-      frozen.phi_times[a][a] += 0.5;
+      parameters.phi_times[a] = times(spread, plain_.diffusivity[a]);
+      parameters.phi_times[a][a] += 0.5;
     }
-    return frozen;
+    return parameters;
   }
 
   /// The squared error of the factor by which a step multiplies a wave.
   double error(const Symbol<D>& symbol, const Vec<D>& k) const {
     const Complex exact =
-        std::exp(Complex(-dot(k, times(diffusivity_, k)), -dot(k, plain_.velocity)));
+        std::exp(Complex(-dot(k, times(plain_.diffusivity, k)), -dot(k, plain_.velocity)));
     return std::norm(eigenvalue_offset(symbol, k, exact));
   }
 
@@ -141,23 +141,24 @@ class Tuner {
 
   /// The same with the error of a start at equilibrium, spread over each wave's decay time. While
   /// phi builds up, a wave's amplitude shifts by k.(a - u u^T) tau_phi (tau_phi - 1) k.
-  [[gnu::cold]] double lifetime_error(const Frozen<D>& frozen) const {
-    const Symbol<D> step = symbol(frozen);
+  double lifetime_error(const LatticeParameters<D>& parameters) const {
+    const Symbol<D> step = symbol(parameters);
     double total = 0;
     for (const Wave& wave : waves_) {
-      const Vec<D> once = times(frozen.phi_times, wave.k);
-      const Vec<D> twice = times(frozen.phi_times, once);
-      Vec<D> row = times(frozen.weights, wave.k);
-      for (int a = 0; a < D; ++a) row[a] -= dot(frozen.velocity, wave.k) * frozen.velocity[a];
+      const Vec<D> once = times(parameters.phi_times, wave.k);
+      const Vec<D> twice = times(parameters.phi_times, once);
+      Vec<D> row = times(parameters.weights, wave.k);
+      for (int a = 0; a < D; ++a)
+        row[a] -= dot(parameters.velocity, wave.k) * parameters.velocity[a];
       const double shift = dot(row, twice) - dot(row, once);
-      total += error(step, wave.k) + std::pow(shift * dot(wave.k, times(diffusivity_, wave.k)), 2);
+      total +=
+          error(step, wave.k) + std::pow(shift * dot(wave.k, times(plain_.diffusivity, wave.k)), 2);
     }
     return total;
   }
 
   /// How far the nearest eigenvalue is from `guess`, by a step of inverse iteration.
-  [[gnu::cold]] static Complex eigenvalue_offset(const Symbol<D>& symbol, const Vec<D>& k,
-                                                 Complex guess) {
+  static Complex eigenvalue_offset(const Symbol<D>& symbol, const Vec<D>& k, Complex guess) {
     Matrix<q, Complex> m = symbol.amplification(k);
     Array<Complex, q> x{};
     for (int i = 0; i < q; ++i) {
@@ -178,12 +179,23 @@ class Tuner {
     return 1.0 / mass;
   }
 
-  Frozen<D> plain_;
-  Matrix<D> diffusivity_;
-  Indices<D> cells_;
+  LatticeParameters<D> plain_;
   std::vector<Wave> waves_;
   double plain_error_ = 0;
 };
 
 }  // namespace detail
+
+/// Spends the free parameters on accuracy: it removes the u u^T error from the diffusion, then
+/// picks the stable weights and tau_psi with the least error that serve no direction worse than
+/// Srt. It needs a `LinearFlux` and a constant diffusivity. Otherwise it is `Srt`, and says so.
+struct Tuned : Srt {
+  static constexpr const char* name = "Tuned";
+
+  template <int D>
+  LatticeParameters<D> tuned_parameters(const LatticeParameters<D>& plain) const {
+    return detail::Tuner<D>(plain).best();
+  }
+};
+
 }  // namespace relaxlb

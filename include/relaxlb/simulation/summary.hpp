@@ -2,9 +2,7 @@
 
 #include <ostream>
 #include <relaxlb/core/error.hpp>
-#include <relaxlb/core/machine.hpp>
-#include <relaxlb/problem/grid.hpp>
-#include <relaxlb/simulation/plan.hpp>
+#include <relaxlb/core/math.hpp>
 #include <string>
 #include <vector>
 
@@ -36,7 +34,7 @@ struct Summary {
   std::vector<std::string> warnings;
 };
 
-[[gnu::cold]] inline std::string to_string(const Summary& summary) {
+inline std::string to_string(const Summary& summary) {
   using detail::text;
   using detail::tuple_text;
   double cells = 1;
@@ -72,65 +70,6 @@ inline std::ostream& operator<<(std::ostream& stream, const Summary& summary) {
   return stream << to_string(summary);
 }
 
-namespace detail {
-
-/// The part of a summary that follows from the plan.
-template <int D>
-[[gnu::cold]] Summary summarise(const Grid<D>& grid, const Plan<D>& plan, const Traits<D>& traits) {
-  Summary summary;
-  summary.dt = plan.dt;
-  summary.tau_psi = plan.frozen.psi_time;
-  summary.bounds = plan.bounds;
-  summary.relaxation_stable = sum(plan.frozen.weights) <= 1 + 1e-12;
-  double peclet = 0;
-  bool widens_shocks = false;
-  for (int a = 0; a < D; ++a) {
-    const double dx = grid.spacing()[a];
-    const double speed = plan.survey.speed[a];
-    const double mu = traits.constant_diffusivity
-                          ? plan.survey.diffusivity[a][a]
-                          : min(plan.survey.least_diffusivity, plan.survey.diffusivity[a][a]);
-    summary.cells.push_back(grid.cells[a]);
-    summary.spacing.push_back(dx);
-    summary.weights.push_back(plan.frozen.weights[a]);
-    summary.tau_phi.push_back(plan.frozen.phi_times[a][a]);
-    summary.courant.push_back(speed * plan.dt / dx);
-    summary.cell_peclet.push_back(speed > 0 ? speed * dx / mu : 0);
-    summary.relaxation_stable &= summary.courant.back() <= plan.frozen.weights[a] * (1 + 1e-9);
-    peclet = max(peclet, summary.cell_peclet.back());
-    widens_shocks |= plan.shock_diffusivity > mu;
-  }
-
-  std::vector<std::string>& warnings = summary.warnings;
-  if (peclet > 2 && !traits.bounded) {
-    warnings.push_back(
-        text("the cell Peclet number is {:.3g}, above 2, so steep fronts will overshoot; Bounded "
-             "prevents that",
-             peclet));
-  }
-  if (widens_shocks) {
-    warnings.push_back(
-        text("shocks would be thinner than a cell, so the diffusivity is raised to {:.3g}, which "
-             "is first order",
-             plan.shock_diffusivity));
-  }
-  if (traits.tuned && !traits.constant()) {
-    warnings.emplace_back(
-        "Tuned needs a LinearFlux and a constant diffusivity, so it runs as Srt here");
-  }
-  return summary;
-}
-
-[[gnu::cold]] inline void warn_of_slow_build(std::vector<std::string>& warnings) {
-  if (!optimised) {
-    warnings.emplace_back("this build is not optimised; compile with -O3 -march=native");
-  } else if (widest_vector_bytes() > vector_bytes) {
-    warnings.emplace_back(
-        "this build uses half of the processor's vector width or less; compile with -march=native");
-  }
-}
-
-}  // namespace detail
 }  // namespace relaxlb
 
 template <>

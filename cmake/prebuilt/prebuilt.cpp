@@ -1,0 +1,11 @@
+#include "prebuilt.hpp"
+
+template class relaxlb::detail::State<double, 1, Kokkos::DefaultExecutionSpace>;
+template class relaxlb::detail::State<double, 2, Kokkos::DefaultExecutionSpace>;
+template class relaxlb::detail::State<double, 3, Kokkos::DefaultExecutionSpace>;
+template class relaxlb::detail::State<float, 2, Kokkos::DefaultExecutionSpace>;
+
+template class relaxlb::detail::LifeCycle<double, 1, Kokkos::DefaultExecutionSpace>;
+template class relaxlb::detail::LifeCycle<double, 2, Kokkos::DefaultExecutionSpace>;
+template class relaxlb::detail::LifeCycle<double, 3, Kokkos::DefaultExecutionSpace>;
+template class relaxlb::detail::LifeCycle<float, 2, Kokkos::DefaultExecutionSpace>;

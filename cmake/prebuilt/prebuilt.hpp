@@ -1,0 +1,16 @@
+#pragma once
+
+// The part of a simulation that depends on neither its equation nor its scheme. The project's
+// programs share one build of it, which saves minutes.
+
+#include <relaxlb/relaxlb.hpp>
+
+extern template class relaxlb::detail::State<double, 1, Kokkos::DefaultExecutionSpace>;
+extern template class relaxlb::detail::State<double, 2, Kokkos::DefaultExecutionSpace>;
+extern template class relaxlb::detail::State<double, 3, Kokkos::DefaultExecutionSpace>;
+extern template class relaxlb::detail::State<float, 2, Kokkos::DefaultExecutionSpace>;
+
+extern template class relaxlb::detail::LifeCycle<double, 1, Kokkos::DefaultExecutionSpace>;
+extern template class relaxlb::detail::LifeCycle<double, 2, Kokkos::DefaultExecutionSpace>;
+extern template class relaxlb::detail::LifeCycle<double, 3, Kokkos::DefaultExecutionSpace>;
+extern template class relaxlb::detail::LifeCycle<float, 2, Kokkos::DefaultExecutionSpace>;

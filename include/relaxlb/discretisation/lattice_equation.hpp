@@ -1,0 +1,242 @@
+#pragma once
+
+#include <relaxlb/discretisation/row_inputs.hpp>
+#include <relaxlb/discretisation/terms_at.hpp>
+#include <relaxlb/engine/link_rules.hpp>
+#include <relaxlb/planning/plan.hpp>
+#include <relaxlb/problem/user_terms.hpp>
+#include <relaxlb/scheme/erased_scheme.hpp>
+
+namespace relaxlb::detail {
+
+/// What a source is evaluated in: a float's in a run of floats, and else at least a double.
+template <class Source, class Real, int D>
+struct SourceValueOf {
+  using Type = Real;
+};
+
+template <class Source, class Real, int D>
+  requires(!std::same_as<Source, NoSource>)
+struct SourceValueOf<Source, Real, D> {
+  using Given = std::invoke_result_t<const Source&, Real, Vec<D>, double>;
+  using Type =
+      std::common_type_t<Real, std::conditional_t<std::same_as<Given, float>, float, double>>;
+};
+
+/// An equation and a scheme in the lattice units of one plan. It is all that the engine knows of
+/// either, and is copied into its loops.
+template <class Real, AnyScheme S, AnyUserTerms UserTermsType>
+struct LatticeEquation {
+  static constexpr int d = S::dimension;
+  using Value = Real;
+  using User = UserTermsType;
+  using Flux = typename User::Flux;
+  using Diffusivity = typename User::Diffusivity;
+  using Mu = std::invoke_result_t<Diffusivity, Real, Place<d>>;
+
+  static constexpr bool has_source = User::has_source;
+  static constexpr bool linear = User::linear_transport;
+  static constexpr bool varies_in_space = User::varies_in_space;
+  static constexpr bool shifts = may_shift<S, Real>;
+  static constexpr bool standard = is_standard<S, Real>;
+  static constexpr bool limits = keeps_bounds<S, Real>;
+  static constexpr bool tuned =
+      TunesItself<RelaxingOf<S>, d> && User::constant_velocity && User::constant_diffusivity;
+  static constexpr bool couples_axes = User::has_tensor || tuned;
+  static constexpr bool isotropic = Number<Mu> && !couples_axes;
+  static constexpr int array_count = array_count_of<Flux> + array_count_of<Diffusivity>;
+
+  using Terms = TermsAt<LatticeEquation, false>;
+  using Inputs = RowInputs<Real, d, Flux, Diffusivity>;
+  using CellInputs = Array<Real, Inputs::count>;
+  using SourceValue = typename SourceValueOf<typename User::Source, Real, d>::Type;
+  using CellRates = Rates<Real, std::conditional_t<couples_axes, Matrix<d, Real>, Array<Real, d>>>;
+
+  CellUpdate<S, Real> update;
+  User user;
+
+  double dt;
+  double time_origin;
+  SourceValue half_step;
+  Real reference;
+  Real shock_diffusivity;
+  Real middle;  // of the data, counted from the reference
+  Real slope_step;
+  Array<Real, d> flux_scale;     // dt/dx, times the velocity if that is constant
+  Array<Real, d> per_spacing{};  // sqrt(dt)/dx, which takes a diffusivity to the lattice
+  Array<Real, d> time_scale{};   // dt/(a dx^2), which takes it to tau - 1/2
+  Array<Real, d> wall_weights{};
+  CellRates constant_rates{};
+  Shares<Real, d> shares;
+  // For lanes without fluid: a state that every term is defined at.
+  Populations<Real, d> stand_in{};
+
+  LatticeEquation(const S& scheme, const User& user, const Plan<d>& plan)
+      : update{scheme, cast<Real>(plan.parameters.weights)},
+        user(user),
+        dt(plan.dt),
+        time_origin(plan.time_origin),
+        half_step(static_cast<SourceValue>(dt / 2)),
+        reference(static_cast<Real>(plan.reference)),
+        shock_diffusivity(static_cast<Real>(plan.shock_diffusivity)),
+        middle(static_cast<Real>(plan.start_range.middle() - plan.reference)),
+        slope_step(static_cast<Real>(plan.start_range.width() / 100)),
+        flux_scale(
+            cast<Real>(User::constant_velocity ? plan.parameters.velocity : plan.courant_scale)),
+        shares(update.weights, flux_scale) {
+    update.lower = limit(plan.kept_bounds().lower, plan.data().lower);
+    update.upper = limit(plan.kept_bounds().upper, plan.data().upper);
+
+    const auto resting = update.scheme.moment_map.to_populations(
+        update.scheme.equilibrium(Real(1), Array<Real, d>{}, update.weights));
+    stand_in = times(resting, filled<2 * d + 1>(middle));
+    const Rates<double, Matrix<d>> rates = UniformTerms<d>{plan.parameters}.rates(0);
+    constant_rates.psi = static_cast<Real>(rates.psi);
+    for (int a = 0; a < d; ++a) {
+      const double dx = user.frame.spacing[a];
+      per_spacing[a] = static_cast<Real>(std::sqrt(dt) / dx);
+      time_scale[a] = static_cast<Real>(dt / (plan.parameters.weights[a] * dx * dx));
+      wall_weights[a] = resting[DdQ<d>::plus(a)] + resting[DdQ<d>::minus(a)];
+      if constexpr (couples_axes) {
+        constant_rates.phi[a] = cast<Real>(rates.phi[a]);
+      } else {
+        constant_rates.phi[a] = static_cast<Real>(rates.phi[a][a]);
+      }
+    }
+  }
+
+  KOKKOS_INLINE_FUNCTION Real absolute(Real rho) const { return shifts ? rho + reference : rho; }
+
+  KOKKOS_INLINE_FUNCTION Place<d> place(const Site<d>& site) const {
+    return {site.cell, user.frame.position(site.at), time_origin + site.step * dt};
+  }
+
+  KOKKOS_INLINE_FUNCTION Terms at(const Site<d>& site) const { return {*this, place(site)}; }
+
+  /// The caller's arrays that a sweep along this axis reads in order.
+  std::vector<ByteArray<d>> arrays(int row_axis) const {
+    std::vector<ByteArray<d>> list;
+    list_arrays(user.flux, row_axis, list);
+    list_arrays(user.diffusivity, row_axis, list);
+    return list;
+  }
+
+  Inputs row_inputs(const Indices<d>& origin, int axis) const {
+    return {user.flux, user.diffusivity, origin, axis};
+  }
+
+  TermsAt<LatticeEquation, true> at(const Site<d>& site, const CellInputs& inputs) const {
+    return {*this, place(site), inputs};
+  }
+
+  struct Density {
+    Real value;
+    Real lead;  // over the populations' sum
+  };
+
+  KOKKOS_INLINE_FUNCTION Density density(Real lagging, const Site<d>& site) const {
+    if constexpr (has_source) {
+      const Real rho = lagging + update.lead(lagging, at(site));
+      return {absolute(rho), rho - lagging};
+    } else {
+      return {absolute(lagging), 0};
+    }
+  }
+
+  /// F'(rho) in lattice units. The difference is long, so that it does not magnify rounding, and
+  /// points into the data's range, outside which the flux may be undefined.
+  KOKKOS_INLINE_FUNCTION Array<Real, d> flux_slope([[maybe_unused]] Real rho,
+                                                   [[maybe_unused]] const Terms& terms) const {
+    if constexpr (Flux::linear) {
+      return terms.velocity();
+    } else {
+      const Real least = Real(sizeof(Real) == 4 ? 1e-3 : 1e-7) * std::fabs(absolute(rho));
+      const Real length = max(slope_step, least + Real(1e-20));
+      const Real change = rho > middle + 2 * length ? -length : length;
+      const Array<Real, d> here = terms.flux(rho);
+      const Array<Real, d> far = terms.flux(rho + 2 * change);
+      Array<Real, d> slope = terms.flux(rho + change);
+      for (int a = 0; a < d; ++a)
+        slope[a] = (4 * (slope[a] - here[a]) - (far[a] - here[a])) / (2 * change);
+      return times(flux_scale, slope);
+    }
+  }
+
+  KOKKOS_INLINE_FUNCTION Real wall_weight(int axis) const { return wall_weights[axis]; }
+
+  KOKKOS_INLINE_FUNCTION WallFlux<Real> wall_flux(Real rho, Site<d> site,
+                                                  const Link<Real>& link) const {
+    const int outward = 2 * link.side - 1;
+    site.at[link.axis] += 0.5 * outward;
+    site.step += 0.5;
+    WallFlux<Real> wall = outward_flux(rho, site, link);
+    if constexpr (ReadsArrays<Flux>) {
+      // An array has values at the centres only; two of them give the face's to second order.
+      if (link.on_box && link.fluid_behind && user.frame.block.cells[link.axis] > 1) {
+        site.cell[link.axis] -= outward;
+        const WallFlux<Real> inner = outward_flux(rho, site, link);
+        wall.at_zero += (wall.at_zero - inner.at_zero) / 2;
+        wall.slope += (wall.slope - inner.slope) / 2;
+      }
+    }
+    return wall;
+  }
+
+  KOKKOS_INLINE_FUNCTION Real wall_diffusivity(Real rho, Site<d> site,
+                                               const Link<Real>& link) const {
+    if (link.on_box) site.at[link.axis] += link.side - 0.5;
+    const double mu = along_axis<d>(user.diffusivity(absolute(rho), place(site)), link.axis);
+    return at_least_shock(mu) * per_spacing[link.axis] * per_spacing[link.axis];
+  }
+
+  KOKKOS_INLINE_FUNCTION CellRates rates_for(const Mu& mu) const {
+    [[maybe_unused]] const auto& collision = relaxing(update.scheme.collision);
+    if constexpr (User::has_tensor) {
+      Matrix<d, Real> lattice{};
+      RELAXLB_UNROLL
+      for (int a = 0; a < d; ++a) {
+        lattice[a] = cast<Real>(mu[a]);
+        lattice[a][a] = at_least_shock(mu[a][a]);
+        lattice[a] = times(filled<d>(per_spacing[a]), times(per_spacing, lattice[a]));
+      }
+      const Matrix<d, Real> tau = phi_times_for(lattice, update.weights);
+      return {inverse(tau), 1 / static_cast<Real>(collision.psi_time(longest_time(tau)))};
+    } else if constexpr (Number<Mu>) {
+      return isotropic_rates(static_cast<Real>(mu));
+    } else {
+      Array<Real, d> tau{};
+      RELAXLB_UNROLL
+      for (int a = 0; a < d; ++a) tau[a] = Real(0.5) + at_least_shock(mu[a]) * time_scale[a];
+      return {inverse(tau), 1 / static_cast<Real>(collision.psi_time(largest(tau)))};
+    }
+  }
+
+  /// The weights follow 1/dx^2, so all axes share one relaxation time.
+  KOKKOS_INLINE_FUNCTION Rates<Real, Array<Real, d>> isotropic_rates(Real mu) const {
+    const Real tau = Real(0.5) + at_least_shock(mu) * time_scale[0];
+    return {filled<d>(1 / tau),
+            1 / static_cast<Real>(relaxing(update.scheme.collision).psi_time(tau))};
+  }
+
+ private:
+  template <Number Value>
+  KOKKOS_INLINE_FUNCTION Real at_least_shock(Value mu) const {
+    return max(shock_diffusivity, static_cast<Real>(mu));  // in this order it keeps a NaN
+  }
+
+  KOKKOS_INLINE_FUNCTION WallFlux<Real> outward_flux(Real rho, const Site<d>& site,
+                                                     const Link<Real>& link) const {
+    const Terms terms = at(site);
+    const auto outward = static_cast<Real>(2 * link.side - 1);
+    const Real slope = outward * flux_slope(rho, terms)[link.axis];
+    return {outward * flux_scale[link.axis] * terms.flux(rho)[link.axis] - slope * rho, slope};
+  }
+
+  Limit<Real> limit(double bound, double otherwise) const {
+    if (is_finite(bound)) return {static_cast<Real>(bound - reference), 0};
+    return {static_cast<Real>(otherwise - reference),
+            (bound < 0 ? -1 : 1) * std::numeric_limits<Real>::max() / 4};
+  }
+};
+
+}  // namespace relaxlb::detail

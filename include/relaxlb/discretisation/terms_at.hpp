@@ -1,0 +1,91 @@
+#pragma once
+
+#include <relaxlb/problem/flux.hpp>
+#include <relaxlb/scheme/local_terms.hpp>
+
+namespace relaxlb::detail {
+
+/// The `LocalTerms` of a `LatticeEquation` at one place. If `Loaded`, the row's kernel has got
+/// their `inputs` already.
+template <class E, bool Loaded>
+struct TermsAt {
+  using Real = typename E::Value;
+  using Inputs = typename E::Inputs;
+  using SourceValue = typename E::SourceValue;
+  using CellRates = typename E::CellRates;
+
+  static constexpr int d = E::d;
+  static constexpr bool has_source = E::has_source;
+  static constexpr bool isotropic = E::isotropic;
+  static constexpr bool shifted = E::shifts;  // densities count from the reference
+  static constexpr bool has_velocity = E::User::Flux::linear;
+  static constexpr bool constant_velocity = E::User::constant_velocity;
+  static constexpr bool constant_rates = E::User::constant_diffusivity;
+
+  const E& equation;
+  Place<d> place;
+  typename E::CellInputs inputs{};
+
+  KOKKOS_INLINE_FUNCTION Array<Real, d> flux_scale() const { return equation.flux_scale; }
+
+  KOKKOS_INLINE_FUNCTION const Shares<Real, d>& shares() const { return equation.shares; }
+
+  KOKKOS_INLINE_FUNCTION Array<Real, d> flux(Real rho) const {
+    if constexpr (constant_velocity) {
+      return filled<d>(equation.absolute(rho));
+    } else {
+      return user_flux(equation.absolute(rho));
+    }
+  }
+
+  KOKKOS_INLINE_FUNCTION Real absolute(Real rho) const { return equation.absolute(rho); }
+
+  /// A linear flux at an absolute density of 1.
+  KOKKOS_INLINE_FUNCTION Array<Real, d> unit_flux() const {
+    return constant_velocity ? filled<d>(Real(1)) : user_flux(1);
+  }
+
+  KOKKOS_INLINE_FUNCTION Array<Real, d> velocity() const {
+    return times(flux_scale(), unit_flux());
+  }
+
+  KOKKOS_INLINE_FUNCTION CellRates rates([[maybe_unused]] Real rho) const {
+    if constexpr (Loaded && Inputs::has_diffusivity) {
+      return equation.isotropic_rates(inputs[Inputs::diffusivity_at]);
+    } else if constexpr (!constant_rates) {
+      return equation.rates_for(equation.user.diffusivity(equation.absolute(rho), place));
+    } else if constexpr (isotropic) {
+      return {filled<d>(equation.constant_rates.phi[0]), equation.constant_rates.psi};
+    } else {
+      return equation.constant_rates;
+    }
+  }
+
+  /// In the user's units.
+  KOKKOS_INLINE_FUNCTION SourceValue source(Real rho) const {
+    return static_cast<SourceValue>(equation.user.source(equation.absolute(rho), place.x, place.t));
+  }
+
+  /// The source once half a step at `rate` has been added to rho.
+  KOKKOS_INLINE_FUNCTION SourceValue source_after(Real rho, SourceValue rate) const {
+    const SourceValue later = equation.absolute(rho) + equation.half_step * rate;
+    return static_cast<SourceValue>(equation.user.source(later, place.x, place.t));
+  }
+
+  KOKKOS_INLINE_FUNCTION Real half_step_of(SourceValue rate) const {
+    return static_cast<Real>(equation.half_step * rate);
+  }
+
+  KOKKOS_INLINE_FUNCTION Array<Real, d> user_flux(Real rho) const {
+    if constexpr (Loaded && Inputs::has_velocity) {
+      Array<Real, d> flux;
+      RELAXLB_UNROLL
+      for (int a = 0; a < d; ++a) flux[a] = rho * inputs[Inputs::velocity_at + a];
+      return flux;
+    } else {
+      return cast<Real>(equation.user.flux(rho, place));
+    }
+  }
+};
+
+}  // namespace relaxlb::detail

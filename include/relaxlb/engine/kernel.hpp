@@ -1,0 +1,83 @@
+#pragma once
+
+#include <relaxlb/engine/cell_sweep.hpp>
+#include <relaxlb/engine/row_read.hpp>
+#include <relaxlb/engine/row_sweep.hpp>
+
+namespace relaxlb::detail {
+
+/// The loops that are compiled for one equation and scheme, so that all else compiles once.
+/// A kernel has one plan's constants in it, and never changes.
+template <class Real, int D, class Space>
+class Kernel {
+ public:
+  virtual ~Kernel() = default;
+
+  /// The caller's arrays that a sweep along this axis reads in order.
+  virtual std::vector<ByteArray<D>> arrays(int row_axis) const = 0;
+  /// in + out on a link along each axis, at rest and at a density of 1.
+  virtual Vec<D> wall_weights() const = 0;
+
+  virtual Tally sweep_rows(const Store<Real, D>& store, const Rows<D>& rows,
+                           Lookahead& lookahead) const = 0;
+  virtual void sweep_cells(const Space& space, const Store<Real, D>& store, Index step,
+                           Tally* tallies) const = 0;
+
+  /// Adds each cell's populations up, into `sums` as `Store::padded` numbers them.
+  virtual void sum_rows(const Store<Real, D>& store, const Rows<D>& rows, Real* sums) const = 0;
+  virtual Reading read(const Space& space, const Store<Real, D>& store,
+                       const ReadRequest<Real, D>& request, bool by_rows) const = 0;
+  virtual void sample(const Space& space, const Store<Real, D>& store, Index step,
+                      const Buffer<Index, Space>& cells, Sample* samples) const = 0;
+};
+
+template <class Real, int D, class Space, AnyLatticeEquation E>
+class KernelOf final : public Kernel<Real, D, Space> {
+ public:
+  explicit KernelOf(E equation) : equation_(std::move(equation)) {}
+
+  std::vector<ByteArray<D>> arrays(int row_axis) const override {
+    return equation_.arrays(row_axis);
+  }
+
+  Vec<D> wall_weights() const override { return cast<double>(equation_.wall_weights); }
+
+  // A device's engine never asks for rows.
+  Tally sweep_rows([[maybe_unused]] const Store<Real, D>& store,
+                   [[maybe_unused]] const Rows<D>& rows,
+                   [[maybe_unused]] Lookahead& lookahead) const override {
+    Tally tally;
+    if constexpr (runs_on_host<Space>) tally = update_rows(equation_, store, rows, lookahead);
+    return tally;
+  }
+
+  void sweep_cells(const Space& space, const Store<Real, D>& store, Index step,
+                   Tally* tallies) const override {
+    update_cells(space, equation_, store, step, tallies);
+  }
+
+  void sum_rows([[maybe_unused]] const Store<Real, D>& store, [[maybe_unused]] const Rows<D>& rows,
+                [[maybe_unused]] Real* sums) const override {
+    if constexpr (runs_on_host<Space>) sum_each_row(equation_, store, rows, sums);
+  }
+
+  Reading read(const Space& space, const Store<Real, D>& store, const ReadRequest<Real, D>& request,
+               [[maybe_unused]] bool by_rows) const override {
+    if constexpr (runs_on_host<Space>) {
+      if (by_rows) return read_rows(space, equation_, store, request);
+    }
+    return reduce_cells<Reading>("relaxlb::read_density", space, store.layout.numbering,
+                                 ReadCell<Real, E>{equation_, store, request});
+  }
+
+  void sample(const Space& space, const Store<Real, D>& store, Index step,
+              const Buffer<Index, Space>& cells, Sample* samples) const override {
+    for_each_index("relaxlb::sample_density", space, cells.size(),
+                   SampleDensity<Real, E>{equation_, store, step, cells.data(), samples});
+  }
+
+ private:
+  E equation_;
+};
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,59 @@
+#pragma once
+
+// Functors that fill one field.
+
+#include <relaxlb/fields/domain.hpp>
+
+namespace relaxlb::detail {
+
+template <class Real, int D, Datum<D> Value>
+struct SampleCell {
+  Strided<Real, D> field;
+  Frame<D> frame;
+  Value datum;
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Indices<D>& cell, Index /*number*/) const {
+    field[cell] = static_cast<Real>(value_at(datum, frame.centre(cell), 0));
+  }
+};
+
+template <class To, class From, int D>
+struct CopyCell {
+  Strided<To, D> to;
+  Strided<const From, D> from;
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Indices<D>& cell, Index /*number*/) const {
+    to[cell] = static_cast<To>(from[cell]);
+  }
+};
+
+template <class Real, int D, class Space, Datum<D> Value>
+void fill_field(const Domain<D, Space>& domain, Strided<Real, D> field, const Value& datum) {
+  for_each_cell("relaxlb::sample", domain.space, domain.numbering,
+                SampleCell<Real, D, Value>{field, domain.frame, datum});
+}
+
+template <class Real, int D, class Space, AnyView View>
+void fill_field(const Domain<D, Space>& domain, Strided<Real, D> field, const View& view) {
+  const Readable<Space, View> readable(domain.space, view);
+  const auto from =
+      domain.frame.local_part(readable.elements, extents_of(view), "the initial density");
+  for_each_cell("relaxlb::copy", domain.space, domain.numbering,
+                CopyCell<Real, typename View::non_const_value_type, D>{field, from});
+  domain.space.fence();
+}
+
+/// 1 in solid cells. `solid` is by cell number, or empty.
+template <int D, class Space>
+RankedView<std::uint8_t, D, Space> mask_of(const Domain<D, Space>& domain,
+                                           const Buffer<std::uint8_t, Space>& solid) {
+  const auto none = upload("fluid", domain.space, std::vector<std::uint8_t>{0});
+  const auto mask = allocate<RankedView<std::uint8_t, D, Space>>("solid", domain.numbering.cells);
+  CopyCell<std::uint8_t, std::uint8_t, D> copy{strided(mask), {none.data(), {}}};
+  if (solid.size() > 0) copy.from = {solid.data(), domain.numbering.strides};
+  for_each_cell("relaxlb::copy", domain.space, domain.numbering, copy);
+  domain.space.fence();
+  return mask;
+}
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,138 @@
+#pragma once
+
+// A constant bounds the solution if a field that starts at that constant does not cross it, so one
+// trial step tests sources, walls and flow together.
+
+#include <relaxlb/core/error.hpp>
+#include <relaxlb/core/function_ref.hpp>
+#include <relaxlb/core/math.hpp>
+#include <string>
+#include <utility>
+#include <vector>
+
+namespace relaxlb::detail {
+
+using Warnings = std::vector<std::string>;
+
+/// Side 0 is the lower bound, and side 1 the upper.
+inline double& side_of(Range& range, int side) { return side == 0 ? range.lower : range.upper; }
+inline double side_of(const Range& range, int side) {
+  return side == 0 ? range.lower : range.upper;
+}
+inline double outward_of(int side) { return side == 0 ? -1 : 1; }
+inline const char* side_name(int side) { return side == 0 ? "lower" : "upper"; }
+
+/// The range that a collision keeps rho in. A bound that the user gave is kept or refused. An
+/// automatic one follows the data, and gives way where the true solution would cross it.
+class Bounds {
+ public:
+  /// How far one step takes a field from a constant, past it on one side.
+  using Trial = FunctionRef<double(double constant, int side)>;
+
+  /// `given` is NaN where a bound is automatic. `keeper` is the collision's name.
+  Bounds(Range given, Range data, double epsilon, const char* keeper)
+      : given_(given), kept_(data), data_(data), epsilon_(epsilon), keeper_(keeper) {
+    for (const int side : {0, 1}) {
+      if (is_given(side)) side_of(kept_, side) = side_of(given_, side);
+    }
+    admit(data);
+  }
+
+  Range kept() const { return kept_; }
+  /// All that has been admitted.
+  Range data() const { return data_; }
+  /// By how much the grid's error may take rho past the bounds.
+  double tolerance() const { return tolerance_; }
+
+  /// Takes the automatic bounds that an earlier run had reached.
+  void resume(Range bounds, double tolerance) {
+    for (const int side : {0, 1}) {
+      if (!is_given(side)) side_of(kept_, side) = side_of(bounds, side);
+    }
+    tolerance_ = tolerance;
+  }
+
+  bool has_admitted(Range data) const {
+    return data.lower >= data_.lower && data.upper <= data_.upper;
+  }
+
+  /// Widens the automatic bounds to new data.
+  void admit(Range data) {
+    if (data.empty()) return;
+    data_.include(data);
+    for (const int side : {0, 1}) {
+      double& bound = side_of(kept_, side);
+      const double beyond = outward_of(side) * (side_of(data, side) - bound);
+      if (beyond > 0 && !is_given(side)) bound = side_of(data, side);
+      if (beyond > round_off() && is_given(side)) {
+        fail("the data reach {}, beyond {}'s {} bound of {}; widen the bound or leave it unset",
+             side_of(data, side), keeper_, side_name(side), bound);
+      }
+    }
+  }
+
+  /// Drops or refuses the bounds that the true solution would cross. Without sources and flux
+  /// walls (`fed`), a crossing that is slow on the scale of `crossing_steps` is the grid's error.
+  /// Each trial must run under the bounds as they are when it is called.
+  void test(Trial trial, bool fed, double crossing_steps, Warnings& warnings) {
+    for (const int side : {0, 1}) {
+      double& bound = side_of(kept_, side);
+      if (!is_finite(bound)) continue;
+      const double excess = trial(bound, side);
+      if (excess <= round_off()) continue;
+
+      if (!fed && (is_given(side) || excess * crossing_steps <= 0.01 * data_.width())) {
+        tolerance_ = 0.05 * data_.width();
+        warnings.push_back(
+            text("the flow is not free of divergence on this grid, so rho may pass the {} bound by "
+                 "{:.2g} a step",
+                 side_name(side), excess));
+        continue;
+      }
+      require(!is_given(side),
+              "a source or a flux wall drives rho past {}'s {} bound of {}; widen the bound "
+              "or leave it unset",
+              keeper_, side_name(side), bound);
+      const double failed = std::exchange(bound, 0);
+      if (outward_of(side) * failed >= 0 || trial(0, side) > round_off())
+        bound = outward_of(side) * infinity;
+      warnings.push_back(change_text(side, failed));
+    }
+  }
+
+  /// Does the same for a crossing that shows only during the run.
+  void audit(Range reached, double time, Warnings& warnings) {
+    for (const int side : {0, 1}) {
+      double& bound = side_of(kept_, side);
+      const double excess = outward_of(side) * (side_of(reached, side) - bound);
+      if (!(excess > max(tolerance_, 64 * round_off()))) continue;
+      require(!is_given(side),
+              "rho has reached {:g} by t = {:g}, past {}'s {} bound of {}: a source, a wall or a "
+              "converging flow drives it there; widen the bound or leave it unset",
+              side_of(reached, side), time, keeper_, side_name(side), bound);
+      const bool keeps_sign = outward_of(side) * side_of(reached, side) < 0;
+      const double failed = std::exchange(bound, keeps_sign ? 0 : outward_of(side) * infinity);
+      warnings.push_back(change_text(side, failed));
+    }
+  }
+
+ private:
+  bool is_given(int side) const { return !is_nan(side_of(given_, side)); }
+  double round_off() const { return 16 * epsilon_ * magnitude(data_); }
+
+  std::string change_text(int side, double old) const {
+    return text(
+        "a source, a wall or a converging flow takes rho past {:g}, so {}'s {} bound is "
+        "{:g} instead",
+        old, keeper_, side_name(side), side_of(kept_, side));
+  }
+
+  Range given_;
+  Range kept_;
+  Range data_;
+  double tolerance_ = 0;
+  double epsilon_;
+  const char* keeper_;
+};
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,96 @@
+#pragma once
+
+#include <relaxlb/problem/diffusivity.hpp>
+
+namespace relaxlb::detail {
+
+/// What the types of an equation's terms say about it.
+struct EquationForm {
+  bool constant_velocity = false;
+  bool constant_diffusivity = false;
+  bool scalar_diffusivity_field = false;
+  bool varies_in_space = false;
+  bool linear = false;  // whether no slope can depend on rho
+  bool has_source = false;
+
+  bool constant() const { return constant_velocity && constant_diffusivity; }
+};
+
+/// An equation's terms on one block, each behind one call, and still in the user's units.
+/// They point into the caller's Views, and do not keep them alive.
+template <int D, class FluxType, class DiffusivityType, class SourceType>
+struct UserTerms {
+  using Flux = FluxType;
+  using Diffusivity = DiffusivityType;
+  using Source = SourceType;
+  using Mu = std::invoke_result_t<Diffusivity, double, Place<D>>;
+
+  static constexpr int d = D;
+  static constexpr bool has_source = !std::same_as<Source, NoSource>;
+  static constexpr bool has_tensor = std::same_as<Mu, Matrix<D>>;
+  static constexpr bool linear_transport = Flux::linear && !Diffusivity::varies_with_density;
+  static constexpr bool constant_velocity = std::same_as<Flux, ConstantVelocity<D>>;
+  static constexpr bool constant_diffusivity =
+      !Diffusivity::varies_in_space && !Diffusivity::varies_with_density;
+  static constexpr bool varies_in_space =
+      Flux::varies_in_space || Diffusivity::varies_in_space || has_source;
+
+  Flux flux;
+  Diffusivity diffusivity;
+  Source source;
+  Frame<D> frame;
+
+  static EquationForm form() {
+    return {.constant_velocity = constant_velocity,
+            .constant_diffusivity = constant_diffusivity,
+            .scalar_diffusivity_field = Number<Mu> && !constant_diffusivity,
+            .varies_in_space = varies_in_space,
+            .linear = linear_transport && !has_source,
+            .has_source = has_source};
+  }
+
+  /// Those of a View that the terms read, or zeros.
+  Indices<D> array_strides() const {
+    if constexpr (ReadsArrays<Flux>) {
+      return flux.arrays[0].strides;
+    } else if constexpr (ReadsArrays<Diffusivity>) {
+      return diffusivity.arrays[0].strides;
+    } else {
+      return {};
+    }
+  }
+};
+
+template <class Terms>
+concept AnyUserTerms = requires {
+  { Terms::form() } -> std::same_as<EquationForm>;
+};
+
+/// Checks the values and shapes of an equation's terms.
+template <class Space, AnyEquation E, int D>
+auto bind_terms(const E& equation, const Frame<D>& frame) {
+  const auto flux = bind_flux<Space>(equation.flux, frame);
+  const auto mu = bind_diffusivity<Space>(equation.diffusivity, frame);
+  return UserTerms<D, std::remove_const_t<decltype(flux)>, std::remove_const_t<decltype(mu)>,
+                   decltype(E::source)>{flux, mu, equation.source, frame};
+}
+
+/// Says in one sentence what is wrong with each term.
+template <AnyEquation E, int D, class Space>
+constexpr bool check_equation() {
+  using Source = decltype(E::source);
+  constexpr bool flux = FluxTerm<decltype(E::flux), D, Space>;
+  constexpr bool diffusivity = DiffusivityTerm<decltype(E::diffusivity), D, Space>;
+  constexpr bool source =
+      std::same_as<Source, NoSource> || NumberOf<Source, double, Vec<D>, double>;
+  static_assert(flux,
+                "relaxlb: a flux must be a LinearFlux<D>, a velocity View, or a callable (rho) or "
+                "(rho, x, t) that returns Vec<D>");
+  static_assert(diffusivity,
+                "relaxlb: a diffusivity must be a number, a Vec<D>, a Matrix<D>, a callable (x), "
+                "(rho) or (rho, x) that returns one of these, or a rank-D View");
+  static_assert(source, "relaxlb: a source must be a callable (rho, x, t) that returns a number");
+  return flux && diffusivity && source;
+}
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,76 @@
+#pragma once
+
+#include <optional>
+#include <relaxlb/scheme/symbol.hpp>
+
+namespace relaxlb::detail {
+
+/// A scheme without its type, so that all that plans a step compiles once for all schemes.
+template <int D>
+class ErasedScheme {
+ public:
+  virtual ~ErasedScheme() = default;
+
+  double weight = 0;      // on the axis that diffuses most
+  bool standard = false;  // whether it is the paper's for some relaxation times
+  bool shifts = false;    // whether its populations may count from a reference density
+
+  std::optional<Range> kept_bounds;  // as the collision gives them
+  const char* keeper_name = nullptr;
+  const char* tuner_name = nullptr;  // null unless the collision tunes
+
+  virtual double psi_time(double tau_phi) const = 0;
+  virtual Symbol<D> symbol(const LatticeParameters<D>& parameters) const = 0;
+  virtual LatticeParameters<D> tuned(const LatticeParameters<D>& plain) const = 0;
+};
+
+/// Floats keep their digits for the variation if the populations count from a reference density.
+/// That needs policies that are linear in rho.
+template <AnyScheme S, class Real>
+inline constexpr bool may_shift = std::same_as<Real, float> && is_standard<S, Real>;
+
+template <AnyScheme S, class Real>
+class ErasedSchemeOf final : public ErasedScheme<S::dimension> {
+  static constexpr int d = S::dimension;
+  static constexpr bool tunes = TunesItself<RelaxingOf<S>, d>;
+
+ public:
+  explicit ErasedSchemeOf(const S& scheme) : scheme_(scheme) {
+    this->weight = weight_of(scheme);
+    this->standard = is_standard<S, Real>;
+    this->shifts = may_shift<S, Real>;
+    if constexpr (keeps_bounds<S, Real>) {
+      this->kept_bounds = scheme.collision.kept_bounds();
+      this->keeper_name = name_of<decltype(S::collision)>();
+    }
+    if constexpr (tunes) this->tuner_name = name_of<RelaxingOf<S>>();
+  }
+
+  const S& typed() const { return scheme_; }
+
+  double psi_time(double tau_phi) const override {
+    return relaxing(scheme_.collision).psi_time(tau_phi);
+  }
+
+  Symbol<d> symbol([[maybe_unused]] const LatticeParameters<d>& parameters) const override {
+    if constexpr (EquilibriumPolicy<decltype(S::equilibrium), double, d> &&
+                  MomentMapPolicy<decltype(S::moment_map), double, d>) {
+      return symbol_of(scheme_, parameters);
+    } else {
+      return {.linear = false};
+    }
+  }
+
+  LatticeParameters<d> tuned(const LatticeParameters<d>& plain) const override {
+    if constexpr (tunes) {
+      return relaxing(scheme_.collision).tuned_parameters(plain);
+    } else {
+      return plain;
+    }
+  }
+
+ private:
+  S scheme_;
+};
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <relaxlb/scheme/collision.hpp>
+#include <relaxlb/scheme/parameters.hpp>
+
+namespace relaxlb::detail {
+
+/// The slopes of G's moving populations.
+template <class Real, int D>
+struct Shares {
+  Array<Real, D> even{};  // of rho, for both populations of an axis
+  Array<Real, D> odd{};   // of the flux, with the sign of their velocity
+  Array<Real, D> plus{};  // both together, where the flux is rho itself
+  Array<Real, D> minus{};
+
+  Shares() = default;
+  KOKKOS_INLINE_FUNCTION Shares(const Array<Real, D>& weights, const Array<Real, D>& flux_scale) {
+    for (int a = 0; a < D; ++a) {
+      even[a] = weights[a] / 2;
+      odd[a] = flux_scale[a] / 2;
+      plus[a] = even[a] + odd[a];
+      minus[a] = even[a] - odd[a];
+    }
+  }
+};
+
+/// An equation's terms at one place and time, in lattice units. The flux is `flux_scale()` times
+/// `flux(rho)`. With `has_source`, they also have what `CellUpdate::lead` asks for. Their other
+/// flags only shorten the arithmetic.
+template <class Terms>
+concept LocalTerms = requires(const Terms terms) {
+  terms.flux_scale();
+  terms.flux(0);
+  terms.shares();
+  terms.rates(0);
+  Terms::has_source;
+};
+
+/// The terms of a linear equation that are the same everywhere.
+template <int D>
+struct UniformTerms {
+  static constexpr bool has_source = false;
+  static constexpr bool isotropic = false;
+  static constexpr bool has_velocity = false;
+
+  LatticeParameters<D> parameters;
+
+  KOKKOS_INLINE_FUNCTION Vec<D> flux_scale() const { return parameters.velocity; }
+  KOKKOS_INLINE_FUNCTION Vec<D> flux(double rho) const { return filled<D>(rho); }
+  KOKKOS_INLINE_FUNCTION Shares<double, D> shares() const {
+    return {parameters.weights, parameters.velocity};
+  }
+  KOKKOS_INLINE_FUNCTION Rates<double, Matrix<D>> rates(double /*rho*/) const {
+    return {inverse(parameters.phi_times), 1 / parameters.psi_time};
+  }
+};
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <relaxlb/core/math.hpp>
+
+namespace relaxlb {
+
+/// A problem with constant coefficients in lattice units, and how a scheme relaxes for it.
+template <int D>
+struct LatticeParameters {
+  Indices<D> cells{};
+  Vec<D> velocity{};
+  Matrix<D> diffusivity{};
+
+  // A collision may choose these three.
+  Vec<D> weights{};
+  Matrix<D> phi_times{};
+  double psi_time = 1;
+
+  bool operator==(const LatticeParameters&) const = default;
+};
+
+namespace detail {
+
+/// tau_phi = 1/2 + mu / a, for a diffusivity tensor in lattice units.
+template <class Real, int D>
+KOKKOS_INLINE_FUNCTION Matrix<D, Real> phi_times_for(Matrix<D, Real> diffusivity,
+                                                     const Array<Real, D>& weights) {
+  RELAXLB_UNROLL
+  for (int a = 0; a < D; ++a) {
+    diffusivity[a] = times(inverse(weights), diffusivity[a]);
+    diffusivity[a][a] += Real(0.5);
+  }
+  return diffusivity;
+}
+
+/// The relaxation time that a collision derives tau_psi from: the longest along any axis.
+template <class Real, int D>
+KOKKOS_INLINE_FUNCTION Real longest_time(const Matrix<D, Real>& phi_times) {
+  Real longest = phi_times[0][0];
+  RELAXLB_UNROLL
+  for (int a = 1; a < D; ++a) longest = max(longest, phi_times[a][a]);
+  return longest;
+}
+
+}  // namespace detail
+}  // namespace relaxlb

@@ -1,0 +1,76 @@
+#pragma once
+
+#include <optional>
+#include <relaxlb/walls/walls.hpp>
+#include <vector>
+
+namespace relaxlb {
+
+/// What enters through a face or from an obstacle. It is negative where rho leaves.
+struct Inflow {
+  double rate = 0;   ///< per time, during the last step
+  double total = 0;  ///< since the start
+};
+
+namespace detail {
+
+/// What has been added since the start, as sums of densities.
+struct Amounts {
+  double produced = 0;         // in the populations, which lag the density
+  std::vector<double> inflow;  // by surface
+};
+
+/// The balance of one block's mass. Links count what crosses them, and this collects it.
+template <class Real, int D, class Space>
+class Ledger {
+ public:
+  Ledger(Amounts so_far, int surface_count) : amounts_(std::move(so_far)) {
+    amounts_.inflow.resize(static_cast<std::size_t>(surface_count));
+    last_step_ = LastStep{std::vector<double>(amounts_.inflow.size()), 1};
+  }
+
+  void produce(double amount) { amounts_.produced += amount; }
+
+  void book_steps(double produced) {
+    produce(produced);
+    last_step_.reset();
+  }
+
+  void collect(Walls<Real, D, Space>& walls) { walls.collect(amounts_.inflow); }
+
+  /// Takes all that the links know, after which they or their populations may be replaced.
+  void settle(Walls<Real, D, Space>& walls, const Store<Real, D>& store, Index step, double dt) {
+    collect(walls);
+    if (last_step_) return;
+    last_step_ = LastStep{std::vector<double>(amounts_.inflow.size()), dt};
+    walls.add_last_step(store, step, last_step_->inflow);
+  }
+
+  Amounts combined(const Team& team) const {
+    Amounts all = amounts_;
+    team.combine(all.inflow, Combine::sum);
+    all.produced = team.combined(all.produced, Combine::sum);
+    return all;
+  }
+
+  /// Over all ranks, once it is settled.
+  Inflow inflow(const Domain<D, Space>& domain, int surface) const {
+    const LastStep& last = last_step_.value();
+    Vec<2> sums{last.inflow[surface], amounts_.inflow[surface]};
+    domain.team->combine(sums.values, Combine::sum);
+    const double volume = domain.frame.grid.cell_volume();
+    return {sums[0] * volume / last.dt, sums[1] * volume};
+  }
+
+ private:
+  struct LastStep {
+    std::vector<double> inflow;
+    double dt;
+  };
+
+  Amounts amounts_;
+  std::optional<LastStep> last_step_;  // it is read off the links only when it is needed
+};
+
+}  // namespace detail
+}  // namespace relaxlb

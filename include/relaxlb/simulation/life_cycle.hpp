@@ -1,0 +1,173 @@
+#pragma once
+
+#include <relaxlb/simulation/start.hpp>
+#include <variant>
+
+namespace relaxlb::detail {
+
+/// Owns a problem and its state, and says what may change when. Every call is collective.
+///
+///     Stated --initialize--> Waiting --the walls are complete--> Running
+///                               ^------a wall changes before the first step--'
+template <class Real, int D, class Space>
+class LifeCycle {
+ public:
+  using Field = RankedView<Real, D, Space>;
+  using RunState = State<Real, D, Space>;
+
+  explicit LifeCycle(Problem<Real, D, Space> problem) : problem_(std::move(problem)) {}
+  LifeCycle(const LifeCycle&) = delete;
+  LifeCycle& operator=(const LifeCycle&) = delete;
+  ~LifeCycle();
+
+  const Problem<Real, D, Space>& problem() const { return problem_; }
+  /// Starts a run that is waiting.
+  RunState& state();
+  /// Null unless it is running.
+  const RunState* state_if_running() const;
+  Index steps_taken() const;
+  double dt();
+
+  /// `fill` writes the start into a field.
+  void initialize(FunctionRef<void(Strided<Real, D>)> fill, Start kind);
+  /// Takes the place of `initialize`. Any state there is goes before `make` is called.
+  void resume(FunctionRef<std::unique_ptr<RunState>()> make);
+
+  void set_boundary(WallCondition<D, Space> condition);
+  void add_obstacle(Shape<D, Space> shape, WallCondition<D, Space> condition);
+
+  /// In a field that no caller holds.
+  Field density();
+
+ private:
+  struct Stated {};
+
+  /// It has a density but no plan, because its walls may still change.
+  struct Waiting {
+    Field density;
+    Start kind;
+  };
+
+  struct Running {
+    std::unique_ptr<RunState> state;
+    Start kind;
+  };
+
+  void start(Waiting waiting);
+  void reopen(const char* change);
+  Field spare_field();
+
+  Problem<Real, D, Space> problem_;
+  std::variant<Stated, Waiting, Running> phase_;
+  Field spare_;
+};
+
+template <class Real, int D, class Space>
+LifeCycle<Real, D, Space>::~LifeCycle() = default;
+
+template <class Real, int D, class Space>
+auto LifeCycle<Real, D, Space>::state() -> RunState& {
+  if (const auto* waiting = std::get_if<Waiting>(&phase_)) start(*waiting);
+  require(std::holds_alternative<Running>(phase_),
+          "the simulation has no density yet; call initialize or load_checkpoint first");
+  return *std::get<Running>(phase_).state;
+}
+
+template <class Real, int D, class Space>
+auto LifeCycle<Real, D, Space>::state_if_running() const -> const RunState* {
+  const auto* running = std::get_if<Running>(&phase_);
+  return running != nullptr ? running->state.get() : nullptr;
+}
+
+template <class Real, int D, class Space>
+Index LifeCycle<Real, D, Space>::steps_taken() const {
+  return state_if_running() != nullptr ? state_if_running()->step() : 0;
+}
+
+template <class Real, int D, class Space>
+double LifeCycle<Real, D, Space>::dt() {
+  const Options& options = problem_.options;
+  if (state_if_running() == nullptr && options.dt)
+    return landing_step(*options.dt, options.land_on);
+  return state().plan().dt;
+}
+
+template <class Real, int D, class Space>
+void LifeCycle<Real, D, Space>::initialize(FunctionRef<void(Strided<Real, D>)> fill, Start kind) {
+  Waiting waiting{{}, kind};
+  problem_.team().together([&] {
+    waiting.density = spare_field();
+    fill(strided(waiting.density));
+  });
+  if (problem_.surfaces.unpaired_face() < 0) {
+    start(std::move(waiting));
+  } else {
+    phase_ = std::move(waiting);
+  }
+}
+
+/// A refused plan leaves the phase as it was, and refused bounds leave it waiting.
+template <class Real, int D, class Space>
+void LifeCycle<Real, D, Space>::start(Waiting waiting) {
+  auto walls = problem_.make_walls();
+  const Range data = data_range(problem_.domain, *walls, read_only(strided(waiting.density)));
+  const Plan<D> plan = problem_.plan(*walls, data, problem_.options.dt);
+
+  phase_ = waiting;  // frees an earlier run's populations
+  auto state = std::make_unique<RunState>(problem_, std::move(walls), plan);
+  test_bounds(problem_, *state);
+  state->start(waiting.density, waiting.kind);
+  phase_ = Running{std::move(state), waiting.kind};
+}
+
+template <class Real, int D, class Space>
+void LifeCycle<Real, D, Space>::resume(FunctionRef<std::unique_ptr<RunState>()> make) {
+  if (std::holds_alternative<Running>(phase_)) phase_ = Stated{};
+  phase_ = Running{make(), Start::equilibrium};
+}
+
+/// Before the first step, the set-up may still change; the start is then planned again.
+template <class Real, int D, class Space>
+void LifeCycle<Real, D, Space>::reopen(const char* change) {
+  require(steps_taken() == 0, "{} after {} steps; do that before the first step", change,
+          steps_taken());
+  if (const auto* running = std::get_if<Running>(&phase_))
+    phase_ = Waiting{density(), running->kind};
+}
+
+template <class Real, int D, class Space>
+void LifeCycle<Real, D, Space>::set_boundary(WallCondition<D, Space> condition) {
+  if (steps_taken() == 0 || !problem_.surfaces.covers(condition.surface)) {
+    reopen("a periodic axis cannot get a boundary");
+    problem_.add(std::move(condition));
+    return;
+  }
+  Surfaces<D, Space> surfaces = problem_.surfaces;
+  surfaces.add(std::move(condition));
+  state().replace_walls(state().walls().with(surfaces, state().time()));
+  problem_.surfaces.conditions = state().walls().conditions();
+}
+
+template <class Real, int D, class Space>
+void LifeCycle<Real, D, Space>::add_obstacle(Shape<D, Space> shape,
+                                             WallCondition<D, Space> condition) {
+  reopen("an obstacle cannot be added");
+  problem_.surfaces.shapes.push_back(std::move(shape));
+  problem_.add(std::move(condition));
+}
+
+template <class Real, int D, class Space>
+auto LifeCycle<Real, D, Space>::density() -> Field {
+  RunState& running = state();
+  const Field field = spare_field();
+  running.read(strided(field));
+  return field;
+}
+
+template <class Real, int D, class Space>
+auto LifeCycle<Real, D, Space>::spare_field() -> Field {
+  if (spare_.use_count() != 1) spare_ = allocate<Field>("density", problem_.domain.numbering.cells);
+  return spare_;
+}
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,42 @@
+#pragma once
+
+// What a run learns from its start.
+
+#include <relaxlb/simulation/state.hpp>
+
+namespace relaxlb::detail {
+
+/// The range of a start's fluid cells and of the values that its walls draw rho towards.
+template <class Real, int D, class Space>
+Range data_range(const Domain<D, Space>& domain, const Walls<Real, D, Space>& walls,
+                 Strided<const Real, D> density) {
+  Range data =
+      total(domain, TotalField<Real, D>{density, walls.solid.data()}, "the initial density").range;
+  data.include(walls.ambient);
+  return data;
+}
+
+/// Moves a state that has not started yet to bounds that its true solution keeps.
+template <class Real, int D, class Space>
+void test_bounds(const Problem<Real, D, Space>& problem, State<Real, D, Space>& state) {
+  Plan<D> plan = state.plan();
+  if (!plan.bounds || !problem.may_leave_range()) return;
+  const bool has_source = problem.form().has_source;
+  const auto excess = [&](double constant, int side) {
+    if (has_source) {
+      const Range source = problem.survey(state.walls(), {constant, constant}, 0).source;
+      if (outward_of(side) * side_of(source, side) > 0) return infinity;
+    }
+    state.move_to(plan);
+    return outward_of(side) * (side_of(state.trial_step(constant), side) - constant);
+  };
+  double crossing_steps = infinity;
+  for (int a = 0; a < D; ++a) {
+    const auto cells = static_cast<double>(problem.grid().cells[a]);
+    crossing_steps = min(crossing_steps, cells / std::abs(plan.parameters.velocity[a]));
+  }
+  plan.bounds->test(excess, state.walls().feed || has_source, crossing_steps, state.warnings);
+  state.move_to(plan);
+}
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,123 @@
+#pragma once
+
+// The links that an obstacle's level cuts, and how.
+
+#include <bit>
+#include <relaxlb/engine/pores.hpp>
+#include <relaxlb/fields/halo_field.hpp>
+
+namespace relaxlb::detail {
+
+/// Where a link meets a surface.
+struct Crossing {
+  Index cell;
+  double distance;  // from the cell's centre, in cells
+  double area;      // the share of true surface that the link stands for
+  int surface;
+  std::uint8_t axis;
+  std::uint8_t side;
+  bool fluid_behind = false;  // whether the cell's opposite link meets no wall
+
+  static Crossing midway(Index cell, int face, int surface) {
+    return {cell, 0.5, 1, surface, std::uint8_t(face / 2), std::uint8_t(face % 2)};
+  }
+
+  /// The cell at the link's other end.
+  template <int D>
+  Indices<D> beyond(Indices<D> from) const {
+    from[axis] += 2 * side - 1;
+    return from;
+  }
+
+  Index key() const { return cell * 64 + Index{2} * axis + side; }
+
+  /// By link, and on one link the wall that counts first.
+  bool operator<(const Crossing& other) const {
+    if (key() != other.key()) return key() < other.key();
+    return distance != other.distance ? distance < other.distance : surface < other.surface;
+  }
+};
+
+/// A bit for each of `count` consecutive levels that is negative.
+template <class Level>
+unsigned solid_bits(const Level* levels, Index count) {
+  unsigned bits = 0;
+  for (Index i = count - 1; i >= 0; --i) bits = 2 * bits + (levels[i] < 0 ? 1 : 0);
+  return bits;
+}
+
+/// The links from `count` cells of a row into the obstacle, by the population that arrives along
+/// them. The rest population's bits are the cells outside it.
+template <int D, class Level>
+PoreBits<D> cut_links(const HaloField<D, Level>& level, const Indices<D>& first, Index count) {
+  const Level* const here = &level[first];
+  const unsigned outside = ~solid_bits(here, count) & ((1U << static_cast<unsigned>(count)) - 1);
+  PoreBits<D> bits{};
+  bits[DdQ<D>::rest] = static_cast<std::uint16_t>(outside);
+  for (int face = 0; face < 2 * D && outside != 0; ++face) {
+    const Level* const next = here + (2 * (face % 2) - 1) * level.stride(face / 2);
+    bits[arriving_by<D>(face / 2, face % 2)] =
+        static_cast<std::uint16_t>(outside & solid_bits(next, count));
+  }
+  return bits;
+}
+
+/// The share of true surface that a cut link stands for, which is |n| along its axis. The normal is
+/// the level's slope by least squares around the link, which also smooths voxels.
+template <int D, class Level>
+double area_share(const HaloField<D, Level>& level, const Indices<D>& cell,
+                  const Crossing& crossing, const Vec<D>& spacing) {
+  const int axis = crossing.axis;
+  const int side = crossing.side;
+  const Index reach = level.width();
+  Indices<D> begin = filled<D>(-reach);
+  Indices<D> end = filled<D>(reach + 1);
+  begin[axis] += side;
+  end[axis] += side - 1;
+  Vec<D> slope{};
+  Vec<D> norm{};
+  for_each_point(begin, end, [&](Indices<D> point) {
+    Vec<D> offset = cast<double>(point);
+    offset[axis] -= side - 0.5;
+    const double weight = max(static_cast<double>(reach * (reach + 1)) - dot(offset, offset), 0.0);
+    for (int a = 0; a < D; ++a) point[a] += cell[a];
+    for (int a = 0; a < D; ++a) {
+      slope[a] += weight * offset[a] * level[point];
+      norm[a] += weight * offset[a] * offset[a] * spacing[a];
+    }
+  });
+  slope = times(inverse(norm), slope);
+  const double length = std::sqrt(dot(slope, slope));
+  return length > 0 ? std::abs(slope[axis]) / length : 1;
+}
+
+/// Up to 16 cells of a row, which share their words of `PoreBits`.
+template <int D>
+struct Granule {
+  Indices<D> first;
+  Index number;  // of that cell
+  Index count;
+};
+
+template <int D, class Visit>
+void for_each_granule(const Numbering<D>& numbering, Index row, const Visit& visit) {
+  const Index length = numbering.row_length;
+  const Indices<D> origin = numbering.cell(row * length);
+  for (Index i = 0; i < length; i += granule) {
+    visit(Granule<D>{numbering.further(origin, i), row * length + i, min(granule, length - i)});
+  }
+}
+
+/// Calls `visit(cell, crossing)` for each link that `links` has a bit for, with the wall midway.
+template <int D, class Visit>
+void for_each_crossing(const Numbering<D>& numbering, const Granule<D>& cells,
+                       const PoreBits<D>& links, int surface, const Visit& visit) {
+  for (int face = 0; face < 2 * D; ++face) {
+    for (unsigned bits = links[arriving_by<D>(face / 2, face % 2)]; bits != 0; bits &= bits - 1) {
+      const int i = std::countr_zero(bits);
+      visit(numbering.further(cells.first, i), Crossing::midway(cells.number + i, face, surface));
+    }
+  }
+}
+
+}  // namespace relaxlb::detail

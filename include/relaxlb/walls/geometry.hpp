@@ -1,0 +1,156 @@
+#pragma once
+
+#include <algorithm>
+#include <relaxlb/walls/crossings.hpp>
+#include <span>
+
+namespace relaxlb::detail {
+
+/// Where a block's solid cells and walls are, whatever conditions they carry.
+template <int D, class Space>
+class Geometry {
+ public:
+  /// Porous masks cut millions of links, so they stay levels until an outline needs their
+  /// crossings.
+  struct Mask {
+    HaloField<D, std::int8_t> level;
+    int surface;
+  };
+
+  /// Each of `shapes` is called with this geometry and its surface, and adds itself.
+  template <class Shapes>
+  Geometry(const Domain<D, Space>& domain, const Array<bool, D>& walled, const Shapes& shapes)
+      : domain_(domain),
+        walled_(walled),
+        length_(domain.numbering.row_length),
+        rows_a_share_(divide_up(1 << 15, length_)),
+        is_solid_(shapes.empty() ? 0 : domain.numbering.count),
+        shares_(divide_up(row_count(), rows_a_share_)) {
+    int surface = 2 * D;
+    for (const auto& shape : shapes) shape(*this, surface++);
+    for_each_share([&](Index share, Index begin, Index end) {
+      for (Index row = begin; row < end; ++row) add_faces(row, shares_[share]);
+      keep_nearest(shares_[share]);
+    });
+    if (shapes.empty()) return;
+    require(
+        domain.team->any(std::find(is_solid_.begin(), is_solid_.end(), 0) != is_solid_.end()),
+        "the obstacles cover every cell; a signed distance must be negative only inside the solid");
+    solid = upload("solid", domain.space, is_solid_);
+  }
+
+  /// `fill` gives each cell a level that is negative in the solid.
+  void add_distances(FunctionRef<void(HaloField<D>&)> fill, int surface) {
+    const HaloField<D> level = sampled(fill, 1);
+    const Numbering<D>& numbering = domain_.numbering;
+    for_each_share([&](Index share, Index begin, Index end) {
+      const auto add = [&](const Indices<D>& cell, Crossing crossing) {
+        crossing.distance = level[cell] / (level[cell] - level[crossing.beyond(cell)]);
+        crossing.area = area_share(level, cell, crossing, domain_.frame.spacing);
+        shares_[share].push_back(crossing);
+      };
+      for (Index row = begin; row < end; ++row) {
+        for_each_granule(numbering, row, [&](const Granule<D>& cells) {
+          for_each_crossing(numbering, cells, cut_links(level, cells.first, cells.count), surface,
+                            add);
+        });
+      }
+    });
+  }
+
+  /// A mask is a level of -1 and 1, which puts the wall on the voxels' faces.
+  void add_mask(FunctionRef<void(HaloField<D, std::int8_t>&)> fill, int surface) {
+    masks_.push_back({sampled(fill, 3), surface});
+  }
+
+  Buffer<std::uint8_t, Space> solid;  // by cell number; empty without obstacles
+
+  const Domain<D, Space>& domain() const { return domain_; }
+  /// The same as `solid`, on the host.
+  const std::vector<std::uint8_t>& is_solid() const { return is_solid_; }
+  const std::vector<Mask>& masks() const { return masks_; }
+
+  /// Those of faces and signed distances, by link.
+  std::span<const Crossing> crossings_in(Index row) const {
+    const std::vector<Crossing>& share = shares_[row / rows_a_share_];
+    const auto first_from = [&](Index cell) {
+      return std::partition_point(share.begin(), share.end(),
+                                  [&](const Crossing& crossing) { return crossing.cell < cell; });
+    };
+    return {first_from(row * length_), first_from((row + 1) * length_)};
+  }
+
+  Index row_count() const { return domain_.numbering.count / length_; }
+  Index share_count() const { return std::ssize(shares_); }
+
+  /// Visits shares of consecutive rows in parallel.
+  void for_each_share(FunctionRef<void(Index share, Index begin, Index end)> visit) const {
+    run_tasks("relaxlb::geometry", domain_.host(), share_count(), [&](Index share) {
+      visit(share, share * rows_a_share_, min((share + 1) * rows_a_share_, row_count()));
+    });
+  }
+
+  Index bytes() const {
+    std::size_t bytes = is_solid_.size();
+    // A mask's shape has a copy of its own.
+    for (const Mask& mask : masks_) bytes += mask.level.values.size() + is_solid_.size();
+    for (const auto& share : shares_) bytes += share.size() * sizeof(Crossing);
+    return solid.bytes() + static_cast<Index>(bytes);
+  }
+
+ private:
+  /// The level with its halo. Beyond a wall it is mirrored, so that it cuts no link there.
+  template <class Level>
+  HaloField<D, Level> sampled(FunctionRef<void(HaloField<D, Level>&)> fill, Index reach) {
+    HaloField<D, Level> level(domain_.numbering, reach);
+    domain_.team->together([&] { fill(level); });
+    level.fill_halo(*domain_.team, domain_.frame, walled_, true);
+    for_each_share([&](Index /*share*/, Index begin, Index end) {
+      for (Index row = begin, length = length_; row < end; ++row) {
+        const Level* const levels = &level[domain_.numbering.cell(row * length)];
+        std::uint8_t* const is_solid = is_solid_.data() + row * length;
+        for (Index i = 0; i < length; ++i) is_solid[i] |= levels[i] < 0 ? 1 : 0;
+      }
+    });
+    return level;
+  }
+
+  void add_faces(Index row, std::vector<Crossing>& crossings) const {
+    const Numbering<D>& numbering = domain_.numbering;
+    const Indices<D> origin = numbering.cell(row * length_);
+    for (int face = 0; face < 2 * D; ++face) {
+      const int axis = face / 2;
+      if (!walled_[axis] || !domain_.frame.touches_face(axis, face % 2)) continue;
+      const Index edge = face % 2 * (numbering.cells[axis] - 1);
+      const bool at_end = axis == numbering.order[0];
+      if (!at_end && origin[axis] != edge) continue;
+      for (Index i = at_end ? edge : 0; i < (at_end ? edge + 1 : length_); ++i) {
+        crossings.push_back(Crossing::midway(row * length_ + i, face, face));
+      }
+    }
+  }
+
+  void keep_nearest(std::vector<Crossing>& crossings) const {
+    std::sort(crossings.begin(), crossings.end());
+    Index previous = -1;
+    std::erase_if(crossings, [&](const Crossing& crossing) {
+      if (std::exchange(previous, crossing.key()) == crossing.key()) return true;
+      if (!is_solid_.empty() && is_solid_[crossing.cell] != 0) return true;
+      return std::any_of(masks_.begin(), masks_.end(), [&](const Mask& mask) {
+        const Crossing rival{crossing.cell, 0.5, 1, mask.surface, crossing.axis, crossing.side};
+        return rival < crossing &&
+               mask.level[crossing.beyond(domain_.numbering.cell(crossing.cell))] < 0;
+      });
+    });
+  }
+
+  const Domain<D, Space>& domain_;
+  Array<bool, D> walled_;
+  Index length_;  // of a row
+  Index rows_a_share_;
+  std::vector<std::uint8_t> is_solid_;
+  std::vector<Mask> masks_;
+  std::vector<std::vector<Crossing>> shares_;
+};
+
+}  // namespace relaxlb::detail

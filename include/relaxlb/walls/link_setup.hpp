@@ -1,0 +1,54 @@
+#pragma once
+
+// From a crossing and a wall's law in the user's units, to the link that the engine's rules work
+// on.
+
+#include <relaxlb/engine/store.hpp>
+#include <relaxlb/problem/boundary.hpp>
+#include <relaxlb/walls/crossings.hpp>
+
+namespace relaxlb::detail {
+
+template <class Real, int D>
+Link<Real> placed_link(const Layout<D>& layout, const Crossing& crossing) {
+  const Indices<D> cell = layout.numbering.cell(crossing.cell);
+  const int axis = crossing.axis;
+  const int side = crossing.side;
+  Link<Real> link;
+  link.slots = {layout.slot(cell, axis, side, 0), layout.slot(cell, axis, side, 1)};
+  link.to_opposite = layout.link(cell, axis, 1 - side) - layout.link(cell, axis, side);
+  link.cell = crossing.cell;
+  link.axis = crossing.axis;
+  link.side = crossing.side;
+  link.on_box = crossing.surface < 2 * D;
+  link.fluid_behind = crossing.fluid_behind;
+  return link;
+}
+
+/// Sets the link's coefficients, and returns the gain for its datum.
+template <class Real>
+double set_rule(Link<Real>& link, const Crossing& crossing, const WallLaw& law, double weight,
+                double dx, double dt) {
+  if (law.gives_flux) {
+    link.reflected = 1;
+    return crossing.area * dt / dx;
+  }
+  if (law.b != 0) {
+    // The law holds at the wall, and the rule midway along the link. Dividing by b fixes the
+    // sign.
+    const double a = crossing.area * dx * law.a / law.b;
+    link.rule = LinkRule::robin;
+    link.reflected = static_cast<Real>(a);
+    link.blended = static_cast<Real>(max(1 + a * (crossing.distance - 0.5), 0.5));
+    return crossing.area * dx / law.b;
+  }
+  // Anti-bounce-back, interpolated along the link from the side where that is stable.
+  const double q = link.fluid_behind ? crossing.distance : max(crossing.distance, 0.5);
+  const double reflected = q < 0.5 ? 2 * q : 1 / (2 * q);
+  if (q != 0.5) link.rule = q < 0.5 ? LinkRule::near_wall : LinkRule::far_wall;
+  link.reflected = static_cast<Real>(-reflected);
+  link.blended = static_cast<Real>(q < 0.5 ? reflected - 1 : 1 - reflected);
+  return (q < 0.5 ? 1 : reflected) * weight / law.a;
+}
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,237 @@
+#pragma once
+
+#include <relaxlb/walls/link_setup.hpp>
+#include <relaxlb/walls/outline.hpp>
+#include <relaxlb/walls/wall_data.hpp>
+#include <relaxlb/walls/walls.hpp>
+
+namespace relaxlb::detail {
+
+/// Takes what each link has let in, or, given the populations, reads it for the step before `step`.
+template <class Real>
+struct ReadInflow {
+  Link<Real>* links;
+  const Real* populations = nullptr;
+  Index step = 0;
+  double* inflows = nullptr;
+
+  KOKKOS_INLINE_FUNCTION void operator()(Index n) const {
+    Link<Real>& link = links[n];
+    if (populations == nullptr) {
+      inflows[n] = link.inflow;
+      link.inflow = 0;
+    } else {
+      inflows[n] = populations[link.slots[step & 1]] - populations[link.slots[(step + 1) & 1]];
+    }
+  }
+};
+
+/// Walls with a rule, a datum and a count of what has crossed on each open link.
+template <class Real, int D, class Space>
+class LinkWalls final : public Walls<Real, D, Space> {
+ public:
+  /// With no surfaces yet.
+  explicit LinkWalls(const Domain<D, Space>& domain) : domain_(domain) {}
+
+  std::unique_ptr<Walls<Real, D, Space>> with(const Surfaces<D, Space>& surfaces,
+                                              double time) const override {
+    auto walls = std::make_unique<LinkWalls>(domain_);
+    walls->geometry_ = geometry_ ? geometry_
+                                 : std::make_shared<Geometry<D, Space>>(
+                                       domain_, surfaces.walled_axes(), surfaces.shapes);
+    const std::vector<Need> needs = surfaces.needs();
+    walls->outline_ = outline_ && outline_->needs == needs
+                          ? outline_
+                          : std::make_shared<Outline<D, Space>>(*walls->geometry_, needs);
+    walls->solid = walls->geometry_->solid;
+    walls->apply(surfaces, time);
+    return walls;
+  }
+
+  void attach(const Plan<D>& plan, const Vec<D>& weights, Index depth,
+              Store<Real, D>& store) override {
+    const std::vector<Link<Real>> links = make_links(plan, weights, store.layout);
+    list_by_row(links);
+    const Index levels = this->vary ? depth : 1;
+    links_ = upload("links", domain_.space, links);
+    link_data_ = {"wall_data", links_.size() * levels};
+    for (Index level = 0; level < levels; ++level) {
+      for (const auto& data : data_) scatter(data, plan, level);
+    }
+
+    store.solid = geometry_->solid.data();
+    store.pores = outline_->pores();
+    store.links = {links_.data(), link_starts_.data()};
+    store.link_count = links_.size();
+    store.looking_count = looking_before_.back();
+    store.looking_before = looking_before_.data();
+    store.data = link_data_.data();
+    store.data_stride = this->vary ? links_.size() : 0;
+  }
+
+  Range refresh(const Plan<D>& plan, Index step, Index level) override {
+    const double time = plan.time_at(static_cast<double>(step) + 0.5);
+    const Range range = plan.bounds ? evaluate_and_check(time, false) : Range{};
+    for (auto& data : data_) {
+      if (!data.condition.varies) continue;
+      if (!plan.bounds) data.evaluate(domain_.space, time);
+      scatter(data, plan, level);
+    }
+    return range;
+  }
+
+  void collect(std::vector<double>& sums) override { add_by_surface({links_.data()}, sums); }
+
+  void add_last_step(const Store<Real, D>& store, Index step,
+                     std::vector<double>& sums) const override {
+    add_by_surface({links_.data(), store.populations, step}, sums);
+  }
+
+  std::vector<WallCondition<D, Space>> conditions() const override {
+    std::vector<WallCondition<D, Space>> list;
+    for (auto data = data_.rbegin(); data != data_.rend(); ++data) list.push_back(data->condition);
+    return list;
+  }
+
+  Index bytes() const override {
+    Index bytes = geometry_->bytes() + outline_->bytes() + links_.bytes() + link_data_.bytes() +
+                  2 * std::ssize(link_starts_) * Index{sizeof(Index)};
+    for (const auto& data : data_) bytes += data.bytes();
+    return bytes;
+  }
+
+ private:
+  /// Gives each crossing to the last condition that covers it.
+  void apply(const Surfaces<D, Space>& surfaces, double time) {
+    const Team& team = *domain_.team;
+    const std::vector<Crossing>& crossings = outline_->crossings;
+    std::vector<std::vector<Index>> uncovered(surfaces.surface_count());
+    for (Index n = 0; n < std::ssize(crossings); ++n) uncovered[crossings[n].surface].push_back(n);
+
+    for (auto last = surfaces.conditions.rbegin(); last != surfaces.conditions.rend(); ++last) {
+      WallData<D, Space> data = cover(*last, uncovered[last->surface]);
+      if (!last->where || team.any(!data.links.empty())) data_.push_back(std::move(data));
+    }
+    team.together([&] {
+      for (const std::vector<Index>& bare : uncovered) {
+        if (bare.empty()) continue;
+        const Crossing& crossing = crossings[bare.front()];
+        fail("{} has no condition at x = {}; give the whole face one before you override parts",
+             surface_name(crossing.surface, D), tuple_text(wall_point(crossing)));
+      }
+    });
+
+    this->ambient = evaluate_and_check(time, true);
+    for (auto& data : data_) {
+      data.feeds = team.any(data.feeds);
+      this->feed |= data.feeds;
+      this->vary |= data.condition.varies;
+    }
+  }
+
+  /// Takes the crossings that the condition covers out of `open`.
+  WallData<D, Space> cover(const WallCondition<D, Space>& condition,
+                           std::vector<Index>& open) const {
+    std::vector<Vec<D>> points(open.size());
+    for_each_index("relaxlb::wall_points", domain_.host(), std::ssize(open),
+                   [&](Index i) { points[i] = wall_point(outline_->crossings[open[i]]); });
+    const std::vector<double> inside = condition.where
+                                           ? evaluate(condition.where, domain_.space, points)
+                                           : std::vector(open.size(), 1.0);
+    std::vector<Index> covered;
+    std::vector<Index> left;
+    for (std::size_t i = 0; i < open.size(); ++i) {
+      points[covered.size()] = points[i];
+      (inside[i] != 0 ? covered : left).push_back(open[i]);
+    }
+    open = std::move(left);
+    points.resize(covered.size());
+    return {domain_.space, condition, std::move(covered), points};
+  }
+
+  Vec<D> wall_point(const Crossing& crossing) const {
+    Vec<D> at = cast<double>(domain_.numbering.cell(crossing.cell));
+    at[crossing.axis] += (2 * crossing.side - 1) * crossing.distance;
+    return domain_.frame.position(at);
+  }
+
+  /// All the data, or those that vary. Returns the range that they draw rho towards, on all ranks.
+  Range evaluate_and_check(double time, bool all) {
+    Range range;
+    domain_.team->together([&] {
+      for (auto& data : data_) {
+        if (!all && !data.condition.varies) continue;
+        data.evaluate(domain_.space, time);
+        range.include(data.check(domain_.space, time));
+      }
+    });
+    return domain_.team->combined(range);
+  }
+
+  void scatter(const WallData<D, Space>& data, const Plan<D>& plan, Index level) const {
+    data.scatter(domain_.space, plan.reference, link_data_.data() + level * links_.size());
+  }
+
+  std::vector<Link<Real>> make_links(const Plan<D>& plan, const Vec<D>& weights,
+                                     const Layout<D>& layout) {
+    const std::vector<Crossing>& crossings = outline_->crossings;
+    std::vector<Link<Real>> links(crossings.size());
+    for (auto& data : data_) {
+      const WallLaw& law = data.condition.law;
+      const bool guards = plan.bounds && (data.has_ambient() || (!law.gives_flux && !data.feeds));
+      std::vector<DatumTarget> targets(data.links.size());
+      for_each_index("relaxlb::make_links", domain_.host(), std::ssize(targets), [&](Index i) {
+        const Index n = data.links[i];
+        const int axis = crossings[n].axis;
+        links[n] = placed_link<Real>(layout, crossings[n]);
+        links[n].guards = guards;
+        targets[i] = {n, set_rule(links[n], crossings[n], law, weights[axis],
+                                  domain_.frame.spacing[axis], plan.dt)};
+      });
+      data.aim(domain_.space, targets);
+    }
+    // One guard is enough for a cell.
+    Index guarded_cell = -1;
+    for (Link<Real>& link : links) {
+      link.guards = link.guards && std::exchange(guarded_cell, link.cell) != link.cell;
+    }
+    return links;
+  }
+
+  void list_by_row(const std::vector<Link<Real>>& links) {
+    const Numbering<D>& numbering = domain_.numbering;
+    link_starts_.clear();
+    looking_before_.clear();
+    std::size_t next = 0;
+    Index looking = 0;
+    for (Index cell = 0; cell <= numbering.count; cell += numbering.row_length) {
+      for (; next < links.size() && links[next].cell < cell; ++next) {
+        looking += links[next].guards || links[next].rule == LinkRule::near_wall ? 1 : 0;
+      }
+      link_starts_.push_back(static_cast<Index>(next));
+      looking_before_.push_back(looking);
+    }
+  }
+
+  void add_by_surface(ReadInflow<Real> read, std::vector<double>& sums) const {
+    const Buffer<double, Space> buffer("link_inflows", links_.size());
+    read.inflows = buffer.data();
+    for_each_index("relaxlb::read_inflows", domain_.space, links_.size(), read);
+    const std::vector<double> inflows = download(domain_.space, buffer);
+    for (const auto& data : data_) {
+      for (const Index n : data.links) sums[data.condition.surface] += inflows[n];
+    }
+  }
+
+  const Domain<D, Space>& domain_;
+  std::shared_ptr<const Geometry<D, Space>> geometry_;
+  std::shared_ptr<const Outline<D, Space>> outline_;
+  std::vector<WallData<D, Space>> data_;  // the last condition's first
+
+  Buffer<Link<Real>, Space> links_;
+  Buffer<Real, Space> link_data_;
+  std::vector<Index> link_starts_;  // for the row sweep, so always on the host
+  std::vector<Index> looking_before_;
+};
+
+}  // namespace relaxlb::detail

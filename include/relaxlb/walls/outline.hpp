@@ -1,0 +1,142 @@
+#pragma once
+
+#include <relaxlb/walls/geometry.hpp>
+#include <relaxlb/walls/surfaces.hpp>
+
+namespace relaxlb::detail {
+
+/// Sorts the links of one row after another into closed and open ones.
+template <int D, class Space>
+class RowTracer {
+ public:
+  RowTracer(const Geometry<D, Space>& geometry, const std::vector<Need>& needs,
+            std::vector<Crossing>& open)
+      : geometry_(geometry), numbering_(geometry.domain().numbering), needs_(needs), open_(open) {}
+
+  /// Appends the open links, and sets the row's `closed` bits, which may be null without obstacles.
+  /// Returns whether the row is rough.
+  bool trace(Index row, PoreBits<D>* closed) {
+    start_ = row * numbering_.row_length;
+    walled_.assign(divide_up(numbering_.row_length, granule), PoreBits<D>{});
+    const Index first_open = std::ssize(open_);
+    const std::span<const Crossing> known = geometry_.crossings_in(row);
+
+    bool rough = false;
+    for (const Crossing& crossing : known) {
+      word(walled_.data(), crossing, crossing.side) |= bit(crossing);
+      rough |= crossing.surface >= 2 * D && is_closed(crossing.surface);
+    }
+    if (closed != nullptr) {
+      for_each_granule(numbering_, row, [&](const Granule<D>& cells) {
+        rough |= trace_solids(cells, closed[(cells.number - start_) / granule]);
+      });
+    }
+    // A closed face of the box is not worth masking a whole row for.
+    for (const Crossing& crossing : known) {
+      if (rough && is_closed(crossing.surface)) {
+        word(closed, crossing, crossing.side) |= bit(crossing);
+      } else {
+        open_.push_back(crossing);
+      }
+    }
+
+    std::sort(open_.begin() + first_open, open_.end());
+    for (Crossing& crossing : std::span(open_).subspan(first_open)) {
+      crossing.fluid_behind =
+          (word(walled_.data(), crossing, 1 - crossing.side) & bit(crossing)) == 0;
+    }
+    return rough;
+  }
+
+ private:
+  static constexpr int rest = DdQ<D>::rest;
+
+  /// Marks the fluid cells, and the links that masks cut. Returns whether any bit is in the way.
+  bool trace_solids(const Granule<D>& cells, PoreBits<D>& closed) {
+    const std::uint8_t* const is_solid = geometry_.is_solid().data() + cells.number;
+    for (Index i = 0; i < cells.count; ++i) closed[rest] |= (is_solid[i] ^ 1) << i;
+    bool rough = std::popcount(closed[rest]) < cells.count;
+
+    PoreBits<D>& walled = walled_[(cells.number - start_) / granule];
+    for (const auto& mask : geometry_.masks()) {
+      PoreBits<D> links = cut_links(mask.level, cells.first, cells.count);
+      for (int i = 0; i < 2 * D + 1; ++i) {
+        if (i == rest) continue;
+        links[i] &= closed[rest] & ~walled[i];
+        walled[i] |= links[i];
+        if (!is_closed(mask.surface)) continue;
+        closed[i] |= links[i];
+        rough |= links[i] != 0;
+      }
+      if (is_closed(mask.surface)) continue;
+      const auto add = [&](const Indices<D>& cell, Crossing crossing) {
+        if (needs_[mask.surface] == Need::area) {
+          crossing.area = area_share(mask.level, cell, crossing, geometry_.domain().frame.spacing);
+        }
+        open_.push_back(crossing);
+      };
+      for_each_crossing(numbering_, cells, links, mask.surface, add);
+    }
+    return rough;
+  }
+
+  bool is_closed(int surface) const { return needs_[surface] == Need::nothing; }
+
+  std::uint16_t& word(PoreBits<D>* row, const Crossing& crossing, int side) const {
+    return row[(crossing.cell - start_) / granule][arriving_by<D>(crossing.axis, side)];
+  }
+
+  std::uint16_t bit(const Crossing& crossing) const {
+    return static_cast<std::uint16_t>(1 << (crossing.cell - start_) % granule);
+  }
+
+  const Geometry<D, Space>& geometry_;
+  const Numbering<D>& numbering_;
+  const std::vector<Need>& needs_;
+  std::vector<Crossing>& open_;
+  Index start_ = 0;                  // the number of the row's first cell
+  std::vector<PoreBits<D>> walled_;  // the row's links that meet any wall
+};
+
+/// A geometry's links to walls, for what each surface needs: closed ones as bits, and the others as
+/// crossings.
+template <int D, class Space>
+struct Outline {
+  std::vector<Need> needs;          // by surface
+  std::vector<Crossing> crossings;  // by cell, axis and side
+  Buffer<PoreBits<D>, Space> bits;  // empty without obstacles
+  std::vector<Index> rough_before;
+
+  Outline(const Geometry<D, Space>& geometry, std::vector<Need> wanted) : needs(std::move(wanted)) {
+    const bool porous = !geometry.is_solid().empty();
+    const Index granules = divide_up(geometry.domain().numbering.row_length, granule);
+    std::vector<PoreBits<D>> closed(porous ? geometry.row_count() * granules : 0);
+    rough_before.resize(porous ? geometry.row_count() + 1 : 0);
+    std::vector<std::vector<Crossing>> shares(geometry.share_count());
+    geometry.for_each_share([&](Index share, Index begin, Index end) {
+      RowTracer<D, Space> tracer(geometry, needs, shares[share]);
+      for (Index row = begin; row < end; ++row) {
+        if (tracer.trace(row, porous ? &closed[row * granules] : nullptr))
+          rough_before[row + 1] = 1;
+      }
+    });
+    for (std::size_t row = 1; row < rough_before.size(); ++row) {
+      rough_before[row] += rough_before[row - 1];
+    }
+    bits = upload("pores", geometry.domain().space, closed);
+
+    std::size_t count = 0;
+    for (const auto& share : shares) count += share.size();
+    crossings.reserve(count);
+    for (const auto& share : shares) crossings.insert(crossings.end(), share.begin(), share.end());
+  }
+
+  Pores<D> pores() const { return {bits.data(), rough_before.data()}; }
+
+  Index bytes() const {
+    return bits.bytes() + static_cast<Index>(crossings.size() * sizeof(Crossing) +
+                                             rough_before.size() * sizeof(Index));
+  }
+};
+
+}  // namespace relaxlb::detail

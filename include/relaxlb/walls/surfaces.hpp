@@ -1,0 +1,117 @@
+#pragma once
+
+#include <algorithm>
+#include <relaxlb/problem/boundary.hpp>
+#include <relaxlb/walls/point_function.hpp>
+#include <relaxlb/walls/shapes.hpp>
+
+namespace relaxlb::detail {
+
+/// One condition on a surface, or on the part of it where `where` is true.
+template <int D, class Space>
+struct WallCondition {
+  int surface;
+  WallLaw law;
+  PointFunction<D, Space> datum;
+  bool varies;
+  bool closed = false;  // whether nothing can cross
+  PointFunction<D, Space> where{};
+};
+
+/// What a surface's conditions need to know of each of its links.
+enum class Need : std::uint8_t {
+  nothing,  // the wall is closed, so a bit will do
+  place,
+  area  // as well, which is slow to find on a mask
+};
+
+inline std::string surface_name(int surface, int dimension) {
+  if (surface >= 2 * dimension) return text("obstacle {}", surface - 2 * dimension);
+  return axis_name(surface / 2) + (surface % 2 == 0 ? "_min" : "_max");
+}
+
+template <int D, class Space, class Value>
+WallCondition<D, Space> condition_for(int surface, const StatedWall<Value>& wall) {
+  const WallLaw& law = wall.law;
+  require(law.gives_flux || (is_finite(law.a * law.b) && law.a * law.b >= 0 && law.a + law.b != 0),
+          "the Robin condition on {} has a = {} and b = {}; give finite numbers of one sign, not "
+          "both 0",
+          surface_name(surface, D), law.a, law.b);
+  bool closed = false;
+  if constexpr (Number<Value>) {
+    const auto datum = static_cast<double>(wall.datum);
+    require(is_finite(datum), "the datum on {} is {}; give a finite number",
+            surface_name(surface, D), datum);
+    closed = law.gives_flux && datum == 0;
+  }
+  static_assert(
+      Datum<Value, D>,
+      "relaxlb: boundary data must be a number, or a callable (x) or (x, t) that returns one");
+  return {surface, law, point_function<D, Space>(wall.datum),
+          !Number<Value> && !NumberOf<Value, Vec<D>>, closed};
+}
+
+template <int D, class Space, class Condition>
+WallCondition<D, Space> erased_condition(int surface, const Condition& condition) {
+  static_assert(BoundaryCondition<Condition>,
+                "relaxlb: a boundary condition must be Dirichlet, Neumann, TotalFlux, NoFlux, "
+                "Robin or Outflow");
+  if constexpr (BoundaryCondition<Condition>) {
+    return condition_for<D, Space>(surface, state_wall(condition));
+  } else {
+    return {};
+  }
+}
+
+/// The obstacles and the conditions as the user stated them. The box's faces are surfaces 0 to
+/// 2D - 1, and obstacles follow.
+template <int D, class Space>
+struct Surfaces {
+  std::vector<WallCondition<D, Space>> conditions;  // later ones cover earlier ones
+  std::vector<Shape<D, Space>> shapes;
+
+  int surface_count() const { return 2 * D + static_cast<int>(shapes.size()); }
+
+  bool covers(int surface) const {
+    return std::any_of(conditions.begin(), conditions.end(),
+                       [&](const auto& condition) { return condition.surface == surface; });
+  }
+
+  void add(WallCondition<D, Space> condition) {
+    if (!condition.where) {
+      std::erase_if(conditions, [&](const auto& old) { return old.surface == condition.surface; });
+    }
+    conditions.push_back(std::move(condition));
+  }
+
+  /// By surface.
+  std::vector<Need> needs() const {
+    std::vector<Need> needs(static_cast<std::size_t>(surface_count()), Need::nothing);
+    for (const auto& condition : conditions) {
+      if (condition.closed && !condition.where) continue;
+      const bool has_area = condition.law.gives_flux || condition.law.b != 0;
+      needs[condition.surface] = max(needs[condition.surface], has_area ? Need::area : Need::place);
+    }
+    return needs;
+  }
+
+  /// A face that has a condition while its opposite has none, or -1.
+  int unpaired_face() const {
+    for (int face = 0; face < 2 * D; ++face) {
+      if (covers(face) && !covers(face ^ 1)) return face;
+    }
+    return -1;
+  }
+
+  Array<bool, D> walled_axes() const {
+    if (const int face = unpaired_face(); face >= 0) {
+      fail("{} has a condition but {} has none; give both one, or neither for a periodic axis",
+           surface_name(face, D), surface_name(face ^ 1, D));
+    }
+    Array<bool, D> walled{};
+    for (int a = 0; a < D; ++a) walled[a] = covers(2 * a);
+    return walled;
+  }
+};
+
+}  // namespace relaxlb::detail

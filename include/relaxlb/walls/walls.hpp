@@ -1,0 +1,52 @@
+#pragma once
+
+#include <relaxlb/engine/store.hpp>
+#include <relaxlb/planning/plan.hpp>
+#include <relaxlb/walls/surfaces.hpp>
+
+namespace relaxlb::detail {
+
+/// The stated surfaces on one block, as a run needs them. This base is a periodic box, which has
+/// none, and `LinkWalls` is any other. Their difference is a third of a small program's build.
+template <class Real, int D, class Space>
+class Walls {
+ public:
+  Walls() = default;
+  Walls(const Walls&) = delete;
+  Walls& operator=(const Walls&) = delete;
+  virtual ~Walls() = default;
+
+  Buffer<std::uint8_t, Space> solid;  // by cell number; empty without obstacles
+  Range ambient;                      // of the values that they drew rho towards at first
+  bool vary = false;                  // in time
+  bool feed = false;                  // whether one imposes a flux that is not 0
+
+  /// Walls of this kind for these surfaces, with the data of `time`. Any geometry is shared.
+  virtual std::unique_ptr<Walls> with(const Surfaces<D, Space>& /*surfaces*/,
+                                      double /*time*/) const {
+    return std::make_unique<Walls>();
+  }
+
+  /// Makes the links for a plan and hands them to the store, with data for `depth` fused steps.
+  /// What earlier links have let in must have been collected.
+  virtual void attach(const Plan<D>& /*plan*/, const Vec<D>& /*weights*/, Index /*depth*/,
+                      Store<Real, D>& /*store*/) {}
+
+  /// Evaluates the data that vary midway through `step`, which is fused at `level`. If the plan has
+  /// bounds, this checks the data and returns their range.
+  virtual Range refresh(const Plan<D>& /*plan*/, Index /*step*/, Index /*level*/) { return {}; }
+
+  /// Moves what this block's links have let in, as a density, into each surface's sum.
+  virtual void collect(std::vector<double>& /*sums*/) {}
+
+  /// Adds what they let in during the step before `step`.
+  virtual void add_last_step(const Store<Real, D>& /*store*/, Index /*step*/,
+                             std::vector<double>& /*sums*/) const {}
+
+  /// The stated ones, less the parts that later ones have covered.
+  virtual std::vector<WallCondition<D, Space>> conditions() const { return {}; }
+
+  virtual Index bytes() const { return 0; }
+};
+
+}  // namespace relaxlb::detail
