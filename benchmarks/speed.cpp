@@ -193,7 +193,7 @@ int main(int argc, char** argv) {
       if (speaks) print_aligned(row);
       table += "\n" + row;
     }
-    if (speaks && !(std::ofstream(path) << table << std::endl))
+    if (speaks && !(std::ofstream(path) << table << '\n' << std::flush))
       throw std::runtime_error("cannot write '" + path + "'");
   });
 }

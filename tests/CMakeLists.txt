@@ -1,13 +1,12 @@
 find_package(Catch2 REQUIRED)
 
-# The long tests check accuracy over many steps of code that the others run too.
+# The sanitizers leave out the tests tagged [long]. So a path that only a long test takes needs a short
+# one too; .ci/sanitize lists the lines that have none.
 option(RELAXLB_LONG_TESTS "Run the tests that take minutes without optimisation" ON)
 if(RELAXLB_LONG_TESTS)
   set(filter "")
-  set(rank_counts 1 2 3 4 8)
 else()
   set(filter "~[long]")
-  set(rank_counts 2)
 endif()
 
 add_library(test_support STATIC support/session.cpp)
@@ -54,7 +53,7 @@ set(mpi_environment
 relaxlb_add_program(mpi_tests SOURCES mpi/main.cpp mpi/distributed.cpp NEEDS test_support relaxlb::mpi USES checkpoint)
 if(TARGET mpi_tests)
   set_target_properties(mpi_tests PROPERTIES UNITY_BUILD ON)
-  foreach(ranks IN LISTS rank_counts)
+  foreach(ranks 1 2 3 4 8)
     relaxlb_add_test(ranks_${ranks} library ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks} $<TARGET_FILE:mpi_tests> ${filter})
     set_tests_properties(ranks_${ranks} PROPERTIES ENVIRONMENT "${mpi_environment}" PROCESSORS ${ranks})
   endforeach()

@@ -88,7 +88,7 @@ class Simulation {
   Obstacle add_obstacle(const Shape& shape, const Condition& condition) {
     static_assert(detail::NumberOf<Shape, Vec<D>> || detail::view_rank<Shape> == D,
                   "relaxlb: an obstacle must be a signed distance (x) or a rank-D View");
-    const int surface = problem().surfaces.surface_count();
+    const int surface = problem().surfaces().surface_count();
     detail::Shape<D, Space> level;
     if constexpr (detail::view_rank<Shape> == D) {
       problem().team().together([&] { level = detail::mask_shape(domain(), shape); });
@@ -218,7 +218,7 @@ class Simulation {
   }
 
   int surface(Obstacle obstacle) const {
-    const int count = problem().surfaces.surface_count() - 2 * D;
+    const int count = problem().surfaces().surface_count() - 2 * D;
     detail::require(
         obstacle.index >= 0 && obstacle.index < count,
         "there is no obstacle {} among this simulation's {}; use what add_obstacle returned",

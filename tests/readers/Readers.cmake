@@ -23,6 +23,7 @@ elseif(NOT python OR NOT TARGET file_tool)
 endif()
 
 relaxlb_add_test(docs examples ${python} ${CMAKE_CURRENT_LIST_DIR}/test_docs.py)
+relaxlb_add_test(layers packaging ${python} ${CMAKE_CURRENT_LIST_DIR}/test_layers.py)
 relaxlb_add_test(readers library ${python} ${CMAKE_CURRENT_LIST_DIR}/test_files.py)
 set_tests_properties(readers PROPERTIES ENVIRONMENT "${mpi_environment};FILE_TOOL=$<TARGET_FILE:file_tool>")
 if(TARGET transport AND TARGET relaxlb::analysis)

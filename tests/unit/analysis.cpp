@@ -39,7 +39,6 @@ TEST_CASE("The spectrum predicts the paper's whole smooth table", "[analysis][lo
 
 TEST_CASE("Tuned beats Srt on the paper's smooth case", "[analysis][long]") {
   CHECK(paper::predict<lb::Tuned>({true, 1e2, 100}) < paper_error(true, 1e2, 100) / 10);
-  CHECK(paper::predict<lb::Tuned>({true, 1e3, 100}) < paper_error(true, 1e3, 100) / 4);
   for (const double peclet : {1e2, 1e3, 1e4, 1e5}) {
     for (const Index n : {25, 50, 100, 400}) {
       CAPTURE(peclet, n);
@@ -142,4 +141,28 @@ TEST_CASE("The relaxation system converges to the equation as epsilon squared", 
                     std::exp(analysis::Complex(-0.1 * pi * pi, -1.5 * pi)));
   };
   CHECK(std::abs(std::log2(error_at(0.004) / error_at(0.002)) - 2) < 0.01);
+}
+
+TEST_CASE("The automatic step shrinks where a long tau_psi needs it", "[analysis]") {
+  const auto grid = unit_box<2>(8);
+  const auto equation = drift<2>({1, 0.4}, 1e-3);
+  const lb::Spectrum mrt(grid, equation, lb::Scheme<lb::D2Q5, lb::Mrt>{{.tau_psi = 2}});
+  CHECK(mrt.dt() < 0.71 * lb::Spectrum(grid, equation, lb::Scheme<lb::D2Q5>{}).dt());
+  CHECK(mrt.spectral_radius() < 1 + 1e-6);
+  CHECK(lb::largest_stable_step(grid, drift<2>({}, 1),
+                                lb::Scheme<lb::D2Q5>{.equilibrium = {.weight = 3}}) == 0);
+}
+
+TEST_CASE("Tuned gains from a tau_psi that it has no proof for", "[analysis]") {
+  const paper::Case c{true, 1e3, 100};
+  CHECK(paper::predict<lb::Tuned>(c) < paper_error(true, 1e3, 100) / 4);
+}
+
+TEST_CASE("A system whose tau_phi is a matrix has modes, but no closed equation", "[analysis]") {
+  const lb::RelaxationSystem<2> system{.tau_phi_offsets = {{{0, 0.5}, {0.5, 0}}}};
+  // Long waves diffuse with tau_phi a.
+  const lb::Vec<2> k{1e-3, 1e-3};
+  const std::complex<double> rate = lb::detail::nearest(lb::mode_rates(system, {}, k), 0.0);
+  CHECK(std::abs(rate / 1e-6 + 1.0) < 1e-4);
+  CHECK(mentions(refusal([&] { lb::closed_equation(system); }), {"matrix", "mode_rates"}));
 }

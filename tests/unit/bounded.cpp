@@ -202,3 +202,35 @@ TEST_CASE("Bounds may be given, on one side too, and follow a wall that changes"
   CHECK(bounded::worst_excess(sim, {-1, 1}, 100, 7) < 1e-14);
   CHECK(sim.maximum() > 0.9);
 }
+
+TEST_CASE("A bound that the run crosses later gives way, or is refused if it was given",
+          "[bounded]") {
+  const auto heated = [](double upper) {
+    lb::Simulation sim(
+        lattice<1>({4}),
+        lb::Equation(lb::LinearFlux<1>{}, 0.1, Reaction<1>{.constant = 0.01, .onset = 100}),
+        bounded::Scheme<1>{.collision = {.upper = upper}}, {.dt = 1.0});
+    sim.initialize(1.0);
+    sim.step(300);
+    return sim;
+  };
+  const auto sim = heated(not_a_number);
+  CHECK(std::abs(sim.maximum() - 3) < 0.01);
+  CHECK(mentions(to_string(sim.summary()), {"1 to inf", "Bounded's upper bound is inf"}));
+  CHECK(mentions(refusal([&] { heated(2); }), {"by t = 240", "Bounded's upper bound of 2"}));
+}
+
+TEST_CASE("Bounded warns of a flow with a slight divergence, and of widened shocks", "[bounded]") {
+  const auto velocity = filled_with(bounded::Velocity("u", 8, 8, 2), [](auto at) {
+    return at[2] == 0 ? 0.1 + 1e-5 * static_cast<double>(at[0] % 4) : 0;
+  });
+  lb::Simulation sim(lattice<2>({8, 8}), lb::Equation(velocity, 0.01), bounded::Scheme<2>{});
+  sim.initialize(Noise<2>{});
+  CHECK(mentions(to_string(sim.summary()), {"not free of divergence", "upper bound"}));
+  CHECK(sim.summary().bounds.upper == sim.maximum());
+
+  lb::Simulation burgers(unit_box<1>(10), lb::Equation(Quadratic<1>{{}, {1}}, 0.0),
+                         bounded::Scheme<1>{});
+  burgers.initialize(Jump<1>{0.5, 1, -1});
+  CHECK(mentions(to_string(burgers.summary()), {"diffusivity is raised to 0.0499"}));
+}

@@ -113,3 +113,15 @@ TEST_CASE("The NPY reader survives mutated files", "[files]") {
   CHECK(accepted > 0);
   CHECK(accepted < 2000);
 }
+
+TEST_CASE("A history's row that does not fit is taken back", "[files]") {
+  const Scratch scratch;
+  lb::History history(scratch / "history.csv", {"mass"});
+  auto sim = files::started();
+  history.write(sim, {1.0});
+  sim.step();
+  const std::string before = read_file(scratch / "history.csv");
+  CHECK(mentions(with_file_size_limit(before.size() + 3, [&] { history.write(sim, {0.123456}); }),
+                 {"free space"}));
+  CHECK(read_file(scratch / "history.csv") == before);
+}

@@ -106,6 +106,11 @@ bool schedule_is_sound(const lb::Indices<D>& cells, Index threads, const lb::Til
   return sound && std::count(levels.begin(), levels.end(), shape.depth) == numbering.count;
 }
 
+/// Claims more threads than it has, so that any machine runs the schedule of many.
+struct Crowd : Kokkos::DefaultHostExecutionSpace {
+  static int concurrency() { return 6; }
+};
+
 }  // namespace
 
 TEST_CASE("Fused steps equal the plain sweep bit for bit, and the cell sweep to round-off",
@@ -123,6 +128,25 @@ TEST_CASE("Fused steps equal the plain sweep bit for bit, and the cell sweep to 
                                 lb::Scheme<lb::D2Q5, lb::Bounded<lb::Srt>>{});
   check_sweeps_agree<2, float>(400, drift<2>({0.1, -0.05}, 0.05), lb::Scheme<lb::D2Q5>{});
   check_sweeps_agree<3, double>(500, drift<3>({0.1, -0.05, 0.02}, 0.05), lb::Scheme<lb::D3Q7>{});
+}
+
+TEST_CASE("The schedule of many threads changes no bit, in pores and with long rows of a View",
+          "[fusion]") {
+  const lb::Grid<2> grid = lattice<2>({61, 150});
+  const Kokkos::View<double***, Kokkos::HostSpace> velocity("velocity", 61, 150, 2);
+  Random random(14);
+  for (std::size_t n = 0; n < velocity.size(); ++n) velocity.data()[n] = random.real(0.04, 0.05);
+  const auto run = [&](const lb::Tiling& tiling) {
+    lb::Simulation<2, double, Crowd> sim(grid, lb::Equation(velocity, 0.05), {.tiling = tiling});
+    sim.add_obstacle(Noise<2>{-1, 6}, lb::NoFlux{});
+    sim.add_obstacle(Ball<2>{{30, 70}, 9}, lb::Dirichlet{1.7});
+    sim.initialize(Noise<2>{});
+    sim.step(11);
+    return sim;
+  };
+  const auto divided = run({.tile_bytes = 100000});
+  REQUIRE(divided.summary().fused_steps < 24);  // which the threads' pieces are too thin for
+  CHECK(distance_between(divided, run({.steps = 1, .tile_bytes = 1 << 30})) == 0);
 }
 
 TEST_CASE("The schedule is sound for any thread count, in any order of its regions", "[fusion]") {

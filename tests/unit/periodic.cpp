@@ -188,3 +188,18 @@ TEST_CASE("800 cubed is addressable, at under 64 bytes of populations a cell", "
   const lb::detail::Numbering<3> huge({4096, 4096, 4096}, {2, 1, 0});
   CHECK((huge.cell(huge.count - 2) == lb::Indices<3>{4095, 4095, 4094}));
 }
+
+TEST_CASE("A wave along one of four axes is the same as on a line", "[periodic]") {
+  const double k = 2 * pi / 7;
+  lb::Simulation line(lattice<1>({7}), drift<1>({0.1}, 0.05),
+                      lb::Scheme<lb::D1Q3>{.equilibrium = {.weight = 0.2}}, {.dt = 1.0});
+  lb::Simulation box(lattice<4>({2, 7, 3, 2}), drift<4>({0, 0.1, 0, 0}, 0.05), {.dt = 1.0});
+  CHECK(box.dt() == 1);
+  line.initialize(Wave<1>{{k}});
+  box.initialize(Wave<4>{{0, k, 0, 0}});
+  line.step(9);
+  box.step(9);
+  const std::vector<double> along = values_of(line.density());
+  const std::vector<double> all = values_of(box.density());
+  for (std::size_t n = 0; n < all.size(); ++n) CHECK(std::abs(all[n] - along[n / 6 % 7]) < 1e-14);
+}

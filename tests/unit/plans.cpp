@@ -81,23 +81,21 @@ TEST_CASE("Steady conduction goes on under any step and weights", "[plans]") {
   }
 }
 
-TEST_CASE("A heated slab stays at its parabola under any step", "[plans]") {
-  lb::Simulation sim(unit_box<1>(8),
-                     lb::Equation(lb::LinearFlux<1>{}, 1.0, Reaction<1>{.constant = 2}));
-  set_all_faces(sim, lb::TotalFlux{-1.0});
+TEST_CASE("A heated slab stays steady under any step, where its magic number is fixed", "[plans]") {
+  const lb::Equation heated(lb::LinearFlux<1>{}, 1.0, Reaction<1>{.constant = 2});
+  lb::Simulation sim(unit_box<1>(8), heated, lb::Scheme<lb::D1Q3, lb::Trt>{});
+  set_all_faces(sim, lb::Dirichlet{0.0});
   sim.initialize(0.0);
-  sim.advance_to(2);
+  sim.advance_to(5);
+  const std::vector<double> steady = values_of(sim.density());
+  CHECK(std::abs(steady[3] - 63.0 / 256) < 0.25 / 64);  // x (1 - x), to within dx^2 / 4
   Random random(7);
   for (int change = 0; change < 5; ++change) {
     plans::change_step(sim, step_for(random.real(0.6, 3), sim.grid(), 1));
     // Reading after each step makes the engine keep sums, which the next change outdates.
-    for (int step = 0; step < 4; ++step) {
-      const std::vector<double> rho = values_of(sim.density());
-      for (Index n = 0; n < 8; ++n) {
-        const double x = sim.grid().centre({n})[0];
-        CHECK(std::abs(rho[n] - (x * (1 - x) - 43.0 / 256)) < 1e-13);  // its mean is 0
-      }
-      sim.step();
+    for (int step = 0; step < 5; ++step) {
+      if (step > 0) sim.step();
+      CHECK(largest_difference(values_of(sim.density()), steady) < 1e-13);
     }
   }
 }

@@ -148,3 +148,13 @@ TEST_CASE("A flow that outgrows the step is reported", "[refusals]") {
     CHECK((max_speed > 0 ? message.empty() : mentions(message, {"unstable"})));
   }
 }
+
+TEST_CASE("An obstacle that is not finite is refused with the place", "[refusals]") {
+  lb::Simulation sim(lattice<2>({4, 6}), drift<2>({}, 0.1));
+  const auto mask = filled_with(Kokkos::View<double**>("mask", 4, 6), [](auto at) {
+    return at == lb::Indices<2>{2, 3} ? not_a_number : 0;
+  });
+  CHECK(mentions(refusal([&] { sim.add_obstacle(mask, lb::NoFlux{}); }), {"nan in cell (2, 3)"}));
+  sim.add_obstacle(Jump<2>{3, 1, inf}, lb::NoFlux{});
+  CHECK(mentions(refusal([&] { sim.initialize(1.0); }), {"distance is inf at x = (3.5, 0.5)"}));
+}

@@ -57,3 +57,9 @@ TEST_CASE("Probes interpolate linearly, and across a periodic edge", "[running]"
   CHECK(largest_difference(lb::probes(sim, {{1.2, 3.3}, {0, 0.5}}), {13.3, 6.5}) < 1e-13);
   CHECK(mentions(refusal([&] { lb::probe(sim, {4.5, 1}); }), {"(4.5, 1)", "outside"}));
 }
+
+TEST_CASE("A density that nothing moves is steady", "[running]") {
+  lb::Simulation sim(unit_box<1>(8), drift<1>({}, 0), {.dt = 0.1});
+  sim.initialize(2.0);
+  CHECK(lb::run_to_steady_state(sim).reached);
+}

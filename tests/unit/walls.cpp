@@ -239,3 +239,12 @@ TEST_CASE("The mass changes by the inflows and the source", "[walls]") {
     CHECK(std::abs(sim.produced()) > 0.01);
   }
 }
+
+TEST_CASE("A gradient at a wall lets in what that axis's diffusivity carries", "[walls]") {
+  lb::Simulation sim(unit_box<2>(4), lb::Equation(lb::LinearFlux<2>{}, lb::Vec<2>{0.5, 0.2}));
+  sim.set_boundary(Face::y_min, lb::NoFlux{});
+  sim.set_boundary(Face::y_max, lb::Neumann{3.0});
+  sim.initialize(1.0);
+  sim.step(5);
+  CHECK(std::abs(sim.inflow(Face::y_max).rate - 0.6) < 1e-13);
+}

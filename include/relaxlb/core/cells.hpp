@@ -145,12 +145,10 @@ Result visit_consecutive(const Numbering<D>& numbering, Index begin, Index end,
 template <class Result, class Space>
 Result merge_tasks(const char* label, const Space& space, Index count,
                    FunctionRef<Result(Index)> task) {
-  std::vector<double> memory(count *
-                             divide_up(sizeof(Result), sizeof(double)));  // one type for all
-  auto* const results = reinterpret_cast<Result*>(memory.data());
-  run_tasks(label, space, count, [&](Index n) { new (results + n) Result(task(n)); });
+  std::vector<Result> results(static_cast<std::size_t>(count));
+  run_tasks(label, space, count, [&](Index n) { results[n] = task(n); });
   Result total{};
-  for (Index n = 0; n < count; ++n) total.merge(results[n]);
+  for (const Result& result : results) total.merge(result);
   return total;
 }
 

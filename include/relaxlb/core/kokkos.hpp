@@ -24,7 +24,8 @@ template <AnyView View>
 inline constexpr int view_rank<View> = static_cast<int>(View::traits::dimension::rank);
 
 template <class Space, class Memory>
-inline constexpr bool can_access = Kokkos::SpaceAccessibility<Space, Memory>::accessible;
+inline constexpr bool can_access =
+    Kokkos::SpaceAccessibility<typename Space::execution_space, Memory>::accessible;
 
 template <class Space>
 inline constexpr bool runs_on_host = can_access<Space, Kokkos::HostSpace>;
@@ -40,10 +41,10 @@ struct WithRank<T, 0> {
 };
 
 template <class T, int Rank, class Space>
-using RankedView = Kokkos::View<typename WithRank<T, Rank>::Type, Space>;
+using RankedView = Kokkos::View<typename WithRank<T, Rank>::Type, typename Space::execution_space>;
 
 template <class Space>
-using Policy = Kokkos::RangePolicy<Space, Kokkos::IndexType<Index>>;
+using Policy = Kokkos::RangePolicy<typename Space::execution_space, Kokkos::IndexType<Index>>;
 
 /// An uninitialised View with a label that profilers group under "relaxlb::".
 template <class View, int Rank>

@@ -89,7 +89,7 @@ struct Layout {
   /// Spreads the starts of the arrays over the sets of the first two cache levels.
   static Index staggered_bytes(Index bytes) {
     const Index period = bytes > Index{1} << 20 ? 65536 : 4096;
-    const Index shift = (period / q / 4096 * 4096) + (4096 / q / 64 * 64);
+    const Index shift = (period / q / 4096 * 4096) + (Index{4096} / q / 64 * 64);
     return divide_up(bytes, period) * period + shift;
   }
 };

@@ -72,7 +72,7 @@ class CheckpointData {
       Array<hsize_t, D + 1> start{};
       Array<hsize_t, D + 1> count = shape();
       for (int a = 0; a < D; ++a) {
-        start[a] = static_cast<hsize_t>(block.first[a] + corner[a]);
+        start[a] = static_cast<hsize_t>(block.first[a]) + static_cast<hsize_t>(corner[a]);
         count[a] = static_cast<hsize_t>(min(box[a], block.cells[a] - corner[a]));
       }
       Cells cells(product(count) / q);

@@ -50,7 +50,7 @@ struct Symbol {
   /// Whether some wave grows, among a sample of the grid's that is denser with `fineness`.
   bool grows(const Indices<D>& cells, Index fineness = 1) const {
     if (contracts()) return false;
-    const Index most = fineness * (D <= 2 ? 24 : 24 / (D * (D - 2)));
+    const Index most = fineness * (24 / max(D * (D - 2), 1));
     Indices<D> samples{};
     for (int a = 0; a < D; ++a) samples[a] = min(most, cells[a]);
     Indices<D> end = samples;

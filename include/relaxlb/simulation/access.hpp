@@ -19,7 +19,7 @@ class Access {
 
   const Domain<D, Space>& domain() const { return life_.problem().domain; }
   const Team& team() const { return life_.problem().team(); }
-  Array<bool, D> walled_axes() const { return life_.problem().surfaces.walled_axes(); }
+  Array<bool, D> walled_axes() const { return life_.problem().surfaces().walled_axes(); }
   /// By cell number; empty without obstacles.
   Buffer<std::uint8_t, Space> solid() const { return life_.state().walls().solid; }
   /// The density in some of this block's cells, given by their numbers.

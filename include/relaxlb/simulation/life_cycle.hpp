@@ -7,8 +7,8 @@ namespace relaxlb::detail {
 
 /// Owns a problem and its state, and says what may change when. Every call is collective.
 ///
-///     Stated --initialize--> Waiting --the walls are complete--> Running
-///                               ^------a wall changes before the first step--'
+/// It is `Stated` until it has a density, `Waiting` while its walls are incomplete, and then
+/// `Running`. A wall that changes before the first step sends it back to `Waiting`.
 template <class Real, int D, class Space>
 class LifeCycle {
  public:
@@ -99,7 +99,7 @@ void LifeCycle<Real, D, Space>::initialize(FunctionRef<void(Strided<Real, D>)> f
     waiting.density = spare_field();
     fill(strided(waiting.density));
   });
-  if (problem_.surfaces.unpaired_face() < 0) {
+  if (problem_.surfaces().unpaired_face() < 0) {
     start(std::move(waiting));
   } else {
     phase_ = std::move(waiting);
@@ -137,23 +137,22 @@ void LifeCycle<Real, D, Space>::reopen(const char* change) {
 
 template <class Real, int D, class Space>
 void LifeCycle<Real, D, Space>::set_boundary(WallCondition<D, Space> condition) {
-  if (steps_taken() == 0 || !problem_.surfaces.covers(condition.surface)) {
+  if (steps_taken() == 0 || !problem_.surfaces().covers(condition.surface)) {
     reopen("a periodic axis cannot get a boundary");
     problem_.add(std::move(condition));
     return;
   }
-  Surfaces<D, Space> surfaces = problem_.surfaces;
+  Surfaces<D, Space> surfaces = problem_.surfaces();
   surfaces.add(std::move(condition));
   state().replace_walls(state().walls().with(surfaces, state().time()));
-  problem_.surfaces.conditions = state().walls().conditions();
+  problem_.take_conditions_of(state().walls());
 }
 
 template <class Real, int D, class Space>
 void LifeCycle<Real, D, Space>::add_obstacle(Shape<D, Space> shape,
                                              WallCondition<D, Space> condition) {
   reopen("an obstacle cannot be added");
-  problem_.surfaces.shapes.push_back(std::move(shape));
-  problem_.add(std::move(condition));
+  problem_.add(std::move(shape), std::move(condition));
 }
 
 template <class Real, int D, class Space>

@@ -13,7 +13,6 @@ class Problem {
   Domain<D, Space> domain;
   Options options;
   std::unique_ptr<const Discretisation<Real, D, Space>> discretisation;
-  Surfaces<D, Space> surfaces;  // add conditions through `add`
 
   template <AnyEquation E, AnyScheme S>
   Problem(Domain<D, Space> where, const E& equation, const S& scheme, Options how)
@@ -32,14 +31,26 @@ class Problem {
   EquationForm form() const { return discretisation->form(); }
   const ErasedScheme<D>& scheme() const { return discretisation->scheme(); }
 
+  const Surfaces<D, Space>& surfaces() const { return surfaces_; }
+
   void add(WallCondition<D, Space> condition) {
-    surfaces.add(std::move(condition));
+    surfaces_.add(std::move(condition));
     blank_walls_ = std::make_unique<LinkWalls<Real, D, Space>>(domain);
+  }
+
+  void add(Shape<D, Space> obstacle, WallCondition<D, Space> condition) {
+    surfaces_.shapes.push_back(std::move(obstacle));
+    add(std::move(condition));
+  }
+
+  /// For a run whose walls have changed.
+  void take_conditions_of(const Walls<Real, D, Space>& walls) {
+    surfaces_.conditions = walls.conditions();
   }
 
   /// For a run from t = 0.
   std::unique_ptr<Walls<Real, D, Space>> make_walls() const {
-    return blank_walls_->with(surfaces, 0);
+    return blank_walls_->with(surfaces_, 0);
   }
 
   /// Of all ranks' fluid cells. If `strict`, a fault on any rank throws on all.
@@ -52,7 +63,7 @@ class Problem {
   }
 
   Planner<D> planner(const Survey<D>& survey) const {
-    const Array<bool, D> walled = surfaces.walled_axes();
+    const Array<bool, D> walled = surfaces_.walled_axes();
     Array<bool, D> inert{};
     for (int a = 0; a < D; ++a) inert[a] = !walled[a] && grid().cells[a] == 1;
     return {scheme(), form(), grid(), inert, options, survey};
@@ -80,11 +91,11 @@ class Problem {
   }
 
   /// Whether anything but the scheme can take rho out of the data's range.
-  bool may_leave_range() const { return form().varies_in_space || !surfaces.conditions.empty(); }
+  bool may_leave_range() const { return form().varies_in_space || !surfaces_.conditions.empty(); }
 
   Topology<D> topology() const {
     const Frame<D>& frame = domain.frame;
-    const Array<bool, D> walled = surfaces.walled_axes();
+    const Array<bool, D> walled = surfaces_.walled_axes();
     Topology<D> topology;
     for (int face = 0; face < 2 * D; ++face) {
       const int axis = face / 2;
@@ -107,6 +118,7 @@ class Problem {
         tuple_text(grid().cells), needed / 0x1p30, host_memory_bytes() / 0x1p30);
   }
 
+  Surfaces<D, Space> surfaces_;
   std::unique_ptr<Walls<Real, D, Space>> blank_walls_ = std::make_unique<Walls<Real, D, Space>>();
 };
 

@@ -57,7 +57,7 @@ Record<D> record_of(const Problem<Real, D, Space>& problem, const Walls<Real, D,
                    .data = plan.data(),
                    .bounds = plan.kept_bounds(),
                    .bounds_tolerance = plan.bounds ? plan.bounds->tolerance() : 0};
-  const Array<bool, D> walled = problem.surfaces.walled_axes();
+  const Array<bool, D> walled = problem.surfaces().walled_axes();
   for (int a = 0; a < D; ++a) record.periodic[a] = walled[a] ? 0 : 1;
   return record;
 }
@@ -102,7 +102,7 @@ Plan<D> resumed_plan(const Problem<Real, D, Space>& problem, const Walls<Real, D
   const Record<D> own = record_of(problem, walls, plan, 0);
   file.expect_equal("choice of periodic axes", saved.periodic, own.periodic);
   file.expect(saved.solid_checksum == own.solid_checksum &&
-                  std::ssize(saved.amounts.inflow) == problem.surfaces.surface_count(),
+                  std::ssize(saved.amounts.inflow) == problem.surfaces().surface_count(),
               "geometry", "some solid cells", "others");
   for (int a = 0; a < D; ++a) {
     file.expect(std::abs(saved.weights[a] - own.weights[a]) <= 1e-12 * own.weights[a], "lattice",

@@ -93,7 +93,7 @@ State<Real, D, Space>::State(const Problem<Real, D, Space>& problem, WallsPointe
       domain_(problem.domain),
       plan_(plan),
       walls_(std::move(walls)),
-      ledger_(std::move(so_far), problem.surfaces.surface_count()),
+      ledger_(std::move(so_far), problem.surfaces().surface_count()),
       watch_(problem.form(), step),
       step_(step) {
   const Team& team = problem.team();
@@ -120,7 +120,7 @@ Range State<Real, D, Space>::trial_step(double constant) {
   const auto value = upload("constant", domain_.space, std::vector{static_cast<Real>(constant)});
   problem_.discretisation->populate(domain_.space, engine_->store, plan_, {{value.data(), {}}});
   engine_->advance(0, 1);
-  std::vector<double> discarded(problem_.surfaces.surface_count());
+  std::vector<double> discarded(problem_.surfaces().surface_count());
   walls_->collect(discarded);
   return range_at(1);
 }
@@ -131,7 +131,7 @@ void State<Real, D, Space>::start(const Field& density, Start kind) {
   Buffer<double, Space> with_layer;
   if (kind == Start::consistent) {
     const HaloField<D> halo =
-        surrounded<Real>(domain_, density, walls_->solid, problem_.surfaces.walled_axes());
+        surrounded<Real>(domain_, density, walls_->solid, problem_.surfaces().walled_axes());
     with_layer = upload("start", domain_.space, halo.values);
     start.surrounded = read_only(halo.over(with_layer.data()));
   }
@@ -277,7 +277,7 @@ std::vector<Sample> State<Real, D, Space>::sample(const std::vector<Index>& cell
 
 template <class Real, int D, class Space>
 Inflow State<Real, D, Space>::inflow(int surface) {
-  require(problem_.surfaces.covers(surface),
+  require(problem_.surfaces().covers(surface),
           "{} is periodic, so it has no inflow; give it a boundary condition",
           surface_name(surface, D));
   ledger_.settle(*walls_, engine_->store, step_, plan_.dt);

@@ -1,0 +1,42 @@
+"""Reads LCOV's format, lists the lines that never ran, and fails if they are too many.
+
+A few cannot run on any one machine: other vector widths, faults of the file system, and the
+interfaces' defaults that nothing calls. The checks of users' types run in the compiler.
+"""
+
+import re
+import sys
+from pathlib import Path
+
+ALLOWED = 30
+
+
+def compile_time_lines(source: str) -> set[int]:
+    lines: set[int] = set()
+    for check in re.finditer(r"^constexpr bool check_.*?^}", source, re.MULTILINE | re.DOTALL):
+        first = source.count("\n", 0, check.start()) + 1
+        lines.update(range(first, first + check[0].count("\n") + 1))
+    return lines
+
+
+def main() -> None:
+    total = 0
+    unreached: list[str] = []
+    for record in sys.stdin.read().split("SF:")[1:]:
+        path = Path(record.partition("\n")[0])
+        source = path.read_text()
+        ignored = compile_time_lines(source)
+        for number, count in re.findall(r"^DA:(\d+),(\d+)", record, re.MULTILINE):
+            if int(number) in ignored:
+                continue
+            total += 1
+            if count == "0":
+                line = source.splitlines()[int(number) - 1].strip()
+                unreached.append(f"{path.parent.name}/{path.name}:{number}: {line}")
+    print(*unreached, f"{len(unreached)} of {total} lines never ran under the sanitizers.", sep="\n")
+    if total == 0 or len(unreached) > ALLOWED:
+        raise SystemExit(f"At most {ALLOWED} may; add a test that is not tagged [long].")
+
+
+if __name__ == "__main__":
+    main()
