@@ -33,7 +33,9 @@ def main() -> None:
             if count == "0":
                 line = source.splitlines()[int(number) - 1].strip()
                 unreached.append(f"{path.parent.name}/{path.name}:{number}: {line}")
-    print(*unreached, f"{len(unreached)} of {total} lines never ran under the sanitizers.", sep="\n")
+    print(
+        *unreached, f"{len(unreached)} of {total} lines never ran under the sanitizers.", sep="\n"
+    )
     if total == 0 or len(unreached) > ALLOWED:
         raise SystemExit(f"At most {ALLOWED} may; add a test that is not tagged [long].")
 

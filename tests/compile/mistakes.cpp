@@ -36,6 +36,8 @@ void make_mistakes(const lb::Grid<2>& grid, lb::Simulation<2>& sim) {
   lb::Simulation(grid, good, lb::Scheme<lb::D2Q5, lb::Bounded<WrongTuning>>{});
   // error: a collision that keeps bounds needs const members
   lb::Simulation(grid, good, lb::Scheme<lb::D2Q5, BoundsWithoutLimit>{});
+  // error: where one collision wraps another
+  lb::Simulation(grid, good, lb::Scheme<lb::D2Q5, lb::Bounded<BoundsWithoutLimit>>{});
   // error: an equilibrium must be callable as (rho, flux, weights)
   lb::Simulation(grid, good, lb::Scheme<lb::D2Q5, lb::Srt, Empty>{});
   // error: a moment map needs const members to_moments(f) and to_populations(m)

@@ -176,6 +176,23 @@ TEST_CASE("Closed pores match a single rank's, also after they open") {
   }
 }
 
+TEST_CASE("Ranks move to another plan together") {
+  const auto run = [](const lb::Partition<3>& partition) {
+    auto sim = reactor(partition);
+    sim.initialize(Noise<3>{});
+    sim.step(3);
+    const lb::detail::Access access(sim);
+    access.move_to(access.replanned(sim.dt() / 3));
+    sim.step(2);
+    return sim;
+  };
+  const auto part = run(lb::decompose(MPI_COMM_WORLD, box));
+  const auto whole = run(lb::Partition(box));
+  check_same(part, whole);
+  CHECK(std::abs(part.produced() - whole.produced()) < 1e-13);
+  CHECK(std::abs(part.inflow(Face::x_min).total - whole.inflow(Face::x_min).total) < 1e-13);
+}
+
 TEST_CASE("A solver passes its own local Views") {
   const auto grid = lattice<2>({23, 40});
   const auto run = [&](const lb::Partition<2>& partition) {

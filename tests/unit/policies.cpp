@@ -43,6 +43,13 @@ struct Picky : lb::Srt {
   }
 };
 
+struct Forgetful : lb::Srt {
+  static lb::LatticeParameters<1> tuned_parameters(lb::LatticeParameters<1> parameters) {
+    parameters.weights = {0.5};
+    return parameters;
+  }
+};
+
 /// Keeps the data's range by falling back to equilibrium.
 template <class Collision>
 struct Cautious {
@@ -116,6 +123,8 @@ TEST_CASE("A user's collision chooses its parameters, within the limits", "[poli
         mentions(refusal([&] { after_ten_steps(0.1, lb::Scheme<lb::D1Q3, Picky>{{{}, weight}}); }),
                  {fmt::format("Picky chose the weights ({})", weight), "at most 1"}));
   }
+  CHECK(mentions(refusal([] { after_ten_steps(0.1, lb::Scheme<lb::D1Q3, Forgetful>{}); }),
+                 {"diffusivity of 0.15", "the equation has 0.1"}));
   CHECK(distance_between(after_ten_steps(0.1, lb::Scheme<lb::D1Q3, Namesake>{}),
                          after_ten_steps(0.1, lb::Scheme<lb::D1Q3>{})) < 1e-14);
 }

@@ -34,7 +34,8 @@
 #define RELAXLB_KEEP_ROLLED
 #endif
 
-// For the parts of a kernel, which Clang's `flatten` does not reach beyond one call.
+// Kernels are `[[gnu::flatten]]`, or a long callable of the user's stays a call and runs four times
+// slower. This is for their parts, which Clang's `flatten` does not reach beyond one call.
 #define RELAXLB_INLINE [[gnu::always_inline]] inline
 
 // Compilers use half of AVX-512's width unless told otherwise, which costs the kernel a sixth.

@@ -10,10 +10,9 @@ namespace relaxlb::detail {
 
 /// Writes the sums of the cells [begin, end) of one row from `sums[0]` on, in whole vectors.
 template <bool Rough, class Real, int D, AnyLatticeEquation E>
-RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] void sum_vectors(const E& equation,
-                                                                      const Store<Real, D>& store,
-                                                                      const Rows<D>& row,
-                                                                      Real* sums) {
+RELAXLB_FULL_VECTORS [[gnu::flatten]] void sum_vectors(const E& equation,
+                                                       const Store<Real, D>& store,
+                                                       const Rows<D>& row, Real* sums) {
   const RowSlots<Real, D> slots(store, row.origin, row.step);
   const RowPores<Real, D> pores(store, row.origin);
   const Index end = row.end;
@@ -110,9 +109,10 @@ RELAXLB_INLINE void put(const Lanes<Real> rho, Index first, Index count, Real* r
 inline constexpr Index piece_length = 1024;
 
 template <class Real, int D, AnyLatticeEquation E>
-RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Reading read_pieces(
-    const E& equation, const Store<Real, D>& store, const ReadRequest<Real, D> request,
-    Index first_piece, Index end_piece) {
+RELAXLB_FULL_VECTORS [[gnu::flatten]] Reading read_pieces(const E& equation,
+                                                          const Store<Real, D>& store,
+                                                          const ReadRequest<Real, D> request,
+                                                          Index first_piece, Index end_piece) {
   constexpr int width = lane_count<Real>;
   const Numbering<D>& numbering = store.layout.numbering;
   const Index pieces_a_row = divide_up(numbering.row_length, piece_length);

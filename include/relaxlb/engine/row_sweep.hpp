@@ -32,8 +32,8 @@ void open_links(const Store<Real, D>& store, Span links, Index step) {
 }
 
 template <class Real, int D, AnyLatticeEquation E>
-[[gnu::noinline, gnu::flatten]] void close_links(const E& equation, const Store<Real, D>& store,
-                                                 Span links, Index step) {
+[[gnu::flatten]] void close_links(const E& equation, const Store<Real, D>& store, Span links,
+                                  Index step) {
   for (Index n = links.begin; n < links.end; ++n) close_link(equation, store, n, step);
 }
 

@@ -225,7 +225,7 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, E>& row, Set vectors,
 }
 
 /// Updates the same vectors in some rows. All are of one `Kind`, except that a rough row may have
-/// whole ones too.
+/// whole ones too. It stays a function, in which check_vectors.py counts the vector instructions.
 template <Vectors Kind, class Real, int D, AnyLatticeEquation E>
 RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(const E& shared_equation,
                                                                         const Store<Real, D>& store,

@@ -2,8 +2,8 @@
 
 #include <relaxlb/planning/options.hpp>
 #include <relaxlb/planning/plan.hpp>
+#include <relaxlb/planning/tuning.hpp>
 #include <relaxlb/problem/user_terms.hpp>
-#include <relaxlb/scheme/erased_scheme.hpp>
 
 namespace relaxlb::detail {
 
@@ -70,10 +70,12 @@ class Planner {
             "Mrt's tau_psi or Trt's magic",
             plan.parameters.psi_time, tau_phi);
     check_step(plan.dt, weights_, 0);
-    if (options_.check_stability && form_.constant() && !bounded() && grows(plan.parameters)) {
+    if (options_.check_stability && form_.constant() && !bounded() &&
+        scheme_.grows(plan.parameters)) {
       refuse(plan.dt, 0, "some waves grow in every step");
     }
-    if (form_.constant()) tune(plan.parameters);
+    if (form_.constant())
+      plan.parameters = tuned(scheme_, plan.parameters, options_.check_stability);
     return plan;
   }
 
@@ -104,38 +106,6 @@ class Planner {
 
  private:
   bool bounded() const { return scheme_.kept_bounds.has_value(); }
-
-  /// Lets the collision choose, and holds its choice to the limits that the plain one has met.
-  void tune(LatticeParameters<D>& parameters) const {
-    const LatticeParameters<D> chosen = scheme_.tuned(parameters);
-    if (chosen == parameters) return;
-    parameters.weights = chosen.weights;
-    parameters.phi_times = chosen.phi_times;
-    parameters.psi_time = chosen.psi_time;
-
-    Vec<D> phi_times{};
-    for (int a = 0; a < D; ++a) phi_times[a] = chosen.phi_times[a][a];
-    require(!options_.check_stability || is_stable(parameters),
-            "{} chose the weights {}, tau_phi = {} and tau_psi = {:g}, which are unstable at the "
-            "Courant numbers {}; choose times above 0.5, and weights that exceed those numbers and "
-            "add up to at most 1, with which no wave grows",
-            scheme_.tuner_name, tuple_text(chosen.weights), tuple_text(phi_times), chosen.psi_time,
-            tuple_text(parameters.velocity));
-  }
-
-  bool is_stable(const LatticeParameters<D>& parameters) const {
-    double anti_diffusion = 0;
-    for (int a = 0; a < D; ++a) {
-      const double courant = std::abs(parameters.velocity[a]);
-      const double weight = parameters.weights[a];
-      if (!is_finite(parameters.phi_times[a]) || parameters.phi_times[a][a] < 0.5) return false;
-      if (!is_finite(weight) || weight <= 0) return false;
-      if (bounded() && courant > weight * (1 + 1e-9)) return false;
-      anti_diffusion += courant * courant / weight;
-    }
-    return is_finite(parameters.psi_time) && parameters.psi_time >= 0.5 && anti_diffusion <= 1 &&
-           sum(parameters.weights) <= 1 + 1e-12 && (bounded() || !grows(parameters));
-  }
 
   void check_scheme_parameters() const {
     require(scheme_.weight > 0 && (sum(weights_) <= 1 + 1e-12 || !options_.check_stability),
@@ -183,15 +153,9 @@ class Planner {
             "sets a time scale; give dt or max_speed");
 
     // A tau_psi far from tau_phi can need a smaller Courant number than monotonicity does.
-    for (int tries = 0; tries < 12 && !bounded() && grows(plan_for(dt).parameters); ++tries)
+    for (int tries = 0; tries < 12 && !bounded() && scheme_.grows(plan_for(dt).parameters); ++tries)
       dt *= 0.7;
     return dt;
-  }
-
-  bool grows(const LatticeParameters<D>& parameters) const {
-    if (!(parameters.psi_time >= 0.5)) return false;
-    const Symbol<D> symbol = scheme_.symbol(parameters);
-    return symbol.linear && symbol.grows(grid_.cells);
   }
 
   Matrix<D> lattice_diffusivity(double dt) const {

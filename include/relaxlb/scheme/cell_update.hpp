@@ -138,10 +138,11 @@ struct CellUpdate {
     Real rho;
 
     KOKKOS_FORCEINLINE_FUNCTION Values equilibrium() const {
-      if constexpr (linear && !Terms::shifted)
+      if constexpr (linear && !Terms::shifted) {
         return times(slopes(), filled<2 * d + 1>(rho));
-      else
+      } else {
         return update.maxwellian(rho, terms);
+      }
     }
     KOKKOS_FORCEINLINE_FUNCTION Values lowest() const { return update.edge(update.lower, terms); }
     KOKKOS_FORCEINLINE_FUNCTION Values highest() const { return update.edge(update.upper, terms); }

@@ -22,6 +22,13 @@ class ErasedScheme {
   virtual double psi_time(double tau_phi) const = 0;
   virtual Symbol<D> symbol(const LatticeParameters<D>& parameters) const = 0;
   virtual LatticeParameters<D> tuned(const LatticeParameters<D>& plain) const = 0;
+
+  /// Whether some wave is known to grow, without any limiter.
+  bool grows(const LatticeParameters<D>& parameters) const {
+    if (!(parameters.psi_time >= 0.5)) return false;
+    const Symbol<D> step = symbol(parameters);
+    return step.linear && step.grows(parameters.cells);
+  }
 };
 
 /// Floats keep their digits for the variation if the populations count from a reference density.

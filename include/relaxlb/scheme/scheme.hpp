@@ -42,6 +42,7 @@ inline constexpr bool is_standard = !RelaxesItself<RelaxingOf<S>, Real, S::dimen
 /// Says in one sentence what is wrong with each policy. Callers instantiate nothing more if any is.
 template <AnyScheme S, class Real, int D>
 constexpr bool check_scheme() {
+  using Outer = decltype(S::collision);
   using Collision = RelaxingOf<S>;
   constexpr bool lattice = S::dimension == D;
   constexpr bool collision = CollisionPolicy<Collision, Real>;
@@ -49,7 +50,9 @@ constexpr bool check_scheme() {
     { c.relax(cell) } -> std::same_as<Moments<Real, D>>;
   };
   constexpr bool tuning = !NamesTuning<Collision> || TunesItself<Collision, D>;
-  constexpr bool bounds = !NamesBounds<decltype(S::collision)> || keeps_bounds<S, Real>;
+  constexpr bool bounds = !NamesBounds<Outer> || keeps_bounds<S, Real>;
+  constexpr bool wrapping =
+      !WrapsAnother<Outer> || !(NamesRelax<Outer> || NamesTuning<Outer> || NamesBounds<Collision>);
   constexpr bool equilibrium = EquilibriumPolicy<decltype(S::equilibrium), Real, D>;
   constexpr bool map = MomentMapPolicy<decltype(S::moment_map), Real, D>;
   static_assert(lattice, "relaxlb: the lattice must have as many dimensions as the grid");
@@ -62,12 +65,15 @@ constexpr bool check_scheme() {
   static_assert(bounds,
                 "relaxlb: a collision that keeps bounds needs const members kept_bounds(), which "
                 "returns a Range, and limit(f, room), which returns Populations");
+  static_assert(wrapping,
+                "relaxlb: where one collision wraps another, only the inner may have relax or "
+                "tuned_parameters, and only the outer kept_bounds");
   static_assert(
       equilibrium,
       "relaxlb: an equilibrium must be callable as (rho, flux, weights) and return Moments");
   static_assert(map,
                 "relaxlb: a moment map needs const members to_moments(f) and to_populations(m)");
-  return lattice && collision && relax && tuning && bounds && equilibrium && map;
+  return lattice && collision && relax && tuning && bounds && wrapping && equilibrium && map;
 }
 
 template <AnyScheme S>

@@ -65,8 +65,9 @@ struct Symbol {
   }
 
  private:
-  /// The logarithm of the spectral radius, from the size of the 2^28th power.
-  static double growth_rate(Matrix<q, Complex> power) {
+  /// The logarithm of the spectral radius, from the size of the 2^28th power. Optimised for
+  /// speed, its products unroll to a twentieth of a small program.
+  [[gnu::cold]] static double growth_rate(Matrix<q, Complex> power) {
     double rate = 0;
     for (int squarings = 1; squarings <= 28; ++squarings) {
       const Matrix<q, Complex> square = composed(power, power);

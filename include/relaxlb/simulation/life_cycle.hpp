@@ -113,11 +113,12 @@ void LifeCycle<Real, D, Space>::start(Waiting waiting) {
   const Range data = data_range(problem_.domain, *walls, read_only(strided(waiting.density)));
   const Plan<D> plan = problem_.plan(*walls, data, problem_.options.dt);
 
-  phase_ = waiting;  // frees an earlier run's populations
+  // This frees an earlier run's populations before the new ones are allocated.
+  const auto [density, kind] = phase_.template emplace<Waiting>(std::move(waiting));
   auto state = std::make_unique<RunState>(problem_, std::move(walls), plan);
   test_bounds(problem_, *state);
-  state->start(waiting.density, waiting.kind);
-  phase_ = Running{std::move(state), waiting.kind};
+  state->start(density, kind);
+  phase_ = Running{std::move(state), kind};
 }
 
 template <class Real, int D, class Space>

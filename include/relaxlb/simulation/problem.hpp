@@ -119,6 +119,7 @@ class Problem {
   }
 
   Surfaces<D, Space> surfaces_;
+  // Of the kind that the surfaces need, with no links.
   std::unique_ptr<Walls<Real, D, Space>> blank_walls_ = std::make_unique<Walls<Real, D, Space>>();
 };
 
