@@ -7,7 +7,7 @@
 namespace relaxlb::detail {
 
 /// The stated surfaces on one block, as a run needs them. This base is a periodic box, which has
-/// none, and `LinkWalls` is any other. Their difference is a third of a small program's build.
+/// none, and `LinkWalls` is any other. Compiling that adds a quarter to a small program's build.
 template <class Real, int D, class Space>
 class Walls {
  public:
