@@ -41,7 +41,7 @@ RankedView<Real, Rank, Space> read_npy_block(
           "'{}' has shape {}, but {} dimensions are expected; reshape the array", path,
           tuple_text(header.shape), Rank);
   Indices<Rank> shape{};
-  std::copy(header.shape.begin(), header.shape.end(), shape.begin());
+  std::copy_n(header.shape.begin(), Rank, shape.begin());
   const Block<Rank> block = choose(shape);
 
   const auto view = allocate<RankedView<Real, Rank, Space>>("npy", block.cells);
