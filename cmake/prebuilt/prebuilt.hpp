@@ -10,6 +10,11 @@ extern template class relaxlb::detail::State<double, 2, Kokkos::DefaultExecution
 extern template class relaxlb::detail::State<double, 3, Kokkos::DefaultExecutionSpace>;
 extern template class relaxlb::detail::State<float, 2, Kokkos::DefaultExecutionSpace>;
 
+extern template class relaxlb::detail::Pilot<double, 1, Kokkos::DefaultExecutionSpace>;
+extern template class relaxlb::detail::Pilot<double, 2, Kokkos::DefaultExecutionSpace>;
+extern template class relaxlb::detail::Pilot<double, 3, Kokkos::DefaultExecutionSpace>;
+extern template class relaxlb::detail::Pilot<float, 2, Kokkos::DefaultExecutionSpace>;
+
 extern template class relaxlb::detail::LifeCycle<double, 1, Kokkos::DefaultExecutionSpace>;
 extern template class relaxlb::detail::LifeCycle<double, 2, Kokkos::DefaultExecutionSpace>;
 extern template class relaxlb::detail::LifeCycle<double, 3, Kokkos::DefaultExecutionSpace>;

@@ -16,13 +16,9 @@ void save_checkpoint(const std::string& path, const Simulation<D, Real, Space>& 
   const Data data(access.domain());
 
   auto header = detail::CheckpointHeader::of(simulation.grid(), access.record());
-  bool finite = true;
   data.for_each_stored(access, [&](const detail::Run& run, const typename Data::Cells& cells) {
     header.checksum += Data::checksum(run, cells);
-    for (const auto& f : cells) finite = finite && detail::is_finite(detail::sum(f));
   });
-  // A run that has blown up must not replace the last good checkpoint.
-  if (team.any(!finite)) throw NonFiniteError(header.step, header.time);
   header.checksum = team.wrapping_sum(header.checksum);
 
   constexpr Index cell_bytes = sizeof(Populations<Real, D>);

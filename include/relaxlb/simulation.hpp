@@ -114,23 +114,26 @@ class Simulation {
 
   void step(Index count = 1) {
     detail::require(count >= 0, "cannot take {} steps; give 0 or more", count);
-    state().advance(count);
+    detail::Clock& clock = life().pilot().clock();
+    clock.provisional = clock.provisional && count == 0;
+    life().pilot().advance_to(clock.goal_after(count));
   }
 
-  /// Runs to the step nearest `t`.
-  void advance_to(double t) { step(steps_until(t)); }
+  /// Ends at `t`, with a shorter last step if need be. With a given `dt`, it ends at the nearest.
+  void advance_to(double t) {
+    const detail::Goal goal = life().goal_at(t);
+    life().pilot().advance_to(goal);
+  }
 
   /// How many steps `advance_to(t)` would take.
   Index steps_until(double t) const {
-    const double target =
-        std::round((t - (steps_taken() == 0 ? 0 : state().plan().time_origin)) / dt());
-    detail::require(target >= static_cast<double>(steps_taken()) && target < 0x1p62,
-                    "cannot advance to t = {} from t = {}; give a later, finite time", t, time());
-    return static_cast<Index>(target) - steps_taken();
+    const detail::Goal goal = life().goal_at(t);
+    life().dt();
+    return goal.step + (goal.share > 0 ? 1 : 0) - steps_taken();
   }
 
-  Index steps_taken() const { return life().steps_taken(); }
-  double time() const { return steps_taken() == 0 ? 0 : state().time(); }
+  Index steps_taken() const { return life().clock().step; }
+  double time() const { return life().clock().shown; }
   double dt() const { return life().dt(); }
 
   const Grid<D>& grid() const { return domain().frame.grid; }
@@ -152,14 +155,14 @@ class Simulation {
       field =
           domain().frame.local_part(detail::strided(into), detail::extents_of(into), "the View");
     });
-    state().read(field);
+    life().pilot().read(field);
   }
 
   /// 1 in solid cells and 0 in the others.
   Mask solid() const { return detail::mask_of(domain(), state().walls().solid); }
 
   // Statistics leave solid cells out. Each call takes one pass, and the first gives them all.
-  Statistics statistics() const { return state().statistics(); }
+  Statistics statistics() const { return life().pilot().statistics(); }
   double mass() const { return statistics().mass; }
   double minimum() const { return statistics().minimum; }
   double maximum() const { return statistics().maximum; }
@@ -186,7 +189,7 @@ class Simulation {
   /// What the source has added since the start.
   double produced() const { return state().produced(); }
 
-  Summary summary() const { return detail::summarise(problem(), state()); }
+  Summary summary() const { return detail::summarise(problem(), life().pilot()); }
 
   /// The paper's system that this run discretises, in lattice units: a step without a source or a
   /// limiter is f - K (f - G) with its matrices. The diffusivity must be constant.

@@ -58,9 +58,10 @@ struct ClosedEquation {
 
 template <int D>
 ClosedEquation<D> closed_equation(const RelaxationSystem<D>& system) {
-  detail::require(system.tau_phi_offsets == Matrix<D>{},
-                  "the closed equation needs one tau_phi, but this system's is a matrix; use "
-                  "mode_rates");
+  detail::require(
+      system.tau_phi_offsets == Matrix<D>{} && system.tau_psi_offsets == Vec<D>{},
+      "the closed equation needs one tau_phi and one tau_psi, but this system has a matrix; use "
+      "mode_rates");
   const double p = std::pow(system.epsilon, system.gamma) * system.tau_phi;
   const double q = std::pow(system.epsilon, system.gamma) * system.tau_psi;
   ClosedEquation<D> equation{.tt = -(p + q), .flux_t = -q, .ttt = -p * q};

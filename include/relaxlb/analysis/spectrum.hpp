@@ -37,9 +37,12 @@ class Spectrum {
     for (int a = 0; a < D; ++a) survey.speed[a] = std::abs(velocity_[a]);
 
     const detail::ErasedSchemeOf<S, double> erased(scheme);
-    const detail::Plan<D> plan =
-        detail::Planner<D>(erased, terms.form(), grid, {}, options, survey).plan(dt);
-    dt_ = plan.dt;
+    const detail::Planner<D> planner(erased, terms.form(), grid, {}, options, survey);
+    dt_ = dt ? *dt : planner.automatic_step();
+    detail::require(
+        detail::is_finite(dt_),
+        "the diffusivity and the velocity are 0, so nothing sets a time scale; give dt");
+    const detail::Plan<D> plan = dt ? planner.given(dt_) : planner.automatic(dt_);
     symbol_ = erased.symbol(plan.parameters);
     detail::require(
         symbol_.linear,

@@ -61,18 +61,18 @@ inline std::string axis_name(int axis) {
 
 }  // namespace detail
 
-/// The density turned infinite or NaN during a run.
+/// The density turned infinite or NaN during a run, or was growing towards that.
 class NonFiniteError : public Error {
  public:
-  NonFiniteError(Index step, double time)
-      : Error(
-            detail::text("relaxlb: the density is not finite at step {} (t = {:g}); use a smaller "
-                         "dt or the Bounded collision, and check that the flux, the source and "
-                         "the boundary data stay finite",
-                         step, time)),
-        step_(step) {}
+  NonFiniteError(Index step, const std::string& what) : Error("relaxlb: " + what), step_(step) {}
 
-  /// The first step count at which some cell was not finite.
+  NonFiniteError(Index step, double time, const std::string& remedy = "start again")
+      : NonFiniteError(
+            step, detail::text("the density is not finite at step {} (t = {:g}); check that "
+                               "the flux, the source and the boundary data stay finite, and {}",
+                               step, time, remedy)) {}
+
+  /// The first step count at which some cell was not finite, or the growth was seen.
   Index step() const { return step_; }
 
  private:

@@ -54,6 +54,15 @@ KOKKOS_INLINE_FUNCTION bool is_finite(double value) {
   return (bits >> 52U & 0x7ffU) != 0x7ffU;
 }
 
+/// The largest that is at most |value|.
+KOKKOS_INLINE_FUNCTION float power_of_two_in(float value) {
+  std::uint32_t bits = 0;
+  memcpy(&bits, &value, sizeof bits);
+  bits &= 0x7f800000U;
+  memcpy(&value, &bits, sizeof bits);
+  return value;
+}
+
 inline bool is_nan(double value) {
   return std::bit_cast<std::uint64_t>(value) << 1U > std::uint64_t{0x7ff} << 53U;
 }

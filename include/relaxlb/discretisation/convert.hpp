@@ -34,14 +34,15 @@ struct ConvertCell {
     const Array<Real, d> gradient =
         times(inverse(from.update.weights), times(old_rates.phi, excess));
     excess = times(inverse(rates.phi), times(to.update.weights, gradient));
-    // An endless tau_psi, as Trt has without diffusion, has no scale.
-    const Real psi_scale = old_rates.psi > 0 && rates.psi > 0
-                               ? static_cast<Real>(to.dt / from.dt) * old_rates.psi / rates.psi
-                               : 1;
 
     Moments<Real, d> m = to.update.equilibrium(to.update.lagging_for(rho, after), after);
     for (int a = 0; a < d; ++a) {
       m.phi[a] += excess[a];
+      const Real old_rate = before.psi_rates(old_rates)[a];
+      const Real rate = after.psi_rates(rates)[a];
+      // An endless tau_psi, as Trt has without diffusion, has no scale.
+      const Real psi_scale =
+          static_cast<Real>(to.dt / from.dt) * (old_rate > 0 && rate > 0 ? old_rate / rate : 1);
       m.psi[a] += psi_scale * (old.psi[a] - old_equilibrium.psi[a]);
     }
     store.write(cell, step, to.update.scheme.moment_map.to_populations(m));

@@ -5,6 +5,7 @@
 #include <relaxlb/discretisation/populate.hpp>
 #include <relaxlb/engine/kernel.hpp>
 #include <relaxlb/fields/domain.hpp>
+#include <relaxlb/planning/push.hpp>
 #include <relaxlb/planning/survey_cells.hpp>
 
 namespace relaxlb::detail {
@@ -14,15 +15,25 @@ namespace relaxlb::detail {
 template <class Real, int D, class Space>
 class Discretisation {
  public:
+  /// Where, and at which densities, the terms are asked about.
+  struct Cells {
+    const Domain<D, Space>& domain;
+    const std::uint8_t* solid;
+    Probe probe;
+  };
+
   virtual ~Discretisation() = default;
 
   virtual EquationForm form() const = 0;
   virtual const ErasedScheme<D>& scheme() const = 0;
   /// Those of a View that the kernel reads, or zeros.
   virtual Indices<D> array_strides() const = 0;
-  /// Of this rank's cells alone.
-  virtual Survey<D> survey(const Domain<D, Space>& domain, const std::uint8_t* solid, Range range,
-                           double time) const = 0;
+
+  // Of this rank's cells alone. The first is thorough, and the next two are glances.
+  virtual Survey<D> survey(const Cells& cells, double time, bool strict) const = 0;
+  virtual Survey<D> glance(const Cells& cells, double time) const = 0;
+  virtual Survey<D> glance_through(const Cells& cells, const Steps& steps, bool sparsely) const = 0;
+  virtual Push push(const Space& space, const PushRequest<D>& request) const = 0;
 
   virtual std::unique_ptr<const Kernel<Real, D, Space>> kernel(const Plan<D>& plan) const = 0;
   virtual void populate(const Space& space, const Store<Real, D>& store, const Plan<D>& plan,
@@ -34,6 +45,7 @@ class Discretisation {
 template <class Real, int D, class Space, AnyEquation E, AnyScheme S>
 class DiscretisationOf final : public Discretisation<Real, D, Space> {
   using User = decltype(bind_terms<Space>(std::declval<E>(), Frame<D>{}));
+  using Cells = typename Discretisation<Real, D, Space>::Cells;
   using OnLattice = LatticeEquation<Real, S, User>;
 
  public:
@@ -44,12 +56,44 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
   const ErasedScheme<D>& scheme() const override { return scheme_; }
   Indices<D> array_strides() const override { return user_.array_strides(); }
 
-  Survey<D> survey(const Domain<D, Space>& domain, const std::uint8_t* solid, Range range,
-                   double time) const override {
-    return survey_cells(domain.space, user_, domain.numbering, solid, range, time);
+  Survey<D> survey(const Cells& cells, double time, bool strict) const override {
+    return survey_cells(cells.domain.space, cells.domain.numbering,
+                        SurveyCell<User, true>{{user_, cells.probe, strict}, cells.solid, time});
+  }
+
+  Survey<D> glance([[maybe_unused]] const Cells& cells,
+                   [[maybe_unused]] double time) const override {
+    if constexpr (User::varies_in_space) {
+      return survey_cells(cells.domain.space, cells.domain.numbering,
+                          SurveyCell<User, false>{{user_, cells.probe}, cells.solid, time});
+    } else {
+      return {};
+    }
+  }
+
+  Survey<D> glance_through([[maybe_unused]] const Cells& cells, [[maybe_unused]] const Steps& steps,
+                           [[maybe_unused]] bool sparsely) const override {
+    if constexpr (User::varies_in_time) {
+      const SurveyTile<User> tile{{user_, cells.probe}, cells.solid, cells.domain.numbering, steps};
+      return survey_steps(cells.domain.space, tile, sparsely);
+    } else {
+      return {};
+    }
+  }
+
+  Push push(const Space& space, const PushRequest<D>& request) const override {
+    return reduce_cells<Push>("relaxlb::push", space, request.numbering,
+                              PushCell<User>{user_, request});
   }
 
   std::unique_ptr<const Kernel<Real, D, Space>> kernel(const Plan<D>& plan) const override {
+    if constexpr (OnLattice::by_axis && OnLattice::single_time && !User::constant_diffusivity) {
+      using Isotropic = LatticeEquation<Real, S, User, false>;
+      if (!plan.parameters.psi_by_axis) {
+        return std::make_unique<KernelOf<Real, D, Space, Isotropic>>(
+            Isotropic{scheme_.typed(), user_, plan});
+      }
+    }
     return std::make_unique<KernelOf<Real, D, Space, OnLattice>>(under(plan));
   }
 

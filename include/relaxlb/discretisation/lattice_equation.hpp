@@ -24,8 +24,9 @@ struct SourceValueOf<Source, Real, D> {
 };
 
 /// An equation and a scheme in the lattice units of one plan. It is all that the engine knows of
-/// either, and is copied into its loops.
-template <class Real, AnyScheme S, AnyUserTerms UserTermsType>
+/// either, and is copied into its loops. Without `ByAxis` it knows that the axes share their
+/// relaxation time, which saves divisions where that varies.
+template <class Real, AnyScheme S, AnyUserTerms UserTermsType, bool ByAxis = true>
 struct LatticeEquation {
   static constexpr int d = S::dimension;
   using Value = Real;
@@ -43,7 +44,9 @@ struct LatticeEquation {
   static constexpr bool tuned =
       TunesItself<RelaxingOf<S>, d> && User::constant_velocity && User::constant_diffusivity;
   static constexpr bool couples_axes = User::has_tensor || tuned;
-  static constexpr bool isotropic = Number<Mu> && !couples_axes;
+  static constexpr bool by_axis = ByAxis && d > 1 && is_srt<S, Real> && !couples_axes;
+  static constexpr bool isotropic = Number<Mu> && !couples_axes && !by_axis;
+  static constexpr bool single_time = Number<Mu> && is_srt<S, Real>;  // on each axis
   static constexpr int array_count = array_count_of<Flux> + array_count_of<Diffusivity>;
 
   using Terms = TermsAt<LatticeEquation, false>;
@@ -59,6 +62,9 @@ struct LatticeEquation {
   double time_origin;
   SourceValue half_step;
   Real reference;
+  Real source_floor;
+  SourceValue absolute_floor;
+  bool psi_by_axis;
   Real shock_diffusivity;
   Real middle;  // of the data, counted from the reference
   Real slope_step;
@@ -78,9 +84,12 @@ struct LatticeEquation {
         time_origin(plan.time_origin),
         half_step(static_cast<SourceValue>(dt / 2)),
         reference(static_cast<Real>(plan.reference)),
+        source_floor(static_cast<Real>(plan.source_floor - plan.reference)),
+        absolute_floor(static_cast<SourceValue>(plan.source_floor)),
+        psi_by_axis(plan.parameters.psi_by_axis),
         shock_diffusivity(static_cast<Real>(plan.shock_diffusivity)),
-        middle(static_cast<Real>(plan.start_range.middle() - plan.reference)),
-        slope_step(static_cast<Real>(plan.start_range.width() / 100)),
+        middle(static_cast<Real>(plan.seen.middle() - plan.reference)),
+        slope_step(static_cast<Real>(plan.seen.width() / 100)),
         flux_scale(
             cast<Real>(User::constant_velocity ? plan.parameters.velocity : plan.courant_scale)),
         shares(update.weights, flux_scale) {
@@ -100,7 +109,9 @@ struct LatticeEquation {
       if constexpr (couples_axes) {
         constant_rates.phi[a] = cast<Real>(rates.phi[a]);
       } else {
-        constant_rates.phi[a] = static_cast<Real>(rates.phi[a][a]);
+        // Axes that share one time may have rounded it differently.
+        const int like = Number<Mu> && !psi_by_axis ? 0 : a;
+        constant_rates.phi[a] = static_cast<Real>(rates.phi[like][like]);
       }
     }
   }
@@ -111,7 +122,9 @@ struct LatticeEquation {
     return {site.cell, user.frame.position(site.at), time_origin + site.step * dt};
   }
 
-  KOKKOS_INLINE_FUNCTION Terms at(const Site<d>& site) const { return {*this, place(site)}; }
+  KOKKOS_INLINE_FUNCTION Terms at(const Site<d>& site) const {
+    return {*this, place(site), site.step};
+  }
 
   /// The caller's arrays that a sweep along this axis reads in order.
   std::vector<ByteArray<d>> arrays(int row_axis) const {
@@ -126,7 +139,7 @@ struct LatticeEquation {
   }
 
   TermsAt<LatticeEquation, true> at(const Site<d>& site, const CellInputs& inputs) const {
-    return {*this, place(site), inputs};
+    return {*this, place(site), site.step, inputs};
   }
 
   struct Density {
@@ -151,7 +164,7 @@ struct LatticeEquation {
       return terms.velocity();
     } else {
       const Real least = Real(sizeof(Real) == 4 ? 1e-3 : 1e-7) * std::fabs(absolute(rho));
-      const Real length = max(slope_step, least + Real(1e-20));
+      const Real length = max(slope_step, least + tiny<Real> / epsilon<Real>);
       const Real change = rho > middle + 2 * length ? -length : length;
       const Array<Real, d> here = terms.flux(rho);
       const Array<Real, d> far = terms.flux(rho + 2 * change);
@@ -202,7 +215,7 @@ struct LatticeEquation {
       const Matrix<d, Real> tau = phi_times_for(lattice, update.weights);
       return {inverse(tau), 1 / static_cast<Real>(collision.psi_time(longest_time(tau)))};
     } else if constexpr (Number<Mu>) {
-      return isotropic_rates(static_cast<Real>(mu));
+      return scalar_rates(static_cast<Real>(mu));
     } else {
       Array<Real, d> tau{};
       RELAXLB_UNROLL
@@ -211,11 +224,13 @@ struct LatticeEquation {
     }
   }
 
-  /// The weights follow 1/dx^2, so all axes share one relaxation time.
-  KOKKOS_INLINE_FUNCTION Rates<Real, Array<Real, d>> isotropic_rates(Real mu) const {
-    const Real tau = Real(0.5) + at_least_shock(mu) * time_scale[0];
-    return {filled<d>(1 / tau),
-            1 / static_cast<Real>(relaxing(update.scheme.collision).psi_time(tau))};
+  KOKKOS_INLINE_FUNCTION Rates<Real, Array<Real, d>> scalar_rates(Real mu) const {
+    Array<Real, d> tau{};
+    RELAXLB_UNROLL
+    for (int a = 0; a < d; ++a)
+      tau[a] = Real(0.5) + at_least_shock(mu) * time_scale[by_axis ? a : 0];
+    return {inverse(tau),
+            1 / static_cast<Real>(relaxing(update.scheme.collision).psi_time(tau[0]))};
   }
 
  private:

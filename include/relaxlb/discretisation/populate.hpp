@@ -59,7 +59,8 @@ struct PopulateCell {
     drive = times(inverse(rates.phi), drive);
     for (int a = 0; a < d; ++a) {
       m.phi[a] -= drive[a];
-      if (rates.psi > 0) m.psi[a] -= (speed[a] * gradient[a] + weights[a] * change) / rates.psi;
+      const Real rate = terms.psi_rates(rates)[a];
+      if (rate > 0) m.psi[a] -= (speed[a] * gradient[a] + weights[a] * change) / rate;
     }
   }
 };

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <relaxlb/problem/flux.hpp>
+#include <relaxlb/planning/survey.hpp>
 #include <relaxlb/scheme/local_terms.hpp>
 
 namespace relaxlb::detail {
@@ -16,7 +16,7 @@ struct TermsAt {
 
   static constexpr int d = E::d;
   static constexpr bool has_source = E::has_source;
-  static constexpr bool isotropic = E::isotropic;
+  static constexpr bool single_time = E::single_time;
   static constexpr bool shifted = E::shifts;  // densities count from the reference
   static constexpr bool has_velocity = E::User::Flux::linear;
   static constexpr bool constant_velocity = E::User::constant_velocity;
@@ -24,6 +24,7 @@ struct TermsAt {
 
   const E& equation;
   Place<d> place;
+  double step;
   typename E::CellInputs inputs{};
 
   KOKKOS_INLINE_FUNCTION Array<Real, d> flux_scale() const { return equation.flux_scale; }
@@ -51,14 +52,38 @@ struct TermsAt {
 
   KOKKOS_INLINE_FUNCTION CellRates rates([[maybe_unused]] Real rho) const {
     if constexpr (Loaded && Inputs::has_diffusivity) {
-      return equation.isotropic_rates(inputs[Inputs::diffusivity_at]);
+      return equation.scalar_rates(inputs[Inputs::diffusivity_at]);
     } else if constexpr (!constant_rates) {
       return equation.rates_for(equation.user.diffusivity(equation.absolute(rho), place));
-    } else if constexpr (isotropic) {
+    } else if constexpr (E::isotropic) {
       return {filled<d>(equation.constant_rates.phi[0]), equation.constant_rates.psi};
     } else {
       return equation.constant_rates;
     }
+  }
+
+  KOKKOS_INLINE_FUNCTION Array<Real, d> psi_rates(const CellRates& rates) const {
+    if constexpr (single_time) {
+      return rates.phi;
+    } else if constexpr (E::by_axis) {
+      Array<Real, d> psi;
+      RELAXLB_UNROLL
+      for (int a = 0; a < d; ++a) psi[a] = equation.psi_by_axis ? rates.phi[a] : rates.psi;
+      return psi;
+    } else {
+      return filled<d>(rates.psi);
+    }
+  }
+
+  KOKKOS_INLINE_FUNCTION Real source_floor() const { return equation.source_floor; }
+
+  /// Up to half a unit in the last place of `rho`, spread evenly over the steps. With it, a source
+  /// that adds less than that is rounded up in the right share of them.
+  KOKKOS_INLINE_FUNCTION float dither(float rho) const {
+    constexpr double rounder = 0x1.8p52;  // adding it rounds, in a way that vectorises
+    const double turns = step * golden_share;
+    return static_cast<float>(epsilon<float> * (turns - ((turns + rounder) - rounder))) *
+           power_of_two_in(rho);
   }
 
   /// In the user's units.
@@ -69,7 +94,8 @@ struct TermsAt {
   /// The source once half a step at `rate` has been added to rho.
   KOKKOS_INLINE_FUNCTION SourceValue source_after(Real rho, SourceValue rate) const {
     const SourceValue later = equation.absolute(rho) + equation.half_step * rate;
-    return static_cast<SourceValue>(equation.user.source(later, place.x, place.t));
+    return static_cast<SourceValue>(
+        equation.user.source(max(equation.absolute_floor, later), place.x, place.t));
   }
 
   KOKKOS_INLINE_FUNCTION Real half_step_of(SourceValue rate) const {

@@ -8,7 +8,7 @@ namespace relaxlb::detail {
 
 /// A checkpoint's attributes. docs/files.md says what each means.
 struct CheckpointHeader {
-  static constexpr Index current_version = 1;
+  static constexpr Index current_version = 2;
 
   Index format_version = current_version;
   std::vector<Index> cells;
@@ -30,25 +30,62 @@ struct CheckpointHeader {
   std::vector<double> inflow;
   std::uint64_t checksum = 0;
 
+  // From version 2 on.
+  Index automatic = 0;
+  Index provisional = 0;
+  double substeps = 1;
+  Index substep = 0;
+  Index origin_step = 0;
+  double origin = 0;
+  Index lattice_step = 0;
+  double lattice_origin = 0;
+  double weight = 0;
+  std::vector<double> plain_weights;
+  Index psi_by_axis = 0;
+  double shock_diffusivity = 0;
+  double source_floor = 0;
+  double fed = 0;
+  std::vector<double> diffusivity;
+  std::vector<double> outlook;
+
   template <int D>
   static CheckpointHeader of(const Grid<D>& grid, const Record<D>& record) {
+    const Clock& clock = record.clock;
+    const Course<D>& course = record.course.value();
+    const auto outlook = std::bit_cast<Row<D>>(course.outlook);
     return {.cells = {grid.cells.begin(), grid.cells.end()},
             .lower = {grid.lower.begin(), grid.lower.end()},
             .upper = {grid.upper.begin(), grid.upper.end()},
             .periodic = {record.periodic.begin(), record.periodic.end()},
             .solid_checksum = record.solid_checksum,
             .weights = {record.weights.begin(), record.weights.end()},
-            .dt = record.dt,
-            .step = record.step,
-            .time = record.time,
+            .dt = clock.dt,
+            .step = clock.step,
+            .time = clock.shown,
             .reference = record.reference,
-            .start_range = {record.start_range.lower, record.start_range.upper},
+            .start_range = {record.seen.lower, record.seen.upper},
             .data_range = {record.data.lower, record.data.upper},
             .bounded = record.bounded ? 1 : 0,
             .bounds = {record.bounds.lower, record.bounds.upper},
             .bounds_tolerance = record.bounds_tolerance,
             .produced = record.amounts.produced,
-            .inflow = record.amounts.inflow};
+            .inflow = record.amounts.inflow,
+            .automatic = course.automatic ? 1 : 0,
+            .provisional = clock.provisional ? 1 : 0,
+            .substeps = clock.substeps,
+            .substep = clock.substep,
+            .origin_step = clock.origin_step,
+            .origin = clock.origin,
+            .lattice_step = course.lattice_step,
+            .lattice_origin = course.time_origin,
+            .weight = course.weight,
+            .plain_weights = {course.plain_weights.begin(), course.plain_weights.end()},
+            .psi_by_axis = course.psi_by_axis ? 1 : 0,
+            .shock_diffusivity = course.shock_diffusivity,
+            .source_floor = course.source_floor,
+            .fed = course.fed,
+            .diffusivity = {course.diffusivity.begin(), course.diffusivity.end()},
+            .outlook = {outlook.begin(), outlook.end()}};
   }
 
   /// Refuses a header of another grid.
@@ -59,19 +96,19 @@ struct CheckpointHeader {
     file.expect_equal("grid", cells, grid.cells);
     file.expect_equal("grid's lower corner", lower, grid.lower);
     file.expect_equal("grid's upper corner", upper, grid.upper);
-    Record<D> record{.solid_checksum = solid_checksum,
-                     .bounded = bounded != 0,
-                     .dt = dt,
-                     .step = step,
-                     .time = time,
-                     .reference = reference,
-                     .start_range = {start_range[0], start_range[1]},
-                     .data = {data_range[0], data_range[1]},
-                     .bounds = {bounds[0], bounds[1]},
-                     .bounds_tolerance = bounds_tolerance,
-                     .amounts = {produced, inflow}};
+    Record<D> record{
+        .solid_checksum = solid_checksum,
+        .bounded = bounded != 0,
+        .clock = {dt, step, substeps, substep, origin_step, origin, time, provisional != 0},
+        .reference = reference,
+        .seen = {start_range[0], start_range[1]},
+        .data = {data_range[0], data_range[1]},
+        .bounds = {bounds[0], bounds[1]},
+        .bounds_tolerance = bounds_tolerance,
+        .amounts = {produced, inflow}};
     std::copy_n(periodic.begin(), D, record.periodic.begin());
     std::copy_n(weights.begin(), D, record.weights.begin());
+    if (format_version > 1) record.course = course<D>();
     return record;
   }
 
@@ -86,10 +123,10 @@ struct CheckpointHeader {
   }
 
   void read(const hdf5::Archive& archive, const std::string& path) {
-    const Index version = archive.read<Index>("format_version").front();
-    require(version == current_version,
+    format_version = archive.read<Index>("format_version").front();
+    require(format_version >= 1 && format_version <= current_version,
             "'{}' has checkpoint format {}, but this relaxlb reads up to {}; use a newer relaxlb",
-            path, version, current_version);
+            path, format_version, current_version);
     for_each_attribute([&]<class T>(const char* name, T& value) {
       if constexpr (std::is_arithmetic_v<T>) {
         value = archive.read<T>(name).front();
@@ -100,10 +137,35 @@ struct CheckpointHeader {
     const bool sound = start_range.size() == 2 && data_range.size() == 2 && bounds.size() == 2 &&
                        weights.size() == cells.size() && periodic.size() == cells.size() &&
                        step >= 0 && dt > 0;
-    archive.check(sound ? 0 : -1);
+    const bool has_course = plain_weights.size() == cells.size() && diffusivity.size() == 3 &&
+                            substeps >= 1 && substep >= 0 && lattice_step >= 0;
+    archive.check(sound && (format_version == 1 || has_course) ? 0 : -1);
   }
 
  private:
+  template <int D>
+  using Row = Vec<sizeof(Outlook<D>) / sizeof(double)>;
+
+  template <int D>
+  Course<D> course() const {
+    Course<D> course{.automatic = automatic != 0,
+                     .lattice_step = lattice_step,
+                     .time_origin = lattice_origin,
+                     .weight = weight,
+                     .psi_by_axis = psi_by_axis != 0,
+                     .shock_diffusivity = shock_diffusivity,
+                     .source_floor = source_floor,
+                     .fed = fed};
+    std::copy_n(plain_weights.begin(), D, course.plain_weights.begin());
+    std::copy_n(diffusivity.begin(), 3, course.diffusivity.begin());
+    // Without an outlook that this release knows, the run makes a new one.
+    if (Row<D> row{}; std::ssize(outlook) == row.size()) {
+      std::copy(outlook.begin(), outlook.end(), row.begin());
+      course.outlook = std::bit_cast<Outlook<D>>(row);
+    }
+    return course;
+  }
+
   template <class Visit>
   void for_each_attribute(const Visit& visit) {
     visit("format_version", format_version);
@@ -125,6 +187,23 @@ struct CheckpointHeader {
     visit("produced", produced);
     visit("inflow", inflow);
     visit("checksum", checksum);
+    if (format_version == 1) return;
+    visit("automatic", automatic);
+    visit("provisional", provisional);
+    visit("substeps", substeps);
+    visit("substep", substep);
+    visit("origin_step", origin_step);
+    visit("origin", origin);
+    visit("lattice_step", lattice_step);
+    visit("lattice_origin", lattice_origin);
+    visit("weight", weight);
+    visit("plain_weights", plain_weights);
+    visit("psi_by_axis", psi_by_axis);
+    visit("shock_diffusivity", shock_diffusivity);
+    visit("source_floor", source_floor);
+    visit("fed", fed);
+    visit("diffusivity", diffusivity);
+    visit("outlook", outlook);
   }
 };
 

@@ -3,23 +3,13 @@
 // A constant bounds the solution if a field that starts at that constant does not cross it, so one
 // trial step tests sources, walls and flow together.
 
-#include <relaxlb/core/error.hpp>
-#include <relaxlb/core/function_ref.hpp>
-#include <relaxlb/core/math.hpp>
+#include <relaxlb/planning/survey.hpp>
+#include <relaxlb/planning/warnings.hpp>
 #include <string>
 #include <utility>
-#include <vector>
 
 namespace relaxlb::detail {
 
-using Warnings = std::vector<std::string>;
-
-/// Side 0 is the lower bound, and side 1 the upper.
-inline double& side_of(Range& range, int side) { return side == 0 ? range.lower : range.upper; }
-inline double side_of(const Range& range, int side) {
-  return side == 0 ? range.lower : range.upper;
-}
-inline double outward_of(int side) { return side == 0 ? -1 : 1; }
 inline const char* side_name(int side) { return side == 0 ? "lower" : "upper"; }
 
 /// The range that a collision keeps rho in. A bound that the user gave is kept or refused. An
@@ -38,6 +28,7 @@ class Bounds {
     admit(data);
   }
 
+  bool is_given(int side) const { return !is_nan(side_of(given_, side)); }
   Range kept() const { return kept_; }
   /// All that has been admitted.
   Range data() const { return data_; }
@@ -62,7 +53,7 @@ class Bounds {
     data_.include(data);
     for (const int side : {0, 1}) {
       double& bound = side_of(kept_, side);
-      const double beyond = outward_of(side) * (side_of(data, side) - bound);
+      const double beyond = excess_over(data, kept_, side);
       if (beyond > 0 && !is_given(side)) bound = side_of(data, side);
       if (beyond > round_off() && is_given(side)) {
         fail("the data reach {}, beyond {}'s {} bound of {}; widen the bound or leave it unset",
@@ -83,7 +74,8 @@ class Bounds {
 
       if (!fed && (is_given(side) || excess * crossing_steps <= 0.01 * data_.width())) {
         tolerance_ = 0.05 * data_.width();
-        warnings.push_back(
+        warnings.add(
+            "divergence",
             text("the flow is not free of divergence on this grid, so rho may pass the {} bound by "
                  "{:.2g} a step",
                  side_name(side), excess));
@@ -96,7 +88,7 @@ class Bounds {
       const double failed = std::exchange(bound, 0);
       if (outward_of(side) * failed >= 0 || trial(0, side) > round_off())
         bound = outward_of(side) * infinity;
-      warnings.push_back(change_text(side, failed));
+      report_change(side, failed, warnings);
     }
   }
 
@@ -104,7 +96,7 @@ class Bounds {
   void audit(Range reached, double time, Warnings& warnings) {
     for (const int side : {0, 1}) {
       double& bound = side_of(kept_, side);
-      const double excess = outward_of(side) * (side_of(reached, side) - bound);
+      const double excess = excess_over(reached, kept_, side);
       if (!(excess > max(tolerance_, 64 * round_off()))) continue;
       require(!is_given(side),
               "rho has reached {:g} by t = {:g}, past {}'s {} bound of {}: a source, a wall or a "
@@ -112,19 +104,19 @@ class Bounds {
               side_of(reached, side), time, keeper_, side_name(side), bound);
       const bool keeps_sign = outward_of(side) * side_of(reached, side) < 0;
       const double failed = std::exchange(bound, keeps_sign ? 0 : outward_of(side) * infinity);
-      warnings.push_back(change_text(side, failed));
+      report_change(side, failed, warnings);
     }
   }
 
  private:
-  bool is_given(int side) const { return !is_nan(side_of(given_, side)); }
   double round_off() const { return 16 * epsilon_ * magnitude(data_); }
 
-  std::string change_text(int side, double old) const {
-    return text(
-        "a source, a wall or a converging flow takes rho past {:g}, so {}'s {} bound is "
-        "{:g} instead",
-        old, keeper_, side_name(side), side_of(kept_, side));
+  void report_change(int side, double old, Warnings& warnings) const {
+    warnings.add(
+        text("{} bound {}", side, side_of(kept_, side)),
+        text("a source, a wall or a converging flow takes rho past {:g}, so {}'s {} bound is "
+             "{:g} instead",
+             old, keeper_, side_name(side), side_of(kept_, side)));
   }
 
   Range given_;

@@ -1,19 +1,22 @@
 #pragma once
 
+#include <functional>
 #include <optional>
 #include <relaxlb/engine/engine.hpp>
+#include <string>
 #include <vector>
 
 namespace relaxlb {
 
 struct Options {
-  /// The time step. Without one, `initialize` picks a stable and accurate step.
+  /// The time step. Without one, `initialize` picks a stable and accurate step, and the lattice
+  /// divides that as the run needs.
   std::optional<double> dt{};
 
   /// Shortens the step so that these times, and their multiples, fall on whole steps.
   std::vector<double> land_on{};
 
-  /// The most that |F'| will reach along any axis, if a flow is going to speed up.
+  /// Plans for this |F'| along every axis from the start, if a flow is going to speed up.
   double max_speed = 0;
 
   /// Turn off to run a step that is known to be unstable.
@@ -24,6 +27,9 @@ struct Options {
 
   /// Hands device buffers straight to MPI instead of copying them through the host.
   bool gpu_aware_mpi = false;
+
+  /// Takes each warning in place of stderr, on every rank.
+  std::function<void(const std::string& warning)> on_warning{};
 };
 
 enum class Start : std::uint8_t {

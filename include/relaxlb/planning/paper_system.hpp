@@ -33,6 +33,7 @@ RelaxationSystem<D> paper_system(const Plan<D>& plan, const EquationForm& form,
         system.tau_phi_offsets[a][b] = offset;
       }
     }
+    if (parameters.psi_by_axis) system.tau_psi_offsets[a] = system.tau_phi_offsets[a][a];
   }
   return system;
 }

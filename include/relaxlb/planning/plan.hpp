@@ -15,17 +15,40 @@ struct Plan {
   double time_origin = 0;             // of step 0, had all steps been this long
   Vec<D> courant_scale{};             // dt/dx, or 0 along an axis that nothing can move along
   LatticeParameters<D> parameters{};  // at the largest speed and diffusivity
+  Vec<D> plain_weights{};             // before any tuning
   double shock_diffusivity = 0;
-  double reference = 0;  // the density that the populations count from
-  Range start_range{};   // of the start and the walls' first values
+  double longest_dt = infinity;     // that constant coefficients allow
+  double reference = 0;             // the density that the populations count from
+  double source_floor = -infinity;  // a density at which a sink vanishes, and which it cannot pass
+  double fed = 0;                   // the most that a source or a wall adds in a step
+  Range seen{};  // of the start, the walls' values and the density at each review
   std::optional<Bounds> bounds{};
   Survey<D> survey{};  // that it was made from
 
   double time_at(double step) const { return time_origin + step * dt; }
 
-  /// The start's range, with the walls' later values if there are bounds.
-  Range data() const { return bounds ? bounds->data() : start_range; }
+  Range data() const { return bounds ? bounds->data() : seen; }
   Range kept_bounds() const { return bounds ? bounds->kept() : Range{-infinity, infinity}; }
+
+  /// Keeps what this has learnt of the density, on the lattice of `other`.
+  Plan on_lattice_of(Plan other) const {
+    other.reference = reference;
+    other.source_floor = source_floor;
+    other.fed = fed;
+    other.seen = seen;
+    other.bounds = bounds;
+    return other;
+  }
+
+  /// For a share of a step. The weights shrink with it, so that no time at all changes nothing.
+  Plan shortened(double share) const {
+    Plan plan = *this;
+    plan.dt *= share;
+    for (Vec<D>* scaled :
+         {&plan.courant_scale, &plan.parameters.velocity, &plan.parameters.weights})
+      *scaled = times(filled<D>(share), *scaled);
+    return plan;
+  }
 
   /// Whether populations mean the same under both plans.
   bool has_lattice_of(const Plan& other) const {
@@ -34,16 +57,25 @@ struct Plan {
   }
 };
 
-/// A range far from 0, such as 300 to 301, would waste most of a float's digits. `ambient` is the
-/// part of the data that walls draw rho towards.
-inline float choose_reference(Range data, Range ambient, bool has_source) {
-  const auto is_far = [](Range range) {
-    return !range.empty() && 2 * range.width() < magnitude(range);
+/// A range far from 0, such as 300 to 301, would waste most of a float's digits.
+inline float reference_for(Range range) {
+  const bool is_far = !range.empty() && 2 * range.width() < magnitude(range);
+  return is_far ? static_cast<float>(range.middle()) : 0;
+}
+
+/// `ambient` is the part of the data that walls draw rho towards. A single value of it says nothing
+/// of the range to come.
+inline float first_reference(Range data, Range ambient) {
+  return reference_for(reference_for(data) == 0 && ambient.width() > 0 ? ambient : data);
+}
+
+/// Another reference takes a pass, so it must gain two bits. A range that has come to 0 needs 0.
+inline double next_reference(double reference, Range range) {
+  const double best = reference_for(range);
+  const auto size = [&](double from) {
+    return magnitude({range.lower - from, range.upper - from});
   };
-  // A single value counts only as the whole data, and only if no source can take rho far from it.
-  if (is_far(data) && (data.width() > 0 || !has_source)) return static_cast<float>(data.middle());
-  if (is_far(ambient) && ambient.width() > 0) return static_cast<float>(ambient.middle());
-  return 0;
+  return size(reference) > 4 * size(best) || range.lower == 0 ? best : reference;
 }
 
 }  // namespace relaxlb::detail

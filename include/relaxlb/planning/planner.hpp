@@ -1,6 +1,6 @@
 #pragma once
 
-#include <relaxlb/planning/options.hpp>
+#include <relaxlb/planning/demands.hpp>
 #include <relaxlb/planning/plan.hpp>
 #include <relaxlb/planning/tuning.hpp>
 #include <relaxlb/problem/user_terms.hpp>
@@ -39,149 +39,210 @@ class Planner {
         options_(options),
         grid_(grid),
         inert_(inert),
-        survey_(survey) {
-    const Vec<D> dx = grid.spacing();
-    for (int a = 0; a < D; ++a) {
-      survey_.speed[a] = inert[a] ? 0 : max(survey.speed[a], options.max_speed);
-      // A shock thinner than a cell needs this much diffusion to be the entropy solution's.
-      if (bounded() && !inert[a] && survey.spread[a] > 1e-4 * survey.speed[a]) {
-        shock_diffusivity_ = max(shock_diffusivity_, survey.spread[a] * dx[a] / 4);
-      }
-    }
+        survey_(moving(survey)),
+        demands_(survey_, grid, bounded()) {}
 
-    // The weights follow mu/dx^2, as in the paper, so that all axes share one relaxation time.
-    Vec<D> shares{};
-    for (int a = 0; a < D; ++a) {
-      diffusion_rates_[a] = max(survey.diffusivity[a][a], shock_diffusivity_) / (dx[a] * dx[a]);
-      shares[a] = form_.scalar_diffusivity_field ? 1 / (dx[a] * dx[a]) : diffusion_rates_[a];
-    }
-    for (int a = 0; a < D; ++a) {
-      weights_[a] = scheme_.weight * (shares[a] > 0 ? shares[a] / largest(shares) : 1);
-    }
+  const Survey<D>& survey() const { return survey_; }
+  const Demands<D>& demands() const { return demands_; }
+
+  /// The automatic step. It is infinite if nothing moves.
+  double automatic_step() const { return min(transport_step(), demands_.source_step()); }
+  double transport_step() const { return best_lattice().longest; }
+
+  /// How many steps of `dt` the flow takes through the box.
+  double passage_steps(double dt) const {
+    return 1 / (dt * largest(times(inverse(cast<double>(grid_.cells)), demands_.crossings)));
   }
 
-  /// A plan with `dt` if there is one, and else with the automatic step.
-  Plan<D> plan(std::optional<double> dt) const {
-    check_scheme_parameters();
-    Plan<D> plan = plan_for(landing_step(dt ? *dt : automatic_step(), options_.land_on));
-    const double tau_phi = longest_time(plan.parameters.phi_times);
-    require(plan.parameters.psi_time > 0.5 || plan.parameters.psi_time == tau_phi,
-            "the collision gives tau_psi = {} for tau_phi = {:g}; it must be above 0.5, so raise "
-            "Mrt's tau_psi or Trt's magic",
-            plan.parameters.psi_time, tau_phi);
-    check_step(plan.dt, weights_, 0);
-    if (options_.check_stability && form_.constant() && !bounded() &&
-        scheme_.grows(plan.parameters)) {
-      refuse(plan.dt, 0, "some waves grow in every step");
+  /// For the automatic step or a shorter one. Its `longest_dt` is what transport alone allows.
+  Plan<D> automatic(double dt) const {
+    const Lattice best = best_lattice();
+    // A reaction's short step would take tau to 1/2, where steep profiles undershoot. Smaller
+    // weights keep it near 1, with some room for terms that vary.
+    const bool shrinks = scheme_.free_weights && (form_.has_source || !is_finite(best.longest));
+    const double share = (form_.constant() ? 1 : 1.5) * dt / best.longest;
+    const Vec<D> weights = times(filled<D>(shrinks ? clamp(share, 1e-9, 1.0) : 1), best.weights);
+    Plan<D> plan = checked(plan_for(dt, weights, best.by_axis));
+    plan.longest_dt = best.longest;
+    return plan;
+  }
+
+  /// For a step that the user chose. It has the paper's weights, unless only others can work.
+  Plan<D> given(double dt) const {
+    Plan<D> plan = plan_for(dt, paper_weights(), false);
+    if (scheme_.fits_axes && !instability(plan).empty()) {
+      const Plan<D> fitted = plan_for(dt, fitted_weights(), true);
+      if (!form_.has_tensor && instability(fitted).empty() && !grows(fitted)) plan = fitted;
     }
+    return checked(plan);
+  }
+
+  /// These terms on a lattice that is already chosen. `plain_weights` are before any tuning.
+  Plan<D> plan_for(double dt, const Vec<D>& plain_weights, bool by_axis,
+                   std::optional<double> shock_diffusivity = {}) const {
+    Plan<D> plan{.dt = dt,
+                 .plain_weights = plain_weights,
+                 .shock_diffusivity = shock_diffusivity.value_or(demands_.shock_diffusivity),
+                 .survey = survey_};
+    LatticeParameters<D>& parameters = plan.parameters;
+    const Vec<D> dx = grid_.spacing();
+    for (int a = 0; a < D; ++a) {
+      plan.courant_scale[a] = inert_[a] ? 0 : dt / dx[a];
+      for (int b = 0; b < D && form_.constant_diffusivity; ++b) {
+        parameters.diffusivity[a][b] = survey_.diffusivity[a][b] * dt / (dx[a] * dx[b]);
+      }
+      parameters.diffusivity[a][a] =
+          max(survey_.diffusivity[a][a], plan.shock_diffusivity) / (dx[a] * dx[a]) * dt;
+    }
+    parameters.velocity =
+        times(plan.courant_scale, form_.constant_velocity ? survey_.velocity : survey_.speed);
+    parameters.cells = grid_.cells;
+    parameters.weights = plain_weights;
+    parameters.phi_times = phi_times_for(parameters.diffusivity, plain_weights);
+    parameters.psi_time = scheme_.psi_time(longest_time(parameters.phi_times));
+    parameters.psi_by_axis = by_axis;
+    return plan;
+  }
+
+  /// These terms on the lattice of `plan`, untuned.
+  Plan<D> plan_like(const Plan<D>& plan) const {
+    return plan_for(plan.dt, plan.plain_weights, plan.parameters.psi_by_axis,
+                    plan.shock_diffusivity);
+  }
+
+  /// Whether some wave is known to grow, with the terms frozen at their largest.
+  bool grows(const Plan<D>& plan) const { return !bounded() && scheme_.grows(plan.parameters); }
+
+  /// Refuses an untuned plan that cannot work.
+  void check(const Plan<D>& plan, double time) const {
+    check_scheme_parameters(plan);
+    const std::string reason = instability(plan);
+    if (reason.empty()) return;
+    const double better = automatic_step();
+    // The automatic step gives up on a tau_psi that no step can bear.
+    if (!options_.dt || better >= plan.dt) {
+      fail(
+          "no step is stable: {}, even at dt = {:g}; bring tau_psi, which is {:g}, nearer to "
+          "tau_phi, which is {:g}",
+          reason, plan.dt, plan.parameters.psi_time, longest_time(plan.parameters.phi_times));
+    }
+    if (time == 0) {
+      fail("dt = {:g} is unstable: {}; dt = {:.3g} would do, or leave dt out", plan.dt, reason,
+           0.99 * better);
+    }
+    fail(
+        "dt = {:g} has become unstable by t = {:g}: {}; start again with dt = {:.3g}, or leave dt "
+        "out",
+        plan.dt, time, reason, 0.99 * better);
+  }
+
+  /// Refuses a plan that cannot work, and lets the collision tune any other.
+  Plan<D> checked(Plan<D> plan) const {
+    check(plan, 0);
     if (form_.constant())
       plan.parameters = tuned(scheme_, plan.parameters, options_.check_stability);
     return plan;
   }
 
-  /// The limits that hold for every collision. They also apply when a flow changes in a run.
-  void check_step(double dt, const Vec<D>& weights, double time) const {
-    if (!options_.check_stability) return;
+  /// As in the paper, they follow mu/dx^2, so that all axes share one relaxation time.
+  Vec<D> paper_weights() const {
+    const Vec<D> dx = grid_.spacing();
+    const Vec<D> shares =
+        form_.scalar_diffusivity_field ? inverse(times(dx, dx)) : demands_.diffusion;
+    Vec<D> weights{};
+    for (int a = 0; a < D; ++a)
+      weights[a] = scheme_.weight * (shares[a] > 0 ? shares[a] / largest(shares) : 1);
+    return weights;
+  }
+
+ private:
+  struct Lattice {
+    Vec<D> weights;
+    bool by_axis;
+    double longest;
+  };
+
+  bool bounded() const { return scheme_.kept_bounds.has_value(); }
+
+  Survey<D> moving(Survey<D> survey) const {
+    for (int a = 0; a < D; ++a) {
+      survey.speed[a] = inert_[a] ? 0 : max(survey.speed[a], options_.max_speed);
+      if (inert_[a]) survey.spread[a] = 0;
+    }
+    return survey;
+  }
+
+  /// The paper's weights starve a long axis that the flow follows. These give each axis what its
+  /// flow needs too, and so its own relaxation time.
+  Vec<D> fitted_weights() const {
+    Vec<D> weights = paper_weights();
+    for (int a = 0; a < D; ++a) {
+      const double share = demands_.crossings[a] / largest(demands_.crossings);
+      if (share > 0) weights[a] = max(weights[a], scheme_.weight * share);
+    }
+    return weights;
+  }
+
+  /// A tau_psi far from tau_phi can need a smaller Courant number than monotonicity does.
+  Lattice lattice_with(const Vec<D>& weights, bool by_axis) const {
+    double dt = demands_.transport_step(weights);
+    for (int tries = 0; tries < 12 && is_finite(dt) && grows(plan_for(dt, weights, by_axis));
+         ++tries)
+      dt *= 0.7;
+    return {weights, by_axis, dt};
+  }
+
+  Lattice best_lattice() const {
+    Lattice best = lattice_with(paper_weights(), false);
+    if (scheme_.fits_axes && !form_.has_tensor && fitted_weights() != best.weights) {
+      const Lattice fitted = lattice_with(fitted_weights(), true);
+      const bool pays = fitted.longest > 1.4 * best.longest;
+      if (pays && !grows(plan_for(fitted.longest, fitted.weights, true))) best = fitted;
+    }
+    return best;
+  }
+
+  /// Why a step is certainly unstable, or nothing.
+  std::string instability(const Plan<D>& plan) const {
+    if (!options_.check_stability) return {};
+    const Vec<D>& weights = plan.parameters.weights;
     double anti_diffusion = 0;
     for (int a = 0; a < D; ++a) {
-      const double courant = survey_.speed[a] * dt / grid_.spacing()[a];
+      const double courant = demands_.crossings[a] * plan.dt;
       if (bounded() && courant > weights[a] * (1 + 1e-9)) {
-        refuse(dt, time,
-               text("the Courant number along {} is {:.3g}, above the {:.3g} that {} needs",
-                    axis_name(a), courant, weights[a], scheme_.keeper_name));
+        return text("the Courant number along {} is {:.3g}, above the {:.3g} that {} needs",
+                    axis_name(a), courant, weights[a], scheme_.keeper_name);
       }
       // A varying flow need not have its largest components in one place.
       const double share = courant * courant / weights[a];
       anti_diffusion =
           form_.constant_velocity ? anti_diffusion + share : max(anti_diffusion, share);
     }
-    if (anti_diffusion > 1) {
-      refuse(dt, time,
-             text("the squared Courant number over the weight is {:.3g}, above 1", anti_diffusion));
-    }
-    if (survey_.reaction * dt >= 2) {
-      refuse(dt, time, text("|ds/drho| dt is {:.3g}, not below 2", survey_.reaction * dt));
-    }
+    if (anti_diffusion > 1)
+      return text("the squared Courant number over the weight is {:.3g}, above 1", anti_diffusion);
+    const double reaction = survey_.broad_reaction * plan.dt;
+    if (reaction >= 2) return text("|ds/drho| dt is {:.3g}, not below 2", reaction);
+    return form_.constant() && grows(plan) ? "some waves grow in every step" : "";
   }
 
- private:
-  bool bounded() const { return scheme_.kept_bounds.has_value(); }
-
-  void check_scheme_parameters() const {
-    require(scheme_.weight > 0 && (sum(weights_) <= 1 + 1e-12 || !options_.check_stability),
-            "the weights are {}; they must be above 0 and add up to at most 1, so set the "
-            "equilibrium's weight to at most {:g}",
-            tuple_text(weights_), 1.0 / D);
-    for (int a = 0; a < D; ++a) {
-      require(bounded() || diffusion_rates_[a] > 0 || survey_.speed[a] == 0,
+  void check_scheme_parameters(const Plan<D>& plan) const {
+    const LatticeParameters<D>& parameters = plan.parameters;
+    require(
+        scheme_.weight > 0 && (sum(parameters.weights) <= 1 + 1e-12 || !options_.check_stability),
+        "the weights are {}; they must be above 0 and add up to at most 1, so set the "
+        "equilibrium's weight to at most {:g}",
+        tuple_text(parameters.weights), 1.0 / D);
+    for (int a = 0; a < D && form_.constant_diffusivity; ++a) {
+      require(bounded() || demands_.diffusion[a] > 0 || survey_.speed[a] == 0,
               "the diffusivity along {} is 0 while the flux moves rho along it; give a diffusivity "
               "above 0, or use the Bounded collision",
               axis_name(a));
     }
-  }
-
-  [[noreturn]] void refuse(double dt, double time, const std::string& reason) const {
-    if (time == 0) {
-      fail("dt = {:g} is unstable: {}; dt = {:.3g} would do, or leave dt out", dt, reason,
-           0.99 * automatic_step());
-    }
-    fail(
-        "dt = {:g} has become unstable by t = {:g}: {}; start again with dt = {:.3g}, or give "
-        "max_speed = {:.3g} or more",
-        dt, time, reason, 0.99 * automatic_step(), largest(survey_.speed));
-  }
-
-  double automatic_step() const {
-    constexpr double relaxation_time = 1;     // longer ones lose accuracy quickly
-    constexpr double monotone_margin = 0.9;   // of the Courant number that keeps G monotone
-    constexpr double diffusion_error = 0.02;  // the share of mu that the F'F' term may cancel
-    constexpr double reaction_step = 0.02;    // of the fastest reaction's time
-
-    double dt = reaction_step / survey_.reaction;
-    double anti_diffusion = 0;
-    for (int a = 0; a < D; ++a) {
-      const double crossings = survey_.speed[a] / grid_.spacing()[a];
-      dt = min(dt, (relaxation_time - 0.5) * weights_[a] / diffusion_rates_[a]);
-      dt = min(dt, monotone_margin * weights_[a] / crossings);
-      if (survey_.diffusivity[a][a] > shock_diffusivity_) {
-        anti_diffusion += crossings * crossings / weights_[a];
-      }
-    }
-    dt = min(dt, std::sqrt(diffusion_error / anti_diffusion));
-    require(is_finite(dt),
-            "the diffusivity, the flux and the source's slope are all 0 at the start, so nothing "
-            "sets a time scale; give dt or max_speed");
-
-    // A tau_psi far from tau_phi can need a smaller Courant number than monotonicity does.
-    for (int tries = 0; tries < 12 && !bounded() && scheme_.grows(plan_for(dt).parameters); ++tries)
-      dt *= 0.7;
-    return dt;
-  }
-
-  Matrix<D> lattice_diffusivity(double dt) const {
-    const Vec<D> dx = grid_.spacing();
-    Matrix<D> mu{};
-    for (int a = 0; a < D; ++a) {
-      for (int b = 0; b < D && form_.constant_diffusivity; ++b) {
-        mu[a][b] = survey_.diffusivity[a][b] * dt / (dx[a] * dx[b]);
-      }
-      mu[a][a] = diffusion_rates_[a] * dt;
-    }
-    return mu;
-  }
-
-  Plan<D> plan_for(double dt) const {
-    Plan<D> plan{.dt = dt, .shock_diffusivity = shock_diffusivity_, .survey = survey_};
-    for (int a = 0; a < D; ++a) plan.courant_scale[a] = inert_[a] ? 0 : dt / grid_.spacing()[a];
-    LatticeParameters<D>& parameters = plan.parameters;
-    parameters.velocity =
-        times(plan.courant_scale, form_.constant_velocity ? survey_.velocity : survey_.speed);
-    parameters.cells = grid_.cells;
-    parameters.diffusivity = lattice_diffusivity(dt);
-    parameters.weights = weights_;
-    parameters.phi_times = phi_times_for(parameters.diffusivity, weights_);
-    parameters.psi_time = scheme_.psi_time(longest_time(parameters.phi_times));
-    return plan;
+    const double tau_phi = longest_time(parameters.phi_times);
+    require(parameters.psi_time > 0.5 || parameters.psi_time == tau_phi,
+            "the collision gives tau_psi = {} for tau_phi = {:g}; it must be above 0.5, so raise "
+            "Mrt's tau_psi or Trt's magic",
+            parameters.psi_time, tau_phi);
   }
 
   const ErasedScheme<D>& scheme_;
@@ -190,9 +251,7 @@ class Planner {
   Grid<D> grid_;
   Array<bool, D> inert_;
   Survey<D> survey_;
-  double shock_diffusivity_ = 0;
-  Vec<D> diffusion_rates_{};  // mu/dx^2
-  Vec<D> weights_{};
+  Demands<D> demands_;
 };
 
 }  // namespace relaxlb::detail

@@ -5,8 +5,47 @@
 
 namespace relaxlb::detail {
 
-/// The extremes of an equation's terms over some cells and a range of densities, in the user's
-/// units, and the first value among them that is not allowed.
+/// Side 0 of a range is its lower end, and side 1 the upper.
+KOKKOS_INLINE_FUNCTION double& side_of(Range& range, int side) {
+  return side == 0 ? range.lower : range.upper;
+}
+KOKKOS_INLINE_FUNCTION double side_of(const Range& range, int side) {
+  return side == 0 ? range.lower : range.upper;
+}
+KOKKOS_INLINE_FUNCTION double outward_of(int side) { return side == 0 ? -1 : 1; }
+
+/// How far `range` reaches past `other` on one side. It is negative if it stops short.
+inline double excess_over(Range range, Range other, int side) {
+  return outward_of(side) * (side_of(range, side) - side_of(other, side));
+}
+
+/// What differences of the density are measured against: a range's width, unless that is lost in
+/// its distance from 0.
+inline double scale_of(Range range) { return max(range.width(), 1e-3 * magnitude(range)); }
+
+/// Where a step is sampled besides its ends. No whole number of periods hides from all three.
+inline constexpr double golden_share = 0.3819660112501051;
+
+/// The densities at which terms are asked about.
+struct Probe {
+  Range values{};
+  Range slopes{};         // at least as wide, because a slope needs a width
+  double resolution = 0;  // of the shortest secant: a source that jumps has no slope
+
+  /// `seen` is all that the run has held.
+  static Probe of(Range values, Range seen) {
+    Probe probe{values, values, scale_of(seen) / 256};
+    // With no scale at all, this is as near to 0 as doubles can tell.
+    const double least = max(max(16 * probe.resolution, 1e-3 * magnitude(values)), 1e-250);
+    if (values.width() >= least) return probe;
+    const double lower = max(min(values.lower, seen.upper - least), min(values.lower, seen.lower));
+    probe.slopes = {lower, max(values.upper, lower + least)};
+    return probe;
+  }
+};
+
+/// The extremes of an equation's terms and its walls' data over some cells, densities and times, in
+/// the user's units, and the first value among them that is not allowed.
 template <int D>
 struct Survey {
   enum class Term : std::uint8_t { none, flux, diffusivity, tensor, source };
@@ -23,8 +62,19 @@ struct Survey {
   Vec<D> spread{};                      // how much F' changes with rho
   Matrix<D> diffusivity{};              // the largest diagonal, and some cell's other entries
   double least_diffusivity = infinity;  // above 0
+  Vec<2> diffusivity_sums{};            // of its entries, weighted by place, and of the weights
   double reaction = 0;                  // |ds/drho|
-  Range source{};                       // at the lowest density
+  double broad_reaction = 0;            // the same over quarters of the range
+  Vec<2> source{};                      // outwards at each end of the range, or 0
+
+  Vec<2> feed{};    // the same for the walls' fluxes, as a source in their cells
+  Range ambient{};  // the values that walls draw rho towards
+
+  // How the terms change over a time, as rates of the density: away from a straight line, and from
+  // one end to the other.
+  double jitter = 0;
+  double drift = 0;
+
   Fault fault{};
 
   KOKKOS_INLINE_FUNCTION void report(const Fault& found) {
@@ -37,26 +87,33 @@ struct Survey {
     }
   }
 
-  void merge(const Survey& other) {
+  /// Takes a rate's values at the start, the `golden_share` and the end of a time.
+  KOKKOS_INLINE_FUNCTION void include_change(double early, double between, double late) {
+    const double bend = between - (early + golden_share * (late - early));
+    if (!is_finite(bend)) return;
+    jitter = max(jitter, std::fabs(bend));
+    drift = max(drift, max(std::fabs(late - early), std::fabs(between - early)));
+  }
+
+  void merge(Survey other) {
     report(other.fault);
     include_diffusivity(other.diffusivity);
-    for (int a = 0; a < D; ++a) {
-      speed[a] = max(speed[a], other.speed[a]);
-      spread[a] = max(spread[a], other.spread[a]);
-    }
     least_diffusivity = min(least_diffusivity, other.least_diffusivity);
-    reaction = max(reaction, other.reaction);
-    source.include(other.source);
+    ambient.include(other.ambient);
+    const auto own = maxima();
+    const auto others = other.maxima();
+    for (int n = 0; n < own.size(); ++n) *own[n] = max(*own[n], *others[n]);
+    for (const int n : {0, 1}) diffusivity_sums[n] += other.diffusivity_sums[n];
   }
 
   /// Takes in the other ranks' extremes. Faults stay with the rank that found them.
   void combine(const Team& team) {
-    team.combine(speed.values, Combine::max);
-    team.combine(spread.values, Combine::max);
-    for (int a = 0; a < D; ++a) team.combine({&diffusivity[a][a], 1}, Combine::max);
-    least_diffusivity = team.combined(least_diffusivity, Combine::min);
-    reaction = team.combined(reaction, Combine::max);
-    source = team.combined(source);
+    if (team.size() == 1) return;
+    const Fault own = fault;
+    const std::vector<Survey> all = team.gathered(*this);
+    *this = all.front();
+    for (std::size_t rank = 1; rank < all.size(); ++rank) merge(all[rank]);
+    fault = own;
   }
 
   void refuse_fault() const {
@@ -67,6 +124,17 @@ struct Survey {
     }
     fail("the {} is not finite{}; make it finite over the data's range",
          fault.term == Term::flux ? "flux" : "source", where);
+  }
+
+ private:
+  auto maxima() {
+    Array<double*, 8 + 2 * D> all{&reaction, &broad_reaction, &source[0], &source[1],
+                                  &feed[0],  &feed[1],        &jitter,    &drift};
+    for (int a = 0; a < D; ++a) {
+      all[8 + a] = &speed[a];
+      all[8 + D + a] = &spread[a];
+    }
+    return all;
   }
 };
 

@@ -17,6 +17,7 @@ struct Place {
 template <int D>
 struct ConstantVelocity {
   static constexpr bool varies_in_space = false;
+  static constexpr bool varies_in_time = false;
   static constexpr bool linear = true;
   Vec<D> velocity;
 
@@ -28,6 +29,7 @@ struct ConstantVelocity {
 template <int D, class F>
 struct FluxFunction {
   static constexpr bool varies_in_space = !VectorOf<F, D, double>;
+  static constexpr bool varies_in_time = varies_in_space;
   static constexpr bool linear = false;
   F function;
 
@@ -44,6 +46,7 @@ struct FluxFunction {
 template <int D, class T>
 struct VelocityArrays {
   static constexpr bool varies_in_space = true;
+  static constexpr bool varies_in_time = false;  // during a call
   static constexpr bool linear = true;
   Array<Strided<T, D>, D> arrays;  // one for each component
 

@@ -9,7 +9,10 @@ struct EquationForm {
   bool constant_velocity = false;
   bool constant_diffusivity = false;
   bool scalar_diffusivity_field = false;
+  bool has_tensor = false;
   bool varies_in_space = false;
+  bool varies_in_time = false;  // whether a term takes t
+  bool linear_flux = false;
   bool linear = false;  // whether no slope can depend on rho
   bool has_source = false;
 
@@ -34,6 +37,7 @@ struct UserTerms {
       !Diffusivity::varies_in_space && !Diffusivity::varies_with_density;
   static constexpr bool varies_in_space =
       Flux::varies_in_space || Diffusivity::varies_in_space || has_source;
+  static constexpr bool varies_in_time = Flux::varies_in_time || has_source;
 
   Flux flux;
   Diffusivity diffusivity;
@@ -44,7 +48,10 @@ struct UserTerms {
     return {.constant_velocity = constant_velocity,
             .constant_diffusivity = constant_diffusivity,
             .scalar_diffusivity_field = Number<Mu> && !constant_diffusivity,
+            .has_tensor = has_tensor,
             .varies_in_space = varies_in_space,
+            .varies_in_time = varies_in_time,
+            .linear_flux = Flux::linear,
             .linear = linear_transport && !has_source,
             .has_source = has_source};
   }

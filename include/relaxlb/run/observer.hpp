@@ -14,6 +14,7 @@ struct RunStatus {
   double dt = 0;
   Index cells = 0;
   int rank = 0;
+  double time = 0;  ///< at `step`
 };
 
 /// Something to do every so often. Steps are fused between the steps at which anything is due.
@@ -30,10 +31,13 @@ inline Observer every(double interval, std::function<void()> action) {
   return {[interval](const RunStatus& status) {
             const double steps = detail::max(interval / status.dt, 1.0);
             const auto now = static_cast<double>(status.step);
-            double multiple = std::floor(now / steps);
-            while (std::round(multiple * steps) < now) ++multiple;
-            return static_cast<Index>(
-                detail::min(std::round(multiple * steps), static_cast<double>(status.last_step)));
+            // Shorter steps have put the count ahead of the time.
+            const double ahead =
+                status.time > 0 ? std::round(1e6 * (now - status.time / status.dt)) / 1e6 : 0;
+            double multiple = std::floor((now - ahead) / steps);
+            while (std::round(multiple * steps + ahead) < now) ++multiple;
+            return static_cast<Index>(detail::min(std::round(multiple * steps + ahead),
+                                                  static_cast<double>(status.last_step)));
           },
           [action = std::move(action)](const RunStatus&) { action(); }};
 }
@@ -48,7 +52,7 @@ inline Observer every_steps(Index count, std::function<void()> action) {
           [action = std::move(action)](const RunStatus&) { action(); }};
 }
 
-/// Advances to the step nearest `end_time`. Observers that are due together act in their order.
+/// Advances as `advance_to(end_time)` does. Observers that are due together act in their order.
 template <int D, class Real, class Space>
 void run(Simulation<D, Real, Space>& simulation, double end_time,
          const std::vector<Observer>& observers) {
@@ -58,7 +62,8 @@ void run(Simulation<D, Real, Space>& simulation, double end_time,
                    first + simulation.steps_until(end_time),
                    simulation.dt(),
                    simulation.grid().cell_count(),
-                   simulation.rank()};
+                   simulation.rank(),
+                   simulation.time()};
   while (status.step <= status.last_step) {
     std::vector<Index> due;
     Index next = status.last_step;
@@ -66,12 +71,18 @@ void run(Simulation<D, Real, Space>& simulation, double end_time,
       due.push_back(detail::max(observer.next_due(status), status.step));
       next = detail::min(next, due.back());
     }
-    simulation.step(next - simulation.steps_taken());
+    if (next == status.last_step) {
+      simulation.advance_to(end_time);
+    } else {
+      simulation.step(next - simulation.steps_taken());
+    }
     status.step = next;
+    status.time = simulation.time();
     for (std::size_t n = 0; n < observers.size(); ++n) {
       if (due[n] == next) observers[n].act(status);
     }
     ++status.step;
+    status.time += status.dt;
   }
 }
 

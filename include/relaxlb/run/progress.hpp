@@ -35,11 +35,11 @@ class ProgressPrinter {
     const double elapsed = Seconds(now - started_).count();
     const auto done = static_cast<double>(status.step - status.first_step);
     const double share = done / static_cast<double>(status.last_step - status.first_step);
-    const std::string line = text("{:3.0f}%  t = {:<9.4g} {:.0f} MLUPS  {} {}", 100 * share,
-                                  static_cast<double>(status.step) * status.dt,
-                                  1e-6 * done * static_cast<double>(status.cells) / elapsed,
-                                  clock_text(finished ? elapsed : elapsed * (1 - share) / share),
-                                  finished ? "in all" : "left");
+    const std::string line =
+        text("{:3.0f}%  t = {:<9.4g} {:.0f} MLUPS  {} {}", 100 * share, status.time,
+             1e-6 * done * static_cast<double>(status.cells) / elapsed,
+             clock_text(finished ? elapsed : elapsed * (1 - share) / share),
+             finished ? "in all" : "left");
     const std::string bar =
         text("[{:<16}] ", std::string(static_cast<std::size_t>(16 * share), '#'));
     const std::string output = terminal_ ? "\r" + label_ + bar + line + "\033[K" : label_ + line;

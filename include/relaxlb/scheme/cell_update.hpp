@@ -59,12 +59,16 @@ struct CellUpdate {
     if constexpr (Terms::has_source) {
       // All in the source's own units and precision, which saves scaling each of its values.
       using Value = decltype(terms.source(lagging));
-      const Value first = terms.source(lagging);
-      const Value slope = tiny<Value> + 2 * first - terms.source_after(lagging, first);
+      const Real start = max(terms.source_floor(), lagging);
+      const Value first = terms.source(start);
+      const Value slope = tiny<Value> + 2 * first - terms.source_after(start, first);
       // A source that jumps can give any ratio; a resolved one lies between 0 and 2.
       const Value gain = min(max(first / slope, Value{zero}), Value{one + one});
       const Value guess = gain * first;
-      return terms.half_step_of(guess + gain * (terms.source_after(lagging, guess) - guess));
+      const Real lead =
+          terms.half_step_of(guess + gain * (terms.source_after(start, guess) - guess));
+      // A sink takes no more in a step than there is.
+      return max(terms.source_floor() / 2 - start / 2, lead);
     } else {
       return 0;
     }
@@ -74,6 +78,10 @@ struct CellUpdate {
   template <LocalTerms Terms>
   KOKKOS_INLINE_FUNCTION Real lagging_for(Real rho, const Terms& terms) const {
     Real guess = rho;
+    if constexpr (Terms::has_source) {
+      const Real exact = rho - terms.half_step_of(terms.source(max(terms.source_floor(), rho)));
+      if (is_finite(exact)) guess = exact;
+    }
     for (int iteration = 0; iteration < (Terms::has_source ? 200 : 0); ++iteration) {
       const Real miss = rho - guess - lead(guess, terms);
       if (!is_finite(miss)) break;
@@ -102,7 +110,11 @@ struct CellUpdate {
     m.rho = lagging;
     const Real produced = 2 * lead;
     const Real rho = Terms::has_source ? m.rho + lead : m.rho;
-    relax(f, m, produced, terms, terms.rates(rho));
+    if constexpr (Terms::has_source && sizeof(Real) == 4) {
+      relax(f, m, produced + terms.dither(lagging), terms, terms.rates(rho));
+    } else {
+      relax(f, m, produced, terms, terms.rates(rho));
+    }
     return {m.rho, produced};
   }
 
@@ -166,9 +178,7 @@ struct CellUpdate {
                                          const Terms& terms,
                                          const Rates<Real, PhiRates>& rates) const {
     if constexpr (is_standard<S, Real> && std::same_as<PhiRates, Array<Real, d>>) {
-      // Only Srt itself is known to have one time: what derives from it may have two.
-      constexpr bool single_time = Terms::isotropic && std::same_as<RelaxingOf<S>, Srt>;
-      collide_folded<single_time>(f, m, produced, terms, rates);
+      collide_folded(f, m, produced, terms, rates);
     } else {
       const Cell<Real, d, PhiRates> cell{m, equilibrium(m.rho, terms), weights, rates};
       if constexpr (RelaxesItself<RelaxingOf<S>, Real, d>) {

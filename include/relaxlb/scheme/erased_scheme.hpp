@@ -11,9 +11,11 @@ class ErasedScheme {
  public:
   virtual ~ErasedScheme() = default;
 
-  double weight = 0;      // on the axis that diffuses most
-  bool standard = false;  // whether it is the paper's for some relaxation times
-  bool shifts = false;    // whether its populations may count from a reference density
+  double weight = 0;          // on the axis that diffuses most
+  bool standard = false;      // whether it is the paper's for some relaxation times
+  bool free_weights = false;  // whether the planner may shrink them
+  bool fits_axes = false;     // whether each axis may have its own weight and relaxation time
+  bool shifts = false;        // whether its populations may count from a reference density
 
   std::optional<Range> kept_bounds;  // as the collision gives them
   const char* keeper_name = nullptr;
@@ -27,7 +29,7 @@ class ErasedScheme {
   bool grows(const LatticeParameters<D>& parameters) const {
     if (!(parameters.psi_time >= 0.5)) return false;
     const Symbol<D> step = symbol(parameters);
-    return step.linear && step.grows(parameters.cells);
+    return step.linear && step.grows(parameters.cells, parameters.psi_by_axis ? 2 : 1);
   }
 };
 
@@ -45,6 +47,9 @@ class ErasedSchemeOf final : public ErasedScheme<S::dimension> {
   explicit ErasedSchemeOf(const S& scheme) : scheme_(scheme) {
     this->weight = weight_of(scheme);
     this->standard = is_standard<S, Real>;
+    if constexpr (std::same_as<decltype(S::equilibrium), StandardEquilibrium>)
+      this->free_weights = scheme.equilibrium.weight == 0;
+    this->fits_axes = is_srt<S, Real> && d > 1;
     this->shifts = may_shift<S, Real>;
     if constexpr (keeps_bounds<S, Real>) {
       this->kept_bounds = scheme.collision.kept_bounds();

@@ -29,18 +29,19 @@ KOKKOS_FORCEINLINE_FUNCTION Array<Real, D> gained_flux(Real rho, [[maybe_unused]
 }
 
 /// The moving populations after a collision with any rates and flux.
-template <bool SingleTime, LocalTerms Terms, class Real, int D>
+template <LocalTerms Terms, class Real, int D>
 KOKKOS_FORCEINLINE_FUNCTION void relax_moving(Populations<Real, D>& f, const Moments<Real, D>& m,
                                               Real produced, const Terms& terms,
                                               const Rates<Real, Array<Real, D>>& rates) {
-  const Real gain = Terms::has_source ? rates.psi * m.rho + produced : rates.psi * m.rho;
   const Shares<Real, D>& shares = terms.shares();
-  const Array<Real, D> phi_rates = SingleTime ? filled<D>(rates.psi) : rates.phi;
+  const Array<Real, D>& phi_rates = rates.phi;
+  const Array<Real, D> psi_rates = terms.psi_rates(rates);
   const Array<Real, D> flux_gain = gained_flux(m.rho, produced, terms, phi_rates);
   RELAXLB_UNROLL
   for (int a = 0; a < D; ++a) {
+    const Real gain = Terms::has_source ? psi_rates[a] * m.rho + produced : psi_rates[a] * m.rho;
     Real even = shares.even[a] * gain;
-    if constexpr (!SingleTime) even += (phi_rates[a] - rates.psi) / 2 * m.psi[a];
+    if constexpr (!Terms::single_time) even += (phi_rates[a] - psi_rates[a]) / 2 * m.psi[a];
     const Real odd = shares.odd[a] * flux_gain[a];
     f[DdQ<D>::plus(a)] = (1 - phi_rates[a]) * f[DdQ<D>::plus(a)] + (even + odd);
     f[DdQ<D>::minus(a)] = (1 - phi_rates[a]) * f[DdQ<D>::minus(a)] + (even - odd);
@@ -51,21 +52,22 @@ KOKKOS_FORCEINLINE_FUNCTION void relax_moving(Populations<Real, D>& f, const Mom
 template <class Terms>
 concept ConstantSlopes = Terms::has_velocity && Terms::constant_rates && !Terms::has_source;
 
-/// The same for a linear flux, with one rate or constant ones. Only one operation on each
+/// The same for a linear flux, with one rate an axis or constant ones. Only one operation on each
 /// population then has to wait for rho.
-template <bool SingleTime, LocalTerms Terms, class Real, int D>
+template <LocalTerms Terms, class Real, int D>
 KOKKOS_FORCEINLINE_FUNCTION void relax_carried(Populations<Real, D>& f, const Moments<Real, D>& m,
                                                [[maybe_unused]] Real produced, const Terms& terms,
                                                const Rates<Real, Array<Real, D>>& rates) {
   constexpr bool in_slopes = ConstantSlopes<Terms>;
-  Real gain = in_slopes ? m.rho : rates.psi * m.rho;
-  if constexpr (Terms::has_source) gain += produced;
+  const Array<Real, D> psi_rates = terms.psi_rates(rates);
   const Shares<Real, D>& shares = terms.shares();
   const Array<Real, D> velocity = terms.unit_flux();
   RELAXLB_UNROLL
   for (int a = 0; a < D; ++a) {
-    const Real rate = SingleTime ? rates.psi : rates.phi[a];
-    const Real even = (in_slopes ? rates.psi : 1) * shares.even[a];
+    const Real rate = rates.phi[a];
+    Real gain = in_slopes ? m.rho : psi_rates[a] * m.rho;
+    if constexpr (Terms::has_source) gain += produced;
+    const Real even = (in_slopes ? psi_rates[a] : 1) * shares.even[a];
     const Real odd = (in_slopes ? rate : 1) * shares.odd[a] * velocity[a];
     constexpr bool stored = Terms::constant_velocity && !in_slopes;
     const Real plus_gain = (stored ? shares.plus[a] : even + odd) * gain;
@@ -73,8 +75,8 @@ KOKKOS_FORCEINLINE_FUNCTION void relax_carried(Populations<Real, D>& f, const Mo
 
     Real plus = (1 - rate) * f[DdQ<D>::plus(a)];
     Real minus = (1 - rate) * f[DdQ<D>::minus(a)];
-    if constexpr (!SingleTime) {
-      const Real mixed = (rate - rates.psi) / 2 * m.psi[a];
+    if constexpr (!Terms::single_time) {
+      const Real mixed = (rate - psi_rates[a]) / 2 * m.psi[a];
       plus += mixed;
       minus += mixed;
     }
@@ -94,14 +96,14 @@ KOKKOS_FORCEINLINE_FUNCTION void relax_carried(Populations<Real, D>& f, const Mo
 /// Going through the moments takes 36 operations in 3D and this takes 24 to 31. Compilers cannot
 /// make the change, because it reorders the rounding. The rest population takes what the others
 /// leave: products with a weight of 1/3 round more often one way, and the mass would drift.
-template <bool SingleTime, LocalTerms Terms, class Real, int D>
+template <LocalTerms Terms, class Real, int D>
 KOKKOS_FORCEINLINE_FUNCTION void collide_folded(Populations<Real, D>& f, const Moments<Real, D>& m,
                                                 Real produced, const Terms& terms,
                                                 const Rates<Real, Array<Real, D>>& rates) {
-  if constexpr ((SingleTime && Terms::has_velocity) || ConstantSlopes<Terms>) {
-    relax_carried<SingleTime>(f, m, produced, terms, rates);
+  if constexpr ((Terms::single_time && Terms::has_velocity) || ConstantSlopes<Terms>) {
+    relax_carried(f, m, produced, terms, rates);
   } else {
-    relax_moving<SingleTime>(f, m, produced, terms, rates);
+    relax_moving(f, m, produced, terms, rates);
   }
   Array<Real, D> moving{};
   RELAXLB_UNROLL

@@ -37,10 +37,10 @@ concept LocalTerms = requires(const Terms terms) {
 };
 
 /// The terms of a linear equation that are the same everywhere.
-template <int D>
+template <int D, bool ByAxis = false>
 struct UniformTerms {
   static constexpr bool has_source = false;
-  static constexpr bool isotropic = false;
+  static constexpr bool single_time = ByAxis;
   static constexpr bool has_velocity = false;
 
   LatticeParameters<D> parameters;
@@ -50,8 +50,17 @@ struct UniformTerms {
   KOKKOS_INLINE_FUNCTION Shares<double, D> shares() const {
     return {parameters.weights, parameters.velocity};
   }
-  KOKKOS_INLINE_FUNCTION Rates<double, Matrix<D>> rates(double /*rho*/) const {
-    return {inverse(parameters.phi_times), 1 / parameters.psi_time};
+  KOKKOS_INLINE_FUNCTION auto rates(double /*rho*/) const {
+    if constexpr (ByAxis) {
+      Rates<double, Vec<D>> rates{{}, 1 / parameters.psi_time};
+      for (int a = 0; a < D; ++a) rates.phi[a] = 1 / parameters.phi_times[a][a];
+      return rates;
+    } else {
+      return Rates<double, Matrix<D>>{inverse(parameters.phi_times), 1 / parameters.psi_time};
+    }
+  }
+  KOKKOS_INLINE_FUNCTION Vec<D> psi_rates(const Rates<double, Vec<D>>& rates) const {
+    return rates.phi;
   }
 };
 

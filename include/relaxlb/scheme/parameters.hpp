@@ -16,6 +16,9 @@ struct LatticeParameters {
   Matrix<D> phi_times{};
   double psi_time = 1;
 
+  /// Whether each axis relaxes psi with its own tau_phi instead, as `Srt` does on fitted weights.
+  bool psi_by_axis = false;
+
   bool operator==(const LatticeParameters&) const = default;
 };
 

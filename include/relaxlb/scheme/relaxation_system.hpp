@@ -23,6 +23,8 @@ struct RelaxationSystem {
   double gamma = 2;
   /// Makes tau_phi a matrix, as a tensor diffusivity and `Tuned` do: tau_phi I plus this.
   Matrix<D> tau_phi_offsets{};
+  /// Gives each axis its own tau_psi, as `Srt` does on unequal cells.
+  Vec<D> tau_psi_offsets{};
 
   constexpr double chi1(int axis) const { return a1[axis] / epsilon_to(2 * (gamma - 1)); }
   constexpr double chi2(int axis) const { return a2[axis] / epsilon_to(2 * (gamma - 1)); }
@@ -46,7 +48,7 @@ struct RelaxationSystem {
     m[0][0] = 1 / tau_rho;
     for (int a = 0; a < D; ++a) {
       for (int b = 0; b < D; ++b) m[phi(a)][phi(b)] = phi_rates[a][b];
-      m[psi(a)][psi(a)] = 1 / tau_psi;
+      m[psi(a)][psi(a)] = 1 / (tau_psi + tau_psi_offsets[a]);
     }
     return m;
   }

@@ -39,6 +39,10 @@ inline constexpr bool is_standard = !RelaxesItself<RelaxingOf<S>, Real, S::dimen
                                     std::same_as<decltype(S::equilibrium), StandardEquilibrium> &&
                                     std::same_as<decltype(S::moment_map), StandardMomentMap>;
 
+/// Only Srt itself is known to have one time: what derives from it may have two.
+template <AnyScheme S, class Real>
+inline constexpr bool is_srt = is_standard<S, Real> && std::same_as<RelaxingOf<S>, Srt>;
+
 /// Says in one sentence what is wrong with each policy. Callers instantiate nothing more if any is.
 template <AnyScheme S, class Real, int D>
 constexpr bool check_scheme() {

@@ -91,7 +91,15 @@ Symbol<D> symbol_of(const S& scheme, const LatticeParameters<D>& parameters) {
   constexpr int q = DdQ<D>::size;
   const CellUpdate<S, double> update{scheme, parameters.weights};
   const UniformTerms<D> terms{parameters};
-  const auto collide = [&](Vec<q>& f) { update.collide(f, update.lagging(f), 0, terms); };
+  const auto collide = [&](Vec<q>& f) {
+    if constexpr (is_srt<S, double> && D > 1) {
+      if (parameters.psi_by_axis) {
+        update.collide(f, update.lagging(f), 0, UniformTerms<D, true>{parameters});
+        return;
+      }
+    }
+    update.collide(f, update.lagging(f), 0, terms);
+  };
 
   Symbol<D> symbol;
   symbol.equilibrium = update.maxwellian(1.0, terms);

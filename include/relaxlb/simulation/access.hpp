@@ -2,7 +2,7 @@
 
 #include <relaxlb/engine/transfer.hpp>
 #include <relaxlb/simulation.hpp>
-#include <relaxlb/simulation/record.hpp>
+#include <relaxlb/simulation/resumption.hpp>
 
 namespace relaxlb::detail {
 
@@ -24,23 +24,80 @@ class Access {
   Buffer<std::uint8_t, Space> solid() const { return life_.state().walls().solid; }
   /// The density in some of this block's cells, given by their numbers.
   std::vector<Sample> sample(const std::vector<Index>& cells) const {
-    return life_.state().sample(cells);
+    return life_.pilot().sample(cells);
   }
 
   const Plan<D>& plan() const { return life_.state().plan(); }
 
-  /// The plan for the terms as they are now, with `dt` or else the automatic step.
-  Plan<D> replanned(std::optional<double> dt) const {
-    const auto& state = life_.state();
-    return life_.problem().replanned(state.walls(), state.plan(), state.time(), dt);
+  Clock clock() const { return life_.pilot().clock(); }
+
+  /// The plan that a given `dt` would have now.
+  Plan<D> replanned(double dt) const {
+    return plan().on_lattice_of(life_.problem().planner(survey()).given(dt));
   }
 
-  void move_to(const Plan<D>& plan) const { life_.state().move_to(plan); }
+  /// Goes on under `plan`, whose step becomes the user's.
+  void move_to(const Plan<D>& plan) const { life_.pilot().change_step(plan); }
 
+  /// Of the terms now, over all that the density has been.
+  Survey<D> survey() const {
+    return life_.problem().survey(life_.state().walls(), Probe::of(plan().seen, plan().seen),
+                                  clock().now());
+  }
+
+  /// How much the terms and the walls' data differ from now at another time: the most that any
+  /// changes the density by in `duration`.
+  double change_until(double time, double duration) const {
+    const auto& problem = life_.problem();
+    const auto& walls = life_.state().walls();
+    const Outlook<D>& outlook = life_.pilot().outlook();
+    const Steps way{.origin = clock().now(), .dt = time - clock().now()};
+    Survey<D> found =
+        problem.discretisation->glance_through(problem.cells(walls, outlook.probe), way, false);
+    found.merge(walls.glance_through(way, outlook.diffusivity));
+    return team().combined(max(found.drift * duration, walls.ambient_change(way.origin, time)),
+                           Combine::max);
+  }
+
+  bool has_time() const {
+    return life_.problem().form().varies_in_time || life_.state().walls().vary;
+  }
+
+  /// Through each surface that has a condition.
+  std::vector<Inflow> inflows() const {
+    std::vector<Inflow> all;
+    const auto& surfaces = life_.problem().surfaces();
+    for (int surface = 0; surface < surfaces.surface_count(); ++surface) {
+      if (surfaces.covers(surface)) all.push_back(life_.state().inflow(surface));
+    }
+    return all;
+  }
+
+  void warn(const std::string& subject, const std::string& words) const {
+    life_.pilot().warnings.add(subject, words);
+    life_.pilot().warnings.deliver(life_.problem().options, team().rank());
+  }
+
+  /// A run that has failed has none, so it cannot replace the last good one.
   Record<D> record() const {
-    auto& state = life_.state();
-    Record<D> record = record_of(life_.problem(), state.walls(), state.plan(), state.step());
-    record.amounts = state.amounts();
+    const auto& problem = life_.problem();
+    auto& pilot = life_.pilot();
+    pilot.read({});
+    pilot.throw_if_failed();
+    Record<D> record = record_of(problem, pilot.state().walls(), plan());
+    record.clock = clock();
+    record.course = Course<D>{.automatic = !problem.options.dt,
+                              .lattice_step = pilot.state().step(),
+                              .time_origin = plan().time_origin,
+                              .weight = problem.scheme().weight,
+                              .plain_weights = plan().plain_weights,
+                              .psi_by_axis = plan().parameters.psi_by_axis,
+                              .shock_diffusivity = plan().shock_diffusivity,
+                              .source_floor = plan().source_floor,
+                              .fed = plan().fed,
+                              .diffusivity = diffusivity_marks(survey()),
+                              .outlook = pilot.outlook()};
+    record.amounts = pilot.state().amounts();
     return record;
   }
 
@@ -56,17 +113,24 @@ class Access {
               FunctionRef<void(Upload)> supply) const {
     const auto& problem = life_.problem();
     auto walls = problem.make_walls();
-    const Plan<D> plan = resumed_plan(problem, *walls, saved, file);
+    const Resumption<D> resumed(problem, *walls, saved, file);
     verify();
+    const Index step = saved.course ? saved.course->lattice_step : saved.clock.step;
     life_.resume([&] {
       auto state =
-          std::make_unique<State<Real, D, Space>>(problem, std::move(walls), plan, saved.step,
+          std::make_unique<State<Real, D, Space>>(problem, std::move(walls), resumed.plan, step,
                                                   team().rank() == 0 ? saved.amounts : Amounts{});
       supply([&](Index first, const Cells& cells) {
-        upload_cells(domain().space, state->engine().store, saved.step, first, cells);
+        upload_cells(domain().space, state->engine().store, step, first, cells);
       });
-      return state;
+      return std::make_unique<Pilot<Real, D, Space>>(problem, std::move(state), saved.clock,
+                                                     resumed.outlook);
     });
+    if (resumed.successor && problem.options.dt) move_to(*resumed.successor);
+    if (resumed.successor && !problem.options.dt)
+      life_.state().move_to(*resumed.successor, clock().now());
+    if (!resumed.warning.empty()) life_.pilot().warnings.add("checkpoint", resumed.warning);
+    life_.pilot().resume();
   }
 
  private:

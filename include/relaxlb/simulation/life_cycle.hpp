@@ -1,5 +1,6 @@
 #pragma once
 
+#include <relaxlb/simulation/pilot.hpp>
 #include <relaxlb/simulation/start.hpp>
 #include <variant>
 
@@ -13,7 +14,7 @@ template <class Real, int D, class Space>
 class LifeCycle {
  public:
   using Field = RankedView<Real, D, Space>;
-  using RunState = State<Real, D, Space>;
+  using Run = Pilot<Real, D, Space>;
 
   explicit LifeCycle(Problem<Real, D, Space> problem) : problem_(std::move(problem)) {}
   LifeCycle(const LifeCycle&) = delete;
@@ -22,16 +23,20 @@ class LifeCycle {
 
   const Problem<Real, D, Space>& problem() const { return problem_; }
   /// Starts a run that is waiting.
-  RunState& state();
-  /// Null unless it is running.
-  const RunState* state_if_running() const;
-  Index steps_taken() const;
+  Run& pilot();
+  State<Real, D, Space>& state() { return pilot().state(); }
+
+  /// It stands at 0 until the run does more.
+  Clock clock() const;
+  /// The caller relies on it from then on.
   double dt();
+  /// Where `advance_to(time)` would end. A provisional step is fitted to the way.
+  Goal goal_at(double time);
 
   /// `fill` writes the start into a field.
   void initialize(FunctionRef<void(Strided<Real, D>)> fill, Start kind);
   /// Takes the place of `initialize`. Any state there is goes before `make` is called.
-  void resume(FunctionRef<std::unique_ptr<RunState>()> make);
+  void resume(FunctionRef<std::unique_ptr<Run>()> make);
 
   void set_boundary(WallCondition<D, Space> condition);
   void add_obstacle(Shape<D, Space> shape, WallCondition<D, Space> condition);
@@ -49,11 +54,12 @@ class LifeCycle {
   };
 
   struct Running {
-    std::unique_ptr<RunState> state;
+    std::unique_ptr<Run> pilot;
     Start kind;
   };
 
-  void start(Waiting waiting);
+  void start(Waiting waiting, double idle_dt = 1);
+  bool has_stepped() const { return clock().step > 0 || clock().substep > 0; }
   void reopen(const char* change);
   Field spare_field();
 
@@ -66,30 +72,38 @@ template <class Real, int D, class Space>
 LifeCycle<Real, D, Space>::~LifeCycle() = default;
 
 template <class Real, int D, class Space>
-auto LifeCycle<Real, D, Space>::state() -> RunState& {
+auto LifeCycle<Real, D, Space>::pilot() -> Run& {
   if (const auto* waiting = std::get_if<Waiting>(&phase_)) start(*waiting);
   require(std::holds_alternative<Running>(phase_),
           "the simulation has no density yet; call initialize or load_checkpoint first");
-  return *std::get<Running>(phase_).state;
+  return *std::get<Running>(phase_).pilot;
 }
 
 template <class Real, int D, class Space>
-auto LifeCycle<Real, D, Space>::state_if_running() const -> const RunState* {
+Clock LifeCycle<Real, D, Space>::clock() const {
   const auto* running = std::get_if<Running>(&phase_);
-  return running != nullptr ? running->state.get() : nullptr;
-}
-
-template <class Real, int D, class Space>
-Index LifeCycle<Real, D, Space>::steps_taken() const {
-  return state_if_running() != nullptr ? state_if_running()->step() : 0;
+  return running != nullptr ? running->pilot->clock() : Clock{};
 }
 
 template <class Real, int D, class Space>
 double LifeCycle<Real, D, Space>::dt() {
   const Options& options = problem_.options;
-  if (state_if_running() == nullptr && options.dt)
+  if (!std::holds_alternative<Running>(phase_) && options.dt)
     return landing_step(*options.dt, options.land_on);
-  return state().plan().dt;
+  pilot().clock().provisional = false;
+  return clock().dt;
+}
+
+template <class Real, int D, class Space>
+Goal LifeCycle<Real, D, Space>::goal_at(double time) {
+  if (problem_.options.dt && !std::holds_alternative<Running>(phase_))
+    return Clock{.dt = dt()}.goal_at(time, false);
+  const double way = time - pilot().clock().shown;
+  if (clock().provisional && is_finite(way) && way > 0) {
+    if (!has_stepped()) start({density(), std::get<Running>(phase_).kind}, way / idle_steps);
+    pilot().clock().lengthen_to(way / idle_steps / 2.1);
+  }
+  return clock().goal_at(time, !problem_.options.dt);
 }
 
 template <class Real, int D, class Space>
@@ -108,21 +122,22 @@ void LifeCycle<Real, D, Space>::initialize(FunctionRef<void(Strided<Real, D>)> f
 
 /// A refused plan leaves the phase as it was, and refused bounds leave it waiting.
 template <class Real, int D, class Space>
-void LifeCycle<Real, D, Space>::start(Waiting waiting) {
+void LifeCycle<Real, D, Space>::start(Waiting waiting, double idle_dt) {
   auto walls = problem_.make_walls();
   const Range data = data_range(problem_.domain, *walls, read_only(strided(waiting.density)));
-  const Plan<D> plan = problem_.plan(*walls, data, problem_.options.dt);
+  const auto [plan, clock] = problem_.plan(*walls, data, idle_dt);
 
   // This frees an earlier run's populations before the new ones are allocated.
   const auto [density, kind] = phase_.template emplace<Waiting>(std::move(waiting));
-  auto state = std::make_unique<RunState>(problem_, std::move(walls), plan);
-  test_bounds(problem_, *state);
-  state->start(density, kind);
-  phase_ = Running{std::move(state), kind};
+  auto run = std::make_unique<Run>(
+      problem_, std::make_unique<State<Real, D, Space>>(problem_, std::move(walls), plan), clock);
+  test_bounds(problem_, run->state(), run->warnings);
+  run->start(density, kind);
+  phase_ = Running{std::move(run), kind};
 }
 
 template <class Real, int D, class Space>
-void LifeCycle<Real, D, Space>::resume(FunctionRef<std::unique_ptr<RunState>()> make) {
+void LifeCycle<Real, D, Space>::resume(FunctionRef<std::unique_ptr<Run>()> make) {
   if (std::holds_alternative<Running>(phase_)) phase_ = Stated{};
   phase_ = Running{make(), Start::equilibrium};
 }
@@ -130,22 +145,21 @@ void LifeCycle<Real, D, Space>::resume(FunctionRef<std::unique_ptr<RunState>()> 
 /// Before the first step, the set-up may still change; the start is then planned again.
 template <class Real, int D, class Space>
 void LifeCycle<Real, D, Space>::reopen(const char* change) {
-  require(steps_taken() == 0, "{} after {} steps; do that before the first step", change,
-          steps_taken());
+  require(!has_stepped(), "{} after {} steps; do that before the first step", change, clock().step);
   if (const auto* running = std::get_if<Running>(&phase_))
     phase_ = Waiting{density(), running->kind};
 }
 
 template <class Real, int D, class Space>
 void LifeCycle<Real, D, Space>::set_boundary(WallCondition<D, Space> condition) {
-  if (steps_taken() == 0 || !problem_.surfaces().covers(condition.surface)) {
+  if (!has_stepped() || !problem_.surfaces().covers(condition.surface)) {
     reopen("a periodic axis cannot get a boundary");
     problem_.add(std::move(condition));
     return;
   }
   Surfaces<D, Space> surfaces = problem_.surfaces();
   surfaces.add(std::move(condition));
-  state().replace_walls(state().walls().with(surfaces, state().time()));
+  pilot().replace_walls(state().walls().with(surfaces, clock().now()));
   problem_.take_conditions_of(state().walls());
 }
 
@@ -158,7 +172,7 @@ void LifeCycle<Real, D, Space>::add_obstacle(Shape<D, Space> shape,
 
 template <class Real, int D, class Space>
 auto LifeCycle<Real, D, Space>::density() -> Field {
-  RunState& running = state();
+  Run& running = pilot();
   const Field field = spare_field();
   running.read(strided(field));
   return field;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <relaxlb/discretisation/discretisation.hpp>
+#include <relaxlb/planning/clock.hpp>
 #include <relaxlb/planning/planner.hpp>
 #include <relaxlb/walls/link_walls.hpp>
 
@@ -53,13 +54,30 @@ class Problem {
     return blank_walls_->with(surfaces_, 0);
   }
 
-  /// Of all ranks' fluid cells. If `strict`, a fault on any rank throws on all.
-  Survey<D> survey(const Walls<Real, D, Space>& walls, Range range, double time,
-                   bool strict = true) const {
-    Survey<D> survey = discretisation->survey(domain, walls.solid.data(), range, time);
-    if (strict) team().together([&] { survey.refuse_fault(); });
+  auto cells(const Walls<Real, D, Space>& walls, const Probe& probe) const {
+    return typename Discretisation<Real, D, Space>::Cells{domain, walls.solid.data(), probe};
+  }
+
+  /// Of all ranks' fluid cells. A fault on any rank throws on all. Unless it is `strict`, a term
+  /// need not be defined at all the densities.
+  Survey<D> survey(const Walls<Real, D, Space>& walls, const Probe& probe, double time,
+                   bool strict = false) const {
+    Survey<D> survey = discretisation->survey(cells(walls, probe), time, strict);
+    team().together([&] { survey.refuse_fault(); });
     survey.combine(team());
     return survey;
+  }
+
+  /// Over all ranks. Walls with a gradient feed as they do at the diffusivity `mu`.
+  Push push(const Walls<Real, D, Space>& walls, Range levels, double time, double mu) const {
+    if (!may_leave_range()) return {};
+    const auto feeds = upload("wall_feeds", domain.space, walls.feeds(time, mu));
+    Push push =
+        discretisation->push(domain.space, {levels, time, domain.numbering, surfaces_.walled_axes(),
+                                            walls.solid.data(), feeds.data(), feeds.size()});
+    team().combine(push.total.values, Combine::max);
+    team().combine(push.source.values, Combine::max);
+    return push;
   }
 
   Planner<D> planner(const Survey<D>& survey) const {
@@ -69,25 +87,26 @@ class Problem {
     return {scheme(), form(), grid(), inert, options, survey};
   }
 
-  /// For a run that starts with densities and wall values in `data`. Without `dt`, it chooses one.
-  Plan<D> plan(const Walls<Real, D, Space>& walls, Range data, std::optional<double> dt) const {
-    Plan<D> plan = planner(survey(walls, data, 0)).plan(dt);
-    plan.start_range = data;
-    if (scheme().shifts) plan.reference = choose_reference(data, walls.ambient, form().has_source);
+  /// For a run that starts with densities and wall values in `data`. If nothing moves and no time
+  /// is given, the step is `idle_dt`, and provisional.
+  std::pair<Plan<D>, Clock> plan(const Walls<Real, D, Space>& walls, Range data,
+                                 double idle_dt) const {
+    const Planner<D> chooser = planner(survey(walls, Probe::of(data, data), 0, true));
+    Clock clock{.dt = options.dt ? *options.dt : chooser.automatic_step()};
+    if (!is_finite(clock.dt)) {
+      double latest = 0;
+      for (const double time : options.land_on) latest = max(latest, time);
+      clock.provisional = latest == 0;
+      clock.dt = clock.provisional ? idle_dt : latest / idle_steps;
+    }
+    clock.dt = landing_step(clock.dt, options.land_on);
+    Plan<D> plan = options.dt ? chooser.given(clock.dt) : chooser.automatic(clock.dt);
+    plan.seen = data;
+    if (scheme().shifts) plan.reference = first_reference(data, walls.ambient);
     if (const std::optional<Range>& given = scheme().kept_bounds) {
       plan.bounds.emplace(*given, data, epsilon<Real>, scheme().keeper_name);
     }
-    return plan;
-  }
-
-  /// For a run that has reached `time` under `earlier`, whose range, reference and bounds it keeps.
-  Plan<D> replanned(const Walls<Real, D, Space>& walls, const Plan<D>& earlier, double time,
-                    std::optional<double> dt) const {
-    Plan<D> plan = planner(survey(walls, earlier.data(), time)).plan(dt);
-    plan.start_range = earlier.start_range;
-    plan.reference = earlier.reference;
-    plan.bounds = earlier.bounds;
-    return plan;
+    return {plan, clock};
   }
 
   /// Whether anything but the scheme can take rho out of the data's range.

@@ -18,25 +18,20 @@ Range data_range(const Domain<D, Space>& domain, const Walls<Real, D, Space>& wa
 
 /// Moves a state that has not started yet to bounds that its true solution keeps.
 template <class Real, int D, class Space>
-void test_bounds(const Problem<Real, D, Space>& problem, State<Real, D, Space>& state) {
+void test_bounds(const Problem<Real, D, Space>& problem, State<Real, D, Space>& state,
+                 Warnings& warnings) {
   Plan<D> plan = state.plan();
   if (!plan.bounds || !problem.may_leave_range()) return;
   const bool has_source = problem.form().has_source;
   const auto excess = [&](double constant, int side) {
-    if (has_source) {
-      const Range source = problem.survey(state.walls(), {constant, constant}, 0).source;
-      if (outward_of(side) * side_of(source, side) > 0) return infinity;
-    }
-    state.move_to(plan);
+    if (has_source && problem.push(state.walls(), {constant, constant}, 0, 0).source[side] > 0)
+      return infinity;
+    state.move_to(plan, 0);
     return outward_of(side) * (side_of(state.trial_step(constant), side) - constant);
   };
-  double crossing_steps = infinity;
-  for (int a = 0; a < D; ++a) {
-    const auto cells = static_cast<double>(problem.grid().cells[a]);
-    crossing_steps = min(crossing_steps, cells / std::abs(plan.parameters.velocity[a]));
-  }
-  plan.bounds->test(excess, state.walls().feed || has_source, crossing_steps, state.warnings);
-  state.move_to(plan);
+  plan.bounds->test(excess, state.walls().feed || has_source,
+                    problem.planner(plan.survey).passage_steps(plan.dt), warnings);
+  state.move_to(plan, 0);
 }
 
 }  // namespace relaxlb::detail

@@ -8,7 +8,7 @@
 
 namespace relaxlb {
 
-/// How a simulation is set up. Print it with fmt or <<. Vectors have one entry an axis, and
+/// How a simulation runs now. Print it with fmt or <<. Vectors have one entry an axis, and
 /// quantities that vary are given at their largest.
 struct Summary {
   std::vector<Index> cells;
@@ -32,6 +32,9 @@ struct Summary {
   Index message_bytes_per_step = 0;
 
   std::vector<std::string> warnings;
+
+  Index substeps =
+      1;  ///< that the lattice now takes in each step; times and Courant numbers are theirs
 };
 
 inline std::string to_string(const Summary& summary) {
@@ -49,7 +52,8 @@ inline std::string to_string(const Summary& summary) {
                        tuple_text(summary.weights)));
   line("cells", tuple_text(summary.cells));
   line("dx", tuple_text(summary.spacing));
-  line("dt", text("{:.6g}", summary.dt));
+  line("dt", text("{:.6g}", summary.dt) +
+                 (summary.substeps > 1 ? text(", in {} substeps", summary.substeps) : ""));
   line("relaxation times",
        text("tau_phi {}, tau_psi {:.6g}", tuple_text(summary.tau_phi), summary.tau_psi));
   line("Courant number", tuple_text(summary.courant));

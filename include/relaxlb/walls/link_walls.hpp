@@ -80,6 +80,41 @@ class LinkWalls final : public Walls<Real, D, Space> {
     return range;
   }
 
+  Survey<D> glance_through(const Steps& steps, double mu) const override {
+    Survey<D> found;
+    for (const auto& data : data_) {
+      for (Index n = 0; n < steps.count && data.condition.varies; ++n) {
+        glance_at(data, steps.time(n), steps.time(n + 1), mu, found);
+      }
+    }
+    return found;
+  }
+
+  std::vector<WallFeed> feeds(double time, double mu) const override {
+    std::vector<WallFeed> feeds(outline_->crossings.size());
+    for (const auto& data : data_) {
+      const std::vector<double> values = data.values_at(domain_.space, time);
+      for (std::size_t i = 0; i < values.size(); ++i) {
+        feeds[data.links[i]] = {outline_->crossings[data.links[i]].cell,
+                                data.has_ambient() ? 0 : values[i] * feed_gain(data, i, mu),
+                                !data.condition.law.gives_flux};
+      }
+    }
+    return feeds;
+  }
+
+  double ambient_change(double from, double to) const override {
+    double change = 0;
+    for (const auto& data : data_) {
+      if (!data.condition.varies || !data.has_ambient()) continue;
+      const std::vector<double> early = data.values_at(domain_.space, from);
+      const std::vector<double> late = data.values_at(domain_.space, to);
+      for (std::size_t i = 0; i < late.size(); ++i)
+        change = max(std::abs((late[i] - early[i]) / data.condition.law.a), change);
+    }
+    return change;
+  }
+
   void collect(std::vector<double>& sums) override { add_by_surface({links_.data()}, sums); }
 
   void add_last_step(const Store<Real, D>& store, Index step,
@@ -166,6 +201,37 @@ class LinkWalls final : public Walls<Real, D, Space> {
       }
     });
     return domain_.team->combined(range);
+  }
+
+  /// Takes the datum of a wall with no ambient value to a source in its link's cell.
+  double feed_gain(const WallData<D, Space>& data, std::size_t i, double mu) const {
+    const Crossing& crossing = outline_->crossings[data.links[i]];
+    const WallLaw& law = data.condition.law;
+    return (law.gives_flux ? 1 : mu / law.b) * crossing.area / domain_.frame.spacing[crossing.axis];
+  }
+
+  void glance_at(const WallData<D, Space>& data, double from, double to, double mu,
+                 Survey<D>& found) const {
+    const auto at = [&](double share) {
+      return data.values_at(domain_.space, from + share * (to - from));
+    };
+    if (data.has_ambient()) {
+      for (const double value : at(0.5)) {
+        if (is_finite(value)) found.ambient.include(value / data.condition.law.a);
+      }
+      return;
+    }
+    const std::vector<double> early = at(0);
+    const std::vector<double> between = at(golden_share);
+    const std::vector<double> late = at(1);
+    for (std::size_t i = 0; i < late.size(); ++i) {
+      const double gain = feed_gain(data, i, mu);
+      found.include_change(gain * early[i], gain * between[i], gain * late[i]);
+      for (const double value : {early[i], between[i], late[i]}) {
+        const int side = gain * value > 0 ? 1 : 0;
+        if (is_finite(value)) found.feed[side] = max(found.feed[side], std::abs(gain * value));
+      }
+    }
   }
 
   void scatter(const WallData<D, Space>& data, const Plan<D>& plan, Index level) const {

@@ -46,6 +46,13 @@ class WallData {
     condition.datum(space, points_, time, values_.data());
   }
 
+  /// On the host, and apart from the values that the links take.
+  std::vector<double> values_at(const Space& space, double time) const {
+    const Buffer<double, Space> values("wall_values", points_.size());
+    condition.datum(space, points_, time, values.data());
+    return download(space, values);
+  }
+
   /// Refuses values that are not finite, and gives the range that they draw rho towards.
   Range check(const Space& space, double time) {
     Range ambient;

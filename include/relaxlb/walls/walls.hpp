@@ -2,6 +2,8 @@
 
 #include <relaxlb/engine/store.hpp>
 #include <relaxlb/planning/plan.hpp>
+#include <relaxlb/planning/push.hpp>
+#include <relaxlb/planning/survey_cells.hpp>
 #include <relaxlb/walls/surfaces.hpp>
 
 namespace relaxlb::detail {
@@ -35,6 +37,16 @@ class Walls {
   /// Evaluates the data that vary midway through `step`, which is fused at `level`. If the plan has
   /// bounds, this checks the data and returns their range.
   virtual Range refresh(const Plan<D>& /*plan*/, Index /*step*/, Index /*level*/) { return {}; }
+
+  /// This block's data that vary, through some steps. A gradient feeds as it does at the
+  /// diffusivity `mu`.
+  virtual Survey<D> glance_through(const Steps& /*steps*/, double /*mu*/) const { return {}; }
+
+  /// Its links that are not closed, sorted by cell.
+  virtual std::vector<WallFeed> feeds(double /*time*/, double /*mu*/) const { return {}; }
+
+  /// The most that a value which they draw rho towards differs between two times.
+  virtual double ambient_change(double /*from*/, double /*to*/) const { return 0; }
 
   /// Moves what this block's links have let in, as a density, into each surface's sum.
   virtual void collect(std::vector<double>& /*sums*/) {}

@@ -1,0 +1,69 @@
+#pragma once
+
+// What a run says of its plan. No remedy is one that the user has already taken.
+
+#include <relaxlb/planning/planner.hpp>
+
+namespace relaxlb::detail {
+
+template <int D>
+double cell_peclet(const Survey<D>& survey, const EquationForm& form, double dx, int axis) {
+  const double largest = survey.diffusivity[axis][axis];
+  const double mu = form.constant_diffusivity ? largest : min(survey.least_diffusivity, largest);
+  return survey.speed[axis] > 0 ? survey.speed[axis] * dx / mu : 0;
+}
+
+/// For a density that the equation cannot have given.
+inline std::string remedies(const Options& options, bool bounded) {
+  return text("use a finer grid{}{}", options.dt ? ", a smaller dt" : "",
+              bounded ? "" : " or the Bounded collision");
+}
+
+/// Of the ways in which a plan is not what the user may expect.
+template <int D>
+void warn_of_plan(const Plan<D>& plan, const EquationForm& form, const ErasedScheme<D>& scheme,
+                  Warnings& warnings) {
+  double least = form.constant_diffusivity ? infinity : plan.survey.least_diffusivity;
+  for (int a = 0; a < D; ++a) least = min(least, plan.survey.diffusivity[a][a]);
+  if (plan.shock_diffusivity > least) {
+    warnings.add("shocks", text("shocks would be thinner than a cell, so the diffusivity is raised "
+                                "to {:.3g}, which is first order",
+                                plan.shock_diffusivity));
+  }
+  if (scheme.tuner_name != nullptr && !form.constant()) {
+    const bool is_srt =
+        scheme.standard && plan.parameters.psi_time == longest_time(plan.parameters.phi_times);
+    warnings.add("tuning",
+                 text("{} needs a LinearFlux and a constant diffusivity, so it runs {} here",
+                      scheme.tuner_name, is_srt ? "as Srt" : "untuned"));
+  }
+}
+
+/// For a given step, which is well past one of the automatic step's limits. `jitter` is the rate at
+/// which the data's changes in time add up to an error that counts.
+template <int D>
+void warn_of_inaccuracy(const Planner<D>& planner, const Plan<D>& plan, double jitter, double time,
+                        Warnings& warnings) {
+  const Demands<D>& demands = planner.demands();
+  const double dt = plan.dt;
+  const double tau = longest_time(planner.plan_like(plan).parameters.phi_times);
+  const bool tuned = plan.parameters.weights != plan.plain_weights;
+  const double cancelled = tuned ? 0 : sum(demands.cancelled(plan.plain_weights)) * dt * dt;
+  std::string reason;
+  if (tau > 4) {
+    reason = text("the relaxation time is {:.3g}, above 4, so diffusion lags", tau);
+  } else if (cancelled > 5) {
+    reason = text("the flow cancels {:.3g} times as much diffusion as is harmless", cancelled);
+  } else if (demands.reaction * dt > 0.5) {
+    reason = text("|ds/drho| dt is {:.3g}, above 0.5", demands.reaction * dt);
+  } else if (is_finite(jitter) && jitter * dt > 1) {
+    reason = "the source, the flux or a wall's flux changes much within one step";
+  } else {
+    return;
+  }
+  warnings.add("accuracy",
+               text("dt = {:g} is inaccurate at t = {:g}: {}; give a smaller dt, or leave it out",
+                    dt, time, reason));
+}
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,89 @@
+#pragma once
+
+#include <relaxlb/planning/survey.hpp>
+
+namespace relaxlb::detail {
+
+/// How far each extreme of a glance may go before the plan needs a review.
+template <int D>
+struct Allowance {
+  Vec<D> speed{};
+  Vec<D> spread{};
+  Vec<D> diffusivity{};
+  double reaction = 0;
+  double jitter = 0;
+  Vec<2> drive{};  // of the source and the walls' fluxes together, at each end of the range
+  Range ambient{};
+
+  static double drive_of(const Survey<D>& survey, int side) {
+    return survey.source[side] + survey.feed[side];
+  }
+
+  /// Just what this glance found.
+  static Allowance of(const Survey<D>& glance) {
+    Allowance found{glance.speed,  glance.spread, {}, glance.reaction, glance.jitter,
+                    glance.source, glance.ambient};
+    for (int a = 0; a < D; ++a) found.diffusivity[a] = glance.diffusivity[a][a];
+    for (const int side : {0, 1}) found.drive[side] = drive_of(glance, side);
+    return found;
+  }
+
+  bool covers(const Survey<D>& glance, double slack = 1) const {
+    const auto over = [&](double value, double most) {
+      return value > slack * most && is_finite(value);
+    };
+    bool broken = glance.fault.term != Survey<D>::Term::none || over(glance.reaction, reaction) ||
+                  over(glance.jitter, jitter);
+    for (int a = 0; a < D; ++a) {
+      broken = broken || over(glance.speed[a], speed[a]) || over(glance.spread[a], spread[a]) ||
+               over(glance.diffusivity[a][a], diffusivity[a]);
+    }
+    for (const int side : {0, 1}) {
+      broken = broken || over(drive_of(glance, side), drive[side]) ||
+               excess_over(glance.ambient, ambient, side) > 0;
+    }
+    return !broken;
+  }
+};
+
+/// What the last review expects of the steps to come. With the plan it decides every later change
+/// of step, so a checkpoint holds it, as the row of doubles that it is.
+template <int D>
+struct Outlook {
+  Allowance<D> allowance{};
+  Probe probe{};
+
+  Range base{};      // the density's range then
+  Range envelope{};  // that the plan holds for
+  Vec<2> rates{};    // at which each end can move from the one to the other
+  Vec<2> spare{};    // the part of those that is kept for drives that have been seen to grow
+  Range signs{-infinity, infinity};  // an end is 0 where the solution cannot change its sign
+  Range ambient{};                   // all that walls which vary have drawn rho towards
+  double peak_crossings = 0;
+  double diffusivity = 0;
+  double reaction = 0;
+
+  // In lattice steps.
+  double horizon = 16;  // that the envelope was made for
+  double lifetime = 0;  // that it had then
+  double next_look = 0;
+  double next_review = 0;
+
+  /// How many steps of `dt` a density in `now` needs to leave the envelope. It is negative if that
+  /// has happened, by more than `tolerance`.
+  double steps_within(Range now, double dt, double tolerance) const {
+    double steps = infinity;
+    now.include(base);
+    for (const int side : {0, 1}) {
+      if (side_of(envelope, side) == side_of(signs, side)) continue;
+      const double room = -excess_over(now, envelope, side);
+      if (room < -tolerance) return -1;
+      // The hundredth keeps a whole number from being rounded either way.
+      if (rates[side] > 0)
+        steps = min(steps, std::floor(max(room, 0.0) / (rates[side] * dt) + 0.01));
+    }
+    return steps;
+  }
+};
+
+}  // namespace relaxlb::detail

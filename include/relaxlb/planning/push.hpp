@@ -1,0 +1,137 @@
+#pragma once
+
+// A solution cannot pass a constant unless a field that is that constant moves outwards somewhere.
+// So the rate at which it does bounds how fast the density's range can grow.
+
+#include <relaxlb/core/cells.hpp>
+#include <relaxlb/planning/survey.hpp>
+#include <relaxlb/problem/user_terms.hpp>
+
+namespace relaxlb::detail {
+
+/// That rate at each end of a range. It is 0 where nothing moves outwards.
+struct Push {
+  Vec<2> total{};
+  Vec<2> source{};  // its part alone
+
+  void merge(const Push& other) {
+    for (const int side : {0, 1}) {
+      total[side] = max(total[side], other.total[side]);
+      source[side] = max(source[side], other.source[side]);
+    }
+  }
+};
+
+/// A link to a wall that is not closed.
+struct WallFeed {
+  Index cell;
+  double rate;  // as a source in the cell
+  bool open;    // whether the flow passes
+};
+
+/// What a push is asked for, on one block. An end of `levels` that is not finite is left out.
+template <int D>
+struct PushRequest {
+  Range levels;
+  double time;
+  Numbering<D> numbering;
+  Array<bool, D> walled;
+  const std::uint8_t* solid;
+  const WallFeed* feeds;  // sorted by cell
+  Index feed_count;
+};
+
+template <AnyUserTerms Terms>
+struct PushCell {
+  static constexpr int d = Terms::d;
+
+  Terms terms;
+  PushRequest<d> request;
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Indices<d>& cell, Index number, Push& push) const {
+    if (request.solid != nullptr && request.solid[number] != 0) return;
+    const Place<d> place{cell, terms.frame.centre(cell), request.time};
+    for (int side = 0; side < 2; ++side) {
+      const double level = side_of(request.levels, side);
+      if (!is_finite(level)) continue;
+      double source = 0;
+      if constexpr (Terms::has_source) source = terms.source(level, place.x, place.t);
+      const double rate = source + carried_in(level, place, number);
+      if (!is_finite(rate)) continue;
+      push.source[side] = max(push.source[side], outward_of(side) * source);
+      push.total[side] = max(push.total[side], outward_of(side) * rate);
+    }
+  }
+
+ private:
+  enum class Beyond : std::uint8_t { fluid, wall, unknown };
+
+  /// Moves `cell` across one link.
+  KOKKOS_INLINE_FUNCTION Beyond cross(Indices<d>& cell, int axis, int way) const {
+    const Index first = terms.frame.block.first[axis];
+    const Index count = terms.frame.grid.cells[axis];
+    cell[axis] += way;
+    if (first + cell[axis] < 0 || first + cell[axis] == count) {
+      if (request.walled[axis]) return Beyond::wall;
+      cell[axis] -= way * count;
+    }
+    if (cell[axis] < 0 || cell[axis] >= request.numbering.cells[axis]) {
+      // Arrays and masks have no halo.
+      const bool known = !ReadsArrays<typename Terms::Flux> && request.solid == nullptr;
+      return known ? Beyond::fluid : Beyond::unknown;
+    }
+    const bool solid =
+        request.solid != nullptr && request.solid[request.numbering.number(cell)] != 0;
+    return solid ? Beyond::wall : Beyond::fluid;
+  }
+
+  /// Minus the divergence of F(level), by the central differences that the lattice takes, and what
+  /// the walls feed.
+  KOKKOS_INLINE_FUNCTION double carried_in(double level, const Place<d>& place,
+                                           Index number) const {
+    constexpr bool varies = Terms::Flux::varies_in_space;
+    if (!varies && request.solid == nullptr && request.walled == Array<bool, d>{}) return 0;
+    const Vec<d> own = cast<double>(terms.flux(level, place));
+    double net = 0;
+    double gross = 0;
+    bool at_wall = false;
+    bool known = true;
+    for (int face = 0; face < 2 * d; ++face) {
+      const int a = face / 2;
+      const int way = 2 * (face % 2) - 1;
+      Indices<d> next = place.cell;
+      const Beyond beyond = cross(next, a, way);
+      at_wall = at_wall || beyond == Beyond::wall;
+      known = known && beyond != Beyond::unknown;
+      if (beyond != Beyond::fluid) continue;
+      const double other =
+          varies ? terms.flux(level, {next, terms.frame.centre(next), place.t})[a] : own[a];
+      const double rate = (own[a] + other) / (2 * terms.frame.spacing[a]);
+      net -= way * rate;
+      gross += std::fabs(rate);
+    }
+    double fed = 0;
+    for (Index n = at_wall ? first_feed(number) : request.feed_count;
+         n < request.feed_count && request.feeds[n].cell == number; ++n) {
+      fed += request.feeds[n].rate;
+      known = known && !request.feeds[n].open;  // an open wall passes what arrives
+    }
+    if (!known) return fed;
+    return std::fabs(net + fed) > 64 * epsilon<double> * gross ? net + fed : 0;
+  }
+
+  KOKKOS_INLINE_FUNCTION Index first_feed(Index number) const {
+    Index begin = 0;
+    for (Index end = request.feed_count; begin < end;) {
+      const Index middle = (begin + end) / 2;
+      if (request.feeds[middle].cell < number) {
+        begin = middle + 1;
+      } else {
+        end = middle;
+      }
+    }
+    return begin;
+  }
+};
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,64 @@
+#pragma once
+
+#include <relaxlb/planning/push.hpp>
+
+namespace relaxlb::detail {
+
+/// The range that the true solution can have reached. What lies beyond is the scheme's doing.
+/// It only reports, so no result depends on when it is asked.
+class Reach {
+ public:
+  /// At the ends of a range, now.
+  using PushAt = FunctionRef<Vec<2>(Range levels)>;
+
+  Reach(Range data, double time) : range_(data), agreed_(filled<2>(time)) {}
+
+  Range range() const { return range_; }
+  void admit(Range data) { range_.include(data); }
+
+  /// How far `now` is beyond each end, as a share of its width. It first widens to as much of `now`
+  /// as a source, a wall or a converging flow can account for. Asking for those takes a pass, so it
+  /// does so only when the last answer no longer does.
+  Vec<2> excess(Range now, double time, PushAt push_at) {
+    for (const int side : {0, 1}) {
+      widen(now, time, side, 2);
+      if (share_beyond(now, side) > max(2 * noted_[side], noticeable)) {
+        // A push that has faded since may have been far larger. The first may only reach 0.
+        for (int pass = 0; pass < 2 && share_beyond(now, side) > noticeable; ++pass) {
+          rates_[side] = push_at(range_)[side];
+          widen(now, time, side, 10);
+        }
+        noted_[side] = share_beyond(now, side);
+      }
+      if (share_beyond(now, side) <= 0) agreed_[side] = time;
+    }
+    return {share_beyond(now, 0), share_beyond(now, 1)};
+  }
+
+  static constexpr double noticeable = 0.01;
+
+ private:
+  double share_beyond(Range now, int side) const {
+    const double beyond = excess_over(now, range_, side);
+    return beyond > 0 ? beyond / scale_of(range_) : 0;
+  }
+
+  /// It stops at 0, where many terms vanish.
+  void widen(Range now, double time, int side, double margin) {
+    double& end = side_of(range_, side);
+    const double way =
+        min(excess_over(now, range_, side), margin * rates_[side] * (time - agreed_[side]));
+    if (!(way > 0)) return;
+    const double widened = end + outward_of(side) * way;
+    const bool changes_sign = end != 0 && (widened < 0) != (end < 0);
+    end = changes_sign ? 0 : widened;
+    if (changes_sign) rates_[side] = 0;
+  }
+
+  Range range_;
+  Vec<2> agreed_;  // when the density was last within each end
+  Vec<2> rates_{};
+  Vec<2> noted_{};
+};
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,183 @@
+#pragma once
+
+#include <relaxlb/planning/survey.hpp>
+#include <relaxlb/problem/user_terms.hpp>
+
+namespace relaxlb::detail {
+
+/// Samples each term at one place. Slopes are secants, so no term is evaluated outside the probe.
+/// Unless it is `Close`, it takes three densities, which is enough to tell that a term has changed.
+template <AnyUserTerms Terms, bool Close>
+struct SurveyPlace {
+  static constexpr int d = Terms::d;
+  static constexpr int intervals = !Close ? 2 : Terms::varies_in_space ? 16 : 512;
+  using Term = typename Survey<d>::Term;
+
+  Terms terms;
+  Probe probe;
+  /// A run may leave the range on which a term is defined, and then reports that itself.
+  bool strict = false;
+
+  KOKKOS_FORCEINLINE_FUNCTION void operator()(const Place<d>& place, Survey<d>& found) const {
+    sample_flux(place, found);
+    if constexpr (Close || !Terms::constant_diffusivity) sample_diffusivity(place, found);
+    if constexpr (Terms::has_source) sample_source(place, found);
+  }
+
+  /// How the terms change from the time `from` to the place's.
+  KOKKOS_INLINE_FUNCTION void sample_change(Place<d> place, double from, Survey<d>& found) const {
+    const Vec<3> times{from, from + golden_share * (place.t - from), place.t};
+    const double inner = density<2>(probe.slopes, 1);
+    Array<Vec<d + 1>, 3> rates{};
+    for (int n = 0; n < 3; ++n) {
+      place.t = times[n];
+      if constexpr (Terms::has_source) rates[n][d] = value<1, true>(inner, place)[0];
+      if constexpr (Terms::Flux::varies_in_time) {
+        // A displacement by a cell counts as an eighth of the range.
+        const Vec<d> low = value<d, false>(probe.slopes.lower, place);
+        const Vec<d> high = value<d, false>(inner, place);
+        for (int a = 0; a < d; ++a) rates[n][a] = (high[a] - low[a]) / (3 * terms.frame.spacing[a]);
+      }
+    }
+    for (int a = Terms::Flux::varies_in_time ? 0 : d; a <= d; ++a) {
+      found.include_change(rates[0][a], rates[1][a], rates[2][a]);
+    }
+  }
+
+ private:
+  template <int N>
+  struct Secant {
+    Range rho;
+    Vec<N> low;
+    Vec<N> high;
+
+    KOKKOS_INLINE_FUNCTION double rise() const {
+      double most = 0;
+      for (int a = 0; a < N; ++a) most = max(std::fabs(high[a] - low[a]), most);
+      return most;
+    }
+
+    KOKKOS_FORCEINLINE_FUNCTION void add_to(Array<Range, N>& slopes, double per_width) const {
+      for (int a = 0; a < N; ++a) {
+        const double slope = (high[a] - low[a]) * per_width;
+        if (!Close || is_finite(slope)) slopes[a].include(slope);
+      }
+    }
+  };
+
+  template <int Intervals = intervals>
+  KOKKOS_INLINE_FUNCTION static double density(Range range, int sample) {
+    if (sample == Intervals) return range.upper;
+    // The middle is a zero of too many terms.
+    return range.lower + range.width() * sample * (Intervals == 2 ? golden_share : 1.0 / Intervals);
+  }
+
+  template <int N, bool Source>
+  KOKKOS_FORCEINLINE_FUNCTION Vec<N> value(double rho, const Place<d>& place) const {
+    if constexpr (Source) {
+      return {static_cast<double>(terms.source(rho, place.x, place.t))};
+    } else {
+      return cast<double>(terms.flux(rho, place));
+    }
+  }
+
+  /// Gives each sample to `visit`. The steepest secant is then halved, towards a thin layer.
+  template <int N, bool Source, class Visit>
+  KOKKOS_FORCEINLINE_FUNCTION Array<Range, N> slopes_of(const Place<d>& place, Survey<d>& found,
+                                                        const Visit& visit) const {
+    Array<Range, N> slopes{};
+    Secant<N> secant{};
+    Secant<N> steepest{};
+    const double per_width = 1 / probe.slopes.width();
+    for (int sample = 0; sample <= intervals; ++sample) {
+      const double rho = density(probe.slopes, sample);
+      secant = {{secant.rho.upper, rho}, secant.high, value<N, Source>(rho, place)};
+      visit(sample, secant.high);
+      if (Close && strict && !is_finite(secant.high) && rho <= probe.values.upper) {
+        found.report({Source ? Term::source : Term::flux, rho, place.x});
+      }
+      if (sample == 0) continue;
+      const double parts = Close ? intervals : 1 / (sample == 1 ? golden_share : 1 - golden_share);
+      secant.add_to(slopes, parts * per_width);
+      if (Close && secant.rise() > steepest.rise()) steepest = secant;
+    }
+    const double shortest = max(probe.resolution, probe.slopes.width() / 256);
+    while (Close && steepest.rho.width() > 1.9 * shortest) {
+      const double middle = steepest.rho.middle();
+      const Vec<N> between = value<N, Source>(middle, place);
+      const Secant<N> below{{steepest.rho.lower, middle}, steepest.low, between};
+      const Secant<N> above{{middle, steepest.rho.upper}, between, steepest.high};
+      steepest = below.rise() > above.rise() ? below : above;
+      steepest.add_to(slopes, 1 / steepest.rho.width());
+    }
+    return slopes;
+  }
+
+  KOKKOS_FORCEINLINE_FUNCTION void sample_flux(const Place<d>& place, Survey<d>& found) const {
+    if constexpr (!Terms::Flux::linear) {
+      const auto slopes = slopes_of<d, false>(place, found, [](int, const Vec<d>&) {});
+      for (int a = 0; a < d; ++a) {
+        found.speed[a] = max(max(slopes[a].upper, -slopes[a].lower), found.speed[a]);
+        found.spread[a] = max(slopes[a].width(), found.spread[a]);
+      }
+    } else if constexpr (Close || !Terms::constant_velocity) {
+      const Vec<d> velocity = terms.flux(1.0, place);
+      if (!is_finite(sum(velocity))) found.report({Term::flux, 1, place.x});
+      RELAXLB_UNROLL
+      for (int a = 0; a < d; ++a) found.speed[a] = max(std::fabs(velocity[a]), found.speed[a]);
+    }
+  }
+
+  KOKKOS_FORCEINLINE_FUNCTION void sample_diffusivity(const Place<d>& place,
+                                                      Survey<d>& found) const {
+    constexpr bool nonlinear = Terms::Diffusivity::varies_with_density;
+    for (int sample = 0; sample <= (nonlinear ? intervals : 0); ++sample) {
+      const double rho = density(probe.values, sample);
+      const auto mu = terms.diffusivity(rho, place);
+      const Matrix<d> tensor = as_tensor<d>(mu);
+      if (!Terms::constant_diffusivity && !is_valid_diffusivity<d>(mu)) {
+        const Term term = Terms::has_tensor ? Term::tensor : Term::diffusivity;
+        if (strict || !nonlinear) found.report({term, rho, place.x, tensor});
+        continue;
+      }
+      found.include_diffusivity(tensor);
+      if constexpr (Close) describe(tensor, place, found);
+    }
+  }
+
+  KOKKOS_INLINE_FUNCTION void describe(const Matrix<d>& mu, const Place<d>& place,
+                                       Survey<d>& found) const {
+    // A tensor diffuses no less in any direction than 1 / trace of its inverse.
+    const Matrix<d> resistance = Terms::has_tensor ? inverse(mu) : Matrix<d>{};
+    double trace = 0;
+    double weight = 1;
+    for (int a = 0; a < d; ++a) {
+      trace += resistance[a][a];
+      if (Terms::Diffusivity::varies_in_space)
+        weight += (a + pi) * static_cast<double>(terms.frame.block.first[a] + place.cell[a]);
+    }
+    for (int a = 0; a < d; ++a) {
+      const double least = Terms::has_tensor ? 1 / trace : mu[a][a];
+      if (least > 0) found.least_diffusivity = min(found.least_diffusivity, least);
+      found.diffusivity_sums[0] += weight * (a + pi) * sum(mu[a]);
+      found.diffusivity_sums[1] += weight * (a + pi);
+    }
+  }
+
+  KOKKOS_FORCEINLINE_FUNCTION void sample_source(const Place<d>& place, Survey<d>& found) const {
+    double earlier = 0;
+    const auto visit = [&](int sample, const Vec<1>& source) {
+      if (Close && !is_finite(source)) return;
+      if (sample == 0) found.source[0] = max(-source[0], found.source[0]);
+      if (sample == intervals) found.source[1] = max(source[0], found.source[1]);
+      if (!Close || 4 * sample % intervals != 0) return;
+      const double slope = 4 * std::fabs(source[0] - earlier) / probe.slopes.width();
+      if (sample > 0) found.broad_reaction = max(found.broad_reaction, slope);
+      earlier = source[0];
+    };
+    const Range slope = slopes_of<1, true>(place, found, visit)[0];
+    found.reaction = max(max(slope.upper, -slope.lower), found.reaction);
+  }
+};
+
+}  // namespace relaxlb::detail

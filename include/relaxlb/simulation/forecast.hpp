@@ -1,0 +1,159 @@
+#pragma once
+
+#include <relaxlb/simulation/moment.hpp>
+
+namespace relaxlb::detail {
+
+/// Where the density can get to in some steps of one length, and what the terms are like there.
+template <class Real, int D, class Space>
+class Forecast {
+ public:
+  /// `now` is the density's range, and `tripped` says that a glance has asked for this. The range
+  /// may grow by `most_growth` of its width, or else by what one step does.
+  Forecast(const Moment<Real, D, Space>& moment, Range now, bool tripped, double dt,
+           double most_growth)
+      : outlook(moment.outlook), next(moment.steps(dt)), seen(moment.plan.seen) {
+    take_in(moment, now, tripped);
+    if (!moment.problem.form().linear || moment.plan.bounds) extend(moment, tripped, most_growth);
+    survey_terms(moment);
+  }
+
+  Outlook<D> outlook;  // without its allowance and its dates
+  Steps next;
+  Range seen;
+  Survey<D> survey;
+  Survey<D> glance;   // what glances find of it, the walls included
+  double growth = 0;  // of the range, as a share of its width
+
+ private:
+  void take_in(const Moment<Real, D, Space>& moment, Range now, bool tripped) {
+    glance = moment.walls.glance_through(next, outlook.diffusivity);
+    glance.combine(moment.problem.team());
+    outlook.ambient.include(glance.ambient);
+    Range data = moment.walls.ambient;
+    data.include(outlook.ambient);
+    now.include(data);
+    for (const int side : {0, 1}) {
+      // A little on the wrong side of 0 is an overshoot.
+      double& sign = side_of(outlook.signs, side);
+      const double beyond = outward_of(side) * side_of(now, side);
+      const bool overshot =
+          sign == 0 && beyond < now.width() / 4 && !(outward_of(side) * side_of(data, side) > 0);
+      sign = beyond <= 0 || overshot ? 0 : outward_of(side) * infinity;
+    }
+    outlook.base = within(now, outlook.signs);
+    seen.include(outlook.base);
+    outlook.envelope = outlook.base;
+    for (const int side : {0, 1}) {
+      // A wall that has gone further than before will probably go on.
+      if (tripped && excess_over(glance.ambient, moment.outlook.envelope, side) > 0)
+        side_of(outlook.envelope, side) += outward_of(side) * seen.width() / 8;
+    }
+    outlook.envelope = within(outlook.envelope, outlook.signs);
+  }
+
+  static Range within(Range range, Range limits) {
+    return {clamp(range.lower, limits.lower, limits.upper),
+            clamp(range.upper, limits.lower, limits.upper)};
+  }
+
+  /// Up to a power of two, so that ranks which see a little less of a flow still agree.
+  double rounded(double rate) const {
+    const double unit = 1.1 * scale_of(seen) / next.dt;
+    return rate > 0 && unit > 0 ? unit * std::exp2(std::ceil(std::log2(rate / unit))) : rate;
+  }
+
+  void extend(const Moment<Real, D, Space>& moment, bool tripped, double most_growth) {
+    const Push push = moment.push(outlook.base, next.time(1));
+    const double scale = scale_of(seen);
+    for (const int side : {0, 1}) {
+      double& spare = outlook.spare[side];
+      if (tripped) spare = max(spare, push.source[side] + glance.feed[side]);
+      if (!tripped) spare = spare * next.dt > 1e-6 * scale ? spare / 2 : 0;
+      const double rate = push.total[side] + spare;
+      outlook.rates[side] = rate * next.dt > 1e-12 * scale ? rounded(rate) : 0;
+    }
+    // Beyond a reaction's time, a rate says nothing.
+    const double stride = largest(outlook.rates) * next.dt;
+    double horizon = min(min(4 * outlook.horizon, 1024.0), 1.01 / (outlook.reaction * next.dt));
+    if (stride > 0 && is_finite(most_growth)) horizon = min(horizon, most_growth * scale / stride);
+    outlook.horizon = max(std::floor(horizon), 1.0);
+    if (stride == 0) return;
+    if (outlook.horizon > 1) growth = stride * outlook.horizon / scale;
+
+    for (const int side : {0, 1})
+      side_of(outlook.envelope, side) +=
+          outward_of(side) * outlook.rates[side] * next.dt * outlook.horizon;
+    stop_at(moment, moment.plan.kept_bounds());
+    stop_at(moment, outlook.signs);
+    for (const int side : {0, 1}) {
+      if (excess_over(outlook.envelope, outlook.signs, side) > 0)
+        side_of(outlook.signs, side) = outward_of(side) * infinity;
+    }
+    if (largest(outlook.rates) == 0) return;
+
+    // A rate that rises along the way takes as long as its logarithmic mean.
+    const Vec<2> far = moment.push(outlook.envelope, next.time(1)).total;
+    for (const int side : {0, 1}) {
+      double& rate = outlook.rates[side];
+      const double ratio = rounded(far[side]) / rate;
+      if (rate > 0 && ratio > 1.5) rate *= (ratio - 1) / std::log(ratio);
+    }
+  }
+
+  /// Ends the envelope at each of these levels that nothing pushes past.
+  void stop_at(const Moment<Real, D, Space>& moment, Range levels) {
+    Range passed{-infinity, infinity};
+    for (const int side : {0, 1}) {
+      if (outlook.rates[side] > 0 && excess_over(outlook.envelope, levels, side) > 0)
+        side_of(passed, side) = side_of(levels, side);
+    }
+    if (!is_finite(passed.lower) && !is_finite(passed.upper)) return;
+    const Vec<2> push = moment.push(passed, next.time(1)).total;
+    for (const int side : {0, 1}) {
+      if (!is_finite(side_of(passed, side)) || push[side] > 0) continue;
+      side_of(outlook.envelope, side) = side_of(passed, side);
+      outlook.rates[side] = outlook.spare[side] = 0;
+    }
+  }
+
+  void survey_terms(const Moment<Real, D, Space>& moment) {
+    const auto& problem = moment.problem;
+    const EquationForm form = problem.form();
+    // A given step is judged by what is, and not by what may come.
+    Range near = problem.options.dt ? outlook.base : outlook.envelope;
+    if (outlook.envelope.lower == 0) near.include(0);
+    Range asked = near;
+    if (moment.plan.bounds) asked.include(moment.plan.bounds->data());
+    outlook.probe = Probe::of(asked, seen);
+
+    const auto cells = problem.cells(moment.walls, outlook.probe);
+    Survey<D> early = problem.discretisation->glance(cells, next.time(0));
+    Survey<D> through = problem.discretisation->glance_through(cells, next, false);
+    early.combine(problem.team());
+    through.combine(problem.team());
+    const bool fades = form.varies_in_time && !Allowance<D>::of(through).covers(early, 1.001);
+    const auto survey_over = [&](const Probe& probe) {
+      Survey<D> found = problem.survey(moment.walls, probe, next.time(1));
+      if (fades) found.merge(problem.survey(moment.walls, probe, next.time(0)));
+      return found;
+    };
+    survey = survey_over(outlook.probe);
+    // The limiter needs the speeds of all the data, but a shock is only as strong as it is now.
+    if (!form.linear_flux && near.width() < 0.9 * asked.width())
+      survey.spread = survey_over(Probe::of(near, seen)).spread;
+
+    outlook.reaction = survey.reaction;
+    outlook.diffusivity = 0;
+    for (int a = 0; a < D; ++a)
+      outlook.diffusivity = max(outlook.diffusivity, survey.diffusivity[a][a]);
+    if (outlook.diffusivity != moment.outlook.diffusivity) {
+      glance = moment.walls.glance_through(next, outlook.diffusivity);
+      glance.combine(problem.team());
+    }
+    glance.merge(early);
+    glance.merge(through);
+  }
+};
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,146 @@
+#pragma once
+
+#include <relaxlb/simulation/record.hpp>
+
+namespace relaxlb::detail {
+
+/// Refuses the file at `path` for each way in which it differs from a simulation.
+struct Comparison {
+  const std::string& path;
+
+  void expect(bool same, const char* what, const std::string& theirs,
+              const std::string& ours) const {
+    require(same,
+            "'{}' is from another {}: it has {}, and this simulation {}; set the simulation up the "
+            "same way",
+            path, what, theirs, ours);
+  }
+
+  template <class Theirs, class Ours>
+  void expect_equal(const char* what, const Theirs& theirs, const Ours& ours) const {
+    expect(std::equal(theirs.begin(), theirs.end(), ours.begin(), ours.end()), what,
+           tuple_text(theirs), tuple_text(ours));
+  }
+
+  void expect_step(double theirs, double ours) const {
+    expect(std::abs(ours - theirs) <= 1e-12 * ours, "time step", text("dt = {}", theirs),
+           text("dt = {}", ours));
+  }
+};
+
+/// How a problem goes on from a record. Making one refuses the record of another problem.
+template <int D>
+struct Resumption {
+  Plan<D> plan;                      // that the populations were saved under
+  std::optional<Plan<D>> successor;  // if the problem asks for another
+  Outlook<D> outlook{};              // left empty, it has the plan reviewed before the first step
+  std::string warning;
+
+  template <class Real, class Space>
+  Resumption(const Problem<Real, D, Space>& problem, const Walls<Real, D, Space>& walls,
+             const Record<D>& saved, const Comparison& file) {
+    const Options& options = problem.options;
+    const double dt = saved.clock.dt;
+    file.expect_step(dt, landing_step(options.dt.value_or(dt), options.land_on));
+    compare_set_up(record_of(problem, walls, {}), problem, saved, file);
+    // The first release planned once, at t = 0.
+    const double time = saved.course ? saved.clock.now() : 0;
+    const Planner<D> planner =
+        problem.planner(problem.survey(walls, Probe::of(saved.seen, saved.seen), time));
+
+    if (saved.course) {
+      take_course(planner, *saved.course, saved.clock, problem.scheme(), file);
+    } else {
+      const bool follows_paper = problem.form().constant();
+      plan = planner.plan_for(dt, follows_paper ? planner.paper_weights() : saved.weights, false);
+      expect_weight(largest(plan.plain_weights), problem.scheme().weight, file);
+    }
+    const LatticeParameters<D> plain = plan.parameters;
+    if (problem.form().constant()) {
+      if (options.dt) planner.check(plan, 0);
+      plan.parameters = tuned(problem.scheme(), plain, false);
+      plan.longest_dt = planner.transport_step();
+    }
+    take_density(problem, walls, saved);
+
+    if (options.dt && saved.course && saved.course->automatic) {
+      successor = plan.on_lattice_of(planner.given(dt));
+      outlook = {};
+    }
+    if (!alike(saved.weights, plan.parameters.weights)) {
+      file.expect(!warning.empty(), "lattice", text("the weights {}", tuple_text(saved.weights)),
+                  tuple_text(plan.parameters.weights));
+      // Another diffusivity has tuned other weights.
+      if (!successor) successor = plan;
+      plan.parameters.weights = saved.weights;
+      plan.parameters.phi_times = phi_times_for(plain.diffusivity, saved.weights);
+    }
+  }
+
+ private:
+  template <int N>
+  static bool alike(const Vec<N>& theirs, const Vec<N>& ours, double tolerance = 1e-12) {
+    bool same = true;
+    for (int n = 0; n < N; ++n)
+      same = same && std::abs(theirs[n] - ours[n]) <= tolerance * std::abs(ours[n]);
+    return same;
+  }
+
+  static void expect_weight(double theirs, double ours, const Comparison& file) {
+    file.expect(alike<1>({theirs}, {ours}), "lattice", text("the weight {:g}", theirs),
+                text("{:g}", ours));
+  }
+
+  template <class Real, class Space>
+  static void compare_set_up(const Record<D>& own, const Problem<Real, D, Space>& problem,
+                             const Record<D>& saved, const Comparison& file) {
+    file.expect_equal("choice of periodic axes", saved.periodic, own.periodic);
+    file.expect(saved.solid_checksum == own.solid_checksum &&
+                    std::ssize(saved.amounts.inflow) == problem.surfaces().surface_count(),
+                "geometry", "some solid cells", "others");
+    const bool bounded = problem.scheme().kept_bounds.has_value();
+    const auto kind = [](bool keeps) { return keeps ? "Bounded" : "no Bounded"; };
+    file.expect(saved.bounded == bounded, "collision", kind(saved.bounded), kind(bounded));
+    file.expect(saved.reference == 0 || problem.scheme().shifts, "scheme", "the standard policies",
+                "others");
+  }
+
+  void take_course(const Planner<D>& planner, const Course<D>& course, const Clock& clock,
+                   const ErasedScheme<D>& scheme, const Comparison& file) {
+    expect_weight(course.weight, scheme.weight, file);
+    file.expect(!course.psi_by_axis || scheme.fits_axes, "collision", "Srt", "another");
+    plan = planner.plan_for(clock.lattice_dt(), course.plain_weights, course.psi_by_axis,
+                            course.shock_diffusivity);
+    plan.time_origin = course.time_origin;
+    plan.source_floor = course.source_floor;
+    plan.fed = course.fed;
+    const Vec<3> marks = diffusivity_marks(planner.survey());
+    if (alike(course.diffusivity, marks, 1e-9)) {
+      outlook = course.outlook;
+      return;
+    }
+    warning = text(
+        "'{}' was saved with another diffusivity: its least, largest and mean values were {}, and "
+        "are {}; the run goes on with these",
+        file.path, tuple_text(course.diffusivity), tuple_text(marks));
+  }
+
+  template <class Real, class Space>
+  void take_density(const Problem<Real, D, Space>& problem, const Walls<Real, D, Space>& walls,
+                    const Record<D>& saved) {
+    plan.reference = saved.reference;
+    plan.seen = saved.seen;
+    if (const std::optional<Range>& given = problem.scheme().kept_bounds) {
+      Bounds& bounds =
+          plan.bounds.emplace(*given, saved.data, epsilon<Real>, problem.scheme().keeper_name);
+      bounds.resume(saved.bounds, saved.bounds_tolerance);
+      bounds.admit(walls.ambient);
+    }
+    // The walls may be others than the saved run's.
+    for (const int side : {0, 1}) {
+      if (excess_over(walls.ambient, outlook.envelope, side) > 0) outlook = {};
+    }
+  }
+};
+
+}  // namespace relaxlb::detail

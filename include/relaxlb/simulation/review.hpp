@@ -1,0 +1,236 @@
+#pragma once
+
+#include <relaxlb/planning/advice.hpp>
+#include <relaxlb/simulation/forecast.hpp>
+
+namespace relaxlb::detail {
+
+/// Decides how a run goes on: under which plan, with how many substeps, and until when.
+template <class Real, int D, class Space>
+class Review {
+ public:
+  /// `now` is the density's range, and `tripped` says that a glance has asked for this.
+  Review(const Moment<Real, D, Space>& moment, Range now, bool tripped, Warnings& warnings)
+      : plan(moment.plan),
+        substeps(moment.clock.substeps),
+        moment_(moment),
+        problem_(moment.problem),
+        form_(problem_.form()),
+        now_(now),
+        tripped_(tripped) {
+    const Outcome outcome = problem_.options.dt ? keep_step(warnings) : choose_step();
+    const Planner<D> planner = problem_.planner(outcome.survey);
+    outlook = outcome.outlook;
+    plan.survey = planner.survey();
+    plan.seen = outcome.seen;
+    plan.fed = plan.dt * largest(outlook.rates);
+    if (plan.bounds) test_bounds(outcome, planner, warnings);
+    follow_source_floor();
+    if (problem_.scheme().shifts && (form_.has_source || moment.walls.feed))
+      plan.reference = next_reference(plan.reference, outlook.envelope);
+    allow(outcome, planner.demands());
+    set_dates();
+  }
+
+  Plan<D> plan;
+  double substeps;
+  Outlook<D> outlook;
+
+ private:
+  using Outcome = Forecast<Real, D, Space>;
+
+  static constexpr double modest_growth = 0.3;
+  // A step stays until it is this far over a limit, and glances allow a little more. So a term that
+  // hovers at its limit neither halves the step nor asks for a review in each.
+  static constexpr double tolerated = 1.02;
+  static constexpr double allowed = 1.05;
+
+  bool has_shocks() const { return plan.bounds && !form_.linear_flux; }
+
+  Outcome keep_step(Warnings& warnings) {
+    const Outcome outcome(moment_, now_, tripped_, plan.dt, has_shocks() ? modest_growth : 2);
+    if (form_.constant() && !form_.has_source && !moment_.walls.vary && moment_.step > 0)
+      return outcome;
+    const Planner<D> planner = problem_.planner(outcome.survey);
+    if (needs_more_diffusion(planner)) {
+      plan = plan.on_lattice_of(
+          planner.plan_for(plan.dt, plan.plain_weights, plan.parameters.psi_by_axis));
+    }
+    if (!form_.constant() || form_.has_source)
+      planner.check(planner.plan_like(plan), moment_.clock.now());
+    warn_of_inaccuracy(planner, plan, outcome.glance.jitter / jitter_scale(outcome),
+                       moment_.clock.now(), warnings);
+    return outcome;
+  }
+
+  /// Tries the present step, and then the longest that may do. A far forecast saves reviews, so it
+  /// is cut short only where it would cost a shorter step.
+  Outcome choose_step() {
+    const Clock& clock = moment_.clock;
+    double growth = has_shocks() ? modest_growth : infinity;
+    for (bool may_lengthen = !tripped_;;) {
+      const double dt = clock.dt / substeps;
+      require(dt > 1e-14 * clock.now() && substeps < 1e200,
+              "the step has fallen to {:g} at t = {:g}, where rho is from {:g} to {:g}, and is "
+              "still too long; keep the solution and the terms' slopes finite there",
+              dt, clock.now(), now_.lower, now_.upper);
+      const Outcome outcome(moment_, now_, tripped_, dt, growth);
+      const Planner<D> planner = problem_.planner(outcome.survey);
+      const bool kept = substeps == clock.substeps && holds(outcome, planner);
+      double fewest = may_lengthen ? clock.fewest_substeps() : substeps;
+      may_lengthen = false;
+      if (kept && fewest == substeps) return outcome;
+
+      const double longest =
+          (1 + 1e-9) * min(data_step(outcome, planner),
+                           form_.constant() ? plan.longest_dt : planner.transport_step());
+      while (fewest < substeps && clock.dt / fewest > longest) fewest *= 2;
+      if (fewest < substeps) {
+        substeps = fewest;
+      } else if (kept) {
+        return outcome;
+      } else if (dt <= longest) {
+        plan = plan.on_lattice_of(planner.automatic(dt));
+        return outcome;
+      } else if (outcome.growth > modest_growth && growth > modest_growth) {
+        growth = modest_growth;
+      } else {
+        substeps *= 2;
+      }
+    }
+  }
+
+  /// What a step may miss of terms that bend in time. The source's own part lets a jump pass once
+  /// it is placed to within a few thousandths of the user's step.
+  double jitter_scale(const Outcome& outcome) const {
+    const Survey<D>& glance = outcome.glance;
+    const Clock& clock = moment_.clock;
+    if (problem_.options.dt) return max(outcome.seen.width(), magnitude(outcome.seen) / 10) / 20;
+    const double rate = max(glance.drift, max(largest(glance.source), largest(glance.feed)));
+    const double span = min(clock.dt, moment_.end - clock.time_after(clock.step));
+    return (scale_of(outcome.seen) + rate * span) / 250;
+  }
+
+  /// The longest step that resolves the source, and the data's changes in time.
+  double data_step(const Outcome& outcome, const Planner<D>& planner) const {
+    const double dt = outcome.next.dt;
+    const double jitter = outcome.glance.jitter;  // which grows as dt^2
+    return min(planner.demands().source_step(),
+               jitter > 0 ? dt * std::cbrt(jitter_scale(outcome) / (jitter * dt)) : infinity);
+  }
+
+  /// The diffusivity that no cell has less of.
+  double sure_diffusivity(const Survey<D>& survey) const {
+    double least = form_.constant_diffusivity ? infinity : 0;
+    for (int a = 0; a < D; ++a) least = min(least, survey.diffusivity[a][a]);
+    return max(least, plan.shock_diffusivity);
+  }
+
+  bool needs_more_diffusion(const Planner<D>& planner) const {
+    return planner.demands().shock_diffusivity > tolerated * sure_diffusivity(planner.survey());
+  }
+
+  bool holds(const Outcome& outcome, const Planner<D>& planner) const {
+    const Demands<D>& demands = planner.demands();
+    const double transport = form_.constant()
+                                 ? min(plan.longest_dt, demands.monotone_step(plan.plain_weights))
+                                 : demands.transport_step(plan.plain_weights);
+    if (plan.dt > tolerated * min(transport, data_step(outcome, planner))) return false;
+    if (form_.constant()) return true;
+    if (needs_more_diffusion(planner)) return false;
+    if (!tripped_ && demands.shock_diffusivity < 0.7 * plan.shock_diffusivity) return false;
+    const Plan<D> present = planner.plan_like(plan);
+    planner.check(present, moment_.clock.now());
+    return !planner.grows(present);
+  }
+
+  /// An automatic bound gives way before the density is pushed past it. A given one may never be
+  /// reached, so that is left to the audit.
+  void test_bounds(const Outcome& outcome, const Planner<D>& planner, Warnings& warnings) {
+    Bounds& bounds = plan.bounds.value();
+    const auto excess = [&](double level, int side) {
+      if (bounds.is_given(side) ||
+          outward_of(side) * (side_of(outlook.envelope, side) - level) <= 0)
+        return 0.0;
+      const Push push = moment_.push({level, level}, outcome.next.time(1));
+      return push.source[side] > 0 ? infinity : push.total[side] * plan.dt;
+    };
+    bounds.test(excess, moment_.walls.feed || form_.has_source, planner.passage_steps(plan.dt),
+                warnings);
+  }
+
+  /// A linear sink needs no floor, and would no longer damp an undershoot. A given step gets one
+  /// only where the sink saturates.
+  void follow_source_floor() {
+    const double steepening = problem_.options.dt ? 2 : 1.01;
+    const bool curved = plan.survey.reaction > steepening * plan.survey.broad_reaction;
+    const bool floored = outlook.envelope.lower == 0 && (curved || plan.source_floor == 0);
+    plan.source_floor = floored && outlook.signs.lower == 0 ? 0 : -infinity;
+  }
+
+  void allow(const Outcome& outcome, const Demands<D>& demands) {
+    const Survey<D>& survey = outcome.survey;
+    Allowance<D>& most = outlook.allowance = Allowance<D>::of(outcome.glance);
+    // A glance sees only a share of each extreme. A given step is reviewed as a term grows on.
+    const auto raise = [&](double& glanced, double surveyed, double limit, double cap = infinity) {
+      const double share = surveyed > 0 ? max(glanced / surveyed, 0.05) : 1;
+      glanced = max(min(max(allowed * limit * share, (problem_.options.dt ? 1.1 : 1.02) * glanced),
+                        cap * share),
+                    glanced);
+    };
+
+    const bool has_envelope = !form_.linear || plan.bounds;
+    outlook.peak_crossings =
+        max(largest(demands.crossings), outlook.peak_crossings / (tripped_ ? 1 : 2));
+    const Vec<D> crossings = demands.most_crossings(plan.plain_weights, plan.dt);
+    for (int a = 0; a < D; ++a) {
+      const double dx = problem_.grid().spacing()[a];
+      const double weight = plan.plain_weights[a];
+      // A flow that has doubled may converge where it did not.
+      double speed = dx * min(crossings[a], has_envelope ? 2 * outlook.peak_crossings : infinity);
+      if (form_.constant_diffusivity && demands.diffusion[a] == 0 && !plan.bounds) speed = 0;
+      if (plan.courant_scale[a] == 0) speed = infinity;
+      const bool capped =
+          plan.bounds && plan.courant_scale[a] > 0 && problem_.options.check_stability;
+      raise(most.speed[a], survey.speed[a], speed, capped ? weight * dx / plan.dt : infinity);
+      raise(most.spread[a], survey.spread[a],
+            has_shocks() ? 4 * sure_diffusivity(survey) / dx + 2e-4 * speed : infinity);
+      raise(most.diffusivity[a], survey.diffusivity[a][a],
+            (demands.relaxation_time - 0.5) * weight * dx * dx / plan.dt);
+    }
+    raise(most.reaction, survey.reaction, demands.reaction_step / plan.dt);
+    raise(most.jitter, 0, jitter_scale(outcome) / plan.dt);
+    for (const int side : {0, 1}) {
+      double& drive = most.drive[side];
+      drive = has_envelope ? allowed * drive + max(outlook.spare[side], tripped_ ? drive : 0)
+                           : infinity;
+    }
+    most.ambient = has_envelope ? outlook.envelope : Range{-infinity, infinity};
+  }
+
+  /// A step that has been shortened is reviewed sooner, and where a longer one could begin.
+  void set_dates() {
+    const auto step = static_cast<double>(moment_.step);
+    const bool changed = substeps != moment_.clock.substeps;
+    if (changed || step >= outlook.next_review) {
+      Clock clock = moment_.clock;
+      clock.divide_into(substeps);
+      const double interval = changed                                      ? 64
+                              : substeps > 1 || plan.shock_diffusivity > 0 ? 256
+                                                                           : 1024;
+      outlook.next_review =
+          step + interval - std::fmod(static_cast<double>(clock.substep), min(substeps, interval));
+    }
+    if (form_.constant() && !problem_.may_leave_range()) outlook.next_review = infinity;
+    outlook.lifetime = max(outlook.steps_within(outlook.base, plan.dt, infinity), 1.0);
+    outlook.next_look = min(step + outlook.lifetime, outlook.next_review);
+  }
+
+  const Moment<Real, D, Space>& moment_;
+  const Problem<Real, D, Space>& problem_;
+  EquationForm form_;
+  Range now_;
+  bool tripped_;
+};
+
+}  // namespace relaxlb::detail

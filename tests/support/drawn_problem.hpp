@@ -1,0 +1,238 @@
+#pragma once
+
+// Problems drawn from a seed. All are stated on a box and a range of about 1; `Units` rescales them.
+
+#include "support.hpp"
+
+namespace drawn {
+
+enum class Timing : std::uint8_t { steady, ramp, wave, onset, pulse };
+
+/// A factor of at most 1.
+struct Schedule {
+  Timing kind = Timing::steady;
+  double time = 1;
+
+  KOKKOS_INLINE_FUNCTION double operator()(double t) const {
+    if (kind == Timing::ramp) return fmin(t / time, 1.0);
+    if (kind == Timing::wave) return sin(4 * t / time);
+    if (kind == Timing::onset) return t > time ? 1 : 0;
+    if (kind == Timing::pulse) return t > time && t < 1.3 * time ? 1 : 0;
+    return 1;
+  }
+};
+
+enum class Shape : std::uint8_t { even, wave, jump, bump };
+
+/// From `least` to 1, with a period of 1 along each axis.
+template <int D>
+struct Profile {
+  Shape kind = Shape::even;
+  double least = 0;
+  int axis = 0;
+
+  KOKKOS_INLINE_FUNCTION double operator()(const lb::Vec<D>& x) const {
+    if (kind == Shape::even) return 1;
+    const double s = x[axis] - floor(x[axis]);
+    double share = s < 0.5 ? 1 : 0;
+    if (kind == Shape::wave) share = 16 * s * s * (1 - s) * (1 - s);
+    if (kind == Shape::bump) {
+      share = 1;
+      for (int a = 0; a < D; ++a) share *= fmax(1 - 12 * (x[a] - 0.45) * (x[a] - 0.45), 0.0);
+      share *= share;
+    }
+    return least + (1 - least) * share;
+  }
+};
+
+enum class Carrying : std::uint8_t { linear, burgers, traffic, two_phase };
+enum class Spreading : std::uint8_t { even, square, exponential };
+enum class Reacting : std::uint8_t { none, heating, decay, pairs, logistic, saturating, thermostat };
+enum class WallKind : std::uint8_t { periodic, value, gradient, flux, exchange };
+
+/// Which types state the terms, and which scheme runs.
+enum class Form : std::uint8_t { constant, reacting, views, callables, bounded, shocks, tensor };
+
+struct Wall {
+  WallKind kind = WallKind::periodic;
+  double datum = 0;
+  double length = 0;  // b of an exchange, whose a is 1
+  Schedule schedule{};
+};
+
+template <int D>
+struct Problem {
+  Form form = Form::constant;
+  lb::Indices<D> cells{};
+  lb::Vec<D> size{};  // profiles take x over this
+  double end = 0;
+  int calls = 1;  // Views keep their values during each
+
+  lb::Vec<D> velocity{};
+  Carrying carrying = Carrying::linear;
+  Profile<D> flow_profile{};
+  Schedule flow_schedule{};
+
+  lb::Vec<D> mu{};
+  double cross_mu = 0;
+  Spreading spreading = Spreading::even;
+  Profile<D> mu_profile{};
+  Schedule mu_schedule{};
+
+  Reacting reacting = Reacting::none;
+  double rate = 0;
+  double saturation = 1;
+  Profile<D> source_profile{};
+  Schedule source_schedule{};
+
+  lb::Array<Wall, 2 * D> walls{};
+  double height = 0;
+  Profile<D> start_profile{};
+
+  KOKKOS_INLINE_FUNCTION lb::Vec<D> scaled(lb::Vec<D> x) const {
+    for (int a = 0; a < D; ++a) x[a] /= size[a];
+    return x;
+  }
+
+  KOKKOS_INLINE_FUNCTION double carried(double rho) const {
+    if (carrying == Carrying::burgers) return rho * rho / 2;
+    if (carrying == Carrying::traffic) return rho * (1 - rho);
+    if (carrying == Carrying::two_phase) return rho * rho / (2 * rho * rho + 2 * (1 - rho) * (1 - rho));
+    return rho;
+  }
+
+  /// F is `velocity` times this times `carried`.
+  KOKKOS_INLINE_FUNCTION double flow(const lb::Vec<D>& x, double t) const {
+    return flow_profile(scaled(x)) * flow_schedule(t);
+  }
+
+  /// The diffusivity is `mu` times this.
+  KOKKOS_INLINE_FUNCTION double spread(double rho, const lb::Vec<D>& x, double t) const {
+    double share = mu_profile(scaled(x)) * (0.02 + 0.98 * fabs(mu_schedule(t)));
+    if (spreading == Spreading::square) share *= 0.02 + rho * rho;
+    if (spreading == Spreading::exponential) share *= exp(2 * fmin(rho, 2.0) - 2);
+    return share;
+  }
+
+  KOKKOS_INLINE_FUNCTION double source(double rho, const lb::Vec<D>& x, double t) const {
+    if (reacting == Reacting::none) return 0;
+    const double strength = rate * source_profile(scaled(x)) * source_schedule(t);
+    if (reacting == Reacting::heating) return strength;
+    if (reacting == Reacting::decay) return -fabs(strength) * rho;
+    if (reacting == Reacting::pairs) return -fabs(strength * rho) * rho;
+    if (reacting == Reacting::logistic) return fabs(strength) * fabs(rho) * (1 - rho);
+    if (reacting == Reacting::saturating) return -fabs(strength) * rho / (saturation + fabs(rho));
+    return rho < 0.6 ? fabs(strength) : 0;
+  }
+
+  KOKKOS_INLINE_FUNCTION double start(const lb::Vec<D>& x) const {
+    return height * start_profile(scaled(x));
+  }
+
+  /// The time at which the terms are taken: Views are filled for the middle of each call.
+  double term_time(double t) const {
+    return form == Form::views ? (std::floor(t / end * calls) + 0.5) * end / calls : t;
+  }
+};
+
+template <int D>
+class Drawer {
+ public:
+  explicit Drawer(unsigned seed) : random_(seed) {}
+
+  Problem<D> draw() {
+    p_.form = pick<Form>(D == 1 ? 6 : 7);
+    if (D == 1 && p_.form == Form::tensor) p_.form = Form::constant;
+    for (int a = 0; a < D; ++a) {
+      p_.cells[a] = 2 * (D == 1 ? random_.integer(12, 40) : random_.integer(7, 12));
+      p_.size[a] = a > 0 && chance(0.3) ? decades(-1.5, 0.5) : 1;
+    }
+    draw_transport();
+    p_.calls = static_cast<int>(random_.one_of({1, 1, 3, 10}));
+    draw_variation();
+    if (p_.form == Form::reacting || (has_callables() && chance(0.6))) draw_source();
+    for (int a = 0; a < D; ++a) {
+      if (p_.form == Form::tensor || chance(0.3)) continue;
+      for (const int face : {2 * a, 2 * a + 1}) p_.walls[face] = wall(face);
+    }
+    p_.height = chance(0.2) ? 0 : random_.real(0.2, 1);
+    p_.start_profile = profile(0.8, chance(0.5) ? 0 : random_.real(0, 0.8));
+    return p_;
+  }
+
+ private:
+  bool chance(double share) { return random_.real(0, 1) < share; }
+  double decades(double lowest, double highest) { return std::pow(10, random_.real(lowest, highest)); }
+  bool has_callables() const { return p_.form == Form::callables || p_.form == Form::bounded; }
+
+  template <class Kind>
+  Kind pick(Index count, Index first = 0) {
+    return static_cast<Kind>(random_.integer(first, count - 1));
+  }
+
+  Schedule schedule(double share) {
+    return {chance(share) ? pick<Timing>(5, 1) : Timing::steady, p_.end * random_.real(0.1, 0.7)};
+  }
+
+  Profile<D> profile(double share, double least) {
+    return {chance(share) ? pick<Shape>(4, 1) : Shape::even, least, pick<int>(D)};
+  }
+
+  /// Cell Peclet numbers from 0.03 to 10, or to 1000 with Bounded.
+  void draw_transport() {
+    const bool bounded = p_.form == Form::bounded || p_.form == Form::shocks;
+    const double mu = decades(-3, 1);
+    double crossings = 0;
+    double diffusion = 0;
+    for (int a = 0; a < D; ++a) {
+      const double dx = p_.size[a] / static_cast<double>(p_.cells[a]);
+      const bool by_axis = p_.form == Form::shocks || p_.form == Form::tensor;
+      p_.mu[a] = by_axis ? mu * decades(-1, 0) : mu;
+      if (chance(0.7)) p_.velocity[a] = (chance(0.5) ? 1 : -1) * decades(-1.5, bounded ? 3 : 1) * p_.mu[a] / dx;
+      crossings += std::abs(p_.velocity[a]) / dx;
+      diffusion += 2 * p_.mu[a] / (dx * dx);
+    }
+    if (p_.form == Form::tensor) p_.cross_mu = random_.real(-0.6, 0.6) * std::sqrt(p_.mu[0] * p_.mu[D - 1]);
+    // At most about one passage, and a few hundred of an explicit scheme's steps.
+    p_.end = decades(-1.3, 0) / (crossings / static_cast<double>(p_.cells[0]) + diffusion / (D == 1 ? 600 : 120));
+  }
+
+  void draw_variation() {
+    if ((has_callables() && chance(0.5)) || p_.form == Form::shocks) p_.carrying = pick<Carrying>(4, 1);
+    if (has_callables() && chance(0.5)) p_.spreading = pick<Spreading>(3, 1);
+    if (!has_callables() && p_.form != Form::views) return;
+    p_.flow_profile = profile(0.4, random_.real(0.3, 0.9));
+    p_.flow_schedule = schedule(0.5);
+    p_.mu_profile = profile(0.4, decades(-1, 0));
+    if (p_.form == Form::views) p_.mu_schedule = schedule(0.5);
+  }
+
+  void draw_source() {
+    p_.reacting = pick<Reacting>(7, 1);
+    const bool damps = p_.reacting == Reacting::decay || p_.reacting == Reacting::pairs;
+    p_.rate = decades(-1, damps ? 2.5 : 0.8) / p_.end;
+    p_.saturation = decades(-2, 0);
+    p_.source_profile = profile(0.4, 0);
+    p_.source_schedule = schedule(0.5);
+  }
+
+  Wall wall(int face) {
+    const int a = face / 2;
+    Wall wall{pick<WallKind>(5, 1), chance(0.35) ? 0 : random_.real(0, 1), 0, schedule(0.3)};
+    const double depth = std::min(std::sqrt(p_.mu[a] * p_.end), p_.size[a]);
+    if (wall.kind == WallKind::gradient) wall.datum /= std::max(depth, p_.size[a] / 10);
+    if (wall.kind == WallKind::flux) wall.datum *= depth / p_.end;
+    if (wall.kind == WallKind::exchange) wall.length = p_.size[a] * decades(-2, 0);
+    // A gradient where a fast flow comes in is ill-conditioned, and nobody states one.
+    const double inward = (face % 2 == 0 ? 1 : -1) * p_.velocity[a];
+    const bool may_enter = inward > 0 || p_.carrying == Carrying::traffic || p_.flow_schedule.kind == Timing::wave;
+    const bool fast = std::abs(inward) * p_.size[a] > 10 * p_.mu[a];
+    if (may_enter && fast && wall.kind != WallKind::flux) wall = {WallKind::value, random_.real(0, 1), 0, wall.schedule};
+    return wall;
+  }
+
+  Random random_;
+  Problem<D> p_;
+};
+
+}  // namespace drawn

@@ -1,0 +1,176 @@
+#pragma once
+
+// A drawn problem as a user would state it, in any units.
+
+#include "drawn_problem.hpp"
+
+namespace drawn {
+
+struct Units {
+  double length = 1;
+  double time = 1;
+  double density = 1;
+};
+
+template <int D>
+struct InUnits {
+  Problem<D> p;
+  Units units;
+
+  KOKKOS_INLINE_FUNCTION lb::Vec<D> plain(lb::Vec<D> x) const {
+    for (int a = 0; a < D; ++a) x[a] /= units.length;
+    return x;
+  }
+  KOKKOS_INLINE_FUNCTION lb::Vec<D> velocity(double factor = 1) const {
+    return lb::detail::times(p.velocity, lb::detail::filled<D>(factor * units.length / units.time));
+  }
+  KOKKOS_INLINE_FUNCTION double mu(double value) const {
+    return value * units.length * units.length / units.time;
+  }
+};
+
+template <int D>
+struct Flux : InUnits<D> {
+  KOKKOS_INLINE_FUNCTION lb::Vec<D> operator()(double rho, lb::Vec<D> x, double t) const {
+    const Units& u = this->units;
+    return this->velocity(u.density * this->p.carried(rho / u.density) * this->p.flow(this->plain(x), t / u.time));
+  }
+};
+
+template <int D>
+struct UniformFlux : InUnits<D> {
+  KOKKOS_INLINE_FUNCTION lb::Vec<D> operator()(double rho) const {
+    return this->velocity(this->units.density * this->p.carried(rho / this->units.density));
+  }
+};
+
+template <int D>
+struct Diffusivity : InUnits<D> {
+  KOKKOS_INLINE_FUNCTION double operator()(double rho, lb::Vec<D> x) const {
+    return this->mu(this->p.mu[0] * this->p.spread(rho / this->units.density, this->plain(x), 0));
+  }
+};
+
+template <int D>
+struct Source : InUnits<D> {
+  KOKKOS_INLINE_FUNCTION double operator()(double rho, lb::Vec<D> x, double t) const {
+    const Units& u = this->units;
+    return u.density / u.time * this->p.source(rho / u.density, this->plain(x), t / u.time);
+  }
+};
+
+template <int D>
+struct Start : InUnits<D> {
+  KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<D> x) const {
+    return this->units.density * this->p.start(this->plain(x));
+  }
+};
+
+template <int D>
+struct Datum {
+  double value;
+  Schedule schedule;
+  double unit_time;
+
+  KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<D> /*x*/, double t) const {
+    return value * schedule(t / unit_time);
+  }
+};
+
+struct Outcome {
+  std::vector<double> density;  // in the problem's own units; empty if it was refused
+  std::vector<std::string> warnings;
+  std::string refusal;
+  double imbalance = 0;  // of the mass, as a mean density
+};
+
+template <int D>
+class Run {
+ public:
+  Run(const Problem<D>& problem, const Units& units) : in_{problem, units} {
+    grid_.cells = problem.cells;
+    for (int a = 0; a < D; ++a) grid_.upper[a] = problem.size[a] * units.length;
+  }
+
+  Outcome outcome() {
+    outcome_.refusal = refusal([&] { advance(simulation()); });
+    return outcome_;
+  }
+
+ private:
+  using Field = typename lb::Simulation<D>::Field;
+
+  lb::Simulation<D> simulation() {
+    const Problem<D>& p = in_.p;
+    const lb::Options options{.on_warning = [&](const std::string& words) { outcome_.warnings.push_back(words); }};
+    const lb::Scheme<lb::DdQ<D>, lb::Bounded<lb::Srt>> bounded;
+    const lb::LinearFlux<D> drift{in_.velocity()};
+    const lb::Equation callables(Flux<D>{in_}, Diffusivity<D>{in_}, Source<D>{in_});
+    lb::Vec<D> mu{};
+    for (int a = 0; a < D; ++a) mu[a] = in_.mu(p.mu[a]);
+    if (p.form == Form::constant) return {grid_, lb::Equation(drift, mu[0]), options};
+    if (p.form == Form::reacting) return {grid_, lb::Equation(drift, mu[0], Source<D>{in_}), options};
+    if (p.form == Form::callables) return {grid_, callables, options};
+    if (p.form == Form::bounded) return {grid_, callables, bounded, options};
+    if (p.form == Form::shocks) return {grid_, lb::Equation(UniformFlux<D>{in_}, mu), bounded, options};
+    for (Field& view : views_) view = lb::detail::allocate<Field>("term", p.cells);
+    fill_views(0);
+    if constexpr (D == 1) {
+      return {grid_, lb::Equation(lb::VelocityComponents(views_[0]), views_[D]), options};
+    } else {
+      const double cross = in_.mu(p.cross_mu);
+      const lb::Matrix<2> tensor{{{mu[0], cross}, {cross, mu[1]}}};
+      if (p.form == Form::tensor) return {grid_, lb::Equation(drift, tensor), options};
+      return {grid_, lb::Equation(lb::VelocityComponents(views_[0], views_[1]), views_[D]), options};
+    }
+  }
+
+  void fill_views(double t) {
+    for (int a = 0; a <= D; ++a) {
+      filled_with(views_[a], [&](const lb::Indices<D>& cell) {
+        const lb::Vec<D> x = in_.plain(grid_.centre(cell));
+        return a < D ? in_.velocity(in_.p.flow(x, t))[a] : in_.mu(in_.p.mu[0] * in_.p.spread(0, x, t));
+      });
+    }
+  }
+
+  void set_wall(lb::Simulation<D>& sim, Face face, const Wall& wall) const {
+    const Units& u = in_.units;
+    const auto set = [&](const auto& datum) {
+      if (wall.kind == WallKind::value) sim.set_boundary(face, lb::Dirichlet{datum});
+      if (wall.kind == WallKind::gradient) sim.set_boundary(face, lb::Neumann{datum});
+      if (wall.kind == WallKind::flux) sim.set_boundary(face, lb::TotalFlux{datum});
+      if (wall.kind == WallKind::exchange) sim.set_boundary(face, lb::Robin{1, wall.length * u.length, datum});
+    };
+    double value = wall.datum * u.density;
+    if (wall.kind == WallKind::gradient) value /= u.length;
+    if (wall.kind == WallKind::flux) value *= u.length / u.time;
+    if (wall.schedule.kind == Timing::steady) return set(value);
+    set(Datum<D>{value, wall.schedule, u.time});
+  }
+
+  void advance(lb::Simulation<D> sim) {
+    const Problem<D>& p = in_.p;
+    for (int face = 0; face < 2 * D; ++face) set_wall(sim, static_cast<Face>(face), p.walls[face]);
+    sim.initialize(Start<D>{in_});
+    double expected = sim.mass();
+    for (int call = 0; call < p.calls; ++call) {
+      if (p.form == Form::views) fill_views((call + 0.5) * p.end / p.calls);
+      sim.advance_to(in_.units.time * p.end * (call + 1) / p.calls);
+    }
+    outcome_.density = values_of(sim.density());
+    for (double& rho : outcome_.density) rho /= in_.units.density;
+    expected += sim.produced();
+    for (int face = 0; face < 2 * D; ++face) {
+      if (p.walls[face].kind != WallKind::periodic) expected += sim.inflow(static_cast<Face>(face)).total;
+    }
+    outcome_.imbalance = std::abs(sim.mass() - expected) / sim.statistics().volume / in_.units.density;
+  }
+
+  InUnits<D> in_;
+  lb::Grid<D> grid_;
+  lb::Array<Field, D + 1> views_;  // the velocity's components, and the diffusivity
+  Outcome outcome_;
+};
+
+}  // namespace drawn
