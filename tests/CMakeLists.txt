@@ -28,7 +28,7 @@ endfunction()
 # A suite is a file in unit/, and the tag of its tests. They share two translation units, because
 # most of the time goes into the kernels that they have in common.
 set(suites relaxation_system periodic policies refusals fusion walls obstacles coefficients bounded running files pores
-           reading subnormals lanes paper_system plans)
+           reading subnormals lanes paper_system plans following sources moving_bounds warnings drawn)
 foreach(component checkpoint analysis)
   if(TARGET relaxlb::${component})
     list(APPEND suites ${component})
@@ -36,7 +36,7 @@ foreach(component checkpoint analysis)
 endforeach()
 list(TRANSFORM suites REPLACE ".+" "unit/\\0.cpp" OUTPUT_VARIABLE sources)
 relaxlb_add_program(unit_tests SOURCES unit/main.cpp ${sources} NEEDS test_support USES analysis checkpoint)
-set_target_properties(unit_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 10)
+set_target_properties(unit_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 13)
 foreach(suite IN LISTS suites)
   relaxlb_add_test(${suite} library unit_tests "[${suite}]${filter}" --warn NoAssertions)
 endforeach()

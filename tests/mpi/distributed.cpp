@@ -5,6 +5,7 @@
 #include <relaxlb/checkpoint.hpp>
 #endif
 
+#include "changing.hpp"
 #include "scratch.hpp"
 
 namespace {
@@ -289,3 +290,25 @@ TEST_CASE("A checkpoint resumes on one rank or two") {
   CHECK(std::abs(paired.inflow(Face::x_max).total - saved.inflow(Face::x_max).total) < 1e-13);
 }
 #endif
+
+TEST_CASE("Ranks change the step together, for what only one of them sees") {
+  Heard heard;
+  const auto run = [&](const lb::Partition<1>& partition) {
+    const Fed source{.constant = 30, .decay = 10, .when = {0.3}, .where = {0.9, 1}};
+    lb::Simulation sim(partition,
+                       lb::Equation(Carried{.speed = 0.1, .left = 2}, Warming{0.02, 0.1}, source),
+                       heard.options());
+    set_ends(sim, lb::Dirichlet{Window{0.5}}, lb::TotalFlux{0.01});
+    sim.initialize(0.1);
+    sim.advance_to(0.777);
+    return sim;
+  };
+  const lb::Grid<1> line{{-1}, {1}, {24}};
+  const auto whole = run(lb::Partition(line));
+  const std::vector<std::string> alone = std::exchange(heard.warnings, {});
+  const auto part = run(lb::decompose(MPI_COMM_WORLD, line));
+  check_same(part, whole);
+  CHECK(part.summary().substeps == whole.summary().substeps);
+  CHECK(part.summary().substeps > 8);
+  CHECK(heard.warnings.size() == alone.size());
+}

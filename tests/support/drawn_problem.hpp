@@ -1,6 +1,7 @@
 #pragma once
 
-// Problems drawn from a seed. All are stated on a box and a range of about 1; `Units` rescales them.
+// Problems drawn from a seed. All are stated on a box and a range of about 1; `Units` rescales
+// them.
 
 #include "support.hpp"
 
@@ -47,7 +48,15 @@ struct Profile {
 
 enum class Carrying : std::uint8_t { linear, burgers, traffic, two_phase };
 enum class Spreading : std::uint8_t { even, square, exponential };
-enum class Reacting : std::uint8_t { none, heating, decay, pairs, logistic, saturating, thermostat };
+enum class Reacting : std::uint8_t {
+  none,
+  heating,
+  decay,
+  pairs,
+  logistic,
+  saturating,
+  thermostat
+};
 enum class WallKind : std::uint8_t { periodic, value, gradient, flux, exchange };
 
 /// Which types state the terms, and which scheme runs.
@@ -97,7 +106,8 @@ struct Problem {
   KOKKOS_INLINE_FUNCTION double carried(double rho) const {
     if (carrying == Carrying::burgers) return rho * rho / 2;
     if (carrying == Carrying::traffic) return rho * (1 - rho);
-    if (carrying == Carrying::two_phase) return rho * rho / (2 * rho * rho + 2 * (1 - rho) * (1 - rho));
+    if (carrying == Carrying::two_phase)
+      return rho * rho / (2 * rho * rho + 2 * (1 - rho) * (1 - rho));
     return rho;
   }
 
@@ -162,7 +172,9 @@ class Drawer {
 
  private:
   bool chance(double share) { return random_.real(0, 1) < share; }
-  double decades(double lowest, double highest) { return std::pow(10, random_.real(lowest, highest)); }
+  double decades(double lowest, double highest) {
+    return std::pow(10, random_.real(lowest, highest));
+  }
   bool has_callables() const { return p_.form == Form::callables || p_.form == Form::bounded; }
 
   template <class Kind>
@@ -188,17 +200,21 @@ class Drawer {
       const double dx = p_.size[a] / static_cast<double>(p_.cells[a]);
       const bool by_axis = p_.form == Form::shocks || p_.form == Form::tensor;
       p_.mu[a] = by_axis ? mu * decades(-1, 0) : mu;
-      if (chance(0.7)) p_.velocity[a] = (chance(0.5) ? 1 : -1) * decades(-1.5, bounded ? 3 : 1) * p_.mu[a] / dx;
+      if (chance(0.7))
+        p_.velocity[a] = (chance(0.5) ? 1 : -1) * decades(-1.5, bounded ? 3 : 1) * p_.mu[a] / dx;
       crossings += std::abs(p_.velocity[a]) / dx;
       diffusion += 2 * p_.mu[a] / (dx * dx);
     }
-    if (p_.form == Form::tensor) p_.cross_mu = random_.real(-0.6, 0.6) * std::sqrt(p_.mu[0] * p_.mu[D - 1]);
+    if (p_.form == Form::tensor)
+      p_.cross_mu = random_.real(-0.6, 0.6) * std::sqrt(p_.mu[0] * p_.mu[D - 1]);
     // At most about one passage, and a few hundred of an explicit scheme's steps.
-    p_.end = decades(-1.3, 0) / (crossings / static_cast<double>(p_.cells[0]) + diffusion / (D == 1 ? 600 : 120));
+    p_.end = decades(-1.3, 0) /
+             (crossings / static_cast<double>(p_.cells[0]) + diffusion / (D == 1 ? 600 : 120));
   }
 
   void draw_variation() {
-    if ((has_callables() && chance(0.5)) || p_.form == Form::shocks) p_.carrying = pick<Carrying>(4, 1);
+    if ((has_callables() && chance(0.5)) || p_.form == Form::shocks)
+      p_.carrying = pick<Carrying>(4, 1);
     if (has_callables() && chance(0.5)) p_.spreading = pick<Spreading>(3, 1);
     if (!has_callables() && p_.form != Form::views) return;
     p_.flow_profile = profile(0.4, random_.real(0.3, 0.9));
@@ -225,9 +241,11 @@ class Drawer {
     if (wall.kind == WallKind::exchange) wall.length = p_.size[a] * decades(-2, 0);
     // A gradient where a fast flow comes in is ill-conditioned, and nobody states one.
     const double inward = (face % 2 == 0 ? 1 : -1) * p_.velocity[a];
-    const bool may_enter = inward > 0 || p_.carrying == Carrying::traffic || p_.flow_schedule.kind == Timing::wave;
+    const bool may_enter =
+        inward > 0 || p_.carrying == Carrying::traffic || p_.flow_schedule.kind == Timing::wave;
     const bool fast = std::abs(inward) * p_.size[a] > 10 * p_.mu[a];
-    if (may_enter && fast && wall.kind != WallKind::flux) wall = {WallKind::value, random_.real(0, 1), 0, wall.schedule};
+    if (may_enter && fast && wall.kind != WallKind::flux)
+      wall = {WallKind::value, random_.real(0, 1), 0, wall.schedule};
     return wall;
   }
 

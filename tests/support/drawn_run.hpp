@@ -33,7 +33,8 @@ template <int D>
 struct Flux : InUnits<D> {
   KOKKOS_INLINE_FUNCTION lb::Vec<D> operator()(double rho, lb::Vec<D> x, double t) const {
     const Units& u = this->units;
-    return this->velocity(u.density * this->p.carried(rho / u.density) * this->p.flow(this->plain(x), t / u.time));
+    return this->velocity(u.density * this->p.carried(rho / u.density) *
+                          this->p.flow(this->plain(x), t / u.time));
   }
 };
 
@@ -102,17 +103,20 @@ class Run {
 
   lb::Simulation<D> simulation() {
     const Problem<D>& p = in_.p;
-    const lb::Options options{.on_warning = [&](const std::string& words) { outcome_.warnings.push_back(words); }};
+    const lb::Options options{
+        .on_warning = [&](const std::string& words) { outcome_.warnings.push_back(words); }};
     const lb::Scheme<lb::DdQ<D>, lb::Bounded<lb::Srt>> bounded;
     const lb::LinearFlux<D> drift{in_.velocity()};
     const lb::Equation callables(Flux<D>{in_}, Diffusivity<D>{in_}, Source<D>{in_});
     lb::Vec<D> mu{};
     for (int a = 0; a < D; ++a) mu[a] = in_.mu(p.mu[a]);
     if (p.form == Form::constant) return {grid_, lb::Equation(drift, mu[0]), options};
-    if (p.form == Form::reacting) return {grid_, lb::Equation(drift, mu[0], Source<D>{in_}), options};
+    if (p.form == Form::reacting)
+      return {grid_, lb::Equation(drift, mu[0], Source<D>{in_}), options};
     if (p.form == Form::callables) return {grid_, callables, options};
     if (p.form == Form::bounded) return {grid_, callables, bounded, options};
-    if (p.form == Form::shocks) return {grid_, lb::Equation(UniformFlux<D>{in_}, mu), bounded, options};
+    if (p.form == Form::shocks)
+      return {grid_, lb::Equation(UniformFlux<D>{in_}, mu), bounded, options};
     for (Field& view : views_) view = lb::detail::allocate<Field>("term", p.cells);
     fill_views(0);
     if constexpr (D == 1) {
@@ -121,7 +125,8 @@ class Run {
       const double cross = in_.mu(p.cross_mu);
       const lb::Matrix<2> tensor{{{mu[0], cross}, {cross, mu[1]}}};
       if (p.form == Form::tensor) return {grid_, lb::Equation(drift, tensor), options};
-      return {grid_, lb::Equation(lb::VelocityComponents(views_[0], views_[1]), views_[D]), options};
+      return {grid_, lb::Equation(lb::VelocityComponents(views_[0], views_[1]), views_[D]),
+              options};
     }
   }
 
@@ -129,7 +134,8 @@ class Run {
     for (int a = 0; a <= D; ++a) {
       filled_with(views_[a], [&](const lb::Indices<D>& cell) {
         const lb::Vec<D> x = in_.plain(grid_.centre(cell));
-        return a < D ? in_.velocity(in_.p.flow(x, t))[a] : in_.mu(in_.p.mu[0] * in_.p.spread(0, x, t));
+        return a < D ? in_.velocity(in_.p.flow(x, t))[a]
+                     : in_.mu(in_.p.mu[0] * in_.p.spread(0, x, t));
       });
     }
   }
@@ -140,7 +146,8 @@ class Run {
       if (wall.kind == WallKind::value) sim.set_boundary(face, lb::Dirichlet{datum});
       if (wall.kind == WallKind::gradient) sim.set_boundary(face, lb::Neumann{datum});
       if (wall.kind == WallKind::flux) sim.set_boundary(face, lb::TotalFlux{datum});
-      if (wall.kind == WallKind::exchange) sim.set_boundary(face, lb::Robin{1, wall.length * u.length, datum});
+      if (wall.kind == WallKind::exchange)
+        sim.set_boundary(face, lb::Robin{1, wall.length * u.length, datum});
     };
     double value = wall.datum * u.density;
     if (wall.kind == WallKind::gradient) value /= u.length;
@@ -162,9 +169,11 @@ class Run {
     for (double& rho : outcome_.density) rho /= in_.units.density;
     expected += sim.produced();
     for (int face = 0; face < 2 * D; ++face) {
-      if (p.walls[face].kind != WallKind::periodic) expected += sim.inflow(static_cast<Face>(face)).total;
+      if (p.walls[face].kind != WallKind::periodic)
+        expected += sim.inflow(static_cast<Face>(face)).total;
     }
-    outcome_.imbalance = std::abs(sim.mass() - expected) / sim.statistics().volume / in_.units.density;
+    outcome_.imbalance =
+        std::abs(sim.mass() - expected) / sim.statistics().volume / in_.units.density;
   }
 
   InUnits<D> in_;

@@ -39,7 +39,8 @@ class FiniteVolumes {
     for (Index n = 0; n < std::ssize(rho_); ++n) {
       Index coarse = 0;
       for (int a = 0; a < D; ++a) coarse = coarse * p_.cells[a] + index(n, a) / fineness_;
-      means[coarse] += rho_[n] * static_cast<double>(means.size()) / static_cast<double>(rho_.size());
+      means[coarse] +=
+          rho_[n] * static_cast<double>(means.size()) / static_cast<double>(rho_.size());
     }
     return means;
   }
@@ -65,14 +66,18 @@ class FiniteVolumes {
 
   double steepness(double low, double high) const {
     if (p_.carrying == Carrying::burgers) return std::max(std::abs(low), std::abs(high));
-    if (p_.carrying == Carrying::traffic) return std::max(std::abs(1 - 2 * low), std::abs(1 - 2 * high));
+    if (p_.carrying == Carrying::traffic)
+      return std::max(std::abs(1 - 2 * low), std::abs(1 - 2 * high));
     return 1;
   }
 
   double longest_step() {
     for (const double rho : rho_) reached.include(rho);
     const double most = std::max({1.0, reached.upper, -reached.lower});
-    const double spread = p_.spreading == Spreading::even ? 1 : 1.1 * std::max(most * most, p_.spread(most, {}, 0) / p_.spread(1, {}, 0));
+    const double spread =
+        p_.spreading == Spreading::even
+            ? 1
+            : 1.1 * std::max(most * most, p_.spread(most, {}, 0) / p_.spread(1, {}, 0));
     double rate = p_.rate * (p_.reacting == Reacting::saturating ? 1 / p_.saturation : 4 * most);
     for (int a = 0; a < D; ++a) {
       rate += 2 * std::abs(p_.velocity[a]) * steepness(-most, most) / dx_[a] +
@@ -95,12 +100,14 @@ class FiniteVolumes {
     const double below = rho[n] - rho[beside(n, axis, -1)];
     const double above = rho[beside(n, axis, 1)] - rho[n];
     if (below * above <= 0) return 0;
-    return std::copysign(std::min({2 * std::abs(below), 2 * std::abs(above), std::abs(below + above) / 2}), below);
+    return std::copysign(
+        std::min({2 * std::abs(below), 2 * std::abs(above), std::abs(below + above) / 2}), below);
   }
 
   double carried(double left, double right, double speed) const {
     return (speed * (p_.carried(left) + p_.carried(right)) -
-            std::abs(speed) * steepness(left, right) * (right - left)) / 2;
+            std::abs(speed) * steepness(left, right) * (right - left)) /
+           2;
   }
 
   /// Along the axis, through the face above the cell `n`.
@@ -116,7 +123,8 @@ class FiniteVolumes {
                   p_.mu[a] * 2 * own * other / (own + other) * (rho[next] - rho[n]) / dx_[a];
     const int b = D - 1 - a;
     for (const Index at : {n, next}) {
-      if (p_.cross_mu != 0) flux -= p_.cross_mu * (rho[beside(at, b, 1)] - rho[beside(at, b, -1)]) / (4 * dx_[b]);
+      if (p_.cross_mu != 0)
+        flux -= p_.cross_mu * (rho[beside(at, b, 1)] - rho[beside(at, b, -1)]) / (4 * dx_[b]);
     }
     return flux;
   }
@@ -128,7 +136,8 @@ class FiniteVolumes {
     const int a = face / 2;
     const double outward = face % 2 == 0 ? -1 : 1;
     const double half = dx_[a] / 2;
-    const double gradient = wall.kind == WallKind::gradient ? datum : (datum - rho) / (half + wall.length);
+    const double gradient =
+        wall.kind == WallKind::gradient ? datum : (datum - rho) / (half + wall.length);
     const double at_wall = rho + half * gradient;
     lb::Vec<D> x = centre(n);
     const double mu = p_.mu[a] * p_.spread((rho + at_wall) / 2, x, p_.term_time(t));

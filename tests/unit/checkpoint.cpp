@@ -1,5 +1,7 @@
 #include <relaxlb/checkpoint.hpp>
+#include <set>
 
+#include "changing.hpp"
 #include "scratch.hpp"
 
 namespace checkpoints {
@@ -71,8 +73,9 @@ TEST_CASE("A checkpoint of another set-up is refused with the reason", "[checkpo
   lb::Simulation plain(unit_box<2>(5), drift<2>({}, 1));
   plain.initialize(1.0);
   lb::save_checkpoint(path, plain);
-  CHECK(
-      mentions(load_into(lb::Simulation(unit_box<2>(5), drift<2>({}, 2))), {"another time step"}));
+  const lb::Scheme<lb::D2Q5> lighter{.equilibrium = {0.2}};
+  CHECK(mentions(load_into(lb::Simulation(unit_box<2>(5), drift<2>({}, 1), lighter)),
+                 {"another lattice", "0.2"}));
   CHECK(mentions(load_into(lb::Simulation<2, float>(unit_box<2>(5), drift<2>({}, 1))),
                  {"same precision"}));
 }
@@ -145,4 +148,79 @@ TEST_CASE("The version 1 fixture opens and goes on", "[checkpoint]") {
   resumed.step(4);
   CHECK(distance_between(resumed, fresh) < 1e-14);
   CHECK(std::abs(resumed.inflow(Face::x_max).total - fresh.inflow(Face::x_max).total) < 1e-14);
+}
+
+TEST_CASE("A version 1 checkpoint keeps its step, and follows other terms with substeps",
+          "[checkpoint]") {
+  const auto resumed = [](double mu) {
+    lb::Simulation sim(lattice<2>({6, 4}), drift<2>({0.1, 0}, mu));
+    sim.set_boundary(Face::x_min, lb::Dirichlet{1.0});
+    sim.set_boundary(Face::x_max, lb::Outflow{});
+    sim.add_obstacle(Ball<2>{{3, 2}, 0.9}, lb::Dirichlet{2.0});
+    lb::load_checkpoint(TEST_DATA "/checkpoint_v1.h5", sim);
+    sim.step(2);
+    return sim.summary();
+  };
+  CHECK(resumed(5).dt == resumed(0.05).dt);
+  CHECK(resumed(0.05).substeps == 1);
+  CHECK(resumed(5).tau_phi[0] <= 1);
+}
+
+TEST_CASE("A restart is bit for bit across changes of the step", "[checkpoint]") {
+  const Scratch scratch;
+  const auto make = [] {
+    auto sim = changing(12, {.swing = 1}, {0.02, 0.1},
+                        {.constant = 2, .uptake = 1, .saturation = 0.1, .when = {0.4, 1}});
+    set_ends(sim, lb::Dirichlet{Window{1.2}}, lb::Outflow{});
+    return sim;
+  };
+  auto unbroken = make();
+  unbroken.initialize(0.0);
+  auto broken = make();
+  broken.initialize(0.0);
+  std::set<Index> substeps;
+  for (int leg = 1; leg <= 8; ++leg) {
+    lb::save_checkpoint(scratch / "state.h5", broken);
+    broken = make();
+    lb::load_checkpoint(scratch / "state.h5", broken);
+    for (auto* sim : {&broken, &unbroken}) {
+      sim->step(2);
+      if (leg % 2 == 0) sim->advance_to(sim->time() + 0.3);
+    }
+    CHECK(distance_between(broken, unbroken) == 0);
+    CHECK(broken.time() == unbroken.time());
+    substeps.insert(broken.summary().substeps);
+  }
+  CHECK(substeps.size() > 2);
+
+  auto given =
+      changing(12, {.swing = 1}, {0.02, 0.1}, {}, {.dt = broken.dt(), .check_stability = false});
+  set_ends(given, lb::Dirichlet{1.0}, lb::Outflow{});
+  lb::save_checkpoint(scratch / "state.h5", broken);
+  lb::load_checkpoint(scratch / "state.h5", given);
+  CHECK(given.summary().substeps == 1);
+  CHECK(distance_between(given, broken) < 1e-14);
+}
+
+TEST_CASE("A checkpoint warns of another diffusivity, and goes on with it", "[checkpoint]") {
+  const Scratch scratch;
+  const auto check = [&](const auto& scheme, double mu) {
+    const Wave<1> start{{2 * pi}, 2 * pi, 4 * pi * pi * 0.02};
+    lb::Simulation first(unit_box<1>(32), drift<1>({1}, 0.02), scheme);
+    first.initialize(start);
+    first.advance_to(0.1);
+    lb::save_checkpoint(scratch / "state.h5", first);
+    Heard heard;
+    lb::Simulation second(unit_box<1>(32), drift<1>({1}, mu), scheme, heard.options());
+    lb::load_checkpoint(scratch / "state.h5", second);
+    CHECK((mu == 0.02 ? heard.warnings.empty()
+                      : mentions(heard.all(), {"another diffusivity", "0.02", "0.2"})));
+    CHECK(second.dt() == first.dt());
+    second.advance_to(0.2);
+    CHECK(second.error(Wave<1>{{2 * pi}, 2 * pi, 2 * pi * pi * (0.02 + mu)}).linf < 0.01);
+  };
+  for (const double mu : {0.02, 0.2}) {
+    check(lb::Scheme<lb::D1Q3>{}, mu);
+    check(lb::Scheme<lb::D1Q3, lb::Tuned>{}, mu);
+  }
 }

@@ -21,7 +21,6 @@ TEST_CASE("Bad numbers and grids are refused by name", "[refusals]") {
   CHECK(mentions(refusal_to_start(box, {}, not_a_number), {"diffusivity", "nan"}));
   CHECK(mentions(refusal_to_start(box, {inf, 0}, 1), {"velocity", "inf"}));
   CHECK(mentions(refusal_to_start(box, {1, 0}, 0), {"diffusivity along x is 0", "Bounded"}));
-  CHECK(mentions(refusal_to_start(box, {}, 0), {"time scale", "give dt"}));
   for (const double dt : {-1.0, 0.0, inf, not_a_number}) {
     CHECK(mentions(refusal_to_start(box, {}, 1, {.dt = dt}),
                    {fmt::format("dt is {}", dt), "above 0"}));
@@ -137,16 +136,16 @@ TEST_CASE("A run that turns non-finite is reported with its step", "[refusals]")
   }
 }
 
-TEST_CASE("A flow that outgrows the step is reported", "[refusals]") {
+TEST_CASE("A flow that outgrows a given step is refused before that step", "[refusals]") {
   const Kokkos::View<double**> velocity("velocity", 32, 1);
-  for (const double max_speed : {0.0, 50.0}) {
-    Kokkos::deep_copy(velocity, 0.0);
-    lb::Simulation sim(unit_box<1>(32), lb::Equation(velocity, 0.1), {.max_speed = max_speed});
-    sim.initialize(Noise<1>{});
-    Kokkos::deep_copy(velocity, 50.0);
-    const std::string message = refusal([&] { sim.step(10); });
-    CHECK((max_speed > 0 ? message.empty() : mentions(message, {"unstable"})));
-  }
+  lb::Simulation sim(unit_box<1>(32), lb::Equation(velocity, 0.1), {.dt = 1e-3});
+  sim.initialize(Noise<1>{});
+  sim.step(5);
+  Kokkos::deep_copy(velocity, 50.0);
+  CHECK(mentions(refusal([&] { sim.step(10); }), {"has become unstable by t = 0.005"}));
+  Kokkos::deep_copy(velocity, 1.0);
+  sim.step();
+  CHECK(sim.steps_taken() == 6);
 }
 
 TEST_CASE("An obstacle that is not finite is refused with the place", "[refusals]") {

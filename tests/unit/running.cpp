@@ -1,3 +1,4 @@
+#include "changing.hpp"
 #include "scratch.hpp"
 
 TEST_CASE("Observers act at their own intervals and at the end", "[running]") {
@@ -62,4 +63,45 @@ TEST_CASE("A density that nothing moves is steady", "[running]") {
   lb::Simulation sim(unit_box<1>(8), drift<1>({}, 0), {.dt = 0.1});
   sim.initialize(2.0);
   CHECK(lb::run_to_steady_state(sim).reached);
+}
+
+TEST_CASE("Observers keep to the time after a shorter step, and a run ends at its time",
+          "[running]") {
+  lb::Simulation sim(lattice<1>({8}), drift<1>({}, 1.0 / 6));
+  sim.initialize(Noise<1>{});
+  for (const double end : {0.1, 0.2, 0.3}) sim.advance_to(end);
+  std::vector<double> times;
+  lb::run(sim, 12.5, {lb::every(5, [&] { times.push_back(sim.time()); })});
+  CHECK(largest_difference(times, {0.3, 5.3, 10.3, 12.5}) < 1e-12);
+}
+
+TEST_CASE("A calm before the data change is no steady state", "[running]") {
+  Heard heard;
+  lb::Simulation sim(unit_box<1>(6), drift<1>({}, 0.01), heard.options());
+  set_ends(sim, lb::Dirichlet{Window{50}}, lb::NoFlux{});
+  sim.initialize(0.0);
+  CHECK(lb::run_to_steady_state(sim).reached);
+  CHECK(sim.error(1.0).linf < 1e-5);
+
+  auto heated = fed(6, 0.01, {.constant = 0.02, .when = {50}}, heard.options());
+  set_all_faces(heated, lb::Dirichlet{0.0});
+  heated.initialize(0.0);
+  CHECK(lb::run_to_steady_state(heated).reached);
+  CHECK(std::abs(heated.inflow(Face::x_min).rate + 0.01) < 1e-7);
+  CHECK(heard.warnings.empty());
+
+  sim.set_boundary(Face::x_min, lb::Dirichlet{Wave<1>{{}, 0.1}});
+  const lb::SteadyResult swinging = lb::run_to_steady_state(sim, {.end_time = sim.time() + 200});
+  CHECK((!swinging.reached && swinging.data_vary));
+  CHECK(mentions(heard.all(), {"still depends on time"}));
+}
+
+TEST_CASE("A flux that flips in every step is not steady", "[running]") {
+  lb::Simulation sim(unit_box<1>(4), lb::Equation(lb::LinearFlux<1>{}, Jump<1>{0.5, 0, 1}));
+  set_ends(sim, lb::Dirichlet{1.0}, lb::Dirichlet{0.0});
+  sim.initialize(0.0);
+  const bool reached = lb::run_to_steady_state(sim, {.tolerance = 1e-3}).reached;
+  const double rate = sim.inflow(Face::x_min).rate;
+  sim.step();
+  CHECK(reached == (std::abs(sim.inflow(Face::x_min).rate - rate) < 1e-3));
 }

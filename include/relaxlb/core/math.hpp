@@ -6,6 +6,7 @@
 #include <cstring>
 #include <limits>
 #include <relaxlb/core/array.hpp>
+#include <type_traits>
 
 namespace relaxlb {
 
@@ -54,11 +55,14 @@ KOKKOS_INLINE_FUNCTION bool is_finite(double value) {
   return (bits >> 52U & 0x7ffU) != 0x7ffU;
 }
 
-/// The largest that is at most |value|.
-KOKKOS_INLINE_FUNCTION float power_of_two_in(float value) {
-  std::uint32_t bits = 0;
+template <class Real>
+using BitsOf = std::conditional_t<sizeof(Real) == 4, std::uint32_t, std::uint64_t>;
+
+template <class Real>
+KOKKOS_INLINE_FUNCTION Real with_bits(Real value, BitsOf<Real> kept) {
+  BitsOf<Real> bits = 0;
   memcpy(&bits, &value, sizeof bits);
-  bits &= 0x7f800000U;
+  bits &= kept;
   memcpy(&value, &bits, sizeof bits);
   return value;
 }

@@ -18,11 +18,13 @@ struct ConvertCell {
   Store<Real, d> store;
   Index step;
 
-  KOKKOS_INLINE_FUNCTION void operator()(const Indices<d>& cell, Index number) const {
+  [[gnu::flatten]] KOKKOS_INLINE_FUNCTION void operator()(const Indices<d>& cell,
+                                                          Index number) const {
     if (store.is_solid(number)) return;
     const auto before = from.at(site_of(cell, step));
     const auto after = to.at(site_of(cell, step));
-    const Moments<Real, d> old = from.update.scheme.moment_map.to_moments(store.read(cell, step));
+    const auto slots = store.arrivals(cell, step);
+    const Moments<Real, d> old = from.update.scheme.moment_map.to_moments(store.at(slots));
     const Moments<Real, d> old_equilibrium = from.update.equilibrium(old.rho, before);
     const Real old_rho = old.rho + from.update.lead(old.rho, before);
     const Real rho = old_rho + (from.reference - to.reference);
@@ -30,12 +32,14 @@ struct ConvertCell {
     const auto rates = after.rates(rho);
 
     Array<Real, d> excess{};
+    RELAXLB_UNROLL
     for (int a = 0; a < d; ++a) excess[a] = old.phi[a] - old_equilibrium.phi[a];
     const Array<Real, d> gradient =
         times(inverse(from.update.weights), times(old_rates.phi, excess));
     excess = times(inverse(rates.phi), times(to.update.weights, gradient));
 
     Moments<Real, d> m = to.update.equilibrium(to.update.lagging_for(rho, after), after);
+    RELAXLB_UNROLL
     for (int a = 0; a < d; ++a) {
       m.phi[a] += excess[a];
       const Real old_rate = before.psi_rates(old_rates)[a];
@@ -45,7 +49,7 @@ struct ConvertCell {
           static_cast<Real>(to.dt / from.dt) * (old_rate > 0 && rate > 0 ? old_rate / rate : 1);
       m.psi[a] += psi_scale * (old.psi[a] - old_equilibrium.psi[a]);
     }
-    store.write(cell, step, to.update.scheme.moment_map.to_populations(m));
+    store.put(slots, to.update.scheme.moment_map.to_populations(m));
   }
 };
 

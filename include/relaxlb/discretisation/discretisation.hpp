@@ -31,7 +31,7 @@ class Discretisation {
 
   // Of this rank's cells alone. The first is thorough, and the next two are glances.
   virtual Survey<D> survey(const Cells& cells, double time, bool strict) const = 0;
-  virtual Survey<D> glance(const Cells& cells, double time) const = 0;
+  virtual Survey<D> glance(const Cells& cells, double time, RowTurns turns) const = 0;
   virtual Survey<D> glance_through(const Cells& cells, const Steps& steps, bool sparsely) const = 0;
   virtual Push push(const Space& space, const PushRequest<D>& request) const = 0;
 
@@ -57,18 +57,14 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
   Indices<D> array_strides() const override { return user_.array_strides(); }
 
   Survey<D> survey(const Cells& cells, double time, bool strict) const override {
-    return survey_cells(cells.domain.space, cells.domain.numbering,
-                        SurveyCell<User, true>{{user_, cells.probe, strict}, cells.solid, time});
+    return survey_cells(
+        cells.domain.space, cells.domain.numbering,
+        SurveyCell<User, Look::close>{{user_, cells.probe, strict}, cells.solid, time});
   }
 
-  Survey<D> glance([[maybe_unused]] const Cells& cells,
-                   [[maybe_unused]] double time) const override {
-    if constexpr (User::varies_in_space) {
-      return survey_cells(cells.domain.space, cells.domain.numbering,
-                          SurveyCell<User, false>{{user_, cells.probe}, cells.solid, time});
-    } else {
-      return {};
-    }
+  Survey<D> glance(const Cells& cells, double time, RowTurns turns) const override {
+    return glance_at_cells<Space, User>(cells.domain.space, cells.domain.numbering,
+                                        {{user_, cells.probe}, cells.solid, time}, turns);
   }
 
   Survey<D> glance_through([[maybe_unused]] const Cells& cells, [[maybe_unused]] const Steps& steps,
@@ -87,7 +83,8 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
   }
 
   std::unique_ptr<const Kernel<Real, D, Space>> kernel(const Plan<D>& plan) const override {
-    if constexpr (OnLattice::by_axis && OnLattice::single_time && !User::constant_diffusivity) {
+    if constexpr (OnLattice::by_axis && OnLattice::single_time &&
+                  (User::has_source || !User::constant_diffusivity)) {
       using Isotropic = LatticeEquation<Real, S, User, false>;
       if (!plan.parameters.psi_by_axis) {
         return std::make_unique<KernelOf<Real, D, Space, Isotropic>>(

@@ -6,6 +6,7 @@
 #include <relaxlb/planning/plan.hpp>
 #include <relaxlb/problem/user_terms.hpp>
 #include <relaxlb/scheme/erased_scheme.hpp>
+#include <relaxlb/scheme/source_floor.hpp>
 
 namespace relaxlb::detail {
 
@@ -25,7 +26,7 @@ struct SourceValueOf<Source, Real, D> {
 
 /// An equation and a scheme in the lattice units of one plan. It is all that the engine knows of
 /// either, and is copied into its loops. Without `ByAxis` it knows that the axes share their
-/// relaxation time, which saves divisions where that varies.
+/// relaxation time, which saves a tenth with a source, and divisions where it varies.
 template <class Real, AnyScheme S, AnyUserTerms UserTermsType, bool ByAxis = true>
 struct LatticeEquation {
   static constexpr int d = S::dimension;
@@ -62,8 +63,8 @@ struct LatticeEquation {
   double time_origin;
   SourceValue half_step;
   Real reference;
-  Real source_floor;
-  SourceValue absolute_floor;
+  SourceFloor<Real> floor;
+  SourceFloor<SourceValue> source_floor;  // the same, in the source's precision
   bool psi_by_axis;
   Real shock_diffusivity;
   Real middle;  // of the data, counted from the reference
@@ -84,8 +85,8 @@ struct LatticeEquation {
         time_origin(plan.time_origin),
         half_step(static_cast<SourceValue>(dt / 2)),
         reference(static_cast<Real>(plan.reference)),
-        source_floor(static_cast<Real>(plan.source_floor - plan.reference)),
-        absolute_floor(static_cast<SourceValue>(plan.source_floor)),
+        floor(plan.floors_source),
+        source_floor(plan.floors_source),
         psi_by_axis(plan.parameters.psi_by_axis),
         shock_diffusivity(static_cast<Real>(plan.shock_diffusivity)),
         middle(static_cast<Real>(plan.seen.middle() - plan.reference)),
@@ -122,8 +123,8 @@ struct LatticeEquation {
     return {site.cell, user.frame.position(site.at), time_origin + site.step * dt};
   }
 
-  KOKKOS_INLINE_FUNCTION Terms at(const Site<d>& site) const {
-    return {*this, place(site), site.step};
+  KOKKOS_INLINE_FUNCTION Terms at(const Site<d>& site, bool may_floor = true) const {
+    return {*this, place(site), site.step, may_floor};
   }
 
   /// The caller's arrays that a sweep along this axis reads in order.
@@ -139,7 +140,7 @@ struct LatticeEquation {
   }
 
   TermsAt<LatticeEquation, true> at(const Site<d>& site, const CellInputs& inputs) const {
-    return {*this, place(site), site.step, inputs};
+    return {*this, place(site), site.step, true, inputs};
   }
 
   struct Density {

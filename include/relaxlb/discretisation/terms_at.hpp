@@ -2,6 +2,7 @@
 
 #include <relaxlb/planning/survey.hpp>
 #include <relaxlb/scheme/local_terms.hpp>
+#include <relaxlb/scheme/source_floor.hpp>
 
 namespace relaxlb::detail {
 
@@ -25,6 +26,7 @@ struct TermsAt {
   const E& equation;
   Place<d> place;
   double step;
+  bool may_floor = true;  // a loop that knows the floor to be off saves its operations
   typename E::CellInputs inputs{};
 
   KOKKOS_INLINE_FUNCTION Array<Real, d> flux_scale() const { return equation.flux_scale; }
@@ -75,31 +77,39 @@ struct TermsAt {
     }
   }
 
-  KOKKOS_INLINE_FUNCTION Real source_floor() const { return equation.source_floor; }
-
   /// Up to half a unit in the last place of `rho`, spread evenly over the steps. With it, a source
   /// that adds less than that is rounded up in the right share of them.
   KOKKOS_INLINE_FUNCTION float dither(float rho) const {
     constexpr double rounder = 0x1.8p52;  // adding it rounds, in a way that vectorises
     const double turns = step * golden_share;
     return static_cast<float>(epsilon<float> * (turns - ((turns + rounder) - rounder))) *
-           power_of_two_in(rho);
+           with_bits(rho, 0x7f800000U);
   }
 
   /// In the user's units.
   KOKKOS_INLINE_FUNCTION SourceValue source(Real rho) const {
-    return static_cast<SourceValue>(equation.user.source(equation.absolute(rho), place.x, place.t));
+    return source_at(equation.absolute(rho), equation.floor);
   }
 
   /// The source once half a step at `rate` has been added to rho.
   KOKKOS_INLINE_FUNCTION SourceValue source_after(Real rho, SourceValue rate) const {
-    const SourceValue later = equation.absolute(rho) + equation.half_step * rate;
+    return source_at<SourceValue>(equation.absolute(rho) + equation.half_step * rate,
+                                  equation.source_floor);
+  }
+
+  template <class Value>
+  KOKKOS_INLINE_FUNCTION SourceValue source_at(Value rho, const SourceFloor<Value>& floor) const {
     return static_cast<SourceValue>(
-        equation.user.source(max(equation.absolute_floor, later), place.x, place.t));
+        equation.user.source(may_floor ? floor.mirrored(rho) : rho, place.x, place.t));
   }
 
   KOKKOS_INLINE_FUNCTION Real half_step_of(SourceValue rate) const {
     return static_cast<Real>(equation.half_step * rate);
+  }
+
+  KOKKOS_INLINE_FUNCTION Real lead_for(SourceValue rate, Real lagging) const {
+    const Real lead = half_step_of(rate);
+    return may_floor ? equation.floor.limited(lead, equation.absolute(lagging)) : lead;
   }
 
   KOKKOS_INLINE_FUNCTION Array<Real, d> user_flux(Real rho) const {

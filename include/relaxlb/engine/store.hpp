@@ -102,7 +102,10 @@ struct Store {
   }
 
   KOKKOS_INLINE_FUNCTION void write(const Indices<D>& cell, Index step, const Values& f) const {
-    const auto slots = arrivals(cell, step);
+    put(arrivals(cell, step), f);
+  }
+
+  KOKKOS_INLINE_FUNCTION void put(const Indices<2 * D + 1>& slots, const Values& f) const {
     RELAXLB_UNROLL
     for (int i = 0; i < 2 * D + 1; ++i) populations[slots[i]] = f[i];
   }

@@ -69,13 +69,15 @@ class RowUpdate {
     }
   }
 
+  template <bool Floored>
   RELAXLB_INLINE void find_lead(Index first, Staged<Real, D>& staged,
                                 LaneTallies<Real>& tallies) const {
     const LaneSites<Real, D> sites = sites_of(first);
     Lanes<Real> lead;
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
-      lead[lane] = row_.equation.update.lead(staged.lagging[lane], row_.equation.at(sites[lane]));
+      lead[lane] =
+          row_.equation.update.lead(staged.lagging[lane], row_.equation.at(sites[lane], Floored));
     }
     staged.lead = in_fluid(first, lead, 0);
     RELAXLB_ALL_LANES
@@ -199,7 +201,11 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, E>& row, Set vectors,
       RELAXLB_KEEP_ROLLED
       for (int n = 0; n < count; ++n) {
         const Index first = leading.take();
-        update.find_lead(first, staged[n], tallies);
+        if (row.equation.floor.is_on()) {
+          update.template find_lead<true>(first, staged[n], tallies);
+        } else {
+          update.template find_lead<false>(first, staged[n], tallies);
+        }
         look_ahead(first);
       }
     }

@@ -43,7 +43,7 @@ struct CheckpointHeader {
   std::vector<double> plain_weights;
   Index psi_by_axis = 0;
   double shock_diffusivity = 0;
-  double source_floor = 0;
+  Index floors_source = 0;
   double fed = 0;
   std::vector<double> diffusivity;
   std::vector<double> outlook;
@@ -82,7 +82,7 @@ struct CheckpointHeader {
             .plain_weights = {course.plain_weights.begin(), course.plain_weights.end()},
             .psi_by_axis = course.psi_by_axis ? 1 : 0,
             .shock_diffusivity = course.shock_diffusivity,
-            .source_floor = course.source_floor,
+            .floors_source = course.floors_source ? 1 : 0,
             .fed = course.fed,
             .diffusivity = {course.diffusivity.begin(), course.diffusivity.end()},
             .outlook = {outlook.begin(), outlook.end()}};
@@ -154,7 +154,7 @@ struct CheckpointHeader {
                      .weight = weight,
                      .psi_by_axis = psi_by_axis != 0,
                      .shock_diffusivity = shock_diffusivity,
-                     .source_floor = source_floor,
+                     .floors_source = floors_source != 0,
                      .fed = fed};
     std::copy_n(plain_weights.begin(), D, course.plain_weights.begin());
     std::copy_n(diffusivity.begin(), 3, course.diffusivity.begin());
@@ -200,7 +200,7 @@ struct CheckpointHeader {
     visit("plain_weights", plain_weights);
     visit("psi_by_axis", psi_by_axis);
     visit("shock_diffusivity", shock_diffusivity);
-    visit("source_floor", source_floor);
+    visit("floors_source", floors_source);
     visit("fed", fed);
     visit("diffusivity", diffusivity);
     visit("outlook", outlook);

@@ -92,28 +92,47 @@ class Bounds {
     }
   }
 
-  /// Does the same for a crossing that shows only during the run.
-  void audit(Range reached, double time, Warnings& warnings) {
+  void refuse_crossing(Range reached, double time) const {
     for (const int side : {0, 1}) {
-      double& bound = side_of(kept_, side);
-      const double excess = excess_over(reached, kept_, side);
-      if (!(excess > max(tolerance_, 64 * round_off()))) continue;
-      require(!is_given(side),
+      require(!is_given(side) || !is_crossed(reached, side),
               "rho has reached {:g} by t = {:g}, past {}'s {} bound of {}: a source, a wall or a "
               "converging flow drives it there; widen the bound or leave it unset",
-              side_of(reached, side), time, keeper_, side_name(side), bound);
+              side_of(reached, side), time, keeper_, side_name(side), side_of(kept_, side));
+    }
+  }
+
+  /// Does as `test` does for a crossing that shows only during the run.
+  void audit(Range reached, double time, Warnings& warnings) {
+    refuse_crossing(reached, time);
+    for (const int side : {0, 1}) {
+      if (!is_crossed(reached, side)) continue;
+      double& bound = side_of(kept_, side);
       const bool keeps_sign = outward_of(side) * side_of(reached, side) < 0;
       const double failed = std::exchange(bound, keeps_sign ? 0 : outward_of(side) * infinity);
       report_change(side, failed, warnings);
     }
   }
 
+  /// Takes the finite ends of `barriers` for bounds that have given way.
+  void restore(Range barriers, Warnings& warnings) {
+    for (const int side : {0, 1}) {
+      if (!is_finite(side_of(barriers, side))) continue;
+      const double old = side_of(data_, side);
+      side_of(kept_, side) = side_of(barriers, side);
+      data_.include(side_of(barriers, side));
+      report_change(side, old, warnings);
+    }
+  }
+
  private:
+  bool is_crossed(Range reached, int side) const {
+    return excess_over(reached, kept_, side) > max(tolerance_, 64 * round_off());
+  }
   double round_off() const { return 16 * epsilon_ * magnitude(data_); }
 
   void report_change(int side, double old, Warnings& warnings) const {
     warnings.add(
-        text("{} bound {}", side, side_of(kept_, side)),
+        side_name(side),
         text("a source, a wall or a converging flow takes rho past {:g}, so {}'s {} bound is "
              "{:g} instead",
              old, keeper_, side_name(side), side_of(kept_, side)));

@@ -17,11 +17,11 @@ struct Plan {
   LatticeParameters<D> parameters{};  // at the largest speed and diffusivity
   Vec<D> plain_weights{};             // before any tuning
   double shock_diffusivity = 0;
-  double longest_dt = infinity;     // that constant coefficients allow
-  double reference = 0;             // the density that the populations count from
-  double source_floor = -infinity;  // a density at which a sink vanishes, and which it cannot pass
-  double fed = 0;                   // the most that a source or a wall adds in a step
-  Range seen{};  // of the start, the walls' values and the density at each review
+  double longest_dt = infinity;  // that constant coefficients allow
+  double reference = 0;          // the density that the populations count from
+  bool floors_source = false;    // whether a sink is kept from passing 0
+  double fed = 0;                // the most that a source or a wall adds in a step
+  Range seen{};                  // of the start, the walls' values and the density at each review
   std::optional<Bounds> bounds{};
   Survey<D> survey{};  // that it was made from
 
@@ -33,7 +33,7 @@ struct Plan {
   /// Keeps what this has learnt of the density, on the lattice of `other`.
   Plan on_lattice_of(Plan other) const {
     other.reference = reference;
-    other.source_floor = source_floor;
+    other.floors_source = floors_source;
     other.fed = fed;
     other.seen = seen;
     other.bounds = bounds;

@@ -16,6 +16,11 @@ class Reach {
   Range range() const { return range_; }
   void admit(Range data) { range_.include(data); }
 
+  /// Allows for what a source or a wall has been seen to add at each end.
+  void credit(const Vec<2>& amounts) {
+    for (const int side : {0, 1}) credits_[side] += amounts[side];
+  }
+
   /// How far `now` is beyond each end, as a share of its width. It first widens to as much of `now`
   /// as a source, a wall or a converging flow can account for. Asking for those takes a pass, so it
   /// does so only when the last answer no longer does.
@@ -31,6 +36,7 @@ class Reach {
         noted_[side] = share_beyond(now, side);
       }
       if (share_beyond(now, side) <= 0) agreed_[side] = time;
+      credits_[side] = 0;
     }
     return {share_beyond(now, 0), share_beyond(now, 1)};
   }
@@ -46,9 +52,10 @@ class Reach {
   /// It stops at 0, where many terms vanish.
   void widen(Range now, double time, int side, double margin) {
     double& end = side_of(range_, side);
-    const double way =
-        min(excess_over(now, range_, side), margin * rates_[side] * (time - agreed_[side]));
+    const double way = min(excess_over(now, range_, side),
+                           credits_[side] + margin * rates_[side] * (time - agreed_[side]));
     if (!(way > 0)) return;
+    credits_[side] = 0;
     const double widened = end + outward_of(side) * way;
     const bool changes_sign = end != 0 && (widened < 0) != (end < 0);
     end = changes_sign ? 0 : widened;
@@ -58,6 +65,7 @@ class Reach {
   Range range_;
   Vec<2> agreed_;  // when the density was last within each end
   Vec<2> rates_{};
+  Vec<2> credits_{};
   Vec<2> noted_{};
 };
 

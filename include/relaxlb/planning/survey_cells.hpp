@@ -4,15 +4,16 @@
 
 #include <algorithm>
 #include <relaxlb/core/cells.hpp>
+#include <relaxlb/planning/survey_arrays.hpp>
 #include <relaxlb/planning/survey_place.hpp>
 
 namespace relaxlb::detail {
 
-template <AnyUserTerms Terms, bool Close>
+template <AnyUserTerms Terms, Look Kind>
 struct SurveyCell {
   static constexpr int d = Terms::d;
 
-  SurveyPlace<Terms, Close> survey;
+  SurveyPlace<Terms, Kind> survey;
   const std::uint8_t* solid;
   double time;
 
@@ -24,14 +25,42 @@ struct SurveyCell {
 };
 
 /// Every cell at one time.
-template <class Space, AnyUserTerms Terms, bool Close, int D>
+template <class Space, AnyUserTerms Terms, Look Kind, int D>
 Survey<D> survey_cells(const Space& space, const Numbering<D>& numbering,
-                       const SurveyCell<Terms, Close>& visit) {
+                       const SurveyCell<Terms, Kind>& visit) {
   const Numbering<D> one_cell(filled<D>(Index{1}), numbering.order);
   auto survey = reduce_cells<Survey<D>>("relaxlb::survey", space,
                                         Terms::varies_in_space ? numbering : one_cell, visit);
   if constexpr (Terms::constant_velocity) survey.velocity = visit.survey.terms.flux.velocity;
   return survey;
+}
+
+/// The same for less, and only of the terms that can change.
+template <class Space, AnyUserTerms Terms, int D>
+Survey<D> glance_at_cells(
+    [[maybe_unused]] const Space& space, [[maybe_unused]] const Numbering<D>& numbering,
+    [[maybe_unused]] const SurveyCell<Terms, runs_on_host<Space> ? Look::callables : Look::glance>&
+        visit,
+    [[maybe_unused]] RowTurns turns) {
+  using Term = typename Survey<D>::Term;
+  // Ranks count from the whole grid's first row.
+  const Indices<D>& first = visit.survey.terms.frame.block.first;
+  turns.first += (RowTurns::period - 1) * (sum(first) - first[numbering.order[0]]);
+  Survey<D> found;
+  if constexpr (decltype(visit.survey)::takes_any) found = survey_cells(space, numbering, visit);
+  if constexpr (runs_on_host<Space> && ReadsArrays<typename Terms::Flux>) {
+    const auto extremes =
+        extremes_of(space, visit.survey.terms.flux.arrays, numbering, visit.solid, turns);
+    found.speed = extremes.most;
+    if (!is_finite(extremes.poison)) found.report({Term::flux});
+  }
+  if constexpr (runs_on_host<Space> && ReadsArrays<typename Terms::Diffusivity>) {
+    const auto extremes =
+        extremes_of(space, visit.survey.terms.diffusivity.arrays, numbering, visit.solid, turns);
+    found.diffusivity = diagonal_matrix(filled<D>(extremes.most[0]));
+    if (!is_finite(extremes.poison) || extremes.least < 0) found.report({Term::diffusivity});
+  }
+  return found;
 }
 
 /// Some steps of one length, which end by the time `end` at the latest.
@@ -56,7 +85,7 @@ template <AnyUserTerms Terms>
 struct SurveyTile {
   static constexpr int d = Terms::d;
 
-  SurveyPlace<Terms, false> survey;
+  SurveyPlace<Terms, Look::callables> survey;
   const std::uint8_t* solid;
   Numbering<d> numbering;
   Steps steps;
@@ -67,7 +96,7 @@ struct SurveyTile {
     const Indices<d>& first = survey.terms.frame.block.first;
     for (Index n = 0; n < steps.count; ++n) {
       Index turn =
-          (steps.first + n) % 256 * 157;  // an odd share of 256 that is near the golden one
+          (steps.first + n) % 1024 * 633;  // an odd share of 1024 that is near the golden one
       Indices<d> cell{};
       bool inside = true;
       for (int a = 0; a < d; ++a) {
@@ -85,13 +114,13 @@ struct SurveyTile {
 };
 
 /// Through each step, and in every cell unless `sparsely`. Then it takes at least 32 cells, and at
-/// least one in 256.
+/// least one in 1024.
 template <class Space, AnyUserTerms Terms>
 auto survey_steps(const Space& space, SurveyTile<Terms> visit, bool sparsely) {
   constexpr int d = Terms::d;
   const Frame<d>& frame = visit.survey.terms.frame;
   Indices<d> tiles = frame.grid.cells;
-  while (sparsely && sum(visit.bits) < 8 && product(tiles) >= 64) {
+  while (sparsely && sum(visit.bits) < 10 && product(tiles) >= 64) {
     const auto a = std::max_element(tiles.begin(), tiles.end()) - tiles.begin();
     tiles[a] = divide_up(tiles[a], 2);
     ++visit.bits[a];

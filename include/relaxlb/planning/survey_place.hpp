@@ -5,13 +5,25 @@
 
 namespace relaxlb::detail {
 
+enum class Look : std::uint8_t {
+  close,
+  glance,    // at three densities, which is enough to tell that a term has changed
+  callables  // the same, without the terms that are arrays
+};
+
 /// Samples each term at one place. Slopes are secants, so no term is evaluated outside the probe.
-/// Unless it is `Close`, it takes three densities, which is enough to tell that a term has changed.
-template <AnyUserTerms Terms, bool Close>
+template <AnyUserTerms Terms, Look Kind>
 struct SurveyPlace {
   static constexpr int d = Terms::d;
-  static constexpr int intervals = !Close ? 2 : Terms::varies_in_space ? 16 : 512;
+  static constexpr bool close = Kind == Look::close;
+  static constexpr int intervals = !close ? 2 : Terms::varies_in_space ? 16 : 512;
   using Term = typename Survey<d>::Term;
+
+  template <class T>
+  static constexpr bool takes =
+      close || (T::may_change && (Kind == Look::glance || !ReadsArrays<T>));
+  static constexpr bool takes_any =
+      takes<typename Terms::Flux> || takes<typename Terms::Diffusivity> || Terms::has_source;
 
   Terms terms;
   Probe probe;
@@ -19,8 +31,8 @@ struct SurveyPlace {
   bool strict = false;
 
   KOKKOS_FORCEINLINE_FUNCTION void operator()(const Place<d>& place, Survey<d>& found) const {
-    sample_flux(place, found);
-    if constexpr (Close || !Terms::constant_diffusivity) sample_diffusivity(place, found);
+    if constexpr (takes<typename Terms::Flux>) sample_flux(place, found);
+    if constexpr (takes<typename Terms::Diffusivity>) sample_diffusivity(place, found);
     if constexpr (Terms::has_source) sample_source(place, found);
   }
 
@@ -33,10 +45,10 @@ struct SurveyPlace {
       place.t = times[n];
       if constexpr (Terms::has_source) rates[n][d] = value<1, true>(inner, place)[0];
       if constexpr (Terms::Flux::varies_in_time) {
-        // A displacement by a cell counts as an eighth of the range.
+        // A displacement by a cell counts as a 25th of the range.
         const Vec<d> low = value<d, false>(probe.slopes.lower, place);
         const Vec<d> high = value<d, false>(inner, place);
-        for (int a = 0; a < d; ++a) rates[n][a] = (high[a] - low[a]) / (3 * terms.frame.spacing[a]);
+        for (int a = 0; a < d; ++a) rates[n][a] = (high[a] - low[a]) / (10 * terms.frame.spacing[a]);
       }
     }
     for (int a = Terms::Flux::varies_in_time ? 0 : d; a <= d; ++a) {
@@ -60,7 +72,7 @@ struct SurveyPlace {
     KOKKOS_FORCEINLINE_FUNCTION void add_to(Array<Range, N>& slopes, double per_width) const {
       for (int a = 0; a < N; ++a) {
         const double slope = (high[a] - low[a]) * per_width;
-        if (!Close || is_finite(slope)) slopes[a].include(slope);
+        if (!close || is_finite(slope)) slopes[a].include(slope);
       }
     }
   };
@@ -93,16 +105,16 @@ struct SurveyPlace {
       const double rho = density(probe.slopes, sample);
       secant = {{secant.rho.upper, rho}, secant.high, value<N, Source>(rho, place)};
       visit(sample, secant.high);
-      if (Close && strict && !is_finite(secant.high) && rho <= probe.values.upper) {
+      if (close && strict && !is_finite(secant.high) && rho <= probe.values.upper) {
         found.report({Source ? Term::source : Term::flux, rho, place.x});
       }
       if (sample == 0) continue;
-      const double parts = Close ? intervals : 1 / (sample == 1 ? golden_share : 1 - golden_share);
+      const double parts = close ? intervals : 1 / (sample == 1 ? golden_share : 1 - golden_share);
       secant.add_to(slopes, parts * per_width);
-      if (Close && secant.rise() > steepest.rise()) steepest = secant;
+      if (close && secant.rise() > steepest.rise()) steepest = secant;
     }
     const double shortest = max(probe.resolution, probe.slopes.width() / 256);
-    while (Close && steepest.rho.width() > 1.9 * shortest) {
+    while (close && steepest.rho.width() > 1.9 * shortest) {
       const double middle = steepest.rho.middle();
       const Vec<N> between = value<N, Source>(middle, place);
       const Secant<N> below{{steepest.rho.lower, middle}, steepest.low, between};
@@ -120,7 +132,7 @@ struct SurveyPlace {
         found.speed[a] = max(max(slopes[a].upper, -slopes[a].lower), found.speed[a]);
         found.spread[a] = max(slopes[a].width(), found.spread[a]);
       }
-    } else if constexpr (Close || !Terms::constant_velocity) {
+    } else {
       const Vec<d> velocity = terms.flux(1.0, place);
       if (!is_finite(sum(velocity))) found.report({Term::flux, 1, place.x});
       RELAXLB_UNROLL
@@ -140,13 +152,19 @@ struct SurveyPlace {
         if (strict || !nonlinear) found.report({term, rho, place.x, tensor});
         continue;
       }
-      found.include_diffusivity(tensor);
-      if constexpr (Close) describe(tensor, place, found);
+      if constexpr (close) {
+        describe(tensor, place, found);
+      } else {
+        RELAXLB_UNROLL
+        for (int a = 0; a < d; ++a)
+          found.diffusivity[a][a] = max(tensor[a][a], found.diffusivity[a][a]);
+      }
     }
   }
 
   KOKKOS_INLINE_FUNCTION void describe(const Matrix<d>& mu, const Place<d>& place,
                                        Survey<d>& found) const {
+    found.include_diffusivity(mu);
     // A tensor diffuses no less in any direction than 1 / trace of its inverse.
     const Matrix<d> resistance = Terms::has_tensor ? inverse(mu) : Matrix<d>{};
     double trace = 0;
@@ -167,10 +185,10 @@ struct SurveyPlace {
   KOKKOS_FORCEINLINE_FUNCTION void sample_source(const Place<d>& place, Survey<d>& found) const {
     double earlier = 0;
     const auto visit = [&](int sample, const Vec<1>& source) {
-      if (Close && !is_finite(source)) return;
+      if (close && !is_finite(source)) return;
       if (sample == 0) found.source[0] = max(-source[0], found.source[0]);
       if (sample == intervals) found.source[1] = max(source[0], found.source[1]);
-      if (!Close || 4 * sample % intervals != 0) return;
+      if (!close || 4 * sample % intervals != 0) return;
       const double slope = 4 * std::fabs(source[0] - earlier) / probe.slopes.width();
       if (sample > 0) found.broad_reaction = max(found.broad_reaction, slope);
       earlier = source[0];

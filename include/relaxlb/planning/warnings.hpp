@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdio>
 #include <relaxlb/planning/options.hpp>
 #include <string>
@@ -18,6 +19,10 @@ class Warnings {
     }
     subjects_.push_back(subject);
     words_.push_back(words);
+  }
+
+  bool has(const std::string& subject) const {
+    return std::find(subjects_.begin(), subjects_.end(), subject) != subjects_.end();
   }
 
   const std::vector<std::string>& all() const { return words_; }

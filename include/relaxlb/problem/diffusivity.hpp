@@ -65,6 +65,7 @@ template <int D, class Value>
 struct ConstantDiffusivity {
   static constexpr bool varies_in_space = false;
   static constexpr bool varies_with_density = false;
+  static constexpr bool may_change = false;
   Value value;
 
   KOKKOS_INLINE_FUNCTION Value operator()(double /*rho*/, const Place<D>& /*place*/) const {
@@ -77,6 +78,7 @@ struct DiffusivityFunction {
   static constexpr bool varies_with_density = !DiffusivityOf<F, D, Vec<D>>;
   static constexpr bool varies_in_space =
       !varies_with_density || DiffusivityOf<F, D, double, Vec<D>>;
+  static constexpr bool may_change = !std::is_empty_v<F>;  // it may hold a View
   F function;
 
   template <class Real>
@@ -95,6 +97,7 @@ template <int D, class T>
 struct DiffusivityArray {
   static constexpr bool varies_in_space = true;
   static constexpr bool varies_with_density = false;
+  static constexpr bool may_change = true;
   Array<Strided<T, D>, 1> arrays;
 
   KOKKOS_INLINE_FUNCTION std::remove_const_t<T> operator()(double /*rho*/,

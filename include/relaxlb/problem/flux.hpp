@@ -18,6 +18,7 @@ template <int D>
 struct ConstantVelocity {
   static constexpr bool varies_in_space = false;
   static constexpr bool varies_in_time = false;
+  static constexpr bool may_change = false;
   static constexpr bool linear = true;
   Vec<D> velocity;
 
@@ -30,6 +31,7 @@ template <int D, class F>
 struct FluxFunction {
   static constexpr bool varies_in_space = !VectorOf<F, D, double>;
   static constexpr bool varies_in_time = varies_in_space;
+  static constexpr bool may_change = varies_in_time || !std::is_empty_v<F>;
   static constexpr bool linear = false;
   F function;
 
@@ -46,7 +48,8 @@ struct FluxFunction {
 template <int D, class T>
 struct VelocityArrays {
   static constexpr bool varies_in_space = true;
-  static constexpr bool varies_in_time = false;  // during a call
+  static constexpr bool varies_in_time = false;
+  static constexpr bool may_change = true;  // at one place and density
   static constexpr bool linear = true;
   Array<Strided<T, D>, D> arrays;  // one for each component
 

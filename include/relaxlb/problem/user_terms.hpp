@@ -12,6 +12,8 @@ struct EquationForm {
   bool has_tensor = false;
   bool varies_in_space = false;
   bool varies_in_time = false;  // whether a term takes t
+  bool may_change = false;      // with t, or by what the caller writes
+  bool reads_arrays = false;
   bool linear_flux = false;
   bool linear = false;  // whether no slope can depend on rho
   bool has_source = false;
@@ -51,6 +53,8 @@ struct UserTerms {
             .has_tensor = has_tensor,
             .varies_in_space = varies_in_space,
             .varies_in_time = varies_in_time,
+            .may_change = Flux::may_change || Diffusivity::may_change || has_source,
+            .reads_arrays = ReadsArrays<Flux> || ReadsArrays<Diffusivity>,
             .linear_flux = Flux::linear,
             .linear = linear_transport && !has_source,
             .has_source = has_source};

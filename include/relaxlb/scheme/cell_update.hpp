@@ -59,16 +59,12 @@ struct CellUpdate {
     if constexpr (Terms::has_source) {
       // All in the source's own units and precision, which saves scaling each of its values.
       using Value = decltype(terms.source(lagging));
-      const Real start = max(terms.source_floor(), lagging);
-      const Value first = terms.source(start);
-      const Value slope = tiny<Value> + 2 * first - terms.source_after(start, first);
+      const Value first = terms.source(lagging);
+      const Value slope = tiny<Value> + 2 * first - terms.source_after(lagging, first);
       // A source that jumps can give any ratio; a resolved one lies between 0 and 2.
       const Value gain = min(max(first / slope, Value{zero}), Value{one + one});
       const Value guess = gain * first;
-      const Real lead =
-          terms.half_step_of(guess + gain * (terms.source_after(start, guess) - guess));
-      // A sink takes no more in a step than there is.
-      return max(terms.source_floor() / 2 - start / 2, lead);
+      return terms.lead_for(guess + gain * (terms.source_after(lagging, guess) - guess), lagging);
     } else {
       return 0;
     }
@@ -79,7 +75,7 @@ struct CellUpdate {
   KOKKOS_INLINE_FUNCTION Real lagging_for(Real rho, const Terms& terms) const {
     Real guess = rho;
     if constexpr (Terms::has_source) {
-      const Real exact = rho - terms.half_step_of(terms.source(max(terms.source_floor(), rho)));
+      const Real exact = rho - terms.half_step_of(terms.source(rho));
       if (is_finite(exact)) guess = exact;
     }
     for (int iteration = 0; iteration < (Terms::has_source ? 200 : 0); ++iteration) {

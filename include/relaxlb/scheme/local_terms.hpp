@@ -60,7 +60,7 @@ struct UniformTerms {
     }
   }
   KOKKOS_INLINE_FUNCTION Vec<D> psi_rates(const Rates<double, Vec<D>>& rates) const {
-    return rates.phi;
+    return ByAxis ? rates.phi : filled<D>(rates.psi);
   }
 };
 

@@ -93,7 +93,7 @@ class Access {
                               .plain_weights = plan().plain_weights,
                               .psi_by_axis = plan().parameters.psi_by_axis,
                               .shock_diffusivity = plan().shock_diffusivity,
-                              .source_floor = plan().source_floor,
+                              .floors_source = plan().floors_source,
                               .fed = plan().fed,
                               .diffusivity = diffusivity_marks(survey()),
                               .outlook = pilot.outlook()};

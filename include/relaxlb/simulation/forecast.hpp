@@ -22,8 +22,9 @@ class Forecast {
   Steps next;
   Range seen;
   Survey<D> survey;
-  Survey<D> glance;   // what glances find of it, the walls included
-  double growth = 0;  // of the range, as a share of its width
+  Survey<D> glance;                     // what glances find of it, the walls included
+  Range barriers{-infinity, infinity};  // that can take the place of bounds which have given way
+  double growth = 0;                    // of the range, as a share of its width
 
  private:
   void take_in(const Moment<Real, D, Space>& moment, Range now, bool tripped) {
@@ -98,7 +99,27 @@ class Forecast {
       double& rate = outlook.rates[side];
       const double ratio = rounded(far[side]) / rate;
       if (rate > 0 && ratio > 1.5) rate *= (ratio - 1) / std::log(ratio);
+      if (rate > 0 && far[side] == 0 && wants_bound(moment, side)) find_barrier(moment, side);
     }
+  }
+
+  bool wants_bound(const Moment<Real, D, Space>& moment, int side) const {
+    const std::optional<Bounds>& bounds = moment.plan.bounds;
+    return bounds && !bounds->is_given(side) && !is_finite(side_of(bounds->kept(), side)) &&
+           outlook.spare[side] == 0 && !moment.problem.options.dt;
+  }
+
+  /// Draws the envelope in to the first level that nothing pushes past.
+  void find_barrier(const Moment<Real, D, Space>& moment, int side) {
+    double pushed = side_of(outlook.base, side);
+    double& barrier = side_of(outlook.envelope, side);
+    for (int halving = 0; halving < 48; ++halving) {
+      Range level{-infinity, infinity};
+      const double middle = side_of(level, side) = (pushed + barrier) / 2;
+      (moment.push(level, next.time(1)).total[side] > 0 ? pushed : barrier) = middle;
+    }
+    side_of(barriers, side) = barrier;
+    outlook.rates[side] = 0;
   }
 
   /// Ends the envelope at each of these levels that nothing pushes past.
@@ -128,7 +149,7 @@ class Forecast {
     outlook.probe = Probe::of(asked, seen);
 
     const auto cells = problem.cells(moment.walls, outlook.probe);
-    Survey<D> early = problem.discretisation->glance(cells, next.time(0));
+    Survey<D> early = problem.discretisation->glance(cells, next.time(0), {});
     Survey<D> through = problem.discretisation->glance_through(cells, next, false);
     early.combine(problem.team());
     through.combine(problem.team());
@@ -138,7 +159,9 @@ class Forecast {
       if (fades) found.merge(problem.survey(moment.walls, probe, next.time(0)));
       return found;
     };
-    survey = survey_over(outlook.probe);
+    // Before a run's first step, the plan may have just this survey.
+    const bool known = next.end == 0 && asked.lower == seen.lower && asked.upper == seen.upper;
+    survey = known ? moment.plan.survey : survey_over(outlook.probe);
     // The limiter needs the speeds of all the data, but a shock is only as strong as it is now.
     if (!form.linear_flux && near.width() < 0.9 * asked.width())
       survey.spread = survey_over(Probe::of(near, seen)).spread;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <relaxlb/fields/ringing.hpp>
 #include <relaxlb/planning/advice.hpp>
 #include <relaxlb/planning/reach.hpp>
 #include <relaxlb/simulation/moment.hpp>
@@ -10,11 +11,15 @@ namespace relaxlb::detail {
 template <class Real, int D, class Space>
 class Inspector {
  public:
-  Inspector(Range data, double time, Index step) : reach_(data, time), first_(step), last_(step) {}
+  Inspector(Range data, double time, Index step)
+      : data_(data), reach_(data, time), first_(step), last_(step) {}
 
-  Range ambient;  // that this block's walls have drawn rho towards
+  Sightings sightings;  // since the last look
 
-  void admit(Range data) { reach_.admit(data); }
+  void admit(Range data) {
+    data_.include(data);
+    reach_.admit(data);
+  }
 
   /// Whether a call should not end at `step` without a look. Those cost a pass, so they thin out.
   bool is_overdue(Index step, bool may_leave_range) const {
@@ -30,8 +35,13 @@ class Inspector {
     const auto& problem = moment.problem;
     if (last_ == moment.step) return {};
     if (warnings != nullptr) last_ = moment.step;
-    reach_.admit(moment.walls.ambient);
-    if (moment.walls.vary) reach_.admit(problem.team().combined(ambient));
+    admit(moment.walls.ambient);
+    admit(moment.outlook.ambient);
+    if (moment.walls.vary || problem.form().has_source) {
+      admit(problem.team().combined(sightings.ambient));
+      problem.team().combine(sightings.added.values, Combine::max);
+      reach_.credit(std::exchange(sightings.added, {}));
+    }
     const double time = moment.clock.now();
     const Vec<2> excess =
         reach_.excess(now, time, [&](Range levels) { return moment.push(levels, time).total; });
@@ -51,15 +61,42 @@ class Inspector {
         "rho is from {:g} to {:g} at t = {:g}, but the equation keeps it within {:g} to {:g}; {}",
         now.lower, now.upper, time, reach.lower, reach.upper,
         remedies(problem.options, moment.plan.bounds.has_value()));
-    if (largest(excess) > growth && problem.options.check_stability)
+    // So may a converging flow. But that keeps the sign, and an instability does not.
+    const bool excused = problem.form().may_change && now.lower * now.upper >= 0;
+    // Where a flow converges, one end of the range follows an instability too.
+    const double own = max(data_.width(), magnitude(data_));
+    const bool grown = largest(excess) > growth || (largest(excess) > 0.5 && own > 0 &&
+                                                    largest(excess) * reach.width() > 10 * own);
+    if (grown && problem.options.check_stability && !excused)
       return "the run is unstable: " + finding;
     if (warnings != nullptr) warnings->add("overshoot", "the scheme overshoots: " + finding);
     return {};
   }
 
+  /// Warns of a zigzag of the grid's own size, which may hide within the range.
+  void listen(const Moment<Real, D, Space>& moment, const Store<Real, D>& store,
+              Warnings& warnings) const {
+    const auto& problem = moment.problem;
+    const LatticeParameters<D>& lattice = moment.plan.parameters;
+    // Nothing rings at a relaxation time near 1.
+    const bool damped = problem.form().constant_diffusivity && !lattice.psi_by_axis &&
+                        longest_time(lattice.phi_times) > 0.9;
+    if (damped || !problem.scheme().standard || warnings.has("overshoot")) return;
+    const double least = max(scale_of(data_), reach_.range().width() / 10);
+    const double share = ringing(problem.domain, store, moment.step, lattice.weights, least);
+    if (!(share > 0.02)) return;
+    warnings.add(
+        "ringing",
+        text("the grid does not resolve rho at t = {:g}: it zigzags by {:.0f}% of its range in "
+             "the mean, as it does beside a layer that is thinner than a cell; {}",
+             moment.clock.now(), 100 * share,
+             remedies(problem.options, moment.plan.bounds.has_value())));
+  }
+
  private:
   static constexpr double growth = 4;  // times the range's width
 
+  Range data_;  // the start and the walls' values
   Reach reach_;
   Index first_;
   Index last_;

@@ -5,6 +5,12 @@
 
 namespace relaxlb::detail {
 
+/// What glances have seen enter one block.
+struct Sightings {
+  Range ambient;   // that walls drew rho towards
+  Vec<2> added{};  // at most, at each end of the range
+};
+
 /// A run between two of the lattice's steps, without its populations. It can ask the terms and the
 /// walls about the steps to come, but never about a time after `end`.
 template <class Real, int D, class Space>
@@ -28,38 +34,61 @@ struct Moment {
     return problem.push(walls, levels, time, outlook.diffusivity);
   }
 
-  /// How many of the next `count` steps are within the allowance. Adds the values that this block's
-  /// walls draw rho towards in them to `ambient`.
-  Index steps_allowed(Index count, Range& ambient) const {
-    if (!problem.form().varies_in_space && !walls.vary) return count;
+  /// How many of the next `count` steps are within the allowance. Adds what it sees in them to
+  /// `seen`.
+  Index steps_allowed(Index count, Sightings& seen) const {
+    if (!problem.form().may_change && !walls.vary) return count;
     const Steps next = steps(plan.dt, count);
+    const RowTurns turns = takes_turns() ? RowTurns{step, count} : RowTurns{};
     Index good = 0;
-    if (allows(next, ambient)) {
+    if (allows(next, turns, seen)) {
       good = count;
-    } else if (count > 1 && allows(next.part(0, 1), ambient)) {
+    } else if (count > 1 && allows(next.part(0, 1), turns, seen)) {
       good = 1;
       for (Index bad = count; bad - good > 1;) {
         const Index middle = (good + bad) / 2;
-        (allows(next.part(good, middle), ambient) ? good : bad) = middle;
+        (allows(next.part(good, middle), turns, seen) ? good : bad) = middle;
       }
     }
     return static_cast<Index>(problem.team().combined(static_cast<double>(good), Combine::min));
   }
 
+  /// Whether an array is far past its limit, and only in rows that the last step's glance left out.
+  bool may_be_late() const {
+    if (!takes_turns()) return false;
+    const auto exceeds = [&](RowTurns turns, double slack) {
+      return problem.team().any(!outlook.allowance.covers(glance(steps(plan.dt), turns), slack));
+    };
+    return !exceeds({step - 1, 1}, 1) && exceeds({}, 2);
+  }
+
  private:
+  bool takes_turns() const {
+    return runs_on_host<Space> && D > 1 && problem.form().reads_arrays &&
+           problem.grid().cell_count() >= RowTurns::least_cells;
+  }
+
+  Survey<D> glance(const Steps& next, RowTurns turns) const {
+    return problem.discretisation->glance(problem.cells(walls, outlook.probe),
+                                          next.time(next.count), turns);
+  }
+
   /// Glances at some cells in every step, and at all of them after the last.
-  bool allows(const Steps& next, Range& ambient) const {
+  bool allows(const Steps& next, RowTurns turns, Sightings& seen) const {
     const auto cells = problem.cells(walls, outlook.probe);
     Survey<D> some = problem.discretisation->glance_through(cells, next, true);
     some.merge(walls.glance_through(next, outlook.diffusivity));
     // Which step is the last depends on the caller. With this slack, a term that only touches its
     // limit is found by the first glance alone, and so at the same step however the run is divided.
     const double slack = problem.form().varies_in_time && !problem.options.dt ? 1.05 : 1;
-    if (!outlook.allowance.covers(some) ||
-        !outlook.allowance.covers(problem.discretisation->glance(cells, next.time(next.count)),
-                                  slack))
-      return false;
-    ambient.include(some.ambient);
+    if (!outlook.allowance.covers(some)) return false;
+    const Survey<D> all = glance(next, turns);
+    if (!outlook.allowance.covers(all, slack)) return false;
+    some.merge(all);
+    seen.ambient.include(some.ambient);
+    for (const int side : {0, 1})
+      seen.added[side] +=
+          Allowance<D>::drive_of(some, side) * next.dt * static_cast<double>(next.count);
     return true;
   }
 };

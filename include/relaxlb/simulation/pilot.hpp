@@ -74,6 +74,11 @@ class Pilot {
   /// The range over all ranks. It throws if that shows the run to have failed. A review's look is
   /// `quiet`: it falls in the first steps of a change, whose ripples are soon gone.
   Range inspect(const Reading& reading, bool quiet = false);
+  void listen() {
+    inspector_.listen(moment(clock_.now()), state_->engine().store, warnings);
+    deliver();
+  }
+  void refuse_false_bound();
   void check_finite(bool finite_here);
   [[noreturn]] void fail_at(double lattice_step);
   [[noreturn]] void fail(const NonFiniteError& error) {
@@ -88,6 +93,7 @@ class Pilot {
   Outlook<D> outlook_;
   Inspector<Real, D, Space> inspector_;
   std::optional<NonFiniteError> failure_;
+  Index last_stretch_ = RowTurns::period;
   unsigned reads_ = 0;  // a bit for each recent call, the last lowest: whether a read followed
 };
 
@@ -127,9 +133,18 @@ void Pilot<Real, D, Space>::advance_to(const Goal& goal) {
     const double left = clock_.lattice_steps_to(goal);
     const auto stretch = static_cast<Index>(clamp(left, 1.0, static_cast<double>(steps_to_look())));
     // A review has looked at the step after it.
-    const Index count = max(moment(end).steps_allowed(stretch, inspector_.ambient), Index{tripped});
+    const Index count =
+        max(moment(end).steps_allowed(stretch, inspector_.sightings), Index{tripped});
     tripped = count == 0;
     if (tripped) {
+      if (last_stretch_ < RowTurns::period && moment(end).may_be_late()) {
+        warnings.add(
+            "late",
+            text(
+                "a View has changed abruptly in a few rows, which may have run for up to {} steps "
+                "before t = {:g} with too long a step; give max_speed or dt for its largest values",
+                RowTurns::period - 1, clock_.now()));
+      }
       review(inspect(state_->read(), true), true, end);
     } else if (left >= 1) {
       take_steps(count, will_read && static_cast<double>(count) == left);
@@ -140,7 +155,11 @@ void Pilot<Real, D, Space>::advance_to(const Goal& goal) {
   }
   if (clock_.substep > 0) clock_.end_step_at(goal.time);
   clock_.shown = goal.time;
-  if (inspector_.is_overdue(state_->step(), problem_.may_leave_range())) inspect(state_->read());
+  refuse_false_bound();
+  if (inspector_.is_overdue(state_->step(), problem_.may_leave_range())) {
+    inspect(state_->read());
+    listen();
+  }
 }
 
 template <class Real, int D, class Space>
@@ -159,6 +178,7 @@ void Pilot<Real, D, Space>::look(double end) {
   if (!audits && step < outlook_.next_look) return;
   if (audits) state_->collect_inflows();
   const Range now = inspect(state_->read(), !audits);
+  if (audits) listen();
   if (Plan<D> audited = state_->plan(); audited.bounds && problem_.may_leave_range()) {
     audited.bounds->audit(now, clock_.now(), warnings);
     state_->move_to(audited, clock_.now());
@@ -196,6 +216,7 @@ void Pilot<Real, D, Space>::take_steps(Index count, bool before_read) {
     throw;
   }
   clock_.tick(count);
+  last_stretch_ = count;
   if (is_finite(failed)) fail_at(failed);
 }
 
@@ -279,6 +300,15 @@ Range Pilot<Real, D, Space>::inspect(const Reading& reading, bool quiet) {
   if (!growth.empty()) fail({clock_.step, growth});
   if (state_->step() > 0) deliver();
   return now;
+}
+
+template <class Real, int D, class Space>
+void Pilot<Real, D, Space>::refuse_false_bound() {
+  const std::optional<Bounds>& bounds = state_->plan().bounds;
+  for (int side = 0; side < 2 && bounds; ++side) {
+    if (bounds->is_given(side) && excess_over(outlook_.envelope, bounds->kept(), side) > 0)
+      return bounds->refuse_crossing(inspect(state_->read()), clock_.now());
+  }
 }
 
 template <class Real, int D, class Space>

@@ -17,7 +17,7 @@ struct Course {
   Vec<D> plain_weights{};
   bool psi_by_axis = false;
   double shock_diffusivity = 0;
-  double source_floor = 0;
+  bool floors_source = false;
   double fed = 0;
   Vec<3> diffusivity{};  // its least, largest and weighted mean value
   Outlook<D> outlook{};

@@ -112,7 +112,7 @@ struct Resumption {
     plan = planner.plan_for(clock.lattice_dt(), course.plain_weights, course.psi_by_axis,
                             course.shock_diffusivity);
     plan.time_origin = course.time_origin;
-    plan.source_floor = course.source_floor;
+    plan.floors_source = course.floors_source;
     plan.fed = course.fed;
     const Vec<3> marks = diffusivity_marks(planner.survey());
     if (alike(course.diffusivity, marks, 1e-9)) {

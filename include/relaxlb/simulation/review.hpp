@@ -100,15 +100,15 @@ class Review {
     }
   }
 
-  /// What a step may miss of terms that bend in time. The source's own part lets a jump pass once
-  /// it is placed to within a few thousandths of the user's step.
+  /// What a step may miss of terms that bend in time. No step resolves a jump, so where the range
+  /// gives no scale yet, one passes once it is placed to within a small share of the user's step.
   double jitter_scale(const Outcome& outcome) const {
     const Survey<D>& glance = outcome.glance;
     const Clock& clock = moment_.clock;
     if (problem_.options.dt) return max(outcome.seen.width(), magnitude(outcome.seen) / 10) / 20;
     const double rate = max(glance.drift, max(largest(glance.source), largest(glance.feed)));
     const double span = min(clock.dt, moment_.end - clock.time_after(clock.step));
-    return (scale_of(outcome.seen) + rate * span) / 250;
+    return scale_of(outcome.seen) / 1000 + 1e-5 * rate * span;
   }
 
   /// The longest step that resolves the source, and the data's changes in time.
@@ -157,15 +157,19 @@ class Review {
     };
     bounds.test(excess, moment_.walls.feed || form_.has_source, planner.passage_steps(plan.dt),
                 warnings);
+    bounds.restore(outcome.barriers, warnings);
   }
 
-  /// A linear sink needs no floor, and would no longer damp an undershoot. A given step gets one
-  /// only where the sink saturates.
+  /// A sink that saturates can pass 0 by itself. Any other that is not linear needs a floor only
+  /// where transport can undershoot, and a given step does without.
   void follow_source_floor() {
-    const double steepening = problem_.options.dt ? 2 : 1.01;
+    const LatticeParameters<D>& lattice = plan.parameters;
+    const bool monotone =
+        form_.constant() && std::abs(lattice.psi_time - 1) < 1e-3 && !lattice.psi_by_axis;
+    const double steepening = problem_.options.dt || monotone ? 2 : 1.01;
     const bool curved = plan.survey.reaction > steepening * plan.survey.broad_reaction;
-    const bool floored = outlook.envelope.lower == 0 && (curved || plan.source_floor == 0);
-    plan.source_floor = floored && outlook.signs.lower == 0 ? 0 : -infinity;
+    const bool floored = outlook.envelope.lower == 0 && (curved || plan.floors_source);
+    plan.floors_source = floored && outlook.signs.lower == 0;
   }
 
   void allow(const Outcome& outcome, const Demands<D>& demands) {

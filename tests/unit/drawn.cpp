@@ -1,0 +1,87 @@
+#include <cstdlib>
+
+#include "drawn_run.hpp"
+#include "finite_volumes.hpp"
+
+namespace drawn {
+
+double mean_distance(const std::vector<double>& a, const std::vector<double>& b) {
+  double total = 0;
+  for (std::size_t n = 0; n < a.size(); ++n) total += std::abs(a[n] - b[n]);
+  return total / static_cast<double>(a.size());
+}
+
+enum class Verdict : std::uint8_t { near, warned, refused, silent };
+
+/// A run is near if it is off by under 3% of the range in the mean, or by no more than twice what
+/// finite volumes are on the same grid.
+template <int D>
+Verdict judge(unsigned seed) {
+  const Problem<D> problem = Drawer<D>(seed).draw();
+  const Outcome outcome = Run<D>(problem, {}).outcome();
+  if (!outcome.refusal.empty()) return Verdict::refused;
+  CHECK(outcome.imbalance < 1e-10);
+
+  FiniteVolumes<D> fine(problem, D == 1 ? 3 : 2);
+  const std::vector<double> right = fine.solve();
+  lb::Range range = fine.reached;
+  for (const Wall& wall : problem.walls) {
+    if (wall.kind == WallKind::value) range.include(wall.datum);
+  }
+  const double error = mean_distance(outcome.density, right);
+  if (error <= 0.03 * lb::detail::scale_of(range)) return Verdict::near;
+  if (error <= 2 * mean_distance(FiniteVolumes<D>(problem, 1).solve(), right)) return Verdict::near;
+  // A bound that has moved says nothing of the error.
+  const bool warned =
+      std::any_of(outcome.warnings.begin(), outcome.warnings.end(), [](const std::string& words) {
+        return words.find("finer grid") != std::string::npos ||
+               words.find("first order") != std::string::npos;
+      });
+  return warned ? Verdict::warned : Verdict::silent;
+}
+
+unsigned setting(const char* name, unsigned otherwise) {
+  const char* const value = std::getenv(name);
+  return value == nullptr ? otherwise : static_cast<unsigned>(std::stoul(value));
+}
+
+template <int D>
+void check_units(unsigned seed) {
+  const Problem<D> problem = Drawer<D>(seed).draw();
+  Random random(seed);
+  const auto unit = [&] { return std::pow(10, random.real(-15, 15)); };
+  const Units units{unit(), unit(), unit()};
+  const Outcome plain = Run<D>(problem, {}).outcome();
+  const Outcome scaled = Run<D>(problem, units).outcome();
+  CAPTURE(seed, units.length, units.time, units.density, scaled.refusal);
+  CHECK(largest_difference(scaled.density, plain.density) < 1e-9);
+  CHECK(scaled.warnings.size() == plain.warnings.size());
+}
+
+}  // namespace drawn
+
+TEST_CASE("A drawn problem is near finite volumes, or warned of, or refused", "[drawn][long]") {
+  const unsigned first = drawn::setting("RELAXLB_FIRST_SEED", 0);
+  const unsigned count = drawn::setting("RELAXLB_DRAWS", 90);
+  lb::Array<unsigned, 4> counts{};
+  for (unsigned seed = first; seed < first + count; ++seed) {
+    CAPTURE(seed);
+    const drawn::Verdict verdict = seed % 3 == 2 ? drawn::judge<2>(seed) : drawn::judge<1>(seed);
+    CHECK(verdict != drawn::Verdict::silent);
+    ++counts[static_cast<int>(verdict)];
+  }
+  fmt::print("{} near, {} warned, {} refused, {} wrong in silence\n", counts[0], counts[1],
+             counts[2], counts[3]);
+  CHECK(10 * counts[0] >= 9 * count);
+}
+
+TEST_CASE("A drawn problem gives the same in any units", "[drawn][long]") {
+  const unsigned first = drawn::setting("RELAXLB_FIRST_SEED", 0);
+  for (unsigned seed = first; seed < first + drawn::setting("RELAXLB_DRAWS", 90); ++seed) {
+    if (seed % 3 == 2) {
+      drawn::check_units<2>(seed);
+    } else {
+      drawn::check_units<1>(seed);
+    }
+  }
+}

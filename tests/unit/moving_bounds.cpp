@@ -1,0 +1,103 @@
+#include "changing.hpp"
+
+namespace moving_bounds {
+
+lb::Simulation<1> road(const lb::Grid<1>& grid, Carried flux, double mu = 0, Fed source = {},
+                       const Bounded1& scheme = {}) {
+  return {grid, lb::Equation(flux, mu, source), scheme};
+}
+
+struct TwoPhase {
+  KOKKOS_INLINE_FUNCTION lb::Vec<1> operator()(double s) const {
+    return {s * s / (s * s + (1 - s) * (1 - s) / 2)};
+  }
+};
+
+struct Opening {
+  KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<1> /*x*/, double t) const {
+    return fmin(1.0, 100 * t);
+  }
+};
+
+}  // namespace moving_bounds
+
+TEST_CASE("Traffic queues at a closed end, and the bound moves to the queue's density",
+          "[moving_bounds]") {
+  auto sim = moving_bounds::road(unit_box<1>(40), {.speed = 1, .crowding = -1});
+  set_ends(sim, lb::Dirichlet{0.3}, lb::NoFlux{});
+  sim.initialize(0.3);
+  sim.advance_to(1);
+  CHECK(std::abs(lb::probe(sim, {0.95}) - 1) < 1e-3);
+  CHECK(std::abs(lb::probe(sim, {0.7}) - 0.65) < 0.03);  // its tail has come this far
+  CHECK(sim.maximum() < 1 + 1e-12);
+  CHECK(std::abs(sim.summary().bounds.upper - 1) < 1e-12);
+  CHECK(std::abs(sim.mass() - 0.51) < 1e-9);
+}
+
+TEST_CASE("Traffic queues before a slower stretch, at the density that it can take",
+          "[moving_bounds][long]") {
+  const auto error_on = [](Index cells) {
+    auto sim = moving_bounds::road({{-1}, {1}, {cells}}, {.speed = 1, .crowding = -1, .left = 2});
+    set_ends(sim, lb::Dirichlet{0.4}, lb::Outflow{});
+    sim.initialize(0.4);
+    sim.advance_to(0.8);
+    return std::abs(lb::probe(sim, {-0.1}) - (1 + std::sqrt(0.5)) / 2);
+  };
+  CHECK(error_on(200) < 0.01);
+  CHECK(error_on(800) < error_on(200) / 2.5);
+}
+
+TEST_CASE("A shock's diffusivity follows an inlet that opens", "[moving_bounds][long]") {
+  lb::Simulation sim(unit_box<1>(400), lb::Equation(moving_bounds::TwoPhase{}, 1e-5), Bounded1{},
+                     {.max_speed = 2.5});
+  set_ends(sim, lb::Dirichlet{moving_bounds::Opening{}}, lb::Outflow{});
+  sim.initialize(0.0);
+  sim.advance_to(0.5);
+  CHECK(largest_difference(lb::probes(sim, {{0.3}, {0.6}}), {0.729, 0.603}) < 0.006);
+}
+
+TEST_CASE("A shock's diffusivity falls as it fades, and rises under a given step too",
+          "[moving_bounds]") {
+  const lb::Equation burgers(Quadratic<1>{{}, {1}}, 0.0);
+  const auto diffusivity = [](const lb::Summary& summary) {
+    return (summary.tau_phi[0] - 0.5) * summary.weights[0] / (400 * summary.dt) *
+           static_cast<double>(summary.substeps);
+  };
+  lb::Simulation sim(unit_box<1>(20), burgers, Bounded1{});
+  sim.initialize(Jump<1>{0.5, 1, -1});
+  CHECK(std::abs(diffusivity(sim.summary()) - 2.0 / 20 / 4) < 1e-3);
+  sim.advance_to(10);
+  CHECK(diffusivity(sim.summary()) < 0.2 / 20 / 4 * 2);
+
+  lb::Simulation given(unit_box<1>(20), burgers, Bounded1{}, {.dt = 0.01});
+  set_ends(given, lb::Dirichlet{Window{0.1}}, lb::Outflow{});
+  given.initialize(0.0);
+  given.step(30);
+  CHECK(std::abs(diffusivity(given.summary()) - 1.0 / 20 / 4) < 1e-3);
+}
+
+TEST_CASE("No wall takes mass to hold a bound that a source leaves", "[moving_bounds]") {
+  for (const double ramp : {1.0, -1.0}) {
+    auto sim = moving_bounds::road(unit_box<1>(20), {}, 1e-3, {.ramp = ramp});
+    set_all_faces(sim, lb::Neumann{0.0});
+    sim.initialize(0.0);
+    sim.advance_to(3);
+    CHECK(sim.error(4.5 * ramp).linf < 1e-12);
+    CHECK((ramp > 0 ? sim.summary().bounds.lower : sim.summary().bounds.upper) == 0);
+  }
+  auto capped =
+      moving_bounds::road(unit_box<1>(20), {}, 1e-3, {.ramp = 1}, {.collision = {.upper = 2}});
+  set_all_faces(capped, lb::Neumann{0.0});
+  capped.initialize(0.0);
+  capped.advance_to(1.9);
+  CHECK(mentions(refusal([&] { capped.advance_to(2.2); }), {"upper bound of 2"}));
+}
+
+TEST_CASE("An inlet that is given as a flux bounds what it lets in", "[moving_bounds]") {
+  lb::Simulation sim(unit_box<1>(50), drift<1>({2}, 1e-5), Bounded1{});
+  set_ends(sim, lb::TotalFlux{6.0}, lb::Outflow{});
+  sim.initialize(0.0);
+  sim.advance_to(0.3);
+  CHECK(std::abs(sim.maximum() - 3) < 1e-10);
+  CHECK(std::abs(sim.mass() - 1.8) < 1e-9);
+}
