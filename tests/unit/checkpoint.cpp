@@ -224,3 +224,14 @@ TEST_CASE("A checkpoint warns of another diffusivity, and goes on with it", "[ch
     check(lb::Scheme<lb::D1Q3, lb::Tuned>{}, mu);
   }
 }
+
+TEST_CASE("A checkpoint goes on under a faster flow with substeps", "[checkpoint]") {
+  const Scratch scratch;
+  lb::Simulation slow(unit_box<1>(32), drift<1>({0.1}, 0.02));
+  slow.initialize(sine);
+  lb::save_checkpoint(scratch / "state.h5", slow);
+  lb::Simulation fast(unit_box<1>(32), drift<1>({10}, 0.02));
+  lb::load_checkpoint(scratch / "state.h5", fast);
+  fast.step(2);
+  CHECK(fast.error(Wave<1>{{2 * pi}, 20 * pi, 0.08 * pi * pi, 0}).linf < 0.01);
+}

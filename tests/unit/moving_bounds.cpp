@@ -93,6 +93,15 @@ TEST_CASE("No wall takes mass to hold a bound that a source leaves", "[moving_bo
   CHECK(mentions(refusal([&] { capped.advance_to(2.2); }), {"upper bound of 2"}));
 }
 
+TEST_CASE("Rounding does not unseat a bound of 0 where all the data are 0", "[moving_bounds]") {
+  auto sim = moving_bounds::road(unit_box<1>(20), {.speed = -1, .crowding = -1}, 2e-3);
+  set_ends(sim, lb::NoFlux{}, lb::TotalFlux{0.02});
+  sim.initialize(0.0);
+  sim.step(30);
+  CHECK(sim.summary().bounds.lower == 0);
+  CHECK(sim.minimum() > -1e-16);
+}
+
 TEST_CASE("An inlet that is given as a flux bounds what it lets in", "[moving_bounds]") {
   lb::Simulation sim(unit_box<1>(50), drift<1>({2}, 1e-5), Bounded1{});
   set_ends(sim, lb::TotalFlux{6.0}, lb::Outflow{});

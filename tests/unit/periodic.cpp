@@ -173,9 +173,8 @@ TEST_CASE("The summary states the set-up", "[periodic]") {
   CHECK(largest_difference(
             {summary.tau_phi[0], summary.tau_psi, summary.courant[1], summary.cell_peclet[2]},
             {0.52, 0.52, 0.2, 40}) < 1e-12);
-  CHECK(
-      mentions(fmt::format("{}", summary), {"D3Q7", "0.08", "0.0064", "bytes a cell", Space::name(),
-                                            "vector width", "stable  yes", "Bounded"}));
+  CHECK(mentions(fmt::format("{}", summary), {"D3Q7", "0.08", "0.0064", "bytes a cell",
+                                              Space::name(), "vector width", "stable  yes"}));
 }
 
 TEST_CASE("800 cubed is addressable, at under 64 bytes of populations a cell", "[periodic]") {

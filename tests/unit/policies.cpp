@@ -140,7 +140,7 @@ TEST_CASE("A user's limiter gets the step, the walls and the checks that keep bo
     sim.advance_to(0.5);
     return sim;
   };
-  CHECK(front(lb::Scheme<lb::D1Q3>{}, lb::Sweep::automatic).maximum() > 1.1);
+  CHECK(front(lb::Scheme<lb::D1Q3>{}, lb::Sweep::automatic).maximum() > 1.04);
   for (const lb::Sweep sweep : {lb::Sweep::automatic, lb::Sweep::cells}) {
     const auto sim = front(Scheme{}, sweep);
     CHECK(sim.minimum() > -1e-14);

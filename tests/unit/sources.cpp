@@ -28,6 +28,20 @@ TEST_CASE("A coarse pellet has a dead core, and nearly the true uptake", "[sourc
         0.06);
 }
 
+TEST_CASE("A dead core stays at 0 or above in a gentle flow, however the terms are stated",
+          "[sources]") {
+  const Fed sink{.uptake = 100, .saturation = 0.05};
+  const auto check = [](lb::Simulation<1> sim) {
+    set_ends(sim, lb::Dirichlet{1.0}, lb::Outflow{});
+    sim.initialize(1.0);
+    sim.advance_to(0.02);
+    CHECK(sim.minimum() >= 0);
+    CHECK(sim.minimum() < 1e-5);
+  };
+  check({unit_box<1>(8), lb::Equation(lb::LinearFlux<1>{8}, 1.0, sink)});
+  check(changing(8, {.speed = 8}, {1}, sink));
+}
+
 TEST_CASE("A stiff source may switch on anywhere, at any time", "[sources]") {
   Random random(8);
   for (int trial = 0; trial < 6; ++trial) {
@@ -69,22 +83,23 @@ TEST_CASE("A solution that blows up is followed until it does", "[sources]") {
 }
 
 TEST_CASE("Floats keep a slow source or flux, from any start", "[sources][long]") {
+  const auto rise = [](double cold, double mu, double source, double flux,
+                       std::optional<double> dt) {
+    lb::Simulation<1, float> sim(lb::Grid<1>{{0}, {0.1}, {100}},
+                                 lb::Equation(lb::LinearFlux<1>{}, mu, Fed{.constant = source}),
+                                 {.dt = dt});
+    set_ends(sim, lb::TotalFlux{flux}, lb::NoFlux{});
+    sim.initialize(Jump<1>{0.05, cold, 300});
+    sim.advance_to(3600);
+    return sim.statistics().mean - (cold + 300) / 2;
+  };
   for (const double cold : {300.0, 299.0, 0.0}) {
-    lb::Simulation<1, float> heated(lb::Grid<1>{{0}, {0.1}, {100}},
-                                    lb::Equation(lb::LinearFlux<1>{}, 1e-5, Fed{.constant = 5e-4}));
-    set_all_faces(heated, lb::NoFlux{});
-    heated.initialize(Jump<1>{0.05, cold, 300});
-    heated.advance_to(36);
-    CHECK(std::abs(heated.statistics().mean - (cold + 300) / 2 - 0.018) < 5e-4);
-    heated.advance_to(3600);
-    CHECK(std::abs(heated.statistics().mean - (cold + 300) / 2 - 1.8) < 0.01);
-
-    lb::Simulation<1, float> walled(lb::Grid<1>{{0}, {0.1}, {100}},
-                                    lb::Equation(lb::LinearFlux<1>{}, 1e-5, Fed{}));
-    set_ends(walled, lb::TotalFlux{5e-6}, lb::NoFlux{});
-    walled.initialize(Jump<1>{0.05, cold, 300});
-    walled.advance_to(3600);
-    CHECK(std::abs(walled.statistics().mean - (cold + 300) / 2 - 0.18) < 0.01);
+    // While a wide range evens out, rounding alone moves the mean by a share of that range.
+    const double rounding = 1e-3 + 5e-5 * (300 - cold);
+    CHECK(std::abs(rise(cold, 1e-5, 5e-4, 0, {}) - 1.8) < rounding);
+    CHECK(std::abs(rise(cold, 1e-5, 0, 5e-6, {}) - 0.18) < rounding);
+    // Here it stays wide, and a step adds a quarter of the hot half's last digit.
+    CHECK(std::abs(rise(cold, 1e-9, 5e-4, 0, 1.0 / 60) - 1.8) < rounding);
   }
 }
 

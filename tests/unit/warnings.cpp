@@ -96,6 +96,15 @@ TEST_CASE("No message advises what the user already did", "[warnings]") {
                  {"no step is stable", "tau_psi, which is 20"}));
 }
 
+TEST_CASE("A given step is judged by the densities that cells have", "[warnings]") {
+  // The source would be stiff at the peak's density, but acts far from the peak.
+  Heard heard;
+  auto sim = fed(40, 2e-3, {.growth = -30, .when = {0}, .where = {0.7, 0.8}}, heard.options(0.05));
+  sim.initialize(Jump<1>{0.2, 1, 0});
+  sim.step(20);
+  CHECK(heard.all().empty());
+}
+
 TEST_CASE("A given step is reported once it has become inaccurate", "[warnings]") {
   const auto hear = [](Carried flux, Fed source) {
     Heard heard;
@@ -107,7 +116,7 @@ TEST_CASE("A given step is reported once it has become inaccurate", "[warnings]"
     return heard.all();
   };
   CHECK(hear({.speed = 0.5, .when = {0.1}}, {.decay = 5, .when = {0.1}}).empty());
-  CHECK(mentions(hear({}, {.decay = 90, .when = {0.1}}), {"dt = 0.01 is inaccurate"}));
+  CHECK(mentions(hear({}, {.decay = 150, .when = {0.1}}), {"dt = 0.01 is inaccurate"}));
   CHECK(mentions(hear({}, {.constant = 90, .when = {0.1}}), {"changes much within one step"}));
   CHECK(mentions(hear({.speed = 1.8, .when = {0.1}}, {}), {"the flow cancels"}));
 }

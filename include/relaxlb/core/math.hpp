@@ -169,7 +169,9 @@ struct Range {
 
 namespace detail {
 
-inline double magnitude(Range range) { return max(std::abs(range.lower), std::abs(range.upper)); }
+KOKKOS_INLINE_FUNCTION double magnitude(Range range) {
+  return max(std::fabs(range.lower), std::fabs(range.upper));
+}
 
 }  // namespace detail
 }  // namespace relaxlb

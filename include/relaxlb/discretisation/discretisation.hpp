@@ -33,6 +33,9 @@ class Discretisation {
   virtual Survey<D> survey(const Cells& cells, double time, bool strict) const = 0;
   virtual Survey<D> glance(const Cells& cells, double time, RowTurns turns) const = 0;
   virtual Survey<D> glance_through(const Cells& cells, const Steps& steps, bool sparsely) const = 0;
+  virtual Survey<D> survey_own_densities(const Space& space, const Store<Real, D>& store,
+                                         Index step, double time, double reference,
+                                         Range seen) const = 0;
   virtual Push push(const Space& space, const PushRequest<D>& request) const = 0;
 
   virtual std::unique_ptr<const Kernel<Real, D, Space>> kernel(const Plan<D>& plan) const = 0;
@@ -72,6 +75,20 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
     if constexpr (User::varies_in_time) {
       const SurveyTile<User> tile{{user_, cells.probe}, cells.solid, cells.domain.numbering, steps};
       return survey_steps(cells.domain.space, tile, sparsely);
+    } else {
+      return {};
+    }
+  }
+
+  Survey<D> survey_own_densities([[maybe_unused]] const Space& space,
+                                 [[maybe_unused]] const Store<Real, D>& store,
+                                 [[maybe_unused]] Index step, [[maybe_unused]] double time,
+                                 [[maybe_unused]] double reference,
+                                 [[maybe_unused]] Range seen) const override {
+    if constexpr (User::varies_in_space && !(User::linear_transport && !User::has_source)) {
+      return reduce_cells<Survey<D>>(
+          "relaxlb::survey_own_densities", space, store.layout.numbering,
+          SurveyOwnDensity<Real, User>{user_, store, step, time, reference, seen});
     } else {
       return {};
     }

@@ -46,6 +46,7 @@ struct CheckpointHeader {
   Index floors_source = 0;
   double fed = 0;
   std::vector<double> diffusivity;
+  std::vector<double> slopes;
   std::vector<double> outlook;
 
   template <int D>
@@ -84,7 +85,8 @@ struct CheckpointHeader {
             .shock_diffusivity = course.shock_diffusivity,
             .floors_source = course.floors_source ? 1 : 0,
             .fed = course.fed,
-            .diffusivity = {course.diffusivity.begin(), course.diffusivity.end()},
+            .diffusivity = {course.marks.diffusivity.begin(), course.marks.diffusivity.end()},
+            .slopes = {course.marks.slopes.begin(), course.marks.slopes.end()},
             .outlook = {outlook.begin(), outlook.end()}};
   }
 
@@ -138,7 +140,8 @@ struct CheckpointHeader {
                        weights.size() == cells.size() && periodic.size() == cells.size() &&
                        step >= 0 && dt > 0;
     const bool has_course = plain_weights.size() == cells.size() && diffusivity.size() == 3 &&
-                            substeps >= 1 && substep >= 0 && lattice_step >= 0;
+                            slopes.size() == 2 && substeps >= 1 && substep >= 0 &&
+                            lattice_step >= 0;
     archive.check(sound && (format_version == 1 || has_course) ? 0 : -1);
   }
 
@@ -157,7 +160,8 @@ struct CheckpointHeader {
                      .floors_source = floors_source != 0,
                      .fed = fed};
     std::copy_n(plain_weights.begin(), D, course.plain_weights.begin());
-    std::copy_n(diffusivity.begin(), 3, course.diffusivity.begin());
+    std::copy_n(diffusivity.begin(), 3, course.marks.diffusivity.begin());
+    std::copy_n(slopes.begin(), 2, course.marks.slopes.begin());
     // Without an outlook that this release knows, the run makes a new one.
     if (Row<D> row{}; std::ssize(outlook) == row.size()) {
       std::copy(outlook.begin(), outlook.end(), row.begin());
@@ -203,6 +207,7 @@ struct CheckpointHeader {
     visit("floors_source", floors_source);
     visit("fed", fed);
     visit("diffusivity", diffusivity);
+    visit("slopes", slopes);
     visit("outlook", outlook);
   }
 };

@@ -15,7 +15,8 @@ double cell_peclet(const Survey<D>& survey, const EquationForm& form, double dx,
 
 /// For a density that the equation cannot have given.
 inline std::string remedies(const Options& options, bool bounded) {
-  return text("use a finer grid{}{}", options.dt ? ", a smaller dt" : "",
+  const char* const shorter = bounded ? " or a smaller dt" : ", a smaller dt";
+  return text("use a finer grid{}{}", options.dt ? shorter : "",
               bounded ? "" : " or the Bounded collision");
 }
 
@@ -39,31 +40,22 @@ void warn_of_plan(const Plan<D>& plan, const EquationForm& form, const ErasedSch
   }
 }
 
-/// For a given step, which is well past one of the automatic step's limits. `jitter` is the rate at
+/// Which of the automatic step's limits a given step is well past, if any. `jitter` is the rate at
 /// which the data's changes in time add up to an error that counts.
 template <int D>
-void warn_of_inaccuracy(const Planner<D>& planner, const Plan<D>& plan, double jitter, double time,
-                        Warnings& warnings) {
+std::string inaccuracy(const Planner<D>& planner, const Plan<D>& plan, double jitter) {
   const Demands<D>& demands = planner.demands();
   const double dt = plan.dt;
   const double tau = longest_time(planner.plan_like(plan).parameters.phi_times);
   const bool tuned = plan.parameters.weights != plan.plain_weights;
   const double cancelled = tuned ? 0 : sum(demands.cancelled(plan.plain_weights)) * dt * dt;
-  std::string reason;
-  if (tau > 4) {
-    reason = text("the relaxation time is {:.3g}, above 4, so diffusion lags", tau);
-  } else if (cancelled > 5) {
-    reason = text("the flow cancels {:.3g} times as much diffusion as is harmless", cancelled);
-  } else if (demands.reaction * dt > 0.5) {
-    reason = text("|ds/drho| dt is {:.3g}, above 0.5", demands.reaction * dt);
-  } else if (is_finite(jitter) && jitter * dt > 1) {
-    reason = "the source, the flux or a wall's flux changes much within one step";
-  } else {
-    return;
-  }
-  warnings.add("accuracy",
-               text("dt = {:g} is inaccurate at t = {:g}: {}; give a smaller dt, or leave it out",
-                    dt, time, reason));
+  if (tau > 4) return text("the relaxation time is {:.3g}, above 4, so diffusion lags", tau);
+  if (cancelled > 5)
+    return text("the flow cancels {:.3g} times as much diffusion as is harmless", cancelled);
+  if (demands.reaction * dt > 1)
+    return text("|ds/drho| dt is {:.3g}, above 1", demands.reaction * dt);
+  const bool jitters = is_finite(jitter) && jitter * dt > 1;
+  return jitters ? "the source, the flux or a wall's flux changes much within one step" : "";
 }
 
 }  // namespace relaxlb::detail

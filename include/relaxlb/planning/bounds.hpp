@@ -126,7 +126,8 @@ class Bounds {
 
  private:
   bool is_crossed(Range reached, int side) const {
-    return excess_over(reached, kept_, side) > max(tolerance_, 64 * round_off());
+    const double noise = 64 * max(round_off(), 16 * epsilon_ * magnitude(reached));
+    return excess_over(reached, kept_, side) > max(tolerance_, noise);
   }
   double round_off() const { return 16 * epsilon_ * magnitude(data_); }
 

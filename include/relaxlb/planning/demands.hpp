@@ -57,6 +57,11 @@ struct Demands {
     return min(monotone_step(weights), 1 / std::sqrt(sum(cancelled(weights))));
   }
 
+  /// Of these weights, with which `transport_step` would still be `dt`.
+  double least_share(const Vec<D>& weights, double dt) const {
+    return max(dt / monotone_step(weights), sum(cancelled(weights)) * dt * dt);
+  }
+
   double source_step() const { return reaction_step / reaction; }
 
   /// The other way round: the most crossings that a step allows on each axis.

@@ -7,6 +7,10 @@ namespace relaxlb::detail {
 /// How far each extreme of a glance may go before the plan needs a review.
 template <int D>
 struct Allowance {
+  /// About 5%. It is no ratio of whole numbers, so no ramp meets it exactly, to be rounded either
+  /// way.
+  static constexpr double margin = pi / 3;
+
   Vec<D> speed{};
   Vec<D> spread{};
   Vec<D> diffusivity{};
@@ -78,9 +82,9 @@ struct Outlook {
       if (side_of(envelope, side) == side_of(signs, side)) continue;
       const double room = -excess_over(now, envelope, side);
       if (room < -tolerance) return -1;
-      // The hundredth keeps a whole number from being rounded either way.
+      // The rates are high enough for this, which keeps a whole number from being rounded down.
       if (rates[side] > 0)
-        steps = min(steps, std::floor(max(room, 0.0) / (rates[side] * dt) + 0.01));
+        steps = min(steps, std::floor(max(room, 0.0) / (rates[side] * dt) + 0.3));
     }
     return steps;
   }

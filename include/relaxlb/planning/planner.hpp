@@ -54,25 +54,29 @@ class Planner {
     return 1 / (dt * largest(times(inverse(cast<double>(grid_.cells)), demands_.crossings)));
   }
 
-  /// For the automatic step or a shorter one. Its `longest_dt` is what transport alone allows.
-  Plan<D> automatic(double dt) const {
+  /// For the automatic step or a shorter one, and for terms that may yet grow by the factor `room`.
+  Plan<D> automatic(double dt, double room = 1) const {
     const Lattice best = best_lattice();
-    // A reaction's short step would take tau to 1/2, where steep profiles undershoot. Smaller
-    // weights keep it near 1, with some room for terms that vary.
-    const bool shrinks = scheme_.free_weights && (form_.has_source || !is_finite(best.longest));
-    const double share = (form_.constant() ? 1 : 1.5) * dt / best.longest;
-    const Vec<D> weights = times(filled<D>(shrinks ? clamp(share, 1e-9, 1.0) : 1), best.weights);
-    Plan<D> plan = checked(plan_for(dt, weights, best.by_axis));
+    const auto with_share = [&](double share) {
+      return plan_for(dt, times(filled<D>(clamp(share, 1e-9, 1.0)), best.weights), best.by_axis);
+    };
+    Plan<D> plan = with_share(1);
+    // A reaction's short step would take tau to 1/2, where steep profiles undershoot. The least
+    // weights that transport allows keep it as near to 1 as can be.
+    if (scheme_.free_weights && (form_.has_source || !is_finite(best.longest))) {
+      plan = with_share(demands_.least_share(best.weights, room * dt));
+      if (grows(plan)) plan = with_share(room * dt / best.longest);
+    }
     plan.longest_dt = best.longest;
-    return plan;
+    return checked(plan);
   }
 
   /// For a step that the user chose. It has the paper's weights, unless only others can work.
   Plan<D> given(double dt) const {
     Plan<D> plan = plan_for(dt, paper_weights(), false);
-    if (scheme_.fits_axes && !instability(plan).empty()) {
+    if (scheme_.fits_axes && !objection(plan).empty()) {
       const Plan<D> fitted = plan_for(dt, fitted_weights(), true);
-      if (!form_.has_tensor && instability(fitted).empty() && !grows(fitted)) plan = fitted;
+      if (!form_.has_tensor && objection(fitted).empty() && !grows(fitted)) plan = fitted;
     }
     return checked(plan);
   }
@@ -113,10 +117,41 @@ class Planner {
   /// Whether some wave is known to grow, with the terms frozen at their largest.
   bool grows(const Plan<D>& plan) const { return !bounded() && scheme_.grows(plan.parameters); }
 
+  /// One that a flow follows with no diffusion and no limiter, or -1.
+  int undiffused_axis() const {
+    for (int a = 0; a < D && form_.constant_diffusivity && !bounded(); ++a) {
+      if (demands_.diffusion[a] == 0 && survey_.speed[a] > 0) return a;
+    }
+    return -1;
+  }
+
+  /// Why a step is certainly unstable, or nothing.
+  std::string objection(const Plan<D>& plan) const {
+    if (!options_.check_stability) return {};
+    const Vec<D>& weights = plan.parameters.weights;
+    double anti_diffusion = 0;
+    for (int a = 0; a < D; ++a) {
+      const double courant = demands_.crossings[a] * plan.dt;
+      if (bounded() && courant > weights[a] * (1 + 1e-9)) {
+        return text("the Courant number along {} is {:.3g}, above the {:.3g} that {} needs",
+                    axis_name(a), courant, weights[a], scheme_.keeper_name);
+      }
+      // A varying flow need not have its largest components in one place.
+      const double share = courant * courant / weights[a];
+      anti_diffusion =
+          form_.constant_velocity ? anti_diffusion + share : max(anti_diffusion, share);
+    }
+    if (anti_diffusion > 1)
+      return text("the squared Courant number over the weight is {:.3g}, above 1", anti_diffusion);
+    const double reaction = survey_.broad_reaction * plan.dt;
+    if (reaction >= 2) return text("|ds/drho| dt is {:.3g}, not below 2", reaction);
+    return form_.constant() && grows(plan) ? "some waves grow in every step" : "";
+  }
+
   /// Refuses an untuned plan that cannot work.
   void check(const Plan<D>& plan, double time) const {
     check_scheme_parameters(plan);
-    const std::string reason = instability(plan);
+    const std::string reason = objection(plan);
     if (reason.empty()) return;
     const double better = automatic_step();
     // The automatic step gives up on a tau_psi that no step can bear.
@@ -202,29 +237,6 @@ class Planner {
     return best;
   }
 
-  /// Why a step is certainly unstable, or nothing.
-  std::string instability(const Plan<D>& plan) const {
-    if (!options_.check_stability) return {};
-    const Vec<D>& weights = plan.parameters.weights;
-    double anti_diffusion = 0;
-    for (int a = 0; a < D; ++a) {
-      const double courant = demands_.crossings[a] * plan.dt;
-      if (bounded() && courant > weights[a] * (1 + 1e-9)) {
-        return text("the Courant number along {} is {:.3g}, above the {:.3g} that {} needs",
-                    axis_name(a), courant, weights[a], scheme_.keeper_name);
-      }
-      // A varying flow need not have its largest components in one place.
-      const double share = courant * courant / weights[a];
-      anti_diffusion =
-          form_.constant_velocity ? anti_diffusion + share : max(anti_diffusion, share);
-    }
-    if (anti_diffusion > 1)
-      return text("the squared Courant number over the weight is {:.3g}, above 1", anti_diffusion);
-    const double reaction = survey_.broad_reaction * plan.dt;
-    if (reaction >= 2) return text("|ds/drho| dt is {:.3g}, not below 2", reaction);
-    return form_.constant() && grows(plan) ? "some waves grow in every step" : "";
-  }
-
   void check_scheme_parameters(const Plan<D>& plan) const {
     const LatticeParameters<D>& parameters = plan.parameters;
     require(
@@ -232,11 +244,11 @@ class Planner {
         "the weights are {}; they must be above 0 and add up to at most 1, so set the "
         "equilibrium's weight to at most {:g}",
         tuple_text(parameters.weights), 1.0 / D);
-    for (int a = 0; a < D && form_.constant_diffusivity; ++a) {
-      require(bounded() || demands_.diffusion[a] > 0 || survey_.speed[a] == 0,
-              "the diffusivity along {} is 0 while the flux moves rho along it; give a diffusivity "
-              "above 0, or use the Bounded collision",
-              axis_name(a));
+    if (const int a = undiffused_axis(); a >= 0) {
+      fail(
+          "the diffusivity along {} is 0 while the flux moves rho along it; give a diffusivity "
+          "above 0, or use the Bounded collision",
+          axis_name(a));
     }
     const double tau_phi = longest_time(parameters.phi_times);
     require(parameters.psi_time > 0.5 || parameters.psi_time == tau_phi,

@@ -21,7 +21,9 @@ inline double excess_over(Range range, Range other, int side) {
 
 /// What differences of the density are measured against: a range's width, unless that is lost in
 /// its distance from 0.
-inline double scale_of(Range range) { return max(range.width(), 1e-3 * magnitude(range)); }
+KOKKOS_INLINE_FUNCTION double scale_of(Range range) {
+  return max(range.width(), 1e-3 * magnitude(range));
+}
 
 /// Where a step is sampled besides its ends. No whole number of periods hides from all three.
 inline constexpr double golden_share = 0.3819660112501051;
@@ -33,7 +35,7 @@ struct Probe {
   double resolution = 0;  // of the shortest secant: a source that jumps has no slope
 
   /// `seen` is all that the run has held.
-  static Probe of(Range values, Range seen) {
+  KOKKOS_INLINE_FUNCTION static Probe of(Range values, Range seen) {
     Probe probe{values, values, scale_of(seen) / 256};
     // With no scale at all, this is as near to 0 as doubles can tell.
     const double least = max(max(16 * probe.resolution, 1e-3 * magnitude(values)), 1e-250);
@@ -76,6 +78,12 @@ struct Survey {
   double drift = 0;
 
   Fault fault{};
+
+  double largest_diffusivity() const {
+    double most = 0;
+    for (int a = 0; a < D; ++a) most = max(most, diffusivity[a][a]);
+    return most;
+  }
 
   KOKKOS_INLINE_FUNCTION void report(const Fault& found) {
     if (fault.term == Term::none) fault = found;

@@ -1,6 +1,6 @@
 #pragma once
 
-// Three ways to survey one block's fluid cells, which differ in cost.
+// The ways to survey one block's fluid cells, which differ in cost.
 
 #include <algorithm>
 #include <relaxlb/core/cells.hpp>
@@ -62,6 +62,28 @@ Survey<D> glance_at_cells(
   }
   return found;
 }
+
+/// A cell near its own density alone. The other surveys pair each cell with every density, which is
+/// safe, but may find extremes that no cell has.
+template <class Real, AnyUserTerms Terms>
+struct SurveyOwnDensity {
+  static constexpr int d = Terms::d;
+
+  Terms terms;
+  Store<Real, d> store;
+  Index step;
+  double time;
+  double reference;
+  Range seen;
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Indices<d>& cell, Index number,
+                                         Survey<d>& found) const {
+    if (store.is_solid(number)) return;
+    const double rho = clamp(sum(store.read(cell, step)) + reference, seen.lower, seen.upper);
+    const SurveyPlace<Terms, Look::own> survey{terms, Probe::of({rho, rho}, seen)};
+    survey({cell, terms.frame.centre(cell), time}, found);
+  }
+};
 
 /// Some steps of one length, which end by the time `end` at the latest.
 struct Steps {

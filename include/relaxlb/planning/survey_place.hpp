@@ -7,7 +7,8 @@ namespace relaxlb::detail {
 
 enum class Look : std::uint8_t {
   close,
-  glance,    // at three densities, which is enough to tell that a term has changed
+  own,       // at three densities
+  glance,    // the same, of the terms that may change, which is enough to tell that one has
   callables  // the same, without the terms that are arrays
 };
 
@@ -21,7 +22,7 @@ struct SurveyPlace {
 
   template <class T>
   static constexpr bool takes =
-      close || (T::may_change && (Kind == Look::glance || !ReadsArrays<T>));
+      close || Kind == Look::own || (T::may_change && (Kind == Look::glance || !ReadsArrays<T>));
   static constexpr bool takes_any =
       takes<typename Terms::Flux> || takes<typename Terms::Diffusivity> || Terms::has_source;
 
@@ -48,7 +49,8 @@ struct SurveyPlace {
         // A displacement by a cell counts as a 25th of the range.
         const Vec<d> low = value<d, false>(probe.slopes.lower, place);
         const Vec<d> high = value<d, false>(inner, place);
-        for (int a = 0; a < d; ++a) rates[n][a] = (high[a] - low[a]) / (10 * terms.frame.spacing[a]);
+        for (int a = 0; a < d; ++a)
+          rates[n][a] = (high[a] - low[a]) / (10 * terms.frame.spacing[a]);
       }
     }
     for (int a = Terms::Flux::varies_in_time ? 0 : d; a <= d; ++a) {

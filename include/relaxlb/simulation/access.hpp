@@ -95,7 +95,7 @@ class Access {
                               .shock_diffusivity = plan().shock_diffusivity,
                               .floors_source = plan().floors_source,
                               .fed = plan().fed,
-                              .diffusivity = diffusivity_marks(survey()),
+                              .marks = Marks::of(survey()),
                               .outlook = pilot.outlook()};
     record.amounts = pilot.state().amounts();
     return record;

@@ -26,6 +26,11 @@ class Forecast {
   Range barriers{-infinity, infinity};  // that can take the place of bounds which have given way
   double growth = 0;                    // of the range, as a share of its width
 
+  /// Whether no forecast could change the step or the bounds.
+  static bool only_watches(const Moment<Real, D, Space>& moment) {
+    return moment.problem.options.dt && !moment.plan.bounds;
+  }
+
  private:
   void take_in(const Moment<Real, D, Space>& moment, Range now, bool tripped) {
     glance = moment.walls.glance_through(next, outlook.diffusivity);
@@ -40,7 +45,7 @@ class Forecast {
       const double beyond = outward_of(side) * side_of(now, side);
       const bool overshot =
           sign == 0 && beyond < now.width() / 4 && !(outward_of(side) * side_of(data, side) > 0);
-      sign = beyond <= 0 || overshot ? 0 : outward_of(side) * infinity;
+      sign = beyond <= 1e-12 * now.width() || overshot ? 0 : outward_of(side) * infinity;
     }
     outlook.base = within(now, outlook.signs);
     seen.include(outlook.base);
@@ -78,7 +83,7 @@ class Forecast {
     const double stride = largest(outlook.rates) * next.dt;
     double horizon = min(min(4 * outlook.horizon, 1024.0), 1.01 / (outlook.reaction * next.dt));
     if (stride > 0 && is_finite(most_growth)) horizon = min(horizon, most_growth * scale / stride);
-    outlook.horizon = max(std::floor(horizon), 1.0);
+    outlook.horizon = only_watches(moment) ? 64 : max(std::floor(horizon), 1.0);
     if (stride == 0) return;
     if (outlook.horizon > 1) growth = stride * outlook.horizon / scale;
 
@@ -91,14 +96,14 @@ class Forecast {
       if (excess_over(outlook.envelope, outlook.signs, side) > 0)
         side_of(outlook.signs, side) = outward_of(side) * infinity;
     }
-    if (largest(outlook.rates) == 0) return;
+    if (largest(outlook.rates) == 0 || only_watches(moment)) return;
 
     // A rate that rises along the way takes as long as its logarithmic mean.
     const Vec<2> far = moment.push(outlook.envelope, next.time(1)).total;
     for (const int side : {0, 1}) {
       double& rate = outlook.rates[side];
       const double ratio = rounded(far[side]) / rate;
-      if (rate > 0 && ratio > 1.5) rate *= (ratio - 1) / std::log(ratio);
+      if (rate > 0 && ratio > 1.5) rate *= min((ratio - 1) / std::log(ratio), outlook.horizon);
       if (rate > 0 && far[side] == 0 && wants_bound(moment, side)) find_barrier(moment, side);
     }
   }
@@ -167,9 +172,7 @@ class Forecast {
       survey.spread = survey_over(Probe::of(near, seen)).spread;
 
     outlook.reaction = survey.reaction;
-    outlook.diffusivity = 0;
-    for (int a = 0; a < D; ++a)
-      outlook.diffusivity = max(outlook.diffusivity, survey.diffusivity[a][a]);
+    outlook.diffusivity = survey.largest_diffusivity();
     if (outlook.diffusivity != moment.outlook.diffusivity) {
       glance = moment.walls.glance_through(next, outlook.diffusivity);
       glance.combine(problem.team());

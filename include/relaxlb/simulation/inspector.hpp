@@ -48,34 +48,26 @@ class Inspector {
     if (largest(excess) <= Reach::noticeable) return {};
 
     const Range reach = reach_.range();
-    // A source may have acted between two looks, and be over.
-    if (problem.form().has_source && smallest(excess) <= Reach::noticeable) {
-      const int side = excess[0] > excess[1] ? 0 : 1;
-      if (largest(excess) > growth &&
-          outward_of(side) * produced() >= excess_over(now, reach, side) / 2) {
-        reach_.admit(now);
-        return {};
-      }
+    const int side = excess[0] > excess[1] ? 0 : 1;
+    const double beyond = excess_over(now, reach, side);
+    const bool grown = has_grown(moment, now, beyond);
+    // A source may have acted in a few cells between two glances, and be over.
+    if (grown && problem.form().has_source && excess[1 - side] <= Reach::noticeable &&
+        outward_of(side) * produced() >= beyond / 2) {
+      reach_.admit(now);
+      return {};
     }
     const std::string finding = text(
         "rho is from {:g} to {:g} at t = {:g}, but the equation keeps it within {:g} to {:g}; {}",
         now.lower, now.upper, time, reach.lower, reach.upper,
         remedies(problem.options, moment.plan.bounds.has_value()));
-    // So may a converging flow. But that keeps the sign, and an instability does not.
-    const bool excused = problem.form().may_change && now.lower * now.upper >= 0;
-    // Where a flow converges, one end of the range follows an instability too.
-    const double own = max(data_.width(), magnitude(data_));
-    const bool grown = largest(excess) > growth || (largest(excess) > 0.5 && own > 0 &&
-                                                    largest(excess) * reach.width() > 10 * own);
-    if (grown && problem.options.check_stability && !excused)
-      return "the run is unstable: " + finding;
+    if (grown && problem.options.check_stability) return "the run is unstable: " + finding;
     if (warnings != nullptr) warnings->add("overshoot", "the scheme overshoots: " + finding);
     return {};
   }
 
   /// Warns of a zigzag of the grid's own size, which may hide within the range.
-  void listen(const Moment<Real, D, Space>& moment, const Store<Real, D>& store,
-              Warnings& warnings) const {
+  void listen(const Moment<Real, D, Space>& moment, Warnings& warnings) const {
     const auto& problem = moment.problem;
     const LatticeParameters<D>& lattice = moment.plan.parameters;
     // Nothing rings at a relaxation time near 1.
@@ -83,7 +75,8 @@ class Inspector {
                         longest_time(lattice.phi_times) > 0.9;
     if (damped || !problem.scheme().standard || warnings.has("overshoot")) return;
     const double least = max(scale_of(data_), reach_.range().width() / 10);
-    const double share = ringing(problem.domain, store, moment.step, lattice.weights, least);
+    const double share =
+        ringing(problem.domain, *moment.store, moment.step, lattice.weights, least);
     if (!(share > 0.02)) return;
     warnings.add(
         "ringing",
@@ -94,7 +87,19 @@ class Inspector {
   }
 
  private:
-  static constexpr double growth = 4;  // times the range's width
+  /// Whether a density that is this far `beyond` its reach is more than a stable run's overshoot.
+  bool has_grown(const Moment<Real, D, Space>& moment, Range now, double beyond) const {
+    const Range reach = reach_.range();
+    const double size = max(data_.width(), magnitude(data_));
+    // A flow may have converged for a while unseen. That keeps the sign, and an instability seldom
+    // does.
+    if (moment.problem.form().may_change && now.lower * now.upper >= 0 && beyond < 1e3 * size)
+      return false;
+    beyond /= max(longest_time(moment.plan.parameters.phi_times), 1.0);
+    if (beyond > max(4 * reach.width(), magnitude(reach) / 4)) return true;
+    // Where a flow converges, the reach's other end follows an instability too.
+    return size > 0 && beyond > max(10 * size, reach.width() / 2);
+  }
 
   Range data_;  // the start and the walls' values
   Reach reach_;

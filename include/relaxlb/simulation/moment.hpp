@@ -11,7 +11,7 @@ struct Sightings {
   Vec<2> added{};  // at most, at each end of the range
 };
 
-/// A run between two of the lattice's steps, without its populations. It can ask the terms and the
+/// A run between two of the lattice's steps, which it cannot change. It can ask the terms and the
 /// walls about the steps to come, but never about a time after `end`.
 template <class Real, int D, class Space>
 struct Moment {
@@ -20,7 +20,8 @@ struct Moment {
   const Plan<D>& plan;
   const Clock& clock;
   const Outlook<D>& outlook;
-  Index step;  // of the lattice
+  const Store<Real, D>* store;  // null before the start
+  Index step;                   // of the lattice
   double end;
 
   /// The next ones, if they were of this length.
@@ -32,6 +33,22 @@ struct Moment {
 
   Push push(Range levels, double time) const {
     return problem.push(walls, levels, time, outlook.diffusivity);
+  }
+
+  /// Lowers a survey's extremes to those that cells have at their own densities.
+  Survey<D> as_it_is(Survey<D> survey, Range seen, double time) const {
+    if (problem.form().linear || !problem.form().varies_in_space) return survey;
+    Survey<D> own = problem.discretisation->survey_own_densities(problem.domain.space, *store, step,
+                                                                 time, plan.reference, seen);
+    own.combine(problem.team());
+    survey.reaction = min(survey.reaction, own.reaction);
+    survey.broad_reaction = min(survey.broad_reaction, own.reaction);
+    for (int a = 0; a < D; ++a) {
+      // A limiter takes the flux at its bounds in every cell.
+      if (!plan.bounds) survey.speed[a] = min(survey.speed[a], own.speed[a]);
+      survey.diffusivity[a][a] = min(survey.diffusivity[a][a], own.diffusivity[a][a]);
+    }
+    return survey;
   }
 
   /// How many of the next `count` steps are within the allowance. Adds what it sees in them to
@@ -80,9 +97,14 @@ struct Moment {
     some.merge(walls.glance_through(next, outlook.diffusivity));
     // Which step is the last depends on the caller. With this slack, a term that only touches its
     // limit is found by the first glance alone, and so at the same step however the run is divided.
-    const double slack = problem.form().varies_in_time && !problem.options.dt ? 1.05 : 1;
+    const double slack =
+        problem.form().varies_in_time && !problem.options.dt ? Allowance<D>::margin : 1;
     if (!outlook.allowance.covers(some)) return false;
-    const Survey<D> all = glance(next, turns);
+    // Under a given step, all that a callable can cause is a message, which need not cost a pass a
+    // step.
+    const bool waits = problem.options.dt && !plan.bounds && !problem.form().reads_arrays &&
+                       next.first % RowTurns::period + next.count < RowTurns::period;
+    const Survey<D> all = waits ? Survey<D>{} : glance(next, turns);
     if (!outlook.allowance.covers(all, slack)) return false;
     some.merge(all);
     seen.ambient.include(some.ambient);

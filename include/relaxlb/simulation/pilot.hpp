@@ -62,7 +62,8 @@ class Pilot {
   static constexpr Index audit_interval = 240;
 
   Moment<Real, D, Space> moment(double end) const {
-    return {problem_, state_->walls(), state_->plan(), clock_, outlook_, state_->step(), end};
+    return {problem_, state_->walls(),         state_->plan(), clock_,
+            outlook_, &state_->engine().store, state_->step(), end};
   }
 
   Index steps_to_look() const;
@@ -75,7 +76,7 @@ class Pilot {
   /// `quiet`: it falls in the first steps of a change, whose ripples are soon gone.
   Range inspect(const Reading& reading, bool quiet = false);
   void listen() {
-    inspector_.listen(moment(clock_.now()), state_->engine().store, warnings);
+    inspector_.listen(moment(clock_.now()), warnings);
     deliver();
   }
   void refuse_false_bound();
@@ -102,10 +103,11 @@ Pilot<Real, D, Space>::~Pilot() = default;
 
 template <class Real, int D, class Space>
 void Pilot<Real, D, Space>::start(const typename RunState::Field& density, Start kind) {
-  for (int a = 0; a < D; ++a)
-    outlook_.diffusivity = max(outlook_.diffusivity, state_->plan().survey.diffusivity[a][a]);
+  outlook_.diffusivity = state_->plan().survey.largest_diffusivity();
   outlook_.reaction = state_->plan().survey.reaction;
-  const Review first(moment(0), state_->plan().seen, false, warnings);
+  Moment<Real, D, Space> before = moment(0);
+  before.store = nullptr;
+  const Review first(before, state_->plan().seen, false, warnings);
   outlook_ = first.outlook;
   clock_.divide_into(first.substeps);
   state_->start(density, kind, first.plan);
@@ -123,7 +125,10 @@ template <class Real, int D, class Space>
 void Pilot<Real, D, Space>::advance_to(const Goal& goal) {
   throw_if_failed();
   deliver();
-  if (clock_.lattice_steps_to(goal) <= 0) return;
+  if (clock_.lattice_steps_to(goal) <= 0) {
+    clock_.shown = max(clock_.shown, goal.time);
+    return;
+  }
   // A caller who has read after each of the last two calls will probably do so again.
   const bool will_read = (reads_ & 3U) == 3U;
   reads_ <<= 1U;
@@ -141,9 +146,9 @@ void Pilot<Real, D, Space>::advance_to(const Goal& goal) {
         warnings.add(
             "late",
             text(
-                "a View has changed abruptly in a few rows, which may have run for up to {} steps "
-                "before t = {:g} with too long a step; give max_speed or dt for its largest values",
-                RowTurns::period - 1, clock_.now()));
+                "a View has changed abruptly in a few rows, which may have run with too long a "
+                "step just before t = {:g}; after such a change, take {} steps or more in one call",
+                clock_.now(), RowTurns::period));
       }
       review(inspect(state_->read(), true), true, end);
     } else if (left >= 1) {

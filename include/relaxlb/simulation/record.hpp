@@ -7,6 +7,20 @@
 
 namespace relaxlb::detail {
 
+/// By which to tell that the terms have changed.
+struct Marks {
+  Vec<3> diffusivity{};  // its least, largest and weighted mean value
+  Vec<2> slopes{};       // of the flux, summed over the axes, and of the source
+
+  template <int D>
+  static Marks of(const Survey<D>& survey) {
+    const Vec<2>& sums = survey.diffusivity_sums;
+    const double most = survey.largest_diffusivity();
+    return {{min(survey.least_diffusivity, most), most, sums[1] > 0 ? sums[0] / sums[1] : 0},
+            {sum(survey.speed), survey.reaction}};
+  }
+};
+
 /// How a run had divided its steps, and what it expected of the next ones.
 template <int D>
 struct Course {
@@ -19,7 +33,7 @@ struct Course {
   double shock_diffusivity = 0;
   bool floors_source = false;
   double fed = 0;
-  Vec<3> diffusivity{};  // its least, largest and weighted mean value
+  Marks marks{};
   Outlook<D> outlook{};
 };
 
@@ -56,14 +70,6 @@ std::uint64_t solid_checksum(const Domain<D, Space>& domain,
         whole.number(domain.frame.block.first) + whole.number(domain.numbering.cell(n)), 1);
   }
   return domain.team->wrapping_sum(sum);
-}
-
-template <int D>
-Vec<3> diffusivity_marks(const Survey<D>& survey) {
-  double most = 0;
-  for (int a = 0; a < D; ++a) most = max(most, survey.diffusivity[a][a]);
-  const Vec<2>& sums = survey.diffusivity_sums;
-  return {min(survey.least_diffusivity, most), most, sums[1] > 0 ? sums[0] / sums[1] : 0};
 }
 
 /// Without the clock, the course and the amounts.

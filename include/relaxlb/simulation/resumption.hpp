@@ -45,11 +45,11 @@ struct Resumption {
     compare_set_up(record_of(problem, walls, {}), problem, saved, file);
     // The first release planned once, at t = 0.
     const double time = saved.course ? saved.clock.now() : 0;
-    const Planner<D> planner =
-        problem.planner(problem.survey(walls, Probe::of(saved.seen, saved.seen), time));
+    const Survey<D> survey = problem.survey(walls, Probe::of(saved.seen, saved.seen), time);
+    const Planner<D> planner = problem.planner(survey);
 
     if (saved.course) {
-      take_course(planner, *saved.course, saved.clock, problem.scheme(), file);
+      take_course(planner, survey, *saved.course, saved.clock, problem.scheme(), file);
     } else {
       const bool follows_paper = problem.form().constant();
       plan = planner.plan_for(dt, follows_paper ? planner.paper_weights() : saved.weights, false);
@@ -68,9 +68,9 @@ struct Resumption {
       outlook = {};
     }
     if (!alike(saved.weights, plan.parameters.weights)) {
-      file.expect(!warning.empty(), "lattice", text("the weights {}", tuple_text(saved.weights)),
+      file.expect(terms_differ_, "lattice", text("the weights {}", tuple_text(saved.weights)),
                   tuple_text(plan.parameters.weights));
-      // Another diffusivity has tuned other weights.
+      // Other terms have tuned other weights.
       if (!successor) successor = plan;
       plan.parameters.weights = saved.weights;
       plan.parameters.phi_times = phi_times_for(plain.diffusivity, saved.weights);
@@ -105,8 +105,8 @@ struct Resumption {
                 "others");
   }
 
-  void take_course(const Planner<D>& planner, const Course<D>& course, const Clock& clock,
-                   const ErasedScheme<D>& scheme, const Comparison& file) {
+  void take_course(const Planner<D>& planner, const Survey<D>& survey, const Course<D>& course,
+                   const Clock& clock, const ErasedScheme<D>& scheme, const Comparison& file) {
     expect_weight(course.weight, scheme.weight, file);
     file.expect(!course.psi_by_axis || scheme.fits_axes, "collision", "Srt", "another");
     plan = planner.plan_for(clock.lattice_dt(), course.plain_weights, course.psi_by_axis,
@@ -114,15 +114,15 @@ struct Resumption {
     plan.time_origin = course.time_origin;
     plan.floors_source = course.floors_source;
     plan.fed = course.fed;
-    const Vec<3> marks = diffusivity_marks(planner.survey());
-    if (alike(course.diffusivity, marks, 1e-9)) {
-      outlook = course.outlook;
-      return;
-    }
+    const Marks marks = Marks::of(survey);
+    const bool same_diffusivity = alike(course.marks.diffusivity, marks.diffusivity, 1e-9);
+    terms_differ_ = !same_diffusivity || !alike(course.marks.slopes, marks.slopes, 1e-9);
+    if (!terms_differ_) outlook = course.outlook;
+    if (same_diffusivity) return;
     warning = text(
         "'{}' was saved with another diffusivity: its least, largest and mean values were {}, and "
         "are {}; the run goes on with these",
-        file.path, tuple_text(course.diffusivity), tuple_text(marks));
+        file.path, tuple_text(course.marks.diffusivity), tuple_text(marks.diffusivity));
   }
 
   template <class Real, class Space>
@@ -141,6 +141,8 @@ struct Resumption {
       if (excess_over(walls.ambient, outlook.envelope, side) > 0) outlook = {};
     }
   }
+
+  bool terms_differ_ = false;
 };
 
 }  // namespace relaxlb::detail

@@ -28,6 +28,7 @@ class Review {
     follow_source_floor();
     if (problem_.scheme().shifts && (form_.has_source || moment.walls.feed))
       plan.reference = next_reference(plan.reference, outlook.envelope);
+    if (Outcome::only_watches(moment) && !form_.linear) watch_range(scale_of(plan.seen) / 2);
     allow(outcome, planner.demands());
     set_dates();
   }
@@ -42,25 +43,41 @@ class Review {
   static constexpr double modest_growth = 0.3;
   // A step stays until it is this far over a limit, and glances allow a little more. So a term that
   // hovers at its limit neither halves the step nor asks for a review in each.
-  static constexpr double tolerated = 1.02;
-  static constexpr double allowed = 1.05;
+  static constexpr double tolerated = square_root(Allowance<D>::margin);
+  static constexpr double allowed = Allowance<D>::margin;
 
   bool has_shocks() const { return plan.bounds && !form_.linear_flux; }
 
   Outcome keep_step(Warnings& warnings) {
-    const Outcome outcome(moment_, now_, tripped_, plan.dt, has_shocks() ? modest_growth : 2);
-    if (form_.constant() && !form_.has_source && !moment_.walls.vary && moment_.step > 0)
-      return outcome;
+    const Outcome outcome(moment_, now_, tripped_, plan.dt, modest_growth);
+    if (form_.constant() && form_.linear && !moment_.walls.vary && moment_.step > 0) return outcome;
     const Planner<D> planner = problem_.planner(outcome.survey);
     if (needs_more_diffusion(planner)) {
       plan = plan.on_lattice_of(
           planner.plan_for(plan.dt, plan.plain_weights, plan.parameters.psi_by_axis));
     }
-    if (!form_.constant() || form_.has_source)
-      planner.check(planner.plan_like(plan), moment_.clock.now());
-    warn_of_inaccuracy(planner, plan, outcome.glance.jitter / jitter_scale(outcome),
-                       moment_.clock.now(), warnings);
+    judge_step(outcome, planner, warnings);
     return outcome;
+  }
+
+  /// Refuses a given step, or warns of it. What the survey suspects, the cells' own densities
+  /// decide.
+  void judge_step(const Outcome& outcome, const Planner<D>& planner, Warnings& warnings) {
+    const double jitter = outcome.glance.jitter / jitter_scale(outcome);
+    const double time = moment_.clock.now();
+    if (planner.undiffused_axis() < 0 && planner.objection(planner.plan_like(plan)).empty() &&
+        inaccuracy(planner, plan, jitter).empty())
+      return;
+    undecided_ = moment_.store == nullptr;
+    if (undecided_) return;
+    const Planner<D> actual =
+        problem_.planner(moment_.as_it_is(outcome.survey, outcome.seen, outcome.next.time(1)));
+    actual.check(actual.plan_like(plan), time);
+    const std::string reason = inaccuracy(actual, plan, jitter);
+    if (reason.empty()) return;
+    warnings.add("accuracy",
+                 text("dt = {:g} is inaccurate at t = {:g}: {}; give a smaller dt, or leave it out",
+                      plan.dt, time, reason));
   }
 
   /// Tries the present step, and then the longest that may do. A far forecast saves reviews, so it
@@ -90,7 +107,9 @@ class Review {
       } else if (kept) {
         return outcome;
       } else if (dt <= longest) {
-        plan = plan.on_lattice_of(planner.automatic(dt));
+        const bool outgrown =
+            plan.dt > tolerated * planner.demands().transport_step(plan.plain_weights);
+        plan = plan.on_lattice_of(planner.automatic(dt, outgrown ? 1.5 : 1));
         return outcome;
       } else if (outcome.growth > modest_growth && growth > modest_growth) {
         growth = modest_growth;
@@ -132,9 +151,8 @@ class Review {
 
   bool holds(const Outcome& outcome, const Planner<D>& planner) const {
     const Demands<D>& demands = planner.demands();
-    const double transport = form_.constant()
-                                 ? min(plan.longest_dt, demands.monotone_step(plan.plain_weights))
-                                 : demands.transport_step(plan.plain_weights);
+    const double transport = min(demands.transport_step(plan.plain_weights),
+                                 form_.constant() ? plan.longest_dt : infinity);
     if (plan.dt > tolerated * min(transport, data_step(outcome, planner))) return false;
     if (form_.constant()) return true;
     if (needs_more_diffusion(planner)) return false;
@@ -172,13 +190,25 @@ class Review {
     plan.floors_source = floored && outlook.signs.lower == 0;
   }
 
+  /// A given step may be so long that a forecast holds for a step or two. Reviews that often would
+  /// cost more than the run, so they wait until a look finds the range wider by `margin`.
+  void watch_range(double margin) {
+    for (const int side : {0, 1}) {
+      double& rate = outlook.rates[side];
+      if (rate == 0) continue;
+      rate = min(rate, margin / (16 * plan.dt));
+      side_of(outlook.envelope, side) = side_of(outlook.base, side) + outward_of(side) * margin;
+    }
+  }
+
   void allow(const Outcome& outcome, const Demands<D>& demands) {
     const Survey<D>& survey = outcome.survey;
     Allowance<D>& most = outlook.allowance = Allowance<D>::of(outcome.glance);
     // A glance sees only a share of each extreme. A given step is reviewed as a term grows on.
     const auto raise = [&](double& glanced, double surveyed, double limit, double cap = infinity) {
       const double share = surveyed > 0 ? max(glanced / surveyed, 0.05) : 1;
-      glanced = max(min(max(allowed * limit * share, (problem_.options.dt ? 1.1 : 1.02) * glanced),
+      glanced = max(min(max(allowed * limit * share,
+                            (problem_.options.dt ? allowed * allowed : tolerated) * glanced),
                         cap * share),
                     glanced);
     };
@@ -226,6 +256,7 @@ class Review {
           step + interval - std::fmod(static_cast<double>(clock.substep), min(substeps, interval));
     }
     if (form_.constant() && !problem_.may_leave_range()) outlook.next_review = infinity;
+    if (undecided_) outlook.next_review = step;
     outlook.lifetime = max(outlook.steps_within(outlook.base, plan.dt, infinity), 1.0);
     outlook.next_look = min(step + outlook.lifetime, outlook.next_review);
   }
@@ -235,6 +266,7 @@ class Review {
   EquationForm form_;
   Range now_;
   bool tripped_;
+  bool undecided_ = false;  // until there are populations
 };
 
 }  // namespace relaxlb::detail
