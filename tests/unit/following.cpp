@@ -76,6 +76,19 @@ TEST_CASE("The step follows Views that the caller changes, down and up again", "
   CHECK(std::isfinite(sim.mass()));
 }
 
+TEST_CASE("A View may jump from rest to any speed", "[following]") {
+  const Kokkos::View<double*> mu("mu", 32);
+  const Kokkos::View<double**> velocity("u", 32, 1);
+  Kokkos::deep_copy(mu, 1e-4);
+  lb::Simulation sim(unit_box<1>(32), lb::Equation(velocity, mu));
+  sim.initialize(Wave<1>{.k = {2 * pi}, .mean = 300});
+  sim.step();
+  const double height = std::exp(-4e-4 * pi * pi * sim.time());
+  Kokkos::deep_copy(velocity, 1e4);
+  sim.advance_to(sim.time() + 0.25e-4);
+  CHECK(sim.error(Wave<1>{{2 * pi}, pi / 2 / sim.time(), 0, 300, height}).linf < 0.01);
+}
+
 TEST_CASE("A flow may start from rest, or come and go within one call", "[following]") {
   auto swinging = changing(48, {.swing = 1}, {1e-3});
   swinging.initialize(sine);

@@ -1,5 +1,15 @@
 #include "changing.hpp"
 
+namespace sources {
+
+struct RootSink {
+  KOKKOS_INLINE_FUNCTION double operator()(double rho, lb::Vec<1> /*x*/, double /*t*/) const {
+    return -sqrt(rho);
+  }
+};
+
+}  // namespace sources
+
 TEST_CASE("A sink that saturates or switches off at 0 does not pass it", "[sources]") {
   for (const double saturation : {0.1, 0.01, 1e-6, 0.0}) {
     for (const std::optional<double> dt : {std::optional<double>{}, std::optional{0.01}}) {
@@ -71,6 +81,37 @@ TEST_CASE("Data that change faster than anything else are resolved", "[sources]"
   walled.advance_to(1);
   CHECK(std::abs(walled.inflow(Face::x_min).total - (1 - std::cos(10.0)) / 10) < 3e-3);
   CHECK(std::abs(walled.inflow(Face::x_max).total - 0.3) < 3e-3);
+}
+
+TEST_CASE("Pulses are found in a run that is far shorter than its step", "[sources]") {
+  Random random(9);
+  for (int trial = 0; trial < 4; ++trial) {
+    const double from = random.real(0, 0.9);
+    auto sim = fed(10, 1e-9, {.constant = 20, .when = {from, from + 0.05}, .where = {0.5, 0.6}});
+    sim.initialize(1.0);
+    sim.advance_to(1);
+    CHECK(std::abs(sim.maximum() - 2) < 0.01);
+  }
+  // What has come in by then is set by the self-similar front, and grows as the root of the time.
+  const auto soaked = [](double from) {
+    auto sim = changing(16, {}, {1e-30, 1});
+    set_ends(sim, lb::Dirichlet{Window{from}}, lb::NoFlux{});
+    sim.initialize(0.0);
+    sim.advance_to(0.2);
+    return sim.mass();
+  };
+  CHECK(std::abs(soaked(0.15) / soaked(1e-9) - 0.5) < 0.03);
+}
+
+TEST_CASE("A sink of order one half, which is undefined below 0, dries the body out", "[sources]") {
+  lb::Simulation sim(unit_box<1>(4), lb::Equation(lb::LinearFlux<1>{}, 1e-4, sources::RootSink{}));
+  set_ends(sim, lb::Dirichlet{1.0}, lb::NoFlux{});
+  sim.initialize(1.0);
+  sim.advance_to(1);
+  CHECK(std::abs(sim.minimum() - 0.25) < 1e-3);
+  sim.advance_to(3);
+  CHECK(sim.minimum() >= 0);
+  CHECK(sim.minimum() < 1e-9);
 }
 
 TEST_CASE("A solution that blows up is followed until it does", "[sources]") {

@@ -99,7 +99,7 @@ TEST_CASE("No message advises what the user already did", "[warnings]") {
 TEST_CASE("A given step is judged by the densities that cells have", "[warnings]") {
   // The source would be stiff at the peak's density, but acts far from the peak.
   Heard heard;
-  auto sim = fed(40, 2e-3, {.growth = -30, .when = {0}, .where = {0.7, 0.8}}, heard.options(0.05));
+  auto sim = fed(40, 2e-3, {.growth = -15, .where = {0.7, 0.8}}, heard.options(0.05));
   sim.initialize(Jump<1>{0.2, 1, 0});
   sim.step(20);
   CHECK(heard.all().empty());

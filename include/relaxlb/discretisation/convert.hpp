@@ -17,6 +17,7 @@ struct ConvertCell {
   E to;
   Store<Real, d> store;
   Index step;
+  bool keeps_excess;
 
   [[gnu::flatten]] KOKKOS_INLINE_FUNCTION void operator()(const Indices<d>& cell,
                                                           Index number) const {
@@ -41,6 +42,7 @@ struct ConvertCell {
     Moments<Real, d> m = to.update.equilibrium(to.update.lagging_for(rho, after), after);
     RELAXLB_UNROLL
     for (int a = 0; a < d; ++a) {
+      if (!keeps_excess) break;
       m.phi[a] += excess[a];
       const Real old_rate = before.psi_rates(old_rates)[a];
       const Real rate = after.psi_rates(rates)[a];

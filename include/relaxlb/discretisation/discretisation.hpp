@@ -42,7 +42,7 @@ class Discretisation {
   virtual void populate(const Space& space, const Store<Real, D>& store, const Plan<D>& plan,
                         const StartField<Real, D>& start) const = 0;
   virtual void convert(const Space& space, const Store<Real, D>& store, Index step,
-                       const Plan<D>& from, const Plan<D>& to) const = 0;
+                       const Plan<D>& from, const Plan<D>& to, Start kind) const = 0;
 };
 
 template <class Real, int D, class Space, AnyEquation E, AnyScheme S>
@@ -73,8 +73,9 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
   Survey<D> glance_through([[maybe_unused]] const Cells& cells, [[maybe_unused]] const Steps& steps,
                            [[maybe_unused]] bool sparsely) const override {
     if constexpr (User::varies_in_time) {
-      const SurveyTile<User> tile{{user_, cells.probe}, cells.solid, cells.domain.numbering, steps};
-      return survey_steps(cells.domain.space, tile, sparsely);
+      const SurveyTile<User> tile{
+          {user_, cells.probe}, cells.solid, cells.domain.numbering, steps, sparsely};
+      return survey_steps(cells.domain.space, tile);
     } else {
       return {};
     }
@@ -119,9 +120,10 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
   }
 
   void convert(const Space& space, const Store<Real, D>& store, Index step, const Plan<D>& from,
-               const Plan<D>& to) const override {
+               const Plan<D>& to, Start kind) const override {
     for_each_cell("relaxlb::convert", space, store.layout.numbering,
-                  ConvertCell<Real, OnLattice>{under(from), under(to), store, step});
+                  ConvertCell<Real, OnLattice>{under(from), under(to), store, step,
+                                               kind == Start::consistent});
     space.fence();
   }
 

@@ -11,6 +11,7 @@ struct Demands {
   static constexpr double relaxation_time = 1;     // longer ones lose accuracy quickly
   static constexpr double monotone_margin = 0.9;   // of the Courant number that keeps G monotone
   static constexpr double diffusion_error = 0.02;  // the share of mu that the F'F' term may cancel
+  static constexpr double hidden_error = 0.25;     // the same where it does not matter
   static constexpr double reaction_step = 0.02;    // of the fastest reaction's time
 
   double shock_diffusivity = 0;
@@ -33,7 +34,8 @@ struct Demands {
       crossings[a] = survey.speed[a] / dx[a];
       // The error in mu does not matter while it is far below the dispersion of the longest wave.
       const double hidden = crossings[a] / diffusion[a] / (50 * static_cast<double>(grid.cells[a]));
-      tolerated[a] = mu > shock_diffusivity ? max(hidden, diffusion_error) : infinity;
+      tolerated[a] =
+          mu > shock_diffusivity ? clamp(hidden, diffusion_error, hidden_error) : infinity;
     }
   }
 

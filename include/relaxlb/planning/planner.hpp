@@ -32,8 +32,9 @@ template <int D>
 class Planner {
  public:
   /// An `inert` axis is periodic and one cell long, so nothing can move along it.
-  Planner(const ErasedScheme<D>& scheme, const EquationForm& form, const Grid<D>& grid,
-          const Array<bool, D>& inert, const Options& options, const Survey<D>& survey)
+  [[gnu::cold]] Planner(const ErasedScheme<D>& scheme, const EquationForm& form,
+                        const Grid<D>& grid, const Array<bool, D>& inert, const Options& options,
+                        const Survey<D>& survey)
       : scheme_(scheme),
         form_(form),
         options_(options),
@@ -55,7 +56,7 @@ class Planner {
   }
 
   /// For the automatic step or a shorter one, and for terms that may yet grow by the factor `room`.
-  Plan<D> automatic(double dt, double room = 1) const {
+  [[gnu::cold]] Plan<D> automatic(double dt, double room = 1) const {
     const Lattice best = best_lattice();
     const auto with_share = [&](double share) {
       return plan_for(dt, times(filled<D>(clamp(share, 1e-9, 1.0)), best.weights), best.by_axis);
@@ -72,7 +73,7 @@ class Planner {
   }
 
   /// For a step that the user chose. It has the paper's weights, unless only others can work.
-  Plan<D> given(double dt) const {
+  [[gnu::cold]] Plan<D> given(double dt) const {
     Plan<D> plan = plan_for(dt, paper_weights(), false);
     if (scheme_.fits_axes && !objection(plan).empty()) {
       const Plan<D> fitted = plan_for(dt, fitted_weights(), true);
@@ -82,8 +83,8 @@ class Planner {
   }
 
   /// These terms on a lattice that is already chosen. `plain_weights` are before any tuning.
-  Plan<D> plan_for(double dt, const Vec<D>& plain_weights, bool by_axis,
-                   std::optional<double> shock_diffusivity = {}) const {
+  [[gnu::cold]] Plan<D> plan_for(double dt, const Vec<D>& plain_weights, bool by_axis,
+                                 std::optional<double> shock_diffusivity = {}) const {
     Plan<D> plan{.dt = dt,
                  .plain_weights = plain_weights,
                  .shock_diffusivity = shock_diffusivity.value_or(demands_.shock_diffusivity),
@@ -126,7 +127,7 @@ class Planner {
   }
 
   /// Why a step is certainly unstable, or nothing.
-  std::string objection(const Plan<D>& plan) const {
+  [[gnu::cold]] std::string objection(const Plan<D>& plan) const {
     if (!options_.check_stability) return {};
     const Vec<D>& weights = plan.parameters.weights;
     double anti_diffusion = 0;
@@ -149,7 +150,7 @@ class Planner {
   }
 
   /// Refuses an untuned plan that cannot work.
-  void check(const Plan<D>& plan, double time) const {
+  [[gnu::cold]] void check(const Plan<D>& plan, double time) const {
     check_scheme_parameters(plan);
     const std::string reason = objection(plan);
     if (reason.empty()) return;
@@ -172,7 +173,7 @@ class Planner {
   }
 
   /// Refuses a plan that cannot work, and lets the collision tune any other.
-  Plan<D> checked(Plan<D> plan) const {
+  [[gnu::cold]] Plan<D> checked(Plan<D> plan) const {
     check(plan, 0);
     if (form_.constant())
       plan.parameters = tuned(scheme_, plan.parameters, options_.check_stability);
@@ -219,7 +220,7 @@ class Planner {
   }
 
   /// A tau_psi far from tau_phi can need a smaller Courant number than monotonicity does.
-  Lattice lattice_with(const Vec<D>& weights, bool by_axis) const {
+  [[gnu::cold]] Lattice lattice_with(const Vec<D>& weights, bool by_axis) const {
     double dt = demands_.transport_step(weights);
     for (int tries = 0; tries < 12 && is_finite(dt) && grows(plan_for(dt, weights, by_axis));
          ++tries)
@@ -227,7 +228,7 @@ class Planner {
     return {weights, by_axis, dt};
   }
 
-  Lattice best_lattice() const {
+  [[gnu::cold]] Lattice best_lattice() const {
     Lattice best = lattice_with(paper_weights(), false);
     if (scheme_.fits_axes && !form_.has_tensor && fitted_weights() != best.weights) {
       const Lattice fitted = lattice_with(fitted_weights(), true);

@@ -25,8 +25,13 @@ KOKKOS_INLINE_FUNCTION double scale_of(Range range) {
   return max(range.width(), 1e-3 * magnitude(range));
 }
 
-/// Where a step is sampled besides its ends. No whole number of periods hides from all three.
+/// Its multiples follow no period, and fill the gaps between whole numbers evenly.
 inline constexpr double golden_share = 0.3819660112501051;
+
+KOKKOS_INLINE_FUNCTION double nth_share(Index n) {
+  const double turns = static_cast<double>(n + 1) * golden_share;
+  return turns - std::floor(turns);
+}
 
 /// The densities at which terms are asked about.
 struct Probe {
@@ -95,9 +100,10 @@ struct Survey {
     }
   }
 
-  /// Takes a rate's values at the start, the `golden_share` and the end of a time.
-  KOKKOS_INLINE_FUNCTION void include_change(double early, double between, double late) {
-    const double bend = between - (early + golden_share * (late - early));
+  /// Takes a rate's values at the start, a `share` and the end of a time.
+  KOKKOS_INLINE_FUNCTION void include_change(double early, double between, double late,
+                                             double share) {
+    const double bend = between - (early + share * (late - early));
     if (!is_finite(bend)) return;
     jitter = max(jitter, std::fabs(bend));
     drift = max(drift, max(std::fabs(late - early), std::fabs(between - early)));

@@ -92,6 +92,13 @@ struct Steps {
   double origin = 0;  // the time of step 0
   double dt = 0;
   double end = infinity;
+  double elapsed = infinity;  // the time before the first, in such steps
+
+  /// A whole run may be a step or two. So each of the first is sampled at many times, and any run
+  /// at over a hundred.
+  KOKKOS_INLINE_FUNCTION Index samples(Index n) const {
+    return 1 + static_cast<Index>(127.5 / (elapsed + static_cast<double>(n + 1)));
+  }
 
   /// Rounded up, so that a term which switches at a step is seen no later than the kernel sees it.
   KOKKOS_INLINE_FUNCTION double time(Index after) const {
@@ -99,7 +106,9 @@ struct Steps {
     return min(origin + since + 2 * epsilon<double> * since, end);
   }
 
-  Steps part(Index from, Index to) const { return {first + from, to - from, origin, dt, end}; }
+  Steps part(Index from, Index to) const {
+    return {first + from, to - from, origin, dt, end, elapsed + static_cast<double>(from)};
+  }
 };
 
 /// One cell of a tile in each step. The cells take turns, in an order that ranks agree on.
@@ -111,38 +120,45 @@ struct SurveyTile {
   const std::uint8_t* solid;
   Numbering<d> numbering;
   Steps steps;
+  bool sparsely;
   Indices<d> bits{};  // a tile has 2^bits cells along each axis
 
   KOKKOS_INLINE_FUNCTION void operator()(const Indices<d>& tile, Index /*number*/,
                                          Survey<d>& found) const {
-    const Indices<d>& first = survey.terms.frame.block.first;
     for (Index n = 0; n < steps.count; ++n) {
-      Index turn =
-          (steps.first + n) % 1024 * 633;  // an odd share of 1024 that is near the golden one
-      Indices<d> cell{};
-      bool inside = true;
-      for (int a = 0; a < d; ++a) {
-        const Index last = (Index{1} << bits[a]) - 1;
-        cell[a] = (tile[a] << bits[a]) + (turn & last) - (first[a] & last);
-        turn >>= bits[a];
-        inside = inside && cell[a] >= 0 && cell[a] < numbering.cells[a];
-      }
-      if (!inside || (solid != nullptr && solid[numbering.number(cell)] != 0)) continue;
-      const Place<d> place{cell, survey.terms.frame.centre(cell), steps.time(n + 1)};
-      survey(place, found);
-      survey.sample_change(place, steps.time(n), found);
+      const Index samples = sparsely ? steps.samples(n) : 1;
+      for (Index k = 0; k < samples; ++k) sample(tile, n, steps.first + n + 131 * k, found);
     }
+  }
+
+ private:
+  KOKKOS_FORCEINLINE_FUNCTION void sample(const Indices<d>& tile, Index n, Index turn,
+                                          Survey<d>& found) const {
+    const Indices<d>& first = survey.terms.frame.block.first;
+    Index digits = turn % 1024 * 633;  // an odd share of 1024 that is near the golden one
+    Indices<d> cell{};
+    for (int a = 0; a < d; ++a) {
+      const Index last = (Index{1} << bits[a]) - 1;
+      cell[a] = (tile[a] << bits[a]) + (digits & last) - (first[a] & last);
+      digits >>= bits[a];
+      if (cell[a] < 0 || cell[a] >= numbering.cells[a]) return;
+    }
+    if (solid != nullptr && solid[numbering.number(cell)] != 0) return;
+    const Place<d> place{cell, survey.terms.frame.centre(cell), steps.time(n + 1)};
+    survey(place, found);
+    // Cells take different times within the step, to meet a pulse that is shorter.
+    survey.sample_change(place, steps.time(n), nth_share(turn + sum(first) + sum(cell)), found);
   }
 };
 
 /// Through each step, and in every cell unless `sparsely`. Then it takes at least 32 cells, and at
 /// least one in 1024.
 template <class Space, AnyUserTerms Terms>
-auto survey_steps(const Space& space, SurveyTile<Terms> visit, bool sparsely) {
+auto survey_steps(const Space& space, SurveyTile<Terms> visit) {
   constexpr int d = Terms::d;
   const Frame<d>& frame = visit.survey.terms.frame;
   Indices<d> tiles = frame.grid.cells;
-  while (sparsely && sum(visit.bits) < 10 && product(tiles) >= 64) {
+  while (visit.sparsely && sum(visit.bits) < 10 && product(tiles) >= 64) {
     const auto a = std::max_element(tiles.begin(), tiles.end()) - tiles.begin();
     tiles[a] = divide_up(tiles[a], 2);
     ++visit.bits[a];

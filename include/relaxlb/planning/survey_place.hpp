@@ -37,9 +37,10 @@ struct SurveyPlace {
     if constexpr (Terms::has_source) sample_source(place, found);
   }
 
-  /// How the terms change from the time `from` to the place's.
-  KOKKOS_INLINE_FUNCTION void sample_change(Place<d> place, double from, Survey<d>& found) const {
-    const Vec<3> times{from, from + golden_share * (place.t - from), place.t};
+  /// How the terms change from the time `from` to the place's, by way of a `share` of that.
+  KOKKOS_INLINE_FUNCTION void sample_change(Place<d> place, double from, double share,
+                                            Survey<d>& found) const {
+    const Vec<3> times{from, from + share * (place.t - from), place.t};
     const double inner = density<2>(probe.slopes, 1);
     Array<Vec<d + 1>, 3> rates{};
     for (int n = 0; n < 3; ++n) {
@@ -54,7 +55,7 @@ struct SurveyPlace {
       }
     }
     for (int a = Terms::Flux::varies_in_time ? 0 : d; a <= d; ++a) {
-      found.include_change(rates[0][a], rates[1][a], rates[2][a]);
+      found.include_change(rates[0][a], rates[1][a], rates[2][a], share);
     }
   }
 

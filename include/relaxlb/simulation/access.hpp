@@ -129,6 +129,7 @@ class Access {
     if (resumed.successor && problem.options.dt) move_to(*resumed.successor);
     if (resumed.successor && !problem.options.dt)
       life_.state().move_to(*resumed.successor, clock().now());
+    if (resumed.flow_differs) life_.state().move_to(plan(), clock().now(), Start::equilibrium);
     if (!resumed.warning.empty()) life_.pilot().warnings.add("checkpoint", resumed.warning);
     life_.pilot().resume();
   }

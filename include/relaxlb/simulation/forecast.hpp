@@ -10,12 +10,13 @@ class Forecast {
  public:
   /// `now` is the density's range, and `tripped` says that a glance has asked for this. The range
   /// may grow by `most_growth` of its width, or else by what one step does.
-  Forecast(const Moment<Real, D, Space>& moment, Range now, bool tripped, double dt,
-           double most_growth)
+  [[gnu::cold]] Forecast(const Moment<Real, D, Space>& moment, Range now, bool tripped, double dt,
+                         double most_growth)
       : outlook(moment.outlook), next(moment.steps(dt)), seen(moment.plan.seen) {
     take_in(moment, now, tripped);
     if (!moment.problem.form().linear || moment.plan.bounds) extend(moment, tripped, most_growth);
     survey_terms(moment);
+    if (dt > moment.plan.dt) look_back(moment);
   }
 
   Outlook<D> outlook;  // without its allowance and its dates
@@ -24,7 +25,8 @@ class Forecast {
   Survey<D> survey;
   Survey<D> glance;                     // what glances find of it, the walls included
   Range barriers{-infinity, infinity};  // that can take the place of bounds which have given way
-  double growth = 0;                    // of the range, as a share of its width
+  bool jumped = false;  // whether the flow is already far faster than the last review allowed
+  double growth = 0;    // of the range, as a share of its width
 
   /// Whether no forecast could change the step or the bounds.
   static bool only_watches(const Moment<Real, D, Space>& moment) {
@@ -32,7 +34,7 @@ class Forecast {
   }
 
  private:
-  void take_in(const Moment<Real, D, Space>& moment, Range now, bool tripped) {
+  [[gnu::cold]] void take_in(const Moment<Real, D, Space>& moment, Range now, bool tripped) {
     glance = moment.walls.glance_through(next, outlook.diffusivity);
     glance.combine(moment.problem.team());
     outlook.ambient.include(glance.ambient);
@@ -49,6 +51,8 @@ class Forecast {
     }
     outlook.base = within(now, outlook.signs);
     seen.include(outlook.base);
+    // A sink that is steep at 0 gets there from so near, at a rate that looks like none.
+    if (outlook.base.lower > 0 && outlook.base.lower < 1e-6 * seen.width()) outlook.base.lower = 0;
     outlook.envelope = outlook.base;
     for (const int side : {0, 1}) {
       // A wall that has gone further than before will probably go on.
@@ -69,7 +73,8 @@ class Forecast {
     return rate > 0 && unit > 0 ? unit * std::exp2(std::ceil(std::log2(rate / unit))) : rate;
   }
 
-  void extend(const Moment<Real, D, Space>& moment, bool tripped, double most_growth) {
+  [[gnu::cold]] void extend(const Moment<Real, D, Space>& moment, bool tripped,
+                            double most_growth) {
     const Push push = moment.push(outlook.base, next.time(1));
     const double scale = scale_of(seen);
     for (const int side : {0, 1}) {
@@ -115,7 +120,7 @@ class Forecast {
   }
 
   /// Draws the envelope in to the first level that nothing pushes past.
-  void find_barrier(const Moment<Real, D, Space>& moment, int side) {
+  [[gnu::cold]] void find_barrier(const Moment<Real, D, Space>& moment, int side) {
     double pushed = side_of(outlook.base, side);
     double& barrier = side_of(outlook.envelope, side);
     for (int halving = 0; halving < 48; ++halving) {
@@ -128,7 +133,7 @@ class Forecast {
   }
 
   /// Ends the envelope at each of these levels that nothing pushes past.
-  void stop_at(const Moment<Real, D, Space>& moment, Range levels) {
+  [[gnu::cold]] void stop_at(const Moment<Real, D, Space>& moment, Range levels) {
     Range passed{-infinity, infinity};
     for (const int side : {0, 1}) {
       if (outlook.rates[side] > 0 && excess_over(outlook.envelope, levels, side) > 0)
@@ -143,7 +148,7 @@ class Forecast {
     }
   }
 
-  void survey_terms(const Moment<Real, D, Space>& moment) {
+  [[gnu::cold]] void survey_terms(const Moment<Real, D, Space>& moment) {
     const auto& problem = moment.problem;
     const EquationForm form = problem.form();
     // A given step is judged by what is, and not by what may come.
@@ -156,8 +161,10 @@ class Forecast {
     const auto cells = problem.cells(moment.walls, outlook.probe);
     Survey<D> early = problem.discretisation->glance(cells, next.time(0), {});
     Survey<D> through = problem.discretisation->glance_through(cells, next, false);
+    through.merge(problem.discretisation->glance_through(cells, next, true));
     early.combine(problem.team());
     through.combine(problem.team());
+    for (int a = 0; a < D; ++a) jumped |= early.speed[a] > 1.5 * moment.outlook.allowance.speed[a];
     const bool fades = form.varies_in_time && !Allowance<D>::of(through).covers(early, 1.001);
     const auto survey_over = [&](const Probe& probe) {
       Survey<D> found = problem.survey(moment.walls, probe, next.time(1));
@@ -179,6 +186,16 @@ class Forecast {
     }
     glance.merge(early);
     glance.merge(through);
+  }
+
+  /// What oscillates is straight for a moment, so a longer step must have done for a while.
+  void look_back(const Moment<Real, D, Space>& moment) {
+    const double now = moment.clock.now();
+    const Steps past{0, 8, max(now - 8 * next.dt, 0.0), next.dt, now};
+    Survey<D> found = moment.problem.discretisation->glance_through(
+        moment.problem.cells(moment.walls, outlook.probe), past, true);
+    found.merge(moment.walls.glance_through(past, outlook.diffusivity));
+    glance.jitter = max(glance.jitter, moment.problem.team().combined(found.jitter, Combine::max));
   }
 };
 

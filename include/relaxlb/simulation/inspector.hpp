@@ -30,8 +30,8 @@ class Inspector {
 
   /// Warns of an overshoot, unless `warnings` is null. Returns what is wrong if the run has grown,
   /// and else nothing. `produced` gives the sum of what the source has added.
-  std::string inspect(const Moment<Real, D, Space>& moment, Range now,
-                      FunctionRef<double()> produced, Warnings* warnings) {
+  [[gnu::cold]] std::string inspect(const Moment<Real, D, Space>& moment, Range now,
+                                    FunctionRef<double()> produced, Warnings* warnings) {
     const auto& problem = moment.problem;
     if (last_ == moment.step) return {};
     if (warnings != nullptr) last_ = moment.step;
@@ -67,13 +67,15 @@ class Inspector {
   }
 
   /// Warns of a zigzag of the grid's own size, which may hide within the range.
-  void listen(const Moment<Real, D, Space>& moment, Warnings& warnings) const {
+  [[gnu::cold]] void listen(const Moment<Real, D, Space>& moment, Warnings& warnings) const {
     const auto& problem = moment.problem;
     const LatticeParameters<D>& lattice = moment.plan.parameters;
-    // Nothing rings at a relaxation time near 1.
+    // Nothing rings at a relaxation time near 1, and a longer one lets psi depart by itself.
     const bool damped = problem.form().constant_diffusivity && !lattice.psi_by_axis &&
                         longest_time(lattice.phi_times) > 0.9;
-    if (damped || !problem.scheme().standard || warnings.has("overshoot")) return;
+    if (damped || lattice.psi_time > 1.01 || !problem.scheme().standard ||
+        warnings.has("overshoot"))
+      return;
     const double least = max(scale_of(data_), reach_.range().width() / 10);
     const double share =
         ringing(problem.domain, *moment.store, moment.step, lattice.weights, least);

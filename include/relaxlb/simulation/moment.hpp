@@ -28,7 +28,14 @@ struct Moment {
   Steps steps(double dt, Index count = 1) const {
     const double origin =
         dt == plan.dt ? plan.time_origin : clock.now() - static_cast<double>(step) * dt;
-    return {step, count, origin, dt, end};
+    return {step,
+            count,
+            origin,
+            dt,
+            end,
+            std::round((static_cast<double>(clock.step) * clock.dt +
+                        static_cast<double>(clock.substep) * clock.lattice_dt()) /
+                       dt)};
   }
 
   Push push(Range levels, double time) const {

@@ -79,6 +79,7 @@ class Pilot {
     inspector_.listen(moment(clock_.now()), warnings);
     deliver();
   }
+  void warn_if_late(double end);
   void refuse_false_bound();
   void check_finite(bool finite_here);
   [[noreturn]] void fail_at(double lattice_step);
@@ -142,14 +143,7 @@ void Pilot<Real, D, Space>::advance_to(const Goal& goal) {
         max(moment(end).steps_allowed(stretch, inspector_.sightings), Index{tripped});
     tripped = count == 0;
     if (tripped) {
-      if (last_stretch_ < RowTurns::period && moment(end).may_be_late()) {
-        warnings.add(
-            "late",
-            text(
-                "a View has changed abruptly in a few rows, which may have run with too long a "
-                "step just before t = {:g}; after such a change, take {} steps or more in one call",
-                clock_.now(), RowTurns::period));
-      }
+      warn_if_late(end);
       review(inspect(state_->read(), true), true, end);
     } else if (left >= 1) {
       take_steps(count, will_read && static_cast<double>(count) == left);
@@ -205,7 +199,7 @@ void Pilot<Real, D, Space>::review(Range now, bool tripped, double end) {
   const Review found(moment(end), now, tripped, warnings);
   outlook_ = found.outlook;
   clock_.divide_into(found.substeps);
-  state_->move_to(found.plan, clock_.now());
+  state_->move_to(found.plan, clock_.now(), found.kind);
   warn_of_plan(found.plan, problem_.form(), problem_.scheme(), warnings);
   deliver();
 }
@@ -305,6 +299,16 @@ Range Pilot<Real, D, Space>::inspect(const Reading& reading, bool quiet) {
   if (!growth.empty()) fail({clock_.step, growth});
   if (state_->step() > 0) deliver();
   return now;
+}
+
+template <class Real, int D, class Space>
+void Pilot<Real, D, Space>::warn_if_late(double end) {
+  if (last_stretch_ >= RowTurns::period || !moment(end).may_be_late()) return;
+  warnings.add("late",
+               text("a View has changed abruptly in a few rows, which may have run with too "
+                    "long a step just before t = {:g}; after such a change, take {} steps "
+                    "or more in one call",
+                    clock_.now(), RowTurns::period));
 }
 
 template <class Real, int D, class Space>

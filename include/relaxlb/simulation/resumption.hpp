@@ -34,6 +34,7 @@ struct Resumption {
   Plan<D> plan;                      // that the populations were saved under
   std::optional<Plan<D>> successor;  // if the problem asks for another
   Outlook<D> outlook{};              // left empty, it has the plan reviewed before the first step
+  bool flow_differs = false;
   std::string warning;
 
   template <class Real, class Space>
@@ -117,6 +118,7 @@ struct Resumption {
     const Marks marks = Marks::of(survey);
     const bool same_diffusivity = alike(course.marks.diffusivity, marks.diffusivity, 1e-9);
     terms_differ_ = !same_diffusivity || !alike(course.marks.slopes, marks.slopes, 1e-9);
+    flow_differs = !alike<1>({course.marks.slopes[0]}, {marks.slopes[0]}, 1e-9);
     if (!terms_differ_) outlook = course.outlook;
     if (same_diffusivity) return;
     warning = text(

@@ -6,11 +6,14 @@
 namespace relaxlb::detail {
 
 /// Decides how a run goes on: under which plan, with how many substeps, and until when.
+/// It runs seldom, like all planning. Marking that as cold saves a seventh of a small program's
+/// build.
 template <class Real, int D, class Space>
 class Review {
  public:
   /// `now` is the density's range, and `tripped` says that a glance has asked for this.
-  Review(const Moment<Real, D, Space>& moment, Range now, bool tripped, Warnings& warnings)
+  [[gnu::cold]] Review(const Moment<Real, D, Space>& moment, Range now, bool tripped,
+                       Warnings& warnings)
       : plan(moment.plan),
         substeps(moment.clock.substeps),
         moment_(moment),
@@ -21,6 +24,7 @@ class Review {
     const Outcome outcome = problem_.options.dt ? keep_step(warnings) : choose_step();
     const Planner<D> planner = problem_.planner(outcome.survey);
     outlook = outcome.outlook;
+    if (outcome.jumped && !plan.has_lattice_of(moment.plan)) kind = Start::equilibrium;
     plan.survey = planner.survey();
     plan.seen = outcome.seen;
     plan.fed = plan.dt * largest(outlook.rates);
@@ -28,7 +32,7 @@ class Review {
     follow_source_floor();
     if (problem_.scheme().shifts && (form_.has_source || moment.walls.feed))
       plan.reference = next_reference(plan.reference, outlook.envelope);
-    if (Outcome::only_watches(moment) && !form_.linear) watch_range(scale_of(plan.seen) / 2);
+    if (Outcome::only_watches(moment) && !form_.linear) watch_range();
     allow(outcome, planner.demands());
     set_dates();
   }
@@ -36,6 +40,7 @@ class Review {
   Plan<D> plan;
   double substeps;
   Outlook<D> outlook;
+  Start kind = Start::consistent;  // of the populations under the new plan
 
  private:
   using Outcome = Forecast<Real, D, Space>;
@@ -48,7 +53,7 @@ class Review {
 
   bool has_shocks() const { return plan.bounds && !form_.linear_flux; }
 
-  Outcome keep_step(Warnings& warnings) {
+  [[gnu::cold]] Outcome keep_step(Warnings& warnings) {
     const Outcome outcome(moment_, now_, tripped_, plan.dt, modest_growth);
     if (form_.constant() && form_.linear && !moment_.walls.vary && moment_.step > 0) return outcome;
     const Planner<D> planner = problem_.planner(outcome.survey);
@@ -62,7 +67,8 @@ class Review {
 
   /// Refuses a given step, or warns of it. What the survey suspects, the cells' own densities
   /// decide.
-  void judge_step(const Outcome& outcome, const Planner<D>& planner, Warnings& warnings) {
+  [[gnu::cold]] void judge_step(const Outcome& outcome, const Planner<D>& planner,
+                                Warnings& warnings) {
     const double jitter = outcome.glance.jitter / jitter_scale(outcome);
     const double time = moment_.clock.now();
     if (planner.undiffused_axis() < 0 && planner.objection(planner.plan_like(plan)).empty() &&
@@ -82,7 +88,7 @@ class Review {
 
   /// Tries the present step, and then the longest that may do. A far forecast saves reviews, so it
   /// is cut short only where it would cost a shorter step.
-  Outcome choose_step() {
+  [[gnu::cold]] Outcome choose_step() {
     const Clock& clock = moment_.clock;
     double growth = has_shocks() ? modest_growth : infinity;
     for (bool may_lengthen = !tripped_;;) {
@@ -127,7 +133,7 @@ class Review {
     if (problem_.options.dt) return max(outcome.seen.width(), magnitude(outcome.seen) / 10) / 20;
     const double rate = max(glance.drift, max(largest(glance.source), largest(glance.feed)));
     const double span = min(clock.dt, moment_.end - clock.time_after(clock.step));
-    return scale_of(outcome.seen) / 1000 + 1e-5 * rate * span;
+    return scale_of(outcome.seen) / 1000 + 1e-6 * rate * span;
   }
 
   /// The longest step that resolves the source, and the data's changes in time.
@@ -149,7 +155,7 @@ class Review {
     return planner.demands().shock_diffusivity > tolerated * sure_diffusivity(planner.survey());
   }
 
-  bool holds(const Outcome& outcome, const Planner<D>& planner) const {
+  [[gnu::cold]] bool holds(const Outcome& outcome, const Planner<D>& planner) const {
     const Demands<D>& demands = planner.demands();
     const double transport = min(demands.transport_step(plan.plain_weights),
                                  form_.constant() ? plan.longest_dt : infinity);
@@ -164,7 +170,8 @@ class Review {
 
   /// An automatic bound gives way before the density is pushed past it. A given one may never be
   /// reached, so that is left to the audit.
-  void test_bounds(const Outcome& outcome, const Planner<D>& planner, Warnings& warnings) {
+  [[gnu::cold]] void test_bounds(const Outcome& outcome, const Planner<D>& planner,
+                                 Warnings& warnings) {
     Bounds& bounds = plan.bounds.value();
     const auto excess = [&](double level, int side) {
       if (bounds.is_given(side) ||
@@ -191,8 +198,9 @@ class Review {
   }
 
   /// A given step may be so long that a forecast holds for a step or two. Reviews that often would
-  /// cost more than the run, so they wait until a look finds the range wider by `margin`.
-  void watch_range(double margin) {
+  /// cost more than the run, so they wait until a look finds the range wider by half.
+  void watch_range() {
+    const double margin = max(scale_of(plan.seen) / 2, plan.fed);
     for (const int side : {0, 1}) {
       double& rate = outlook.rates[side];
       if (rate == 0) continue;
@@ -201,7 +209,7 @@ class Review {
     }
   }
 
-  void allow(const Outcome& outcome, const Demands<D>& demands) {
+  [[gnu::cold]] void allow(const Outcome& outcome, const Demands<D>& demands) {
     const Survey<D>& survey = outcome.survey;
     Allowance<D>& most = outlook.allowance = Allowance<D>::of(outcome.glance);
     // A glance sees only a share of each extreme. A given step is reviewed as a term grows on.
@@ -243,15 +251,14 @@ class Review {
   }
 
   /// A step that has been shortened is reviewed sooner, and where a longer one could begin.
-  void set_dates() {
+  [[gnu::cold]] void set_dates() {
     const auto step = static_cast<double>(moment_.step);
     const bool changed = substeps != moment_.clock.substeps;
     if (changed || step >= outlook.next_review) {
       Clock clock = moment_.clock;
       clock.divide_into(substeps);
-      const double interval = changed                                      ? 64
-                              : substeps > 1 || plan.shock_diffusivity > 0 ? 256
-                                                                           : 1024;
+      const bool may_relax = substeps > 1 || plan.shock_diffusivity > 0;
+      const double interval = changed ? 64 : may_relax ? 256 : 1024;
       outlook.next_review =
           step + interval - std::fmod(static_cast<double>(clock.substep), min(substeps, interval));
     }

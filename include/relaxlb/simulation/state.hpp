@@ -40,8 +40,9 @@ class State {
   double advance(Index count, bool before_read);
 
   /// Goes on from `time` under another plan for the same problem, with the same density and
-  /// balance. If the lattice is the same, the populations stay as they are.
-  void move_to(Plan<D> plan, double time);
+  /// balance. If the lattice is the same, the populations stay as they are. Those of a flow that
+  /// has jumped say nothing of the gradient, and need `Start::equilibrium`.
+  void move_to(Plan<D> plan, double time, Start kind = Start::consistent);
   /// Goes on with other conditions on the same geometry.
   void replace_walls(WallsPointer walls);
 
@@ -157,10 +158,10 @@ void State<Real, D, Space>::admit(Range data) {
 }
 
 template <class Real, int D, class Space>
-void State<Real, D, Space>::move_to(Plan<D> plan, double time) {
+void State<Real, D, Space>::move_to(Plan<D> plan, double time, Start kind) {
   plan.time_origin =
       plan.dt == plan_.dt ? plan_.time_origin : time - static_cast<double>(step_) * plan.dt;
-  if (plan.has_lattice_of(plan_)) {
+  if (plan.has_lattice_of(plan_) && kind == Start::consistent) {
     plan_ = plan;
     apply_plan();
     return;
@@ -168,7 +169,7 @@ void State<Real, D, Space>::move_to(Plan<D> plan, double time) {
   const auto read_source = [&] { return problem_.form().has_source ? read() : Reading{}; };
   ledger_.settle(*walls_, engine_->store, step_, plan_.dt);
   const Reading before = read_source();
-  problem_.discretisation->convert(domain_.space, engine_->store, step_, plan_, plan);
+  problem_.discretisation->convert(domain_.space, engine_->store, step_, plan_, plan, kind);
   plan_ = plan;
   apply_plan();
   attach_walls();

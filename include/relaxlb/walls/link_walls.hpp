@@ -84,7 +84,9 @@ class LinkWalls final : public Walls<Real, D, Space> {
     Survey<D> found;
     for (const auto& data : data_) {
       for (Index n = 0; n < steps.count && data.condition.varies; ++n) {
-        glance_at(data, steps.time(n), steps.time(n + 1), mu, found);
+        for (Index k = 0; k < steps.samples(n); ++k)
+          glance_at(data, {steps.time(n), steps.time(n + 1)}, nth_share(steps.first + n + 131 * k),
+                    mu, found);
       }
     }
     return found;
@@ -210,23 +212,27 @@ class LinkWalls final : public Walls<Real, D, Space> {
     return (law.gives_flux ? 1 : mu / law.b) * crossing.area / domain_.frame.spacing[crossing.axis];
   }
 
-  void glance_at(const WallData<D, Space>& data, double from, double to, double mu,
+  /// Through one step, by way of a `share` of it.
+  void glance_at(const WallData<D, Space>& data, Range step, double share, double mu,
                  Survey<D>& found) const {
-    const auto at = [&](double share) {
-      return data.values_at(domain_.space, from + share * (to - from));
+    const auto at = [&](double part) {
+      return data.values_at(domain_.space, step.lower + part * step.width());
     };
     if (data.has_ambient()) {
-      for (const double value : at(0.5)) {
-        if (is_finite(value)) found.ambient.include(value / data.condition.law.a);
+      // The links take the middle's value.
+      for (const double part : {0.5, share}) {
+        for (const double value : at(part)) {
+          if (is_finite(value)) found.ambient.include(value / data.condition.law.a);
+        }
       }
       return;
     }
     const std::vector<double> early = at(0);
-    const std::vector<double> between = at(golden_share);
+    const std::vector<double> between = at(share);
     const std::vector<double> late = at(1);
     for (std::size_t i = 0; i < late.size(); ++i) {
       const double gain = feed_gain(data, i, mu);
-      found.include_change(gain * early[i], gain * between[i], gain * late[i]);
+      found.include_change(gain * early[i], gain * between[i], gain * late[i], share);
       for (const double value : {early[i], between[i], late[i]}) {
         const int side = gain * value > 0 ? 1 : 0;
         if (is_finite(value)) found.feed[side] = max(found.feed[side], std::abs(gain * value));
