@@ -3,7 +3,9 @@
 #include "drawn_run.hpp"
 #include "finite_volumes.hpp"
 
-namespace drawn {
+namespace judging {
+
+using namespace ::drawn;
 
 double mean_distance(const std::vector<double>& a, const std::vector<double>& b) {
   double total = 0;
@@ -58,16 +60,17 @@ void check_units(unsigned seed) {
   CHECK(scaled.warnings.size() == plain.warnings.size());
 }
 
-}  // namespace drawn
+}  // namespace judging
 
 TEST_CASE("A drawn problem is near finite volumes, or warned of, or refused", "[drawn][long]") {
-  const unsigned first = drawn::setting("RELAXLB_FIRST_SEED", 0);
-  const unsigned count = drawn::setting("RELAXLB_DRAWS", 90);
+  const unsigned first = judging::setting("RELAXLB_FIRST_SEED", 0);
+  const unsigned count = judging::setting("RELAXLB_DRAWS", 90);
   lb::Array<unsigned, 4> counts{};
   for (unsigned seed = first; seed < first + count; ++seed) {
     CAPTURE(seed);
-    const drawn::Verdict verdict = seed % 3 == 2 ? drawn::judge<2>(seed) : drawn::judge<1>(seed);
-    CHECK(verdict != drawn::Verdict::silent);
+    const judging::Verdict verdict =
+        seed % 3 == 2 ? judging::judge<2>(seed) : judging::judge<1>(seed);
+    CHECK(verdict != judging::Verdict::silent);
     ++counts[static_cast<int>(verdict)];
   }
   fmt::print("{} near, {} warned, {} refused, {} wrong in silence\n", counts[0], counts[1],
@@ -76,12 +79,12 @@ TEST_CASE("A drawn problem is near finite volumes, or warned of, or refused", "[
 }
 
 TEST_CASE("A drawn problem gives the same in any units", "[drawn][long]") {
-  const unsigned first = drawn::setting("RELAXLB_FIRST_SEED", 0);
-  for (unsigned seed = first; seed < first + drawn::setting("RELAXLB_DRAWS", 90); ++seed) {
+  const unsigned first = judging::setting("RELAXLB_FIRST_SEED", 0);
+  for (unsigned seed = first; seed < first + judging::setting("RELAXLB_DRAWS", 90); ++seed) {
     if (seed % 3 == 2) {
-      drawn::check_units<2>(seed);
+      judging::check_units<2>(seed);
     } else {
-      drawn::check_units<1>(seed);
+      judging::check_units<1>(seed);
     }
   }
 }

@@ -146,10 +146,12 @@ TEST_CASE("The automatic step ends at the time that was asked for, however short
   CHECK(std::abs(sim.time() - time - 3 * sim.dt()) < 1e-15);
 
   sim.initialize(Jump<1>{0.5, 0, 1});
+  sim.advance_to(1e-305);
   sim.advance_to(1e-9 * sim.dt());
   CHECK(sim.error(Jump<1>{0.5, 0, 1}).linf < 1e-9);
 
   lb::Simulation given(unit_box<1>(40), drift<1>({1}, 0.05), {.dt = 1e-3});
+  CHECK(given.steps_until(0.0104) == 10);
   given.initialize(exact);
   given.advance_to(0.0104);
   CHECK(given.time() == 10 * 1e-3);

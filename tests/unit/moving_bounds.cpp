@@ -110,3 +110,33 @@ TEST_CASE("An inlet that is given as a flux bounds what it lets in", "[moving_bo
   CHECK(std::abs(sim.maximum() - 3) < 1e-10);
   CHECK(std::abs(sim.mass() - 1.8) < 1e-9);
 }
+
+TEST_CASE("A bound gives way to a flow that starts to converge at the same speed",
+          "[moving_bounds]") {
+  const Kokkos::View<double**> velocity("u", 16, 1);
+  Kokkos::deep_copy(velocity, 1.0);
+  lb::Simulation sim(unit_box<1>(16), lb::Equation(velocity, 1e-3), Bounded1{});
+  sim.initialize(1.0);
+  sim.step(3);
+  filled_with(velocity, [](auto at) { return at[0] < 8 ? 1 : 0.5; });
+  sim.step(240);
+  CHECK(sim.summary().bounds.upper > 4.0 / 3);
+  CHECK(sim.summary().bounds.lower < 2.0 / 3);
+  CHECK(std::abs(sim.mass() - 1) < 1e-13);
+}
+
+TEST_CASE("A wall's value past a given bound is refused, and the run can go on",
+          "[moving_bounds]") {
+  for (const double steps : {0.5, 9.0}) {
+    lb::Simulation sim(unit_box<1>(8), drift<1>({}, 1), Bounded1{.collision = {.upper = 0.5}});
+    set_ends(sim, lb::Dirichlet{0.0}, lb::NoFlux{});
+    sim.initialize(0.25);
+    sim.step();
+    sim.set_boundary(Face::x_min, lb::Dirichlet{Window{(1 + steps / 3) * sim.dt()}});
+    CHECK(mentions(refusal([&] { sim.advance_to((1 + steps) * sim.dt()); }), {"the data reach 1"}));
+    CHECK(sim.steps_taken() == (steps < 1 ? 1 : 4));
+    sim.set_boundary(Face::x_min, lb::Dirichlet{0.25});
+    sim.advance_to(3);
+    CHECK(sim.error(0.25).linf < 1e-4);
+  }
+}

@@ -54,6 +54,7 @@ TEST_CASE("An unstable step is refused, and the suggested one is accepted", "[re
                        lb::Equation(lb::LinearFlux<1>{}, 1.0, Reaction<1>{.growth = -300}),
                        {.dt = 0.01});
   CHECK(mentions(refusal([&] { stiff.initialize(1.0); }), {"ds/drho", "is 3,"}));
+  CHECK(mentions(refusal([&] { stiff.initialize(1e308); }), {"source is not finite"}));
 }
 
 TEST_CASE("Bad scheme parameters are refused", "[refusals]") {

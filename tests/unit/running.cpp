@@ -96,6 +96,13 @@ TEST_CASE("A calm before the data change is no steady state", "[running]") {
   CHECK(mentions(heard.all(), {"still depends on time"}));
 }
 
+TEST_CASE("A reaction in a periodic box settles at its balance", "[running]") {
+  auto sim = fed(2, 1, {.constant = 6, .decay = 2});
+  sim.initialize(0.0);
+  CHECK(lb::run_to_steady_state(sim, {.end_time = 20}).reached);
+  CHECK(sim.error(3.0).linf < 1e-5);
+}
+
 TEST_CASE("A flux that flips in every step is not steady", "[running]") {
   lb::Simulation sim(unit_box<1>(4), lb::Equation(lb::LinearFlux<1>{}, Jump<1>{0.5, 0, 1}));
   set_ends(sim, lb::Dirichlet{1.0}, lb::Dirichlet{0.0});

@@ -120,3 +120,13 @@ TEST_CASE("A given step is reported once it has become inaccurate", "[warnings]"
   CHECK(mentions(hear({}, {.constant = 90, .when = {0.1}}), {"changes much within one step"}));
   CHECK(mentions(hear({.speed = 1.8, .when = {0.1}}, {}), {"the flow cancels"}));
 }
+
+TEST_CASE("A brief source in one cell of many is no instability", "[warnings]") {
+  Heard heard;
+  const Fed spark{.constant = 1e9, .when = {9.5e-9, 10.5e-9}, .where = {0.5, 0.5 + 1.0 / 4096}};
+  auto sim = fed(4096, 9, spark, heard.options(1e-9));
+  sim.initialize(0.0);
+  sim.step(16);
+  CHECK(std::abs(sim.mass() * 4096 - 1) < 1e-12);
+  CHECK(heard.all().empty());
+}

@@ -86,13 +86,13 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
                                  [[maybe_unused]] Index step, [[maybe_unused]] double time,
                                  [[maybe_unused]] double reference,
                                  [[maybe_unused]] Range seen) const override {
-    if constexpr (User::varies_in_space && !(User::linear_transport && !User::has_source)) {
-      return reduce_cells<Survey<D>>(
+    Survey<D> found;
+    if constexpr (User::varies_in_space && (User::has_source || !User::linear_transport)) {
+      found = reduce_cells<Survey<D>>(
           "relaxlb::survey_own_densities", space, store.layout.numbering,
           SurveyOwnDensity<Real, User>{user_, store, step, time, reference, seen});
-    } else {
-      return {};
     }
+    return found;
   }
 
   Push push(const Space& space, const PushRequest<D>& request) const override {

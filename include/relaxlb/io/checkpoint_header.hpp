@@ -52,7 +52,7 @@ struct CheckpointHeader {
   template <int D>
   static CheckpointHeader of(const Grid<D>& grid, const Record<D>& record) {
     const Clock& clock = record.clock;
-    const Course<D>& course = record.course.value();
+    const Course<D> course = record.course.value_or(Course<D>{});
     const auto outlook = std::bit_cast<Row<D>>(course.outlook);
     return {.cells = {grid.cells.begin(), grid.cells.end()},
             .lower = {grid.lower.begin(), grid.lower.end()},

@@ -29,7 +29,6 @@ class Pilot {
 
   RunState& state() const { return *state_; }
   Clock& clock() { return clock_; }
-  const Clock& clock() const { return clock_; }
   const Outlook<D>& outlook() const { return outlook_; }
 
   /// Fills the populations, under a plan that has had its first review.

@@ -28,7 +28,7 @@ class Review {
     plan.survey = planner.survey();
     plan.seen = outcome.seen;
     plan.fed = plan.dt * largest(outlook.rates);
-    if (plan.bounds) test_bounds(outcome, planner, warnings);
+    if (plan.bounds) test_bounds(*plan.bounds, outcome, planner, warnings);
     follow_source_floor();
     if (problem_.scheme().shifts && (form_.has_source || moment.walls.feed))
       plan.reference = next_reference(plan.reference, outlook.envelope);
@@ -170,9 +170,8 @@ class Review {
 
   /// An automatic bound gives way before the density is pushed past it. A given one may never be
   /// reached, so that is left to the audit.
-  [[gnu::cold]] void test_bounds(const Outcome& outcome, const Planner<D>& planner,
+  [[gnu::cold]] void test_bounds(Bounds& bounds, const Outcome& outcome, const Planner<D>& planner,
                                  Warnings& warnings) {
-    Bounds& bounds = plan.bounds.value();
     const auto excess = [&](double level, int side) {
       if (bounds.is_given(side) ||
           outward_of(side) * (side_of(outlook.envelope, side) - level) <= 0)
