@@ -72,6 +72,11 @@ struct SurveyPlace {
       return most;
     }
 
+    /// Rounding must not choose among equals.
+    KOKKOS_INLINE_FUNCTION bool is_steeper_than(const Secant& other) const {
+      return rise() > (1 + 1e-9) * other.rise();
+    }
+
     KOKKOS_FORCEINLINE_FUNCTION void add_to(Array<Range, N>& slopes, double per_width) const {
       for (int a = 0; a < N; ++a) {
         const double slope = (high[a] - low[a]) * per_width;
@@ -114,7 +119,7 @@ struct SurveyPlace {
       if (sample == 0) continue;
       const double parts = close ? intervals : 1 / (sample == 1 ? golden_share : 1 - golden_share);
       secant.add_to(slopes, parts * per_width);
-      if (close && secant.rise() > steepest.rise()) steepest = secant;
+      if (close && secant.is_steeper_than(steepest)) steepest = secant;
     }
     const double shortest = max(probe.resolution, probe.slopes.width() / 256);
     while (close && steepest.rho.width() > 1.9 * shortest) {
@@ -122,7 +127,7 @@ struct SurveyPlace {
       const Vec<N> between = value<N, Source>(middle, place);
       const Secant<N> below{{steepest.rho.lower, middle}, steepest.low, between};
       const Secant<N> above{{middle, steepest.rho.upper}, between, steepest.high};
-      steepest = below.rise() > above.rise() ? below : above;
+      steepest = below.is_steeper_than(above) ? below : above;
       steepest.add_to(slopes, 1 / steepest.rho.width());
     }
     return slopes;

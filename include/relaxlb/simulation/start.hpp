@@ -27,7 +27,9 @@ void test_bounds(const Problem<Real, D, Space>& problem, State<Real, D, Space>& 
     if (has_source && problem.push(state.walls(), {constant, constant}, 0, 0).source[side] > 0)
       return infinity;
     state.move_to(plan, 0);
-    return outward_of(side) * (side_of(state.trial_step(constant), side) - constant);
+    // Where all the data are 0, only what the step has added says what rounding is.
+    const Range reached = state.trial_step(constant);
+    return excess_over(reached, {constant, constant}, side) - 16 * epsilon<Real> * reached.width();
   };
   plan.bounds->test(excess, state.walls().feed || has_source,
                     problem.planner(plan.survey).passage_steps(plan.dt), warnings);
