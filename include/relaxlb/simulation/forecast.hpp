@@ -108,7 +108,11 @@ class Forecast {
     for (const int side : {0, 1}) {
       double& rate = outlook.rates[side];
       const double ratio = rounded(far[side]) / rate;
-      if (rate > 0 && ratio > 1.5) rate *= min((ratio - 1) / std::log(ratio), outlook.horizon);
+      // A given flow piles rho up no faster than it brings it, however high the pile has grown.
+      const bool piles = push.source[side] == 0 && outlook.spare[side] == 0 && !moment.walls.feed &&
+                         moment.problem.form().linear_flux;
+      if (rate > 0 && ratio > 1.5 && !piles)
+        rate *= min((ratio - 1) / std::log(ratio), outlook.horizon);
       if (rate > 0 && far[side] == 0 && wants_bound(moment, side)) find_barrier(moment, side);
     }
   }
