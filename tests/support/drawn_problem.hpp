@@ -25,7 +25,7 @@ struct Schedule {
 
 enum class Shape : std::uint8_t { even, wave, jump, bump };
 
-/// From `least` to 1, with a period of 1 along each axis.
+/// From `least` to 1, on the unit box.
 template <int D>
 struct Profile {
   Shape kind = Shape::even;
@@ -34,7 +34,7 @@ struct Profile {
 
   KOKKOS_INLINE_FUNCTION double operator()(const lb::Vec<D>& x) const {
     if (kind == Shape::even) return 1;
-    const double s = x[axis] - floor(x[axis]);
+    const double s = x[axis];
     double share = s < 0.5 ? 1 : 0;
     if (kind == Shape::wave) share = 16 * s * s * (1 - s) * (1 - s);
     if (kind == Shape::bump) {

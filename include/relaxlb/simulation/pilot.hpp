@@ -302,12 +302,11 @@ Range Pilot<Real, D, Space>::inspect(const Reading& reading, bool quiet) {
 
 template <class Real, int D, class Space>
 void Pilot<Real, D, Space>::warn_if_late(double end) {
-  if (last_stretch_ >= RowTurns::period || !moment(end).may_be_late()) return;
-  warnings.add("late",
-               text("a View has changed abruptly in a few rows, which may have run with too "
-                    "long a step just before t = {:g}; after such a change, take {} steps "
-                    "or more in one call",
-                    clock_.now(), RowTurns::period));
+  constexpr const char* words =
+      "a View has changed abruptly in a few rows, which may have run with too long a step just "
+      "before t = {:g}; after such a change, take {} steps or more in one call";
+  if (last_stretch_ < RowTurns::period && moment(end).may_be_late())
+    warnings.add("late", text(words, clock_.now(), RowTurns::period));
 }
 
 template <class Real, int D, class Space>
