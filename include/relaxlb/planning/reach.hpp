@@ -25,16 +25,22 @@ class Reach {
   /// as a source, a wall or a converging flow can account for. Asking for those takes a pass, so it
   /// does so only when the last answer no longer does.
   Vec<2> excess(Range now, double time, PushAt push_at) {
-    for (const int side : {0, 1}) {
-      widen(now, time, side, 2);
-      if (share_beyond(now, side) > max(2 * noted_[side], noticeable)) {
-        // A push that has faded since may have been far larger. The first may only reach 0.
-        for (int pass = 0; pass < 2 && share_beyond(now, side) > noticeable; ++pass) {
-          rates_[side] = push_at(range_)[side];
-          widen(now, time, side, 10);
-        }
-        noted_[side] = share_beyond(now, side);
+    const auto is_news = [&](int side) {
+      return share_beyond(now, side) > max(2 * noted_[side], noticeable);
+    };
+    for (const int side : {0, 1}) widen(now, time, side, 2);
+    // A push that has faded since may have been far larger. The first may only reach 0.
+    for (bool asks = is_news(0) || is_news(1); asks;) {
+      rates_ = push_at(range_);
+      asks = false;
+      for (const int side : {0, 1}) {
+        const bool was_zero = side_of(range_, side) == 0;
+        widen(now, time, side, 10);
+        asks = asks || (!was_zero && side_of(range_, side) == 0 && is_news(side));
       }
+      for (int side = 0; side < 2 && !asks; ++side) noted_[side] = share_beyond(now, side);
+    }
+    for (const int side : {0, 1}) {
       if (share_beyond(now, side) <= 0) agreed_[side] = time;
       credits_[side] = 0;
     }
