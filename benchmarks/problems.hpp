@@ -45,6 +45,12 @@ struct Graded {
   KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<3> x) const { return 0.04 + 0.01 * x[0] * x[2]; }
 };
 
+struct Swaying {
+  KOKKOS_INLINE_FUNCTION lb::Vec<3> operator()(lb::Vec<3> x, double t) const {
+    return {2 - t * x[1], 2 + t * x[0], x[0] * x[1]};
+  }
+};
+
 /// It falls through the subnormal numbers near the box's faces.
 template <class Real>
 struct Pulse {
@@ -104,6 +110,25 @@ struct Problems {
     const auto component = [] { return block_view<Field>(2.5); };
     return started(stated(lb::VelocityComponents(component(), component(), component()), 0.05));
   }
+
+  static auto faces() {
+    const lb::Indices<3> n = cube<3>(side).block().cells;
+    const auto along = [&](int a) {
+      const Field view("faces", n[0] + lb::Index{a == 0}, n[1] + lb::Index{a == 1},
+                       n[2] + lb::Index{a == 2});
+      Kokkos::deep_copy(view, Real(2.5));
+      return view;
+    };
+    return lb::FaceVelocities(along(0), along(1), along(2));
+  }
+
+  static Workload face_velocities() { return started(stated(faces(), 0.05)); }
+
+  static Workload incompressible() {
+    return started(stated(lb::Incompressible(block_view<Velocity<>>(2.5, 0, 3)), 0.05));
+  }
+
+  static Workload swaying() { return started(stated(lb::Incompressible(Swaying{}), 0.05)); }
 
   template <class Mask>
   static Workload porous(Simulation sim, const Mask& solid) {

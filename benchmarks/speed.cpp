@@ -47,6 +47,9 @@ void add_problems(const std::string& group, const std::string& suffix, const std
   add("velocity (x y z c) left", Problems::template velocity<LayoutLeft, false>);
   add("velocity (c x y z) left", Problems::template velocity<LayoutLeft, true>);
   add("velocity components", Problems::components);
+  add("FaceVelocities", Problems::face_velocities);
+  add("Incompressible View", Problems::incompressible);
+  if constexpr (sizeof(Real) == 8) add("Incompressible (x t)", Problems::swaying);
   add("grains", Problems::pores);
   if (!image.empty()) add("image", [image] { return Problems::image(image); });
   add("grains + velocity + source", Problems::all_three);

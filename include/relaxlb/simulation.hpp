@@ -186,7 +186,8 @@ class Simulation {
   Inflow inflow(Face face) const { return state().inflow(surface(face)); }
   Inflow inflow(Obstacle obstacle) const { return state().inflow(surface(obstacle)); }
 
-  /// What the source has added since the start.
+  /// What the source has added since the start, and any mass that an `Incompressible` flow has
+  /// made.
   double produced() const { return state().produced(); }
 
   Summary summary() const { return detail::summarise(problem(), life().pilot()); }

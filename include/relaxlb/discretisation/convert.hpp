@@ -26,7 +26,7 @@ struct ConvertCell {
     const auto after = to.at(site_of(cell, step));
     const auto slots = store.arrivals(cell, step);
     const Moments<Real, d> old = from.update.scheme.moment_map.to_moments(store.at(slots));
-    const Moments<Real, d> old_equilibrium = from.update.equilibrium(old.rho, before);
+    const Moments<Real, d> old_equilibrium = from.update.arriving(old.rho, before);
     const Real old_rho = old.rho + from.update.lead(old.rho, before);
     const Real rho = old_rho + (from.reference - to.reference);
     const auto old_rates = before.rates(old_rho);
@@ -39,7 +39,7 @@ struct ConvertCell {
         times(inverse(from.update.weights), times(old_rates.phi, excess));
     excess = times(inverse(rates.phi), times(to.update.weights, gradient));
 
-    Moments<Real, d> m = to.update.equilibrium(to.update.lagging_for(rho, after), after);
+    Moments<Real, d> m = to.update.arriving(to.update.lagging_for(rho, after), after);
     RELAXLB_UNROLL
     for (int a = 0; a < d; ++a) {
       if (!keeps_excess) break;

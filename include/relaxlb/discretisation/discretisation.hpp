@@ -5,6 +5,8 @@
 #include <relaxlb/discretisation/populate.hpp>
 #include <relaxlb/engine/kernel.hpp>
 #include <relaxlb/fields/domain.hpp>
+#include <relaxlb/fields/ringing.hpp>
+#include <relaxlb/flow/link_flow.hpp>
 #include <relaxlb/planning/push.hpp>
 #include <relaxlb/planning/survey_cells.hpp>
 
@@ -22,6 +24,8 @@ class Discretisation {
     Probe probe;
   };
 
+  using Links = LinkVelocities<Real, D>;
+
   virtual ~Discretisation() = default;
 
   virtual EquationForm form() const = 0;
@@ -36,19 +40,30 @@ class Discretisation {
   virtual Survey<D> survey_own_densities(const Space& space, const Store<Real, D>& store,
                                          Index step, double time, double reference,
                                          Range seen) const = 0;
-  virtual Push push(const Space& space, const PushRequest<D>& request) const = 0;
+  virtual Push push(const Space& space, const PushRequest<D>& request,
+                    const Links& links) const = 0;
 
-  virtual std::unique_ptr<const Kernel<Real, D, Space>> kernel(const Plan<D>& plan) const = 0;
+  /// Null if the flux cannot give each link a velocity.
+  virtual std::shared_ptr<LinkFlow<Real, D, Space>> link_flow(
+      const Domain<D, Space>& domain) const = 0;
+
+  virtual std::unique_ptr<const Kernel<Real, D, Space>> kernel(const Plan<D>& plan,
+                                                               const Links& links) const = 0;
   virtual void populate(const Space& space, const Store<Real, D>& store, const Plan<D>& plan,
-                        const StartField<Real, D>& start) const = 0;
+                        const Links& links, const StartField<Real, D>& start) const = 0;
   virtual void convert(const Space& space, const Store<Real, D>& store, Index step,
-                       const Plan<D>& from, const Plan<D>& to, Start kind) const = 0;
+                       const Plan<D>& from, const Plan<D>& to, const Links& links,
+                       Start kind) const = 0;
+  virtual RingingSums ringing(const Space& space, const Store<Real, D>& store, Index step,
+                              const Plan<D>& plan, const Links& links) const = 0;
 };
 
 template <class Real, int D, class Space, AnyEquation E, AnyScheme S>
 class DiscretisationOf final : public Discretisation<Real, D, Space> {
   using User = decltype(bind_terms<Space>(std::declval<E>(), Frame<D>{}));
   using Cells = typename Discretisation<Real, D, Space>::Cells;
+  using Links = LinkVelocities<Real, D>;
+  using Flux = typename User::Flux;
   using OnLattice = LatticeEquation<Real, S, User>;
 
  public:
@@ -95,40 +110,71 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
     return found;
   }
 
-  Push push(const Space& space, const PushRequest<D>& request) const override {
+  Push push(const Space& space, const PushRequest<D>& request, const Links& links) const override {
     return reduce_cells<Push>("relaxlb::push", space, request.numbering,
-                              PushCell<User>{user_, request});
+                              PushCell<Real, User>{user_, request, links});
   }
 
-  std::unique_ptr<const Kernel<Real, D, Space>> kernel(const Plan<D>& plan) const override {
-    if constexpr (OnLattice::by_axis && OnLattice::single_time &&
-                  (User::has_source || !User::constant_diffusivity)) {
-      using Isotropic = LatticeEquation<Real, S, User, false>;
-      if (!plan.parameters.psi_by_axis) {
-        return std::make_unique<KernelOf<Real, D, Space, Isotropic>>(
-            Isotropic{scheme_.typed(), user_, plan});
-      }
+  std::shared_ptr<LinkFlow<Real, D, Space>> link_flow(
+      [[maybe_unused]] const Domain<D, Space>& domain) const override {
+    if constexpr (GivesFaces<Flux>) {
+      return std::make_shared<LinkFlowOf<Real, D, Space, Flux>>(domain, user_.flux);
+    } else {
+      return nullptr;
     }
-    return std::make_unique<KernelOf<Real, D, Space, OnLattice>>(under(plan));
+  }
+
+  std::unique_ptr<const Kernel<Real, D, Space>> kernel(const Plan<D>& plan,
+                                                       const Links& links) const override {
+    if constexpr (!AlwaysLinked<Flux>) {
+      if constexpr (OnLattice::by_axis && OnLattice::single_time &&
+                    (User::has_source || !User::constant_diffusivity)) {
+        if (!plan.linked && !plan.parameters.psi_by_axis)
+          return kernel_of<false, false>(plan, links);
+      }
+      if (!plan.linked) return kernel_of<true, false>(plan, links);
+    }
+    return kernel_of<true, OnLattice::linked>(plan, links);
   }
 
   void populate(const Space& space, const Store<Real, D>& store, const Plan<D>& plan,
-                const StartField<Real, D>& start) const override {
+                const Links& links, const StartField<Real, D>& start) const override {
     for_each_cell("relaxlb::populate", space, store.layout.numbering,
-                  PopulateCell<Real, OnLattice>{under(plan), store, start});
+                  PopulateCell<Real, OnLattice>{under(plan, links), store, start});
     space.fence();
   }
 
   void convert(const Space& space, const Store<Real, D>& store, Index step, const Plan<D>& from,
-               const Plan<D>& to, Start kind) const override {
+               const Plan<D>& to, const Links& links, Start kind) const override {
     for_each_cell("relaxlb::convert", space, store.layout.numbering,
-                  ConvertCell<Real, OnLattice>{under(from), under(to), store, step,
+                  ConvertCell<Real, OnLattice>{under(from, links), under(to, links), store, step,
                                                kind == Start::consistent});
     space.fence();
   }
 
+  RingingSums ringing(const Space& space, const Store<Real, D>& store, Index step,
+                      const Plan<D>& plan, [[maybe_unused]] const Links& links) const override {
+    if constexpr (OnLattice::linked) {
+      return sample_ringing(space, store, step, LinkedPsi<OnLattice>{under(plan, links)},
+                            plan.parameters.weights);
+    } else {
+      return sample_ringing(space, store, step, PlainPsi<D>{plan.parameters.weights},
+                            plan.parameters.weights);
+    }
+  }
+
  private:
-  OnLattice under(const Plan<D>& plan) const { return {scheme_.typed(), user_, plan}; }
+  OnLattice under(const Plan<D>& plan, const Links& links) const {
+    return {scheme_.typed(), user_, plan, links};
+  }
+
+  template <bool ByAxis, bool Linked>
+  std::unique_ptr<const Kernel<Real, D, Space>> kernel_of(const Plan<D>& plan,
+                                                          const Links& links) const {
+    using Equation = LatticeEquation<Real, S, User, ByAxis, Linked>;
+    return std::make_unique<KernelOf<Real, D, Space, Equation>>(
+        Equation{scheme_.typed(), user_, plan, links});
+  }
 
   E equation_;  // keeps the caller's Views alive
   User user_;

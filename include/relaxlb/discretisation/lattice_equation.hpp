@@ -26,8 +26,10 @@ struct SourceValueOf<Source, Real, D> {
 
 /// An equation and a scheme in the lattice units of one plan. It is all that the engine knows of
 /// either, and is copied into its loops. Without `ByAxis` it knows that the axes share their
-/// relaxation time, which saves a tenth with a source, and divisions where it varies.
-template <class Real, AnyScheme S, AnyUserTerms UserTermsType, bool ByAxis = true>
+/// relaxation time, which saves a tenth with a source, and divisions where it varies. If it is
+/// `Linked`, each link has the velocity of its face.
+template <class Real, AnyScheme S, AnyUserTerms UserTermsType, bool ByAxis = true,
+          bool Linked = GivesFaces<typename UserTermsType::Flux>>
 struct LatticeEquation {
   static constexpr int d = S::dimension;
   using Value = Real;
@@ -38,6 +40,8 @@ struct LatticeEquation {
 
   static constexpr bool has_source = User::has_source;
   static constexpr bool linear = User::linear_transport;
+  static constexpr bool linked = Linked;
+  static constexpr bool makes_mass = Advective<Flux>;
   static constexpr bool varies_in_space = User::varies_in_space;
   static constexpr bool shifts = may_shift<S, Real>;
   static constexpr bool standard = is_standard<S, Real>;
@@ -48,10 +52,11 @@ struct LatticeEquation {
   static constexpr bool by_axis = ByAxis && d > 1 && is_srt<S, Real> && !couples_axes;
   static constexpr bool isotropic = Number<Mu> && !couples_axes && !by_axis;
   static constexpr bool single_time = Number<Mu> && is_srt<S, Real>;  // on each axis
-  static constexpr int array_count = array_count_of<Flux> + array_count_of<Diffusivity>;
+  static constexpr int array_count =
+      (Linked ? d : array_count_of<Flux>)+array_count_of<Diffusivity>;
 
   using Terms = TermsAt<LatticeEquation, false>;
-  using Inputs = RowInputs<Real, d, Flux, Diffusivity>;
+  using Inputs = RowInputs<Real, d, Flux, Diffusivity, Linked>;
   using CellInputs = Array<Real, Inputs::count>;
   using SourceValue = typename SourceValueOf<typename User::Source, Real, d>::Type;
   using CellRates = Rates<Real, std::conditional_t<couples_axes, Matrix<d, Real>, Array<Real, d>>>;
@@ -77,8 +82,10 @@ struct LatticeEquation {
   Shares<Real, d> shares;
   // For lanes without fluid: a state that every term is defined at.
   Populations<Real, d> stand_in{};
+  LinkVelocities<Real, d> velocities;
 
-  LatticeEquation(const S& scheme, const User& user, const Plan<d>& plan)
+  LatticeEquation(const S& scheme, const User& user, const Plan<d>& plan,
+                  const LinkVelocities<Real, d>& links)
       : update{scheme, cast<Real>(plan.parameters.weights)},
         user(user),
         dt(plan.dt),
@@ -93,7 +100,8 @@ struct LatticeEquation {
         slope_step(static_cast<Real>(plan.seen.width() / 100)),
         flux_scale(
             cast<Real>(User::constant_velocity ? plan.parameters.velocity : plan.courant_scale)),
-        shares(update.weights, flux_scale) {
+        shares(update.weights, flux_scale),
+        velocities(plan.linked ? links : LinkVelocities<Real, d>{}) {
     update.lower = limit(plan.kept_bounds().lower, plan.data().lower);
     update.upper = limit(plan.kept_bounds().upper, plan.data().upper);
 
@@ -115,29 +123,40 @@ struct LatticeEquation {
         constant_rates.phi[a] = static_cast<Real>(rates.phi[like][like]);
       }
     }
+    if (Linked && !standard) shares = {wall_weights, flux_scale};
   }
 
   KOKKOS_INLINE_FUNCTION Real absolute(Real rho) const { return shifts ? rho + reference : rho; }
 
   KOKKOS_INLINE_FUNCTION Place<d> place(const Site<d>& site) const {
-    return {site.cell, user.frame.position(site.at), time_origin + site.step * dt};
+    return {site.cell, user.frame.position(site.at), time_at(site)};
   }
 
   KOKKOS_INLINE_FUNCTION Terms at(const Site<d>& site, bool may_floor = true) const {
     return {*this, place(site), site.step, may_floor};
   }
 
-  /// The caller's arrays that a sweep along this axis reads in order.
+  KOKKOS_INLINE_FUNCTION LinkSpeeds<Real, d> links_at(const Site<d>& site) const {
+    return linked_flux().at(site, time_at(site), dt);
+  }
+
+  KOKKOS_FORCEINLINE_FUNCTION LinkSpeeds<Real, d> links_from(const LinkSpeeds<Real, d>& stored,
+                                                             const Site<d>& site) const {
+    return linked_flux().from(stored, site, time_at(site), dt);
+  }
+
+  /// The arrays that a sweep along this axis reads in order.
   std::vector<ByteArray<d>> arrays(int row_axis) const {
     std::vector<ByteArray<d>> list;
-    list_arrays(user.flux, row_axis, list);
+    for (int a = 0; a < d && Linked; ++a)
+      list.push_back(
+          as_bytes<Real, d>({velocities.now + a * velocities.array_size, velocities.strides}));
+    if (!Linked) list_arrays(user.flux, row_axis, list);
     list_arrays(user.diffusivity, row_axis, list);
     return list;
   }
 
-  Inputs row_inputs(const Indices<d>& origin, int axis) const {
-    return {user.flux, user.diffusivity, origin, axis};
-  }
+  Inputs row_inputs(const Site<d>& start, int axis) const { return {*this, start, axis}; }
 
   TermsAt<LatticeEquation, true> at(const Site<d>& site, const CellInputs& inputs) const {
     return {*this, place(site), site.step, true, inputs};
@@ -177,10 +196,19 @@ struct LatticeEquation {
   }
 
   KOKKOS_INLINE_FUNCTION Real wall_weight(int axis) const { return wall_weights[axis]; }
+  KOKKOS_INLINE_FUNCTION Real spacing(int axis) const {
+    return static_cast<Real>(user.frame.spacing[axis]);
+  }
 
   KOKKOS_INLINE_FUNCTION WallFlux<Real> wall_flux(Real rho, Site<d> site,
                                                   const Link<Real>& link) const {
     const int outward = 2 * link.side - 1;
+    if constexpr (Linked) {
+      const FaceSpeeds<Real, d> faces = links_at(site).leaving;
+      const Real slope = flux_scale[link.axis] *
+                         (link.side == 0 ? -faces.lower[link.axis] : faces.upper[link.axis]);
+      return {slope * absolute(0), slope};
+    }
     site.at[link.axis] += 0.5 * outward;
     site.step += 0.5;
     WallFlux<Real> wall = outward_flux(rho, site, link);
@@ -196,10 +224,24 @@ struct LatticeEquation {
     return wall;
   }
 
-  KOKKOS_INLINE_FUNCTION Real wall_diffusivity(Real rho, Site<d> site,
-                                               const Link<Real>& link) const {
+  /// The slope of the flux out through a face, as the cell's own equilibrium has it.
+  KOKKOS_INLINE_FUNCTION Real cell_outflow(Real rho, const Site<d>& site,
+                                           const Link<Real>& link) const {
+    return (Linked ? wall_flux(rho, site, link) : outward_flux(rho, site, link)).slope;
+  }
+
+  /// Along the `normal`, unless that is null, and else along the link.
+  KOKKOS_INLINE_FUNCTION Real wall_diffusivity(Real rho, Site<d> site, const Link<Real>& link,
+                                               [[maybe_unused]] const Normal<d>* normal) const {
     if (link.on_box) site.at[link.axis] += link.side - 0.5;
-    const double mu = along_axis<d>(user.diffusivity(absolute(rho), place(site)), link.axis);
+    const auto value = user.diffusivity(absolute(rho), place(site));
+    double mu = along_axis<d>(value, link.axis);
+    if constexpr (!Number<Mu>) {
+      if (normal != nullptr) {
+        const Vec<d> n = cast<double>(*normal);
+        mu = dot(n, times(as_tensor<d>(value), n)) / dot(n, n);
+      }
+    }
     return at_least_shock(mu) * per_spacing[link.axis] * per_spacing[link.axis];
   }
 
@@ -235,6 +277,14 @@ struct LatticeEquation {
   }
 
  private:
+  KOKKOS_INLINE_FUNCTION double time_at(const Site<d>& site) const {
+    return time_origin + site.step * dt;
+  }
+
+  KOKKOS_INLINE_FUNCTION auto linked_flux() const {
+    return LinkedFlux<Real, d, Flux>{user.flux, user.frame, velocities};
+  }
+
   template <Number Value>
   KOKKOS_INLINE_FUNCTION Real at_least_shock(Value mu) const {
     return max(shock_diffusivity, static_cast<Real>(mu));  // in this order it keeps a NaN

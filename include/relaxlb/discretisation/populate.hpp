@@ -26,8 +26,7 @@ struct PopulateCell {
     if (store.is_solid(number)) return;
     const auto terms = equation.at(site_of(cell, 0));
     const Real rho = start.density[cell] - equation.reference;
-    Moments<Real, d> m =
-        equation.update.equilibrium(equation.update.lagging_for(rho, terms), terms);
+    Moments<Real, d> m = equation.update.arriving(equation.update.lagging_for(rho, terms), terms);
     if (start.surrounded.data != nullptr) add_non_equilibrium(m, cell, terms);
     store.write(cell, 0, equation.update.scheme.moment_map.to_populations(m));
   }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <relaxlb/discretisation/row_inputs.hpp>
 #include <relaxlb/planning/survey.hpp>
 #include <relaxlb/scheme/local_terms.hpp>
 #include <relaxlb/scheme/source_floor.hpp>
@@ -22,6 +23,8 @@ struct TermsAt {
   static constexpr bool has_velocity = E::User::Flux::linear;
   static constexpr bool constant_velocity = E::User::constant_velocity;
   static constexpr bool constant_rates = E::User::constant_diffusivity;
+  static constexpr bool linked = E::linked;
+  static constexpr bool advective = Advective<typename E::Flux>;
 
   const E& equation;
   Place<d> place;
@@ -50,6 +53,14 @@ struct TermsAt {
 
   KOKKOS_INLINE_FUNCTION Array<Real, d> velocity() const {
     return times(flux_scale(), unit_flux());
+  }
+
+  KOKKOS_FORCEINLINE_FUNCTION LinkSpeeds<Real, d> links() const {
+    if constexpr (Loaded) {
+      return link_speeds_at<d>(&inputs[Inputs::velocity_at]);
+    } else {
+      return equation.links_at({place.cell, cast<double>(place.cell), step});
+    }
   }
 
   KOKKOS_INLINE_FUNCTION CellRates rates([[maybe_unused]] Real rho) const {
@@ -113,7 +124,13 @@ struct TermsAt {
   }
 
   KOKKOS_INLINE_FUNCTION Array<Real, d> user_flux(Real rho) const {
-    if constexpr (Loaded && Inputs::has_velocity) {
+    if constexpr (linked) {
+      const FaceSpeeds<Real, d> faces = links().leaving;
+      Array<Real, d> flux;
+      RELAXLB_UNROLL
+      for (int a = 0; a < d; ++a) flux[a] = rho * (faces.lower[a] + faces.upper[a]) / 2;
+      return flux;
+    } else if constexpr (Loaded && Inputs::has_velocity) {
       Array<Real, d> flux;
       RELAXLB_UNROLL
       for (int a = 0; a < d; ++a) flux[a] = rho * inputs[Inputs::velocity_at + a];

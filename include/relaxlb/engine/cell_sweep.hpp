@@ -26,27 +26,27 @@ struct UpdateCell {
     f = reversed(f);
     RELAXLB_UNROLL
     for (int i = 0; i < 2 * D + 1; ++i) store.populations[slots[i]] = f[i];
-    if (layout.rows_wrap) {
-      const Index i = dot(cell, layout.numbering.along_row);
-      const RowEnds<Real> ends(store, step);
-      ends.mirror(dot(cell, layout.strides) - i, i == 0, i + 1 == ends.length);
-    }
+    store.mirror_ends(cell, step);
 
     Tally& tally = tallies[number % tally_count];
     if constexpr (E::has_source) Kokkos::atomic_add(&tally.produced, double{result.produced});
+    if constexpr (E::makes_mass) Kokkos::atomic_add(&tally.made, double{result.made});
     if (!is_finite(result.lagging + result.produced)) {
       Kokkos::atomic_fetch_min(&tally.first_non_finite_step, static_cast<double>(step));
     }
   }
 };
 
-template <class Real, int D>
+/// A cell's first link does the work of all its links, here and below.
+template <class Real, int D, AnyLatticeEquation E>
 struct OpenLink {
+  E equation;
   Store<Real, D> store;
   Index step;
 
   KOKKOS_INLINE_FUNCTION void operator()(Index number) const {
-    open_link(store, store.links.items[number], step);
+    const Span links = store.led_by(number);
+    if (links.begin < links.end) open_cell(equation, store, links, step);
   }
 };
 
@@ -57,7 +57,8 @@ struct CloseLink {
   Index step;
 
   KOKKOS_INLINE_FUNCTION void operator()(Index number) const {
-    close_link(equation, store, number, step);
+    const Span links = store.led_by(number);
+    for (Index n = links.begin; n < links.end; ++n) close_link(equation, store, n, step);
   }
 };
 
@@ -65,8 +66,8 @@ template <class Space, class Real, int D, AnyLatticeEquation E>
 void update_cells(const Space& space, const E& equation, const Store<Real, D>& store, Index step,
                   Tally* tallies) {
   if (store.looking_count > 0) {
-    for_each_index("relaxlb::open_links", space, store.link_count, OpenLink<Real, D>{store, step},
-                   store.flushes);
+    for_each_index("relaxlb::open_links", space, store.link_count,
+                   OpenLink<Real, D, E>{equation, store, step}, store.flushes);
   }
   for_each_index("relaxlb::update_cells", space, store.layout.numbering.count,
                  UpdateCell<Real, D, E>{equation, store, step, tallies}, store.flushes);

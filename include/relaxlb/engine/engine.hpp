@@ -16,12 +16,12 @@ enum class Sweep : std::uint8_t {
 namespace detail {
 
 template <class Real, int D>
-struct GuardLink {
+struct ReceiveCell {
   Store<Real, D> store;
   Index step;
 
   KOKKOS_INLINE_FUNCTION void operator()(Index number) const {
-    guard_link(store, store.links.items[number], step);
+    receive(store, store.led_by(number), step);
   }
 };
 
@@ -91,9 +91,10 @@ class Engine {
   Index depth() const { return shape_.depth; }
   const Cuts<Real, D, Space>& cuts() const { return cuts_; }
 
-  /// The new kernel must read the same arrays. The populations may have been converted for it.
+  /// The tiles stay as they are. The populations may have been converted for it.
   void replace_kernel(KernelPointer kernel) {
     kernel_ = std::move(kernel);
+    arrays_ = kernel_->arrays(store.layout.row_axis);
     sums_level_ = -1;
   }
 
@@ -101,9 +102,10 @@ class Engine {
   /// level where it can, which saves the reader a pass through memory.
   Tally advance(Index first_step, Index count, bool will_read = false) {
     store.first_step = first_step;
-    // Messages and guards change populations after the last level.
-    const bool sums = will_read && by_rows_ && count < depth() && cut_ == Array<bool, D>{} &&
-                      !(store.guarded && store.link_count > 0);
+    // Messages, guards and thin walls change populations after the last level.
+    const bool receives = (store.guarded && store.link_count > 0) || store.held != nullptr;
+    const bool sums =
+        will_read && by_rows_ && count < depth() && cut_ == Array<bool, D>{} && !receives;
     if (sums && sums_.size() == 0) {
       sums_ = {"sums", store.padded.count};
       ask_for_huge_pages(sums_.data(), sums_.bytes());
@@ -114,9 +116,9 @@ class Engine {
       if (by_rows_) tally = advance_rows(count);
     }
     if (!by_rows_) tally = advance_cells(count);
-    if (store.guarded) {
-      for_each_index("relaxlb::guard_links", space_, store.link_count,
-                     GuardLink<Real, D>{store, first_step + count}, store.flushes);
+    if (receives) {
+      for_each_index("relaxlb::receive", space_, store.link_count,
+                     ReceiveCell<Real, D>{store, first_step + count}, store.flushes);
     }
     return tally;
   }

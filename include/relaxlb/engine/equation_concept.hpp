@@ -11,11 +11,12 @@ concept AnyLatticeEquation = requires(const E equation, typename E::Value rho, S
   // To collide a cell: the stages of the update, and the terms that they need.
   equation.update;
   equation.at(site);
-  equation.row_inputs(site.cell, 0);
+  equation.row_inputs(site, 0);
   // To close a link.
   equation.wall_weight(0);
   equation.wall_flux(rho, site, link);
-  equation.wall_diffusivity(rho, site, link);
+  equation.wall_diffusivity(rho, site, link, nullptr);
+  equation.cell_outflow(rho, site, link);
   // To read the density from the populations' sum.
   equation.density(rho, site);
 };

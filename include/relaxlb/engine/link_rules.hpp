@@ -1,18 +1,14 @@
 #pragma once
 
 // What walls do to one link. Solid cells are never updated, so the fluid cell has both of the
-// link's slots: the one it writes in this step, and the one it reads in the next.
+// link's slots: the one it writes in this step, and the one it reads in the next. Behind a thin
+// wall the second is another cell's for now, so what comes back is held until it is due.
 
 #include <relaxlb/engine/equation_concept.hpp>
+#include <relaxlb/engine/fast_walls.hpp>
+#include <relaxlb/scheme/linked.hpp>
 
 namespace relaxlb::detail {
-
-/// The flux towards a wall, linearised in rho: at_zero + slope * rho.
-template <class Real>
-struct WallFlux {
-  Real at_zero;
-  Real slope;
-};
 
 template <class Real, int D>
 KOKKOS_INLINE_FUNCTION Real& slot_of(const Store<Real, D>& store, const Link<Real>& link,
@@ -26,30 +22,53 @@ KOKKOS_INLINE_FUNCTION Real opposite_of(const Store<Real, D>& store, const Link<
   return store.populations[link.slots[(step + 1) & 1] + link.to_opposite];
 }
 
+/// Where a link keeps what its cell receives in the step after `step`.
+template <class Real, int D>
+KOKKOS_INLINE_FUNCTION Real& returning(const Store<Real, D>& store, Index number, Index step) {
+  const Link<Real>& link = store.links.items[number];
+  return link.shared ? store.held[number].in : slot_of(store, link, step + 1);
+}
+
 /// An open wall admits only as much as keeps its cell within the bounds.
 template <class Real, int D>
 KOKKOS_INLINE_FUNCTION void guard_link(const Store<Real, D>& store, Link<Real>& link, Index step) {
-  if (!link.guards) return;
   const Real rho = sum(store.read(store.layout.numbering.cell(link.cell), step));
   const Real correction = clamp(rho, store.lower, store.upper) - rho;
   slot_of(store, link, step) += correction;
   link.inflow += correction;
 }
 
-/// Before the collision: parks what the rule will need in the link's idle slot.
+/// Completes what arrives in `step` by the links of one cell, once its neighbours have sent theirs.
 template <class Real, int D>
-KOKKOS_INLINE_FUNCTION void open_link(const Store<Real, D>& store, Link<Real>& link, Index step) {
-  if (store.guarded && step > store.first_step) guard_link(store, link, step);
-  if (link.rule == LinkRule::near_wall)
-    slot_of(store, link, step + 1) = opposite_of(store, link, step);
+KOKKOS_INLINE_FUNCTION void receive(const Store<Real, D>& store, Span links, Index step) {
+  for (Index n = links.begin; n < links.end && store.held != nullptr; ++n) {
+    if (store.links.items[n].shared) slot_of(store, store.links.items[n], step) = store.held[n].in;
+  }
+  for (Index n = links.begin; n < links.end && store.guarded; ++n) {
+    if (store.links.items[n].guards) guard_link(store, store.links.items[n], step);
+  }
+}
+
+/// Before the collision of one cell: parks what its rules will need.
+template <class Real, int D, AnyLatticeEquation E>
+KOKKOS_INLINE_FUNCTION void open_cell(const E& equation, const Store<Real, D>& store, Span links,
+                                      Index step) {
+  if (step > store.first_step) receive(store, links, step);
+  for (Index n = links.begin; n < links.end; ++n) {
+    const Link<Real>& link = store.links.items[n];
+    if (link.rule == LinkRule::near_wall)
+      returning(store, n, step) = opposite_of(store, link, step);
+  }
+  if (store.arrived != nullptr) find_regimes(equation, store, links, step);
 }
 
 /// Solves for the density midway along the link, where in + out = weight * rho and
 /// out - in = F - mu * (rho's change across the link).
 template <class Real, int D, AnyLatticeEquation E>
-KOKKOS_INLINE_FUNCTION Real robin_rule(const E& equation, const Store<Real, D>& store,
-                                       const Link<Real>& link, Index step, Real out, Real datum) {
+KOKKOS_INLINE_FUNCTION Real robin_rule(const E& equation, const Store<Real, D>& store, Index number,
+                                       Index step, Real out, Real datum) {
   constexpr bool needs_cell = E::varies_in_space || !E::linear;
+  const Link<Real>& link = store.links.items[number];
   const Site<D> site =
       site_of(needs_cell ? store.layout.numbering.cell(link.cell) : Indices<D>{}, step);
   const Real a = link.reflected;
@@ -57,30 +76,60 @@ KOKKOS_INLINE_FUNCTION Real robin_rule(const E& equation, const Store<Real, D>& 
   const Real weight = equation.wall_weight(link.axis);
   Real rho = E::linear ? Real(0) : sum(store.at(store.layout.slots(site.cell, step)));
   const WallFlux<Real> flux = equation.wall_flux(rho, site, link);
-  const Real slope = max(flux.slope, Real(-0.9) * weight);
+  const Real slope = max(flux.slope, Real(E::linked ? -0.999 : -0.9) * weight);
   const Real carried = flux.at_zero + (flux.slope - slope) * rho;
   for (int pass = 0; pass < (E::linear ? 1 : 2); ++pass) {
-    const Real mu = equation.wall_diffusivity(rho, site, link);
+    const Real mu = equation.wall_diffusivity(rho, site, link, store.normal_of(number));
     rho = (mu * datum + b * (2 * out - carried)) / (mu * a + b * (slope + weight));
   }
   return weight * rho - out;
 }
 
-/// After the collision: sets what the cell receives in the next step.
+/// What a curved Dirichlet wall takes from the cell's other link along the axis.
+template <class Real, int D, AnyLatticeEquation E>
+KOKKOS_INLINE_FUNCTION Real blended_part(const E& equation, const Store<Real, D>& store,
+                                         Index number, Index step, [[maybe_unused]] Real datum) {
+  const Link<Real>& link = store.links.items[number];
+  const bool near = link.rule == LinkRule::near_wall;
+  Real other = near ? returning(store, number, step) : opposite_of(store, link, step);
+  if constexpr (E::linked) {
+    // That link has another velocity, which must not count at the wall's own value.
+    const int a = link.axis;
+    const auto [arrived, leaving] =
+        equation.links_at(site_of(store.layout.numbering.cell(link.cell), step));
+    const FaceSpeeds<Real, D>& behind = near ? arrived : leaving;
+    const Real rise =
+        link.side == 0 ? behind.upper[a] - leaving.lower[a] : leaving.upper[a] - behind.lower[a];
+    other += (near ? 1 : -1) * equation.shares.odd[a] * rise *
+             equation.absolute(ambient_of(equation, link, datum));
+  }
+  return link.blended * other;
+}
+
+/// The rule of a link on which the grid resolves the flow.
+template <class Real, int D, AnyLatticeEquation E>
+KOKKOS_INLINE_FUNCTION Real resolved_rule(const E& equation, const Store<Real, D>& store,
+                                          Index number, Index step, Real out, Real datum) {
+  const Link<Real>& link = store.links.items[number];
+  if (link.rule == LinkRule::robin) return robin_rule(equation, store, number, step, out, datum);
+  const Real in = link.reflected * out + datum;
+  return link.rule == LinkRule::reflect ? in
+                                        : in + blended_part(equation, store, number, step, datum);
+}
+
+/// After the collision: sets what the cell receives in the next step. A cell's links must be closed
+/// in their order.
 template <class Real, int D, AnyLatticeEquation E>
 KOKKOS_INLINE_FUNCTION void close_link(const E& equation, const Store<Real, D>& store, Index number,
                                        Index step) {
   Link<Real>& link = store.links.items[number];
-  const Real datum = store.data[(step - store.first_step) * store.data_stride + number];
+  if (link.upwinds) upwind_cell(equation, store, number, step);
+  const Real datum = store.datum(number, step);
   const Real out = slot_of(store, link, step);
-  Real& idle = slot_of(store, link, step + 1);
-  Real in = link.reflected * out + datum;
-  if (link.rule == LinkRule::robin) {
-    in = robin_rule(equation, store, link, step, out, datum);
-  } else if (link.rule != LinkRule::reflect) {
-    in += link.blended * (link.rule == LinkRule::near_wall ? idle : opposite_of(store, link, step));
-  }
-  idle = in;
+  Real in = resolved_rule(equation, store, number, step, out, datum);
+  if (link.regime != Regime::resolved) in = fast_rule(equation, store, number, step, out, in);
+  returning(store, number, step) = in;
+  if (link.shared) store.held[number].out = out;
   link.inflow += in - out;
 }
 

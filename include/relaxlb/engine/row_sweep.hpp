@@ -8,12 +8,6 @@
 
 namespace relaxlb::detail {
 
-/// Consecutive links, or cells.
-struct Span {
-  Index begin;
-  Index end;
-};
-
 template <class Real, int D>
 Span links_within(const Store<Real, D>& store, Index row, Span cells) {
   const Link<Real>* const links = store.links.items;
@@ -26,9 +20,12 @@ Span links_within(const Store<Real, D>& store, Index row, Span cells) {
   return {first_from(cells.begin), first_from(cells.end)};
 }
 
-template <class Real, int D>
-void open_links(const Store<Real, D>& store, Span links, Index step) {
-  for (Index n = links.begin; n < links.end; ++n) open_link(store, store.links.items[n], step);
+template <class Real, int D, AnyLatticeEquation E>
+void open_links(const E& equation, const Store<Real, D>& store, Span links, Index step) {
+  for (Span own{0, links.begin}; own.end < links.end;) {
+    own = store.led_by(own.end);
+    open_cell(equation, store, own, step);
+  }
 }
 
 template <class Real, int D, AnyLatticeEquation E>
@@ -92,7 +89,7 @@ Tally update_rows(const E& equation, const Store<Real, D>& store, const Rows<D>&
   };
 
   if (store.looking_before[first_row] < store.looking_before[first_row + rows.count]) {
-    for_links([&](Span links) { open_links(store, links, rows.step); });
+    for_links([&](Span links) { open_links(equation, store, links, rows.step); });
   }
   // Links lie apart from the rows, where the processor's prefetcher does not look.
   const Index first_link = store.links.starts[first_row];

@@ -2,43 +2,36 @@
 
 #include <cstdint>
 #include <relaxlb/engine/layout.hpp>
+#include <relaxlb/engine/link.hpp>
 #include <relaxlb/engine/pores.hpp>
 
 namespace relaxlb::detail {
-
-/// How a link finds what comes in from what goes out.
-enum class LinkRule : std::uint8_t {
-  reflect,    // in = reflected * out + datum
-  far_wall,   // the same, plus blended * what leaves the cell the other way
-  near_wall,  // the same, plus blended * what had arrived heading for the wall
-  robin       // a rho + b * (rho's change across the link) = datum
-};
-
-/// A link from a fluid cell to a wall, with the rule for what comes back along it.
-template <class Real>
-struct Link {
-  Indices<2> slots{};  // the fluid cell's slot on this link, in even and in odd steps
-  double inflow = 0;   // what has entered here since it was last collected, as a density
-
-  Real reflected = 0;  // `robin` keeps a here,
-  Real blended = 0;    // and b here
-
-  LinkRule rule = LinkRule::reflect;
-  std::uint8_t axis = 0;
-  std::uint8_t side = 0;
-  bool on_box = false;
-  bool fluid_behind = false;
-  bool guards = false;  // whether this link keeps its cell within the bounds
-
-  Index to_opposite = 0;  // from the slot of the next step to this step's on the cell's other side
-  Index cell = 0;         // the fluid cell's number
-};
 
 /// Items sorted by row: row r has those from `starts[r]` up to `starts[r + 1]`.
 template <class Item>
 struct RowList {
   Item* items = nullptr;
   const Index* starts = nullptr;
+};
+
+/// Hands what left one end of a periodic row to its other end.
+template <class Real>
+struct RowEnds {
+  Real* lower;
+  Real* upper;
+  Index length;
+
+  template <int D>
+  KOKKOS_INLINE_FUNCTION RowEnds(Real* populations, const Layout<D>& layout, Index step)
+      : lower(populations + layout.array(layout.row_axis, 0, step)),
+        upper(populations + layout.array(layout.row_axis, 1, step)),
+        length(layout.numbering.row_length) {}
+
+  /// After the `first` or the `last` cell of the row that starts at `row` in the arrays.
+  KOKKOS_INLINE_FUNCTION void mirror(Index row, bool first, bool last) const {
+    if (first) lower[row + length] = lower[row];
+    if (last) upper[row] = upper[row + length];
+  }
 };
 
 /// All that a sweep reads and writes, as plain pointers.
@@ -53,6 +46,10 @@ struct Store {
   Index link_count = 0;
   const Real* data = nullptr;  // one datum a link, and a set of them a fused step if they vary
   Index data_stride = 0;
+  // One of each a link, or null where no link needs it.
+  const Normal<D>* normals = nullptr;
+  Held<Real>* held = nullptr;
+  Values* arrived = nullptr;              // in an upwinded cell
   Index looking_count = 0;                // of links that have work before the collision
   const Index* looking_before = nullptr;  // how many such links come before each row
   bool guarded = false;
@@ -68,6 +65,23 @@ struct Store {
 
   KOKKOS_INLINE_FUNCTION bool is_solid(Index number) const {
     return solid != nullptr && solid[number] != 0;
+  }
+
+  KOKKOS_INLINE_FUNCTION Real datum(Index link, Index step) const {
+    return data[(step - first_step) * data_stride + link];
+  }
+
+  KOKKOS_INLINE_FUNCTION const Normal<D>* normal_of(Index link) const {
+    return normals == nullptr ? nullptr : normals + link;
+  }
+
+  /// The links of the cell whose first is `link`, or none if it is not the first.
+  KOKKOS_INLINE_FUNCTION Span led_by(Index link) const {
+    const Index cell = links.items[link].cell;
+    Span span{link, link};
+    if (link > 0 && links.items[link - 1].cell == cell) return span;
+    while (span.end < link_count && links.items[span.end].cell == cell) ++span.end;
+    return span;
   }
 
   KOKKOS_INLINE_FUNCTION Index granule_of(const Indices<D>& cell) const {
@@ -101,6 +115,14 @@ struct Store {
     return at(arrivals(cell, step));
   }
 
+  /// After a cell has written its slots, in case it ends a periodic row.
+  KOKKOS_INLINE_FUNCTION void mirror_ends(const Indices<D>& cell, Index step) const {
+    if (!layout.rows_wrap) return;
+    const Index i = dot(cell, layout.numbering.along_row);
+    const RowEnds<Real> ends(populations, layout, step);
+    ends.mirror(dot(cell, layout.strides) - i, i == 0, i + 1 == ends.length);
+  }
+
   KOKKOS_INLINE_FUNCTION void write(const Indices<D>& cell, Index step, const Values& f) const {
     put(arrivals(cell, step), f);
   }
@@ -129,9 +151,11 @@ KOKKOS_INLINE_FUNCTION Site<D> site_of(const Indices<D>& cell, Index step) {
 struct Tally {
   double produced = 0;
   double first_non_finite_step = infinity;
+  double made = 0;  // by an advective flow
 
   KOKKOS_INLINE_FUNCTION void merge(const Tally& other) {
     produced += other.produced;
+    made += other.made;
     first_non_finite_step = min(first_non_finite_step, other.first_non_finite_step);
   }
 };
@@ -149,25 +173,5 @@ KOKKOS_INLINE_FUNCTION Array<Real, Q> reversed(const Array<Real, Q>& f) {
   }
   return opposite;
 }
-
-/// Hands what left one end of a periodic row to its other end.
-template <class Real>
-struct RowEnds {
-  Real* lower;
-  Real* upper;
-  Index length;
-
-  template <int D>
-  KOKKOS_INLINE_FUNCTION RowEnds(const Store<Real, D>& store, Index step)
-      : lower(store.populations + store.layout.array(store.layout.row_axis, 0, step)),
-        upper(store.populations + store.layout.array(store.layout.row_axis, 1, step)),
-        length(store.layout.numbering.row_length) {}
-
-  /// After the `first` or the `last` cell of the row that starts at `row` in the arrays.
-  KOKKOS_INLINE_FUNCTION void mirror(Index row, bool first, bool last) const {
-    if (first) lower[row + length] = lower[row];
-    if (last) upper[row] = upper[row + length];
-  }
-};
 
 }  // namespace relaxlb::detail

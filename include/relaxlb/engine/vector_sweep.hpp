@@ -12,6 +12,7 @@ template <class Real>
 struct LaneTallies {
   Lanes<Real> sums{};  // of the populations; the total is finite only if each is
   Array<double, lane_count<Real>> leads{};
+  Array<double, lane_count<Real>> made{};
 };
 
 /// What the stages hand on for one vector.
@@ -94,16 +95,23 @@ class RowUpdate {
     const LaneSites<Real, D> sites = sites_of(first);
     Array<Lanes<Real>, q> leaving;
     Lanes<Real> overshoot;
+    Lanes<Real> made;
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
       const auto terms = row_.equation.at(sites[lane], lane_of(inputs, lane));
       Array<Real, q> f =
           rough || cleans ? lane_of(staged.gathered, lane) : row_.slots.arrived(first + lane);
-      row_.equation.update.collide(f, staged.lagging[lane], E::has_source ? staged.lead[lane] : 0,
-                                   terms);
+      [[maybe_unused]] const auto tally = row_.equation.update.collide(
+          f, staged.lagging[lane], E::has_source ? staged.lead[lane] : 0, terms);
       set_lane(leaving, lane, reversed(f));
       if constexpr (E::limits) overshoot[lane] = row_.equation.update.overshoot(f, terms);
+      if constexpr (E::makes_mass) made[lane] = tally.made;
       tallies.sums[lane] += staged.lagging[lane];
+    }
+    if constexpr (E::makes_mass) {
+      made = in_fluid(first, made, 0);
+      RELAXLB_ALL_LANES
+      for (int lane = 0; lane < width; ++lane) tallies.made[lane] += made[lane];
     }
     send(first, leaving);
     return E::limits && (positive_lanes(overshoot) & fluid(first)) != 0;
@@ -252,7 +260,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(const E&
   const bool alone = rows.alone;
   const bool wraps_first = layout.rows_wrap && begin == 0;
   const bool wraps_last = layout.rows_wrap && end == layout.numbering.row_length;
-  const RowEnds<Real> ends(store, rows.step);
+  const RowEnds<Real> ends(store.populations, layout, rows.step);
 
   LaneTallies<Real> tallies;
   RowSlots<Real, D> slots(store, rows.origin, rows.step);
@@ -280,7 +288,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(const E&
     const Row<Real, D, E> row{equation,
                               slots,
                               pores,
-                              equation.row_inputs(origin, layout.row_axis),
+                              equation.row_inputs(site_of(origin, rows.step), layout.row_axis),
                               site_of(origin, rows.step),
                               along,
                               alone};
@@ -306,7 +314,8 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(const E&
   } while (--rows_left > 0);
   const double produced = E::has_source ? 2 * sum(tallies.leads) : 0;
   const bool finite = is_finite(produced + sum(tallies.sums.array()));
-  return {produced, finite ? infinity : static_cast<double>(rows.step)};
+  return {produced, finite ? infinity : static_cast<double>(rows.step),
+          E::makes_mass ? sum(tallies.made) : 0};
 }
 
 }  // namespace relaxlb::detail

@@ -13,10 +13,32 @@ struct RingingSums {
   }
 };
 
-template <class Real, int D>
+/// psi at equilibrium.
+template <int D>
+struct PlainPsi {
+  Vec<D> weights;
+
+  KOKKOS_INLINE_FUNCTION Vec<D> operator()(double rho, const Site<D>& /*site*/) const {
+    return times(weights, filled<D>(rho));
+  }
+};
+
+/// The same where the links differ in their velocities.
+template <class E>
+struct LinkedPsi {
+  E equation;
+
+  KOKKOS_INLINE_FUNCTION Vec<E::d> operator()(double rho, const Site<E::d>& site) const {
+    return cast<double>(
+        equation.update.arriving(static_cast<typename E::Value>(rho), equation.at(site)).psi);
+  }
+};
+
+template <class Real, int D, class Psi>
 struct SampleRinging {
   Store<Real, D> store;
   Index step;
+  Psi equilibrium;
   Vec<D> weights;
   Index samples;
 
@@ -26,11 +48,13 @@ struct SampleRinging {
     const Index stride = count / samples;
     const Index number = n * stride + n * 7919 % stride;  // which follows no row or column
     if (store.is_solid(number)) return;
-    const auto f = cast<double>(store.read(store.layout.numbering.cell(number), step));
+    const Indices<D> cell = store.layout.numbering.cell(number);
+    const auto f = cast<double>(store.read(cell, step));
+    const Vec<D> expected = equilibrium(sum(f), site_of(cell, step));
     double departure = 0;
     for (int a = 0; a < D; ++a) {
       const double psi = f[DdQ<D>::plus(a)] + f[DdQ<D>::minus(a)];
-      departure = max(departure, std::fabs(psi / weights[a] - sum(f)));
+      departure = max(departure, std::fabs(psi - expected[a]) / weights[a]);
     }
     sums.values[0] += 1;
     sums.values[1] += departure;
@@ -39,18 +63,22 @@ struct SampleRinging {
   }
 };
 
+template <class Space, class Real, int D, class Psi>
+RingingSums sample_ringing(const Space& space, const Store<Real, D>& store, Index step,
+                           const Psi& equilibrium, const Vec<D>& weights) {
+  const Index count = store.layout.numbering.count;
+  const Index samples = count / divide_up(count, 512);
+  return reduce_cells<RingingSums>(
+      "relaxlb::ringing", space, Numbering<1>({samples}, {0}),
+      SampleRinging<Real, D, Psi>{store, step, equilibrium, weights, samples});
+}
+
 /// How far psi is from its equilibrium, as a density, in the mean over some hundred cells. Where
 /// the grid resolves rho, that is a small share of its change from cell to cell. It is of the size
 /// of any zigzag, also one that stays within the range. This gives it as a share of `least_width`,
 /// or of the width that the densities fill if that is more: a spike at a wall must not hide it.
-template <class Real, int D, class Space>
-double ringing(const Domain<D, Space>& domain, const Store<Real, D>& store, Index step,
-               const Vec<D>& weights, double least_width) {
-  const Index samples = domain.numbering.count / divide_up(domain.numbering.count, 512);
-  auto sums =
-      reduce_cells<RingingSums>("relaxlb::ringing", domain.space, Numbering<1>({samples}, {0}),
-                                SampleRinging<Real, D>{store, step, weights, samples});
-  domain.team->combine(sums.values.values, Combine::sum);
+inline double ringing(const Team& team, RingingSums sums, double least_width) {
+  team.combine(sums.values.values, Combine::sum);
   const Vec<4> means = times(filled<4>(1 / max(sums.values[0], 1.0)), sums.values);
   const double width = max(least_width, 3 * std::sqrt(max(means[3] - means[2] * means[2], 0.0)));
   return width > 0 ? means[1] / width : 0;

@@ -48,6 +48,9 @@ struct CheckpointHeader {
   std::vector<double> diffusivity;
   std::vector<double> slopes;
   std::vector<double> outlook;
+  Index linked = 0;
+  double flow_mark = 0;
+  double made = 0;
 
   template <int D>
   static CheckpointHeader of(const Grid<D>& grid, const Record<D>& record) {
@@ -87,7 +90,10 @@ struct CheckpointHeader {
             .fed = course.fed,
             .diffusivity = {course.marks.diffusivity.begin(), course.marks.diffusivity.end()},
             .slopes = {course.marks.slopes.begin(), course.marks.slopes.end()},
-            .outlook = {outlook.begin(), outlook.end()}};
+            .outlook = {outlook.begin(), outlook.end()},
+            .linked = course.linked ? 1 : 0,
+            .flow_mark = course.flow_mark,
+            .made = record.amounts.made};
   }
 
   /// Refuses a header of another grid.
@@ -107,7 +113,7 @@ struct CheckpointHeader {
         .data = {data_range[0], data_range[1]},
         .bounds = {bounds[0], bounds[1]},
         .bounds_tolerance = bounds_tolerance,
-        .amounts = {produced, inflow}};
+        .amounts = {produced, inflow, made}};
     std::copy_n(periodic.begin(), D, record.periodic.begin());
     std::copy_n(weights.begin(), D, record.weights.begin());
     if (format_version > 1) record.course = course<D>();
@@ -158,7 +164,9 @@ struct CheckpointHeader {
                      .psi_by_axis = psi_by_axis != 0,
                      .shock_diffusivity = shock_diffusivity,
                      .floors_source = floors_source != 0,
-                     .fed = fed};
+                     .fed = fed,
+                     .linked = linked != 0,
+                     .flow_mark = flow_mark};
     std::copy_n(plain_weights.begin(), D, course.plain_weights.begin());
     std::copy_n(diffusivity.begin(), 3, course.marks.diffusivity.begin());
     std::copy_n(slopes.begin(), 2, course.marks.slopes.begin());
@@ -209,6 +217,9 @@ struct CheckpointHeader {
     visit("diffusivity", diffusivity);
     visit("slopes", slopes);
     visit("outlook", outlook);
+    visit("linked", linked);
+    visit("flow_mark", flow_mark);
+    visit("made", made);
   }
 };
 

@@ -7,10 +7,14 @@
 namespace relaxlb::detail {
 
 template <int D>
-double cell_peclet(const Survey<D>& survey, const EquationForm& form, double dx, int axis) {
+double least_along(const Survey<D>& survey, const EquationForm& form, int axis) {
   const double largest = survey.diffusivity[axis][axis];
-  const double mu = form.constant_diffusivity ? largest : min(survey.least_diffusivity, largest);
-  return survey.speed[axis] > 0 ? survey.speed[axis] * dx / mu : 0;
+  return form.constant_diffusivity ? largest : min(survey.least_diffusivity, largest);
+}
+
+template <int D>
+double cell_peclet(const Survey<D>& survey, const EquationForm& form, double dx, int axis) {
+  return survey.speed[axis] > 0 ? survey.speed[axis] * dx / least_along(survey, form, axis) : 0;
 }
 
 /// For a density that the equation cannot have given.

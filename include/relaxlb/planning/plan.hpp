@@ -23,12 +23,19 @@ struct Plan {
   double fed = 0;                // the most that a source or a wall adds in a step
   Range seen{};                  // of the start, the walls' values and the density at each review
   std::optional<Bounds> bounds{};
-  Survey<D> survey{};  // that it was made from
+  Survey<D> survey{};     // that it was made from
+  bool linked = false;    // whether each link has the velocity of its face
+  Array<bool, D> fast{};  // whether the cell Peclet number along an axis may pass 2
 
   double time_at(double step) const { return time_origin + step * dt; }
 
   Range data() const { return bounds ? bounds->data() : seen; }
   Range kept_bounds() const { return bounds ? bounds->kept() : Range{-infinity, infinity}; }
+
+  bool keeps_a_bound() const {
+    return is_finite(kept_bounds().lower) || is_finite(kept_bounds().upper);
+  }
+  bool is_fast() const { return fast != Array<bool, D>{}; }
 
   /// Keeps what this has learnt of the density, on the lattice of `other`.
   Plan on_lattice_of(Plan other) const {
@@ -37,6 +44,8 @@ struct Plan {
     other.fed = fed;
     other.seen = seen;
     other.bounds = bounds;
+    other.linked = linked;
+    other.fast = fast;
     return other;
   }
 
@@ -50,10 +59,15 @@ struct Plan {
     return plan;
   }
 
+  /// Whether walls need the same links under both, if the lattice is the same.
+  bool has_links_of(const Plan& other) const {
+    return fast == other.fast && (!is_fast() || keeps_a_bound() == other.keeps_a_bound());
+  }
+
   /// Whether populations mean the same under both plans.
   bool has_lattice_of(const Plan& other) const {
     return dt == other.dt && parameters == other.parameters && reference == other.reference &&
-           shock_diffusivity == other.shock_diffusivity;
+           shock_diffusivity == other.shock_diffusivity && linked == other.linked;
   }
 };
 

@@ -7,10 +7,13 @@
 
 namespace relaxlb::detail {
 
+inline double latest_of(const std::vector<double>& times) {
+  return times.empty() ? 0 : *std::max_element(times.begin(), times.end());
+}
+
 /// The longest step up to `dt` on which all the times fall.
 inline double landing_step(double dt, const std::vector<double>& times) {
-  double latest = 0;
-  for (const double time : times) latest = max(latest, time);
+  const double latest = latest_of(times);
   if (latest == 0) return dt;
 
   double divisor = latest;
@@ -88,7 +91,8 @@ class Planner {
     Plan<D> plan{.dt = dt,
                  .plain_weights = plain_weights,
                  .shock_diffusivity = shock_diffusivity.value_or(demands_.shock_diffusivity),
-                 .survey = survey_};
+                 .survey = survey_,
+                 .linked = form_.always_linked};
     LatticeParameters<D>& parameters = plan.parameters;
     const Vec<D> dx = grid_.spacing();
     for (int a = 0; a < D; ++a) {
@@ -133,9 +137,10 @@ class Planner {
     double anti_diffusion = 0;
     for (int a = 0; a < D; ++a) {
       const double courant = demands_.crossings[a] * plan.dt;
-      if (bounded() && courant > weights[a] * (1 + 1e-9)) {
+      if ((bounded() || form_.always_linked) && courant > weights[a] * (1 + 1e-9)) {
         return text("the Courant number along {} is {:.3g}, above the {:.3g} that {} needs",
-                    axis_name(a), courant, weights[a], scheme_.keeper_name);
+                    axis_name(a), courant, weights[a],
+                    bounded() ? scheme_.keeper_name : "this form of flow");
       }
       // A varying flow need not have its largest components in one place.
       const double share = courant * courant / weights[a];

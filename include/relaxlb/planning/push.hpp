@@ -4,6 +4,7 @@
 // So the rate at which it does bounds how fast the density's range can grow.
 
 #include <relaxlb/core/cells.hpp>
+#include <relaxlb/flow/link_velocities.hpp>
 #include <relaxlb/planning/survey.hpp>
 #include <relaxlb/problem/user_terms.hpp>
 
@@ -27,6 +28,7 @@ struct WallFeed {
   Index cell;
   double rate;  // as a source in the cell
   bool open;    // whether the flow passes
+  int face;
 };
 
 /// What a push is asked for, on one block. An end of `levels` that is not finite is left out.
@@ -41,12 +43,13 @@ struct PushRequest {
   Index feed_count;
 };
 
-template <AnyUserTerms Terms>
+template <class Real, AnyUserTerms Terms>
 struct PushCell {
   static constexpr int d = Terms::d;
 
   Terms terms;
   PushRequest<d> request;
+  LinkVelocities<Real, d> links;
 
   KOKKOS_INLINE_FUNCTION void operator()(const Indices<d>& cell, Index number, Push& push) const {
     if (request.solid != nullptr && request.solid[number] != 0) return;
@@ -56,7 +59,7 @@ struct PushCell {
       if (!is_finite(level)) continue;
       double source = 0;
       if constexpr (Terms::has_source) source = terms.source(level, place.x, place.t);
-      const double rate = source + carried_in(level, place, number);
+      const double rate = source + brought(level, place, number);
       if (!is_finite(rate)) continue;
       push.source[side] = max(push.source[side], outward_of(side) * source);
       push.total[side] = max(push.total[side], outward_of(side) * rate);
@@ -65,6 +68,37 @@ struct PushCell {
 
  private:
   enum class Beyond : std::uint8_t { fluid, wall, unknown };
+  using Flux = typename Terms::Flux;
+
+  /// By the flow and the walls.
+  KOKKOS_INLINE_FUNCTION double brought(double level, const Place<d>& place, Index number) const {
+    if constexpr (AlwaysLinked<Flux>) {
+      return brought_by_links(level, place, number);
+    } else {
+      return carried_in(level, place, number);
+    }
+  }
+
+  KOKKOS_INLINE_FUNCTION double brought_by_links(double level, const Place<d>& place,
+                                                 Index number) const {
+    const LinkedFlux<Real, d, Flux> linked{terms.flux, terms.frame, links};
+    const FaceSpeeds<Real, d> faces = linked.at(site_of(place.cell, 0), place.t, 0).leaving;
+    Vec<2 * d> leaving{};
+    double gross = 0;
+    for (int face = 0; face < 2 * d; ++face) {
+      const int a = face / 2;
+      leaving[face] =
+          level * (face % 2 == 0 ? -faces.lower[a] : faces.upper[a]) / terms.frame.spacing[a];
+      gross += std::fabs(leaving[face]);
+    }
+    double net = Advective<Flux> ? 0 : -sum(leaving);
+    for (Index n = first_feed(number); n < request.feed_count && request.feeds[n].cell == number;
+         ++n) {
+      const WallFeed& feed = request.feeds[n];
+      net += feed.rate + (feed.open ? 0 : leaving[feed.face]);
+    }
+    return std::fabs(net) > face_rounding<Real> * gross ? net : 0;
+  }
 
   /// Moves `cell` across one link.
   KOKKOS_INLINE_FUNCTION Beyond cross(Indices<d>& cell, int axis, int way) const {
@@ -77,7 +111,7 @@ struct PushCell {
     }
     if (cell[axis] < 0 || cell[axis] >= request.numbering.cells[axis]) {
       // Arrays and masks have no halo.
-      const bool known = !ReadsArrays<typename Terms::Flux> && request.solid == nullptr;
+      const bool known = !ReadsArrays<Flux> && request.solid == nullptr;
       return known ? Beyond::fluid : Beyond::unknown;
     }
     const bool solid =
@@ -89,7 +123,7 @@ struct PushCell {
   /// the walls feed.
   KOKKOS_INLINE_FUNCTION double carried_in(double level, const Place<d>& place,
                                            Index number) const {
-    constexpr bool varies = Terms::Flux::varies_in_space;
+    constexpr bool varies = Flux::varies_in_space;
     if (!varies && request.solid == nullptr && request.walled == Array<bool, d>{}) return 0;
     const Vec<d> own = cast<double>(terms.flux(level, place));
     double net = 0;

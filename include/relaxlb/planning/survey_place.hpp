@@ -22,7 +22,8 @@ struct SurveyPlace {
 
   template <class T>
   static constexpr bool takes =
-      close || Kind == Look::own || (T::may_change && (Kind == Look::glance || !ReadsArrays<T>));
+      close || Kind == Look::own ||
+      (T::may_change && (Kind == Look::glance || !ReadsArrays<T>) && !ReadBeforeCalls<T>);
   static constexpr bool takes_any =
       takes<typename Terms::Flux> || takes<typename Terms::Diffusivity> || Terms::has_source;
 
@@ -145,6 +146,19 @@ struct SurveyPlace {
       if (!is_finite(sum(velocity))) found.report({Term::flux, 1, place.x});
       RELAXLB_UNROLL
       for (int a = 0; a < d; ++a) found.speed[a] = max(std::fabs(velocity[a]), found.speed[a]);
+      if constexpr (GivesFaces<typename Terms::Flux> && Terms::Flux::varies_in_time)
+        sample_faces(place, found);
+    }
+  }
+
+  /// A face on a solid may have no value.
+  KOKKOS_INLINE_FUNCTION void sample_faces(const Place<d>& place, Survey<d>& found) const {
+    for (int face = 0; face < 2 * d; ++face) {
+      const int a = face / 2;
+      Place<d> at = place;
+      at.x[a] += (face % 2 - 0.5) * terms.frame.spacing[a];
+      const double speed = std::fabs(terms.flux.at_face(at, a, face % 2));
+      if (is_finite(speed)) found.speed[a] = max(speed, found.speed[a]);
     }
   }
 

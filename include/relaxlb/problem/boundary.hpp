@@ -53,6 +53,7 @@ struct WallLaw {
   double a = 0;
   double b = 0;
   bool gives_flux = false;
+  bool impermeable = false;  // which tells `NoFlux` from an inlet that brings nothing
 };
 
 template <class Datum>
@@ -81,7 +82,9 @@ StatedWall<Datum> state_wall(const Robin<Datum>& wall) {
   return {{.a = wall.a, .b = wall.b}, wall.c};
 }
 
-inline StatedWall<double> state_wall(NoFlux /*wall*/) { return {{.gives_flux = true}, 0.0}; }
+inline StatedWall<double> state_wall(NoFlux /*wall*/) {
+  return {{.gives_flux = true, .impermeable = true}, 0.0};
+}
 inline StatedWall<double> state_wall(Outflow /*wall*/) { return {{.b = 1}, 0.0}; }
 
 template <class Condition>

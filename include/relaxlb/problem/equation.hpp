@@ -23,12 +23,36 @@ struct VelocityComponents {
 template <class View, class... Others>
 VelocityComponents(View, Others...) -> VelocityComponents<View, 1 + sizeof...(Others)>;
 
+/// Normal velocities on the cells' faces, as one View for each axis, with one more entry along that
+/// axis than there are cells. The Views are shared, so a step takes what they hold then.
+template <detail::AnyView View, int D>
+struct FaceVelocities {
+  Array<View, D> components;
+
+  template <std::same_as<View>... Others>
+  explicit FaceVelocities(const View& first, const Others&... others)
+      : components{first, others...} {}
+};
+
+template <class View, class... Others>
+FaceVelocities(View, Others...) -> FaceVelocities<View, 1 + sizeof...(Others)>;
+
+/// Carries rho by u.grad rho, which keeps a constant whatever the grid makes of the flow.
+/// `velocity` is a View, `VelocityComponents`, `FaceVelocities`, or a callable (x) or (x, t).
+template <class Velocity>
+struct Incompressible {
+  Velocity velocity;
+
+  explicit Incompressible(Velocity velocity) : velocity(std::move(velocity)) {}
+};
+
 struct NoSource {};
 
 /// d rho/dt + div F = div(mu grad rho) + s, in the user's units.
 ///
 /// - flux: `LinearFlux`; a callable (rho) or (rho, x, t) that returns a `Vec`; a velocity View
-///   indexed (x, y, z, component) or (component, x, y, z); or `VelocityComponents`.
+///   indexed (x, y, z, component) or (component, x, y, z); `VelocityComponents`; `FaceVelocities`;
+///   or `Incompressible`.
 /// - diffusivity: a number, a `Vec` or a `Matrix`; a callable (x), (rho) or (rho, x) that returns
 ///   one of these; or a View with one number a cell.
 /// - source: a callable (rho, x, t).
@@ -49,6 +73,11 @@ inline constexpr bool is_equation = false;
 
 template <class... Terms>
 inline constexpr bool is_equation<Equation<Terms...>> = true;
+
+template <class T>
+inline constexpr bool is_incompressible = false;
+template <class Velocity>
+inline constexpr bool is_incompressible<Incompressible<Velocity>> = true;
 
 template <class T>
 concept AnyEquation = is_equation<T>;

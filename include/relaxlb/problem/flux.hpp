@@ -51,6 +51,7 @@ struct VelocityArrays {
   static constexpr bool varies_in_time = false;
   static constexpr bool may_change = true;  // at one place and density
   static constexpr bool linear = true;
+  static constexpr bool centred = true;
   Array<Strided<T, D>, D> arrays;  // one for each component
 
   template <class Real>
@@ -60,6 +61,13 @@ struct VelocityArrays {
     for (int a = 0; a < D; ++a) flux[a] = rho * static_cast<Real>(arrays[a][place.cell]);
     return flux;
   }
+
+  /// What this cell alone says of the velocity through one of its faces.
+  KOKKOS_INLINE_FUNCTION double at_face(const Place<D>& place, int axis, int /*side*/) const {
+    return static_cast<double>(arrays[axis][place.cell]);
+  }
+
+  Indices<D> strides() const { return arrays[0].strides; }
 };
 
 /// A term that takes its values from arrays of the caller's.
@@ -125,8 +133,5 @@ VelocityArrays<D, typename View::value_type> bind_flux(const VelocityComponents<
   }
   return field;
 }
-
-template <class Flux, int D, class Space>
-concept FluxTerm = requires(const Flux flux, Frame<D> frame) { bind_flux<Space>(flux, frame); };
 
 }  // namespace relaxlb::detail

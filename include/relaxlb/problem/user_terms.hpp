@@ -1,6 +1,7 @@
 #pragma once
 
 #include <relaxlb/problem/diffusivity.hpp>
+#include <relaxlb/problem/flows.hpp>
 
 namespace relaxlb::detail {
 
@@ -17,6 +18,8 @@ struct EquationForm {
   bool linear_flux = false;
   bool linear = false;  // whether no slope can depend on rho
   bool has_source = false;
+  bool always_linked = false;  // whether each link has its face's velocity under every plan
+  bool advective = false;
 
   bool constant() const { return constant_velocity && constant_diffusivity; }
 };
@@ -57,14 +60,17 @@ struct UserTerms {
             .reads_arrays = ReadsArrays<Flux> || ReadsArrays<Diffusivity>,
             .linear_flux = Flux::linear,
             .linear = linear_transport && !has_source,
-            .has_source = has_source};
+            .has_source = has_source,
+            .always_linked = AlwaysLinked<Flux>,
+            .advective = Advective<Flux>};
   }
 
   /// Those of a View that the terms read, or zeros.
   Indices<D> array_strides() const {
-    if constexpr (ReadsArrays<Flux>) {
-      return flux.arrays[0].strides;
-    } else if constexpr (ReadsArrays<Diffusivity>) {
+    if constexpr (GivesFaces<Flux>) {
+      if (flux.strides() != Indices<D>{}) return flux.strides();
+    }
+    if constexpr (ReadsArrays<Diffusivity>) {
       return diffusivity.arrays[0].strides;
     } else {
       return {};
@@ -94,7 +100,13 @@ constexpr bool check_equation() {
   constexpr bool diffusivity = DiffusivityTerm<decltype(E::diffusivity), D, Space>;
   constexpr bool source =
       std::same_as<Source, NoSource> || NumberOf<Source, double, Vec<D>, double>;
-  static_assert(flux,
+  constexpr bool flow = is_incompressible<decltype(E::flux)>;
+  static_assert(
+      flux || !flow,
+      "relaxlb: Incompressible takes a velocity View, VelocityComponents, FaceVelocities, or a "
+      "callable (x) or (x, t) that returns Vec<D>");
+  static_assert(flux || flow,
+
                 "relaxlb: a flux must be a LinearFlux<D>, a velocity View, or a callable (rho) or "
                 "(rho, x, t) that returns Vec<D>");
   static_assert(diffusivity,

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <relaxlb/scheme/folded.hpp>
+#include <relaxlb/scheme/linked.hpp>
 #include <relaxlb/scheme/scheme.hpp>
 
 namespace relaxlb::detail {
@@ -10,6 +11,7 @@ template <class Real>
 struct CellTally {
   Real lagging;
   Real produced;
+  Real made = 0;  // by an advective flow's divergence
 };
 
 /// One side of the bounds. A side that is off has a finite `density` and a huge `slack`, so that
@@ -44,6 +46,40 @@ struct CellUpdate {
   template <LocalTerms Terms>
   KOKKOS_INLINE_FUNCTION Values maxwellian(Real rho, const Terms& terms) const {
     return scheme.moment_map.to_populations(equilibrium(rho, terms));
+  }
+
+  /// What arrives in a cell of a field that is constant at `rho`.
+  template <LocalTerms Terms>
+  KOKKOS_INLINE_FUNCTION Moments<Real, d> arriving(Real rho, const Terms& terms) const {
+    if constexpr (LinkedTerms<Terms>) {
+      const LinkWeights<Real, d> links(terms);
+      Moments<Real, d> m = scheme.moment_map.to_moments(links.at(links.in, rho, terms));
+      m.rho = rho;
+      return m;
+    } else {
+      return equilibrium(rho, terms);
+    }
+  }
+
+  /// What leaves it.
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION Values leaving(Real rho, const Terms& terms) const {
+    if constexpr (LinkedTerms<Terms>) {
+      const LinkWeights<Real, d> links(terms);
+      return links.at(links.out, rho, terms);
+    } else {
+      return maxwellian(rho, terms);
+    }
+  }
+
+  /// The density whose equilibrium leaves with the same sum as `f`.
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION Real density_sending(const Values& f, const Terms& terms) const {
+    if constexpr (LinkedTerms<Terms>) {
+      const Real growth = LinkWeights<Real, d>(terms).growth;
+      if (Terms::advective) return (lagging(f) - growth * terms.absolute(0)) / (1 + growth);
+    }
+    return lagging(f);
   }
 
   /// The populations' sum. It lags the density by half a step's source, which makes that the
@@ -106,12 +142,14 @@ struct CellUpdate {
     m.rho = lagging;
     const Real produced = 2 * lead;
     const Real rho = Terms::has_source ? m.rho + lead : m.rho;
-    if constexpr (Terms::has_source && sizeof(Real) == 4) {
-      relax(f, m, produced + terms.dither(lagging), terms, terms.rates(rho));
+    Real added = produced;
+    if constexpr (Terms::has_source && sizeof(Real) == 4) added += terms.dither(lagging);
+    if constexpr (LinkedTerms<Terms>) {
+      return {m.rho, produced, relax_on_links(f, m.rho, added, terms, terms.rates(rho))};
     } else {
-      relax(f, m, produced, terms, terms.rates(rho));
+      relax(f, m, added, terms, terms.rates(rho));
+      return {m.rho, produced};
     }
-    return {m.rho, produced};
   }
 
   /// Above 0 if a population has left its bounds by more than round-off, and so needs `limit`.
@@ -132,7 +170,7 @@ struct CellUpdate {
 
   template <LocalTerms Terms>
   KOKKOS_FORCEINLINE_FUNCTION void limit(Values& f, const Terms& terms) const {
-    f = scheme.collision.limit(f, Room<Terms>{*this, terms, lagging(f)});
+    f = scheme.collision.limit(f, Room<Terms>{*this, terms, density_sending(f, terms)});
   }
 
  private:
@@ -149,7 +187,7 @@ struct CellUpdate {
       if constexpr (linear && !Terms::shifted) {
         return times(slopes(), filled<2 * d + 1>(rho));
       } else {
-        return update.maxwellian(rho, terms);
+        return update.leaving(rho, terms);
       }
     }
     KOKKOS_FORCEINLINE_FUNCTION Values lowest() const { return update.edge(update.lower, terms); }
@@ -157,8 +195,12 @@ struct CellUpdate {
 
     // Where G is linear: its slopes, and how far rho is from each bound.
     KOKKOS_FORCEINLINE_FUNCTION Values slopes() const {
-      return update.scheme.moment_map.to_populations(
-          Moments<Real, d>{1, terms.velocity(), update.weights});
+      if constexpr (LinkedTerms<Terms>) {
+        return LinkWeights<Real, d>(terms).out;
+      } else {
+        return update.scheme.moment_map.to_populations(
+            Moments<Real, d>{1, terms.velocity(), update.weights});
+      }
     }
     KOKKOS_FORCEINLINE_FUNCTION Real below() const {
       return max(rho - (update.lower.density + update.lower.slack), update.zero);
@@ -191,9 +233,45 @@ struct CellUpdate {
     }
   }
 
+  /// What the collision leaves of the moving populations' excess over the equilibrium of `rho`.
+  template <LinkedTerms Terms, class PhiRates>
+  KOKKOS_FORCEINLINE_FUNCTION Values relaxed(Values excess, Real rho, const Terms& terms,
+                                             const Rates<Real, PhiRates>& rates) const {
+    if constexpr (is_standard<S, Real> && std::same_as<PhiRates, Array<Real, d>>) {
+      return relax_excess(excess, terms, rates);
+    } else {
+      const Values centre = maxwellian(rho, terms);
+      RELAXLB_UNROLL
+      for (int i = 0; i < 2 * d + 1; ++i) excess[i] += centre[i];
+      Moments<Real, d> m = scheme.moment_map.to_moments(excess);
+      m.rho = rho;
+      relax(excess, m, 0, terms, rates);
+      RELAXLB_UNROLL
+      for (int i = 0; i < 2 * d + 1; ++i) excess[i] -= centre[i];
+      return excess;
+    }
+  }
+
+  /// The same collision, between the equilibria of the links. Returns the mass that it makes.
+  template <LinkedTerms Terms, class PhiRates>
+  KOKKOS_FORCEINLINE_FUNCTION Real relax_on_links(Values& f, Real rho, Real produced,
+                                                  const Terms& terms,
+                                                  const Rates<Real, PhiRates>& rates) const {
+    const LinkWeights<Real, d> links(terms);
+    Values excess = links.at(links.in, rho, terms);
+    RELAXLB_UNROLL
+    for (int i = 0; i < 2 * d + 1; ++i) excess[i] = f[i] - excess[i];
+    const Real fed = Terms::has_source ? rho + produced : rho;
+    links.send(f, fed, relaxed(excess, rho, terms, rates),
+               undamped_share(links.divergence, terms.shares(), rates.phi), terms);
+    const Real made = Terms::advective ? links.growth * terms.absolute(fed) : 0;
+    settle_rest<d>(f, Terms::advective ? fed + made : fed);
+    return made;
+  }
+
   template <LocalTerms Terms>
   KOKKOS_INLINE_FUNCTION Values edge(const Limit<Real>& limit, const Terms& terms) const {
-    Values f = maxwellian(limit.density, terms);
+    Values f = leaving(limit.density, terms);
     RELAXLB_UNROLL
     for (int i = 0; i < 2 * d + 1; ++i) f[i] += limit.slack;
     return f;

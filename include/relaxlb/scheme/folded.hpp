@@ -90,12 +90,21 @@ KOKKOS_FORCEINLINE_FUNCTION void relax_carried(Populations<Real, D>& f, const Mo
   }
 }
 
+/// The rest population takes what the others leave of `total`: products with a weight of 1/3 round
+/// more often one way, and the mass would drift.
+template <int D, class Real>
+KOKKOS_FORCEINLINE_FUNCTION void settle_rest(Populations<Real, D>& f, Real total) {
+  Array<Real, D> moving{};
+  RELAXLB_UNROLL
+  for (int a = 0; a < D; ++a) moving[a] = f[DdQ<D>::plus(a)] + f[DdQ<D>::minus(a)];
+  f[DdQ<D>::rest] = total - sum(moving);
+}
+
 /// f - K (f - G) for the standard moment map and equilibrium, with K's entries multiplied out,
 /// plus the change in G from what a source has `produced`.
 ///
 /// Going through the moments takes 36 operations in 3D and this takes 24 to 31. Compilers cannot
-/// make the change, because it reorders the rounding. The rest population takes what the others
-/// leave: products with a weight of 1/3 round more often one way, and the mass would drift.
+/// make the change, because it reorders the rounding.
 template <LocalTerms Terms, class Real, int D>
 KOKKOS_FORCEINLINE_FUNCTION void collide_folded(Populations<Real, D>& f, const Moments<Real, D>& m,
                                                 Real produced, const Terms& terms,
@@ -105,10 +114,25 @@ KOKKOS_FORCEINLINE_FUNCTION void collide_folded(Populations<Real, D>& f, const M
   } else {
     relax_moving(f, m, produced, terms, rates);
   }
-  Array<Real, D> moving{};
+  settle_rest<D>(f, Terms::has_source ? m.rho + produced : m.rho);
+}
+
+/// The same for the moving populations' excess over G.
+template <LocalTerms Terms, class Real, int D>
+KOKKOS_FORCEINLINE_FUNCTION Populations<Real, D> relax_excess(
+    Populations<Real, D> excess, const Terms& terms, const Rates<Real, Array<Real, D>>& rates) {
+  const Array<Real, D> psi_rates = terms.psi_rates(rates);
   RELAXLB_UNROLL
-  for (int a = 0; a < D; ++a) moving[a] = f[DdQ<D>::plus(a)] + f[DdQ<D>::minus(a)];
-  f[DdQ<D>::rest] = (Terms::has_source ? m.rho + produced : m.rho) - sum(moving);
+  for (int a = 0; a < D; ++a) {
+    const Real psi = excess[DdQ<D>::plus(a)] + excess[DdQ<D>::minus(a)];
+    RELAXLB_UNROLL
+    for (int side = 0; side < 2; ++side) {
+      Real& entry = excess[side == 0 ? DdQ<D>::minus(a) : DdQ<D>::plus(a)];
+      entry *= 1 - rates.phi[a];
+      if constexpr (!Terms::single_time) entry += (rates.phi[a] - psi_rates[a]) / 2 * psi;
+    }
+  }
+  return excess;
 }
 
 }  // namespace relaxlb::detail

@@ -12,9 +12,11 @@ struct Shares {
   Array<Real, D> odd{};   // of the flux, with the sign of their velocity
   Array<Real, D> plus{};  // both together, where the flux is rho itself
   Array<Real, D> minus{};
+  Real per_weight = 0;  // of the largest
 
   Shares() = default;
-  KOKKOS_INLINE_FUNCTION Shares(const Array<Real, D>& weights, const Array<Real, D>& flux_scale) {
+  KOKKOS_INLINE_FUNCTION Shares(const Array<Real, D>& weights, const Array<Real, D>& flux_scale)
+      : per_weight(1 / largest(weights)) {
     for (int a = 0; a < D; ++a) {
       even[a] = weights[a] / 2;
       odd[a] = flux_scale[a] / 2;

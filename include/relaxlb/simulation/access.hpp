@@ -96,7 +96,9 @@ class Access {
                               .floors_source = plan().floors_source,
                               .fed = plan().fed,
                               .marks = Marks::of(survey()),
-                              .outlook = pilot.outlook()};
+                              .outlook = pilot.outlook(),
+                              .linked = plan().linked,
+                              .flow_mark = plan().linked ? pilot.state().walls().flow->mark() : 0};
     record.amounts = pilot.state().amounts();
     return record;
   }

@@ -163,7 +163,7 @@ class Forecast {
     outlook.probe = Probe::of(asked, seen);
 
     const auto cells = problem.cells(moment.walls, outlook.probe);
-    Survey<D> early = problem.discretisation->glance(cells, next.time(0), {});
+    Survey<D> early = problem.glance(moment.walls, outlook.probe, next.time(0));
     Survey<D> through = problem.discretisation->glance_through(cells, next, false);
     through.merge(problem.discretisation->glance_through(cells, next, true));
     early.combine(problem.team());

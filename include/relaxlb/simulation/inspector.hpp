@@ -3,6 +3,7 @@
 #include <relaxlb/fields/ringing.hpp>
 #include <relaxlb/planning/advice.hpp>
 #include <relaxlb/planning/reach.hpp>
+#include <relaxlb/simulation/ledger.hpp>
 #include <relaxlb/simulation/moment.hpp>
 
 namespace relaxlb::detail {
@@ -66,6 +67,26 @@ class Inspector {
     return {};
   }
 
+  /// Warns once an advective flow has made a noticeable share of the mass that the run has seen.
+  [[gnu::cold]] void weigh(const Moment<Real, D, Space>& moment, const Amounts& amounts,
+                           const Reading& reading, Warnings& warnings) const {
+    const double made = amounts.made;
+    const double mass = moment.problem.team().combined(reading.sum, Combine::sum);
+    const double cells = moment.problem.team().combined(reading.count, Combine::sum);
+    double involved = max(std::abs(mass), std::abs(mass - made));
+    for (const double passed : amounts.inflow) involved = max(involved, std::abs(passed));
+    // A field about 0 has next to no mass.
+    const double least = data_.lower * data_.upper < 0 ? data_.width() * cells / 4 : 0;
+    const double share = std::abs(made) / max(involved, least);
+    if (!(share > 0.01)) return;
+    warnings.add(
+        "made",
+        text("the flow's divergence on this grid has {} {:.2g}% of the mass by t = {:g}, which "
+             "produced() counts; use a finer grid, or FaceVelocities without divergence, and if "
+             "the flow is meant to cross a wall, give that a condition which lets it through",
+             made > 0 ? "made" : "lost", 100 * share, moment.clock.now()));
+  }
+
   /// Warns of a zigzag of the grid's own size, which may hide within the range.
   [[gnu::cold]] void listen(const Moment<Real, D, Space>& moment, Warnings& warnings) const {
     const auto& problem = moment.problem;
@@ -77,8 +98,10 @@ class Inspector {
         warnings.has("overshoot"))
       return;
     const double least = max(scale_of(data_), reach_.range().width() / 10);
-    const double share =
-        ringing(problem.domain, *moment.store, moment.step, lattice.weights, least);
+    const RingingSums sums =
+        problem.discretisation->ringing(problem.domain.space, *moment.store, moment.step,
+                                        moment.plan, moment.walls.link_velocities());
+    const double share = ringing(problem.team(), sums, least);
     if (!(share > 0.02)) return;
     warnings.add(
         "ringing",

@@ -18,6 +18,7 @@ namespace detail {
 struct Amounts {
   double produced = 0;         // in the populations, which lag the density
   std::vector<double> inflow;  // by surface
+  double made = 0;             // by an advective flow
 };
 
 /// The balance of one block's mass. Links count what crosses them, and this collects it.
@@ -31,8 +32,9 @@ class Ledger {
 
   void produce(double amount) { amounts_.produced += amount; }
 
-  void book_steps(double produced) {
-    produce(produced);
+  void book_steps(const Tally& tally) {
+    produce(tally.produced);
+    amounts_.made += tally.made;
     last_step_.reset();
   }
 
@@ -50,6 +52,7 @@ class Ledger {
     Amounts all = amounts_;
     team.combine(all.inflow, Combine::sum);
     all.produced = team.combined(all.produced, Combine::sum);
+    all.made = team.combined(all.made, Combine::sum);
     return all;
   }
 

@@ -159,7 +159,7 @@ void LifeCycle<Real, D, Space>::set_boundary(WallCondition<D, Space> condition) 
   }
   Surfaces<D, Space> surfaces = problem_.surfaces();
   surfaces.add(std::move(condition));
-  pilot().replace_walls(state().walls().with(surfaces, clock().now()));
+  pilot().replace_walls(state().walls().with(surfaces, clock().now(), state().walls().exposed));
   problem_.take_conditions_of(state().walls());
 }
 

@@ -93,8 +93,7 @@ struct Moment {
   }
 
   Survey<D> glance(const Steps& next, RowTurns turns) const {
-    return problem.discretisation->glance(problem.cells(walls, outlook.probe),
-                                          next.time(next.count), turns);
+    return problem.glance(walls, outlook.probe, next.time(next.count), turns);
   }
 
   /// Glances at some cells in every step, and at all of them after the last.

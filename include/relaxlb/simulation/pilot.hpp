@@ -68,6 +68,7 @@ class Pilot {
   Index steps_to_look() const;
   void look(double end);
   void review(Range now, bool tripped, double end);
+  void weigh_flow();
   void take_steps(Index count, bool before_read);
   void take_short_step(double share, double end);
 
@@ -103,6 +104,7 @@ Pilot<Real, D, Space>::~Pilot() = default;
 
 template <class Real, int D, class Space>
 void Pilot<Real, D, Space>::start(const typename RunState::Field& density, Start kind) {
+  weigh_flow();
   outlook_.diffusivity = state_->plan().survey.largest_diffusivity();
   outlook_.reaction = state_->plan().survey.reaction;
   Moment<Real, D, Space> before = moment(0);
@@ -132,6 +134,7 @@ void Pilot<Real, D, Space>::advance_to(const Goal& goal) {
   // A caller who has read after each of the last two calls will probably do so again.
   const bool will_read = (reads_ & 3U) == 3U;
   reads_ <<= 1U;
+  state_->refresh_flow();
   const double end = goal.share > 0 ? goal.time : infinity;
   for (bool tripped = false; clock_.lattice_steps_to(goal) > 0;) {
     if (!tripped) look(end);
@@ -177,6 +180,7 @@ void Pilot<Real, D, Space>::look(double end) {
   if (audits) state_->collect_inflows();
   const Range now = inspect(state_->read(), !audits);
   if (audits) listen();
+  if (audits && state_->plan().is_fast() && !state_->plan().linked) weigh_flow();
   if (Plan<D> audited = state_->plan(); audited.bounds && problem_.may_leave_range()) {
     audited.bounds->audit(now, clock_.now(), warnings);
     state_->move_to(audited, clock_.now());
@@ -199,8 +203,25 @@ void Pilot<Real, D, Space>::review(Range now, bool tripped, double end) {
   outlook_ = found.outlook;
   clock_.divide_into(found.substeps);
   state_->move_to(found.plan, clock_.now(), found.kind);
+  weigh_flow();
   warn_of_plan(found.plan, problem_.form(), problem_.scheme(), warnings);
   deliver();
+}
+
+/// Warns of a flow's divergence, and gives a View links once it is too rough to do without.
+template <class Real, int D, class Space>
+void Pilot<Real, D, Space>::weigh_flow() {
+  Plan<D> plan = state_->plan();
+  const EquationForm form = problem_.form();
+  const auto& flow = state_->walls().flow;
+  const bool may_link = !plan.linked && is_monotone(plan);
+  if (!flow || form.advective || (warnings.has("distortion") && !(may_link && plan.is_fast())))
+    return;
+  const double mu = least_along(plan.survey, form, 0);
+  const FlowFindings<D> found = flow->measure(mu);
+  warn_of_divergence(found, mu, problem_.grid(), form.always_linked, warnings);
+  plan.linked = may_link && is_rough(found, plan.survey, form);
+  if (plan.linked) state_->move_to(plan, clock_.now());
 }
 
 template <class Real, int D, class Space>
@@ -296,6 +317,8 @@ Range Pilot<Real, D, Space>::inspect(const Reading& reading, bool quiet) {
       moment(clock_.now()), now, [&] { return state_->amounts().produced; },
       quiet ? nullptr : &warnings);
   if (!growth.empty()) fail({clock_.step, growth});
+  if (problem_.form().advective && !quiet)
+    inspector_.weigh(moment(clock_.now()), state_->amounts(), reading, warnings);
   if (state_->step() > 0) deliver();
   return now;
 }

@@ -2,6 +2,7 @@
 
 #include <relaxlb/discretisation/discretisation.hpp>
 #include <relaxlb/planning/clock.hpp>
+#include <relaxlb/planning/flow_advice.hpp>
 #include <relaxlb/planning/planner.hpp>
 #include <relaxlb/walls/link_walls.hpp>
 
@@ -20,9 +21,9 @@ class Problem {
       : domain(std::move(where)), options(std::move(how)) {
     team().together([&] {
       check_options(options, runs_on_host<Space>);
-      check_memory();
       discretisation =
           std::make_unique<DiscretisationOf<Real, D, Space, E, S>>(equation, scheme, domain.frame);
+      check_memory();
     });
     domain.number_cells(discretisation->array_strides());
   }
@@ -51,7 +52,26 @@ class Problem {
 
   /// For a run from t = 0.
   std::unique_ptr<Walls<Real, D, Space>> make_walls() const {
-    return blank_walls_->with(surfaces_, 0);
+    auto walls = blank_walls_->with(surfaces_, 0, {});
+    walls->flow = discretisation->link_flow(domain);
+    enclose_flow(*walls);
+    if (form().always_linked) walls->flow->refresh(0);
+    return walls;
+  }
+
+  void enclose_flow(Walls<Real, D, Space>& walls) const {
+    if (walls.flow)
+      walls.flow->enclose(surfaces_.walled_axes(), walls.solid, walls.face_marks(form().advective));
+  }
+
+  /// Closed walls need links where a plan's flow may run into them. One on links cannot run into an
+  /// obstacle, and an advective one into nothing.
+  Exposure<D> exposure(const Plan<D>& plan) const {
+    Exposure<D> exposed{};
+    if (plan.keeps_a_bound() || form().advective) return exposed;
+    std::copy(plan.fast.begin(), plan.fast.end(), exposed.begin());
+    exposed[D] = plan.is_fast() && !plan.linked;
+    return exposed;
   }
 
   auto cells(const Walls<Real, D, Space>& walls, const Probe& probe) const {
@@ -65,16 +85,23 @@ class Problem {
     Survey<D> survey = discretisation->survey(cells(walls, probe), time, strict);
     team().together([&] { survey.refuse_fault(); });
     survey.combine(team());
-    return survey;
+    return with_links(walls, survey);
+  }
+
+  /// Of this rank's cells, and of all links.
+  Survey<D> glance(const Walls<Real, D, Space>& walls, const Probe& probe, double time,
+                   RowTurns turns = {}) const {
+    return with_links(walls, discretisation->glance(cells(walls, probe), time, turns));
   }
 
   /// Over all ranks. Walls with a gradient feed as they do at the diffusivity `mu`.
   Push push(const Walls<Real, D, Space>& walls, Range levels, double time, double mu) const {
     if (!may_leave_range()) return {};
     const auto feeds = upload("wall_feeds", domain.space, walls.feeds(time, mu));
-    Push push =
-        discretisation->push(domain.space, {levels, time, domain.numbering, surfaces_.walled_axes(),
-                                            walls.solid.data(), feeds.data(), feeds.size()});
+    Push push = discretisation->push(domain.space,
+                                     {levels, time, domain.numbering, surfaces_.walled_axes(),
+                                      walls.solid.data(), feeds.data(), feeds.size()},
+                                     walls.link_velocities());
     team().combine(push.total.values, Combine::max);
     team().combine(push.source.values, Combine::max);
     return push;
@@ -91,17 +118,25 @@ class Problem {
   /// is given, the step is `idle_dt`, and provisional.
   std::pair<Plan<D>, Clock> plan(const Walls<Real, D, Space>& walls, Range data,
                                  double idle_dt) const {
-    const Planner<D> chooser = planner(survey(walls, Probe::of(data, data), 0, true));
+    Survey<D> found = survey(walls, Probe::of(data, data), 0, true);
+    const bool rough =
+        walls.flow && !form().always_linked && is_rough(walls.flow->measure(0), found, form());
+    if (rough && !options.dt) {
+      walls.flow->refresh(0);
+      found = with_links(walls, found);
+    }
+    const Planner<D> chooser = planner(found);
     Clock clock{.dt = options.dt ? *options.dt : chooser.automatic_step()};
     if (!is_finite(clock.dt)) {
-      double latest = 0;
-      for (const double time : options.land_on) latest = max(latest, time);
+      const double latest = latest_of(options.land_on);
       clock.provisional = latest == 0;
       clock.dt = clock.provisional ? idle_dt : latest / idle_steps;
     }
     clock.dt = landing_step(clock.dt, options.land_on);
     Plan<D> plan = options.dt ? chooser.given(clock.dt) : chooser.automatic(clock.dt);
     plan.seen = data;
+    plan.linked = plan.linked || (rough && is_monotone(plan));
+    plan.fast = fast_axes(plan, form(), grid());
     if (scheme().shifts) plan.reference = first_reference(data, walls.ambient);
     if (const std::optional<Range>& given = scheme().kept_bounds) {
       plan.bounds.emplace(*given, data, epsilon<Real>, scheme().keeper_name);
@@ -127,9 +162,16 @@ class Problem {
   }
 
  private:
+  static Survey<D> with_links(const Walls<Real, D, Space>& walls, Survey<D> survey) {
+    for (int a = 0; a < D && walls.flow; ++a)
+      survey.speed[a] = max(survey.speed[a], walls.flow->speed()[a]);
+    return survey;
+  }
+
   void check_memory() const {
-    const double needed = product(cast<double>(domain.frame.block.cells)) * (2 * D + 2) *
-                          sizeof(Real) * team().size_on_node();
+    const double needed = product(cast<double>(domain.frame.block.cells)) *
+                          (2 * D + 2 + (form().always_linked ? D : 0)) * sizeof(Real) *
+                          team().size_on_node();
     require(
         !runs_on_host<Space> || needed < host_memory_bytes(),
         "a grid of {} cells needs {:.3g} GiB, but this machine has {:.3g} GiB; use fewer cells, "

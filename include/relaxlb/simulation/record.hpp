@@ -35,6 +35,8 @@ struct Course {
   double fed = 0;
   Marks marks{};
   Outlook<D> outlook{};
+  bool linked = false;
+  double flow_mark = 0;  // of the links' velocities
 };
 
 /// All that a run needs to go on, apart from its problem and its populations. It belongs to no

@@ -44,6 +44,9 @@ struct Resumption {
     const double dt = saved.clock.dt;
     file.expect_step(dt, landing_step(options.dt.value_or(dt), options.land_on));
     compare_set_up(record_of(problem, walls, {}), problem, saved, file);
+    const bool linked =
+        problem.form().always_linked || (walls.flow && saved.course && saved.course->linked);
+    if (linked) walls.flow->refresh(0);
     // The first release planned once, at t = 0.
     const double time = saved.course ? saved.clock.now() : 0;
     const Survey<D> survey = problem.survey(walls, Probe::of(saved.seen, saved.seen), time);
@@ -63,6 +66,10 @@ struct Resumption {
       plan.longest_dt = planner.transport_step();
     }
     take_density(problem, walls, saved);
+    plan.linked = linked;
+    plan.fast = fast_axes(plan, problem.form(), problem.grid());
+    const double mark = saved.course ? saved.course->flow_mark : 0;
+    flow_differs |= !alike<1>({mark}, {linked ? walls.flow->mark() : 0}, 1e-11);
 
     if (options.dt && saved.course && saved.course->automatic) {
       successor = plan.on_lattice_of(planner.given(dt));

@@ -26,6 +26,7 @@ class Review {
     outlook = outcome.outlook;
     if (outcome.jumped && !plan.has_lattice_of(moment.plan)) kind = Start::equilibrium;
     plan.survey = planner.survey();
+    plan.fast = fast_axes(plan, form_, problem_.grid());
     plan.seen = outcome.seen;
     plan.fed = plan.dt * largest(outlook.rates);
     if (plan.bounds) test_bounds(*plan.bounds, outcome, planner, warnings);
@@ -230,9 +231,12 @@ class Review {
       // A flow that has doubled may converge where it did not.
       double speed = dx * min(crossings[a], has_envelope ? 2 * outlook.peak_crossings : infinity);
       if (form_.constant_diffusivity && demands.diffusion[a] == 0 && !plan.bounds) speed = 0;
+      const bool has_walls = !problem_.surfaces().conditions.empty();
+      if (!plan.fast[a] && (has_walls || moment_.walls.flow) && form_.may_change)
+        speed = min(speed, fast_speed(plan, form_, problem_.grid(), a) / (allowed * allowed));
       if (plan.courant_scale[a] == 0) speed = infinity;
-      const bool capped =
-          plan.bounds && plan.courant_scale[a] > 0 && problem_.options.check_stability;
+      const bool capped = (plan.bounds || form_.always_linked) && plan.courant_scale[a] > 0 &&
+                          problem_.options.check_stability;
       raise(most.speed[a], survey.speed[a], speed, capped ? weight * dx / plan.dt : infinity);
       raise(most.spread[a], survey.spread[a],
             has_shocks() ? 4 * sure_diffusivity(survey) / dx + 2e-4 * speed : infinity);

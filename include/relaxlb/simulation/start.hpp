@@ -29,7 +29,9 @@ void test_bounds(const Problem<Real, D, Space>& problem, State<Real, D, Space>& 
     state.move_to(plan, 0);
     // Where all the data are 0, only what the step has added says what rounding is.
     const Range reached = state.trial_step(constant);
-    return excess_over(reached, {constant, constant}, side) - 16 * epsilon<Real> * reached.width();
+    const double rounding = 16 * epsilon<Real> * reached.width() +
+                            (plan.linked ? face_rounding<Real> * std::abs(constant) : 0);
+    return excess_over(reached, {constant, constant}, side) - rounding;
   };
   plan.bounds->test(excess, state.walls().feed || has_source,
                     problem.planner(plan.survey).passage_steps(plan.dt), warnings);

@@ -43,6 +43,11 @@ class State {
   /// balance. If the lattice is the same, the populations stay as they are. Those of a flow that
   /// has jumped say nothing of the gradient, and need `Start::equilibrium`.
   void move_to(Plan<D> plan, double time, Start kind = Start::consistent);
+  /// Takes the caller's flow as it is now, if the links carry one.
+  void refresh_flow() {
+    if (plan_.linked && walls_->flow->refresh(step_)) apply_plan();
+  }
+
   /// Goes on with other conditions on the same geometry.
   void replace_walls(WallsPointer walls);
 
@@ -62,6 +67,8 @@ class State {
     walls_->attach(plan_, engine_->kernel().wall_weights(), depth_, engine_->store);
   }
   void admit(Range data);
+  /// Gives the plan the links that it needs, and `moves` the populations to them.
+  void fit_walls(double time, bool moves);
 
   const Problem<Real, D, Space>& problem_;
   const Domain<D, Space>& domain_;
@@ -85,17 +92,19 @@ State<Real, D, Space>::State(const Problem<Real, D, Space>& problem, WallsPointe
   const Team& team = problem.team();
   const Options& options = problem.options;
   const Topology<D> topology = problem.topology();
+  if (plan_.linked && !walls_->flow->is_read()) walls_->flow->refresh(step);
   const Tiling tiling = completed(
       options.tiling, Index{domain_.space.concurrency()} * team.size_on_node(), read_caches());
   team.together([&] {
     engine_ = std::make_unique<Engine<Real, D, Space>>(
-        domain_.space, domain_.team, problem.discretisation->kernel(plan_),
+        domain_.space, domain_.team,
+        problem.discretisation->kernel(plan_, walls_->link_velocities()),
         Layout<D>(domain_.numbering, topology.wraps, sizeof(Real)), topology, options.sweep, tiling,
         !runs_on_host<Space> && !options.gpu_aware_mpi);
   });
   depth_ = static_cast<Index>(team.combined(static_cast<double>(engine_->depth()), Combine::min));
   apply_plan();
-  attach_walls();
+  fit_walls(plan_.time_at(static_cast<double>(step)), false);
 }
 
 template <class Real, int D, class Space>
@@ -104,7 +113,8 @@ State<Real, D, Space>::~State() = default;
 template <class Real, int D, class Space>
 Range State<Real, D, Space>::trial_step(double constant) {
   const auto value = upload("constant", domain_.space, std::vector{static_cast<Real>(constant)});
-  problem_.discretisation->populate(domain_.space, engine_->store, plan_, {{value.data(), {}}});
+  problem_.discretisation->populate(domain_.space, engine_->store, plan_, walls_->link_velocities(),
+                                    {{value.data(), {}}});
   engine_->advance(0, 1);
   std::vector<double> discarded(problem_.surfaces().surface_count());
   walls_->collect(discarded);
@@ -114,9 +124,9 @@ Range State<Real, D, Space>::trial_step(double constant) {
 
 template <class Real, int D, class Space>
 void State<Real, D, Space>::start(const Field& density, Start kind, const Plan<D>& plan) {
-  const bool same_links = plan.has_lattice_of(std::exchange(plan_, plan));
+  const Plan<D> tried = std::exchange(plan_, plan);
   apply_plan();
-  if (!same_links) attach_walls();
+  if (!plan.has_lattice_of(tried) || !plan.has_links_of(tried)) fit_walls(0, false);
   StartField<Real, D> start{read_only(strided(density))};
   Buffer<double, Space> with_layer;
   if (kind == Start::consistent) {
@@ -125,7 +135,8 @@ void State<Real, D, Space>::start(const Field& density, Start kind, const Plan<D
     with_layer = upload("start", domain_.space, halo.values);
     start.surrounded = read_only(halo.over(with_layer.data()));
   }
-  problem_.discretisation->populate(domain_.space, engine_->store, plan_, start);
+  problem_.discretisation->populate(domain_.space, engine_->store, plan_, walls_->link_velocities(),
+                                    start);
   // The lead that the populations start with is not the source's work.
   if (problem_.form().has_source) ledger_.produce(-read().lead);
 }
@@ -141,7 +152,8 @@ double State<Real, D, Space>::advance(Index count, bool before_read) {
     }
     const Tally taken = engine_->advance(step_, steps, before_read && count == 0);
     step_ += steps;
-    ledger_.book_steps(taken.produced);
+    ledger_.book_steps(taken);
+    if (walls_->flow) walls_->flow->settle();
     tally.merge(taken);
   }
   return problem_.team().combined(tally.first_non_finite_step, Combine::min);
@@ -162,17 +174,22 @@ void State<Real, D, Space>::move_to(Plan<D> plan, double time, Start kind) {
   plan.time_origin =
       plan.dt == plan_.dt ? plan_.time_origin : time - static_cast<double>(step_) * plan.dt;
   if (plan.has_lattice_of(plan_) && kind == Start::consistent) {
+    const bool same_links = plan.has_links_of(plan_);
+    if (!same_links) ledger_.settle(*walls_, engine_->store, step_, plan_.dt);
     plan_ = plan;
     apply_plan();
+    if (!same_links) fit_walls(time, true);
     return;
   }
+  if (plan.linked && !plan_.linked) walls_->flow->refresh(step_);
   const auto read_source = [&] { return problem_.form().has_source ? read() : Reading{}; };
   ledger_.settle(*walls_, engine_->store, step_, plan_.dt);
   const Reading before = read_source();
-  problem_.discretisation->convert(domain_.space, engine_->store, step_, plan_, plan, kind);
+  problem_.discretisation->convert(domain_.space, engine_->store, step_, plan_, plan,
+                                   walls_->link_velocities(), kind);
   plan_ = plan;
   apply_plan();
-  attach_walls();
+  fit_walls(time, true);
   const Reading after = read_source();
   // A source that jumps can leave a cell without its exact density. In float, that is lost in
   // noise.
@@ -184,14 +201,32 @@ void State<Real, D, Space>::replace_walls(WallsPointer walls) {
   admit(walls->ambient);
   ledger_.settle(*walls_, engine_->store, step_, plan_.dt);
   const Pores<D> earlier = engine_->store.pores;
+  walls->flow = walls_->flow;
+  problem_.enclose_flow(*walls);
   std::swap(walls_, walls);  // the old ones own `earlier`
   attach_walls();
   engine_->move_from(earlier, step_);
 }
 
 template <class Real, int D, class Space>
+void State<Real, D, Space>::fit_walls(double time, bool moves) {
+  const Pores<D> earlier = engine_->store.pores;
+  const Exposure<D> exposure = problem_.exposure(plan_);
+  WallsPointer other;  // the old ones own `earlier`
+  if (walls_->depend_on(problem_.surfaces(), exposure)) {
+    other = walls_->with(problem_.surfaces(), time, exposure);
+    other->ambient = walls_->ambient;
+    other->flow = walls_->flow;
+    std::swap(walls_, other);
+  }
+  walls_->exposed = exposure;
+  attach_walls();
+  if (moves) engine_->move_from(earlier, step_);
+}
+
+template <class Real, int D, class Space>
 void State<Real, D, Space>::apply_plan() {
-  engine_->replace_kernel(problem_.discretisation->kernel(plan_));
+  engine_->replace_kernel(problem_.discretisation->kernel(plan_, walls_->link_velocities()));
   Store<Real, D>& store = engine_->store;
   // Flushing must lose nothing that counts, in whatever units.
   const double size = max(magnitude(plan_.data()), plan_.fed);
@@ -212,7 +247,8 @@ Inflow State<Real, D, Space>::inflow(int surface) {
 
 template <class Real, int D, class Space>
 double State<Real, D, Space>::produced() {
-  const double summed = amounts().produced;
+  const Amounts all = amounts();
+  const double summed = all.produced + all.made;
   const double lead = problem_.team().combined(read().lead, Combine::sum);
   return (summed + lead) * problem_.grid().cell_volume();
 }

@@ -56,9 +56,12 @@ Summary summarise(const Problem<Real, D, Space>& problem, Pilot<Real, D, Space>&
   summary.dt = pilot.clock().dt;
   summary.substeps = static_cast<Index>(min(pilot.clock().substeps, 0x1p62));
   summary.bytes = over_ranks(engine.bytes() + state.walls().bytes() +
+                             (state.walls().flow ? state.walls().flow->bytes() : 0) +
                              problem.domain.numbering.count * Index{sizeof(Real)});
   summary.messages_per_step = over_ranks(engine.cuts().messages_a_step());
   summary.message_bytes_per_step = over_ranks(engine.cuts().bytes_a_step());
+  if (problem.form().advective)
+    summary.made_by_flow = pilot.state().amounts().made * problem.grid().cell_volume();
   summary.back_end = Space::name();
   summary.threads = problem.domain.space.concurrency();
   summary.ranks = team.size();

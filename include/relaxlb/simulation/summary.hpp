@@ -35,6 +35,7 @@ struct Summary {
 
   Index substeps =
       1;  ///< that the lattice now takes in each step; times and Courant numbers are theirs
+  double made_by_flow = 0;  ///< the part of `produced()` that is an `Incompressible` flow's doing
 };
 
 inline std::string to_string(const Summary& summary) {
@@ -62,6 +63,8 @@ inline std::string to_string(const Summary& summary) {
   if (detail::is_finite(summary.bounds.lower) || detail::is_finite(summary.bounds.upper)) {
     line("bounds", text("{:g} to {:g}", summary.bounds.lower, summary.bounds.upper));
   }
+  if (summary.made_by_flow != 0)
+    line("made by the flow", text("{:.3g} of mass", summary.made_by_flow));
   line("memory", text("{:.1f} MiB, {:.1f} bytes a cell", bytes / 0x1p20, bytes / cells));
   line("back end", text("{}, {} rank(s) of {} thread(s), up to {} fused steps", summary.back_end,
                         summary.ranks, summary.threads, summary.fused_steps));

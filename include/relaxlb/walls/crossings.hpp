@@ -3,12 +3,14 @@
 // The links that an obstacle's level cuts, and how.
 
 #include <bit>
+#include <relaxlb/engine/link.hpp>
 #include <relaxlb/engine/pores.hpp>
 #include <relaxlb/fields/halo_field.hpp>
 
 namespace relaxlb::detail {
 
 /// Where a link meets a surface.
+template <int D>
 struct Crossing {
   Index cell;
   double distance;  // from the cell's centre, in cells
@@ -17,13 +19,25 @@ struct Crossing {
   std::uint8_t axis;
   std::uint8_t side;
   bool fluid_behind = false;  // whether the cell's opposite link meets no wall
+  bool thin = false;          // whether the link leaves the obstacle again
+  Normal<D> normal{};
 
   static Crossing midway(Index cell, int face, int surface) {
-    return {cell, 0.5, 1, surface, std::uint8_t(face / 2), std::uint8_t(face % 2)};
+    Crossing crossing{cell, 0.5, 1, surface, std::uint8_t(face / 2), std::uint8_t(face % 2)};
+    crossing.normal[face / 2] = face % 2 == 0 ? -1 : 1;
+    return crossing;
+  }
+
+  /// Takes the normal from the level's slope, if it has one. The link stands for |n| along its
+  /// axis.
+  void turn_to(const Vec<D>& slope) {
+    const double length = std::sqrt(dot(slope, slope));
+    if (!(length > 0)) return;
+    area = std::abs(slope[axis]) / length;
+    normal = cast<float>(times(filled<D>(-1 / length), slope));
   }
 
   /// The cell at the link's other end.
-  template <int D>
   Indices<D> beyond(Indices<D> from) const {
     from[axis] += 2 * side - 1;
     return from;
@@ -62,11 +76,10 @@ PoreBits<D> cut_links(const HaloField<D, Level>& level, const Indices<D>& first,
   return bits;
 }
 
-/// The share of true surface that a cut link stands for, which is |n| along its axis. The normal is
-/// the level's slope by least squares around the link, which also smooths voxels.
+/// The level's slope by least squares around a cut link, which also smooths voxels.
 template <int D, class Level>
-double area_share(const HaloField<D, Level>& level, const Indices<D>& cell,
-                  const Crossing& crossing, const Vec<D>& spacing) {
+Vec<D> slope_around(const HaloField<D, Level>& level, const Indices<D>& cell,
+                    const Crossing<D>& crossing, const Vec<D>& spacing) {
   const int axis = crossing.axis;
   const int side = crossing.side;
   const Index reach = level.width();
@@ -86,9 +99,7 @@ double area_share(const HaloField<D, Level>& level, const Indices<D>& cell,
       norm[a] += weight * offset[a] * offset[a] * spacing[a];
     }
   });
-  slope = times(inverse(norm), slope);
-  const double length = std::sqrt(dot(slope, slope));
-  return length > 0 ? std::abs(slope[axis]) / length : 1;
+  return times(inverse(norm), slope);
 }
 
 /// Up to 16 cells of a row, which share their words of `PoreBits`.
@@ -115,7 +126,8 @@ void for_each_crossing(const Numbering<D>& numbering, const Granule<D>& cells,
   for (int face = 0; face < 2 * D; ++face) {
     for (unsigned bits = links[arriving_by<D>(face / 2, face % 2)]; bits != 0; bits &= bits - 1) {
       const int i = std::countr_zero(bits);
-      visit(numbering.further(cells.first, i), Crossing::midway(cells.number + i, face, surface));
+      visit(numbering.further(cells.first, i),
+            Crossing<D>::midway(cells.number + i, face, surface));
     }
   }
 }

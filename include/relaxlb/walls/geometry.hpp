@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <relaxlb/walls/crossings.hpp>
+#include <relaxlb/walls/thin_cuts.hpp>
 #include <span>
 
 namespace relaxlb::detail {
@@ -40,13 +41,13 @@ class Geometry {
   }
 
   /// `fill` gives each cell a level that is negative in the solid.
-  void add_distances(FunctionRef<void(HaloField<D>&)> fill, int surface) {
+  void add_distances(FunctionRef<void(HaloField<D>&)> fill, CutSearch<D> search, int surface) {
     const HaloField<D> level = sampled(fill, 1);
     const Numbering<D>& numbering = domain_.numbering;
     for_each_share([&](Index share, Index begin, Index end) {
-      const auto add = [&](const Indices<D>& cell, Crossing crossing) {
+      const auto add = [&](const Indices<D>& cell, Crossing<D> crossing) {
         crossing.distance = level[cell] / (level[cell] - level[crossing.beyond(cell)]);
-        crossing.area = area_share(level, cell, crossing, domain_.frame.spacing);
+        crossing.turn_to(slope_around(level, cell, crossing, domain_.frame.spacing));
         shares_[share].push_back(crossing);
       };
       for (Index row = begin; row < end; ++row) {
@@ -56,6 +57,16 @@ class Geometry {
         });
       }
     });
+    const auto thin = thin_crossings(domain_, level, walled_, search, surface);
+    for (const Crossing<D>& crossing : thin)
+      shares_[crossing.cell / length_ / rows_a_share_].push_back(crossing);
+    const bool covers = std::any_of(level.values.begin(), level.values.end(),
+                                    [](double value) { return value < 0; });
+    require(domain_.team->any(covers || !thin.empty()),
+            "obstacle {} covers no cell's centre and cuts no link between two, so it would do "
+            "nothing; make its signed distance negative somewhere on those, which lie {} apart, or "
+            "use a finer grid",
+            surface - 2 * D, tuple_text(domain_.frame.spacing));
   }
 
   /// A mask is a level of -1 and 1, which puts the wall on the voxels' faces.
@@ -71,11 +82,12 @@ class Geometry {
   const std::vector<Mask>& masks() const { return masks_; }
 
   /// Those of faces and signed distances, by link.
-  std::span<const Crossing> crossings_in(Index row) const {
-    const std::vector<Crossing>& share = shares_[row / rows_a_share_];
+  std::span<const Crossing<D>> crossings_in(Index row) const {
+    const std::vector<Crossing<D>>& share = shares_[row / rows_a_share_];
     const auto first_from = [&](Index cell) {
-      return std::partition_point(share.begin(), share.end(),
-                                  [&](const Crossing& crossing) { return crossing.cell < cell; });
+      return std::partition_point(share.begin(), share.end(), [&](const Crossing<D>& crossing) {
+        return crossing.cell < cell;
+      });
     };
     return {first_from(row * length_), first_from((row + 1) * length_)};
   }
@@ -94,7 +106,7 @@ class Geometry {
     std::size_t bytes = is_solid_.size();
     // A mask's shape has a copy of its own.
     for (const Mask& mask : masks_) bytes += mask.level.values.size() + is_solid_.size();
-    for (const auto& share : shares_) bytes += share.size() * sizeof(Crossing);
+    for (const auto& share : shares_) bytes += share.size() * sizeof(Crossing<D>);
     return solid.bytes() + static_cast<Index>(bytes);
   }
 
@@ -115,7 +127,7 @@ class Geometry {
     return level;
   }
 
-  void add_faces(Index row, std::vector<Crossing>& crossings) const {
+  void add_faces(Index row, std::vector<Crossing<D>>& crossings) const {
     const Numbering<D>& numbering = domain_.numbering;
     const Indices<D> origin = numbering.cell(row * length_);
     for (int face = 0; face < 2 * D; ++face) {
@@ -125,19 +137,19 @@ class Geometry {
       const bool at_end = axis == numbering.order[0];
       if (!at_end && origin[axis] != edge) continue;
       for (Index i = at_end ? edge : 0; i < (at_end ? edge + 1 : length_); ++i) {
-        crossings.push_back(Crossing::midway(row * length_ + i, face, face));
+        crossings.push_back(Crossing<D>::midway(row * length_ + i, face, face));
       }
     }
   }
 
-  void keep_nearest(std::vector<Crossing>& crossings) const {
+  void keep_nearest(std::vector<Crossing<D>>& crossings) const {
     std::sort(crossings.begin(), crossings.end());
     Index previous = -1;
-    std::erase_if(crossings, [&](const Crossing& crossing) {
+    std::erase_if(crossings, [&](const Crossing<D>& crossing) {
       if (std::exchange(previous, crossing.key()) == crossing.key()) return true;
       if (!is_solid_.empty() && is_solid_[crossing.cell] != 0) return true;
       return std::any_of(masks_.begin(), masks_.end(), [&](const Mask& mask) {
-        const Crossing rival{crossing.cell, 0.5, 1, mask.surface, crossing.axis, crossing.side};
+        const Crossing<D> rival{crossing.cell, 0.5, 1, mask.surface, crossing.axis, crossing.side};
         return rival < crossing &&
                mask.level[crossing.beyond(domain_.numbering.cell(crossing.cell))] < 0;
       });
@@ -150,7 +162,7 @@ class Geometry {
   Index rows_a_share_;
   std::vector<std::uint8_t> is_solid_;
   std::vector<Mask> masks_;
-  std::vector<std::vector<Crossing>> shares_;
+  std::vector<std::vector<Crossing<D>>> shares_;
 };
 
 }  // namespace relaxlb::detail

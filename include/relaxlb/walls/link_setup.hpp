@@ -4,13 +4,14 @@
 // on.
 
 #include <relaxlb/engine/store.hpp>
+#include <relaxlb/planning/plan.hpp>
 #include <relaxlb/problem/boundary.hpp>
 #include <relaxlb/walls/crossings.hpp>
 
 namespace relaxlb::detail {
 
 template <class Real, int D>
-Link<Real> placed_link(const Layout<D>& layout, const Crossing& crossing) {
+Link<Real> placed_link(const Layout<D>& layout, const Crossing<D>& crossing) {
   const Indices<D> cell = layout.numbering.cell(crossing.cell);
   const int axis = crossing.axis;
   const int side = crossing.side;
@@ -22,12 +23,22 @@ Link<Real> placed_link(const Layout<D>& layout, const Crossing& crossing) {
   link.side = crossing.side;
   link.on_box = crossing.surface < 2 * D;
   link.fluid_behind = crossing.fluid_behind;
+  link.shared = crossing.thin;
   return link;
 }
 
+/// A limiter keeps a layer thin by itself, and upwinding a cell would break its bounds.
+template <class Real, int D>
+void set_watch(Link<Real>& link, const WallLaw& law, const Plan<D>& plan) {
+  link.may_upwind = !plan.keeps_a_bound();
+  const bool fast = link.on_box ? plan.fast[link.axis] : plan.is_fast();
+  const bool sealed = plan.linked && !link.on_box;
+  link.watches = fast && (!law.gives_flux || (link.may_upwind && !sealed));
+}
+
 /// Sets the link's coefficients, and returns the gain for its datum.
-template <class Real>
-double set_rule(Link<Real>& link, const Crossing& crossing, const WallLaw& law, double weight,
+template <class Real, int D>
+double set_rule(Link<Real>& link, const Crossing<D>& crossing, const WallLaw& law, double weight,
                 double dx, double dt) {
   if (law.gives_flux) {
     link.reflected = 1;

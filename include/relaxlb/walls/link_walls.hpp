@@ -1,30 +1,13 @@
 #pragma once
 
+#include <relaxlb/walls/face_marks.hpp>
 #include <relaxlb/walls/link_setup.hpp>
+#include <relaxlb/walls/link_table.hpp>
 #include <relaxlb/walls/outline.hpp>
 #include <relaxlb/walls/wall_data.hpp>
 #include <relaxlb/walls/walls.hpp>
 
 namespace relaxlb::detail {
-
-/// Takes what each link has let in, or, given the populations, reads it for the step before `step`.
-template <class Real>
-struct ReadInflow {
-  Link<Real>* links;
-  const Real* populations = nullptr;
-  Index step = 0;
-  double* inflows = nullptr;
-
-  KOKKOS_INLINE_FUNCTION void operator()(Index n) const {
-    Link<Real>& link = links[n];
-    if (populations == nullptr) {
-      inflows[n] = link.inflow;
-      link.inflow = 0;
-    } else {
-      inflows[n] = populations[link.slots[step & 1]] - populations[link.slots[(step + 1) & 1]];
-    }
-  }
-};
 
 /// Walls with a rule, a datum and a count of what has crossed on each open link.
 template <class Real, int D, class Space>
@@ -33,13 +16,14 @@ class LinkWalls final : public Walls<Real, D, Space> {
   /// With no surfaces yet.
   explicit LinkWalls(const Domain<D, Space>& domain) : domain_(domain) {}
 
-  std::unique_ptr<Walls<Real, D, Space>> with(const Surfaces<D, Space>& surfaces,
-                                              double time) const override {
+  std::unique_ptr<Walls<Real, D, Space>> with(const Surfaces<D, Space>& surfaces, double time,
+                                              const Exposure<D>& exposure) const override {
     auto walls = std::make_unique<LinkWalls>(domain_);
     walls->geometry_ = geometry_ ? geometry_
                                  : std::make_shared<Geometry<D, Space>>(
                                        domain_, surfaces.walled_axes(), surfaces.shapes);
-    const std::vector<Need> needs = surfaces.needs();
+    const std::vector<Need> needs = surfaces.needs(exposure);
+    walls->exposed = exposure;
     walls->outline_ = outline_ && outline_->needs == needs
                           ? outline_
                           : std::make_shared<Outline<D, Space>>(*walls->geometry_, needs);
@@ -48,25 +32,30 @@ class LinkWalls final : public Walls<Real, D, Space> {
     return walls;
   }
 
+  bool depend_on(const Surfaces<D, Space>& surfaces, const Exposure<D>& exposure) const override {
+    return surfaces.needs(exposure) != outline_->needs;
+  }
+
+  Buffer<FaceMarks<D>, Space> face_marks(bool advective) const override {
+    std::vector<bool> sealed(outline_->crossings.size());
+    for (const auto& data : data_) {
+      for (const Index n : data.links)
+        sealed[n] = seals(data.condition.law, data.condition.surface < 2 * D, advective);
+    }
+    return upload("face_marks", domain_.space, marks_of(domain_, *outline_, sealed));
+  }
+
   void attach(const Plan<D>& plan, const Vec<D>& weights, Index depth,
               Store<Real, D>& store) override {
-    const std::vector<Link<Real>> links = make_links(plan, weights, store.layout);
-    list_by_row(links);
     const Index levels = this->vary ? depth : 1;
-    links_ = upload("links", domain_.space, links);
-    link_data_ = {"wall_data", links_.size() * levels};
+    table_ = {domain_, make_links(plan, weights, store.layout), outline_->crossings, levels};
     for (Index level = 0; level < levels; ++level) {
       for (const auto& data : data_) scatter(data, plan, level);
     }
 
     store.solid = geometry_->solid.data();
     store.pores = outline_->pores();
-    store.links = {links_.data(), link_starts_.data()};
-    store.link_count = links_.size();
-    store.looking_count = looking_before_.back();
-    store.looking_before = looking_before_.data();
-    store.data = link_data_.data();
-    store.data_stride = this->vary ? links_.size() : 0;
+    table_.lend_to(store);
   }
 
   Range refresh(const Plan<D>& plan, Index step, Index level) override {
@@ -97,9 +86,10 @@ class LinkWalls final : public Walls<Real, D, Space> {
     for (const auto& data : data_) {
       const std::vector<double> values = data.values_at(domain_.space, time);
       for (std::size_t i = 0; i < values.size(); ++i) {
-        feeds[data.links[i]] = {outline_->crossings[data.links[i]].cell,
+        const Crossing<D>& crossing = outline_->crossings[data.links[i]];
+        feeds[data.links[i]] = {crossing.cell,
                                 data.has_ambient() ? 0 : values[i] * feed_gain(data, i, mu),
-                                !data.condition.law.gives_flux};
+                                !data.condition.law.gives_flux, 2 * crossing.axis + crossing.side};
       }
     }
     return feeds;
@@ -117,11 +107,11 @@ class LinkWalls final : public Walls<Real, D, Space> {
     return change;
   }
 
-  void collect(std::vector<double>& sums) override { add_by_surface({links_.data()}, sums); }
+  void collect(std::vector<double>& sums) override { add_by_surface({}, -1, sums); }
 
   void add_last_step(const Store<Real, D>& store, Index step,
                      std::vector<double>& sums) const override {
-    add_by_surface({links_.data(), store.populations, step}, sums);
+    add_by_surface(store, step, sums);
   }
 
   std::vector<WallCondition<D, Space>> conditions() const override {
@@ -131,8 +121,7 @@ class LinkWalls final : public Walls<Real, D, Space> {
   }
 
   Index bytes() const override {
-    Index bytes = geometry_->bytes() + outline_->bytes() + links_.bytes() + link_data_.bytes() +
-                  2 * std::ssize(link_starts_) * Index{sizeof(Index)};
+    Index bytes = geometry_->bytes() + outline_->bytes() + table_.bytes();
     for (const auto& data : data_) bytes += data.bytes();
     return bytes;
   }
@@ -141,7 +130,7 @@ class LinkWalls final : public Walls<Real, D, Space> {
   /// Gives each crossing to the last condition that covers it.
   void apply(const Surfaces<D, Space>& surfaces, double time) {
     const Team& team = *domain_.team;
-    const std::vector<Crossing>& crossings = outline_->crossings;
+    const std::vector<Crossing<D>>& crossings = outline_->crossings;
     std::vector<std::vector<Index>> uncovered(surfaces.surface_count());
     for (Index n = 0; n < std::ssize(crossings); ++n) uncovered[crossings[n].surface].push_back(n);
 
@@ -152,7 +141,7 @@ class LinkWalls final : public Walls<Real, D, Space> {
     team.together([&] {
       for (const std::vector<Index>& bare : uncovered) {
         if (bare.empty()) continue;
-        const Crossing& crossing = crossings[bare.front()];
+        const Crossing<D>& crossing = crossings[bare.front()];
         fail("{} has no condition at x = {}; give the whole face one before you override parts",
              surface_name(crossing.surface, D), tuple_text(wall_point(crossing)));
       }
@@ -186,7 +175,7 @@ class LinkWalls final : public Walls<Real, D, Space> {
     return {domain_.space, condition, std::move(covered), points};
   }
 
-  Vec<D> wall_point(const Crossing& crossing) const {
+  Vec<D> wall_point(const Crossing<D>& crossing) const {
     Vec<D> at = cast<double>(domain_.numbering.cell(crossing.cell));
     at[crossing.axis] += (2 * crossing.side - 1) * crossing.distance;
     return domain_.frame.position(at);
@@ -207,7 +196,7 @@ class LinkWalls final : public Walls<Real, D, Space> {
 
   /// Takes the datum of a wall with no ambient value to a source in its link's cell.
   double feed_gain(const WallData<D, Space>& data, std::size_t i, double mu) const {
-    const Crossing& crossing = outline_->crossings[data.links[i]];
+    const Crossing<D>& crossing = outline_->crossings[data.links[i]];
     const WallLaw& law = data.condition.law;
     return (law.gives_flux ? 1 : mu / law.b) * crossing.area / domain_.frame.spacing[crossing.axis];
   }
@@ -241,12 +230,12 @@ class LinkWalls final : public Walls<Real, D, Space> {
   }
 
   void scatter(const WallData<D, Space>& data, const Plan<D>& plan, Index level) const {
-    data.scatter(domain_.space, plan.reference, link_data_.data() + level * links_.size());
+    data.scatter(domain_.space, plan.reference, table_.data(level));
   }
 
   std::vector<Link<Real>> make_links(const Plan<D>& plan, const Vec<D>& weights,
                                      const Layout<D>& layout) {
-    const std::vector<Crossing>& crossings = outline_->crossings;
+    const std::vector<Crossing<D>>& crossings = outline_->crossings;
     std::vector<Link<Real>> links(crossings.size());
     for (auto& data : data_) {
       const WallLaw& law = data.condition.law;
@@ -257,6 +246,7 @@ class LinkWalls final : public Walls<Real, D, Space> {
         const int axis = crossings[n].axis;
         links[n] = placed_link<Real>(layout, crossings[n]);
         links[n].guards = guards;
+        set_watch(links[n], law, plan);
         targets[i] = {n, set_rule(links[n], crossings[n], law, weights[axis],
                                   domain_.frame.spacing[axis], plan.dt)};
       });
@@ -270,26 +260,8 @@ class LinkWalls final : public Walls<Real, D, Space> {
     return links;
   }
 
-  void list_by_row(const std::vector<Link<Real>>& links) {
-    const Numbering<D>& numbering = domain_.numbering;
-    link_starts_.clear();
-    looking_before_.clear();
-    std::size_t next = 0;
-    Index looking = 0;
-    for (Index cell = 0; cell <= numbering.count; cell += numbering.row_length) {
-      for (; next < links.size() && links[next].cell < cell; ++next) {
-        looking += links[next].guards || links[next].rule == LinkRule::near_wall ? 1 : 0;
-      }
-      link_starts_.push_back(static_cast<Index>(next));
-      looking_before_.push_back(looking);
-    }
-  }
-
-  void add_by_surface(ReadInflow<Real> read, std::vector<double>& sums) const {
-    const Buffer<double, Space> buffer("link_inflows", links_.size());
-    read.inflows = buffer.data();
-    for_each_index("relaxlb::read_inflows", domain_.space, links_.size(), read);
-    const std::vector<double> inflows = download(domain_.space, buffer);
+  void add_by_surface(const Store<Real, D>& store, Index step, std::vector<double>& sums) const {
+    const std::vector<double> inflows = table_.inflows(domain_.space, store, step);
     for (const auto& data : data_) {
       for (const Index n : data.links) sums[data.condition.surface] += inflows[n];
     }
@@ -300,10 +272,7 @@ class LinkWalls final : public Walls<Real, D, Space> {
   std::shared_ptr<const Outline<D, Space>> outline_;
   std::vector<WallData<D, Space>> data_;  // the last condition's first
 
-  Buffer<Link<Real>, Space> links_;
-  Buffer<Real, Space> link_data_;
-  std::vector<Index> link_starts_;  // for the row sweep, so always on the host
-  std::vector<Index> looking_before_;
+  LinkTable<Real, D, Space> table_;
 };
 
 }  // namespace relaxlb::detail

@@ -10,7 +10,7 @@ template <int D, class Space>
 class RowTracer {
  public:
   RowTracer(const Geometry<D, Space>& geometry, const std::vector<Need>& needs,
-            std::vector<Crossing>& open)
+            std::vector<Crossing<D>>& open)
       : geometry_(geometry), numbering_(geometry.domain().numbering), needs_(needs), open_(open) {}
 
   /// Appends the open links, and sets the row's `closed` bits, which may be null without obstacles.
@@ -19,12 +19,12 @@ class RowTracer {
     start_ = row * numbering_.row_length;
     walled_.assign(divide_up(numbering_.row_length, granule), PoreBits<D>{});
     const Index first_open = std::ssize(open_);
-    const std::span<const Crossing> known = geometry_.crossings_in(row);
+    const std::span<const Crossing<D>> known = geometry_.crossings_in(row);
 
     bool rough = false;
-    for (const Crossing& crossing : known) {
+    for (const Crossing<D>& crossing : known) {
       word(walled_.data(), crossing, crossing.side) |= bit(crossing);
-      rough |= crossing.surface >= 2 * D && is_closed(crossing.surface);
+      rough |= crossing.surface >= 2 * D && is_closed(crossing.surface) && !crossing.thin;
     }
     if (closed != nullptr) {
       for_each_granule(numbering_, row, [&](const Granule<D>& cells) {
@@ -32,8 +32,8 @@ class RowTracer {
       });
     }
     // A closed face of the box is not worth masking a whole row for.
-    for (const Crossing& crossing : known) {
-      if (rough && is_closed(crossing.surface)) {
+    for (const Crossing<D>& crossing : known) {
+      if (rough && is_closed(crossing.surface) && !crossing.thin) {
         word(closed, crossing, crossing.side) |= bit(crossing);
       } else {
         open_.push_back(crossing);
@@ -41,7 +41,7 @@ class RowTracer {
     }
 
     std::sort(open_.begin() + first_open, open_.end());
-    for (Crossing& crossing : std::span(open_).subspan(first_open)) {
+    for (Crossing<D>& crossing : std::span(open_).subspan(first_open)) {
       crossing.fluid_behind =
           (word(walled_.data(), crossing, 1 - crossing.side) & bit(crossing)) == 0;
     }
@@ -69,9 +69,10 @@ class RowTracer {
         rough |= links[i] != 0;
       }
       if (is_closed(mask.surface)) continue;
-      const auto add = [&](const Indices<D>& cell, Crossing crossing) {
+      const auto add = [&](const Indices<D>& cell, Crossing<D> crossing) {
         if (needs_[mask.surface] == Need::area) {
-          crossing.area = area_share(mask.level, cell, crossing, geometry_.domain().frame.spacing);
+          crossing.turn_to(
+              slope_around(mask.level, cell, crossing, geometry_.domain().frame.spacing));
         }
         open_.push_back(crossing);
       };
@@ -82,18 +83,18 @@ class RowTracer {
 
   bool is_closed(int surface) const { return needs_[surface] == Need::nothing; }
 
-  std::uint16_t& word(PoreBits<D>* row, const Crossing& crossing, int side) const {
+  std::uint16_t& word(PoreBits<D>* row, const Crossing<D>& crossing, int side) const {
     return row[(crossing.cell - start_) / granule][arriving_by<D>(crossing.axis, side)];
   }
 
-  std::uint16_t bit(const Crossing& crossing) const {
+  std::uint16_t bit(const Crossing<D>& crossing) const {
     return static_cast<std::uint16_t>(1 << (crossing.cell - start_) % granule);
   }
 
   const Geometry<D, Space>& geometry_;
   const Numbering<D>& numbering_;
   const std::vector<Need>& needs_;
-  std::vector<Crossing>& open_;
+  std::vector<Crossing<D>>& open_;
   Index start_ = 0;                  // the number of the row's first cell
   std::vector<PoreBits<D>> walled_;  // the row's links that meet any wall
 };
@@ -102,9 +103,9 @@ class RowTracer {
 /// crossings.
 template <int D, class Space>
 struct Outline {
-  std::vector<Need> needs;          // by surface
-  std::vector<Crossing> crossings;  // by cell, axis and side
-  Buffer<PoreBits<D>, Space> bits;  // empty without obstacles
+  std::vector<Need> needs;             // by surface
+  std::vector<Crossing<D>> crossings;  // by cell, axis and side
+  Buffer<PoreBits<D>, Space> bits;     // empty without obstacles
   std::vector<Index> rough_before;
 
   Outline(const Geometry<D, Space>& geometry, std::vector<Need> wanted) : needs(std::move(wanted)) {
@@ -112,7 +113,7 @@ struct Outline {
     const Index granules = divide_up(geometry.domain().numbering.row_length, granule);
     std::vector<PoreBits<D>> closed(porous ? geometry.row_count() * granules : 0);
     rough_before.resize(porous ? geometry.row_count() + 1 : 0);
-    std::vector<std::vector<Crossing>> shares(geometry.share_count());
+    std::vector<std::vector<Crossing<D>>> shares(geometry.share_count());
     geometry.for_each_share([&](Index share, Index begin, Index end) {
       RowTracer<D, Space> tracer(geometry, needs, shares[share]);
       for (Index row = begin; row < end; ++row) {
@@ -134,7 +135,7 @@ struct Outline {
   Pores<D> pores() const { return {bits.data(), rough_before.data()}; }
 
   Index bytes() const {
-    return bits.bytes() + static_cast<Index>(crossings.size() * sizeof(Crossing) +
+    return bits.bytes() + static_cast<Index>(crossings.size() * sizeof(Crossing<D>) +
                                              rough_before.size() * sizeof(Index));
   }
 };

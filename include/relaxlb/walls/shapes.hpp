@@ -49,8 +49,15 @@ Shape<D, Space> distance_shape(const Domain<D, Space>& domain, const Distance& d
            tuple_text(domain.frame.centre(*cell)));
     }
   };
-  return
-      [fill](Geometry<D, Space>& geometry, int surface) { geometry.add_distances(fill, surface); };
+  const auto search = [domain, distance](std::vector<ThinCut<D>>& cuts) {
+    const auto copy = upload("thin_cuts", domain.space, cuts);
+    for_each_index("relaxlb::search_links", domain.space, copy.size(),
+                   SearchLink<D, Distance>{distance, domain.frame, copy.data()});
+    cuts = download(domain.space, copy);
+  };
+  return [fill, search](Geometry<D, Space>& geometry, int surface) {
+    geometry.add_distances(fill, search, surface);
+  };
 }
 
 template <int D, class Space, AnyView View>

@@ -25,6 +25,11 @@ enum class Need : std::uint8_t {
   area  // as well, which is slow to find on a mask
 };
 
+/// Whether a fast flow may pile rho up on closed walls: across each axis of the box, and on
+/// obstacles.
+template <int D>
+using Exposure = Array<bool, D + 1>;
+
 inline std::string surface_name(int surface, int dimension) {
   if (surface >= 2 * dimension) return text("obstacle {}", surface - 2 * dimension);
   return axis_name(surface / 2) + (surface % 2 == 0 ? "_min" : "_max");
@@ -42,7 +47,7 @@ WallCondition<D, Space> condition_for(int surface, const StatedWall<Value>& wall
     const auto datum = static_cast<double>(wall.datum);
     require(is_finite(datum), "the datum on {} is {}; give a finite number",
             surface_name(surface, D), datum);
-    closed = law.gives_flux && datum == 0;
+    closed = law.gives_flux && datum == 0 && (law.impermeable || surface >= 2 * D);
   }
   static_assert(
       Datum<Value, D>,
@@ -84,12 +89,13 @@ struct Surfaces {
     conditions.push_back(std::move(condition));
   }
 
-  /// By surface.
-  std::vector<Need> needs() const {
+  /// By surface. A closed one that is `exposed` needs links too.
+  std::vector<Need> needs(const Exposure<D>& exposed) const {
     std::vector<Need> needs(static_cast<std::size_t>(surface_count()), Need::nothing);
     for (const auto& condition : conditions) {
-      if (condition.closed && !condition.where) continue;
-      const bool has_area = condition.law.gives_flux || condition.law.b != 0;
+      const bool closed = condition.closed && !condition.where;
+      if (closed && !exposed[min(condition.surface / 2, D)]) continue;
+      const bool has_area = !closed && (condition.law.gives_flux || condition.law.b != 0);
       needs[condition.surface] = max(needs[condition.surface], has_area ? Need::area : Need::place);
     }
     return needs;

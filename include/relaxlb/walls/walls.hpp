@@ -1,6 +1,7 @@
 #pragma once
 
 #include <relaxlb/engine/store.hpp>
+#include <relaxlb/flow/link_flow.hpp>
 #include <relaxlb/planning/plan.hpp>
 #include <relaxlb/planning/push.hpp>
 #include <relaxlb/planning/survey_cells.hpp>
@@ -22,12 +23,28 @@ class Walls {
   Range ambient;                      // of the values that they drew rho towards at first
   bool vary = false;                  // in time
   bool feed = false;                  // whether one imposes a flux that is not 0
+  Exposure<D> exposed{};
+  std::shared_ptr<LinkFlow<Real, D, Space>> flow;  // between them; null if the flux has none
+
+  LinkVelocities<Real, D> link_velocities() const {
+    return flow ? flow->velocities() : LinkVelocities<Real, D>{};
+  }
 
   /// Walls of this kind for these surfaces, with the data of `time`. Any geometry is shared.
-  virtual std::unique_ptr<Walls> with(const Surfaces<D, Space>& /*surfaces*/,
-                                      double /*time*/) const {
+  virtual std::unique_ptr<Walls> with(const Surfaces<D, Space>& /*surfaces*/, double /*time*/,
+                                      const Exposure<D>& /*exposure*/) const {
     return std::make_unique<Walls>();
   }
+
+  /// Whether another exposure would give other links.
+  virtual bool depend_on(const Surfaces<D, Space>& /*surfaces*/,
+                         const Exposure<D>& /*exposure*/) const {
+    return false;
+  }
+
+  /// By cell number, or empty without walls. To an `advective` flow, an obstacle is sealed unless
+  /// it gives the density.
+  virtual Buffer<FaceMarks<D>, Space> face_marks(bool /*advective*/) const { return {}; }
 
   /// Makes the links for a plan and hands them to the store, with data for `depth` fused steps.
   /// What earlier links have let in must have been collected.

@@ -1,0 +1,169 @@
+#pragma once
+
+// Walls that the flow meets at a cell Peclet number above 2. Their layers are thinner than a cell,
+// and the rules that resolve one would send ripples upstream, or let them grow.
+
+#include <relaxlb/engine/equation_concept.hpp>
+#include <relaxlb/engine/store.hpp>
+#include <relaxlb/scheme/folded.hpp>
+
+namespace relaxlb::detail {
+
+/// The cell Peclet number from which a flow is fast. No round input meets it exactly.
+inline constexpr double fast_peclet = 2.0213;
+
+/// The one from which interpolating along a link is not stable.
+inline constexpr double sweeping_peclet = 5 * fast_peclet;
+
+template <class Real>
+KOKKOS_INLINE_FUNCTION bool gives_flux(const Link<Real>& link) {
+  return link.rule == LinkRule::reflect && link.reflected > 0;
+}
+
+template <class Real>
+KOKKOS_INLINE_FUNCTION bool has_ambient(const Link<Real>& link) {
+  return link.rule == LinkRule::robin ? link.reflected > 0 : !gives_flux(link);
+}
+
+/// The value that such a link draws rho towards.
+template <class Real, AnyLatticeEquation E>
+KOKKOS_INLINE_FUNCTION Real ambient_of(const E& equation, const Link<Real>& link, Real datum) {
+  if (link.rule == LinkRule::robin) return datum / link.reflected;
+  const Real share = link.rule == LinkRule::near_wall ? 1 : -link.reflected;
+  return datum / (share * equation.wall_weight(link.axis));
+}
+
+/// The flow's speed through the true surface and in all, in cells of the link's axis a step.
+template <class Real, int D, AnyLatticeEquation E>
+KOKKOS_INLINE_FUNCTION Array<Real, 2> speeds_at(const E& equation, const Site<D>& site, Real rho,
+                                                const Link<Real>& link, Real outward,
+                                                const Normal<D>& normal) {
+  Array<Real, D> velocity = equation.flux_slope(rho, equation.at(site));
+  for (int a = 0; a < D; ++a) velocity[a] *= equation.spacing(a) / equation.spacing(link.axis);
+  velocity[link.axis] = link.side == 0 ? -outward : outward;
+  return {dot(velocity, cast<Real>(normal)), std::sqrt(dot(velocity, velocity))};
+}
+
+template <class Real, int D, AnyLatticeEquation E>
+KOKKOS_INLINE_FUNCTION Regime regime_of(const E& equation, const Store<Real, D>& store,
+                                        Index number, const Site<D>& site, Real rho) {
+  const Link<Real>& link = store.links.items[number];
+  const WallFlux<Real> flux = equation.wall_flux(rho, site, link);
+  const bool curved = link.rule == LinkRule::near_wall || link.rule == LinkRule::far_wall;
+  if (flux.slope == 0 && !curved) return Regime::resolved;
+  const Real mu = equation.wall_diffusivity(rho, site, link, nullptr);
+  const Real fast = Real(fast_peclet) * mu;
+  if (gives_flux(link))
+    return link.may_upwind && flux.slope > fast ? Regime::piling : Regime::resolved;
+
+  Array<Real, 2> speeds{flux.slope, 0};
+  if (!link.on_box)
+    speeds = speeds_at(equation, site, rho, link, flux.slope, store.normals[number]);
+  if (flux.slope < -fast && link.rule == LinkRule::robin && link.may_upwind)
+    return speeds[0] < -fast ? Regime::entering : Regime::brushing;
+  bool leaves = flux.slope > fast && speeds[0] > fast;
+  if (!E::Flux::linear && leaves && has_ambient(link)) {
+    // A shock may come in against the flow.
+    const Real ambient =
+        ambient_of(equation, link, store.datum(number, static_cast<Index>(site.step)));
+    const Real rise = equation.wall_flux(ambient, site, link).at(ambient) - flux.at(rho);
+    leaves = rise * (ambient - rho) >= fast * (ambient - rho) * (ambient - rho);
+  }
+  if (leaves) return Regime::leaving;
+  if (curved && speeds[1] <= Real(sweeping_peclet) * mu) return Regime::resolved;
+  if (flux.slope > fast && has_ambient(link)) return Regime::grazing;
+  return curved ? Regime::sweeping : Regime::resolved;
+}
+
+/// Before the collision of one cell.
+template <class Real, int D, AnyLatticeEquation E>
+KOKKOS_INLINE_FUNCTION void find_regimes(const E& equation, const Store<Real, D>& store, Span links,
+                                         Index step) {
+  bool watched = false;
+  for (Index n = links.begin; n < links.end; ++n) watched = watched || store.links.items[n].watches;
+  if (!watched) return;
+  Link<Real>& first = store.links.items[links.begin];
+  const Site<D> site = site_of(store.layout.numbering.cell(first.cell), step);
+  const Real rho = E::linear ? Real(0) : sum(store.read(site.cell, step));
+  first.upwinds = false;
+  for (Index n = links.begin; n < links.end; ++n) {
+    Link<Real>& link = store.links.items[n];
+    if (link.watches) link.regime = regime_of(equation, store, n, site, rho);
+    first.upwinds = first.upwinds || link.regime >= Regime::piling;
+  }
+  if (first.upwinds) store.arrived[links.begin] = store.read(site.cell, step);
+}
+
+/// Makes a finite volume of a cell that has collided. Each of its fast links then carries the
+/// density upstream of it, so that nothing in the cell reaches back against the flow.
+template <class Real, int D, AnyLatticeEquation E>
+KOKKOS_INLINE_FUNCTION void upwind_cell(const E& equation, const Store<Real, D>& store,
+                                        Index first_link, Index step) {
+  const Layout<D>& layout = store.layout;
+  const Span links = store.led_by(first_link);
+  const Site<D> site = site_of(layout.numbering.cell(store.links.items[first_link].cell), step);
+  const auto terms = equation.at(site);
+  const auto slots = layout.slots(site.cell, step);
+  const Populations<Real, D> collided = reversed(store.at(slots));
+  const Real rho = equation.update.density_sending(collided, terms);
+  const auto& map = equation.update.scheme.moment_map;
+  const Populations<Real, D> expected = map.to_populations(equation.update.arriving(rho, terms));
+  Populations<Real, D> f = equation.update.leaving(rho, terms);
+
+  unsigned walled = 0;
+  for (Index n = links.begin; n < links.end; ++n)
+    walled |= 1U << (2 * store.links.items[n].axis + store.links.items[n].side);
+  for (int face = 0; face < 2 * D; ++face) {
+    if ((walled >> face & 1U) != 0) continue;
+    Link<Real> link;
+    link.axis = static_cast<std::uint8_t>(face / 2);
+    link.side = static_cast<std::uint8_t>(face % 2);
+    const Real outward = equation.cell_outflow(rho, site, link);
+    const Real mu = equation.wall_diffusivity(rho, site, link, nullptr);
+    if (!(std::fabs(outward) > Real(fast_peclet) * mu)) continue;
+    const Real weight = equation.wall_weight(link.axis);
+    const int arrival = arriving_by<D>(link.axis, link.side);
+    const Real excess = store.arrived[first_link][arrival] - expected[arrival];
+    f[arriving_by<D>(link.axis, 1 - link.side)] +=
+        outward > 0 ? excess : excess * positive_part(weight + outward) / (weight - outward);
+  }
+  settle_rest<D>(f, sum(collided));
+  store.put(slots, reversed(f));
+  store.mirror_ends(site.cell, step);
+}
+
+/// What comes back along a link that is not `resolved`, in place of `usual`.
+template <class Real, int D, AnyLatticeEquation E>
+KOKKOS_INLINE_FUNCTION Real fast_rule(const E& equation, const Store<Real, D>& store, Index number,
+                                      Index step, Real out, Real usual) {
+  const Link<Real>& link = store.links.items[number];
+  if (link.regime == Regime::piling) return usual;
+  const Site<D> site = site_of(store.layout.numbering.cell(link.cell), step);
+  const Real rho = equation.update.density_sending(
+      reversed(store.at(store.layout.slots(site.cell, step))), equation.at(site));
+  const WallFlux<Real> flux = equation.wall_flux(rho, site, link);
+  const Real weight = equation.wall_weight(link.axis);
+  const Real datum = store.datum(number, step);
+  if (link.regime == Regime::leaving)
+    return weight * (2 * out - flux.at_zero) / (weight + flux.slope) - out;
+  if (link.regime >= Regime::brushing) {
+    // The upwinded cell passes its own density on, so it takes in that of a cell beyond the wall.
+    const bool enters = link.regime == Regime::entering;
+    const Real reach = enters ? Real(1) : Real(0.5);
+    const Real change = (datum - link.reflected * rho) / (link.blended + reach * link.reflected);
+    const Real mu =
+        enters ? 0 : equation.wall_diffusivity(rho, site, link, store.normal_of(number));
+    return out - flux.at(rho + reach * change) + mu * change;
+  }
+  const Real ambient = ambient_of(equation, link, datum);
+  if (link.rule != LinkRule::robin) usual = weight * ambient - out;
+  if (link.regime == Regime::sweeping) return usual;
+  // The population that returns weighs less, so it may keep only this much of the excess.
+  const Real carried = flux.at(ambient);
+  const Real most =
+      positive_part(1 - flux.slope / weight) * std::fabs(out - (weight * ambient + carried) / 2);
+  const Real in = (weight * ambient - carried) / 2;
+  return in + clamp(usual - in, -most, most);
+}
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,79 @@
+#pragma once
+
+#include <cstdint>
+#include <relaxlb/core/array.hpp>
+
+namespace relaxlb::detail {
+
+/// How a link finds what comes in from what goes out.
+enum class LinkRule : std::uint8_t {
+  reflect,    // in = reflected * out + datum
+  far_wall,   // the same, plus blended * what leaves the cell the other way
+  near_wall,  // the same, plus blended * what had arrived heading for the wall
+  robin       // a rho + b * (rho's change across the link) = datum
+};
+
+/// How the flow meets a link's wall in one step. It is fast at a cell Peclet number above 2.
+enum class Regime : std::uint8_t {
+  resolved,
+  sweeping,  // fast along a curved wall
+  grazing,   // fast out along the link, but not through the true surface
+  leaving,   // fast out through an open wall, whose layer is thinner than the cell
+  piling,    // fast against a wall that gives the flux
+  brushing,  // fast in along the link, but not through the true surface, which gives a gradient
+  entering   // fast in through a wall that gives a gradient
+};
+
+/// Of a wall, pointing out of the fluid.
+template <int D>
+using Normal = Array<float, D>;
+
+/// A link from a fluid cell to a wall, with the rule for what comes back along it.
+template <class Real>
+struct Link {
+  Indices<2> slots{};  // the fluid cell's slot on this link, in even and in odd steps
+  double inflow = 0;   // what has entered here since it was last collected, as a density
+
+  Real reflected = 0;  // `robin` keeps a here,
+  Real blended = 0;    // and b here
+
+  LinkRule rule = LinkRule::reflect;
+  std::uint8_t axis = 0;
+  std::uint8_t side = 0;
+  Regime regime = Regime::resolved;
+  bool on_box : 1 = false;
+  bool fluid_behind : 1 = false;
+  bool guards : 1 = false;      // whether this link keeps its cell within the bounds
+  bool watches : 1 = false;     // whether its regime may be another than `resolved`
+  bool may_upwind : 1 = false;  // whether it may be one from `piling` on, which upwind the cell
+  bool shared : 1 = false;      // whether a fluid cell lies beyond its wall
+  bool upwinds =
+      false;  // whether its cell is upwinded in this step; only the cell's first link says
+
+  Index to_opposite = 0;  // from the slot of the next step to this step's on the cell's other side
+  Index cell = 0;         // the fluid cell's number
+};
+
+/// The flux towards a wall, linearised in rho: at_zero + slope * rho.
+template <class Real>
+struct WallFlux {
+  Real at_zero;
+  Real slope;
+
+  KOKKOS_INLINE_FUNCTION Real at(Real rho) const { return at_zero + slope * rho; }
+};
+
+/// Consecutive links, or cells.
+struct Span {
+  Index begin;
+  Index end;
+};
+
+/// What a shared link keeps out of its neighbour's way.
+template <class Real>
+struct Held {
+  Real in;
+  Real out;
+};
+
+}  // namespace relaxlb::detail

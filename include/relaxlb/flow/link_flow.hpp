@@ -1,0 +1,211 @@
+#pragma once
+
+#include <optional>
+#include <relaxlb/core/buffer.hpp>
+#include <relaxlb/core/machine.hpp>
+#include <relaxlb/fields/domain.hpp>
+#include <relaxlb/flow/read_faces.hpp>
+
+namespace relaxlb::detail {
+
+template <class Real>
+struct Clear {
+  Real* values;
+  KOKKOS_INLINE_FUNCTION void operator()(Index n) const { values[n] = 0; }
+};
+
+/// The velocities that one block's links carry. Every call is collective.
+///
+/// They follow the caller's flow, which may be overwritten between two steps. A constant survives
+/// that only if a cell knows what its populations were sent with, so that is remembered here.
+template <class Real, int D, class Space>
+class LinkFlow {
+ public:
+  explicit LinkFlow(const Domain<D, Space>& domain)
+      : domain_(domain), layout_(domain.numbering, {}, sizeof(Real)) {}
+  LinkFlow(const LinkFlow&) = delete;
+  LinkFlow& operator=(const LinkFlow&) = delete;
+  virtual ~LinkFlow() = default;
+
+  /// Gives it the walls, which count from the next `refresh` on.
+  void enclose(const Array<bool, D>& walled_axes, Buffer<std::uint8_t, Space> solid,
+               Buffer<FaceMarks<D>, Space> marks) {
+    walled_axes_ = walled_axes;
+    solid_ = std::move(solid);
+    marks_ = std::move(marks);
+    stale_ = true;
+  }
+
+  /// Sizes the caller's flow up, beside a diffusivity, and changes nothing.
+  FlowFindings<D> measure(double mu) const {
+    const Vec<D>& dx = domain_.frame.spacing;
+    return checked(read(nullptr, nullptr, 2 * mu * sum(inverse(times(dx, dx)))));
+  }
+
+  /// Takes the caller's flow for the steps from `step` on. Returns whether that has changed.
+  bool refresh(Index step) {
+    if (!stale_ && !may_change()) return false;
+    if (now_.size() == 0) {
+      const Buffer<Real, Space> first = zeros();
+      found_ = sent_ = checked(read(nullptr, first.data()));
+      now_ = first;
+      stale_ = false;
+      return true;
+    }
+    // Until a step has taken the last change, the earlier values are still needed.
+    Buffer<Real, Space>& spare = pending_ ? now_ : before_;
+    FlowFindings<D> found = checked(read(now_.data(), spare.data()));
+    stale_ = false;
+    if (!found.changed) return false;
+    if (spare.size() == 0) {
+      spare = zeros();
+      read(nullptr, spare.data());
+    }
+    if (!pending_) std::swap(now_, before_);
+    found_ = found;
+    changed_at_ = step;
+    pending_ = true;
+    return true;
+  }
+
+  /// Call when a step has been taken.
+  void settle() {
+    pending_ = false;
+    sent_ = found_;
+  }
+
+  bool is_read() const { return now_.size() > 0; }
+
+  LinkVelocities<Real, D> velocities() const {
+    LinkVelocities<Real, D> links{now_.data(), before_.data(), static_cast<double>(changed_at_),
+                                  layout_.strides, layout_.array_size};
+    for (int a = 0; a < D; ++a)
+      links.period[a] = walled_axes_[a] ? 0 : static_cast<double>(domain_.frame.grid.cells[a]);
+    return links;
+  }
+
+  /// What the step must allow for. A cell that gathers from all sides needs a shorter one than its
+  /// speeds do, or its rest population would get a negative weight.
+  Vec<D> speed() const {
+    Vec<D> speed{};
+    for (int a = 0; a < D; ++a) speed[a] = max(found_.speed[a], sent_.speed[a]);
+    const double crossings = largest(times(inverse(domain_.frame.spacing), speed));
+    const double needed = max(found_.divergence, sent_.divergence) / 2;
+    return needed > crossings ? times(filled<D>(needed / crossings), speed) : speed;
+  }
+
+  /// Of the flow that the populations were sent with.
+  double mark() const { return sent_.mark; }
+
+  Index bytes() const { return now_.bytes() + before_.bytes() + marks_.bytes(); }
+
+ protected:
+  const Team& team() const { return *domain_.team; }
+
+  template <GivesFaces Flux>
+  FlowFindings<D> read_with(const Flux& flux, const Real* compared, Real* into,
+                            std::optional<double> diffusion) const {
+    FaceReader<D, Flux> reader{flux,         domain_.frame, domain_.numbering,
+                               walled_axes_, solid_.data(), marks_.data()};
+    Array<Buffer<double, Space>, 2 * D> planes;
+    for (int axis = 0; axis < D && !Flux::varies_in_time; ++axis) {
+      if (domain_.frame.is_cut(axis)) hear_from_beyond(reader, axis, planes);
+    }
+    LinkVelocities<Real, D> links = velocities();
+    links.now = compared;
+    if constexpr (!Advective<Flux>) {
+      if (diffusion) return pass(ReadFaces<Real, D, Flux, true>{reader, links, into, *diffusion});
+    }
+    FlowFindings<D> found = pass(ReadFaces<Real, D, Flux, false>{reader, links, into});
+    if (Flux::varies_in_time) found = {.changed = found.changed};
+    return found;
+  }
+
+ private:
+  virtual bool may_change() const = 0;
+
+  /// Of this block. It compares with `compared` and writes to `into`, unless they are null.
+  virtual FlowFindings<D> read(const Real* compared, Real* into,
+                               std::optional<double> diffusion = {}) const = 0;
+
+  template <class Visit>
+  FlowFindings<D> pass(const Visit& visit) const {
+    return reduce_cells<FlowFindings<D>>("relaxlb::read_faces", domain_.space, domain_.numbering,
+                                         visit);
+  }
+
+  template <GivesFaces Flux>
+  void hear_from_beyond(FaceReader<D, Flux>& reader, int axis,
+                        Array<Buffer<double, Space>, 2 * D>& planes) const {
+    Indices<D> cells = domain_.numbering.cells;
+    cells[axis] = 1;
+    const Numbering<D> plane(cells, domain_.numbering.order);
+    Array<std::vector<double>, 2> said;
+    Array<std::vector<double>, 2> heard;
+    for (const int side : {0, 1}) {
+      const Buffer<double, Space> own("edge", plane.count);
+      for_each_cell("relaxlb::read_edge", domain_.space, plane,
+                    ReadEdge<D, Flux>{reader, 2 * axis + side, own.data()});
+      heard[side] = said[side] = download(domain_.space, own);
+      team().start_swap(2 * axis + side, said[side].data(), heard[side].data(), own.bytes());
+    }
+    team().finish_swaps();
+    for (const int side : {0, 1}) {
+      if (walled_axes_[axis] && domain_.frame.touches_face(axis, side)) continue;
+      const int face = 2 * axis + side;
+      planes[face] = upload("edge", domain_.space, heard[side]);
+      reader.beyond[face] = {planes[face].data(), plane.strides};
+      reader.beyond[face].strides[axis] = 0;
+    }
+  }
+
+  /// Over all ranks.
+  FlowFindings<D> checked(const FlowFindings<D>& own) const {
+    FlowFindings<D> all;
+    for (const FlowFindings<D>& found : team().gathered(own)) all.merge(found);
+    require(all.finite,
+            "the velocity is not finite at x = {}; make it finite in and around every fluid cell",
+            tuple_text(all.worst_place));
+    return all;
+  }
+
+  Buffer<Real, Space> zeros() const {
+    Buffer<Real, Space> values;
+    team().together([&] { values = {"link_velocities", D * layout_.array_size}; });
+    if (runs_on_host<Space>) ask_for_huge_pages(values.data(), values.bytes());
+    for_each_index("relaxlb::clear", domain_.space, values.size(), Clear<Real>{values.data()});
+    return values;
+  }
+
+  const Domain<D, Space>& domain_;
+  Layout<D> layout_;
+  Array<bool, D> walled_axes_{};
+  Buffer<std::uint8_t, Space> solid_;
+  Buffer<FaceMarks<D>, Space> marks_;
+  Buffer<Real, Space> now_;
+  Buffer<Real, Space> before_;  // empty until the flow first changes
+  FlowFindings<D> found_;
+  FlowFindings<D> sent_;
+  Index changed_at_ = -1;
+  bool pending_ = false;
+  bool stale_ = true;
+};
+
+template <class Real, int D, class Space, GivesFaces Flux>
+class LinkFlowOf final : public LinkFlow<Real, D, Space> {
+ public:
+  LinkFlowOf(const Domain<D, Space>& domain, const Flux& flux)
+      : LinkFlow<Real, D, Space>(domain), flux_(flux) {}
+
+ private:
+  bool may_change() const override { return Flux::may_change && !Flux::varies_in_time; }
+
+  FlowFindings<D> read(const Real* compared, Real* into,
+                       std::optional<double> diffusion) const override {
+    return this->read_with(flux_, compared, into, diffusion);
+  }
+
+  Flux flux_;
+};
+
+}  // namespace relaxlb::detail

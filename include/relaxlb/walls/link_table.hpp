@@ -1,0 +1,104 @@
+#pragma once
+
+#include <relaxlb/core/buffer.hpp>
+#include <relaxlb/engine/store.hpp>
+#include <relaxlb/walls/crossings.hpp>
+
+namespace relaxlb::detail {
+
+/// Takes what each link has let in, or reads it for the step before `step` if that is given.
+template <class Real, int D>
+struct ReadInflow {
+  Store<Real, D> store;
+  Index step;  // negative if it is not
+  double* inflows;
+
+  KOKKOS_INLINE_FUNCTION void operator()(Index n) const {
+    Link<Real>& link = store.links.items[n];
+    if (step < 0) {
+      inflows[n] = link.inflow;
+      link.inflow = 0;
+    } else {
+      const Real out =
+          link.shared ? store.held[n].out : store.populations[link.slots[(step + 1) & 1]];
+      inflows[n] = store.populations[link.slots[step & 1]] - out;
+    }
+  }
+};
+
+/// The memory of a block's open links, of which a `Store` has the pointers.
+template <class Real, int D, class Space>
+class LinkTable {
+ public:
+  LinkTable() = default;
+
+  /// With room for the data of `levels` fused steps.
+  LinkTable(const Domain<D, Space>& domain, const std::vector<Link<Real>>& links,
+            const std::vector<Crossing<D>>& crossings, Index levels)
+      : links_(upload("links", domain.space, links)), data_("wall_data", links_.size() * levels) {
+    list_by_row(domain.numbering, links);
+    const auto room_if = [&](const auto& needs) {
+      return std::any_of(links.begin(), links.end(), needs) ? links_.size() : 0;
+    };
+    held_ = {"held_populations", room_if([](const Link<Real>& link) { return link.shared; })};
+    arrived_ = {"arrivals", room_if([](const Link<Real>& link) { return link.watches; })};
+    std::vector<Normal<D>> normals(room_if([](const Link<Real>& link) {
+      return !link.on_box && (link.watches || link.rule == LinkRule::robin);
+    }));
+    for (std::size_t n = 0; n < normals.size(); ++n) normals[n] = crossings[n].normal;
+    normals_ = upload("normals", domain.space, normals);
+  }
+
+  Real* data(Index level) const { return data_.data() + level * links_.size(); }
+
+  void lend_to(Store<Real, D>& store) const {
+    store.links = {links_.data(), starts_.data()};
+    store.link_count = links_.size();
+    store.looking_count = looking_before_.back();
+    store.looking_before = looking_before_.data();
+    store.data = data_.data();
+    store.data_stride = data_.size() > links_.size() ? links_.size() : 0;
+    store.normals = normals_.data();
+    store.held = held_.data();
+    store.arrived = arrived_.data();
+  }
+
+  /// By link, as `ReadInflow` gives them.
+  std::vector<double> inflows(const Space& space, Store<Real, D> store, Index step) const {
+    if (links_.size() == 0) return {};
+    lend_to(store);
+    const Buffer<double, Space> buffer("link_inflows", links_.size());
+    for_each_index("relaxlb::read_inflows", space, links_.size(),
+                   ReadInflow<Real, D>{store, step, buffer.data()});
+    return download(space, buffer);
+  }
+
+  Index bytes() const {
+    return links_.bytes() + data_.bytes() + normals_.bytes() + held_.bytes() + arrived_.bytes() +
+           2 * std::ssize(starts_) * Index{sizeof(Index)};
+  }
+
+ private:
+  void list_by_row(const Numbering<D>& numbering, const std::vector<Link<Real>>& links) {
+    std::size_t next = 0;
+    Index looking = 0;
+    for (Index cell = 0; cell <= numbering.count; cell += numbering.row_length) {
+      for (; next < links.size() && links[next].cell < cell; ++next) {
+        const Link<Real>& link = links[next];
+        looking += link.guards || link.watches || link.shared || link.rule == LinkRule::near_wall;
+      }
+      starts_.push_back(static_cast<Index>(next));
+      looking_before_.push_back(looking);
+    }
+  }
+
+  Buffer<Link<Real>, Space> links_;
+  Buffer<Real, Space> data_;
+  Buffer<Normal<D>, Space> normals_;
+  Buffer<Held<Real>, Space> held_;
+  Buffer<Populations<Real, D>, Space> arrived_;
+  std::vector<Index> starts_;  // for the row sweep, so always on the host
+  std::vector<Index> looking_before_;
+};
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,199 @@
+#pragma once
+
+// Links that pass through an obstacle from one fluid cell to another. The levels at the centres
+// cannot show those, so the signed distance is searched along each link that might.
+
+#include <relaxlb/problem/equation.hpp>
+#include <relaxlb/walls/crossings.hpp>
+
+namespace relaxlb::detail {
+
+template <int D>
+struct ThinCut {
+  Indices<D> lower;  // the cell below the link, which may lie just outside the block
+  int axis;
+  double steepest;  // that the level can change along the whole link
+  bool found = false;
+  // For each end: how far along the link the solid begins, and the level's slope there.
+  Vec<2> shares{};
+  Array<Vec<D>, 2> slopes{};
+
+  /// Whether it only clips a round or blunt edge.
+  bool grazes() const {
+    return dot(slopes[0], slopes[1]) >
+           -0.5 * std::sqrt(dot(slopes[0], slopes[0]) * dot(slopes[1], slopes[1]));
+  }
+};
+
+template <int D>
+using CutSearch = FunctionRef<void(std::vector<ThinCut<D>>& cuts)>;
+
+template <int D, class Distance>
+struct SearchLink {
+  Distance distance;
+  Frame<D> frame;
+  ThinCut<D>* cuts;
+
+  KOKKOS_INLINE_FUNCTION void operator()(Index n) const {
+    ThinCut<D>& cut = cuts[n];
+    const double inside = lowest_point(cut);
+    if (!cut.found) return;
+    for (int end = 0; end < 2; ++end) cut.shares[end] = surface_between(cut, end, inside);
+    const double step = min(1e-3, (cut.shares[1] - cut.shares[0]) / 8);
+    for (int end = 0; end < 2; ++end) {
+      for (int a = 0; a < D; ++a) {
+        Vec<D> below = point(cut, cut.shares[end]);
+        Vec<D> above = below;
+        below[a] -= step * frame.spacing[cut.axis];
+        above[a] += step * frame.spacing[cut.axis];
+        cut.slopes[end][a] = value_at(distance, above, 0) - value_at(distance, below, 0);
+      }
+    }
+  }
+
+ private:
+  /// It counts from the whole grid, so that the ranks at both ends of a link agree.
+  KOKKOS_INLINE_FUNCTION Vec<D> point(const ThinCut<D>& cut, double share) const {
+    Vec<D> x{};
+    for (int a = 0; a < D; ++a) {
+      const Index count = frame.grid.cells[a];
+      double at = static_cast<double>((frame.block.first[a] + cut.lower[a] + count) % count) + 0.5;
+      if (a == cut.axis) at += share;
+      if (at > static_cast<double>(count)) at -= static_cast<double>(count);
+      x[a] = frame.grid.lower[a] + at * frame.spacing[a];
+    }
+    return x;
+  }
+
+  KOKKOS_INLINE_FUNCTION double level(const ThinCut<D>& cut, double share) const {
+    return value_at(distance, point(cut, share), 0);
+  }
+
+  /// Narrows in on the least level, until that is negative or no longer can be.
+  KOKKOS_INLINE_FUNCTION double lowest_point(ThinCut<D>& cut) const {
+    double best = 0.5;
+    double least = level(cut, best);
+    for (double reach = 0.25; least >= 0 && least < 2 * reach * cut.steepest && reach > 1e-9;
+         reach /= 2) {
+      const double from = best;
+      for (int way = -1; way < 2; way += 2) {
+        const double value = level(cut, from + way * reach);
+        if (value >= least) continue;
+        least = value;
+        best = from + way * reach;
+      }
+    }
+    cut.found = least < 0;
+    return best;
+  }
+
+  KOKKOS_INLINE_FUNCTION double surface_between(const ThinCut<D>& cut, double outside,
+                                                double inside) const {
+    for (int halving = 0; halving < 44; ++halving) {
+      const double middle = (outside + inside) / 2;
+      (level(cut, middle) < 0 ? inside : outside) = middle;
+    }
+    return outside;
+  }
+};
+
+/// The level's largest value, and its steepest change per length.
+struct LevelScale {
+  Vec<2> most{-infinity, 0};
+
+  void merge(const LevelScale& other) {
+    for (const int n : {0, 1}) most[n] = max(most[n], other.most[n]);
+  }
+};
+
+template <int D>
+struct Suspects {
+  std::vector<ThinCut<D>> cuts;
+
+  void merge(const Suspects& other) {
+    cuts.insert(cuts.end(), other.cuts.begin(), other.cuts.end());
+  }
+};
+
+/// The links whose ends are both so near the surface that it may lie between them.
+template <int D, class Space>
+std::vector<ThinCut<D>> suspected_cuts(const Domain<D, Space>& domain, const HaloField<D>& level,
+                                       const Array<bool, D>& walled) {
+  const Frame<D>& frame = domain.frame;
+  const Vec<D> per_spacing = inverse(frame.spacing);
+  auto scale = reduce_cells<LevelScale>(
+      "relaxlb::level_scale", domain.host(), domain.numbering,
+      [&](const Indices<D>& cell, Index /*number*/, LevelScale& found) {
+        const double* const here = &level[cell];
+        found.most[0] = max(found.most[0], *here);
+        for (int a = 0; a < D; ++a) {
+          // A level need not be periodic.
+          if (frame.block.first[a] + cell[a] + 1 < frame.grid.cells[a])
+            found.most[1] =
+                max(found.most[1], std::abs(here[level.stride(a)] - *here) * per_spacing[a]);
+        }
+      });
+  domain.team->combine(scale.most.values, Combine::max);
+
+  const auto suspect = [&](Indices<D> cell, Index /*number*/, Suspects<D>& found) {
+    const double* const here = &level[cell];
+    for (int a = 0; a < D; ++a) {
+      const double steepest = 1.5 * scale.most[1] * frame.spacing[a];
+      if (*here < 0 || *here >= steepest) continue;
+      for (int side = cell[a] == 0 ? 0 : 1; side < 2; ++side) {
+        const double next = here[(2 * side - 1) * level.stride(a)];
+        const bool on_box =
+            walled[a] && frame.block.first[a] + cell[a] == side * (frame.grid.cells[a] - 1);
+        // A level that only says "in" or "out" would have every link searched.
+        const bool flat = min(*here, next) == scale.most[0];
+        if (on_box || flat || next < 0 || *here + next >= steepest) continue;
+        found.cuts.push_back({cell, a, steepest});
+        found.cuts.back().lower[a] += side - 1;
+      }
+    }
+  };
+  return reduce_cells<Suspects<D>>("relaxlb::suspect_links", domain.host(), domain.numbering,
+                                   suspect)
+      .cuts;
+}
+
+/// Whether solid cells already stand for the part of the obstacle that a link passes through.
+template <int D>
+bool has_solid_beside(const HaloField<D>& level, const ThinCut<D>& cut) {
+  for (int face = 0; face < 2 * D; ++face) {
+    for (int end = 0; end < 2 && face / 2 != cut.axis; ++end) {
+      Indices<D> cell = cut.lower;
+      cell[cut.axis] += end;
+      cell[face / 2] += 2 * (face % 2) - 1;
+      if (level[cell] < 0) return true;
+    }
+  }
+  return false;
+}
+
+/// For both ends of each such link, as far as they lie in this block.
+template <int D, class Space>
+std::vector<Crossing<D>> thin_crossings(const Domain<D, Space>& domain, const HaloField<D>& level,
+                                        const Array<bool, D>& walled, CutSearch<D> search,
+                                        int surface) {
+  std::vector<ThinCut<D>> cuts = suspected_cuts(domain, level, walled);
+  search(cuts);
+  std::vector<Crossing<D>> crossings;
+  for (const ThinCut<D>& cut : cuts) {
+    if (!cut.found || (cut.grazes() && has_solid_beside(level, cut))) continue;
+    for (const int end : {0, 1}) {
+      Indices<D> cell = cut.lower;
+      cell[cut.axis] += end;
+      if (cell[cut.axis] < 0 || cell[cut.axis] == domain.numbering.cells[cut.axis]) continue;
+      auto crossing =
+          Crossing<D>::midway(domain.numbering.number(cell), 2 * cut.axis + 1 - end, surface);
+      crossing.distance = end == 0 ? cut.shares[0] : 1 - cut.shares[1];
+      crossing.thin = true;
+      crossing.turn_to(cut.slopes[end]);
+      crossings.push_back(crossing);
+    }
+  }
+  return crossings;
+}
+
+}  // namespace relaxlb::detail
