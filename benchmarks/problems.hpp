@@ -124,6 +124,13 @@ struct Problems {
 
   static Workload face_velocities() { return started(stated(faces(), 0.05)); }
 
+  /// A flow that strains the density faster than it diffuses, so that each cell must check that.
+  static Workload strained_faces() {
+    const auto flow = faces();
+    Kokkos::deep_copy(Kokkos::subview(flow.components[0], 1, Kokkos::ALL, Kokkos::ALL), Real(2));
+    return started(stated(lb::Incompressible(flow), 1e-5));
+  }
+
   static Workload incompressible() {
     return started(stated(lb::Incompressible(block_view<Velocity<>>(2.5, 0, 3)), 0.05));
   }

@@ -48,6 +48,7 @@ void add_problems(const std::string& group, const std::string& suffix, const std
   add("velocity (c x y z) left", Problems::template velocity<LayoutLeft, true>);
   add("velocity components", Problems::components);
   add("FaceVelocities", Problems::face_velocities);
+  add("strained faces", Problems::strained_faces);
   add("Incompressible View", Problems::incompressible);
   if constexpr (sizeof(Real) == 8) add("Incompressible (x t)", Problems::swaying);
   add("grains", Problems::pores);

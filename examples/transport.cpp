@@ -23,6 +23,7 @@ struct Request {
   double end_time = 0;
   double interval = 0;
   double dt = 0;
+  bool incompressible = false;
   bool bounded = false;
   bool resume = false;
   std::string output = "output";
@@ -55,12 +56,15 @@ lb::Simulation<D> simulation_for(const Request& request, const lb::Partition<D>&
     for (int a = 0; a <= D; ++a) layout.dimension[a] = a < D ? cells[a] : D;
     return Velocity("velocity", layout);
   };
-  const lb::Equation equation(
-      request.velocity.empty() ? at_rest() : lb::read_npy<D + 1>(request.velocity, partition),
-      request.mu);
-  if (request.bounded)
-    return {partition, equation, lb::Scheme<lb::DdQ<D>, lb::Bounded<lb::Srt>>{}, options};
-  return {partition, equation, options};
+  const Velocity velocity =
+      request.velocity.empty() ? at_rest() : lb::read_npy<D + 1>(request.velocity, partition);
+  const auto carried_by = [&](const auto& flow) -> lb::Simulation<D> {
+    const lb::Equation equation(flow, request.mu);
+    if (request.bounded)
+      return {partition, equation, lb::Scheme<lb::DdQ<D>, lb::Bounded<lb::Srt>>{}, options};
+    return {partition, equation, options};
+  };
+  return request.incompressible ? carried_by(lb::Incompressible(velocity)) : carried_by(velocity);
 }
 
 template <int D>
@@ -107,6 +111,8 @@ int main(int argc, char** argv) {
   app.add_option("--start", request.start, "The initial density (.npy)")->required();
   app.add_option("--velocity", request.velocity,
                  "The velocity (.npy), with the component as its last index");
+  app.add_flag("--incompressible", request.incompressible,
+               "The flow has no divergence, so a uniform density is to stay as it is");
   app.add_option("--mask", request.mask, "Solid cells (.npy), where it is not 0");
   app.add_option("--mu", request.mu, "The diffusivity")->required();
   app.add_option("--size", request.size,

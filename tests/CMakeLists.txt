@@ -28,7 +28,8 @@ endfunction()
 # A suite is a file in unit/, and the tag of its tests. They share two translation units, because
 # most of the time goes into the kernels that they have in common.
 set(suites relaxation_system periodic policies refusals fusion walls obstacles coefficients bounded running files pores
-           reading subnormals lanes paper_system plans following sources moving_bounds warnings)
+           reading subnormals lanes paper_system plans following sources moving_bounds warnings
+           flows fast_flows)
 if(RELAXLB_LONG_TESTS)
   list(APPEND suites drawn)
 endif()

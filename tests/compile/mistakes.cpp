@@ -44,6 +44,8 @@ void make_mistakes(const lb::Grid<2>& grid, lb::Simulation<2>& sim) {
   lb::Simulation(grid, good, lb::Scheme<lb::D2Q5, lb::Srt, lb::StandardEquilibrium, Empty>{});
   // error: a flux must be a LinearFlux<D>
   lb::Simulation(grid, lb::Equation(scalar, 1.0));
+  // error: Incompressible takes a velocity View
+  lb::Simulation(grid, lb::Equation(lb::Incompressible(scalar), 1.0));
   // error: a diffusivity must be a number
   lb::Simulation(grid, lb::Equation(flux, lb::Vec<3>{}));
   // error: a source must be a callable (rho, x, t)

@@ -4,6 +4,18 @@ namespace obstacles {
 
 constexpr lb::Vec<2> centre{0.503, 0.491};
 
+constexpr lb::Matrix<2> tensor{{{0.55, 0.45}, {0.45, 0.55}}};
+
+struct Plate {
+  lb::Vec<2> normal;
+  double offset;
+  double half_width;
+
+  KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<2> x) const {
+    return fabs(lb::detail::dot(normal, x) - offset) - half_width;
+  }
+};
+
 /// Conduction between circles of radius 0.15 and 0.45.
 struct Logarithm {
   double factor;
@@ -96,4 +108,116 @@ TEST_CASE("Curved walls are stable for any relaxation time and position", "[obst
     CAPTURE(trial, tau);
     CHECK(sim.error(0.0).linf < 0.2);
   }
+}
+
+TEST_CASE("A plate thinner than a cell lets nothing through, however it is turned", "[obstacles]") {
+  Random random(2);
+  for (int trial = 0; trial < 8; ++trial) {
+    const double angle = trial < 2 ? 0 : random.real(-0.5, 0.5);
+    const obstacles::Plate plate{{std::cos(angle), std::sin(angle)},
+                                 0.5,
+                                 trial < 2 ? 0.008 : std::pow(10, random.real(-6, -2))};
+    lb::Simulation sim(
+        lb::Grid<2>{.upper = {1, 0.3}, .cells = {50, 9}}, drift<2>({}, 1),
+        {.sweep = trial % 2 == 0 ? lb::Sweep::automatic : lb::Sweep::cells, .tiling = {4, 2000}});
+    set_all_faces(sim, lb::NoFlux{});
+    sim.set_boundary(Face::x_max, lb::Dirichlet{0.0});
+    sim.add_obstacle(plate, lb::NoFlux{});
+    sim.initialize(
+        KOKKOS_LAMBDA(lb::Vec<2> x) { return lb::detail::dot(plate.normal, x) < 0.5 ? 1.0 : 0.0; });
+    const double mass = sim.mass();
+    sim.step(60);
+    CAPTURE(trial);
+    CHECK(sim.inflow(Face::x_max).total == 0);
+    CHECK(std::abs(sim.mass() - mass) < 1e-14);
+  }
+}
+
+TEST_CASE("A thin plate has its condition on both sides, also across a periodic axis",
+          "[obstacles]") {
+  // Between its two faces, which are 0.96 apart, a source of 2 makes a parabola.
+  const auto seam = KOKKOS_LAMBDA(lb::Vec<1> x) {
+    return fabs(remainder(x[0] - 0.01, 1.0)) - 0.02;
+  };
+  lb::Simulation sim(unit_box<1>(12),
+                     lb::Equation(lb::LinearFlux<1>{}, 1.0, Reaction<1>{.constant = 2}));
+  const lb::Obstacle plate = sim.add_obstacle(seam, lb::Dirichlet{1.0});
+  sim.initialize(1.0);
+  sim.advance_to(1.5);
+  CHECK(sim.error(KOKKOS_LAMBDA(lb::Vec<1> x) { return 1 + (x[0] - 0.03) * (0.99 - x[0]); }).linf <
+        3e-3);
+  CHECK(std::abs(sim.inflow(plate).rate + 2) < 1e-4);
+  CHECK(std::abs(sim.mass() - 1 - sim.produced() - sim.inflow(plate).total) < 1e-12);
+}
+
+TEST_CASE("A wire between the cells' centres gives off its heat", "[obstacles][long]") {
+  lb::Simulation sim(unit_box<2>(50), drift<2>({}, 1));
+  set_all_faces(sim, lb::Dirichlet{0.0});
+  const lb::Obstacle wire = sim.add_obstacle(Ball<2>{{0.5, 0.5}, 0.012}, lb::Dirichlet{1.0});
+  sim.initialize(0.0);
+  sim.advance_to(0.5);
+  // The unit square's conformal radius is 0.5394.
+  CHECK(std::abs(sim.inflow(wire).rate / (2 * pi / std::log(0.5394 / 0.012)) - 1) < 0.02);
+}
+
+TEST_CASE("An obstacle that cuts no link is refused", "[obstacles]") {
+  for (const Ball<2>& ball : {Ball<2>{{0.5, 0.5}, 0.04}, Ball<2>{{3, 0.5}, 0.3}}) {
+    lb::Simulation sim(unit_box<2>(10), drift<2>({}, 1));
+    sim.add_obstacle(ball, lb::Dirichlet{1.0});
+    CHECK(mentions(refusal([&] { sim.initialize(0.0); }),
+                   {"obstacle 0", "cuts no link", "(0.1, 0.1)", "finer grid"}));
+  }
+}
+
+TEST_CASE("A round obstacle does not block the links that only clip it", "[obstacles]") {
+  const Ball<2> ball{{5, 5}, 2.53};
+  const auto grid = lattice<2>({10, 10});
+  lb::Simulation curved(grid, drift<2>({}, 1));
+  lb::Simulation stepped(grid, drift<2>({}, 1));
+  curved.add_obstacle(ball, lb::NoFlux{});
+  stepped.add_obstacle(filled_with(Kokkos::View<int**>("mask", 10, 10),
+                                   [&](auto cell) { return ball(grid.centre(cell)) < 0; }),
+                       lb::NoFlux{});
+  for (auto* sim : {&curved, &stepped}) {
+    sim->initialize(Noise<2>{});
+    sim->step(3);
+  }
+  CHECK(distance_between(curved, stepped) == 0);
+}
+
+TEST_CASE("A gradient on an obstacle lets in what a tensor carries along its normal",
+          "[obstacles]") {
+  lb::Simulation sim(unit_box<2>(50), lb::Equation(lb::LinearFlux<2>{}, obstacles::tensor));
+  set_all_faces(sim, lb::NoFlux{});
+  const lb::Obstacle corner = sim.add_obstacle(Plane<2>{-0.503, {1, 1}}, lb::Neumann{1.0});
+  sim.initialize(0.0);
+  sim.step(3);
+  CHECK(std::abs(sim.inflow(corner).rate / (0.503 * std::sqrt(2.0)) - 1) < 0.01);
+}
+
+TEST_CASE("Neumann and Robin obstacles converge with a tensor", "[obstacles][long]") {
+  // With rho = x, n.mu grad rho / (n.mu n) is this on the circle.
+  const auto gradient = KOKKOS_LAMBDA(lb::Vec<2> x) {
+    const lb::Vec<2> n{0.503 - x[0], 0.491 - x[1]};
+    return (0.55 * n[0] + 0.45 * n[1]) * hypot(n[0], n[1]) /
+           (0.55 * (n[0] * n[0] + n[1] * n[1]) + 0.9 * n[0] * n[1]);
+  };
+  const auto error_on = [&](Index n, const auto& condition) {
+    const Plane<2> exact{0, {1, 0}};
+    lb::Simulation sim(unit_box<2>(n), lb::Equation(lb::LinearFlux<2>{}, obstacles::tensor));
+    set_all_faces(sim, lb::Dirichlet{exact});
+    sim.add_obstacle(Ball<2>{obstacles::centre, 0.25}, condition);
+    sim.initialize(exact);
+    sim.advance_to(0.3);
+    return sim.error(exact).l2;
+  };
+  const auto check = [&](const auto& condition) {
+    const double fine = error_on(96, condition);
+    CHECK(std::log2(error_on(24, condition) / fine) / 2 > 0.8);
+    CHECK(fine < 5e-3);
+  };
+  check(lb::Neumann{gradient});
+  check(lb::Robin{3, 1, KOKKOS_LAMBDA(lb::Vec<2> x) { return 3 * x[0] + gradient(x);
+}
+});
 }

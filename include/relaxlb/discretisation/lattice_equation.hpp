@@ -83,6 +83,8 @@ struct LatticeEquation {
   // For lanes without fluid: a state that every term is defined at.
   Populations<Real, d> stand_in{};
   LinkVelocities<Real, d> velocities;
+  bool damps_enough =
+      false;  // whether the collision leaves no more of an excess than any links allow
 
   LatticeEquation(const S& scheme, const User& user, const Plan<d>& plan,
                   const LinkVelocities<Real, d>& links)
@@ -123,7 +125,11 @@ struct LatticeEquation {
         constant_rates.phi[a] = static_cast<Real>(rates.phi[like][like]);
       }
     }
-    if (Linked && !standard) shares = {wall_weights, flux_scale};
+    if constexpr (Linked) {
+      if (!standard) shares = {wall_weights, flux_scale};
+      damps_enough = User::constant_diffusivity && !Flux::varies_in_time &&
+                     remaining_share(constant_rates, at({})) < velocities.least_allowed(shares, dt);
+    }
   }
 
   KOKKOS_INLINE_FUNCTION Real absolute(Real rho) const { return shifts ? rho + reference : rho; }

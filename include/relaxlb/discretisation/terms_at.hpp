@@ -32,7 +32,9 @@ struct TermsAt {
   bool may_floor = true;  // a loop that knows the floor to be off saves its operations
   typename E::CellInputs inputs{};
 
-  KOKKOS_INLINE_FUNCTION Array<Real, d> flux_scale() const { return equation.flux_scale; }
+  KOKKOS_INLINE_FUNCTION Array<Real, d> flux_scale() const {
+    return linked ? filled<d>(Real(1)) : equation.flux_scale;
+  }
 
   KOKKOS_INLINE_FUNCTION const Shares<Real, d>& shares() const { return equation.shares; }
 
@@ -55,11 +57,23 @@ struct TermsAt {
     return times(flux_scale(), unit_flux());
   }
 
-  KOKKOS_FORCEINLINE_FUNCTION LinkSpeeds<Real, d> links() const {
+  KOKKOS_FORCEINLINE_FUNCTION LinkSpeeds<Real, d> link_speeds() const {
     if constexpr (Loaded) {
       return link_speeds_at<d>(&inputs[Inputs::velocity_at]);
     } else {
       return equation.links_at({place.cell, cast<double>(place.cell), step});
+    }
+  }
+
+  KOKKOS_FORCEINLINE_FUNCTION LinkWeights<Real, d> links() const {
+    return {link_speeds(), shares()};
+  }
+
+  KOKKOS_FORCEINLINE_FUNCTION Real allowed_share() const {
+    if constexpr (Loaded) {
+      return inputs[Inputs::velocity_at + 4 * d];
+    } else {
+      return links().allowed_share();
     }
   }
 
@@ -125,10 +139,10 @@ struct TermsAt {
 
   KOKKOS_INLINE_FUNCTION Array<Real, d> user_flux(Real rho) const {
     if constexpr (linked) {
-      const FaceSpeeds<Real, d> faces = links().leaving;
+      const auto out = links().leaving(1, 0, false);
       Array<Real, d> flux;
       RELAXLB_UNROLL
-      for (int a = 0; a < d; ++a) flux[a] = rho * (faces.lower[a] + faces.upper[a]) / 2;
+      for (int a = 0; a < d; ++a) flux[a] = rho * (out[DdQ<d>::plus(a)] - out[DdQ<d>::minus(a)]);
       return flux;
     } else if constexpr (Loaded && Inputs::has_velocity) {
       Array<Real, d> flux;

@@ -85,13 +85,15 @@ class RowUpdate {
     for (int lane = 0; lane < width; ++lane) tallies.leads[lane] += staged.lead[lane];
   }
 
-  RELAXLB_INLINE Inputs load_inputs(Index first) const {
-    return row_.inputs.load(row_.equation, sites_of(first), first, within(first));
+  RELAXLB_INLINE void load_inputs(Index first, Inputs& inputs) const {
+    row_.inputs.load(row_.equation, sites_of(first), first, within(first), inputs);
   }
 
   /// Returns whether the vector needs `limit`.
-  RELAXLB_INLINE bool collide(Index first, const Staged<Real, D>& staged, const Inputs& inputs,
+  template <bool Steady>
+  RELAXLB_INLINE bool collide(Index first, const Staged<Real, D>& staged, const Inputs& loaded,
                               LaneTallies<Real>& tallies) const {
+    const Inputs& inputs = row_.inputs.template completed<Steady>(row_.equation, first, loaded);
     const LaneSites<Real, D> sites = sites_of(first);
     Array<Lanes<Real>, q> leaving;
     Lanes<Real> overshoot;
@@ -119,7 +121,9 @@ class RowUpdate {
 
   RELAXLB_INLINE void limit(Index first) const {
     const LaneSites<Real, D> sites = sites_of(first);
-    const auto inputs = load_inputs(first);
+    Inputs loaded;
+    load_inputs(first, loaded);
+    const Inputs& inputs = row_.inputs.template completed<false>(row_.equation, first, loaded);
     Array<Lanes<Real>, q> leaving;
     RELAXLB_UNROLL
     for (int i = 0; i < q; ++i) {
@@ -183,10 +187,16 @@ class RowUpdate {
 /// A callable, a source's lead and the limiter are each a long chain of operations, which would
 /// hold up all that comes after it. In loops of their own the chains overlap, and the limiter
 /// leaves out the vectors that are within their bounds.
-template <Vectors Kind, class Real, int D, AnyLatticeEquation E, class Set, class LookAhead>
+template <Vectors Kind, bool Steady = false, class Real, int D, AnyLatticeEquation E, class Set,
+          class LookAhead>
 RELAXLB_INLINE void update_vectors(const Row<Real, D, E>& row, Set vectors,
                                    const LookAhead& look_ahead, LaneTallies<Real>& tallies) {
-  constexpr int batch = Kind == Vectors::tail ? 1 : batch_size<E>;
+  if constexpr (E::Inputs::may_be_steady && !Steady && Kind != Vectors::tail) {
+    if (row.inputs.is_steady())
+      return update_vectors<Kind, true>(row, vectors, look_ahead, tallies);
+  }
+  constexpr bool in_stages = Steady ? E::has_source : batch_size<E> > 1;
+  constexpr int batch = Kind == Vectors::tail || !in_stages ? 1 : batch_size<E>;
   const RowUpdate<Kind, Real, D, E> update(row);
   VectorSet<Real> overshooting{vectors.begin};
   // The compiler moves the collision's factors out of a loop only if that is known to run, and
@@ -194,13 +204,13 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, E>& row, Set vectors,
   do {
     const int count = batch == 1 ? 1 : clamp(vectors.size(), 1, batch);
     Array<Staged<Real, D>, batch> staged;
-    Array<decltype(update.load_inputs(0)), batch> inputs;
-    if constexpr (batch_size<E> > 1) {
+    Array<typename RowUpdate<Kind, Real, D, E>::Inputs, batch> inputs;
+    if constexpr (in_stages) {
       Set early = vectors;
       RELAXLB_KEEP_ROLLED
       for (int n = 0; n < count; ++n) {
         const Index first = early.take();
-        inputs[n] = update.load_inputs(first);
+        if constexpr (!Steady) update.load_inputs(first, inputs[n]);
         if constexpr (E::has_source) update.add_up(first, staged[n]);
       }
     }
@@ -223,12 +233,9 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, E>& row, Set vectors,
       Staged<Real, D> own;
       if constexpr (!E::has_source) update.add_up(first, own);
       const auto& stage = E::has_source ? staged[n] : own;
-      [[maybe_unused]] bool overshoots = false;
-      if constexpr (batch_size<E> > 1) {
-        overshoots = update.collide(first, stage, inputs[n], tallies);
-      } else {
-        overshoots = update.collide(first, stage, update.load_inputs(first), tallies);
-      }
+      if constexpr (!in_stages && !Steady) update.load_inputs(first, inputs[0]);
+      [[maybe_unused]] const bool overshoots =
+          update.template collide<Steady>(first, stage, inputs[batch == 1 ? 0 : n], tallies);
       if constexpr (E::limits) overshooting.insert_if(overshoots, first);
       if constexpr (!E::has_source) look_ahead(first);
     }

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <optional>
 #include <relaxlb/core/buffer.hpp>
 #include <relaxlb/core/machine.hpp>
 #include <relaxlb/fields/domain.hpp>
@@ -39,32 +38,25 @@ class LinkFlow {
   /// Sizes the caller's flow up, beside a diffusivity, and changes nothing.
   FlowFindings<D> measure(double mu) const {
     const Vec<D>& dx = domain_.frame.spacing;
-    return checked(read(nullptr, nullptr, 2 * mu * sum(inverse(times(dx, dx)))));
+    return checked(read(nullptr, 2 * mu * sum(inverse(times(dx, dx)))));
   }
 
   /// Takes the caller's flow for the steps from `step` on. Returns whether that has changed.
   bool refresh(Index step) {
     if (!stale_ && !may_change()) return false;
-    if (now_.size() == 0) {
-      const Buffer<Real, Space> first = zeros();
-      found_ = sent_ = checked(read(nullptr, first.data()));
-      now_ = first;
+    if (is_read() && !team().any(differs())) {
       stale_ = false;
-      return true;
+      return false;
     }
-    // Until a step has taken the last change, the earlier values are still needed.
+    // Until a step has taken the last change, the values before it are still needed.
     Buffer<Real, Space>& spare = pending_ ? now_ : before_;
-    FlowFindings<D> found = checked(read(now_.data(), spare.data()));
+    if (spare.size() == 0) spare = zeros();
+    found_ = checked(read(spare.data(), 0));
     stale_ = false;
-    if (!found.changed) return false;
-    if (spare.size() == 0) {
-      spare = zeros();
-      read(nullptr, spare.data());
-    }
     if (!pending_) std::swap(now_, before_);
-    found_ = found;
-    changed_at_ = step;
-    pending_ = true;
+    pending_ = before_.size() > 0;
+    if (!pending_) sent_ = found_;
+    changed_at_ = pending_ ? step : -1;
     return true;
   }
 
@@ -81,6 +73,9 @@ class LinkFlow {
                                   layout_.strides, layout_.array_size};
     for (int a = 0; a < D; ++a)
       links.period[a] = walled_axes_[a] ? 0 : static_cast<double>(domain_.frame.grid.cells[a]);
+    links.speed = found_.speed;
+    links.slowing = found_.slowing;
+    links.divergence = found_.divergence;
     return links;
   }
 
@@ -102,37 +97,24 @@ class LinkFlow {
  protected:
   const Team& team() const { return *domain_.team; }
 
-  template <GivesFaces Flux>
-  FlowFindings<D> read_with(const Flux& flux, const Real* compared, Real* into,
-                            std::optional<double> diffusion) const {
+  /// Runs the pass that `make(reader)` gives over this block.
+  template <class Result, GivesFaces Flux, class Make>
+  Result pass(const Flux& flux, const Make& make) const {
     FaceReader<D, Flux> reader{flux,         domain_.frame, domain_.numbering,
                                walled_axes_, solid_.data(), marks_.data()};
     Array<Buffer<double, Space>, 2 * D> planes;
     for (int axis = 0; axis < D && !Flux::varies_in_time; ++axis) {
       if (domain_.frame.is_cut(axis)) hear_from_beyond(reader, axis, planes);
     }
-    LinkVelocities<Real, D> links = velocities();
-    links.now = compared;
-    if constexpr (!Advective<Flux>) {
-      if (diffusion) return pass(ReadFaces<Real, D, Flux, true>{reader, links, into, *diffusion});
-    }
-    FlowFindings<D> found = pass(ReadFaces<Real, D, Flux, false>{reader, links, into});
-    if (Flux::varies_in_time) found = {.changed = found.changed};
-    return found;
+    return reduce_cells<Result>("relaxlb::read_faces", domain_.space, domain_.numbering,
+                                make(reader));
   }
 
  private:
   virtual bool may_change() const = 0;
-
-  /// Of this block. It compares with `compared` and writes to `into`, unless they are null.
-  virtual FlowFindings<D> read(const Real* compared, Real* into,
-                               std::optional<double> diffusion = {}) const = 0;
-
-  template <class Visit>
-  FlowFindings<D> pass(const Visit& visit) const {
-    return reduce_cells<FlowFindings<D>>("relaxlb::read_faces", domain_.space, domain_.numbering,
-                                         visit);
-  }
+  // Of this block, as `CompareFaces` and `ReadFaces` have it.
+  virtual bool differs() const = 0;
+  virtual FlowFindings<D> read(Real* into, double diffusion) const = 0;
 
   template <GivesFaces Flux>
   void hear_from_beyond(FaceReader<D, Flux>& reader, int axis,
@@ -200,9 +182,20 @@ class LinkFlowOf final : public LinkFlow<Real, D, Space> {
  private:
   bool may_change() const override { return Flux::may_change && !Flux::varies_in_time; }
 
-  FlowFindings<D> read(const Real* compared, Real* into,
-                       std::optional<double> diffusion) const override {
-    return this->read_with(flux_, compared, into, diffusion);
+  bool differs() const override {
+    const auto compare = [&](const FaceReader<D, Flux>& reader) {
+      return CompareFaces<Real, D, Flux>{reader, this->velocities()};
+    };
+    return this->template pass<Difference>(flux_, compare).found;
+  }
+
+  FlowFindings<D> read(Real* into, double diffusion) const override {
+    const auto read_faces = [&](const FaceReader<D, Flux>& reader) {
+      return ReadFaces<Real, D, Flux>{reader, this->velocities(), into, diffusion};
+    };
+    const auto found = this->template pass<FlowFindings<D>>(flux_, read_faces);
+    // The values of a callable of t only say which links are open.
+    return Flux::varies_in_time ? FlowFindings<D>{} : found;
   }
 
   Flux flux_;

@@ -23,6 +23,19 @@ struct LinkVelocities {
   Index array_size = 0;  // there is an array for each axis
   Vec<D> period{};       // in cells, or 0 along an axis with walls
 
+  // The extremes of `now`: of the speed, of its fall across a cell, and of the divergence.
+  Vec<D> speed{};
+  Vec<D> slowing{};
+  double divergence = 0;
+
+  /// No cell's `allowed_share` is less, while the flow stays as it is.
+  Real least_allowed(const Shares<Real, D>& shares, double dt) const {
+    const Vec<D> drift = cast<double>(shares.drift);
+    return static_cast<Real>(share_allowed_by(1 - largest(times(drift, speed)),
+                                              largest(times(drift, slowing)),
+                                              divergence * dt * shares.per_weight));
+  }
+
   KOKKOS_INLINE_FUNCTION Index index(const Indices<D>& cell, int axis, int side) const {
     return axis * array_size + dot(cell, strides) + side * strides[axis];
   }

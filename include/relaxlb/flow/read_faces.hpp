@@ -1,23 +1,53 @@
 #pragma once
 
-// From the flow as the user gives it to one velocity a link, in one pass that also sizes it up.
+// The passes over a flow's faces.
 
-#include <relaxlb/flow/link_velocities.hpp>
+#include <relaxlb/flow/face_reader.hpp>
 
 namespace relaxlb::detail {
 
-/// A bit for each face of a cell, numbered 2 * axis + side.
-template <int D>
-struct FaceMarks {
-  using Bits = std::conditional_t<(D <= 4), std::uint8_t, std::uint16_t>;
-  Bits walled;  // there is no fluid cell beyond
-  Bits sealed;  // its wall lets no flow through
+struct Difference {
+  bool found = false;
+
+  KOKKOS_INLINE_FUNCTION void merge(Difference other) { found = found || other.found; }
+};
+
+/// Whether the flow is another than the links have. It comes before every call, so it does no more.
+template <class Real, int D, GivesFaces Flux>
+struct CompareFaces {
+  FaceReader<D, Flux> reader;
+  LinkVelocities<Real, D> links;
+
+  KOKKOS_FORCEINLINE_FUNCTION void operator()(const Indices<D>& cell, Index number,
+                                              Difference& difference) const {
+    if (difference.found || reader.is_solid(number)) return;
+    if (!reader.is_inner(cell, number)) return compare_outer(cell, number, difference);
+    RELAXLB_UNROLL
+    for (int a = 0; a < D; ++a)
+      difference.found |= differs(reader.inner_velocity(cell, a, 0), cell, a, 0);
+  }
+
+ private:
+  KOKKOS_FORCEINLINE_FUNCTION bool differs(double velocity, const Indices<D>& cell, int axis,
+                                           int side) const {
+    return links.now[links.index(cell, axis, side)] != static_cast<Real>(velocity);
+  }
+
+  KOKKOS_INLINE_FUNCTION void compare_outer(Indices<D> cell, Index number,
+                                            Difference& difference) const {
+    for (int a = 0; a < D; ++a) {
+      for (int side = 0; side <= int{reader.owns_upper(cell, number, a)}; ++side)
+        difference.found |=
+            differs(reader.velocity(cell, reader.marks_of(number), a, side), cell, a, side);
+    }
+  }
 };
 
 /// Of the fluid cells. Rates are per time.
 template <int D>
 struct FlowFindings {
   Vec<D> speed{};
+  Vec<D> slowing{};       // the most that a component falls across a cell
   double divergence = 0;  // with which the collision sees the flow
   double roughness = 0;   // the most that a component changes across a cell, times its size
   double local_distortion = 0;
@@ -26,8 +56,7 @@ struct FlowFindings {
   double count = 0;
   double inner_divergence = 0;
   Vec<D> speeds{};
-  double mark = 0;  // by which to tell another flow
-  bool changed = false;
+  double mark = 0;     // by which to tell another flow
   bool finite = true;  // if not, `worst_place` is where
 
   KOKKOS_INLINE_FUNCTION void merge(const FlowFindings& other) {
@@ -35,6 +64,7 @@ struct FlowFindings {
       worst_place = other.worst_place;
     for (int a = 0; a < D; ++a) {
       speed[a] = max(speed[a], other.speed[a]);
+      slowing[a] = max(slowing[a], other.slowing[a]);
       speeds[a] += other.speeds[a];
     }
     divergence = max(divergence, other.divergence);
@@ -43,117 +73,47 @@ struct FlowFindings {
     count += other.count;
     inner_divergence += other.inner_divergence;
     mark += other.mark;
-    changed = changed || other.changed;
     finite = finite && other.finite;
   }
 };
 
-/// A link between two cells takes the mean of what each says of it, so both get the same bits.
-template <int D, GivesFaces Flux>
-struct FaceReader {
-  Flux flux;
-  Frame<D> frame;
-  Numbering<D> numbering;
-  Array<bool, D> walled_axes;
-  const std::uint8_t* solid;
-  const FaceMarks<D>* marks;  // null without walls
-  /// What the cells beyond each cut say, indexed by the cell on this side.
-  Array<Strided<const double, D>, 2 * D> beyond{};
-
-  KOKKOS_INLINE_FUNCTION bool is_solid(Index number) const {
-    return solid != nullptr && solid[number] != 0;
-  }
-
-  KOKKOS_FORCEINLINE_FUNCTION Vec<D> position(const Indices<D>& cell, int axis, int side) const {
-    Vec<D> at = cast<double>(cell);
-    at[axis] += side - 0.5;
-    return frame.position(at);
-  }
-
-  KOKKOS_FORCEINLINE_FUNCTION double said_by(const Indices<D>& cell, int axis, int side) const {
-    return flux.at_face({cell, position(cell, axis, side), 0}, axis, side);
-  }
-
-  KOKKOS_FORCEINLINE_FUNCTION double velocity(const Indices<D>& cell, FaceMarks<D> own_marks,
-                                              int axis, int side) const {
-    const unsigned bit = 1U << (2 * axis + side);
-    const int way = 2 * side - 1;
-    const Index count = numbering.cells[axis];
-    const bool at_edge = cell[axis] == side * (count - 1);
-    // A flow that is given on the box piles rho up there. The wall's rule deals with that.
-    const bool on_box = at_edge && walled_axes[axis] && beyond[2 * axis + side].data == nullptr;
-    if ((own_marks.sealed & bit) != 0 && (Advective<Flux> || !on_box)) return 0;
-    if constexpr (Flux::varies_in_time) return 1;
-    const double own = said_by(cell, axis, side);
-    Indices<D> other = cell;
-    if ((own_marks.walled & bit) != 0) {
-      other[axis] -= way;
-      const bool fluid_behind = (own_marks.walled & 1U << (2 * axis + 1 - side)) == 0 &&
-                                other[axis] >= 0 && other[axis] < count;
-      return Flux::centred && fluid_behind ? own + (own - said_by(other, axis, side)) / 2 : own;
-    }
-    if (!Flux::centred && !at_edge) return own;
-    if (at_edge && beyond[2 * axis + side].data != nullptr)
-      return (own + beyond[2 * axis + side][cell]) / 2;
-    other[axis] += at_edge ? -way * (count - 1) : way;
-    return (own + said_by(other, axis, 1 - side)) / 2;
-  }
-};
-
-/// What the cells at one end of an axis say of their outer faces.
-template <int D, GivesFaces Flux>
-struct ReadEdge {
-  FaceReader<D, Flux> reader;
-  int face;
-  double* said;
-
-  KOKKOS_INLINE_FUNCTION void operator()(Indices<D> cell, Index n) const {
-    const int axis = face / 2;
-    cell[axis] = face % 2 * (reader.numbering.cells[axis] - 1);
-    const Index number = reader.numbering.number(cell);
-    const bool walled = reader.is_solid(number) ||
-                        (reader.marks != nullptr && (reader.marks[number].walled >> face & 1) != 0);
-    said[n] = walled ? 0 : reader.said_by(cell, axis, face % 2);
-  }
-};
-
-/// With `Thorough` it also finds the roughness and what the divergence does.
-template <class Real, int D, GivesFaces Flux, bool Thorough>
+/// Writes the links' velocities `into` arrays laid out as `links`. If that is null, it finds the
+/// roughness and what the divergence does instead.
+template <class Real, int D, GivesFaces Flux>
 struct ReadFaces {
   FaceReader<D, Flux> reader;
-  LinkVelocities<Real, D> links;  // whose `now` it compares with, unless that is null
-  Real* into;                     // or null
-  double diffusion = 0;           // the rate at which a cell exchanges rho with its neighbours
+  LinkVelocities<Real, D> links;
+  Real* into;
+  double diffusion;  // the rate at which a cell exchanges rho with its neighbours
   Vec<D> per_spacing = inverse(reader.frame.spacing);
 
-  [[gnu::flatten]] KOKKOS_INLINE_FUNCTION void operator()(const Indices<D>& cell, Index number,
-                                                          FlowFindings<D>& found) const {
+  KOKKOS_FORCEINLINE_FUNCTION void operator()(const Indices<D>& cell, Index number,
+                                              FlowFindings<D>& found) const {
     if (reader.is_solid(number)) return;
-    const FaceMarks<D> marks = reader.marks == nullptr ? FaceMarks<D>{} : reader.marks[number];
+    const bool inner = reader.is_inner(cell, number);
     Vec<2 * D> faces;
     double divergence = 0;
     double weight = 1;
     RELAXLB_UNROLL
     for (int a = 0; a < D; ++a) {
-      weight += (a + pi) * static_cast<double>(reader.frame.block.first[a] + cell[a]);
       RELAXLB_UNROLL
       for (int side = 0; side < 2; ++side) {
-        const auto velocity = static_cast<Real>(reader.velocity(cell, marks, a, side));
+        const auto velocity =
+            static_cast<Real>(inner ? reader.inner_velocity(cell, a, side)
+                                    : reader.velocity(cell, reader.marks_of(number), a, side));
         faces[2 * a + side] = velocity;
+        if (side == 1 && (inner || !reader.owns_upper(cell, number, a))) continue;
         found.speed[a] = max(std::fabs(faces[2 * a + side]), found.speed[a]);
-        // Each link is the cell's above it, if there is one in this block.
-        const bool last = cell[a] + 1 == reader.numbering.cells[a];
-        if (side == 1 && !last && !reader.is_solid(number + reader.numbering.strides[a])) continue;
-        const Index index = links.index(cell, a, side);
-        if (links.now != nullptr) found.changed |= links.now[index] != velocity;
-        if (into != nullptr) into[index] = velocity;
+        if (into != nullptr) into[links.index(cell, a, side)] = velocity;
       }
+      found.slowing[a] = max(faces[2 * a] - faces[2 * a + 1], found.slowing[a]);
       divergence += (faces[2 * a + 1] - faces[2 * a]) * per_spacing[a];
+      weight += (a + pi) * static_cast<double>(reader.frame.block.first[a] + cell[a]);
       found.mark += weight * (2 * std::fabs(faces[2 * a]) + faces[2 * a]);
     }
     found.divergence = max(std::fabs(divergence), found.divergence);
     if (found.finite && !is_finite(divergence)) report_fault(cell, faces, found);
-    if constexpr (Thorough) size_up(cell, marks, faces, found);
+    if (!Advective<Flux> && into == nullptr) size_up(cell, reader.marks_of(number), faces, found);
   }
 
  private:
@@ -166,6 +126,7 @@ struct ReadFaces {
   }
 
   /// A cell that gathers the flow rises until it loses as much again, by the flow and by diffusion.
+  /// Its neighbours rise too, which adds about a half.
   KOKKOS_INLINE_FUNCTION void size_up(const Indices<D>& cell, FaceMarks<D> marks,
                                       const Vec<2 * D>& faces, FlowFindings<D>& found) const {
     double net = 0;
@@ -182,7 +143,7 @@ struct ReadFaces {
     }
     found.count += 1;
     if (marks.walled == 0) found.inner_divergence += std::fabs(net);
-    const double distortion = std::fabs(net) / (gross / 2 + diffusion + tiny<double>);
+    const double distortion = 1.5 * std::fabs(net) / (gross / 2 + diffusion + tiny<double>);
     if (!found.finite || distortion <= found.local_distortion) return;
     found.local_distortion = distortion;
     found.worst_place = reader.frame.centre(cell);

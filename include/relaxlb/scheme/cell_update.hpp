@@ -52,8 +52,8 @@ struct CellUpdate {
   template <LocalTerms Terms>
   KOKKOS_INLINE_FUNCTION Moments<Real, d> arriving(Real rho, const Terms& terms) const {
     if constexpr (LinkedTerms<Terms>) {
-      const LinkWeights<Real, d> links(terms);
-      Moments<Real, d> m = scheme.moment_map.to_moments(links.at(links.in, rho, terms));
+      Moments<Real, d> m =
+          scheme.moment_map.to_moments(terms.links().arriving(rho, terms.absolute(0)));
       m.rho = rho;
       return m;
     } else {
@@ -65,8 +65,7 @@ struct CellUpdate {
   template <LocalTerms Terms>
   KOKKOS_FORCEINLINE_FUNCTION Values leaving(Real rho, const Terms& terms) const {
     if constexpr (LinkedTerms<Terms>) {
-      const LinkWeights<Real, d> links(terms);
-      return links.at(links.out, rho, terms);
+      return terms.links().leaving(rho, terms.absolute(0), Terms::advective);
     } else {
       return maxwellian(rho, terms);
     }
@@ -76,7 +75,7 @@ struct CellUpdate {
   template <LocalTerms Terms>
   KOKKOS_FORCEINLINE_FUNCTION Real density_sending(const Values& f, const Terms& terms) const {
     if constexpr (LinkedTerms<Terms>) {
-      const Real growth = LinkWeights<Real, d>(terms).growth;
+      const Real growth = terms.links().divergence();
       if (Terms::advective) return (lagging(f) - growth * terms.absolute(0)) / (1 + growth);
     }
     return lagging(f);
@@ -196,7 +195,7 @@ struct CellUpdate {
     // Where G is linear: its slopes, and how far rho is from each bound.
     KOKKOS_FORCEINLINE_FUNCTION Values slopes() const {
       if constexpr (LinkedTerms<Terms>) {
-        return LinkWeights<Real, d>(terms).out;
+        return terms.links().leaving(1, 0, Terms::advective);
       } else {
         return update.scheme.moment_map.to_populations(
             Moments<Real, d>{1, terms.velocity(), update.weights});
@@ -233,38 +232,31 @@ struct CellUpdate {
     }
   }
 
-  /// What the collision leaves of the moving populations' excess over the equilibrium of `rho`.
-  template <LinkedTerms Terms, class PhiRates>
-  KOKKOS_FORCEINLINE_FUNCTION Values relaxed(Values excess, Real rho, const Terms& terms,
-                                             const Rates<Real, PhiRates>& rates) const {
-    if constexpr (is_standard<S, Real> && std::same_as<PhiRates, Array<Real, d>>) {
-      return relax_excess(excess, terms, rates);
-    } else {
-      const Values centre = maxwellian(rho, terms);
-      RELAXLB_UNROLL
-      for (int i = 0; i < 2 * d + 1; ++i) excess[i] += centre[i];
-      Moments<Real, d> m = scheme.moment_map.to_moments(excess);
-      m.rho = rho;
-      relax(excess, m, 0, terms, rates);
-      RELAXLB_UNROLL
-      for (int i = 0; i < 2 * d + 1; ++i) excess[i] -= centre[i];
-      return excess;
-    }
-  }
-
   /// The same collision, between the equilibria of the links. Returns the mass that it makes.
   template <LinkedTerms Terms, class PhiRates>
   KOKKOS_FORCEINLINE_FUNCTION Real relax_on_links(Values& f, Real rho, Real produced,
                                                   const Terms& terms,
                                                   const Rates<Real, PhiRates>& rates) const {
-    const LinkWeights<Real, d> links(terms);
-    Values excess = links.at(links.in, rho, terms);
-    RELAXLB_UNROLL
-    for (int i = 0; i < 2 * d + 1; ++i) excess[i] = f[i] - excess[i];
+    const LinkWeights<Real, d> links = terms.links();
     const Real fed = Terms::has_source ? rho + produced : rho;
-    links.send(f, fed, relaxed(excess, rho, terms, rates),
-               undamped_share(links.divergence, terms.shares(), rates.phi), terms);
-    const Real made = Terms::advective ? links.growth * terms.absolute(fed) : 0;
+    const Real passed =
+        min(terms.allowed_share() * (1 / (remaining_share(rates, terms) + epsilon<Real>)), one);
+    if constexpr (is_standard<S, Real> && std::same_as<PhiRates, Array<Real, d>>) {
+      relax_linked(f, rho, produced, passed, terms, rates);
+    } else {
+      // Any other collision gets the excess on top of the cell's own equilibrium.
+      const Values centre = maxwellian(rho, terms);
+      const Values in = links.arriving(rho, terms.absolute(0));
+      const Values out = links.leaving(fed, terms.absolute(0), false);
+      RELAXLB_UNROLL
+      for (int i = 0; i < 2 * d + 1; ++i) f[i] += centre[i] - in[i];
+      Moments<Real, d> m = scheme.moment_map.to_moments(f);
+      m.rho = rho;
+      relax(f, m, 0, terms, rates);
+      RELAXLB_UNROLL
+      for (int i = 0; i < 2 * d + 1; ++i) f[i] = out[i] + passed * (f[i] - centre[i]);
+    }
+    const Real made = Terms::advective ? links.divergence() * terms.absolute(fed) : 0;
     settle_rest<d>(f, Terms::advective ? fed + made : fed);
     return made;
   }

@@ -117,22 +117,4 @@ KOKKOS_FORCEINLINE_FUNCTION void collide_folded(Populations<Real, D>& f, const M
   settle_rest<D>(f, Terms::has_source ? m.rho + produced : m.rho);
 }
 
-/// The same for the moving populations' excess over G.
-template <LocalTerms Terms, class Real, int D>
-KOKKOS_FORCEINLINE_FUNCTION Populations<Real, D> relax_excess(
-    Populations<Real, D> excess, const Terms& terms, const Rates<Real, Array<Real, D>>& rates) {
-  const Array<Real, D> psi_rates = terms.psi_rates(rates);
-  RELAXLB_UNROLL
-  for (int a = 0; a < D; ++a) {
-    const Real psi = excess[DdQ<D>::plus(a)] + excess[DdQ<D>::minus(a)];
-    RELAXLB_UNROLL
-    for (int side = 0; side < 2; ++side) {
-      Real& entry = excess[side == 0 ? DdQ<D>::minus(a) : DdQ<D>::plus(a)];
-      entry *= 1 - rates.phi[a];
-      if constexpr (!Terms::single_time) entry += (rates.phi[a] - psi_rates[a]) / 2 * psi;
-    }
-  }
-  return excess;
-}
-
 }  // namespace relaxlb::detail

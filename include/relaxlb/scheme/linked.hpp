@@ -3,6 +3,7 @@
 // The equilibria of a cell whose links each have the velocity of their own face. Both ends of a
 // link then agree on its weights, so streaming keeps the sum of f^2 / weight.
 
+#include <relaxlb/scheme/folded.hpp>
 #include <relaxlb/scheme/local_terms.hpp>
 
 namespace relaxlb::detail {
@@ -21,102 +22,153 @@ struct LinkSpeeds {
   FaceSpeeds<Real, D> leaving;
 };
 
-/// Terms with `links()`, which gives those, and the flag `advective`.
+/// Terms with the flag `advective`, their `link_speeds()`, and the `links()` and the
+/// `allowed_share()` that follow from those.
 template <class Terms>
 concept LinkedTerms = LocalTerms<Terms> && Terms::linked;
 
+/// The share of an excess that a collision may leave. It takes the least weight that leaves, the
+/// most weight that a population loses in the cell, and the divergence, each over a weight at rest.
+///
+/// On a link with less weight an excess counts for more in the sum of f^2 / weight, so that share
+/// is sqrt(out / in); 2 out / (in + out) is below it. A divergence feeds ripples too. In a smooth
+/// flow the damping that this asks for is of second order, and diffusion mostly does more.
+template <class Real>
+KOKKOS_FORCEINLINE_FUNCTION Real share_allowed_by(Real least, Real loss, Real divergence) {
+  const Real calm = 1 - 6 * std::fabs(divergence);
+  return (least + std::fabs(least)) * (calm + std::fabs(calm)) /
+         (2 * std::fabs(2 * least + loss) + tiny<Real>);
+}
+
+/// The equilibria that arrive in a cell and leave it.
 template <class Real, int D>
-struct LinkWeights {
+class LinkWeights {
+ public:
   using Lattice = DdQ<D>;
   using Values = Populations<Real, D>;
 
-  Values resting;
-  Values in;
-  Values out;
-  Real divergence;
-  Real growth;  // of a constant's populations in a collision; streaming takes it back
-
-  template <LinkedTerms Terms>
-  KOKKOS_FORCEINLINE_FUNCTION explicit LinkWeights(const Terms& terms) {
-    const Shares<Real, D>& shares = terms.shares();
-    const auto [arrived, leaving] = terms.links();
-    Array<Real, D> gathering;
+  KOKKOS_FORCEINLINE_FUNCTION LinkWeights(const LinkSpeeds<Real, D>& speeds,
+                                          const Shares<Real, D>& shares)
+      : shares_(shares) {
     Array<Real, D> spreading;
     RELAXLB_UNROLL
     for (int a = 0; a < D; ++a) {
-      resting[Lattice::plus(a)] = resting[Lattice::minus(a)] = shares.even[a];
-      in[Lattice::plus(a)] = shares.even[a] + shares.odd[a] * arrived.lower[a];
-      in[Lattice::minus(a)] = shares.even[a] - shares.odd[a] * arrived.upper[a];
-      out[Lattice::plus(a)] = shares.even[a] + shares.odd[a] * leaving.upper[a];
-      out[Lattice::minus(a)] = shares.even[a] - shares.odd[a] * leaving.lower[a];
-      gathering[a] = arrived.lower[a] - arrived.upper[a];
-      spreading[a] = leaving.upper[a] - leaving.lower[a];
+      in_[a] = 1 + shares.drift[a] * speeds.arrived.lower[a];
+      in_[D + a] = 1 - shares.drift[a] * speeds.arrived.upper[a];
+      out_[a] = 1 + shares.drift[a] * speeds.leaving.upper[a];
+      out_[D + a] = 1 - shares.drift[a] * speeds.leaving.lower[a];
+      spreading[a] = speeds.leaving.upper[a] - speeds.leaving.lower[a];
     }
-    const Real half = dot(shares.odd, spreading);
-    divergence = 2 * half;
-    growth = Terms::advective ? divergence : 0;
-    resting[Lattice::rest] = 1 - 2 * sum(shares.even);
-    in[Lattice::rest] = resting[Lattice::rest] - dot(shares.odd, gathering);
-    out[Lattice::rest] = resting[Lattice::rest] + (Terms::advective ? half : -half);
+    half_divergence_ = dot(shares.odd, spreading);
   }
 
-  /// The equilibrium with these `weights`, which are `in` or `out`.
-  template <LinkedTerms Terms>
-  KOKKOS_FORCEINLINE_FUNCTION Values at(const Values& weights, Real rho, const Terms& terms) const {
-    Values f = times(weights, filled<2 * D + 1>(rho));
-    if constexpr (Terms::shifted) {
-      RELAXLB_UNROLL
-      for (int i = 0; i < 2 * D + 1; ++i) f[i] += (weights[i] - resting[i]) * terms.absolute(0);
+  KOKKOS_FORCEINLINE_FUNCTION Real divergence() const { return 2 * half_divergence_; }
+
+  KOKKOS_FORCEINLINE_FUNCTION Values arriving(Real rho, Real reference) const {
+    return at(in_, rho, reference, rho);
+  }
+
+  /// An `advective` flow's rest population gets what makes a constant whole again after streaming.
+  KOKKOS_FORCEINLINE_FUNCTION Values leaving(Real rho, Real reference, bool advective) const {
+    return at(out_, rho, reference, advective ? rho + divergence() * (rho + reference) : rho);
+  }
+
+  KOKKOS_FORCEINLINE_FUNCTION Real allowed_share() const {
+    Array<Real, 2 * D> losses;
+    RELAXLB_UNROLL
+    for (int n = 0; n < 2 * D; ++n) losses[n] = in_[n] - out_[n];
+    return share_allowed_by(smallest(out_), largest(losses), divergence() * shares_.per_weight);
+  }
+
+ private:
+  /// Populations count from the reference's equilibrium at rest.
+  KOKKOS_FORCEINLINE_FUNCTION Values at(const Array<Real, 2 * D>& multiples, Real rho,
+                                        Real reference, Real total) const {
+    Values f;
+    RELAXLB_UNROLL
+    for (int a = 0; a < D; ++a) {
+      const Real resting = shares_.even[a] * rho;
+      f[Lattice::plus(a)] = multiples[a] * resting;
+      f[Lattice::minus(a)] = multiples[D + a] * resting;
+      if constexpr (sizeof(Real) == 4) {
+        f[Lattice::plus(a)] += (multiples[a] - 1) * (shares_.even[a] * reference);
+        f[Lattice::minus(a)] += (multiples[D + a] - 1) * (shares_.even[a] * reference);
+      }
     }
+    settle_rest<D>(f, total);
     return f;
   }
 
-  /// Sets the moving populations to the equilibrium of `rho` plus the share `kept` of `excess`.
-  ///
-  /// Each excess is scaled by 2 out / (in + out), which is at most sqrt(out / in), and the mass
-  /// that this adds is taken back along the equilibrium. Neither can raise the sum of f^2 / weight.
-  template <LinkedTerms Terms>
-  KOKKOS_FORCEINLINE_FUNCTION void send(Values& f, Real rho, Values excess, Real kept,
-                                        const Terms& terms) const {
-    Array<Real, D> added;
-    RELAXLB_UNROLL
-    for (int a = 0; a < D; ++a) {
-      const int plus = Lattice::plus(a);
-      const int minus = Lattice::minus(a);
-      const Real forth = in[plus] + out[plus];
-      const Real back = in[minus] + out[minus];
-      const Real per_both = 1 / (forth * back + tiny<Real>);
-      const Real plus_gain = (out[plus] - in[plus]) * back * excess[plus];
-      const Real minus_gain = (out[minus] - in[minus]) * forth * excess[minus];
-      excess[plus] += plus_gain * per_both;
-      excess[minus] += minus_gain * per_both;
-      added[a] = (plus_gain + minus_gain) * per_both;
-    }
-    f = at(out, rho - kept * sum(added), terms);
-    RELAXLB_UNROLL
-    for (int a = 0; a < D; ++a) {
-      f[Lattice::plus(a)] += kept * excess[Lattice::plus(a)];
-      f[Lattice::minus(a)] += kept * excess[Lattice::minus(a)];
-    }
-  }
+  const Shares<Real, D>& shares_;
+  // As multiples of the weights at rest: up each axis, and then down.
+  Array<Real, 2 * D> in_;
+  Array<Real, 2 * D> out_;
+  Real half_divergence_;
 };
 
-/// A divergence does change that sum, and ripples would grow by it. So where it exceeds the
-/// diffusivity, only this share of the excess is kept. In a smooth flow that is of second order.
-template <class Real, int D, class PhiRates>
-KOKKOS_FORCEINLINE_FUNCTION Real undamped_share(Real divergence, const Shares<Real, D>& shares,
-                                                const PhiRates& phi_rates) {
-  Array<Real, D> rates;
+/// The moving populations out rho + `passed` (1 - K)(f - in rho), with K's entries multiplied out.
+/// What a source has `produced` comes on top.
+template <LinkedTerms Terms, class Real, int D>
+KOKKOS_FORCEINLINE_FUNCTION void relax_linked(Populations<Real, D>& f, Real rho,
+                                              [[maybe_unused]] Real produced, Real passed,
+                                              const Terms& terms,
+                                              const Rates<Real, Array<Real, D>>& rates) {
+  const Shares<Real, D>& shares = terms.shares();
+  const auto [arrived, leaving] = terms.link_speeds();
+  const Array<Real, D> psi_rates = terms.psi_rates(rates);
   RELAXLB_UNROLL
   for (int a = 0; a < D; ++a) {
-    if constexpr (std::same_as<PhiRates, Array<Real, D>>) {
-      rates[a] = phi_rates[a];
-    } else {
-      rates[a] = phi_rates[a][a];
+    Real& plus = f[DdQ<D>::plus(a)];
+    Real& minus = f[DdQ<D>::minus(a)];
+    const Real kept = passed * (1 - rates.phi[a]);
+    // The slopes come first, so that only one operation on each population waits for rho.
+    const Real even = shares.even[a] - kept * shares.even[a];
+    const Real up = leaving.upper[a] - kept * arrived.lower[a];
+    const Real down = leaving.lower[a] - kept * arrived.upper[a];
+    Real more_plus = kept * plus;
+    Real more_minus = kept * minus;
+    if constexpr (!Terms::single_time) {
+      const Real psi = (plus + minus) - 2 * shares.even[a] * rho -
+                       shares.odd[a] * terms.absolute(rho) * (arrived.lower[a] - arrived.upper[a]);
+      more_plus += passed * (rates.phi[a] - psi_rates[a]) / 2 * psi;
+      more_minus += passed * (rates.phi[a] - psi_rates[a]) / 2 * psi;
     }
+    if constexpr (Terms::has_source) {
+      more_plus += (shares.even[a] + shares.odd[a] * leaving.upper[a]) * produced;
+      more_minus += (shares.even[a] - shares.odd[a] * leaving.lower[a]) * produced;
+    }
+    if constexpr (Terms::shifted) {
+      more_plus += shares.odd[a] * terms.absolute(0) * up;
+      more_minus -= shares.odd[a] * terms.absolute(0) * down;
+    }
+    plus = (even + shares.odd[a] * up) * rho + more_plus;
+    minus = (even - shares.odd[a] * down) * rho + more_minus;
   }
-  const Real beyond = std::fabs(divergence) * shares.per_weight - (1 / largest(rates) - Real(0.5));
-  return positive_part(1 - 8 * positive_part(beyond));
+}
+
+/// The most that a collision with these rates leaves of an excess.
+template <LocalTerms Terms, class Real, int D>
+KOKKOS_FORCEINLINE_FUNCTION Real remaining_share(const Rates<Real, Array<Real, D>>& rates,
+                                                 const Terms& terms) {
+  Array<Real, D> left;
+  RELAXLB_UNROLL
+  for (int a = 0; a < D; ++a) {
+    left[a] = std::fabs(1 - rates.phi[a]);
+    if (!Terms::single_time) left[a] = max(left[a], std::fabs(1 - terms.psi_rates(rates)[a]));
+  }
+  return largest(left);
+}
+
+template <LocalTerms Terms, class Real, int D>
+KOKKOS_FORCEINLINE_FUNCTION Real remaining_share(const Rates<Real, Matrix<D, Real>>& rates,
+                                                 const Terms& /*terms*/) {
+  Array<Real, D> left{};
+  RELAXLB_UNROLL
+  for (int a = 0; a < D; ++a) {
+    RELAXLB_UNROLL
+    for (int b = 0; b < D; ++b) left[a] += std::fabs((a == b ? 1 : 0) - rates.phi[a][b]);
+  }
+  return max(min(largest(left), Real(1)), std::fabs(1 - rates.psi));
 }
 
 }  // namespace relaxlb::detail

@@ -12,7 +12,8 @@ struct Shares {
   Array<Real, D> odd{};   // of the flux, with the sign of their velocity
   Array<Real, D> plus{};  // both together, where the flux is rho itself
   Array<Real, D> minus{};
-  Real per_weight = 0;  // of the largest
+  Array<Real, D> drift{};  // odd over even
+  Real per_weight = 0;     // of the largest
 
   Shares() = default;
   KOKKOS_INLINE_FUNCTION Shares(const Array<Real, D>& weights, const Array<Real, D>& flux_scale)
@@ -22,6 +23,7 @@ struct Shares {
       odd[a] = flux_scale[a] / 2;
       plus[a] = even[a] + odd[a];
       minus[a] = even[a] - odd[a];
+      drift[a] = odd[a] / even[a];
     }
   }
 };

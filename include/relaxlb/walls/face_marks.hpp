@@ -2,7 +2,7 @@
 
 // What walls are to a flow.
 
-#include <relaxlb/flow/read_faces.hpp>
+#include <relaxlb/flow/face_reader.hpp>
 #include <relaxlb/walls/outline.hpp>
 
 namespace relaxlb::detail {

@@ -1,0 +1,110 @@
+#pragma once
+
+// From the flow as the user gives it to one velocity a link.
+
+#include <relaxlb/flow/link_velocities.hpp>
+
+namespace relaxlb::detail {
+
+/// A bit for each face of a cell, numbered 2 * axis + side.
+template <int D>
+struct FaceMarks {
+  using Bits = std::conditional_t<(D <= 4), std::uint8_t, std::uint16_t>;
+  Bits walled;  // there is no fluid cell beyond
+  Bits sealed;  // its wall lets no flow through
+};
+
+/// A link between two cells takes the mean of what each says of it, so both get the same bits.
+template <int D, GivesFaces Flux>
+struct FaceReader {
+  Flux flux;
+  Frame<D> frame;
+  Numbering<D> numbering;
+  Array<bool, D> walled_axes;
+  const std::uint8_t* solid;
+  const FaceMarks<D>* marks;  // null without walls
+  /// What the cells beyond each cut say, indexed by the cell on this side.
+  Array<Strided<const double, D>, 2 * D> beyond{};
+
+  KOKKOS_INLINE_FUNCTION bool is_solid(Index number) const {
+    return solid != nullptr && solid[number] != 0;
+  }
+
+  KOKKOS_FORCEINLINE_FUNCTION Vec<D> position(const Indices<D>& cell, int axis, int side) const {
+    Vec<D> at = cast<double>(cell);
+    at[axis] += side - 0.5;
+    return frame.position(at);
+  }
+
+  KOKKOS_FORCEINLINE_FUNCTION double said_by(const Indices<D>& cell, int axis, int side) const {
+    return flux.at_face({cell, position(cell, axis, side), 0}, axis, side);
+  }
+
+  KOKKOS_FORCEINLINE_FUNCTION FaceMarks<D> marks_of(Index number) const {
+    return marks == nullptr ? FaceMarks<D>{} : marks[number];
+  }
+
+  /// Whether a cell has fluid cells of this block all round, and so needs only `inner_velocity`.
+  KOKKOS_FORCEINLINE_FUNCTION bool is_inner(const Indices<D>& cell, Index number) const {
+    bool inner = marks_of(number).walled == 0;
+    RELAXLB_UNROLL
+    for (int a = 0; a < D; ++a) inner &= cell[a] > 0 && cell[a] + 1 < numbering.cells[a];
+    return inner;
+  }
+
+  /// A link belongs to the fluid cell above it, if this block has one.
+  KOKKOS_FORCEINLINE_FUNCTION bool owns_upper(const Indices<D>& cell, Index number,
+                                              int axis) const {
+    return cell[axis] + 1 == numbering.cells[axis] || is_solid(number + numbering.strides[axis]);
+  }
+
+  KOKKOS_FORCEINLINE_FUNCTION double inner_velocity(Indices<D> cell, int axis, int side) const {
+    if constexpr (Flux::varies_in_time) return 1;
+    const double own = said_by(cell, axis, side);
+    cell[axis] += 2 * side - 1;
+    return Flux::centred ? (own + said_by(cell, axis, 1 - side)) / 2 : own;
+  }
+
+  KOKKOS_INLINE_FUNCTION double velocity(const Indices<D>& cell, FaceMarks<D> own_marks, int axis,
+                                         int side) const {
+    const unsigned bit = 1U << (2 * axis + side);
+    const int way = 2 * side - 1;
+    const Index count = numbering.cells[axis];
+    const bool at_edge = cell[axis] == side * (count - 1);
+    // A flow that is given on the box piles rho up there. The wall's rule deals with that.
+    const bool on_box = at_edge && walled_axes[axis] && beyond[2 * axis + side].data == nullptr;
+    if ((own_marks.sealed & bit) != 0 && (Advective<Flux> || !on_box)) return 0;
+    if (Flux::varies_in_time || !(at_edge || (own_marks.walled & bit) != 0))
+      return inner_velocity(cell, axis, side);
+    const double own = said_by(cell, axis, side);
+    Indices<D> other = cell;
+    if ((own_marks.walled & bit) != 0) {
+      other[axis] -= way;
+      const bool fluid_behind = (own_marks.walled & 1U << (2 * axis + 1 - side)) == 0 &&
+                                other[axis] >= 0 && other[axis] < count;
+      return Flux::centred && fluid_behind ? own + (own - said_by(other, axis, side)) / 2 : own;
+    }
+    if (beyond[2 * axis + side].data != nullptr) return (own + beyond[2 * axis + side][cell]) / 2;
+    other[axis] -= way * (count - 1);
+    return (own + said_by(other, axis, 1 - side)) / 2;
+  }
+};
+
+/// What the cells at one end of an axis say of their outer faces.
+template <int D, GivesFaces Flux>
+struct ReadEdge {
+  FaceReader<D, Flux> reader;
+  int face;
+  double* said;
+
+  KOKKOS_INLINE_FUNCTION void operator()(Indices<D> cell, Index n) const {
+    const int axis = face / 2;
+    cell[axis] = face % 2 * (reader.numbering.cells[axis] - 1);
+    const Index number = reader.numbering.number(cell);
+    const bool walled =
+        reader.is_solid(number) || (reader.marks_of(number).walled >> face & 1) != 0;
+    said[n] = walled ? 0 : reader.said_by(cell, axis, face % 2);
+  }
+};
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,195 @@
+#include <cstdlib>
+
+#include "flows.hpp"
+#include "whole_spectrum.hpp"
+
+namespace fast_flows {
+
+using namespace ::flows;
+
+enum class Flow : std::uint8_t { uniform, turning, faces, centres, plain };
+enum class Wall : std::uint8_t { value, gradient, exchange, flux };
+
+void with_wall(Wall wall, Random& random, const auto& set) {
+  if (wall == Wall::value) set(lb::Dirichlet{0.0});
+  if (wall == Wall::gradient) set(lb::Outflow{});
+  if (wall == Wall::exchange) set(lb::Robin{.a = std::pow(10, random.real(-1, 7)), .b = 1});
+  if (wall == Wall::flux) set(lb::TotalFlux{0.0});
+}
+
+lb::Simulation<2> carried(Flow flow, Maze<2>& maze, Random& random, double peclet) {
+  const double speed = random.real(0.05, 0.3);
+  const double mu = speed / peclet;
+  const lb::Options options = quiet({.dt = 1, .check_stability = false});
+  const lb::Grid<2> grid = maze.grid();
+  const double angle = random.real(0, 2 * pi);
+  if (flow == Flow::uniform)
+    return {grid, drift<2>({speed * std::cos(angle), speed * std::sin(angle)}, mu), options};
+  if (flow == Flow::turning) {
+    const lb::Vec<2> axis{random.real(0, 6), random.real(0, 5)};
+    const auto turn = filled_with(Centred<2>("velocity", 6, 5, 2), [&](auto at) {
+      const lb::Vec<2> x = grid.centre({at[0], at[1]});
+      return speed / 6 * (at[2] == 0 ? axis[1] - x[1] : x[0] - axis[0]);
+    });
+    return {grid, lb::Equation(turn, mu), options};
+  }
+  const Faces<2> faces = faces_of(maze.cells);
+  maze.stir(faces, flow == Flow::faces ? speed : speed * 0.7);
+  if (flow == Flow::faces) return {grid, lb::Equation(faces, mu), options};
+  if (flow == Flow::plain) return {grid, lb::Equation(centred(faces), mu), options};
+  return {grid, lb::Equation(lb::Incompressible(centred(faces)), mu), options};
+}
+
+/// Leaves out the problems whose true solutions grow: a wall that copies what has piled up inside.
+double growth_of(unsigned seed) {
+  Random random(seed);
+  const auto flow = static_cast<Flow>(seed % 5);
+  const bool in_mask = flow >= Flow::faces;
+  const bool wraps = flow != Flow::turning;
+  Maze<2> maze({6, 5}, {wraps && random.integer(0, 3) == 0, wraps && random.integer(0, 3) == 0},
+               in_mask ? random.real(0, 0.2) : 0, seed);
+  const double peclet =
+      std::pow(10, seed % 2 == 0 ? random.real(0, 2) : static_cast<double>(random.integer(3, 6)));
+  lb::Simulation<2> sim = carried(flow, maze, random, peclet);
+  const bool piles = flow == Flow::plain || random.integer(0, 2) == 0;
+  std::string walls;
+  const auto draw = [&] {
+    const auto wall = static_cast<Wall>(piles ? 3 * random.integer(0, 1) : random.integer(0, 2));
+    walls += std::to_string(static_cast<int>(wall));
+    return wall;
+  };
+  for (int face = 0; face < 4; ++face) {
+    if (maze.periodic[face / 2]) continue;
+    with_wall(draw(), random,
+              [&](const auto& condition) { sim.set_boundary(static_cast<Face>(face), condition); });
+  }
+  if (in_mask) {
+    with_wall(random.integer(0, 1) == 0 ? Wall::flux : draw(), random,
+              [&](const auto& condition) { sim.add_obstacle(maze.mask(), condition); });
+  } else if (random.integer(0, 1) == 0) {
+    const Ball<2> ball{{random.real(2, 4), random.real(2, 3)}, random.real(0.6, 1.4)};
+    walls += "b";
+    with_wall(draw(), random, [&](const auto& condition) { sim.add_obstacle(ball, condition); });
+  }
+  sim.initialize(Noise<2>{-1, 1});
+  const double growth = whole::growth_rate(whole::step_of(sim));
+  if (growth > 1e-6)
+    fmt::print("seed {} flow {} Pe {:.3g} walls {} growth {:.1e}\n", seed, seed % 5, peclet, walls,
+               growth);
+  return growth;
+}
+
+template <class Lower, class Upper>
+lb::Simulation<1> line(double mu, const Lower& lower, const Upper& upper, double start) {
+  lb::Simulation sim(unit_box<1>(50), drift<1>({1}, mu), quiet());
+  sim.set_boundary(Face::x_min, lower);
+  sim.set_boundary(Face::x_max, upper);
+  sim.initialize(start);
+  return sim;
+}
+
+}  // namespace fast_flows
+
+TEST_CASE("No mode of a small domain grows, for any wall, flow and Peclet number",
+          "[fast_flows][long]") {
+  const char* const draws = std::getenv("RELAXLB_DRAWS");
+  for (unsigned seed = 0; seed < (draws == nullptr ? 100 : std::stoul(draws)); ++seed) {
+    CAPTURE(seed);
+    CHECK(fast_flows::growth_of(seed) < 1e-6);
+  }
+}
+
+TEST_CASE("The spectrum of a whole domain shows a step that is unstable", "[fast_flows]") {
+  lb::Simulation sim(lattice<1>({4}), drift<1>({1.2}, 1.0 / 6),
+                     flows::quiet({.dt = 1, .check_stability = false}));
+  sim.initialize(1.0);
+  // At tau = 1, the wave of four cells is multiplied by 1 - a - iC.
+  CHECK(std::abs(whole::growth_rate(whole::step_of(sim)) - std::log(std::hypot(2.0 / 3, 1.2))) <
+        1e-6);
+}
+
+TEST_CASE("A layer too thin for the grid stays at its wall", "[fast_flows]") {
+  using fast_flows::line;
+  for (const double mu : {5e-3, 2e-5, 2e-8}) {
+    CAPTURE(mu);
+    auto cold = line(mu, lb::Dirichlet{1.0}, lb::Dirichlet{0.0}, 1);
+    cold.advance_to(1);
+    CHECK(cold.error(1.0).linf < 1e-13);
+    CHECK(std::abs(cold.inflow(Face::x_max).rate + 1) < 1e-12);
+
+    auto cooled = line(mu, lb::Outflow{}, lb::Robin{.a = 1, .b = mu}, 1);
+    cooled.advance_to(1);
+    CHECK(cooled.error(1.0).linf < 1e-13);
+
+    auto shut = line(mu, lb::Dirichlet{1.0}, lb::NoFlux{}, 1);
+    shut.advance_to(1);
+    std::vector<double> piled(50, 1);
+    piled.back() += 50;
+    CHECK(largest_difference(values_of(shut.density()), piled) < 1e-9);
+  }
+}
+
+TEST_CASE("A fast flow piles rho up in front of an obstacle, also once it has become fast",
+          "[fast_flows]") {
+  const auto grid = lattice<2>({20, 3});
+  const flows::Centred<2> velocity("velocity", 20, 3, 2);
+  for (const bool changes : {false, true}) {
+    const auto set_speed = [&](double speed) {
+      filled_with(velocity, [&](auto at) { return at[2] == 0 ? speed : 0; });
+    };
+    set_speed(0);
+    lb::Simulation<2> sim = changes ? lb::Simulation(grid, lb::Equation(velocity, 1e-3),
+                                                     flows::quiet({.max_speed = 1e-3}))
+                                    : lb::Simulation(grid, drift<2>({1, 0}, 1e-3), flows::quiet());
+    sim.set_boundary(Face::x_min, lb::TotalFlux{changes ? 0.0 : 1.0});
+    sim.set_boundary(Face::x_max, lb::NoFlux{});
+    sim.add_obstacle(Plane<2>{15, {-1, 0}}, lb::NoFlux{});
+    sim.initialize(1.0);
+    if (changes) sim.step();
+    set_speed(1);
+    sim.set_boundary(Face::x_min, lb::TotalFlux{1.0});
+    sim.advance_to(sim.time() + 20);
+    CAPTURE(changes);
+    CHECK(std::abs(sim.mass() - 105) < 1e-10);
+    CHECK(std::abs(lb::probe(sim, {14.5, 1.5}) - 21) < 0.1);
+    CHECK(std::abs(lb::probe(sim, {13.5, 1.5}) - 1) < 0.1);
+  }
+}
+
+TEST_CASE("A gradient where a fast flow comes in sets the rate at which rho changes there",
+          "[fast_flows]") {
+  auto sim = fast_flows::line(1e-4, lb::Neumann{2.0}, lb::Outflow{}, 0);
+  sim.initialize(Plane<1>{0, {-2}}, lb::Start::consistent);
+  sim.advance_to(1);
+  CHECK(sim.error(Plane<1>{2, {-2}}).linf < 0.03);
+}
+
+TEST_CASE("A shock comes in against the flow", "[fast_flows]") {
+  lb::Simulation sim(unit_box<1>(50), lb::Equation(Quadratic<1>{{}, {1}}, 8e-3), flows::quiet());
+  sim.set_boundary(Face::x_min, lb::Dirichlet{1.0});
+  sim.set_boundary(Face::x_max, lb::Dirichlet{-2.0});
+  sim.initialize(1.0);
+  sim.advance_to(0.6);
+  CHECK(std::abs(sim.mass() - (0.7 - 2 * 0.3)) < 0.05);
+}
+
+TEST_CASE("A pulse survives ten turns between open walls", "[fast_flows][long]") {
+  const lb::Grid<2> grid{{-1, -1}, {1, 1}, {100, 100}};
+  for (const bool outflow : {false, true}) {
+    lb::Simulation sim(grid, lb::Equation(flows::Analytic{.turn = 1}.sampled(grid), 1e-5),
+                       flows::quiet());
+    if (outflow) set_all_faces(sim, lb::Outflow{});
+    if (!outflow) set_all_faces(sim, lb::Dirichlet{0.0});
+    sim.initialize(
+        KOKKOS_LAMBDA(lb::Vec<2> x) { return exp(-30 * (pow(x[0] - 0.4, 2) + x[1] * x[1])); });
+    sim.advance_to(20 * pi);
+    CHECK(sim.minimum() > -0.02);
+    CHECK(std::abs(sim.maximum() - 0.93) < 0.03);
+  }
+}
+
+TEST_CASE("A front leaves through a wall that has another value", "[fast_flows][long]") {
+  auto sim = fast_flows::line(2e-5, lb::Dirichlet{1.0}, lb::Dirichlet{0.0}, 0);
+  sim.advance_to(300);
+  CHECK(sim.error(1.0).linf < 1e-12);
+}
