@@ -7,13 +7,12 @@ int main(int argc, char** argv) {
   const Kokkos::ScopeGuard kokkos(argc, argv);
   const double mu = 0.05;
   const lb::Grid<2> grid{.lower = {-3, -3}, .upper = {9, 3}, .cells = {240, 120}};
-  const auto flow = KOKKOS_LAMBDA(double rho, lb::Vec<2> x, double /*t*/) {
-    const double r2 = x[0] * x[0] + x[1] * x[1];
-    const double doublet = rho / (r2 * r2);
-    return lb::Vec<2>{rho - doublet * (x[0] * x[0] - x[1] * x[1]), -2 * doublet * x[0] * x[1]};
+  const auto velocity = KOKKOS_LAMBDA(lb::Vec<2> x) {
+    const double r4 = pow(x[0] * x[0] + x[1] * x[1], 2);
+    return lb::Vec<2>{1 - (x[0] * x[0] - x[1] * x[1]) / r4, -2 * x[0] * x[1] / r4};
   };
 
-  lb::Simulation sim(grid, lb::Equation(flow, mu));
+  lb::Simulation sim(grid, lb::Equation(lb::Incompressible(velocity), mu));
   sim.set_boundary(lb::Face::x_min, lb::Dirichlet{0.0});
   sim.set_boundary(lb::Face::x_max, lb::Outflow{});
   sim.set_boundary(lb::Face::y_min, lb::Neumann{0.0});

@@ -11,6 +11,8 @@ int main(int argc, char** argv) {
   taylor_aris(table);
   graetz(table, true);
   graetz(table, false);
+  cylinder_in_potential_flow(table, 200, 40);
+  cylinder_in_potential_flow(table, 1000, 100);
   cylinder_arrays(table);
   fisher(table);
   smith_hutton<lb::Srt>(table, 10, 60,

@@ -68,7 +68,7 @@ endif()
 include(readers/Readers.cmake)
 include(released/Released.cmake)
 
-foreach(example first_program burgers own_collision rotation hot_cylinder coupled_solver reaction validate relaxation_limit)
+foreach(example first_program burgers own_collision rotation hot_cylinder coupled_solver breakthrough reaction validate relaxation_limit)
   if(TARGET ${example})
     relaxlb_add_test(example_${example} examples ${example})
   endif()

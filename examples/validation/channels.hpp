@@ -65,6 +65,35 @@ inline void graetz(Table& table, bool fixed_value) {
       2 * gradient / (carried - wall), fixed_value ? 7.5407 : 140.0 / 17);
 }
 
+struct PotentialFlow {
+  KOKKOS_INLINE_FUNCTION lb::Vec<2> operator()(lb::Vec<2> x) const {
+    const double r4 = pow(x[0] * x[0] + x[1] * x[1], 2);
+    return {1 - (x[0] * x[0] - x[1] * x[1]) / r4, -2 * x[0] * x[1] / r4};
+  }
+};
+
+/// In a thin layer, heat diffuses across the streamlines for a "time" of the potential, which rises
+/// by 4 along each side. That gives Nu = sqrt(32 Pe / pi^3), both on the diameter.
+inline void cylinder_in_potential_flow(Table& table, double peclet, lb::Index cells_a_radius) {
+  const double mu = 2 / peclet;
+  const lb::Grid<2> grid{.lower = {-1.5, 0},
+                         .upper = {2, 1.5},
+                         .cells = {7 * cells_a_radius / 2, 3 * cells_a_radius / 2}};
+  lb::Simulation sim(grid, lb::Equation(lb::Incompressible(PotentialFlow{}), mu),
+                     {.on_warning = [](const std::string& /*start_overshoots*/) {}});
+  sim.set_boundary(lb::Face::x_min, lb::Dirichlet{0.0});
+  sim.set_boundary(lb::Face::x_max, lb::Outflow{});
+  sim.set_boundary(lb::Face::y_min, lb::NoFlux{});
+  sim.set_boundary(lb::Face::y_max, lb::Dirichlet{0.0});
+  const lb::Obstacle cylinder = sim.add_obstacle(
+      KOKKOS_LAMBDA(lb::Vec<2> x) { return hypot(x[0], x[1]) - 1; }, lb::Dirichlet{1.0});
+  sim.initialize(0.0);
+  sim.advance_to(5);
+  table.within_one_percent(fmt::format("Cylinder in potential flow, Nu at Pe = {}", peclet),
+                           2 * sim.inflow(cylinder).rate / (lb::pi * mu),
+                           std::sqrt(32 * peclet / std::pow(lb::pi, 3)));
+}
+
 struct SmithHuttonFlow {
   KOKKOS_INLINE_FUNCTION lb::Vec<2> operator()(double rho, lb::Vec<2> x, double /*t*/) const {
     return {2 * x[1] * (1 - x[0] * x[0]) * rho, -2 * x[0] * (1 - x[1] * x[1]) * rho};

@@ -6,6 +6,7 @@
 #endif
 
 #include "changing.hpp"
+#include "flows.hpp"
 #include "scratch.hpp"
 
 namespace {
@@ -174,6 +175,36 @@ TEST_CASE("Closed pores match a single rank's, also after they open") {
   for (int axis = 0; axis < 3; ++axis) {
     CAPTURE(axis);
     check_same(run(lb::decompose(MPI_COMM_WORLD, grid, slab(grid, axis))), whole);
+  }
+}
+
+TEST_CASE("Flows on links, fast walls and thin obstacles match a single rank's") {
+  const auto grid = lattice<2>({26, 23});
+  const auto run = [&](const lb::Partition<2>& partition, int form) {
+    flows::Maze<2> maze(grid.cells, {false, true}, 0.08, 4);
+    const auto faces = flows::faces_of(grid.cells);
+    maze.stir(faces, 1);
+    const auto centres = flows::centred(faces);
+    auto sim = form == 0 ? lb::Simulation(partition, lb::Equation(faces, 0.01), flows::quiet())
+                         : lb::Simulation(partition, lb::Equation(centres, 0.01), flows::quiet());
+    flows::enclose(sim, maze, lb::Outflow{}, lb::Dirichlet{1.0});
+    sim.add_obstacle(maze.mask(), lb::NoFlux{});
+    sim.add_obstacle(
+        KOKKOS_LAMBDA(lb::Vec<2> x) { return fmin(fabs(x[0] - 13), fabs(x[1] - 22.9)) - 0.01; },
+        lb::Dirichlet{1.2});
+    sim.initialize(Noise<2>{});
+    for (int call = 0; call < 2; ++call) {
+      sim.step(7);
+      maze.stir(faces, 0.8);
+      flows::centred(faces, centres);
+    }
+    return sim;
+  };
+  for (const int form : {0, 1}) {
+    const auto whole = run(lb::Partition(grid), form);
+    CAPTURE(form);
+    check_same(run(lb::decompose(MPI_COMM_WORLD, grid), form), whole);
+    check_same(run(lb::decompose(MPI_COMM_WORLD, grid, slab(grid, 1)), form), whole);
   }
 }
 

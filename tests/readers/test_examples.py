@@ -73,6 +73,30 @@ class Examples(unittest.TestCase):
             "(6, 40), but the grid has (40, 6)", self.call(f"{command} --end 1", status=1)
         )
 
+    def test_a_computed_flow_through_a_throat_keeps_a_uniform_density(self):
+        mask = np.zeros((5, 3), bool)
+        mask[2, 1:] = True
+        velocity = np.zeros((5, 3, 2))
+        velocity[..., 0] = [[1, 1, 1], [2, 0.5, 0.5], [3, 0, 0], [2, 0.5, 0.5], [1, 1, 1]]
+        velocity[1, :, 1] = [-1, -1.5, -0.5]
+        velocity[3, :, 1] = [1, 1.5, 0.5]
+        for name, array in {"start": np.ones((5, 3)), "u": velocity, "mask": mask}.items():
+            np.save(self.folder / f"{name}.npy", array)
+        command = (
+            "transport --start start.npy --velocity u.npy --mask mask.npy --mu 0.1 --end 200 "
+            "--boundary x_min=dirichlet:1 --boundary x_max=outflow "
+            "--boundary y_min=noflux --boundary y_max=noflux"
+        )
+        self.assertIn("Incompressible", self.call(command))
+        self.assertLess(np.abs(np.load(self.folder / "output/rho.npy")).max(), 4)
+        self.call(f"{command} --incompressible")
+        np.testing.assert_allclose(np.load(self.folder / "output/rho.npy")[~mask], 1, atol=1e-13)
+
+    def test_two_curves_are_drawn(self):
+        (self.folder / "curve.csv").write_text("time,ours,theirs\n0,1,1\n1,2,2.1\n")
+        self.call("plot_curves.py curve.csv --output curve.png")
+        self.assertTrue((self.folder / "curve.png").read_bytes().startswith(b"\x89PNG"))
+
 
 if __name__ == "__main__":
     unittest.main()

@@ -60,7 +60,17 @@ enum class Reacting : std::uint8_t {
 enum class WallKind : std::uint8_t { periodic, value, gradient, flux, exchange };
 
 /// Which types state the terms, and which scheme runs.
-enum class Form : std::uint8_t { constant, reacting, views, callables, bounded, shocks, tensor };
+enum class Form : std::uint8_t {
+  constant,
+  reacting,
+  views,
+  callables,
+  bounded,
+  shocks,
+  tensor,
+  faces,
+  incompressible
+};
 
 struct Wall {
   WallKind kind = WallKind::periodic;
@@ -139,9 +149,11 @@ struct Problem {
     return height * start_profile(scaled(x));
   }
 
+  bool has_views() const { return form == Form::views || form >= Form::faces; }
+
   /// The time at which the terms are taken: Views are filled for the middle of each call.
   double term_time(double t) const {
-    return form == Form::views ? (std::floor(t / end * calls) + 0.5) * end / calls : t;
+    return has_views() ? (std::floor(t / end * calls) + 0.5) * end / calls : t;
   }
 };
 
@@ -152,7 +164,7 @@ class Drawer {
 
   Problem<D> draw() {
     p_.form = pick<Form>(D == 1 ? 6 : 7);
-    if (D == 1 && p_.form == Form::tensor) p_.form = Form::constant;
+
     for (int a = 0; a < D; ++a) {
       p_.cells[a] = 2 * (D == 1 ? random_.integer(12, 40) : random_.integer(7, 12));
       p_.size[a] = a > 0 && chance(0.3) ? decades(-1.5, 0.5) : 1;
@@ -167,6 +179,7 @@ class Drawer {
     }
     p_.height = chance(0.2) ? 0 : random_.real(0.2, 1);
     p_.start_profile = profile(0.8, chance(0.5) ? 0 : random_.real(0, 0.8));
+    if (p_.form == Form::views) p_.form = restated();
     return p_;
   }
 
@@ -230,6 +243,15 @@ class Drawer {
     p_.saturation = decades(-2, 0);
     p_.source_profile = profile(0.4, 0);
     p_.source_schedule = schedule(0.5);
+  }
+
+  /// A flow that neither varies nor meets a wall that gives the flux is the same as u.grad rho.
+  Form restated() {
+    const bool even = p_.flow_profile.kind == Shape::even &&
+                      std::none_of(p_.walls.begin(), p_.walls.end(),
+                                   [](const Wall& wall) { return wall.kind == WallKind::flux; });
+    if (even && chance(0.6)) return Form::incompressible;
+    return chance(0.5) ? Form::faces : Form::views;
   }
 
   Wall wall(int face) {

@@ -117,23 +117,38 @@ class Run {
     if (p.form == Form::bounded) return {grid_, callables, bounded, options};
     if (p.form == Form::shocks)
       return {grid_, lb::Equation(UniformFlux<D>{in_}, mu), bounded, options};
-    for (Field& view : views_) view = lb::detail::allocate<Field>("term", p.cells);
-    fill_views(0);
-    if constexpr (D == 1) {
-      return {grid_, lb::Equation(lb::VelocityComponents(views_[0]), views_[D]), options};
-    } else {
+    if constexpr (D == 2) {
       const double cross = in_.mu(p.cross_mu);
       const lb::Matrix<2> tensor{{{mu[0], cross}, {cross, mu[1]}}};
       if (p.form == Form::tensor) return {grid_, lb::Equation(drift, tensor), options};
-      return {grid_, lb::Equation(lb::VelocityComponents(views_[0], views_[1]), views_[D]),
-              options};
     }
+    for (int a = 0; a <= D; ++a) {
+      lb::Indices<D> shape = p.cells;
+      if (p.form == Form::faces && a < D) ++shape[a];
+      views_[a] = lb::detail::allocate<Field>("term", shape);
+    }
+    fill_views(0);
+    return with_views(options, std::make_integer_sequence<int, D>());
+  }
+
+  template <int... Axes>
+  lb::Simulation<D> with_views(const lb::Options& options,
+                               std::integer_sequence<int, Axes...> /*axes*/) const {
+    const lb::VelocityComponents centres(views_[Axes]...);
+    if (in_.p.form == Form::faces)
+      return {grid_, lb::Equation(lb::FaceVelocities(views_[Axes]...), views_[D]), options};
+    if (in_.p.form == Form::incompressible)
+      return {grid_, lb::Equation(lb::Incompressible(centres), views_[D]), options};
+    return {grid_, lb::Equation(centres, views_[D]), options};
   }
 
   void fill_views(double t) {
     for (int a = 0; a <= D; ++a) {
       filled_with(views_[a], [&](const lb::Indices<D>& cell) {
-        const lb::Vec<D> x = in_.plain(grid_.centre(cell));
+        lb::Vec<D> x = grid_.centre(cell);
+        // Rounding must not choose the side of a jump.
+        if (in_.p.form == Form::faces && a < D) x[a] -= 0.499 * grid_.spacing()[a];
+        x = in_.plain(x);
         return a < D ? in_.velocity(in_.p.flow(x, t))[a]
                      : in_.mu(in_.p.mu[0] * in_.p.spread(0, x, t));
       });
@@ -162,7 +177,7 @@ class Run {
     sim.initialize(Start<D>{in_});
     double expected = sim.mass();
     for (int call = 0; call < p.calls; ++call) {
-      if (p.form == Form::views) fill_views((call + 0.5) * p.end / p.calls);
+      if (p.has_views()) fill_views((call + 0.5) * p.end / p.calls);
       sim.advance_to(in_.units.time * p.end * (call + 1) / p.calls);
     }
     outcome_.density = values_of(sim.density());

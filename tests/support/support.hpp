@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdlib>
 #include <random>
 
 #include "catch.hpp"
@@ -98,6 +99,12 @@ inline bool mentions(const std::string& message, const std::vector<std::string>&
   UNSCOPED_INFO("the text is: " << message);
   return std::all_of(parts.begin(), parts.end(),
                      [&](const auto& part) { return message.find(part) != std::string::npos; });
+}
+
+/// From the environment.
+inline unsigned setting(const char* name, unsigned otherwise) {
+  const char* const value = std::getenv(name);
+  return value == nullptr ? otherwise : static_cast<unsigned>(std::stoul(value));
 }
 
 class Random {

@@ -2,6 +2,7 @@
 #include <set>
 
 #include "changing.hpp"
+#include "flows.hpp"
 #include "scratch.hpp"
 
 namespace checkpoints {
@@ -40,6 +41,46 @@ TEST_CASE("A restarted run equals the unbroken one bit for bit", "[checkpoint]")
     CHECK(std::abs(second.produced() - unbroken.produced()) < 1e-12);
     CHECK(std::abs(second.inflow(Face::x_min).total - unbroken.inflow(Face::x_min).total) < 1e-12);
   }
+}
+
+TEST_CASE("A flow on links restarts bit for bit, and keeps a constant under another flow",
+          "[checkpoint]") {
+  const Scratch scratch;
+  flows::Maze<2> maze({12, 9}, {false, true}, 0.1, 1);
+  const auto faces = flows::faces_of(maze.cells);
+  maze.stir(faces, 1);
+  const auto centres = flows::centred(faces);
+  const auto make = [&](bool plain) {
+    auto sim = plain ? lb::Simulation(maze.grid(), lb::Equation(centres, 0.01), flows::quiet())
+                     : lb::Simulation(maze.grid(), lb::Equation(lb::Incompressible(centres), 0.01),
+                                      flows::quiet());
+    flows::enclose(sim, maze, lb::Dirichlet{1.0}, lb::Outflow{});
+    sim.add_obstacle(maze.mask(), lb::NoFlux{});
+    return sim;
+  };
+  const auto saved = [&](bool plain, const auto& start) {
+    auto sim = make(plain);
+    sim.initialize(start);
+    sim.step(5);
+    lb::save_checkpoint(scratch / "state.h5", sim);
+    return sim;
+  };
+  for (const bool plain : {false, true}) {
+    auto first = saved(plain, Noise<2>{});
+    auto second = make(plain);
+    lb::load_checkpoint(scratch / "state.h5", second);
+    for (auto* sim : {&first, &second}) sim->step(9);
+    CHECK(distance_between(first, second) == 0);
+    CHECK(std::abs(first.produced() - second.produced()) < 1e-13);
+  }
+
+  saved(false, 1.0);
+  const std::vector<double> forwards = values_of(centres);
+  filled_with(centres, [&](auto at) { return -forwards[(at[0] * 9 + at[1]) * 2 + at[2]]; });
+  auto reversed = make(false);
+  lb::load_checkpoint(scratch / "state.h5", reversed);
+  reversed.step(9);
+  CHECK(reversed.error(1.0).linf < 1e-14);
 }
 
 TEST_CASE("Floats restart bit for bit with their reference density", "[checkpoint]") {

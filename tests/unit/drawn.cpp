@@ -1,5 +1,3 @@
-#include <cstdlib>
-
 #include "drawn_run.hpp"
 #include "finite_volumes.hpp"
 
@@ -42,11 +40,6 @@ Verdict judge(unsigned seed) {
   return warned ? Verdict::warned : Verdict::silent;
 }
 
-unsigned setting(const char* name, unsigned otherwise) {
-  const char* const value = std::getenv(name);
-  return value == nullptr ? otherwise : static_cast<unsigned>(std::stoul(value));
-}
-
 template <int D>
 void check_units(unsigned seed) {
   const Problem<D> problem = Drawer<D>(seed).draw();
@@ -63,8 +56,8 @@ void check_units(unsigned seed) {
 }  // namespace judging
 
 TEST_CASE("A drawn problem is near finite volumes, or warned of, or refused", "[drawn][long]") {
-  const unsigned first = judging::setting("RELAXLB_FIRST_SEED", 0);
-  const unsigned count = judging::setting("RELAXLB_DRAWS", 90);
+  const unsigned first = setting("RELAXLB_FIRST_SEED", 0);
+  const unsigned count = setting("RELAXLB_DRAWS", 90);
   lb::Array<unsigned, 4> counts{};
   for (unsigned seed = first; seed < first + count; ++seed) {
     CAPTURE(seed);
@@ -79,8 +72,8 @@ TEST_CASE("A drawn problem is near finite volumes, or warned of, or refused", "[
 }
 
 TEST_CASE("A drawn problem gives the same in any units", "[drawn][long]") {
-  const unsigned first = judging::setting("RELAXLB_FIRST_SEED", 0);
-  for (unsigned seed = first; seed < first + judging::setting("RELAXLB_DRAWS", 90); ++seed) {
+  const unsigned first = setting("RELAXLB_FIRST_SEED", 0);
+  for (unsigned seed = first; seed < first + setting("RELAXLB_DRAWS", 90); ++seed) {
     if (seed % 3 == 2) {
       judging::check_units<2>(seed);
     } else {

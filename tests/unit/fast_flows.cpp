@@ -1,4 +1,4 @@
-#include <cstdlib>
+
 
 #include "flows.hpp"
 #include "whole_spectrum.hpp"
@@ -14,7 +14,7 @@ void with_wall(Wall wall, Random& random, const auto& set) {
   if (wall == Wall::value) set(lb::Dirichlet{0.0});
   if (wall == Wall::gradient) set(lb::Outflow{});
   if (wall == Wall::exchange) set(lb::Robin{.a = std::pow(10, random.real(-1, 7)), .b = 1});
-  if (wall == Wall::flux) set(lb::TotalFlux{0.0});
+  if (wall == Wall::flux) set(lb::NoFlux{});
 }
 
 lb::Simulation<2> carried(Flow flow, Maze<2>& maze, Random& random, double peclet) {
@@ -52,11 +52,9 @@ double growth_of(unsigned seed) {
       std::pow(10, seed % 2 == 0 ? random.real(0, 2) : static_cast<double>(random.integer(3, 6)));
   lb::Simulation<2> sim = carried(flow, maze, random, peclet);
   const bool piles = flow == Flow::plain || random.integer(0, 2) == 0;
-  std::string walls;
+
   const auto draw = [&] {
-    const auto wall = static_cast<Wall>(piles ? 3 * random.integer(0, 1) : random.integer(0, 2));
-    walls += std::to_string(static_cast<int>(wall));
-    return wall;
+    return static_cast<Wall>(piles ? 3 * random.integer(0, 1) : random.integer(0, 2));
   };
   for (int face = 0; face < 4; ++face) {
     if (maze.periodic[face / 2]) continue;
@@ -68,15 +66,11 @@ double growth_of(unsigned seed) {
               [&](const auto& condition) { sim.add_obstacle(maze.mask(), condition); });
   } else if (random.integer(0, 1) == 0) {
     const Ball<2> ball{{random.real(2, 4), random.real(2, 3)}, random.real(0.6, 1.4)};
-    walls += "b";
+
     with_wall(draw(), random, [&](const auto& condition) { sim.add_obstacle(ball, condition); });
   }
   sim.initialize(Noise<2>{-1, 1});
-  const double growth = whole::growth_rate(whole::step_of(sim));
-  if (growth > 1e-6)
-    fmt::print("seed {} flow {} Pe {:.3g} walls {} growth {:.1e}\n", seed, seed % 5, peclet, walls,
-               growth);
-  return growth;
+  return whole::growth_rate(whole::step_of(sim));
 }
 
 template <class Lower, class Upper>
@@ -92,8 +86,7 @@ lb::Simulation<1> line(double mu, const Lower& lower, const Upper& upper, double
 
 TEST_CASE("No mode of a small domain grows, for any wall, flow and Peclet number",
           "[fast_flows][long]") {
-  const char* const draws = std::getenv("RELAXLB_DRAWS");
-  for (unsigned seed = 0; seed < (draws == nullptr ? 100 : std::stoul(draws)); ++seed) {
+  for (unsigned seed = 0; seed < setting("RELAXLB_DRAWS", 100); ++seed) {
     CAPTURE(seed);
     CHECK(fast_flows::growth_of(seed) < 1e-6);
   }
@@ -162,6 +155,19 @@ TEST_CASE("A gradient where a fast flow comes in sets the rate at which rho chan
   sim.initialize(Plane<1>{0, {-2}}, lb::Start::consistent);
   sim.advance_to(1);
   CHECK(sim.error(Plane<1>{2, {-2}}).linf < 0.03);
+}
+
+TEST_CASE("A wave runs along an open wall at its own speed, while the flow comes in",
+          "[fast_flows]") {
+  const Wave<2> wave{{0, 2 * pi}, 2 * pi};
+  lb::Simulation sim(lb::Grid<2>{.upper = {0.1, 1}, .cells = {8, 80}}, drift<2>({0.3, 1}, 1e-5),
+                     flows::quiet());
+  sim.set_boundary(Face::x_min, lb::Outflow{});
+  sim.set_boundary(Face::x_max, lb::Outflow{});
+  sim.initialize(wave, lb::Start::consistent);
+  sim.advance_to(0.3);
+  // The wall's cells are upwinded, which takes pi dx 2 pi t = 0.074 of the wave.
+  CHECK(sim.error(wave).linf < 0.09);
 }
 
 TEST_CASE("A shock comes in against the flow", "[fast_flows]") {

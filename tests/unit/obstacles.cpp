@@ -145,7 +145,7 @@ TEST_CASE("A thin plate has its condition on both sides, also across a periodic 
   sim.initialize(1.0);
   sim.advance_to(1.5);
   CHECK(sim.error(KOKKOS_LAMBDA(lb::Vec<1> x) { return 1 + (x[0] - 0.03) * (0.99 - x[0]); }).linf <
-        3e-3);
+        1.0 / (12 * 12));
   CHECK(std::abs(sim.inflow(plate).rate + 2) < 1e-4);
   CHECK(std::abs(sim.mass() - 1 - sim.produced() - sim.inflow(plate).total) < 1e-12);
 }

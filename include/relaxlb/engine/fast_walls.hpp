@@ -12,8 +12,9 @@ namespace relaxlb::detail {
 /// The cell Peclet number from which a flow is fast. No round input meets it exactly.
 inline constexpr double fast_peclet = 2.0213;
 
-/// The one from which interpolating along a link is not stable.
-inline constexpr double sweeping_peclet = 5 * fast_peclet;
+/// The one from which it is very fast. Interpolating along a link is then not stable, and a wall
+/// that holds its value against ripples makes mass.
+inline constexpr double very_fast_peclet = 5 * fast_peclet;
 
 template <class Real>
 KOKKOS_INLINE_FUNCTION bool gives_flux(const Link<Real>& link) {
@@ -61,6 +62,9 @@ KOKKOS_INLINE_FUNCTION Regime regime_of(const E& equation, const Store<Real, D>&
     speeds = speeds_at(equation, site, rho, link, flux.slope, store.normals[number]);
   if (flux.slope < -fast && link.rule == LinkRule::robin && link.may_upwind)
     return speeds[0] < -fast ? Regime::entering : Regime::brushing;
+  const Real very_fast = Real(very_fast_peclet) * mu;
+  if (E::Flux::linear && link.may_upwind && max(flux.slope, speeds[0]) < -very_fast)
+    return Regime::feeding;
   bool leaves = flux.slope > fast && speeds[0] > fast;
   if (!E::Flux::linear && leaves && has_ambient(link)) {
     // A shock may come in against the flow.
@@ -69,8 +73,8 @@ KOKKOS_INLINE_FUNCTION Regime regime_of(const E& equation, const Store<Real, D>&
     const Real rise = equation.wall_flux(ambient, site, link).at(ambient) - flux.at(rho);
     leaves = rise * (ambient - rho) >= fast * (ambient - rho) * (ambient - rho);
   }
-  if (leaves) return Regime::leaving;
-  if (curved && speeds[1] <= Real(sweeping_peclet) * mu) return Regime::resolved;
+  if (leaves) return link.may_upwind && speeds[0] > very_fast ? Regime::draining : Regime::leaving;
+  if (curved && speeds[1] <= very_fast) return Regime::resolved;
   if (flux.slope > fast && has_ambient(link)) return Regime::grazing;
   return curved ? Regime::sweeping : Regime::resolved;
 }
@@ -106,8 +110,12 @@ KOKKOS_INLINE_FUNCTION void upwind_cell(const E& equation, const Store<Real, D>&
   const auto slots = layout.slots(site.cell, step);
   const Populations<Real, D> collided = reversed(store.at(slots));
   const Real rho = equation.update.density_sending(collided, terms);
-  const auto& map = equation.update.scheme.moment_map;
-  const Populations<Real, D> expected = map.to_populations(equation.update.arriving(rho, terms));
+  // It becomes the excess over the equilibrium, which the walls' rules read too.
+  Populations<Real, D>& excess = store.arrived[first_link];
+  const Populations<Real, D> expected = equation.update.scheme.moment_map.to_populations(
+      equation.update.arriving(sum(excess), terms));
+  for (int i = 0; i < 2 * D + 1; ++i) excess[i] -= expected[i];
+  for (Index n = links.begin + 1; n < links.end; ++n) store.arrived[n] = excess;
   Populations<Real, D> f = equation.update.leaving(rho, terms);
 
   unsigned walled = 0;
@@ -122,10 +130,9 @@ KOKKOS_INLINE_FUNCTION void upwind_cell(const E& equation, const Store<Real, D>&
     const Real mu = equation.wall_diffusivity(rho, site, link, nullptr);
     if (!(std::fabs(outward) > Real(fast_peclet) * mu)) continue;
     const Real weight = equation.wall_weight(link.axis);
-    const int arrival = arriving_by<D>(link.axis, link.side);
-    const Real excess = store.arrived[first_link][arrival] - expected[arrival];
+    const Real returned = outward > 0 ? 1 : positive_part(weight + outward) / (weight - outward);
     f[arriving_by<D>(link.axis, 1 - link.side)] +=
-        outward > 0 ? excess : excess * positive_part(weight + outward) / (weight - outward);
+        returned * excess[arriving_by<D>(link.axis, link.side)];
   }
   settle_rest<D>(f, sum(collided));
   store.put(slots, reversed(f));
@@ -144,7 +151,7 @@ KOKKOS_INLINE_FUNCTION Real fast_rule(const E& equation, const Store<Real, D>& s
   const WallFlux<Real> flux = equation.wall_flux(rho, site, link);
   const Real weight = equation.wall_weight(link.axis);
   const Real datum = store.datum(number, step);
-  if (link.regime == Regime::leaving)
+  if (link.regime == Regime::leaving || link.regime == Regime::draining)
     return weight * (2 * out - flux.at_zero) / (weight + flux.slope) - out;
   if (link.regime >= Regime::brushing) {
     // The upwinded cell passes its own density on, so it takes in that of a cell beyond the wall.
@@ -153,9 +160,14 @@ KOKKOS_INLINE_FUNCTION Real fast_rule(const E& equation, const Store<Real, D>& s
     const Real change = (datum - link.reflected * rho) / (link.blended + reach * link.reflected);
     const Real mu =
         enters ? 0 : equation.wall_diffusivity(rho, site, link, store.normal_of(number));
-    return out - flux.at(rho + reach * change) + mu * change;
+    // What the far link holds also counts towards the density, and would make that change too
+    // fast. This link's excess tells by how much.
+    const Real held = link.fluid_behind ? positive_part(1 + flux.slope / weight) / 2 : 0;
+    return out - flux.at(rho) + (1 - held) * (mu - reach * flux.slope) * change +
+           held * store.arrived[number][arriving_by<D>(link.axis, link.side)];
   }
   const Real ambient = ambient_of(equation, link, datum);
+  if (link.regime == Regime::feeding) return out - flux.at(ambient);
   if (link.rule != LinkRule::robin) usual = weight * ambient - out;
   if (link.regime == Regime::sweeping) return usual;
   // The population that returns weighs less, so it may keep only this much of the excess.

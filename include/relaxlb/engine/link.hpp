@@ -19,7 +19,9 @@ enum class Regime : std::uint8_t {
   sweeping,  // fast along a curved wall
   grazing,   // fast out along the link, but not through the true surface
   leaving,   // fast out through an open wall, whose layer is thinner than the cell
+  feeding,   // very fast in through a wall that gives the density
   piling,    // fast against a wall that gives the flux
+  draining,  // as `leaving`, but very fast
   brushing,  // fast in along the link, but not through the true surface, which gives a gradient
   entering   // fast in through a wall that gives a gradient
 };

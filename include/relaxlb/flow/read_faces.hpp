@@ -49,7 +49,7 @@ struct FlowFindings {
   Vec<D> speed{};
   Vec<D> slowing{};       // the most that a component falls across a cell
   double divergence = 0;  // with which the collision sees the flow
-  double roughness = 0;   // the most that a component changes across a cell, times its size
+  double roughness = 0;   // the most that a component changes along a link, times its length
   double local_distortion = 0;
   Vec<D> worst_place{};
   // Sums: of 1, of the divergence away from walls, and of each component's magnitude.
@@ -132,10 +132,10 @@ struct ReadFaces {
     double net = 0;
     double gross = 0;
     for (int a = 0; a < D; ++a) {
-      const double jump = std::fabs(faces[2 * a + 1] - faces[2 * a]);
-      found.roughness = max(found.roughness, jump * reader.frame.spacing[a]);
       found.speeds[a] += std::fabs(faces[2 * a]);
       for (int side = 0; side < 2; ++side) {
+        const double jump = 2 * std::fabs(faces[2 * a + side] - reader.said_by(cell, a, side));
+        found.roughness = max(found.roughness, jump * reader.frame.spacing[a]);
         if ((marks.sealed >> (2 * a + side) & 1) != 0) continue;
         net += (2 * side - 1) * faces[2 * a + side] * per_spacing[a];
         gross += std::fabs(faces[2 * a + side]) * per_spacing[a];

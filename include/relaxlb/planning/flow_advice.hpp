@@ -44,7 +44,7 @@ template <int D>
 bool is_rough(const FlowFindings<D>& flow, const Survey<D>& survey, const EquationForm& form) {
   double mu = infinity;
   for (int a = 0; a < D; ++a) mu = min(mu, least_along(survey, form, a));
-  return flow.roughness > 1.0107 * mu;
+  return flow.roughness > 5.53 * mu;  // 8 mu would do for a slow flow
 }
 
 /// Near walls the divergence changes its sign from cell to cell, and so acts only where it is.

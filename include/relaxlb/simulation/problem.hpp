@@ -64,13 +64,13 @@ class Problem {
       walls.flow->enclose(surfaces_.walled_axes(), walls.solid, walls.face_marks(form().advective));
   }
 
-  /// Closed walls need links where a plan's flow may run into them. One on links cannot run into an
-  /// obstacle, and an advective one into nothing.
-  Exposure<D> exposure(const Plan<D>& plan) const {
+  /// Closed walls need links where a plan's flow may run into them. One that can have links gets
+  /// them before it runs fast into an obstacle, and an advective one runs into nothing.
+  Exposure<D> exposure(const Plan<D>& plan, const Walls<Real, D, Space>& walls) const {
     Exposure<D> exposed{};
     if (plan.keeps_a_bound() || form().advective) return exposed;
     std::copy(plan.fast.begin(), plan.fast.end(), exposed.begin());
-    exposed[D] = plan.is_fast() && !plan.linked;
+    exposed[D] = plan.is_fast() && !walls.flow;
     return exposed;
   }
 

@@ -211,7 +211,7 @@ void State<Real, D, Space>::replace_walls(WallsPointer walls) {
 template <class Real, int D, class Space>
 void State<Real, D, Space>::fit_walls(double time, bool moves) {
   const Pores<D> earlier = engine_->store.pores;
-  const Exposure<D> exposure = problem_.exposure(plan_);
+  const Exposure<D> exposure = problem_.exposure(plan_, *walls_);
   WallsPointer other;  // the old ones own `earlier`
   if (walls_->depend_on(problem_.surfaces(), exposure)) {
     other = walls_->with(problem_.surfaces(), time, exposure);
