@@ -144,8 +144,30 @@ TEST_CASE("A fast flow piles rho up in front of an obstacle, also once it has be
     sim.advance_to(sim.time() + 20);
     CAPTURE(changes);
     CHECK(std::abs(sim.mass() - 105) < 1e-10);
-    CHECK(std::abs(lb::probe(sim, {14.5, 1.5}) - 21) < 0.1);
-    CHECK(std::abs(lb::probe(sim, {13.5, 1.5}) - 1) < 0.1);
+    // A View's layer is kept positive instead of upwinded, and falls by about ten from cell to
+    // cell.
+    const double upstream = changes ? 11.5 : 13.5;
+    CHECK(lb::probe(sim, {14.5, 1.5}) > (changes ? 18 : 20.9));
+    CHECK(std::abs(lb::probe(sim, {upstream, 1.5}) - 1) < 0.1);
+  }
+}
+
+TEST_CASE("A flow that runs straight through a mask cannot blow up", "[fast_flows]") {
+  const flows::Maze<2> maze({12, 17}, {true, true}, 0.1, 1);
+  const auto wind = filled_with(flows::Centred<2>("velocity", 12, 17, 2),
+                                [](auto at) { return at[2] == 0 ? 1 : 0.3; });
+  for (const lb::Sweep sweep : {lb::Sweep::automatic, lb::Sweep::cells}) {
+    lb::Simulation viewed(maze.grid(), lb::Equation(wind, 1e-3), flows::quiet({.sweep = sweep}));
+    lb::Simulation constant(maze.grid(), drift<2>({1, 0.3}, 1e-3), flows::quiet({.sweep = sweep}));
+    for (auto* sim : {&viewed, &constant}) {
+      sim->add_obstacle(maze.mask(), lb::NoFlux{});
+      sim->initialize(Noise<2>{sweep == lb::Sweep::cells ? -1.0 : 1.0, 2});
+      const double mass = sim->mass();
+      const double magnitude = sim->error(0.0).l1;
+      sim->step(500);
+      CHECK(sim->error(0.0).l1 < (1 + 1e-12) * magnitude);
+      CHECK(std::abs(sim->mass() / mass - 1) < 1e-12);
+    }
   }
 }
 

@@ -55,7 +55,7 @@ class RowInputs {
   static constexpr bool calls = calls_diffusivity || Linked;
 
   /// Whether a row may be steady, and so need no `load`.
-  static constexpr bool may_be_steady = Linked && !Flux::varies_in_time &&
+  static constexpr bool may_be_steady = AlwaysLinked<Flux> && !Flux::varies_in_time &&
                                         !Diffusivity::varies_in_space &&
                                         !Diffusivity::varies_with_density;
   // Where each lies among a cell's inputs.

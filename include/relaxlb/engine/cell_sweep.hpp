@@ -3,6 +3,7 @@
 // The GPU's kernel: one cell to a thread, neighbouring threads on neighbouring addresses.
 
 #include <relaxlb/engine/link_rules.hpp>
+#include <relaxlb/engine/signs.hpp>
 
 namespace relaxlb::detail {
 
@@ -27,6 +28,7 @@ struct UpdateCell {
     RELAXLB_UNROLL
     for (int i = 0; i < 2 * D + 1; ++i) store.populations[slots[i]] = f[i];
     store.mirror_ends(cell, step);
+    if (store.keeps_signs) keep_sign(store, cell, step);
 
     Tally& tally = tallies[number % tally_count];
     if constexpr (E::has_source) Kokkos::atomic_add(&tally.produced, double{result.produced});

@@ -1,9 +1,11 @@
 #pragma once
 
 // Walls that the flow meets at a cell Peclet number above 2. Their layers are thinner than a cell,
-// and the rules that resolve one would send ripples upstream, or let them grow.
+// and the rules that resolve one would send ripples upstream, or let them grow. These stay calls,
+// so that they compile once and leave the usual rules short.
 
 #include <relaxlb/engine/equation_concept.hpp>
+#include <relaxlb/engine/signs.hpp>
 #include <relaxlb/engine/store.hpp>
 #include <relaxlb/scheme/folded.hpp>
 
@@ -81,8 +83,9 @@ KOKKOS_INLINE_FUNCTION Regime regime_of(const E& equation, const Store<Real, D>&
 
 /// Before the collision of one cell.
 template <class Real, int D, AnyLatticeEquation E>
-KOKKOS_INLINE_FUNCTION void find_regimes(const E& equation, const Store<Real, D>& store, Span links,
-                                         Index step) {
+[[gnu::noinline]] KOKKOS_INLINE_FUNCTION void find_regimes(const E& equation,
+                                                           const Store<Real, D>& store, Span links,
+                                                           Index step) {
   bool watched = false;
   for (Index n = links.begin; n < links.end; ++n) watched = watched || store.links.items[n].watches;
   if (!watched) return;
@@ -101,8 +104,9 @@ KOKKOS_INLINE_FUNCTION void find_regimes(const E& equation, const Store<Real, D>
 /// Makes a finite volume of a cell that has collided. Each of its fast links then carries the
 /// density upstream of it, so that nothing in the cell reaches back against the flow.
 template <class Real, int D, AnyLatticeEquation E>
-KOKKOS_INLINE_FUNCTION void upwind_cell(const E& equation, const Store<Real, D>& store,
-                                        Index first_link, Index step) {
+[[gnu::noinline]] KOKKOS_INLINE_FUNCTION void upwind_cell(const E& equation,
+                                                          const Store<Real, D>& store,
+                                                          Index first_link, Index step) {
   const Layout<D>& layout = store.layout;
   const Span links = store.led_by(first_link);
   const Site<D> site = site_of(layout.numbering.cell(store.links.items[first_link].cell), step);
@@ -137,12 +141,14 @@ KOKKOS_INLINE_FUNCTION void upwind_cell(const E& equation, const Store<Real, D>&
   settle_rest<D>(f, sum(collided));
   store.put(slots, reversed(f));
   store.mirror_ends(site.cell, step);
+  if (store.keeps_signs) keep_sign(store, site.cell, step);
 }
 
 /// What comes back along a link that is not `resolved`, in place of `usual`.
 template <class Real, int D, AnyLatticeEquation E>
-KOKKOS_INLINE_FUNCTION Real fast_rule(const E& equation, const Store<Real, D>& store, Index number,
-                                      Index step, Real out, Real usual) {
+[[gnu::noinline]] KOKKOS_INLINE_FUNCTION Real fast_rule(const E& equation,
+                                                        const Store<Real, D>& store, Index number,
+                                                        Index step, Real out, Real usual) {
   const Link<Real>& link = store.links.items[number];
   if (link.regime == Regime::piling) return usual;
   const Site<D> site = site_of(store.layout.numbering.cell(link.cell), step);

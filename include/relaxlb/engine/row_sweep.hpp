@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <relaxlb/engine/link_rules.hpp>
+#include <relaxlb/engine/signs.hpp>
 #include <relaxlb/engine/vector_sweep.hpp>
 
 namespace relaxlb::detail {
@@ -76,7 +77,12 @@ Tally update_rows(const E& equation, const Store<Real, D>& store, const Rows<D>&
                   Lookahead& lookahead) {
   const Index length = store.layout.numbering.row_length;
   const Index first_row = store.layout.numbering.row(rows.origin);
-  if (store.link_count == 0) return update_cells_of(equation, store, rows, first_row, lookahead);
+  const auto update = [&] {
+    const Tally tally = update_cells_of(equation, store, rows, first_row, lookahead);
+    if (store.keeps_signs) keep_signs(store, rows);
+    return tally;
+  };
+  if (store.link_count == 0) return update();
 
   const auto for_links = [&](const auto& apply) {
     if (rows.end - rows.begin == length) {
@@ -98,7 +104,7 @@ Tally update_rows(const E& equation, const Store<Real, D>& store, const Rows<D>&
     prefetch(store.links.items + n);
     prefetch(store.data + n);
   }
-  const Tally tally = update_cells_of(equation, store, rows, first_row, lookahead);
+  const Tally tally = update();
   for_links([&](Span links) { close_links(equation, store, links, rows.step); });
   return tally;
 }

@@ -52,6 +52,8 @@ struct Store {
   Values* arrived = nullptr;              // in an upwinded cell
   Index looking_count = 0;                // of links that have work before the collision
   const Index* looking_before = nullptr;  // how many such links come before each row
+  bool keeps_signs = false;
+  Values zero{};  // the populations of a density of 0 at rest
   bool guarded = false;
   Real lower = 0;
   Real upper = 0;

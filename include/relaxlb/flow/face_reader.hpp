@@ -67,26 +67,29 @@ struct FaceReader {
 
   KOKKOS_INLINE_FUNCTION double velocity(const Indices<D>& cell, FaceMarks<D> own_marks, int axis,
                                          int side) const {
-    const unsigned bit = 1U << (2 * axis + side);
-    const int way = 2 * side - 1;
-    const Index count = numbering.cells[axis];
-    const bool at_edge = cell[axis] == side * (count - 1);
+    const int face = 2 * axis + side;
     // A flow that is given on the box piles rho up there. The wall's rule deals with that.
-    const bool on_box = at_edge && walled_axes[axis] && beyond[2 * axis + side].data == nullptr;
-    if ((own_marks.sealed & bit) != 0 && (Advective<Flux> || !on_box)) return 0;
-    if (Flux::varies_in_time || !(at_edge || (own_marks.walled & bit) != 0))
-      return inner_velocity(cell, axis, side);
+    const bool on_box =
+        is_at_edge(cell, axis, side) && walled_axes[axis] && beyond[face].data == nullptr;
+    if ((own_marks.sealed >> face & 1) != 0 && (Advective<Flux> || !on_box)) return 0;
+    if constexpr (Flux::varies_in_time) return 1;
     const double own = said_by(cell, axis, side);
-    Indices<D> other = cell;
-    if ((own_marks.walled & bit) != 0) {
-      other[axis] -= way;
-      const bool fluid_behind = (own_marks.walled & 1U << (2 * axis + 1 - side)) == 0 &&
-                                other[axis] >= 0 && other[axis] < count;
-      return Flux::centred && fluid_behind ? own + (own - said_by(other, axis, side)) / 2 : own;
-    }
-    if (beyond[2 * axis + side].data != nullptr) return (own + beyond[2 * axis + side][cell]) / 2;
-    other[axis] -= way * (count - 1);
-    return (own + said_by(other, axis, 1 - side)) / 2;
+    if ((own_marks.walled >> face & 1) == 0) return (own + said_beyond(cell, axis, side)) / 2;
+    const bool extrapolates = Flux::centred && (own_marks.walled >> (face ^ 1) & 1) == 0;
+    return extrapolates ? own + (own - said_beyond(cell, axis, 1 - side)) / 2 : own;
+  }
+
+ private:
+  KOKKOS_INLINE_FUNCTION bool is_at_edge(const Indices<D>& cell, int axis, int side) const {
+    return cell[axis] == side * (numbering.cells[axis] - 1);
+  }
+
+  /// By the fluid cell on the other side of a face.
+  KOKKOS_INLINE_FUNCTION double said_beyond(Indices<D> cell, int axis, int side) const {
+    const bool at_edge = is_at_edge(cell, axis, side);
+    if (at_edge && beyond[2 * axis + side].data != nullptr) return beyond[2 * axis + side][cell];
+    cell[axis] += (2 * side - 1) * (at_edge ? 1 - numbering.cells[axis] : 1);
+    return said_by(cell, axis, 1 - side);
   }
 };
 

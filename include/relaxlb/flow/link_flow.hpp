@@ -89,6 +89,12 @@ class LinkFlow {
     return needed > crossings ? times(filled<D>(needed / crossings), speed) : speed;
   }
 
+  /// Whether some cell's divergence is a good share of the fastest flow.
+  bool gathers() const {
+    return found_.divergence >
+           0.1013 * largest(times(inverse(domain_.frame.spacing), found_.speed));
+  }
+
   /// Of the flow that the populations were sent with.
   double mark() const { return sent_.mark; }
 

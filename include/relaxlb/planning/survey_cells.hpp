@@ -100,6 +100,9 @@ struct Steps {
     return 1 + static_cast<Index>(127.5 / (elapsed + static_cast<double>(n + 1)));
   }
 
+  /// Tells the `k`th sample of the step `n` from all others, for a choice of cell and time.
+  KOKKOS_INLINE_FUNCTION Index turn(Index n, Index k) const { return first + n + 131 * k; }
+
   /// Rounded up, so that a term which switches at a step is seen no later than the kernel sees it.
   KOKKOS_INLINE_FUNCTION double time(Index after) const {
     const double since = static_cast<double>(first + after) * dt;
@@ -127,7 +130,7 @@ struct SurveyTile {
                                          Survey<d>& found) const {
     for (Index n = 0; n < steps.count; ++n) {
       const Index samples = sparsely ? steps.samples(n) : 1;
-      for (Index k = 0; k < samples; ++k) sample(tile, n, steps.first + n + 131 * k, found);
+      for (Index k = 0; k < samples; ++k) sample(tile, n, steps.turn(n, k), found);
     }
   }
 

@@ -35,9 +35,9 @@ concept LinkedTerms = LocalTerms<Terms> && Terms::linked;
 /// flow the damping that this asks for is of second order, and diffusion mostly does more.
 template <class Real>
 KOKKOS_FORCEINLINE_FUNCTION Real share_allowed_by(Real least, Real loss, Real divergence) {
-  const Real calm = 1 - 6 * std::fabs(divergence);
-  return (least + std::fabs(least)) * (calm + std::fabs(calm)) /
-         (2 * std::fabs(2 * least + loss) + tiny<Real>);
+  const Real twice = least + std::fabs(least) + Real(1e-6);  // a weight may be 0
+  return twice * positive_part(1 - 6 * std::fabs(divergence)) /
+         (std::fabs(twice + loss) + tiny<Real>);
 }
 
 /// The equilibria that arrive in a cell and leave it.

@@ -204,6 +204,7 @@ void State<Real, D, Space>::replace_walls(WallsPointer walls) {
   walls->flow = walls_->flow;
   problem_.enclose_flow(*walls);
   std::swap(walls_, walls);  // the old ones own `earlier`
+  apply_plan();
   attach_walls();
   engine_->move_from(earlier, step_);
 }
@@ -231,6 +232,9 @@ void State<Real, D, Space>::apply_plan() {
   // Flushing must lose nothing that counts, in whatever units.
   const double size = max(magnitude(plan_.data()), plan_.fed);
   store.flushes = size == 0 || size * epsilon<Real> * epsilon<Real> > tiny<Real>;
+  store.keeps_signs = problem_.piles_up(plan_, *walls_);
+  store.zero = cast<Real>(StandardMomentMap{}.to_populations(
+      StandardEquilibrium{}(-plan_.reference, Vec<D>{}, plan_.parameters.weights)));
   store.guarded = plan_.bounds.has_value();
   store.lower = static_cast<Real>(plan_.kept_bounds().lower - plan_.reference);
   store.upper = static_cast<Real>(plan_.kept_bounds().upper - plan_.reference);

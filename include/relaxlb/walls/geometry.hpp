@@ -144,6 +144,17 @@ class Geometry {
 
   void keep_nearest(std::vector<Crossing<D>>& crossings) const {
     std::sort(crossings.begin(), crossings.end());
+    // A link that ends in another solid has no fluid beyond its thin wall.
+    for (auto crossing = crossings.rbegin(); crossing != crossings.rend(); ++crossing) {
+      if (!crossing->thin) continue;
+      const auto on_link = [&](const Crossing<D>& other) { return other.key() == crossing->key(); };
+      const auto others = std::find_if_not(crossing.base(), crossings.end(), on_link);
+      const Indices<D> far = crossing->beyond(domain_.numbering.cell(crossing->cell));
+      crossing->thin = std::all_of(crossing.base(), others,
+                                   [](const Crossing<D>& other) { return other.thin; }) &&
+                       std::none_of(masks_.begin(), masks_.end(),
+                                    [&](const Mask& mask) { return mask.level[far] < 0; });
+    }
     Index previous = -1;
     std::erase_if(crossings, [&](const Crossing<D>& crossing) {
       if (std::exchange(previous, crossing.key()) == crossing.key()) return true;

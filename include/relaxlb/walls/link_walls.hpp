@@ -74,8 +74,8 @@ class LinkWalls final : public Walls<Real, D, Space> {
     for (const auto& data : data_) {
       for (Index n = 0; n < steps.count && data.condition.varies; ++n) {
         for (Index k = 0; k < steps.samples(n); ++k)
-          glance_at(data, {steps.time(n), steps.time(n + 1)}, nth_share(steps.first + n + 131 * k),
-                    mu, found);
+          glance_at(data, {steps.time(n), steps.time(n + 1)}, nth_share(steps.turn(n, k)), mu,
+                    found);
       }
     }
     return found;
@@ -152,6 +152,7 @@ class LinkWalls final : public Walls<Real, D, Space> {
       data.feeds = team.any(data.feeds);
       this->feed |= data.feeds;
       this->vary |= data.condition.varies;
+      this->block |= data.condition.law.gives_flux && data.condition.surface >= 2 * D;
     }
   }
 

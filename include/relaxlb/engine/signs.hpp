@@ -1,0 +1,49 @@
+#pragma once
+
+// A fast flow that piles rho up sheds filaments a cell wide, whose ripples it piles up again. No
+// linear scheme of second order is stable for that. If each population has the sign of its cell's
+// density, the sum of their magnitudes cannot rise, whatever the flow.
+
+#include <relaxlb/engine/rows.hpp>
+
+namespace relaxlb::detail {
+
+template <class Real, int Q>
+KOKKOS_FORCEINLINE_FUNCTION bool has_both_signs(Array<Real, Q> f, const Array<Real, Q>& zero) {
+  RELAXLB_UNROLL
+  for (int i = 0; i < Q; ++i) f[i] -= zero[i];
+  return smallest(f) < 0 && largest(f) > 0;
+}
+
+/// For a fluid cell that has collided. It keeps the sum.
+template <class Real, int D>
+KOKKOS_INLINE_FUNCTION void keep_sign(const Store<Real, D>& store, const Indices<D>& cell,
+                                      Index step) {
+  const auto slots = store.layout.slots(cell, step);
+  Populations<Real, D> f = store.at(slots);
+  if (!has_both_signs(f, store.zero)) return;
+  const Real total = sum(f);
+  const Real rho = total - sum(store.zero);
+  for (int i = 0; i < 2 * D + 1; ++i)
+    f[i] = positive_part((rho < 0 ? -1 : 1) * (f[i] - store.zero[i]));
+  const Real scale = rho / sum(f);
+  for (int i = 0; i < 2 * D + 1; ++i) f[i] = store.zero[i] + scale * f[i];
+  f[DdQ<D>::rest] += total - sum(f);
+  store.put(slots, f);
+  store.mirror_ends(cell, step);
+}
+
+template <class Real, int D>
+[[gnu::noinline]] void keep_signs(const Store<Real, D>& store, Rows<D> rows) {
+  const Numbering<D>& numbering = store.layout.numbering;
+  for (Index row = 0; row < rows.count; ++row, ++rows.origin[store.layout.next_axis]) {
+    const RowSlots<Real, D> slots(store, rows.origin, rows.step);
+    const Index first = numbering.number(rows.origin);
+    for (Index i = rows.begin; i < rows.end; ++i) {
+      if (!store.is_solid(first + i) && has_both_signs(slots.arrived(i), store.zero))
+        keep_sign(store, numbering.further(rows.origin, i), rows.step);
+    }
+  }
+}
+
+}  // namespace relaxlb::detail
