@@ -171,6 +171,25 @@ TEST_CASE("A flow that runs straight through a mask cannot blow up", "[fast_flow
   }
 }
 
+TEST_CASE("Every open wall keeps a constant, however the flow meets it", "[fast_flows]") {
+  Random random(3);
+  for (int trial = 0; trial < 12; ++trial) {
+    const lb::Vec<2> velocity{random.real(-1, 1), random.real(-1, 1)};
+    const double mu = trial % 2 == 0 ? 0.1 : 1e-5;
+    lb::Simulation sim(lattice<2>({11, 12}), drift<2>(velocity, mu), flows::quiet());
+    const lb::Obstacle ball = sim.add_obstacle(Ball<2>{{5.3, 6.1}, 3.2}, lb::Dirichlet{2.0});
+    if (trial % 3 == 1) sim.set_boundary(ball, lb::Outflow{});
+    if (trial % 3 == 2) sim.set_boundary(ball, lb::Robin{.a = 1, .b = 0.01, .c = 2.0});
+    set_all_faces(sim, lb::Dirichlet{2.0});
+    sim.set_boundary(Face::x_max, lb::Outflow{});
+    sim.set_boundary(Face::y_min, lb::Robin{.a = 3, .b = 1, .c = 6.0});
+    sim.initialize(2.0);
+    sim.step(6);
+    CAPTURE(trial);
+    CHECK(sim.error(2.0).linf < 1e-13);
+  }
+}
+
 TEST_CASE("A gradient where a fast flow comes in sets the rate at which rho changes there",
           "[fast_flows]") {
   auto sim = fast_flows::line(1e-4, lb::Neumann{2.0}, lb::Outflow{}, 0);

@@ -49,8 +49,7 @@ struct Link {
   bool watches : 1 = false;     // whether its regime may be another than `resolved`
   bool may_upwind : 1 = false;  // whether it may be one from `piling` on, which upwind the cell
   bool shared : 1 = false;      // whether a fluid cell lies beyond its wall
-  bool upwinds =
-      false;  // whether its cell is upwinded in this step; only the cell's first link says
+  bool upwinds = false;         // on a cell's first link: whether the cell is upwinded in this step
 
   Index to_opposite = 0;  // from the slot of the next step to this step's on the cell's other side
   Index cell = 0;         // the fluid cell's number

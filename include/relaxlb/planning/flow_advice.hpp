@@ -3,7 +3,7 @@
 // What a plan makes of its flow: where walls must expect a fast one, whether a View needs links,
 // and what its divergence does to the answer.
 
-#include <relaxlb/engine/fast_walls.hpp>
+#include <relaxlb/engine/regimes.hpp>
 #include <relaxlb/flow/read_faces.hpp>
 #include <relaxlb/planning/advice.hpp>
 

@@ -77,7 +77,7 @@ class Problem {
   /// Whether a fast flow gathers much of rho in single cells, and no limiter is there for that.
   bool piles_up(const Plan<D>& plan, const Walls<Real, D, Space>& walls) const {
     if (!plan.is_fast() || plan.keeps_a_bound() || !options.check_stability) return false;
-    if (form().constant_velocity) return walls.block;
+    if (form().constant_velocity) return walls.obstruct;
     return plan.linked && !form().advective && walls.flow->gathers();
   }
 

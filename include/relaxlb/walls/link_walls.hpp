@@ -152,7 +152,7 @@ class LinkWalls final : public Walls<Real, D, Space> {
       data.feeds = team.any(data.feeds);
       this->feed |= data.feeds;
       this->vary |= data.condition.varies;
-      this->block |= data.condition.law.gives_flux && data.condition.surface >= 2 * D;
+      this->obstruct |= data.condition.law.gives_flux && data.condition.surface >= 2 * D;
     }
   }
 

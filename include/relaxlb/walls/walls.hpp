@@ -23,7 +23,7 @@ class Walls {
   Range ambient;                      // of the values that they drew rho towards at first
   bool vary = false;                  // in time
   bool feed = false;                  // whether one imposes a flux that is not 0
-  bool block = false;                 // whether an obstacle gives the flux
+  bool obstruct = false;              // whether an obstacle gives the flux
   Exposure<D> exposed{};
   std::shared_ptr<LinkFlow<Real, D, Space>> flow;  // between them; null if the flux has none
 
