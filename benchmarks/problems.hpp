@@ -114,8 +114,8 @@ struct Problems {
   static auto faces() {
     const lb::Indices<3> n = cube<3>(side).block().cells;
     const auto along = [&](int a) {
-      const Field view("faces", n[0] + lb::Index{a == 0}, n[1] + lb::Index{a == 1},
-                       n[2] + lb::Index{a == 2});
+      Field view("faces", n[0] + lb::Index{a == 0}, n[1] + lb::Index{a == 1},
+                 n[2] + lb::Index{a == 2});
       Kokkos::deep_copy(view, Real(2.5));
       return view;
     };

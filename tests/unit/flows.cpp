@@ -188,7 +188,7 @@ TEST_CASE("Both forms are second order in a smooth flow", "[flows][long]") {
     CHECK(order_with([&](auto) { return lb::Incompressible(Swinging{eddies, 9}); }) > 1.85);
     CHECK(order_with([&](auto grid) { return lb::Incompressible(eddies.sampled(grid)); }) > 1.85);
     CHECK(order_with([&](auto grid) {
-            const Faces<2> faces = faces_of(grid.cells);
+            Faces<2> faces = faces_of(grid.cells);
             for (const int a : {0, 1}) {
               filled_with(faces.components[a], [&](auto at) {
                 lb::Vec<2> x = grid.centre(at);

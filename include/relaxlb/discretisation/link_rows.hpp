@@ -11,7 +11,7 @@ template <int D, class Real>
 KOKKOS_FORCEINLINE_FUNCTION LinkSpeeds<Real, D> link_speeds_at(const Real* values) {
   LinkSpeeds<Real, D> speeds;
   RELAXLB_UNROLL
-  for (int a = 0; a < D; ++a) {
+  for (Index a = 0; a < D; ++a) {
     speeds.arrived.lower[a] = values[4 * a];
     speeds.arrived.upper[a] = values[4 * a + 1];
     speeds.leaving.lower[a] = values[4 * a + 2];
@@ -25,7 +25,8 @@ template <class Real, int D>
 class LinkRows {
  public:
   /// The values of `link_speeds_at`, and the share of an excess that they allow.
-  static constexpr int count = 4 * D + 1;
+  static constexpr int share_at = 4 * D;
+  static constexpr int count = share_at + 1;
 
   LinkRows(const LinkVelocities<Real, D>& velocities, const Site<D>& start, bool damps_enough)
       : arrived_(velocities.arrived_in(start.step) + dot(start.cell, velocities.strides)),
@@ -47,10 +48,10 @@ class LinkRows {
           equation.links_from({velocities.around(arrived_ + first + lane, {}),
                                velocities.around(leaving_ + first + lane, {})},
                               sites[lane]);
-      into[4 * D][lane] = LinkWeights<Real, D>(speeds, equation.shares).allowed_share();
+      into[share_at][lane] = LinkWeights<Real, D>(speeds, equation.shares).allowed_share();
       if constexpr (E::Flux::varies_in_time) {
         RELAXLB_UNROLL
-        for (int a = 0; a < D; ++a) {
+        for (Index a = 0; a < D; ++a) {
           into[4 * a][lane] = speeds.arrived.lower[a];
           into[4 * a + 1][lane] = speeds.arrived.upper[a];
           into[4 * a + 2][lane] = speeds.leaving.lower[a];
@@ -64,7 +65,7 @@ class LinkRows {
   template <bool Steady>
   RELAXLB_INLINE void read(const LinkVelocities<Real, D>& velocities, Index first,
                            [[maybe_unused]] const Lanes<Real>* prepared, Lanes<Real>* into) const {
-    into[4 * D].vector = Steady ? all_lanes(Real(2)).vector : prepared[4 * D].vector;
+    into[share_at].vector = Steady ? all_lanes(Real(2)).vector : prepared[share_at].vector;
     RELAXLB_UNROLL
     for (int face = 0; face < 2 * D; ++face) {
       const Index index = first + velocities.index({}, face / 2, face % 2);
