@@ -62,7 +62,12 @@ relaxlb_add_program(mpi_tests SOURCES mpi/main.cpp mpi/distributed.cpp NEEDS tes
 if(TARGET mpi_tests)
   set_target_properties(mpi_tests PROPERTIES UNITY_BUILD ON)
   foreach(ranks 1 2 3 4 8)
-    relaxlb_add_test(ranks_${ranks} library ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks} $<TARGET_FILE:mpi_tests> ${filter})
+    set(cases ${filter})
+    # Without optimisation eight ranks take minutes, and only their cuts along every axis are new.
+    if(ranks EQUAL 8 AND NOT RELAXLB_LONG_TESTS)
+      set(cases "Periodic*")
+    endif()
+    relaxlb_add_test(ranks_${ranks} library ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks} $<TARGET_FILE:mpi_tests> ${cases})
     set_tests_properties(ranks_${ranks} PROPERTIES ENVIRONMENT "${mpi_environment}" PROCESSORS ${ranks})
   endforeach()
 endif()
