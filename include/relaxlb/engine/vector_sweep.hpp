@@ -184,9 +184,9 @@ class RowUpdate {
 
 /// Updates at least one vector of a row, and calls `look_ahead(first)` once for each.
 ///
-/// A callable, a source's lead and the limiter are each a long chain of operations, which would
-/// hold up all that comes after it. In loops of their own the chains overlap, and the limiter
-/// leaves out the vectors that are within their bounds.
+/// A callable, a source's lead, the sum before a long collision and the limiter are each a chain of
+/// operations, which would hold up all that comes after it. In loops of their own the chains
+/// overlap, and the limiter leaves out the vectors that are within their bounds.
 template <Vectors Kind, bool Steady = false, class Real, int D, AnyLatticeEquation E, class Set,
           class LookAhead>
 RELAXLB_INLINE void update_vectors(const Row<Real, D, E>& row, Set vectors,
@@ -195,7 +195,8 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, E>& row, Set vectors,
     if (row.inputs.is_steady())
       return update_vectors<Kind, true>(row, vectors, look_ahead, tallies);
   }
-  constexpr bool in_stages = Steady ? E::has_source : batch_size<E> > 1;
+  constexpr bool in_stages = batch_size<E> > 1;
+  constexpr bool adds_early = E::has_source || E::linked;
   constexpr int batch = Kind == Vectors::tail || !in_stages ? 1 : batch_size<E>;
   const RowUpdate<Kind, Real, D, E> update(row);
   VectorSet<Real> overshooting{vectors.begin};
@@ -211,7 +212,7 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, E>& row, Set vectors,
       for (int n = 0; n < count; ++n) {
         const Index first = early.take();
         if constexpr (!Steady) update.load_inputs(first, inputs[n]);
-        if constexpr (E::has_source) update.add_up(first, staged[n]);
+        if constexpr (adds_early) update.add_up(first, staged[n]);
       }
     }
     if constexpr (E::has_source) {
@@ -231,8 +232,8 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, E>& row, Set vectors,
     for (int n = 0; n < count; ++n) {
       const Index first = vectors.take();
       Staged<Real, D> own;
-      if constexpr (!E::has_source) update.add_up(first, own);
-      const auto& stage = E::has_source ? staged[n] : own;
+      if constexpr (!adds_early) update.add_up(first, own);
+      const auto& stage = adds_early ? staged[n] : own;
       if constexpr (!in_stages && !Steady) update.load_inputs(first, inputs[0]);
       [[maybe_unused]] const bool overshoots =
           update.template collide<Steady>(first, stage, inputs[batch == 1 ? 0 : n], tallies);
