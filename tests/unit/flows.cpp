@@ -109,6 +109,32 @@ TEST_CASE("Face velocities keep a constant in any mask, also as they change", "[
   for (unsigned seed = 0; seed < 4; ++seed) stir_and_check<3>(seed, false, on_faces<3>, 1.5, check);
 }
 
+TEST_CASE("A change of any one open face is noticed, and of no other", "[flows]") {
+  using namespace carrying;
+  const Maze<2> maze({7, 11}, {false, false}, 0.08, 5);
+  const Faces<2> faces = faces_of(maze.cells);
+  const std::vector<double> solid = values_of(maze.mask());
+  lb::Simulation sim(maze.grid(), lb::Equation(faces, 1.0), quiet({.dt = 0.1}));
+  enclose(sim, maze, lb::NoFlux{}, lb::NoFlux{});
+  sim.add_obstacle(maze.mask(), lb::NoFlux{});
+  for (int axis = 0; axis < 2; ++axis) {
+    lb::Indices<2> first{};
+    first[axis] = 1;
+    lb::detail::for_each_point(first, maze.cells, [&](const lb::Indices<2>& above) {
+      filled_with(faces.components[axis], [](auto) { return 0; });
+      sim.initialize(1.0);
+      sim.step();
+      filled_with(faces.components[axis], [&](auto at) { return at == above ? 0.5 : 0; });
+      sim.step();
+      const Index number = above[0] * 11 + above[1];
+      const bool open = solid[number] == 0 && solid[number - (axis == 0 ? 11 : 1)] == 0;
+      CAPTURE(axis, number);
+      CHECK(std::abs(sim.error(1.0).linf - (open ? 0.5 * 0.1 : 0)) < 1e-14);
+    });
+    filled_with(faces.components[axis], [](auto) { return 0; });
+  }
+}
+
 TEST_CASE("Bounded keeps the mass and both bounds on face velocities", "[flows]") {
   using namespace carrying;
   for (unsigned seed = 0; seed < 12; ++seed) {

@@ -135,7 +135,11 @@ Result visit_consecutive(const Numbering<D>& numbering, Index begin, Index end,
   while (begin < end) {
     const Indices<D> first = numbering.cell(begin);
     const Index length = min(end - begin, numbering.row_length - begin % numbering.row_length);
-    for (Index i = 0; i < length; ++i) visit(numbering.further(first, i), begin + i, result);
+    if constexpr (requires { &Visit::along_row; }) {
+      visit.along_row(first, begin, length, result);
+    } else {
+      for (Index i = 0; i < length; ++i) visit(numbering.further(first, i), begin + i, result);
+    }
     begin += length;
   }
   return result;
@@ -153,7 +157,8 @@ Result merge_tasks(const char* label, const Space& space, Index count,
 }
 
 /// Calls `visit(cell, number, result)` for every cell in parallel, and merges the results.
-/// The shares do not depend on the thread count, so neither does the rounding of a sum.
+/// The shares do not depend on the thread count, so neither does the rounding of a sum. A host
+/// calls `visit.along_row(cell, number, count, result)` instead, if there is one.
 template <class Result, class Space, int D, class Visit>
 Result reduce_cells(const char* label, const Space& space, const Numbering<D>& numbering,
                     const Visit& visit) {

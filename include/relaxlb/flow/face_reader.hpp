@@ -44,12 +44,18 @@ struct FaceReader {
     return marks == nullptr ? FaceMarks<D>{} : marks[number];
   }
 
-  /// Whether a cell has fluid cells of this block all round, and so needs only `inner_velocity`.
-  KOKKOS_FORCEINLINE_FUNCTION bool is_inner(const Indices<D>& cell, Index number) const {
-    bool inner = marks_of(number).walled == 0;
+  /// How many of `count` cells along a row are fluid with fluid cells of this block all round, up
+  /// to the first that is not. Those need only `inner_velocity`.
+  KOKKOS_FORCEINLINE_FUNCTION Index inner_run(const Indices<D>& cell, Index number,
+                                              Index count) const {
     RELAXLB_UNROLL
-    for (int a = 0; a < D; ++a) inner &= cell[a] > 0 && cell[a] + 1 < numbering.cells[a];
-    return inner;
+    for (int a = 0; a < D; ++a) {
+      if (cell[a] == 0 || cell[a] + 1 == numbering.cells[a]) return 0;
+    }
+    count = min(count, numbering.row_length - 1 - dot(cell, numbering.along_row));
+    Index run = marks == nullptr ? count : 0;
+    while (run < count && marks[number + run].walled == 0 && !is_solid(number + run)) ++run;
+    return run;
   }
 
   /// A link belongs to the fluid cell above it, if this block has one.
@@ -65,8 +71,9 @@ struct FaceReader {
     return Flux::centred ? (own + said_by(cell, axis, 1 - side)) / 2 : own;
   }
 
-  KOKKOS_INLINE_FUNCTION double velocity(const Indices<D>& cell, FaceMarks<D> own_marks, int axis,
-                                         int side) const {
+  /// Call it with constants: an axis that is known only at run time makes it several times slower.
+  KOKKOS_FORCEINLINE_FUNCTION double velocity(const Indices<D>& cell, FaceMarks<D> own_marks,
+                                              int axis, int side) const {
     const int face = 2 * axis + side;
     // A flow that is given on the box piles rho up there. The wall's rule deals with that.
     const bool on_box =
@@ -85,7 +92,7 @@ struct FaceReader {
   }
 
   /// By the fluid cell on the other side of a face.
-  KOKKOS_INLINE_FUNCTION double said_beyond(Indices<D> cell, int axis, int side) const {
+  KOKKOS_FORCEINLINE_FUNCTION double said_beyond(Indices<D> cell, int axis, int side) const {
     const bool at_edge = is_at_edge(cell, axis, side);
     if (at_edge && beyond[2 * axis + side].data != nullptr) return beyond[2 * axis + side][cell];
     cell[axis] += (2 * side - 1) * (at_edge ? 1 - numbering.cells[axis] : 1);

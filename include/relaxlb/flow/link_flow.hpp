@@ -35,10 +35,11 @@ class LinkFlow {
     stale_ = true;
   }
 
-  /// Sizes the caller's flow up, beside a diffusivity, and changes nothing.
+  /// Sizes the caller's flow up, beside a diffusivity, and changes nothing. An advective one has
+  /// no findings, since its divergence does no harm.
   FlowFindings<D> measure(double mu) const {
     const Vec<D>& dx = domain_.frame.spacing;
-    return checked(read(nullptr, 2 * mu * sum(inverse(times(dx, dx)))));
+    return checked(size_up(2 * mu * sum(inverse(times(dx, dx)))));
   }
 
   /// Takes the caller's flow for the steps from `step` on. Returns whether that has changed.
@@ -51,7 +52,7 @@ class LinkFlow {
     // Until a step has taken the last change, the values before it are still needed.
     Buffer<Real, Space>& spare = pending_ ? now_ : before_;
     if (spare.size() == 0) spare = zeros();
-    found_ = checked(read(spare.data(), 0));
+    found_ = checked(read(spare.data()));
     stale_ = false;
     if (!pending_) std::swap(now_, before_);
     pending_ = before_.size() > 0;
@@ -112,15 +113,17 @@ class LinkFlow {
     for (int axis = 0; axis < D && !Flux::varies_in_time; ++axis) {
       if (domain_.frame.is_cut(axis)) hear_from_beyond(reader, axis, planes);
     }
+    using Pass = decltype(make(reader));
     return reduce_cells<Result>("relaxlb::read_faces", domain_.space, domain_.numbering,
-                                make(reader));
+                                OverFaces<D, Pass>{make(reader)});
   }
 
  private:
   virtual bool may_change() const = 0;
   // Of this block, as `CompareFaces` and `ReadFaces` have it.
   virtual bool differs() const = 0;
-  virtual FlowFindings<D> read(Real* into, double diffusion) const = 0;
+  virtual FlowFindings<D> read(Real* into) const = 0;
+  virtual FlowFindings<D> size_up(double diffusion) const = 0;
 
   template <GivesFaces Flux>
   void hear_from_beyond(FaceReader<D, Flux>& reader, int axis,
@@ -195,13 +198,23 @@ class LinkFlowOf final : public LinkFlow<Real, D, Space> {
     return this->template pass<Difference>(flux_, compare).found;
   }
 
-  FlowFindings<D> read(Real* into, double diffusion) const override {
-    const auto read_faces = [&](const FaceReader<D, Flux>& reader) {
-      return ReadFaces<Real, D, Flux>{reader, this->velocities(), into, diffusion};
-    };
-    const auto found = this->template pass<FlowFindings<D>>(flux_, read_faces);
+  FlowFindings<D> read(Real* into) const override {
+    const FlowFindings<D> found = read_faces<true>(into, 0);
     // The values of a callable of t only say which links are open.
     return Flux::varies_in_time ? FlowFindings<D>{} : found;
+  }
+
+  FlowFindings<D> size_up([[maybe_unused]] double diffusion) const override {
+    FlowFindings<D> found;
+    if constexpr (!Advective<Flux>) found = read_faces<false>(nullptr, diffusion);
+    return found;
+  }
+
+  template <bool Writes>
+  FlowFindings<D> read_faces(Real* into, double diffusion) const {
+    return this->template pass<FlowFindings<D>>(flux_, [&](const FaceReader<D, Flux>& reader) {
+      return ReadFaces<Real, D, Flux, Writes>{reader, this->velocities(), into, diffusion};
+    });
   }
 
   Flux flux_;
