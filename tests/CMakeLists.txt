@@ -14,16 +14,24 @@ target_include_directories(test_support PUBLIC support ${PROJECT_SOURCE_DIR}/exa
 target_link_libraries(test_support PUBLIC relaxlb_prebuilt Catch2::Catch2)
 target_compile_definitions(test_support PUBLIC TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data")
 if(NOT CMAKE_CXX_COMPILER MATCHES nvcc)
-  set_source_files_properties(support/session.cpp PROPERTIES COMPILE_OPTIONS -O0)
   # This vectorises the kernels too, and compiles sooner than -O3.
   target_compile_options(test_support INTERFACE $<$<CONFIG:Release>:-O2>)
 endif()
+
+# For programs that take so few steps that optimising them costs more time than it saves.
+function(relaxlb_leave_unoptimised)
+  if(NOT CMAKE_CXX_COMPILER MATCHES nvcc)
+    set_source_files_properties(${ARGN} PROPERTIES COMPILE_OPTIONS -O0)
+  endif()
+endfunction()
 
 # relaxlb_add_test(name label command...)
 function(relaxlb_add_test name label)
   add_test(NAME ${name} COMMAND ${ARGN})
   set_tests_properties(${name} PROPERTIES LABELS ${label} TIMEOUT 900)
 endfunction()
+
+relaxlb_leave_unoptimised(support/session.cpp released/first/interface.cpp readers/file_tool.cpp)
 
 # A suite is a file in unit/, and the tag of its tests. They share two translation units, because
 # most of the time goes into the kernels that they have in common.

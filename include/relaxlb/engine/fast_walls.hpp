@@ -1,8 +1,7 @@
 #pragma once
 
 // Walls that the flow meets at a cell Peclet number above 2. Their layers are thinner than a cell,
-// and the rules that resolve one would send ripples upstream, or let them grow. These stay calls,
-// so that they compile once and leave the usual rules short.
+// and the rules that resolve one would send ripples upstream, or let them grow.
 
 #include <relaxlb/engine/regimes.hpp>
 #include <relaxlb/engine/signs.hpp>
@@ -13,9 +12,8 @@ namespace relaxlb::detail {
 /// Makes a finite volume of a cell that has collided. Each of its fast links then carries the
 /// density upstream of it, so that nothing in the cell reaches back against the flow.
 template <class Real, int D, AnyLatticeEquation E>
-[[gnu::noinline]] KOKKOS_INLINE_FUNCTION void upwind_cell(const E& equation,
-                                                          const Store<Real, D>& store,
-                                                          Index first_link, Index step) {
+KOKKOS_INLINE_FUNCTION void upwind_cell(const E& equation, const Store<Real, D>& store,
+                                        Index first_link, Index step) {
   const Layout<D>& layout = store.layout;
   const Span links = store.led_by(first_link);
   const Site<D> site = site_of(layout.numbering.cell(store.links.items[first_link].cell), step);
@@ -55,9 +53,8 @@ template <class Real, int D, AnyLatticeEquation E>
 
 /// What comes back along a link that is not `resolved`, in place of `usual`.
 template <class Real, int D, AnyLatticeEquation E>
-[[gnu::noinline]] KOKKOS_INLINE_FUNCTION Real fast_rule(const E& equation,
-                                                        const Store<Real, D>& store, Index number,
-                                                        Index step, Real out, Real usual) {
+KOKKOS_INLINE_FUNCTION Real fast_rule(const E& equation, const Store<Real, D>& store, Index number,
+                                      Index step, Real out, Real usual) {
   const Link<Real>& link = store.links.items[number];
   if (link.regime == Regime::piling) return usual;
   const Site<D> site = site_of(store.layout.numbering.cell(link.cell), step);

@@ -79,9 +79,8 @@ KOKKOS_INLINE_FUNCTION Regime regime_of(const E& equation, const Store<Real, D>&
 
 /// Before the collision of one cell.
 template <class Real, int D, AnyLatticeEquation E>
-[[gnu::noinline]] KOKKOS_INLINE_FUNCTION void find_regimes(const E& equation,
-                                                           const Store<Real, D>& store, Span links,
-                                                           Index step) {
+KOKKOS_INLINE_FUNCTION void find_regimes(const E& equation, const Store<Real, D>& store, Span links,
+                                         Index step) {
   bool watched = false;
   for (Index n = links.begin; n < links.end; ++n) watched = watched || store.links.items[n].watches;
   if (!watched) return;
