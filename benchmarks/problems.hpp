@@ -146,6 +146,8 @@ struct Problems {
 
   static Workload pores() { return porous(stated(wind, 0.05), grains()); }
 
+  static Workload fast_pores() { return porous(stated(wind, 1e-5), grains()); }
+
   static Workload all_three() {
     return porous(stated(block_view<Velocity<>>(2.5, 0, 3), 0.05, Logistic<Real>{}), grains());
   }

@@ -86,6 +86,8 @@ std::vector<Case> all_cases(const std::string& image) {
           [] { return walled(256, lb::Dirichlet{1.0}); });
   compare("features", "Robin walls and a sphere",
           [] { return walled(256, lb::Robin{.a = 1, .b = 0.01, .c = 1.0}); });
+  compare("features", "fast flow past walls", [] { return walled(256, lb::Dirichlet{1.0}, 1e-5); });
+  compare("features", "fast flow into grains", Problems<double>::fast_pores);
   cases.push_back({"features", "Tuned", [] { return periodic<3, double, lb::Tuned>(256); }});
   cases.push_back({"features", "Entropic", [] { return periodic<3, double, lb::Entropic>(256); }});
   cases.push_back({"features", "velocity View step(1)", [] { return with_velocity_view(256); },

@@ -49,10 +49,10 @@ Workload started(lb::Simulation<D, Real> simulation, const Start& start = {},
 }
 
 template <int D, class Real = double, class Collision = lb::Srt>
-lb::Simulation<D, Real> drifting(lb::Index n) {
+lb::Simulation<D, Real> drifting(lb::Index n, double mu = 0.05) {
   lb::LinearFlux<D> flux;
   for (double& component : flux.velocity) component = 2.5;
-  return {cube<D>(n), lb::Equation(flux, 0.05), lb::Scheme<lb::DdQ<D>, Collision>{}};
+  return {cube<D>(n), lb::Equation(flux, mu), lb::Scheme<lb::DdQ<D>, Collision>{}};
 }
 
 template <int D, class Real = double, class Collision = lb::Srt>
@@ -74,8 +74,8 @@ struct Sphere {
 };
 
 template <class Condition>
-Workload walled(lb::Index n, const Condition& condition) {
-  auto sim = drifting<3>(n);
+Workload walled(lb::Index n, const Condition& condition, double mu = 0.05) {
+  auto sim = drifting<3>(n, mu);
   for (int face = 0; face < 6; ++face) sim.set_boundary(static_cast<lb::Face>(face), condition);
   sim.add_obstacle(Sphere{}, lb::Dirichlet{1.5});
   return started(std::move(sim));
