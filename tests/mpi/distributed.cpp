@@ -192,7 +192,7 @@ TEST_CASE("Flows on links, fast walls and thin obstacles match a single rank's")
     sim.add_obstacle(
         KOKKOS_LAMBDA(lb::Vec<2> x) { return fmin(fabs(x[0] - 13), fabs(x[1] - 22.9)) - 0.01; },
         lb::Dirichlet{1.2});
-    sim.initialize(Noise<2>{});
+    sim.initialize(Noise<2>{}, lb::Start::consistent);
     for (int call = 0; call < 2; ++call) {
       sim.step(7);
       maze.stir(faces, 0.8);
@@ -203,7 +203,10 @@ TEST_CASE("Flows on links, fast walls and thin obstacles match a single rank's")
   for (const int form : {0, 1}) {
     const auto whole = run(lb::Partition(grid), form);
     CAPTURE(form);
-    check_same(run(lb::decompose(MPI_COMM_WORLD, grid), form), whole);
+    const auto part = run(lb::decompose(MPI_COMM_WORLD, grid), form);
+    check_same(part, whole);
+    for (const double x : {12.9, 13.1})
+      CHECK(std::abs(lb::probe(part, {x, 11.7}) - lb::probe(whole, {x, 11.7})) < 1e-13);
     check_same(run(lb::decompose(MPI_COMM_WORLD, grid, slab(grid, 1)), form), whole);
   }
 }

@@ -1,4 +1,4 @@
-#include "support.hpp"
+#include "changing.hpp"
 
 namespace obstacles {
 
@@ -6,15 +6,65 @@ constexpr lb::Vec<2> centre{0.503, 0.491};
 
 constexpr lb::Matrix<2> tensor{{{0.55, 0.45}, {0.45, 0.55}}};
 
+template <int D>
 struct Plate {
-  lb::Vec<2> normal;
+  lb::Vec<D> normal;
   double offset;
   double half_width;
 
-  KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<2> x) const {
+  KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<D> x) const {
     return fabs(lb::detail::dot(normal, x) - offset) - half_width;
   }
 };
+
+/// 1 below a plate, and 0 above it.
+template <int D>
+struct Below {
+  Plate<D> plate;
+
+  KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<D> x) const {
+    return lb::detail::dot(plate.normal, x) < plate.offset ? 1 : 0;
+  }
+};
+
+template <int D>
+void check_sides(unsigned seed) {
+  Random random(seed);
+  Plate<D> plate{{}, 0, std::pow(10, random.real(-4, -1.2))};
+  lb::Grid<D> grid = unit_box<D>(7);
+  grid.cells[0] = 9;
+  for (double& part : plate.normal) part = random.real(-1, 1);
+  const double length = std::sqrt(lb::detail::dot(plate.normal, plate.normal));
+  for (double& part : plate.normal) part /= length;
+  plate.offset = lb::detail::sum(plate.normal) / 2 + random.real(-0.1, 0.1);
+  const Below<D> side{plate};
+
+  // At a relaxation time of 1, the first collision would forget the start.
+  lb::Simulation sim(grid, drift<D>({}, 1), {.dt = step_for(0.7, grid, 1)});
+  set_all_faces(sim, lb::NoFlux{});
+  sim.add_obstacle(plate, lb::NoFlux{});
+  sim.initialize(side, lb::Start::consistent);
+  sim.step(2);
+  CAPTURE(D, seed);
+  CHECK(sim.error(side).linf < 1e-14);
+
+  std::vector<lb::Vec<D>> points(300);
+  for (lb::Vec<D>& x : points) {
+    // Where the plate meets the box, it may pass outside all the centres around a point.
+    for (double& part : x) part = random.real(1.0 / 14, 13.0 / 14);
+  }
+  const std::vector<double> values = lb::probes(sim, points);
+  int wrong = 0;
+  for (std::size_t n = 0; n < points.size(); ++n) {
+    lb::Indices<D> cell{};
+    for (int a = 0; a < D; ++a) cell[a] = static_cast<Index>(points[n][a] / grid.spacing()[a]);
+    const bool right = plate(grid.centre(cell)) < 0
+                           ? std::isnan(values[n])
+                           : plate(points[n]) < 0 || std::abs(values[n] - side(points[n])) < 1e-14;
+    wrong += right ? 0 : 1;
+  }
+  CHECK(wrong == 0);
+}
 
 /// Conduction between circles of radius 0.15 and 0.45.
 struct Logarithm {
@@ -114,23 +164,47 @@ TEST_CASE("A plate thinner than a cell lets nothing through, however it is turne
   Random random(2);
   for (int trial = 0; trial < 8; ++trial) {
     const double angle = trial < 2 ? 0 : random.real(-0.5, 0.5);
-    const obstacles::Plate plate{{std::cos(angle), std::sin(angle)},
-                                 0.5,
-                                 trial < 2 ? 0.008 : std::pow(10, random.real(-6, -2))};
+    const obstacles::Plate<2> plate{{std::cos(angle), std::sin(angle)},
+                                    0.5,
+                                    trial < 2 ? 0.008 : std::pow(10, random.real(-6, -2))};
     lb::Simulation sim(
         lb::Grid<2>{.upper = {1, 0.3}, .cells = {50, 9}}, drift<2>({}, 1),
         {.sweep = trial % 2 == 0 ? lb::Sweep::automatic : lb::Sweep::cells, .tiling = {4, 2000}});
     set_all_faces(sim, lb::NoFlux{});
     sim.set_boundary(Face::x_max, lb::Dirichlet{0.0});
     sim.add_obstacle(plate, lb::NoFlux{});
-    sim.initialize(
-        KOKKOS_LAMBDA(lb::Vec<2> x) { return lb::detail::dot(plate.normal, x) < 0.5 ? 1.0 : 0.0; });
+    sim.initialize(obstacles::Below<2>{plate});
     const double mass = sim.mass();
     sim.step(60);
     CAPTURE(trial);
     CHECK(sim.inflow(Face::x_max).total == 0);
     CHECK(std::abs(sim.mass() - mass) < 1e-14);
   }
+}
+
+TEST_CASE("Neither a consistent start nor a probe reaches through a plate", "[obstacles]") {
+  for (unsigned seed = 0; seed < 12; ++seed) {
+    obstacles::check_sides<2>(seed);
+    obstacles::check_sides<3>(seed);
+  }
+}
+
+TEST_CASE("What a thin plate holds back or gives off is no overshoot", "[obstacles]") {
+  const auto plate = obstacles::Plate<1>{{1}, 0.5, 1e-4};
+  Heard heard;
+  lb::Simulation held(unit_box<1>(20), drift<1>({1}, 0.2), heard.options());
+  held.add_obstacle(plate, lb::NoFlux{});
+  held.initialize(1.0);
+  held.advance_to(4);
+  // The steady profile is exp(u x / mu), which has this value half a cell before the plate.
+  CHECK(std::abs(held.maximum() / (5 * std::exp(-0.125) / (1 - std::exp(-5))) - 1) < 0.02);
+
+  lb::Simulation heated(unit_box<1>(20), drift<1>({}, 0.2), heard.options());
+  heated.add_obstacle(plate, lb::TotalFlux{1.0});
+  heated.initialize(1.0);
+  heated.advance_to(4);
+  CHECK(std::abs(heated.mass() - 9) < 1e-12);
+  CHECK(heard.all().empty());
 }
 
 TEST_CASE("A thin plate has its condition on both sides, also across a periodic axis",

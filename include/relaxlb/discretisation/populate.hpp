@@ -12,6 +12,7 @@ struct StartField {
   Strided<const Real, D> density;
   /// The density with one more layer, NaN where there is no fluid; null to start at equilibrium.
   Strided<const double, D> surrounded{};
+  const std::uint8_t* thin_faces = nullptr;  // by cell number; no slope reaches through those
 };
 
 template <class Real, AnyLatticeEquation E>
@@ -27,17 +28,18 @@ struct PopulateCell {
     const auto terms = equation.at(site_of(cell, 0));
     const Real rho = start.density[cell] - equation.reference;
     Moments<Real, d> m = equation.update.arriving(equation.update.lagging_for(rho, terms), terms);
-    if (start.surrounded.data != nullptr) add_non_equilibrium(m, cell, terms);
+    if (start.surrounded.data != nullptr) add_non_equilibrium(m, cell, number, terms);
     store.write(cell, 0, equation.update.scheme.moment_map.to_populations(m));
   }
 
  private:
-  KOKKOS_INLINE_FUNCTION Real slope(Indices<d> cell, int axis) const {
+  KOKKOS_INLINE_FUNCTION Real slope(Indices<d> cell, Index number, int axis) const {
+    const unsigned thin = start.thin_faces != nullptr ? start.thin_faces[number] >> 2 * axis : 0;
     const double here = start.surrounded[cell];
     cell[axis] -= 1;
-    const double below = start.surrounded[cell];
+    const double below = (thin & 1U) != 0 ? not_a_number : start.surrounded[cell];
     cell[axis] += 2;
-    const double above = start.surrounded[cell];
+    const double above = (thin & 2U) != 0 ? not_a_number : start.surrounded[cell];
     const int sides = int{is_finite(below)} + int{is_finite(above)};
     const double rise = (is_finite(above) ? above : here) - (is_finite(below) ? below : here);
     return static_cast<Real>(rise / max(sides, 1));
@@ -45,9 +47,10 @@ struct PopulateCell {
 
   /// The first order of the Chapman-Enskog expansion, with d rho/dt = -F'.grad rho.
   KOKKOS_INLINE_FUNCTION void add_non_equilibrium(Moments<Real, d>& m, const Indices<d>& cell,
+                                                  Index number,
                                                   const typename E::Terms& terms) const {
     Array<Real, d> gradient{};
-    for (int a = 0; a < d; ++a) gradient[a] = slope(cell, a);
+    for (int a = 0; a < d; ++a) gradient[a] = slope(cell, number, a);
     const Array<Real, d> speed = equation.flux_slope(m.rho, terms);
     const Real change = -dot(speed, gradient);
     const auto rates = terms.rates(m.rho);

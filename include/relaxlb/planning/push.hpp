@@ -39,6 +39,7 @@ struct PushRequest {
   Numbering<D> numbering;
   Array<bool, D> walled;
   const std::uint8_t* solid;
+  const std::uint8_t* thin_faces;
   const WallFeed* feeds;  // sorted by cell
   Index feed_count;
 };
@@ -126,6 +127,7 @@ struct PushCell {
     constexpr bool varies = Flux::varies_in_space;
     if (!varies && request.solid == nullptr && request.walled == Array<bool, d>{}) return 0;
     const Vec<d> own = cast<double>(terms.flux(level, place));
+    const unsigned thin = request.thin_faces != nullptr ? request.thin_faces[number] : 0;
     double net = 0;
     double gross = 0;
     bool at_wall = false;
@@ -134,7 +136,7 @@ struct PushCell {
       const int a = face / 2;
       const int way = 2 * (face % 2) - 1;
       Indices<d> next = place.cell;
-      const Beyond beyond = cross(next, a, way);
+      const Beyond beyond = (thin >> face & 1U) != 0 ? Beyond::wall : cross(next, a, way);
       at_wall = at_wall || beyond == Beyond::wall;
       known = known && beyond != Beyond::unknown;
       if (beyond != Beyond::fluid) continue;

@@ -22,6 +22,7 @@ class Access {
   Array<bool, D> walled_axes() const { return life_.problem().surfaces().walled_axes(); }
   /// By cell number; empty without obstacles.
   Buffer<std::uint8_t, Space> solid() const { return life_.state().walls().solid; }
+  std::span<const Crossing<D>> crossings() const { return life_.state().walls().crossings(); }
   /// The density in some of this block's cells, given by their numbers.
   std::vector<Sample> sample(const std::vector<Index>& cells) const {
     return life_.pilot().sample(cells);

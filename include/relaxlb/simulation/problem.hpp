@@ -105,10 +105,11 @@ class Problem {
   Push push(const Walls<Real, D, Space>& walls, Range levels, double time, double mu) const {
     if (!may_leave_range()) return {};
     const auto feeds = upload("wall_feeds", domain.space, walls.feeds(time, mu));
-    Push push = discretisation->push(domain.space,
-                                     {levels, time, domain.numbering, surfaces_.walled_axes(),
-                                      walls.solid.data(), feeds.data(), feeds.size()},
-                                     walls.link_velocities());
+    Push push = discretisation->push(
+        domain.space,
+        {levels, time, domain.numbering, surfaces_.walled_axes(), walls.solid.data(),
+         walls.thin_faces.data(), feeds.data(), feeds.size()},
+        walls.link_velocities());
     team().combine(push.total.values, Combine::max);
     team().combine(push.source.values, Combine::max);
     return push;

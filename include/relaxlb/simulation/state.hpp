@@ -134,6 +134,7 @@ void State<Real, D, Space>::start(const Field& density, Start kind, const Plan<D
         surrounded<Real>(domain_, density, walls_->solid, problem_.surfaces().walled_axes());
     with_layer = upload("start", domain_.space, halo.values);
     start.surrounded = read_only(halo.over(with_layer.data()));
+    start.thin_faces = walls_->thin_faces.data();
   }
   problem_.discretisation->populate(domain_.space, engine_->store, plan_, walls_->link_velocities(),
                                     start);

@@ -38,6 +38,7 @@ class Geometry {
         domain.team->any(std::find(is_solid_.begin(), is_solid_.end(), 0) != is_solid_.end()),
         "the obstacles cover every cell; a signed distance must be negative only inside the solid");
     solid = upload("solid", domain.space, is_solid_);
+    thin_faces = upload("thin_faces", domain.space, find_thin_faces());
   }
 
   /// `fill` gives each cell a level that is negative in the solid.
@@ -74,7 +75,8 @@ class Geometry {
     masks_.push_back({sampled(fill, 3), surface});
   }
 
-  Buffer<std::uint8_t, Space> solid;  // by cell number; empty without obstacles
+  Buffer<std::uint8_t, Space> solid;       // by cell number; empty without obstacles
+  Buffer<std::uint8_t, Space> thin_faces;  // a bit for each that a thin wall blocks; or empty
 
   const Domain<D, Space>& domain() const { return domain_; }
   /// The same as `solid`, on the host.
@@ -107,7 +109,7 @@ class Geometry {
     // A mask's shape has a copy of its own.
     for (const Mask& mask : masks_) bytes += mask.level.values.size() + is_solid_.size();
     for (const auto& share : shares_) bytes += share.size() * sizeof(Crossing<D>);
-    return solid.bytes() + static_cast<Index>(bytes);
+    return solid.bytes() + thin_faces.bytes() + static_cast<Index>(bytes);
   }
 
  private:
@@ -125,6 +127,18 @@ class Geometry {
       }
     });
     return level;
+  }
+
+  std::vector<std::uint8_t> find_thin_faces() const {
+    std::vector<std::uint8_t> faces;
+    for (const auto& share : shares_) {
+      for (const Crossing<D>& crossing : share) {
+        if (!crossing.thin) continue;
+        faces.resize(is_solid_.size());
+        faces[crossing.cell] |= 1U << (2 * crossing.axis + crossing.side);
+      }
+    }
+    return faces;
   }
 
   void add_faces(Index row, std::vector<Crossing<D>>& crossings) const {

@@ -28,6 +28,7 @@ class LinkWalls final : public Walls<Real, D, Space> {
                           ? outline_
                           : std::make_shared<Outline<D, Space>>(*walls->geometry_, needs);
     walls->solid = walls->geometry_->solid;
+    walls->thin_faces = walls->geometry_->thin_faces;
     walls->apply(surfaces, time);
     return walls;
   }
@@ -44,6 +45,8 @@ class LinkWalls final : public Walls<Real, D, Space> {
     }
     return upload("face_marks", domain_.space, marks_of(domain_, *outline_, sealed));
   }
+
+  std::span<const Crossing<D>> crossings() const override { return outline_->crossings; }
 
   void attach(const Plan<D>& plan, const Vec<D>& weights, Index depth,
               Store<Real, D>& store) override {

@@ -5,7 +5,9 @@
 #include <relaxlb/planning/plan.hpp>
 #include <relaxlb/planning/push.hpp>
 #include <relaxlb/planning/survey_cells.hpp>
+#include <relaxlb/walls/crossings.hpp>
 #include <relaxlb/walls/surfaces.hpp>
+#include <span>
 
 namespace relaxlb::detail {
 
@@ -19,11 +21,12 @@ class Walls {
   Walls& operator=(const Walls&) = delete;
   virtual ~Walls() = default;
 
-  Buffer<std::uint8_t, Space> solid;  // by cell number; empty without obstacles
-  Range ambient;                      // of the values that they drew rho towards at first
-  bool vary = false;                  // in time
-  bool feed = false;                  // whether one imposes a flux that is not 0
-  bool obstruct = false;              // whether an obstacle gives the flux
+  Buffer<std::uint8_t, Space> solid;       // by cell number; empty without obstacles
+  Buffer<std::uint8_t, Space> thin_faces;  // as in `Geometry`
+  Range ambient;                           // of the values that they drew rho towards at first
+  bool vary = false;                       // in time
+  bool feed = false;                       // whether one imposes a flux that is not 0
+  bool obstruct = false;                   // whether an obstacle gives the flux
   Exposure<D> exposed{};
   std::shared_ptr<LinkFlow<Real, D, Space>> flow;  // between them; null if the flux has none
 
@@ -46,6 +49,9 @@ class Walls {
   /// By cell number, or empty without walls. To an `advective` flow, an obstacle is sealed unless
   /// it gives the density.
   virtual Buffer<FaceMarks<D>, Space> face_marks(bool /*advective*/) const { return {}; }
+
+  /// This block's links that are not closed or that meet a thin wall, sorted by cell.
+  virtual std::span<const Crossing<D>> crossings() const { return {}; }
 
   /// Makes the links for a plan and hands them to the store, with data for `depth` fused steps.
   /// What earlier links have let in must have been collected.
