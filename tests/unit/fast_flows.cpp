@@ -1,5 +1,3 @@
-
-
 #include "flows.hpp"
 #include "whole_spectrum.hpp"
 

@@ -291,7 +291,6 @@ TEST_CASE("Neumann and Robin obstacles converge with a tensor", "[obstacles][lon
     CHECK(fine < 5e-3);
   };
   check(lb::Neumann{gradient});
-  check(lb::Robin{3, 1, KOKKOS_LAMBDA(lb::Vec<2> x) { return 3 * x[0] + gradient(x);
-}
-});
+  const auto exchange = KOKKOS_LAMBDA(lb::Vec<2> x) { return 3 * x[0] + gradient(x); };
+  check(lb::Robin{3, 1, exchange});
 }

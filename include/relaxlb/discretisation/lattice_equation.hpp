@@ -53,7 +53,7 @@ struct LatticeEquation {
   static constexpr bool isotropic = Number<Mu> && !couples_axes && !by_axis;
   static constexpr bool single_time = Number<Mu> && is_srt<S, Real>;  // on each axis
   static constexpr int array_count =
-      (Linked ? d : array_count_of<Flux>)+array_count_of<Diffusivity>;
+      array_count_of<Diffusivity> + (Linked ? d : array_count_of<Flux>);
 
   using Terms = TermsAt<LatticeEquation, false>;
   using Inputs = RowInputs<Real, d, Flux, Diffusivity, Linked>;
@@ -83,8 +83,8 @@ struct LatticeEquation {
   // For lanes without fluid: a state that every term is defined at.
   Populations<Real, d> stand_in{};
   LinkVelocities<Real, d> velocities;
-  bool damps_enough =
-      false;  // whether the collision leaves no more of an excess than any links allow
+  // Whether the collision leaves no more of an excess than any links allow.
+  bool damps_enough = false;
 
   LatticeEquation(const S& scheme, const User& user, const Plan<d>& plan,
                   const LinkVelocities<Real, d>& links)

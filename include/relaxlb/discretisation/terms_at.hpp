@@ -71,7 +71,7 @@ struct TermsAt {
 
   KOKKOS_FORCEINLINE_FUNCTION Real allowed_share() const {
     if constexpr (Loaded) {
-      return inputs[Inputs::velocity_at + 4 * d];
+      return inputs[Inputs::velocity_at + LinkRows<Real, d>::share_at];
     } else {
       return links().allowed_share();
     }

@@ -197,7 +197,7 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, E>& row, Set vectors,
   }
   constexpr bool in_stages = batch_size<E> > 1;
   constexpr bool adds_early = E::has_source || E::linked;
-  constexpr int batch = Kind == Vectors::tail || !in_stages ? 1 : batch_size<E>;
+  constexpr int batch = Kind == Vectors::tail ? 1 : batch_size<E>;
   const RowUpdate<Kind, Real, D, E> update(row);
   VectorSet<Real> overshooting{vectors.begin};
   // The compiler moves the collision's factors out of a loop only if that is known to run, and

@@ -55,9 +55,10 @@ std::vector<double> probes(const Simulation<D, Real, Space>& simulation,
   std::vector<detail::Corner> corners(points.size() * around);
   std::vector<detail::Corner*> owned;
   std::vector<Index> cells;
+  Vec<D> at{};
   for (std::size_t n = 0; n < corners.size(); ++n) {
-    const Vec<D> at = detail::place_on(grid, points[n / around]);
     const auto k = static_cast<unsigned>(n % around);
+    if (k == 0) at = detail::place_on(grid, points[n / around]);
     detail::Corner& corner = corners[n] = {.weight = 1, .holds_point = true};
     Indices<D> cell{};
     Vec<D> offset{};

@@ -13,6 +13,13 @@ double least_along(const Survey<D>& survey, const EquationForm& form, int axis) 
 }
 
 template <int D>
+double least_along_any(const Survey<D>& survey, const EquationForm& form) {
+  double least = infinity;
+  for (int a = 0; a < D; ++a) least = min(least, least_along(survey, form, a));
+  return least;
+}
+
+template <int D>
 double cell_peclet(const Survey<D>& survey, const EquationForm& form, double dx, int axis) {
   return survey.speed[axis] > 0 ? survey.speed[axis] * dx / least_along(survey, form, axis) : 0;
 }
@@ -28,9 +35,7 @@ inline std::string remedies(const Options& options, bool bounded) {
 template <int D>
 void warn_of_plan(const Plan<D>& plan, const EquationForm& form, const ErasedScheme<D>& scheme,
                   Warnings& warnings) {
-  double least = form.constant_diffusivity ? infinity : plan.survey.least_diffusivity;
-  for (int a = 0; a < D; ++a) least = min(least, plan.survey.diffusivity[a][a]);
-  if (plan.shock_diffusivity > least) {
+  if (plan.shock_diffusivity > least_along_any(plan.survey, form)) {
     warnings.add("shocks", text("shocks would be thinner than a cell, so the diffusivity is raised "
                                 "to {:.3g}, which is first order",
                                 plan.shock_diffusivity));

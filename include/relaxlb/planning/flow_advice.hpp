@@ -42,9 +42,7 @@ bool is_monotone(const Plan<D>& plan) {
 /// whether the diffusivity may be too small to damp them.
 template <int D>
 bool is_rough(const FlowFindings<D>& flow, const Survey<D>& survey, const EquationForm& form) {
-  double mu = infinity;
-  for (int a = 0; a < D; ++a) mu = min(mu, least_along(survey, form, a));
-  return flow.roughness > 5.53 * mu;  // 8 mu would do for a slow flow
+  return flow.roughness > 5.53 * least_along_any(survey, form);  // 8 mu would do for a slow flow
 }
 
 /// Near walls the divergence changes its sign from cell to cell, and so acts only where it is.

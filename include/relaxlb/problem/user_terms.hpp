@@ -106,7 +106,6 @@ constexpr bool check_equation() {
       "relaxlb: Incompressible takes a velocity View, VelocityComponents, FaceVelocities, or a "
       "callable (x) or (x, t) that returns Vec<D>");
   static_assert(flux || flow,
-
                 "relaxlb: a flux must be a LinearFlux<D>, a velocity View, or a callable (rho) or "
                 "(rho, x, t) that returns Vec<D>");
   static_assert(diffusivity,

@@ -171,8 +171,9 @@ class Problem {
 
  private:
   static Survey<D> with_links(const Walls<Real, D, Space>& walls, Survey<D> survey) {
-    for (int a = 0; a < D && walls.flow; ++a)
-      survey.speed[a] = max(survey.speed[a], walls.flow->speed()[a]);
+    if (!walls.flow) return survey;
+    const Vec<D> speed = walls.flow->speed();
+    for (int a = 0; a < D; ++a) survey.speed[a] = max(survey.speed[a], speed[a]);
     return survey;
   }
 

@@ -43,7 +43,8 @@ struct Crossing {
     return from;
   }
 
-  Index key() const { return cell * 64 + Index{2} * axis + side; }
+  int face() const { return 2 * axis + side; }
+  Index key() const { return cell * 64 + face(); }
 
   /// By link, and on one link the wall that counts first.
   bool operator<(const Crossing& other) const {

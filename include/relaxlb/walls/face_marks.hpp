@@ -33,7 +33,7 @@ std::vector<FaceMarks<D>> marks_of(const Domain<D, Space>& domain, const Outline
   });
   for (std::size_t n = 0; n < sealed.size(); ++n) {
     const Crossing<D>& crossing = outline.crossings[n];
-    const unsigned bit = 1U << (2 * crossing.axis + crossing.side);
+    const unsigned bit = 1U << crossing.face();
     if (sealed[n]) marks[crossing.cell].sealed |= bit;
     if (sealed[n] || !crossing.thin) marks[crossing.cell].walled |= bit;
   }

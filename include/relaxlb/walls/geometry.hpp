@@ -135,7 +135,7 @@ class Geometry {
       for (const Crossing<D>& crossing : share) {
         if (!crossing.thin) continue;
         faces.resize(is_solid_.size());
-        faces[crossing.cell] |= 1U << (2 * crossing.axis + crossing.side);
+        faces[crossing.cell] |= 1U << crossing.face();
       }
     }
     return faces;

@@ -92,7 +92,7 @@ class LinkWalls final : public Walls<Real, D, Space> {
         const Crossing<D>& crossing = outline_->crossings[data.links[i]];
         feeds[data.links[i]] = {crossing.cell,
                                 data.has_ambient() ? 0 : values[i] * feed_gain(data, i, mu),
-                                !data.condition.law.gives_flux, 2 * crossing.axis + crossing.side};
+                                !data.condition.law.gives_flux, crossing.face()};
       }
     }
     return feeds;
