@@ -294,3 +294,17 @@ TEST_CASE("Neumann and Robin obstacles converge with a tensor", "[obstacles][lon
   const auto exchange = KOKKOS_LAMBDA(lb::Vec<2> x) { return 3 * x[0] + gradient(x); };
   check(lb::Robin{3, 1, exchange});
 }
+
+TEST_CASE("A thin wall is marked on the faces of a fifth axis too", "[obstacles]") {
+  namespace detail = lb::detail;
+  using Space = Kokkos::DefaultExecutionSpace;
+  // Without a simulation, whose kernels would take long to compile.
+  const lb::Partition partition(lattice<5>({1, 1, 1, 1, 4}));
+  detail::Domain<5, Space> domain{{}, team_of(partition), {partition.grid(), partition.block()}};
+  domain.number_cells({});
+  const std::vector shapes{
+      detail::distance_shape(domain, obstacles::Plate<5>{{0, 0, 0, 0, 1}, 2, 0.01})};
+  const detail::Geometry<5, Space> geometry(domain, {}, shapes);
+  const auto faces = detail::download(domain.space, geometry.thin_faces);
+  CHECK(std::vector<int>(faces.begin(), faces.end()) == std::vector{0, 1 << 9, 1 << 8, 0});
+}

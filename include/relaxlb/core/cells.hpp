@@ -9,6 +9,10 @@
 
 namespace relaxlb::detail {
 
+/// A bit for each face of a cell, numbered 2 * axis + side.
+template <int D>
+using FaceBits = std::conditional_t<(D <= 4), std::uint8_t, std::uint16_t>;
+
 /// Numbers the cells of a box. `order` lists the axes from the fastest to the slowest.
 template <int D>
 struct Numbering {

@@ -12,7 +12,7 @@ struct StartField {
   Strided<const Real, D> density;
   /// The density with one more layer, NaN where there is no fluid; null to start at equilibrium.
   Strided<const double, D> surrounded{};
-  const std::uint8_t* thin_faces = nullptr;  // by cell number; no slope reaches through those
+  const FaceBits<D>* thin_faces = nullptr;  // by cell number; no slope reaches through those
 };
 
 template <class Real, AnyLatticeEquation E>

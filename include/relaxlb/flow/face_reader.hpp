@@ -6,12 +6,10 @@
 
 namespace relaxlb::detail {
 
-/// A bit for each face of a cell, numbered 2 * axis + side.
 template <int D>
 struct FaceMarks {
-  using Bits = std::conditional_t<(D <= 4), std::uint8_t, std::uint16_t>;
-  Bits walled;  // there is no fluid cell beyond
-  Bits sealed;  // its wall lets no flow through
+  FaceBits<D> walled;  // there is no fluid cell beyond
+  FaceBits<D> sealed;  // its wall lets no flow through
 };
 
 /// A link between two cells takes the mean of what each says of it, so both get the same bits.

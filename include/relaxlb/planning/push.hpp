@@ -39,7 +39,7 @@ struct PushRequest {
   Numbering<D> numbering;
   Array<bool, D> walled;
   const std::uint8_t* solid;
-  const std::uint8_t* thin_faces;
+  const FaceBits<D>* thin_faces;
   const WallFeed* feeds;  // sorted by cell
   Index feed_count;
 };

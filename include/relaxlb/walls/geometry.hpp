@@ -75,8 +75,8 @@ class Geometry {
     masks_.push_back({sampled(fill, 3), surface});
   }
 
-  Buffer<std::uint8_t, Space> solid;       // by cell number; empty without obstacles
-  Buffer<std::uint8_t, Space> thin_faces;  // a bit for each that a thin wall blocks; or empty
+  Buffer<std::uint8_t, Space> solid;      // by cell number; empty without obstacles
+  Buffer<FaceBits<D>, Space> thin_faces;  // a bit for each that a thin wall blocks; or empty
 
   const Domain<D, Space>& domain() const { return domain_; }
   /// The same as `solid`, on the host.
@@ -129,8 +129,8 @@ class Geometry {
     return level;
   }
 
-  std::vector<std::uint8_t> find_thin_faces() const {
-    std::vector<std::uint8_t> faces;
+  std::vector<FaceBits<D>> find_thin_faces() const {
+    std::vector<FaceBits<D>> faces;
     for (const auto& share : shares_) {
       for (const Crossing<D>& crossing : share) {
         if (!crossing.thin) continue;

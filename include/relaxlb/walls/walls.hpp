@@ -21,12 +21,12 @@ class Walls {
   Walls& operator=(const Walls&) = delete;
   virtual ~Walls() = default;
 
-  Buffer<std::uint8_t, Space> solid;       // by cell number; empty without obstacles
-  Buffer<std::uint8_t, Space> thin_faces;  // as in `Geometry`
-  Range ambient;                           // of the values that they drew rho towards at first
-  bool vary = false;                       // in time
-  bool feed = false;                       // whether one imposes a flux that is not 0
-  bool obstruct = false;                   // whether an obstacle gives the flux
+  Buffer<std::uint8_t, Space> solid;      // by cell number; empty without obstacles
+  Buffer<FaceBits<D>, Space> thin_faces;  // as in `Geometry`
+  Range ambient;                          // of the values that they drew rho towards at first
+  bool vary = false;                      // in time
+  bool feed = false;                      // whether one imposes a flux that is not 0
+  bool obstruct = false;                  // whether an obstacle gives the flux
   Exposure<D> exposed{};
   std::shared_ptr<LinkFlow<Real, D, Space>> flow;  // between them; null if the flux has none
 
