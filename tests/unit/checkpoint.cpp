@@ -83,6 +83,29 @@ TEST_CASE("A flow on links restarts bit for bit, and keeps a constant under anot
   CHECK(reversed.error(1.0).linf < 1e-14);
 }
 
+TEST_CASE("A thin wall restarts bit for bit, and is refused on other links", "[checkpoint]") {
+  const Scratch scratch;
+  const std::string path = scratch / "state.h5";
+  // A wire between two centres, so that no cell is solid.
+  const auto with_wire = [](double x) {
+    lb::Simulation sim(unit_box<2>(10), drift<2>({0.1, 0}, 0.01));
+    sim.add_obstacle(Ball<2>{{x, 0.45}, 0.01}, lb::Dirichlet{1.0});
+    return sim;
+  };
+  auto first = with_wire(0.5);
+  first.initialize(Noise<2>{});
+  first.step(5);
+  lb::save_checkpoint(path, first);
+  auto second = with_wire(0.5);
+  lb::load_checkpoint(path, second);
+  for (auto* sim : {&first, &second}) sim->step(9);
+  CHECK(distance_between(first, second) == 0);
+
+  auto moved = with_wire(0.7);
+  CHECK(mentions(refusal([&] { lb::load_checkpoint(path, moved); }),
+                 {"another geometry", "thin walls"}));
+}
+
 TEST_CASE("Floats restart bit for bit with their reference density", "[checkpoint]") {
   const Scratch scratch;
   lb::Simulation<2, float> first(unit_box<2>(19), drift<2>({0.1, 0}, 0.01));

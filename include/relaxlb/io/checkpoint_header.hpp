@@ -51,6 +51,7 @@ struct CheckpointHeader {
   Index linked = 0;
   double flow_mark = 0;
   double made = 0;
+  std::uint64_t thin_checksum = 0;
 
   template <int D>
   static CheckpointHeader of(const Grid<D>& grid, const Record<D>& record) {
@@ -93,7 +94,8 @@ struct CheckpointHeader {
             .outlook = {outlook.begin(), outlook.end()},
             .linked = course.linked ? 1 : 0,
             .flow_mark = course.flow_mark,
-            .made = record.amounts.made};
+            .made = record.amounts.made,
+            .thin_checksum = record.thin_checksum};
   }
 
   /// Refuses a header of another grid.
@@ -106,6 +108,7 @@ struct CheckpointHeader {
     file.expect_equal("grid's upper corner", upper, grid.upper);
     Record<D> record{
         .solid_checksum = solid_checksum,
+        .thin_checksum = thin_checksum,
         .bounded = bounded != 0,
         .clock = {dt, step, substeps, substep, origin_step, origin, time, provisional != 0},
         .reference = reference,
@@ -220,6 +223,7 @@ struct CheckpointHeader {
     visit("linked", linked);
     visit("flow_mark", flow_mark);
     visit("made", made);
+    visit("thin_checksum", thin_checksum);
   }
 };
 

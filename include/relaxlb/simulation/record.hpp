@@ -46,6 +46,7 @@ struct Record {
   // To tell whether a simulation is set up alike.
   Indices<D> periodic{};  // 1 or 0
   std::uint64_t solid_checksum = 0;
+  std::uint64_t thin_checksum = 0;
   Vec<D> weights{};
   bool bounded = false;
 
@@ -59,17 +60,16 @@ struct Record {
   Amounts amounts{};
 };
 
-/// It does not depend on the layout or the ranks.
-template <int D, class Space>
-std::uint64_t solid_checksum(const Domain<D, Space>& domain,
-                             const Buffer<std::uint8_t, Space>& solid) {
-  const std::vector<std::uint8_t> is_solid = download(domain.space, solid);
+/// Of the cells that have any bit set. It does not depend on the layout or the ranks.
+template <int D, class Space, class Bits>
+std::uint64_t cells_checksum(const Domain<D, Space>& domain, const Buffer<Bits, Space>& by_cell) {
+  const std::vector<Bits> bits = download(domain.space, by_cell);
   const Numbering<D> whole(domain.frame.grid.cells, last_axis_fastest<D>());
   std::uint64_t sum = 0;
-  for (Index n = 0; n < std::ssize(is_solid); ++n) {
-    if (is_solid[n] == 0) continue;
+  for (Index n = 0; n < std::ssize(bits); ++n) {
+    if (bits[n] == 0) continue;
     sum += checksum_term(
-        whole.number(domain.frame.block.first) + whole.number(domain.numbering.cell(n)), 1);
+        whole.number(domain.frame.block.first) + whole.number(domain.numbering.cell(n)), bits[n]);
   }
   return domain.team->wrapping_sum(sum);
 }
@@ -78,7 +78,8 @@ std::uint64_t solid_checksum(const Domain<D, Space>& domain,
 template <class Real, int D, class Space>
 Record<D> record_of(const Problem<Real, D, Space>& problem, const Walls<Real, D, Space>& walls,
                     const Plan<D>& plan) {
-  Record<D> record{.solid_checksum = solid_checksum(problem.domain, walls.solid),
+  Record<D> record{.solid_checksum = cells_checksum(problem.domain, walls.solid),
+                   .thin_checksum = cells_checksum(problem.domain, walls.thin_faces),
                    .weights = plan.parameters.weights,
                    .bounded = plan.bounds.has_value(),
                    .reference = plan.reference,

@@ -106,6 +106,9 @@ struct Resumption {
     file.expect(saved.solid_checksum == own.solid_checksum &&
                     std::ssize(saved.amounts.inflow) == problem.surfaces().surface_count(),
                 "geometry", "some solid cells", "others");
+    // The first release knew no thin walls, so its files go on with any.
+    file.expect(!saved.course || saved.thin_checksum == own.thin_checksum, "geometry",
+                "some links that thin walls block", "others");
     const bool bounded = problem.scheme().kept_bounds.has_value();
     const auto kind = [](bool keeps) { return keeps ? "Bounded" : "no Bounded"; };
     file.expect(saved.bounded == bounded, "collision", kind(saved.bounded), kind(bounded));
