@@ -207,6 +207,28 @@ TEST_CASE("What a thin plate holds back or gives off is no overshoot", "[obstacl
   CHECK(heard.all().empty());
 }
 
+TEST_CASE("A plate beside a periodic seam is found, though its distance does not wrap",
+          "[obstacles]") {
+  // The last centre is at 0.975. The outermost plates are cut off by the seam.
+  for (const double at : {0.0005, 0.005, 0.02, 0.98, 0.995, 0.9995}) {
+    CAPTURE(at);
+    const obstacles::Plate<2> plate{{1, 0}, at, 0.002};
+    lb::Simulation sim(unit_box<2>(20), drift<2>({}, 1));
+    const lb::Obstacle heater = sim.add_obstacle(plate, lb::TotalFlux{1.0});
+    sim.initialize(0.0);
+    sim.step(3);
+    CHECK(std::abs(sim.inflow(heater).rate - 2) < 1e-12);
+
+    // Too few steps for anything to come the long way round.
+    lb::Simulation parted(unit_box<2>(20), drift<2>({}, 1));
+    parted.add_obstacle(plate, lb::NoFlux{});
+    parted.initialize(obstacles::Below<2>{{{1, 0}, 0.5, 0}});
+    parted.step(5);
+    CHECK(std::abs(lb::probe(parted, {0.025, 0.5}) - 1) < 1e-14);
+    CHECK(std::abs(lb::probe(parted, {0.975, 0.5})) < 1e-14);
+  }
+}
+
 TEST_CASE("A thin plate has its condition on both sides, also across a periodic axis",
           "[obstacles]") {
   // Between its two faces, which are 0.96 apart, a source of 2 makes a parabola.

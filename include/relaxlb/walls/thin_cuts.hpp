@@ -13,6 +13,7 @@ struct ThinCut {
   Indices<D> lower;  // the cell below the link, which may lie just outside the block
   int axis;
   double steepest;  // that the level can change along the whole link
+  bool wraps;       // across a periodic seam, where the level may jump
   bool found = false;
   // For each end: how far along the link the solid begins, and the level's slope there.
   Vec<2> shares{};
@@ -36,11 +37,18 @@ struct SearchLink {
 
   KOKKOS_INLINE_FUNCTION void operator()(Index n) const {
     ThinCut<D>& cut = cuts[n];
-    const double inside = lowest_point(cut);
+    double inside = lowest_point(cut, 0, 1);
+    for (int half = 0; half < 2 && cut.wraps && !cut.found; ++half)
+      inside = lowest_point(cut, 0.5 * half, 0.5 * half + 0.5);
     if (!cut.found) return;
     for (int end = 0; end < 2; ++end) cut.shares[end] = surface_between(cut, end, inside);
     const double step = min(1e-3, (cut.shares[1] - cut.shares[0]) / 8);
     for (int end = 0; end < 2; ++end) {
+      // A solid that the seam cuts off ends in the seam's own plane.
+      if (cut.wraps && std::fabs(cut.shares[end] - 0.5) < 1e-9) {
+        cut.slopes[end][cut.axis] = 2 * end - 1;
+        continue;
+      }
       for (int a = 0; a < D; ++a) {
         Vec<D> below = point(cut, cut.shares[end]);
         Vec<D> above = below;
@@ -70,11 +78,11 @@ struct SearchLink {
   }
 
   /// Narrows in on the least level, until that is negative or no longer can be.
-  KOKKOS_INLINE_FUNCTION double lowest_point(ThinCut<D>& cut) const {
-    double best = 0.5;
+  KOKKOS_INLINE_FUNCTION double lowest_point(ThinCut<D>& cut, double begin, double end) const {
+    double best = (begin + end) / 2;
     double least = level(cut, best);
-    for (double reach = 0.25; least >= 0 && least < 2 * reach * cut.steepest && reach > 1e-9;
-         reach /= 2) {
+    for (double reach = (end - begin) / 4;
+         least >= 0 && least < 2 * reach * cut.steepest && reach > 1e-9; reach /= 2) {
       const double from = best;
       for (int way = -1; way < 2; way += 2) {
         const double value = level(cut, from + way * reach);
@@ -139,15 +147,18 @@ std::vector<ThinCut<D>> suspected_cuts(const Domain<D, Space>& domain, const Hal
     const double* const here = &level[cell];
     for (int a = 0; a < D; ++a) {
       const double steepest = 1.5 * scale.most[1] * frame.spacing[a];
-      if (*here < 0 || *here >= steepest) continue;
+      const Index place = frame.block.first[a] + cell[a];
+      const Index last = frame.grid.cells[a] - 1;
+      if (*here < 0 || (*here >= steepest && place > 0 && place < last)) continue;
       for (int side = cell[a] == 0 ? 0 : 1; side < 2; ++side) {
         const double next = here[(2 * side - 1) * level.stride(a)];
-        const bool on_box =
-            walled[a] && frame.block.first[a] + cell[a] == side * (frame.grid.cells[a] - 1);
+        const bool on_box = place == side * last;
+        // Across a seam, each end knows only of its own half.
+        const double room = on_box ? 2 * min(*here, next) : *here + next;
         // A level that only says "in" or "out" would have every link searched.
         const bool flat = min(*here, next) == scale.most[0];
-        if (on_box || flat || next < 0 || *here + next >= steepest) continue;
-        found.cuts.push_back({cell, a, steepest});
+        if ((on_box && walled[a]) || flat || next < 0 || room >= steepest) continue;
+        found.cuts.push_back({cell, a, steepest, on_box});
         found.cuts.back().lower[a] += side - 1;
       }
     }
