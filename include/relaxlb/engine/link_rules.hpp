@@ -59,7 +59,7 @@ KOKKOS_INLINE_FUNCTION void open_cell(const E& equation, const Store<Real, D>& s
     if (link.rule == LinkRule::near_wall)
       returning(store, n, step) = opposite_of(store, link, step);
   }
-  if (store.arrived != nullptr) find_regimes(equation, store, links, step);
+  if (store.may_be_fast()) find_regimes(equation, store, links, step);
 }
 
 /// Solves for the density midway along the link, where in + out = weight * rho and
@@ -119,15 +119,16 @@ KOKKOS_INLINE_FUNCTION Real resolved_rule(const E& equation, const Store<Real, D
 
 /// After the collision: sets what the cell receives in the next step. A cell's links must be closed
 /// in their order.
-template <class Real, int D, AnyLatticeEquation E>
+template <bool may_be_fast = true, class Real, int D, AnyLatticeEquation E>
 KOKKOS_INLINE_FUNCTION void close_link(const E& equation, const Store<Real, D>& store, Index number,
                                        Index step) {
   Link<Real>& link = store.links.items[number];
-  if (link.upwinds) upwind_cell(equation, store, number, step);
+  if (may_be_fast && link.upwinds) upwind_cell(equation, store, number, step);
   const Real datum = store.datum(number, step);
   const Real out = slot_of(store, link, step);
   Real in = resolved_rule(equation, store, number, step, out, datum);
-  if (link.regime != Regime::resolved) in = fast_rule(equation, store, number, step, out, in);
+  if (may_be_fast && link.regime != Regime::resolved)
+    in = fast_rule(equation, store, number, step, out, in);
   returning(store, number, step) = in;
   if (link.shared) store.held[number].out = out;
   link.inflow += in - out;

@@ -29,10 +29,11 @@ void open_links(const E& equation, const Store<Real, D>& store, Span links, Inde
   }
 }
 
-template <class Real, int D, AnyLatticeEquation E>
+/// The rules for fast flows would take the registers of a loop that never needs them.
+template <bool may_be_fast, class Real, int D, AnyLatticeEquation E>
 [[gnu::flatten]] void close_links(const E& equation, const Store<Real, D>& store, Span links,
                                   Index step) {
-  for (Index n = links.begin; n < links.end; ++n) close_link(equation, store, n, step);
+  for (Index n = links.begin; n < links.end; ++n) close_link<may_be_fast>(equation, store, n, step);
 }
 
 /// For rows with no solid cell or closed link.
@@ -105,7 +106,13 @@ Tally update_rows(const E& equation, const Store<Real, D>& store, const Rows<D>&
     prefetch(store.data + n);
   }
   const Tally tally = update();
-  for_links([&](Span links) { close_links(equation, store, links, rows.step); });
+  for_links([&](Span links) {
+    if (store.may_be_fast()) {
+      close_links<true>(equation, store, links, rows.step);
+    } else {
+      close_links<false>(equation, store, links, rows.step);
+    }
+  });
   return tally;
 }
 

@@ -69,6 +69,9 @@ struct Store {
     return solid != nullptr && solid[number] != 0;
   }
 
+  /// Whether any link's regime may be another than `resolved`.
+  KOKKOS_INLINE_FUNCTION bool may_be_fast() const { return arrived != nullptr; }
+
   KOKKOS_INLINE_FUNCTION Real datum(Index link, Index step) const {
     return data[(step - first_step) * data_stride + link];
   }
