@@ -119,15 +119,15 @@ KOKKOS_INLINE_FUNCTION Real resolved_rule(const E& equation, const Store<Real, D
 
 /// After the collision: sets what the cell receives in the next step. A cell's links must be closed
 /// in their order.
-template <bool may_be_fast = true, class Real, int D, AnyLatticeEquation E>
+template <bool MayBeFast = true, class Real, int D, AnyLatticeEquation E>
 KOKKOS_INLINE_FUNCTION void close_link(const E& equation, const Store<Real, D>& store, Index number,
                                        Index step) {
   Link<Real>& link = store.links.items[number];
-  if (may_be_fast && link.upwinds) upwind_cell(equation, store, number, step);
+  if (MayBeFast && link.upwinds) upwind_cell(equation, store, number, step);
   const Real datum = store.datum(number, step);
   const Real out = slot_of(store, link, step);
   Real in = resolved_rule(equation, store, number, step, out, datum);
-  if (may_be_fast && link.regime != Regime::resolved)
+  if (MayBeFast && link.regime != Regime::resolved)
     in = fast_rule(equation, store, number, step, out, in);
   returning(store, number, step) = in;
   if (link.shared) store.held[number].out = out;

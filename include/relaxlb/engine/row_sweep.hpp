@@ -30,10 +30,10 @@ void open_links(const E& equation, const Store<Real, D>& store, Span links, Inde
 }
 
 /// The rules for fast flows would take the registers of a loop that never needs them.
-template <bool may_be_fast, class Real, int D, AnyLatticeEquation E>
+template <bool MayBeFast, class Real, int D, AnyLatticeEquation E>
 [[gnu::flatten]] void close_links(const E& equation, const Store<Real, D>& store, Span links,
                                   Index step) {
-  for (Index n = links.begin; n < links.end; ++n) close_link<may_be_fast>(equation, store, n, step);
+  for (Index n = links.begin; n < links.end; ++n) close_link<MayBeFast>(equation, store, n, step);
 }
 
 /// For rows with no solid cell or closed link.
