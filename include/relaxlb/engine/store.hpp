@@ -7,6 +7,11 @@
 
 namespace relaxlb::detail {
 
+/// `solid` is by cell number, and null without obstacles.
+KOKKOS_INLINE_FUNCTION bool marked_solid(const std::uint8_t* solid, Index number) {
+  return solid != nullptr && solid[number] != 0;
+}
+
 /// Items sorted by row: row r has those from `starts[r]` up to `starts[r + 1]`.
 template <class Item>
 struct RowList {
@@ -65,9 +70,7 @@ struct Store {
   Index first_step = 0;  // of the steps that are being fused
   bool flushes = false;  // whether a CPU may treat subnormal numbers as 0
 
-  KOKKOS_INLINE_FUNCTION bool is_solid(Index number) const {
-    return solid != nullptr && solid[number] != 0;
-  }
+  KOKKOS_INLINE_FUNCTION bool is_solid(Index number) const { return marked_solid(solid, number); }
 
   /// Whether any link's regime may be another than `resolved`.
   KOKKOS_INLINE_FUNCTION bool may_be_fast() const { return arrived != nullptr; }

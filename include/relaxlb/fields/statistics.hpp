@@ -57,7 +57,7 @@ struct TotalField {
 
   KOKKOS_INLINE_FUNCTION void operator()(const Indices<D>& cell, Index number,
                                          Totals& totals) const {
-    if (solid == nullptr || solid[number] == 0) totals.include(field[cell], number);
+    if (!marked_solid(solid, number)) totals.include(field[cell], number);
   }
 };
 
@@ -82,7 +82,7 @@ struct TotalDifference {
 
   KOKKOS_INLINE_FUNCTION void operator()(const Indices<D>& cell, Index number,
                                          Totals& totals) const {
-    if (solid != nullptr && solid[number] != 0) return;
+    if (marked_solid(solid, number)) return;
     const double value = value_at(exact, frame.centre(cell), time);
     totals.include(std::fabs(field[cell] - value), number);
     totals.reference_squares += value * value;

@@ -24,9 +24,7 @@ struct FaceReader {
   /// What the cells beyond each cut say, indexed by the cell on this side.
   Array<Strided<const double, D>, 2 * D> beyond{};
 
-  KOKKOS_INLINE_FUNCTION bool is_solid(Index number) const {
-    return solid != nullptr && solid[number] != 0;
-  }
+  KOKKOS_INLINE_FUNCTION bool is_solid(Index number) const { return marked_solid(solid, number); }
 
   KOKKOS_FORCEINLINE_FUNCTION Vec<D> position(const Indices<D>& cell, int axis, int side) const {
     Vec<D> at = cast<double>(cell);

@@ -53,7 +53,7 @@ struct PushCell {
   LinkVelocities<Real, d> links;
 
   KOKKOS_INLINE_FUNCTION void operator()(const Indices<d>& cell, Index number, Push& push) const {
-    if (request.solid != nullptr && request.solid[number] != 0) return;
+    if (marked_solid(request.solid, number)) return;
     const Place<d> place{cell, terms.frame.centre(cell), request.time};
     for (int side = 0; side < 2; ++side) {
       const double level = side_of(request.levels, side);
@@ -115,8 +115,7 @@ struct PushCell {
       const bool known = !ReadsArrays<Flux> && request.solid == nullptr;
       return known ? Beyond::fluid : Beyond::unknown;
     }
-    const bool solid =
-        request.solid != nullptr && request.solid[request.numbering.number(cell)] != 0;
+    const bool solid = marked_solid(request.solid, request.numbering.number(cell));
     return solid ? Beyond::wall : Beyond::fluid;
   }
 

@@ -19,7 +19,7 @@ struct SurveyCell {
 
   KOKKOS_FORCEINLINE_FUNCTION void operator()(const Indices<d>& cell, Index number,
                                               Survey<d>& found) const {
-    if (Terms::varies_in_space && solid != nullptr && solid[number] != 0) return;
+    if (Terms::varies_in_space && marked_solid(solid, number)) return;
     survey({cell, survey.terms.frame.centre(cell), time}, found);
   }
 };
@@ -146,7 +146,7 @@ struct SurveyTile {
       digits >>= bits[a];
       if (cell[a] < 0 || cell[a] >= numbering.cells[a]) return;
     }
-    if (solid != nullptr && solid[numbering.number(cell)] != 0) return;
+    if (marked_solid(solid, numbering.number(cell))) return;
     const Place<d> place{cell, survey.terms.frame.centre(cell), steps.time(n + 1)};
     survey(place, found);
     // Cells take different times within the step, to meet a pulse that is shorter.
