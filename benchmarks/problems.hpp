@@ -45,6 +45,14 @@ struct Graded {
   KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<3> x) const { return 0.04 + 0.01 * x[0] * x[2]; }
 };
 
+struct Steep {
+  KOKKOS_INLINE_FUNCTION double operator()(double rho) const { return 0.05 + rho * rho; }
+};
+
+struct Radiating {
+  KOKKOS_INLINE_FUNCTION double operator()(double rho) const { return 1 - rho * rho * rho * rho; }
+};
+
 struct Swaying {
   KOKKOS_INLINE_FUNCTION lb::Vec<3> operator()(lb::Vec<3> x, double t) const {
     return {2 - t * x[1], 2 + t * x[0], x[0] * x[1]};
@@ -100,6 +108,38 @@ struct Problems {
 
   static Workload diffusivity_view() { return started(stated(wind, block_view<Field>(0.05))); }
   static Workload diffusivity_callable() { return started(stated(wind, Graded{})); }
+
+  /// `solid` in the grains, and `fluid` between them.
+  static Field two_materials(Real fluid, Real solid) {
+    const Voxels voxels = grains();
+    const lb::Indices<3> first = cube<3>(side).block().first;
+    const auto view = block_view<Field>(0);
+    const auto host = Kokkos::create_mirror_view(view);
+    const lb::Indices<3> n = cube<3>(side).block().cells;
+    for (lb::Index i = 0; i < n[0]; ++i) {
+      for (lb::Index j = 0; j < n[1]; ++j) {
+        for (lb::Index k = 0; k < n[2]; ++k)
+          host(i, j, k) = voxels(first[0] + i, first[1] + j, first[2] + k) != 0 ? solid : fluid;
+      }
+    }
+    Kokkos::deep_copy(view, host);
+    return view;
+  }
+
+  static Workload layered() { return started(stated(wind, two_materials(0.05, 0.5))); }
+
+  static Workload conjugate(Real mu) {
+    const auto equation =
+        lb::Equation(wind, two_materials(mu, 10 * mu)).with_capacity(two_materials(1, 3));
+    return started(Simulation(cube<3>(side), equation));
+  }
+
+  static Workload melting() {
+    return started(Simulation(
+        cube<3>(side), lb::Equation(wind, 0.05).with_latent_heat({.heat = 1, .solidus = 1})));
+  }
+
+  static Workload steep() { return started(stated(wind, Steep{})); }
 
   template <class Layout, bool ComponentFirst>
   static Workload velocity() {

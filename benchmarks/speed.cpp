@@ -42,6 +42,13 @@ void add_problems(const std::string& group, const std::string& suffix, const std
   if (sizeof(Real) == 4) add("source of doubles", Problems::template source<double>);
   add("mu View", Problems::diffusivity_view);
   add("mu callable", Problems::diffusivity_callable);
+  add("two materials", Problems::layered);
+  add("mu and capacity Views", [] { return Problems::conjugate(0.05); });
+  add("mu and capacity in a fast flow", [] { return Problems::conjugate(0.001); });
+  if constexpr (sizeof(Real) == 8) {
+    add("latent heat", Problems::melting);
+    add("mu(rho) on links", Problems::steep);
+  }
   add("velocity (x y z c) right", Problems::template velocity<LayoutRight, false>);
   add("velocity (c x y z) right", Problems::template velocity<LayoutRight, true>);
   add("velocity (x y z c) left", Problems::template velocity<LayoutLeft, false>);
@@ -86,6 +93,8 @@ std::vector<Case> all_cases(const std::string& image) {
           [] { return walled(256, lb::Dirichlet{1.0}); });
   compare("features", "Robin walls and a sphere",
           [] { return walled(256, lb::Robin{.a = 1, .b = 0.01, .c = 1.0}); });
+  compare("features", "radiating walls and a sphere",
+          [] { return walled(256, lb::TotalFlux{Radiating{}}); });
   compare("features", "fast flow past walls", [] { return walled(256, lb::Dirichlet{1.0}, 1e-5); });
   compare("features", "fast flow into grains", Problems<double>::fast_pores);
   cases.push_back({"features", "Tuned", [] { return periodic<3, double, lb::Tuned>(256); }});

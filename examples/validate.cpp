@@ -1,6 +1,7 @@
 // Prints relaxlb's results beside published values and closed forms, and fails if one is off.
 
 #include "validation/channels.hpp"
+#include "validation/heat.hpp"
 #include "validation/materials.hpp"
 
 int main(int argc, char** argv) {
@@ -22,5 +23,6 @@ int main(int argc, char** argv) {
   smith_hutton<lb::Bounded<lb::Srt>>(table, 1000, 80,
                                      {2.000, 2.000, 1.985, 1.841, 0.951, 0.154, 0.001, 0, 0});
   orders(table);
+  heat(table);
   return table.passed() ? 0 : 1;
 }

@@ -8,14 +8,21 @@
 
 namespace relaxlb {
 
-/// The scheme of a simulation that names none.
+/// What a simulation that names no scheme runs, unless its diffusivity calls for another.
 template <int D>
 using DefaultScheme = Scheme<DdQ<D>, Srt>;
 
 namespace detail {
 template <int D, class Real, class Space>
 class Access;
-}
+
+template <int D>
+struct Unnamed : DefaultScheme<D> {};
+
+template <int D>
+inline constexpr bool is_scheme<Unnamed<D>> = true;
+
+}  // namespace detail
 
 /// Solves an `Equation` on a `Grid`, in the user's units.
 ///
@@ -30,21 +37,21 @@ class Simulation {
 
   template <detail::AnyEquation E>
   Simulation(const Grid<D>& grid, const E& equation, Options options = {})
-      : Simulation(grid, equation, DefaultScheme<D>{}, std::move(options)) {}
+      : Simulation(grid, equation, detail::Unnamed<D>{}, std::move(options)) {}
 
   template <detail::AnyEquation E, detail::AnyScheme S>
   Simulation(const Grid<D>& grid, const E& equation, const S& scheme, Options options = {})
       : Simulation(Partition<D>(grid), equation, scheme, std::move(options)) {}
 
   /// All work runs on `space`, and only that instance is fenced.
-  template <detail::AnyEquation E, detail::AnyScheme S = DefaultScheme<D>>
+  template <detail::AnyEquation E, detail::AnyScheme S = detail::Unnamed<D>>
   Simulation(const Space& space, const Grid<D>& grid, const E& equation, const S& scheme = {},
              Options options = {})
       : Simulation(space, Partition<D>(grid), equation, scheme, std::move(options)) {}
 
   template <detail::AnyEquation E>
   Simulation(const Partition<D>& partition, const E& equation, Options options = {})
-      : Simulation(partition, equation, DefaultScheme<D>{}, std::move(options)) {}
+      : Simulation(partition, equation, detail::Unnamed<D>{}, std::move(options)) {}
 
   template <detail::AnyEquation E, detail::AnyScheme S>
   Simulation(const Partition<D>& partition, const E& equation, const S& scheme,
@@ -55,10 +62,14 @@ class Simulation {
   template <detail::AnyEquation E, detail::AnyScheme S>
   Simulation(const Space& space, const Partition<D>& partition, const E& equation, const S& scheme,
              Options options = {}) {
-    if constexpr (detail::check_scheme<S, Real, D>() && detail::check_equation<E, D, Space>()) {
+    constexpr bool named = !std::same_as<S, detail::Unnamed<D>>;
+    using Policies = std::conditional_t<named, S, DefaultScheme<D>>;
+    if constexpr (detail::check_scheme<Policies, Real, D>() &&
+                  detail::check_equation<E, D, Space>()) {
       const detail::Domain<D, Space> domain{
           space, team_of(partition), {partition.grid(), partition.block()}};
-      life_ = std::make_unique<LifeCycle>(Problem(domain, equation, scheme, std::move(options)));
+      life_ = std::make_unique<LifeCycle>(Problem(
+          domain, equation, static_cast<const Policies&>(scheme), named, std::move(options)));
     }
   }
 
@@ -158,6 +169,10 @@ class Simulation {
     life().pilot().read(field);
   }
 
+  /// How much of each cell's latent heat it holds: 0 where it is frozen or cannot melt, and 1 where
+  /// it is molten.
+  Field liquid_fraction() const { return life().liquid_fraction(); }
+
   /// 1 in solid cells and 0 in the others.
   Mask solid() const { return detail::mask_of(domain(), state().walls().solid); }
 
@@ -186,8 +201,8 @@ class Simulation {
   Inflow inflow(Face face) const { return state().inflow(surface(face)); }
   Inflow inflow(Obstacle obstacle) const { return state().inflow(surface(obstacle)); }
 
-  /// What the source has added since the start, and any mass that an `Incompressible` flow has
-  /// made.
+  /// What the source has added since the start, and any mass that an `Incompressible` flow or
+  /// a change of the capacity has made.
   double produced() const { return state().produced(); }
 
   Summary summary() const { return detail::summarise(problem(), life().pilot()); }

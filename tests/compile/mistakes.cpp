@@ -50,6 +50,10 @@ void make_mistakes(const lb::Grid<2>& grid, lb::Simulation<2>& sim) {
   lb::Simulation(grid, lb::Equation(flux, lb::Vec<3>{}));
   // error: a source must be a callable (rho, x, t)
   lb::Simulation(grid, lb::Equation(flux, 1.0, scalar));
+  // error: a capacity must be a number
+  lb::Simulation(grid, good.with_capacity(scalar));
+  // error: the share that melts must be a number
+  lb::Simulation(grid, good.with_latent_heat({}, scalar));
   // error: the initial density must be a number
   sim.initialize(scalar);
   // error: a boundary condition must be Dirichlet

@@ -7,6 +7,7 @@
 
 #include "changing.hpp"
 #include "flows.hpp"
+#include "materials.hpp"
 #include "scratch.hpp"
 
 namespace {
@@ -208,6 +209,23 @@ TEST_CASE("Flows on links, fast walls and thin obstacles match a single rank's")
     for (const double x : {12.9, 13.1})
       CHECK(std::abs(lb::probe(part, {x, 11.7}) - lb::probe(whole, {x, 11.7})) < 1e-13);
     check_same(run(lb::decompose(MPI_COMM_WORLD, grid, slab(grid, 1)), form), whole);
+  }
+}
+
+TEST_CASE("Links that conduct, melting and radiation match a single rank's") {
+  using materials::ingot;
+  using materials::tray;
+  for (const int axis : {0, 1}) {
+    auto part = ingot(lb::decompose(MPI_COMM_WORLD, tray, slab(tray, axis)), 1);
+    auto whole = ingot(lb::Partition<2>(tray), 1);
+    for (auto* sim : {&part, &whole}) {
+      sim->initialize(Noise<2>{300, 300.5});
+      sim->step(12);
+    }
+    CHECK(part.summary().diffusivity_on_links);
+    CHECK(part.dt() == whole.dt());
+    CHECK(distance_in_block(part, whole) < 300 * 1e-13);
+    CHECK(std::abs(part.inflow(Face::x_max).total / whole.inflow(Face::x_max).total - 1) < 1e-9);
   }
 }
 

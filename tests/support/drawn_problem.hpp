@@ -57,7 +57,7 @@ enum class Reacting : std::uint8_t {
   saturating,
   thermostat
 };
-enum class WallKind : std::uint8_t { periodic, value, gradient, flux, exchange };
+enum class WallKind : std::uint8_t { periodic, value, gradient, flux, exchange, radiation };
 
 /// Which types state the terms, and which scheme runs.
 enum class Form : std::uint8_t {
@@ -69,13 +69,14 @@ enum class Form : std::uint8_t {
   shocks,
   tensor,
   faces,
-  incompressible
+  incompressible,
+  material
 };
 
 struct Wall {
   WallKind kind = WallKind::periodic;
   double datum = 0;
-  double length = 0;  // b of an exchange, whose a is 1
+  double length = 0;  // b of an exchange, whose a is 1; radiation has that slope at 1/2
   Schedule schedule{};
 };
 
@@ -107,6 +108,10 @@ struct Problem {
   lb::Array<Wall, 2 * D> walls{};
   double height = 0;
   Profile<D> start_profile{};
+
+  double capacity = 1;
+  Profile<D> capacity_profile{};
+  lb::LatentHeat latent{};
 
   KOKKOS_INLINE_FUNCTION lb::Vec<D> scaled(lb::Vec<D> x) const {
     for (int a = 0; a < D; ++a) x[a] /= size[a];
@@ -149,7 +154,13 @@ struct Problem {
     return height * start_profile(scaled(x));
   }
 
-  bool has_views() const { return form == Form::views || form >= Form::faces; }
+  KOKKOS_INLINE_FUNCTION double capacity_at(const lb::Vec<D>& x) const {
+    return capacity * capacity_profile(scaled(x));
+  }
+
+  bool has_views() const {
+    return form == Form::views || form == Form::faces || form == Form::incompressible;
+  }
 
   /// The time at which the terms are taken: Views are filled for the middle of each call.
   double term_time(double t) const {
@@ -180,6 +191,7 @@ class Drawer {
     p_.height = chance(0.2) ? 0 : random_.real(0.2, 1);
     p_.start_profile = profile(0.8, chance(0.5) ? 0 : random_.real(0, 0.8));
     if (p_.form == Form::views) p_.form = restated();
+    if (p_.form == Form::callables && chance(0.6)) draw_material();
     return p_;
   }
 
@@ -243,6 +255,20 @@ class Drawer {
     p_.saturation = decades(-2, 0);
     p_.source_profile = profile(0.4, 0);
     p_.source_schedule = schedule(0.5);
+  }
+
+  void draw_material() {
+    p_.form = Form::material;
+    p_.mu_schedule = schedule(0.3);
+    p_.capacity_profile = profile(0.7, decades(-2, 0));
+    p_.capacity = decades(0, 0.5) / p_.capacity_profile.least;
+    p_.latent.heat = chance(0.5) ? 0 : p_.capacity * decades(-1, 0.5);
+    p_.latent.solidus = random_.real(0.1, 0.7);
+    p_.latent.liquidus = p_.latent.solidus + (chance(0.5) ? 0 : random_.real(0, 0.3));
+    for (int face = 0; face < 2 * D; ++face) {
+      if (p_.walls[face].kind == WallKind::exchange && p_.velocity[face / 2] == 0)
+        p_.walls[face].kind = WallKind::radiation;
+    }
   }
 
   /// A flow that neither varies nor meets a wall that gives the flux is the same as u.grad rho.

@@ -53,6 +53,21 @@ struct Diffusivity : InUnits<D> {
 };
 
 template <int D>
+struct Conductivity : InUnits<D> {
+  KOKKOS_INLINE_FUNCTION double operator()(double rho, lb::Vec<D> x, double t) const {
+    const Units& u = this->units;
+    return this->mu(this->p.mu[0] * this->p.spread(rho / u.density, this->plain(x), t / u.time));
+  }
+};
+
+template <int D>
+struct Capacity : InUnits<D> {
+  KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<D> x) const {
+    return this->p.capacity_at(this->plain(x));
+  }
+};
+
+template <int D>
 struct Source : InUnits<D> {
   KOKKOS_INLINE_FUNCTION double operator()(double rho, lb::Vec<D> x, double t) const {
     const Units& u = this->units;
@@ -75,6 +90,16 @@ struct Datum {
 
   KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<D> /*x*/, double t) const {
     return value * schedule(t / unit_time);
+  }
+};
+
+template <int D>
+struct Radiation {
+  Datum<D> ambient;
+  double strength;
+
+  KOKKOS_INLINE_FUNCTION double operator()(double rho, lb::Vec<D> x, double t) const {
+    return strength * (ambient(x, t) * fabs(ambient(x, t)) - rho * fabs(rho));
   }
 };
 
@@ -115,6 +140,14 @@ class Run {
       return {grid_, lb::Equation(drift, mu[0], Source<D>{in_}), options};
     if (p.form == Form::callables) return {grid_, callables, options};
     if (p.form == Form::bounded) return {grid_, callables, bounded, options};
+    if (p.form == Form::material) {
+      const double unit = in_.units.density;
+      const auto equation = lb::Equation(Flux<D>{in_}, Conductivity<D>{in_}, Source<D>{in_})
+                                .with_capacity(Capacity<D>{in_})
+                                .with_latent_heat({unit * p.latent.heat, unit * p.latent.solidus,
+                                                   unit * p.latent.liquidus});
+      return {grid_, equation, options};
+    }
     if (p.form == Form::shocks)
       return {grid_, lb::Equation(UniformFlux<D>{in_}, mu), bounded, options};
     if constexpr (D == 2) {
@@ -165,6 +198,11 @@ class Run {
         sim.set_boundary(face, lb::Robin{1, wall.length * u.length, datum});
     };
     double value = wall.datum * u.density;
+    if (wall.kind == WallKind::radiation) {
+      const double strength = in_.mu(in_.p.mu[0]) / (wall.length * u.length * u.density);
+      return sim.set_boundary(
+          face, lb::TotalFlux{Radiation<D>{{value, wall.schedule, u.time}, strength}});
+    }
     if (wall.kind == WallKind::gradient) value /= u.length;
     if (wall.kind == WallKind::flux) value *= u.length / u.time;
     if (wall.schedule.kind == Timing::steady) return set(value);

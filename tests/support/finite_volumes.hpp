@@ -19,7 +19,15 @@ class FiniteVolumes {
       count *= cells_[a];
       dx_[a] = p_.size[a] / static_cast<double>(cells_[a]);
     }
-    for (Index n = 0; n < count; ++n) rho_.push_back(p_.start(centre(n)));
+    for (Index n = 0; n < count; ++n) {
+      const double rho = p_.start(centre(n));
+      const auto [latent, solidus, liquidus] = p_.latent;
+      const double liquid =
+          rho <= solidus ? 0 : std::min((rho - solidus) / (liquidus - solidus), 1.0);
+      capacity_.push_back(p_.capacity_at(centre(n)));
+      heat_.push_back(capacity_.back() * rho + latent * liquid);
+    }
+    rho_ = densities(heat_);
   }
 
   lb::Range reached;  // at any time
@@ -57,6 +65,18 @@ class FiniteVolumes {
     return x;
   }
 
+  Field densities(Field heat) const {
+    const auto [latent, solidus, liquidus] = p_.latent;
+    for (std::size_t n = 0; n < heat.size(); ++n) {
+      const double frozen = capacity_[n] * solidus;
+      const double molten = capacity_[n] * liquidus + latent;
+      if (heat[n] > frozen && latent > 0)
+        heat[n] -= latent * std::min((heat[n] - frozen) / (molten - frozen), 1.0);
+      heat[n] /= capacity_[n];
+    }
+    return heat;
+  }
+
   /// The cell itself at a wall.
   Index beside(Index n, int axis, Index way) const {
     const Index next = index(n, axis) + way;
@@ -89,10 +109,11 @@ class FiniteVolumes {
   void step(double t, double dt) {
     const double middle = t + dt / 2;
     const Field first = change(rho_, middle);
-    Field guess = rho_;
+    Field guess = heat_;
     for (std::size_t n = 0; n < guess.size(); ++n) guess[n] += dt * first[n];
-    const Field second = change(guess, middle);
-    for (std::size_t n = 0; n < guess.size(); ++n) rho_[n] += dt * (first[n] + second[n]) / 2;
+    const Field second = change(densities(guess), middle);
+    for (std::size_t n = 0; n < guess.size(); ++n) heat_[n] += dt * (first[n] + second[n]) / 2;
+    rho_ = densities(heat_);
   }
 
   /// Monotonised central.
@@ -129,6 +150,20 @@ class FiniteVolumes {
     return flux;
   }
 
+  double radiated(double rho, Index n, int axis, double ambient, double length, double t) const {
+    const auto flux = [&](double wall) {
+      return (ambient * std::abs(ambient) - wall * std::abs(wall)) / length;
+    };
+    lb::Range wall{std::min(rho, ambient), std::max(rho, ambient)};
+    for (int halving = 0; halving < 30; ++halving) {
+      const double middle = wall.middle();
+      const double conducted =
+          p_.spread((rho + middle) / 2, centre(n), t) * (middle - rho) * 2 / dx_[axis];
+      (flux(middle) > conducted ? wall.lower : wall.upper) = middle;
+    }
+    return p_.mu[axis] * flux(wall.middle());
+  }
+
   double inflow(double rho, Index n, int face, double t) const {
     const Wall& wall = p_.walls[face];
     const double datum = wall.datum * wall.schedule(t);
@@ -136,6 +171,7 @@ class FiniteVolumes {
     const int a = face / 2;
     const double outward = face % 2 == 0 ? -1 : 1;
     const double half = dx_[a] / 2;
+    if (wall.kind == WallKind::radiation) return radiated(rho, n, a, datum, wall.length, t);
     const double gradient =
         wall.kind == WallKind::gradient ? datum : (datum - rho) / (half + wall.length);
     const double at_wall = rho + half * gradient;
@@ -171,6 +207,8 @@ class FiniteVolumes {
   lb::Indices<D> cells_{};
   lb::Indices<D> strides_{};
   lb::Vec<D> dx_{};
+  Field capacity_;
+  Field heat_;
   Field rho_;
 };
 

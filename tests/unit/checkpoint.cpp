@@ -3,6 +3,7 @@
 
 #include "changing.hpp"
 #include "flows.hpp"
+#include "materials.hpp"
 #include "scratch.hpp"
 
 namespace checkpoints {
@@ -298,4 +299,30 @@ TEST_CASE("A checkpoint goes on under a faster flow with substeps", "[checkpoint
   lb::load_checkpoint(scratch / "state.h5", fast);
   fast.step(2);
   CHECK(fast.error(Wave<1>{{2 * pi}, 20 * pi, 0.08 * pi * pi, 0}).linf < 0.01);
+}
+
+TEST_CASE("A run that is melting resumes, and only with its own material", "[checkpoint]") {
+  using namespace materials;
+  const Scratch scratch;
+  const lb::Partition<2> whole(tray);
+  const lb::Options options{.on_warning = [](const std::string&) {}};
+  for (const double speed : {1.0, 30.0}) {
+    auto sim = ingot(whole, speed, options);
+    sim.initialize(300.24);
+    sim.step(20);
+    lb::save_checkpoint(scratch / "melt.h5", sim);
+    auto resumed = ingot(whole, speed, options);
+    lb::load_checkpoint(scratch / "melt.h5", resumed);
+    sim.step(20);
+    resumed.step(20);
+    CHECK(distance_between(sim, resumed) == 0);
+    CHECK(values_of(sim.liquid_fraction()) == values_of(resumed.liquid_fraction()));
+    CHECK(std::abs(sim.inflow(Face::x_max).total / resumed.inflow(Face::x_max).total - 1) < 1e-12);
+  }
+  lb::Simulation plain(tray, drift<2>({}, 1));
+  plain.set_boundary(Face::x_min, lb::NoFlux{});
+  plain.set_boundary(Face::x_max, lb::NoFlux{});
+  plain.add_obstacle(Ball<2>{{0.65, 0.5}, 0.22}, lb::NoFlux{});
+  CHECK(mentions(refusal([&] { lb::load_checkpoint(scratch / "melt.h5", plain); }),
+                 {"another material", "to 40 and a latent heat from 300.25", "no capacity"}));
 }

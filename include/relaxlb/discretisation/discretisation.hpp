@@ -6,7 +6,6 @@
 #include <relaxlb/engine/kernel.hpp>
 #include <relaxlb/fields/domain.hpp>
 #include <relaxlb/fields/ringing.hpp>
-#include <relaxlb/flow/link_flow.hpp>
 #include <relaxlb/planning/push.hpp>
 #include <relaxlb/planning/survey_cells.hpp>
 
@@ -22,9 +21,13 @@ class Discretisation {
     const Domain<D, Space>& domain;
     const std::uint8_t* solid;
     Probe probe;
+    double unit;                         // of heat, which a survey is divided by
+    double most_diffusivity = infinity;  // of any rank, if that is known
   };
 
-  using Links = LinkVelocities<Real, D>;
+  using Fields = LatticeFields<Real, D>;
+
+  using CapacitiesPointer = std::shared_ptr<const Capacities<Real, D, Space>>;
 
   virtual ~Discretisation() = default;
 
@@ -35,54 +38,78 @@ class Discretisation {
 
   // Of this rank's cells alone. The first is thorough, and the next two are glances.
   virtual Survey<D> survey(const Cells& cells, double time, bool strict) const = 0;
-  virtual Survey<D> glance(const Cells& cells, double time, RowTurns turns) const = 0;
+  virtual Survey<D> glance(const Cells& cells, double time, RowTurns turns,
+                           bool conducts) const = 0;
   virtual Survey<D> glance_through(const Cells& cells, const Steps& steps, bool sparsely) const = 0;
   virtual Survey<D> survey_own_densities(const Space& space, const Store<Real, D>& store,
                                          Index step, double time, double reference,
                                          Range seen) const = 0;
   virtual Push push(const Space& space, const PushRequest<D>& request,
-                    const Links& links) const = 0;
+                    const Fields& fields) const = 0;
 
-  /// Null if the flux cannot give each link a velocity.
-  virtual std::shared_ptr<LinkFlow<Real, D, Space>> link_flow(
-      const Domain<D, Space>& domain) const = 0;
+  // These two are collective.
+  virtual Medium<Real, D, Space> medium(const Domain<D, Space>& domain,
+                                        const Array<bool, D>& walled_axes,
+                                        const Buffer<std::uint8_t, Space>& solid) const = 0;
+  /// The caller's as they are now, which may still be the `known` ones.
+  virtual CapacitiesPointer capacities(const Domain<D, Space>& domain, const std::uint8_t* solid,
+                                       const CapacitiesPointer& known) const = 0;
 
   virtual std::unique_ptr<const Kernel<Real, D, Space>> kernel(const Plan<D>& plan,
-                                                               const Links& links) const = 0;
+                                                               const Fields& fields) const = 0;
   virtual void populate(const Space& space, const Store<Real, D>& store, const Plan<D>& plan,
-                        const Links& links, const StartField<Real, D>& start) const = 0;
+                        const Fields& fields, const StartField<Real, D>& start) const = 0;
   virtual void convert(const Space& space, const Store<Real, D>& store, Index step,
-                       const Plan<D>& from, const Plan<D>& to, const Links& links,
-                       Start kind) const = 0;
+                       const Plan<D>& from, const Fields& from_fields, const Plan<D>& to,
+                       const Fields& fields, Start kind) const = 0;
   virtual RingingSums ringing(const Space& space, const Store<Real, D>& store, Index step,
-                              const Plan<D>& plan, const Links& links) const = 0;
+                              const Plan<D>& plan, const Fields& fields) const = 0;
 };
 
 template <class Real, int D, class Space, AnyEquation E, AnyScheme S>
 class DiscretisationOf final : public Discretisation<Real, D, Space> {
   using User = decltype(bind_terms<Space>(std::declval<E>(), Frame<D>{}));
   using Cells = typename Discretisation<Real, D, Space>::Cells;
-  using Links = LinkVelocities<Real, D>;
+  using Fields = LatticeFields<Real, D>;
   using Flux = typename User::Flux;
-  using OnLattice = LatticeEquation<Real, S, User>;
+  using Diffusivity = typename User::Diffusivity;
+  using CapacitiesPointer = std::shared_ptr<const Capacities<Real, D, Space>>;
+
+  // Kernels are shared by all forms of a capacity, and on links by all forms of a diffusivity.
+  template <class Mu>
+  using Erased = UserTerms<D, Flux, Mu, typename User::Source, AnyMaterial<User::storage>>;
+  using OnLattice = LatticeEquation<Real, S, Erased<Diffusivity>>;
+
+  /// Whether any plan may put the diffusivity on the links.
+  static constexpr bool may_conduct =
+      !User::constant_diffusivity && !User::has_tensor &&
+      (Diffusivity::varies_with_density ? is_standard<S, Real> : is_srt<S, Real>);
 
  public:
   DiscretisationOf(const E& equation, const S& scheme, const Frame<D>& frame)
       : equation_(equation), user_(bind_terms<Space>(equation, frame)), scheme_(scheme) {}
 
-  EquationForm form() const override { return User::form(); }
+  EquationForm form() const override {
+    EquationForm form = User::form();
+    form.may_conduct = may_conduct;
+    return form;
+  }
+
   const ErasedScheme<D>& scheme() const override { return scheme_; }
   Indices<D> array_strides() const override { return user_.array_strides(); }
 
   Survey<D> survey(const Cells& cells, double time, bool strict) const override {
     return survey_cells(
-        cells.domain.space, cells.domain.numbering,
-        SurveyCell<User, Look::close>{{user_, cells.probe, strict}, cells.solid, time});
+               cells.domain.space, cells.domain.numbering,
+               SurveyCell<User, Look::close>{
+                   {user_, cells.probe, strict, cells.most_diffusivity}, cells.solid, time})
+        .over(cells.unit);
   }
 
-  Survey<D> glance(const Cells& cells, double time, RowTurns turns) const override {
+  Survey<D> glance(const Cells& cells, double time, RowTurns turns, bool conducts) const override {
     return glance_at_cells<Space, User>(cells.domain.space, cells.domain.numbering,
-                                        {{user_, cells.probe}, cells.solid, time}, turns);
+                                        {{user_, cells.probe}, cells.solid, time}, turns, conducts)
+        .over(cells.unit);
   }
 
   Survey<D> glance_through([[maybe_unused]] const Cells& cells, [[maybe_unused]] const Steps& steps,
@@ -90,7 +117,7 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
     if constexpr (User::varies_in_time) {
       const SurveyTile<User> tile{
           {user_, cells.probe}, cells.solid, cells.domain.numbering, steps, sparsely};
-      return survey_steps(cells.domain.space, tile);
+      return survey_steps(cells.domain.space, tile).over(cells.unit);
     } else {
       return {};
     }
@@ -107,55 +134,78 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
           "relaxlb::survey_own_densities", space, store.layout.numbering,
           SurveyOwnDensity<Real, User>{user_, store, step, time, reference, seen});
     }
-    return found;
+    return found.over(store.heat.unit);
   }
 
-  Push push(const Space& space, const PushRequest<D>& request, const Links& links) const override {
+  Push push(const Space& space, const PushRequest<D>& request,
+            const Fields& fields) const override {
     return reduce_cells<Push>("relaxlb::push", space, request.numbering,
-                              PushCell<Real, User>{user_, request, links});
+                              PushCell<Real, User>{user_, request, fields.velocities, fields.heat});
   }
 
-  std::shared_ptr<LinkFlow<Real, D, Space>> link_flow(
-      [[maybe_unused]] const Domain<D, Space>& domain) const override {
-    if constexpr (GivesFaces<Flux>) {
-      return std::make_shared<LinkFlowOf<Real, D, Space, Flux>>(domain, user_.flux);
-    } else {
-      return nullptr;
+  Medium<Real, D, Space> medium(const Domain<D, Space>& domain,
+                                [[maybe_unused]] const Array<bool, D>& walled_axes,
+                                const Buffer<std::uint8_t, Space>& solid) const override {
+    Medium<Real, D, Space> medium;
+    if constexpr (GivesFaces<Flux>)
+      medium.flow = std::make_shared<LinkFlowOf<Real, D, Space, Flux>>(domain, user_.flux);
+    if constexpr (may_conduct) {
+      medium.conduction = std::make_shared<ConductionOf<Real, D, Space, Erased<Diffusivity>>>(
+          domain, walled_axes, solid, user_.erased(user_.diffusivity));
     }
+    medium.capacities = capacities(domain, solid.data(), nullptr);
+    return medium;
+  }
+
+  CapacitiesPointer capacities([[maybe_unused]] const Domain<D, Space>& domain,
+                               [[maybe_unused]] const std::uint8_t* solid,
+                               const CapacitiesPointer& known) const override {
+    if constexpr (User::has_capacity) {
+      if (!known || known->differ_from(domain, solid, user_.material))
+        return std::make_shared<Capacities<Real, D, Space>>(domain, solid, user_.material);
+    }
+    return known;
   }
 
   std::unique_ptr<const Kernel<Real, D, Space>> kernel(const Plan<D>& plan,
-                                                       const Links& links) const override {
+                                                       const Fields& fields) const override {
+    if constexpr (may_conduct) {
+      if (plan.conducts)
+        return kernel_of<false, AlwaysLinked<Flux>>(DiffusivityOnLinks<D>{}, plan, fields);
+    }
     if constexpr (!AlwaysLinked<Flux>) {
       if constexpr (OnLattice::by_axis && OnLattice::single_time &&
                     (User::has_source || !User::constant_diffusivity)) {
         if (!plan.linked && !plan.parameters.psi_by_axis)
-          return kernel_of<false, false>(plan, links);
+          return kernel_of<false, false>(user_.diffusivity, plan, fields);
       }
-      if (!plan.linked) return kernel_of<true, false>(plan, links);
+      if (!plan.linked) return kernel_of<true, false>(user_.diffusivity, plan, fields);
     }
-    return kernel_of<true, OnLattice::linked>(plan, links);
+    return kernel_of<true, OnLattice::linked>(user_.diffusivity, plan, fields);
   }
 
   void populate(const Space& space, const Store<Real, D>& store, const Plan<D>& plan,
-                const Links& links, const StartField<Real, D>& start) const override {
+                const Fields& fields, const StartField<Real, D>& start) const override {
     for_each_cell("relaxlb::populate", space, store.layout.numbering,
-                  PopulateCell<Real, OnLattice>{under(plan, links), store, start});
+                  PopulateCell<Real, OnLattice>{under(plan, fields), store, start, plan.conducts});
     space.fence();
   }
 
   void convert(const Space& space, const Store<Real, D>& store, Index step, const Plan<D>& from,
-               const Plan<D>& to, const Links& links, Start kind) const override {
+               const Fields& from_fields, const Plan<D>& to, const Fields& fields,
+               Start kind) const override {
+    const bool keeps = kind == Start::consistent && from.conducts == to.conducts;
+    const Kept kept = !keeps ? Kept::nothing : to.conducts ? Kept::fluxes : Kept::excess;
     for_each_cell("relaxlb::convert", space, store.layout.numbering,
-                  ConvertCell<Real, OnLattice>{under(from, links), under(to, links), store, step,
-                                               kind == Start::consistent});
+                  ConvertCell<Real, OnLattice>{under(from, from_fields), under(to, fields), store,
+                                               step, kept, to.conducts});
     space.fence();
   }
 
   RingingSums ringing(const Space& space, const Store<Real, D>& store, Index step,
-                      const Plan<D>& plan, [[maybe_unused]] const Links& links) const override {
+                      const Plan<D>& plan, [[maybe_unused]] const Fields& fields) const override {
     if constexpr (OnLattice::linked) {
-      return sample_ringing(space, store, step, LinkedPsi<OnLattice>{under(plan, links)},
+      return sample_ringing(space, store, step, LinkedPsi<OnLattice>{under(plan, fields)},
                             plan.parameters.weights);
     } else {
       return sample_ringing(space, store, step, PlainPsi<D>{plan.parameters.weights},
@@ -164,16 +214,16 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
   }
 
  private:
-  OnLattice under(const Plan<D>& plan, const Links& links) const {
-    return {scheme_.typed(), user_, plan, links};
+  OnLattice under(const Plan<D>& plan, const Fields& fields) const {
+    return {scheme_.typed(), user_.erased(user_.diffusivity), plan, fields};
   }
 
-  template <bool ByAxis, bool Linked>
-  std::unique_ptr<const Kernel<Real, D, Space>> kernel_of(const Plan<D>& plan,
-                                                          const Links& links) const {
-    using Equation = LatticeEquation<Real, S, User, ByAxis, Linked>;
+  template <bool ByAxis, bool Linked, class Mu>
+  std::unique_ptr<const Kernel<Real, D, Space>> kernel_of(const Mu& mu, const Plan<D>& plan,
+                                                          const Fields& fields) const {
+    using Equation = LatticeEquation<Real, S, Erased<Mu>, ByAxis, Linked>;
     return std::make_unique<KernelOf<Real, D, Space, Equation>>(
-        Equation{scheme_.typed(), user_, plan, links});
+        Equation{scheme_.typed(), user_.erased(mu), plan, fields});
   }
 
   E equation_;  // keeps the caller's Views alive

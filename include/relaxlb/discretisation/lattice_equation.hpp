@@ -3,6 +3,7 @@
 #include <relaxlb/discretisation/row_inputs.hpp>
 #include <relaxlb/discretisation/terms_at.hpp>
 #include <relaxlb/engine/link_rules.hpp>
+#include <relaxlb/material/medium.hpp>
 #include <relaxlb/planning/plan.hpp>
 #include <relaxlb/problem/user_terms.hpp>
 #include <relaxlb/scheme/erased_scheme.hpp>
@@ -27,7 +28,7 @@ struct SourceValueOf<Source, Real, D> {
 /// An equation and a scheme in the lattice units of one plan. It is all that the engine knows of
 /// either, and is copied into its loops. Without `ByAxis` it knows that the axes share their
 /// relaxation time, which saves a tenth with a source, and divisions where it varies. If it is
-/// `Linked`, each link has the velocity of its face.
+/// `Linked`, each link has the velocity of its face. All terms are divided by the unit of heat.
 template <class Real, AnyScheme S, AnyUserTerms UserTermsType, bool ByAxis = true,
           bool Linked = GivesFaces<typename UserTermsType::Flux>>
 struct LatticeEquation {
@@ -41,20 +42,24 @@ struct LatticeEquation {
   static constexpr bool has_source = User::has_source;
   static constexpr bool linear = User::linear_transport;
   static constexpr bool linked = Linked;
+  static constexpr Storage storage = User::storage;
+  static constexpr bool stores = User::has_capacity;
+  static constexpr bool conducts = std::same_as<Diffusivity, DiffusivityOnLinks<d>>;
   static constexpr bool makes_mass = Advective<Flux>;
   static constexpr bool varies_in_space = User::varies_in_space;
   static constexpr bool shifts = may_shift<S, Real>;
   static constexpr bool standard = is_standard<S, Real>;
   static constexpr bool limits = keeps_bounds<S, Real>;
-  static constexpr bool tuned =
-      TunesItself<RelaxingOf<S>, d> && User::constant_velocity && User::constant_diffusivity;
+  static constexpr bool tuned = TunesItself<RelaxingOf<S>, d> && User::constant_velocity &&
+                                User::constant_diffusivity && !stores && !conducts;
   static constexpr bool couples_axes = User::has_tensor || tuned;
   static constexpr bool by_axis = ByAxis && d > 1 && is_srt<S, Real> && !couples_axes;
   static constexpr bool isotropic = Number<Mu> && !couples_axes && !by_axis;
   static constexpr bool single_time = Number<Mu> && is_srt<S, Real>;  // on each axis
-  static constexpr int array_count =
-      array_count_of<Diffusivity> + (Linked ? d : array_count_of<Flux>);
+  static constexpr int array_count = (conducts ? d : array_count_of<Diffusivity>)+int{stores} +
+                                     (Linked ? d : array_count_of<Flux>);
 
+  using Law = HeatLaw<Real, storage>;
   using Terms = TermsAt<LatticeEquation, false>;
   using Inputs = RowInputs<Real, d, Flux, Diffusivity, Linked>;
   using CellInputs = Array<Real, Inputs::count>;
@@ -82,28 +87,44 @@ struct LatticeEquation {
   Shares<Real, d> shares;
   // For lanes without fluid: a state that every term is defined at.
   Populations<Real, d> stand_in{};
+  Real least_defined;  // of the densities that the diffusivity is asked about
+  Real most_defined;
+  HeatField<Real, d> heat;
+  LinkDiffusivities<Real, d> diffusivities;
+  Array<Real, d> link_scale{};  // takes a link's diffusivity to its weight
+  Real link_rate = 1;
+  Real per_span = 1;  // 1 / (2 tau_phi - 1)
   LinkVelocities<Real, d> velocities;
   // Whether the collision leaves no more of an excess than any links allow.
   bool damps_enough = false;
 
   LatticeEquation(const S& scheme, const User& user, const Plan<d>& plan,
-                  const LinkVelocities<Real, d>& links)
+                  const LatticeFields<Real, d>& fields)
       : update{scheme, cast<Real>(plan.parameters.weights)},
         user(user),
         dt(plan.dt),
         time_origin(plan.time_origin),
-        half_step(static_cast<SourceValue>(dt / 2)),
+        half_step(static_cast<SourceValue>(dt / 2 / fields.heat.unit)),
         reference(static_cast<Real>(plan.reference)),
         floor(plan.floors_source),
         source_floor(plan.floors_source),
         psi_by_axis(plan.parameters.psi_by_axis),
-        shock_diffusivity(static_cast<Real>(plan.shock_diffusivity)),
+        shock_diffusivity(static_cast<Real>(plan.shock_diffusivity * fields.heat.unit)),
         middle(static_cast<Real>(plan.seen.middle() - plan.reference)),
         slope_step(static_cast<Real>(plan.seen.width() / 100)),
-        flux_scale(
-            cast<Real>(User::constant_velocity ? plan.parameters.velocity : plan.courant_scale)),
+        flux_scale(cast<Real>(User::constant_velocity
+                                  ? plan.parameters.velocity
+                                  : times(filled<d>(1 / fields.heat.unit), plan.courant_scale))),
         shares(update.weights, flux_scale),
-        velocities(plan.linked ? links : LinkVelocities<Real, d>{}) {
+        least_defined(static_cast<Real>(plan.defined.lower)),
+        most_defined(static_cast<Real>(plan.defined.upper)),
+        heat(fields.heat),
+        diffusivities(fields.diffusivities),
+        velocities(plan.linked ? fields.velocities : LinkVelocities<Real, d>{}) {
+    const double step = dt / heat.unit;
+    const double link_time = diffusivities.time_for(dt);
+    link_rate = static_cast<Real>(1 / link_time);
+    per_span = static_cast<Real>(1 / (2 * link_time - 1));
     update.lower = limit(plan.kept_bounds().lower, plan.data().lower);
     update.upper = limit(plan.kept_bounds().upper, plan.data().upper);
 
@@ -114,8 +135,9 @@ struct LatticeEquation {
     constant_rates.psi = static_cast<Real>(rates.psi);
     for (int a = 0; a < d; ++a) {
       const double dx = user.frame.spacing[a];
-      per_spacing[a] = static_cast<Real>(std::sqrt(dt) / dx);
-      time_scale[a] = static_cast<Real>(dt / (plan.parameters.weights[a] * dx * dx));
+      per_spacing[a] = static_cast<Real>(std::sqrt(step) / dx);
+      link_scale[a] = static_cast<Real>(step / ((2 * link_time - 1) * dx * dx));
+      time_scale[a] = static_cast<Real>(step / (plan.parameters.weights[a] * dx * dx));
       wall_weights[a] = resting[DdQ<d>::plus(a)] + resting[DdQ<d>::minus(a)];
       if constexpr (couples_axes) {
         constant_rates.phi[a] = cast<Real>(rates.phi[a]);
@@ -127,8 +149,9 @@ struct LatticeEquation {
     }
     if constexpr (Linked) {
       if (!standard) shares = {wall_weights, flux_scale};
-      damps_enough = User::constant_diffusivity && !Flux::varies_in_time &&
-                     remaining_share(constant_rates, at({})) < velocities.least_allowed(shares, dt);
+      damps_enough =
+          User::constant_diffusivity && !Flux::varies_in_time &&
+          remaining_share(constant_rates, at({})) < velocities.least_allowed(shares, step);
     }
   }
 
@@ -138,8 +161,20 @@ struct LatticeEquation {
     return {site.cell, user.frame.position(site.at), time_at(site)};
   }
 
-  KOKKOS_INLINE_FUNCTION Terms at(const Site<d>& site, bool may_floor = true) const {
-    return {*this, place(site), site.step, may_floor};
+  KOKKOS_FORCEINLINE_FUNCTION HeatRow<Real, storage> laws_from(const Indices<d>& cell) const {
+    return heat.template from<storage>(cell);
+  }
+
+  KOKKOS_FORCEINLINE_FUNCTION Law law_at(const Indices<d>& cell) const {
+    return laws_from(cell)[0];
+  }
+
+  KOKKOS_INLINE_FUNCTION Terms at(const Site<d>& site) const {
+    return at(site, law_at(site.cell), true);
+  }
+
+  KOKKOS_INLINE_FUNCTION Terms at(const Site<d>& site, const Law& law, bool may_floor) const {
+    return {*this, place(site), site.step, law, may_floor};
   }
 
   KOKKOS_INLINE_FUNCTION LinkSpeeds<Real, d> links_at(const Site<d>& site) const {
@@ -159,27 +194,39 @@ struct LatticeEquation {
           as_bytes<Real, d>({velocities.now + a * velocities.array_size, velocities.strides}));
     if (!Linked) list_arrays(user.flux, row_axis, list);
     list_arrays(user.diffusivity, row_axis, list);
+    for (int a = 0; a < d && conducts; ++a) {
+      list.push_back(as_bytes<Real, d>(
+          {diffusivities.values + a * diffusivities.array_size, diffusivities.strides}));
+    }
+    for (const Strided<const Real, d>& array : {heat.per_capacity, heat.latent}) {
+      if (sum(array.strides) > 1) list.push_back(as_bytes(array));
+    }
     return list;
   }
 
   Inputs row_inputs(const Site<d>& start, int axis) const { return {*this, start, axis}; }
 
-  TermsAt<LatticeEquation, true> at(const Site<d>& site, const CellInputs& inputs) const {
-    return {*this, place(site), site.step, true, inputs};
+  TermsAt<LatticeEquation, true> at(const Site<d>& site, const Law& law,
+                                    const CellInputs& inputs) const {
+    return {*this, place(site), site.step, law, true, inputs};
   }
 
   struct Density {
     Real value;
-    Real lead;  // over the populations' sum
+    Real lead;     // of the heat, over the populations' sum
+    Real counted;  // the heat, from the reference's on
+    double heat;
   };
 
-  KOKKOS_INLINE_FUNCTION Density density(Real lagging, const Site<d>& site) const {
-    if constexpr (has_source) {
-      const Real rho = lagging + update.lead(lagging, at(site));
-      return {absolute(rho), rho - lagging};
-    } else {
-      return {absolute(lagging), 0};
-    }
+  KOKKOS_INLINE_FUNCTION Density density(Real lagging, const Site<d>& site, const Law& law) const {
+    const Real counted = has_source ? lagging + update.lead(lagging, at(site, law, true)) : lagging;
+    const Real rho = absolute(law.density(counted));
+    const double whole = shifts ? counted + double{reference} / law.per_capacity : counted;
+    return {rho, has_source ? counted - lagging : 0, counted, stores ? whole : rho};
+  }
+
+  KOKKOS_FORCEINLINE_FUNCTION Mu diffusivity_at(Real rho, const Place<d>& where) const {
+    return user.diffusivity(clamp(absolute(rho), least_defined, most_defined), where);
   }
 
   /// F'(rho) in lattice units. The difference is long, so that it does not magnify rounding, and
@@ -240,7 +287,7 @@ struct LatticeEquation {
   KOKKOS_INLINE_FUNCTION Real wall_diffusivity(Real rho, Site<d> site, const Link<Real>& link,
                                                [[maybe_unused]] const Normal<d>* normal) const {
     if (link.on_box) site.at[link.axis] += link.side - 0.5;
-    const auto value = user.diffusivity(absolute(rho), place(site));
+    const auto value = diffusivity_at(rho, place(site));
     double mu = along_axis<d>(value, link.axis);
     if constexpr (!Number<Mu>) {
       if (normal != nullptr) {

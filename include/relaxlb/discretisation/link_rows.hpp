@@ -2,6 +2,7 @@
 
 #include <relaxlb/engine/rows.hpp>
 #include <relaxlb/flow/link_velocities.hpp>
+#include <relaxlb/material/link_diffusivities.hpp>
 
 namespace relaxlb::detail {
 
@@ -79,6 +80,25 @@ class LinkRows {
   const Real* arrived_;
   const Real* leaving_;
   bool steady_;
+};
+
+/// The same for their diffusivities, of which a cell has one for each face.
+template <class Real, int D>
+class ConductingRows {
+ public:
+  ConductingRows(const LinkDiffusivities<Real, D>& links, const Indices<D>& origin)
+      : row_(links.values + dot(origin, links.strides)) {}
+
+  RELAXLB_INLINE void read(const LinkDiffusivities<Real, D>& links, Index first,
+                           Lanes<Real>* into) const {
+    RELAXLB_UNROLL
+    for (int face = 0; face < 2 * D; ++face)
+      into[face].vector =
+          Lanes<Real>::at(row_ + first + links.index({}, face / 2, face % 2)).vector;
+  }
+
+ private:
+  const Real* row_;
 };
 
 }  // namespace relaxlb::detail

@@ -15,6 +15,16 @@ struct StartField {
   const FaceBits<D>* thin_faces = nullptr;  // by cell number; no slope reaches through those
 };
 
+/// What arrives in a cell that nothing diffuses into. Links that conduct then hold only what the
+/// flow carries, since an equilibrium on each would be a flux between their two ends.
+template <AnyLatticeEquation E, class Real>
+KOKKOS_INLINE_FUNCTION Moments<Real, E::d> at_rest(const E& equation, Real rho,
+                                                   const typename E::Terms& terms, bool conducts) {
+  Moments<Real, E::d> m = equation.update.arriving(rho, terms);
+  for (int a = 0; a < E::d && conducts; ++a) m.psi[a] -= equation.update.weights[a] * rho;
+  return m;
+}
+
 template <class Real, AnyLatticeEquation E>
 struct PopulateCell {
   static constexpr int d = E::d;
@@ -22,13 +32,16 @@ struct PopulateCell {
   E equation;
   Store<Real, d> store;
   StartField<Real, d> start;
+  bool conducts;
 
   KOKKOS_INLINE_FUNCTION void operator()(const Indices<d>& cell, Index number) const {
     if (store.is_solid(number)) return;
     const auto terms = equation.at(site_of(cell, 0));
     const Real rho = start.density[cell] - equation.reference;
-    Moments<Real, d> m = equation.update.arriving(equation.update.lagging_for(rho, terms), terms);
+    const Real lagging = equation.update.lagging_for(terms.law.heat(rho), terms);
+    Moments<Real, d> m = at_rest(equation, terms.law.density(lagging), terms, conducts);
     if (start.surrounded.data != nullptr) add_non_equilibrium(m, cell, number, terms);
+    m.rho = lagging;
     store.write(cell, 0, equation.update.scheme.moment_map.to_populations(m));
   }
 

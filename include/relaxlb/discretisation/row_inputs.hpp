@@ -45,6 +45,7 @@ void list_arrays([[maybe_unused]] const Term& term, [[maybe_unused]] int axis,
 template <class Real, int D, class Flux, class Diffusivity, bool Linked>
 class RowInputs {
  public:
+  static constexpr bool conducts = std::same_as<Diffusivity, DiffusivityOnLinks<D>>;
   static constexpr bool has_velocity = ReadsArrays<Flux> && !Linked;
   static constexpr bool has_diffusivity = Diffusivity::varies_in_space &&
                                           !Diffusivity::varies_with_density &&
@@ -52,10 +53,12 @@ class RowInputs {
 
   // Whether `load` computes, rather than only reads.
   static constexpr bool calls_diffusivity = has_diffusivity && !ReadsArrays<Diffusivity>;
-  static constexpr bool calls = calls_diffusivity || Linked;
+  // Links that conduct need nothing that is worked out from a stored flow.
+  static constexpr bool prepares_links = Linked && (!conducts || Flux::varies_in_time);
+  static constexpr bool calls = calls_diffusivity || prepares_links;
 
   /// Whether a row may be steady, and so need no `load`.
-  static constexpr bool may_be_steady = AlwaysLinked<Flux> && !Flux::varies_in_time &&
+  static constexpr bool may_be_steady = AlwaysLinked<Flux> && !Flux::varies_in_time && !conducts &&
                                         !Diffusivity::varies_in_space &&
                                         !Diffusivity::varies_with_density;
   // Where each lies among a cell's inputs.
@@ -63,12 +66,12 @@ class RowInputs {
   static constexpr int diffusivity_at = velocity_at + (Linked         ? LinkRows<Real, D>::count
                                                        : has_velocity ? D
                                                                       : 0);
-  static constexpr int count = max(diffusivity_at + int{has_diffusivity}, 1);
+  static constexpr int count = max(diffusivity_at + (conducts ? 2 * D : int{has_diffusivity}), 1);
 
   template <class E>
   RowInputs(const E& equation, const Site<D>& start, int axis)
       : velocity_(velocity_rows(equation, start, axis)),
-        diffusivity_(rows_of(equation.user.diffusivity, start.cell, axis)) {}
+        diffusivity_(diffusivity_rows(equation, start, axis)) {}
 
   bool is_steady() const { return velocity_.is_steady(); }
 
@@ -78,10 +81,12 @@ class RowInputs {
                            [[maybe_unused]] const LaneSites<Real, D>& sites,
                            [[maybe_unused]] Index first, [[maybe_unused]] Index within,
                            Array<Lanes<Real>, count>& inputs) const {
-    if constexpr (!has_velocity && !has_diffusivity && !Linked) inputs = {};
-    if constexpr (Linked) velocity_.prepare(equation, sites, first, &inputs[velocity_at]);
+    if constexpr (!has_velocity && !has_diffusivity && !prepares_links) inputs = {};
+    if constexpr (prepares_links) velocity_.prepare(equation, sites, first, &inputs[velocity_at]);
     if constexpr (has_velocity) velocity_.load(first, within, &inputs[velocity_at]);
-    if constexpr (ReadsArrays<Diffusivity>) {
+    if constexpr (conducts) {
+      diffusivity_.read(equation.diffusivities, first, &inputs[diffusivity_at]);
+    } else if constexpr (ReadsArrays<Diffusivity>) {
       diffusivity_.load(first, within, &inputs[diffusivity_at]);
     } else if constexpr (calls_diffusivity) {
       RELAXLB_ALL_LANES
@@ -119,10 +124,21 @@ class RowInputs {
     }
   }
 
+  template <class E>
+  static auto diffusivity_rows(const E& equation, const Site<D>& start, [[maybe_unused]] int axis) {
+    if constexpr (conducts) {
+      return ConductingRows<Real, D>(equation.diffusivities, start.cell);
+    } else {
+      return rows_of(equation.user.diffusivity, start.cell, axis);
+    }
+  }
+
   std::conditional_t<Linked, LinkRows<Real, D>,
                      decltype(rows_of(std::declval<Flux>(), Indices<D>{}, 0))>
       velocity_;
-  decltype(rows_of(std::declval<Diffusivity>(), Indices<D>{}, 0)) diffusivity_;
+  std::conditional_t<conducts, ConductingRows<Real, D>,
+                     decltype(rows_of(std::declval<Diffusivity>(), Indices<D>{}, 0))>
+      diffusivity_;
 };
 
 }  // namespace relaxlb::detail

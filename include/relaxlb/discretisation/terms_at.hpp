@@ -24,11 +24,14 @@ struct TermsAt {
   static constexpr bool constant_velocity = E::User::constant_velocity;
   static constexpr bool constant_rates = E::User::constant_diffusivity;
   static constexpr bool linked = E::linked;
+  static constexpr bool stores = E::stores;
+  static constexpr bool conducts = E::conducts;
   static constexpr bool advective = Advective<typename E::Flux>;
 
   const E& equation;
   Place<d> place;
   double step;
+  typename E::Law law;
   bool may_floor = true;  // a loop that knows the floor to be off saves its operations
   typename E::CellInputs inputs{};
 
@@ -77,11 +80,23 @@ struct TermsAt {
     }
   }
 
+  KOKKOS_FORCEINLINE_FUNCTION Real link_weight(int axis, int side) const {
+    if constexpr (Loaded) {
+      return equation.link_scale[axis] * inputs[Inputs::diffusivity_at + 2 * axis + side];
+    } else {
+      const auto& links = equation.diffusivities;
+      return equation.link_scale[axis] * links.values[links.index(place.cell, axis, side)];
+    }
+  }
+
+  KOKKOS_FORCEINLINE_FUNCTION Real link_rate() const { return equation.link_rate; }
+  KOKKOS_FORCEINLINE_FUNCTION Real per_span() const { return equation.per_span; }
+
   KOKKOS_INLINE_FUNCTION CellRates rates([[maybe_unused]] Real rho) const {
     if constexpr (Loaded && Inputs::has_diffusivity) {
       return equation.scalar_rates(inputs[Inputs::diffusivity_at]);
     } else if constexpr (!constant_rates) {
-      return equation.rates_for(equation.user.diffusivity(equation.absolute(rho), place));
+      return equation.rates_for(equation.diffusivity_at(rho, place));
     } else if constexpr (E::isotropic) {
       return {filled<d>(equation.constant_rates.phi[0]), equation.constant_rates.psi};
     } else {
@@ -112,13 +127,14 @@ struct TermsAt {
   }
 
   /// In the user's units.
-  KOKKOS_INLINE_FUNCTION SourceValue source(Real rho) const {
-    return source_at(equation.absolute(rho), equation.floor);
+  KOKKOS_INLINE_FUNCTION SourceValue source(Real heat) const {
+    return source_at(equation.absolute(law.density(heat)), equation.floor);
   }
 
-  /// The source once half a step at `rate` has been added to rho.
-  KOKKOS_INLINE_FUNCTION SourceValue source_after(Real rho, SourceValue rate) const {
-    return source_at<SourceValue>(equation.absolute(rho) + equation.half_step * rate,
+  /// The source once half a step at `rate` has been added to the heat.
+  KOKKOS_INLINE_FUNCTION SourceValue source_after(Real heat, SourceValue rate) const {
+    if constexpr (stores) return source(heat + half_step_of(rate));
+    return source_at<SourceValue>(equation.absolute(heat) + equation.half_step * rate,
                                   equation.source_floor);
   }
 
@@ -134,7 +150,9 @@ struct TermsAt {
 
   KOKKOS_INLINE_FUNCTION Real lead_for(SourceValue rate, Real lagging) const {
     const Real lead = half_step_of(rate);
-    return may_floor ? equation.floor.limited(lead, equation.absolute(lagging)) : lead;
+    if (!may_floor) return lead;
+    const Real held = stores ? lagging - law.heat(-absolute(0)) : absolute(lagging);
+    return equation.floor.limited(lead, held);
   }
 
   KOKKOS_INLINE_FUNCTION Array<Real, d> user_flux(Real rho) const {

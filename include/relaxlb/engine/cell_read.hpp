@@ -10,12 +10,14 @@ namespace relaxlb::detail {
 struct Reading {
   Range range;
   double sum = 0;
-  double lead = 0;  // by how much the densities exceed the populations' sums, in all
+  double heat = 0;
+  double lead = 0;  // by how much that exceeds the populations' sums
   double count = 0;
 
   void merge(const Reading& other) {
     range.include(other.range);
     sum += other.sum;
+    heat += other.heat;
     lead += other.lead;
     count += other.count;
   }
@@ -26,12 +28,14 @@ struct ReadRequest {
   Index step;
   Strided<Real, D> field;  // gets the density, unless it is null
   const Real* sums;        // as `Store::padded` numbers them, if the last sweep has left them
+  bool liquid = false;     // whether the field gets the liquid fraction instead, if cells are read
 };
 
 template <class Real, int D, AnyLatticeEquation E>
 KOKKOS_INLINE_FUNCTION auto density_of(const E& equation, const Store<Real, D>& store,
                                        const Indices<D>& cell, Index step) {
-  return equation.density(equation.update.lagging(store.read(cell, step)), site_of(cell, step));
+  return equation.density(equation.update.lagging(store.read(cell, step)), site_of(cell, step),
+                          equation.law_at(cell));
 }
 
 template <class Real, AnyLatticeEquation E>
@@ -50,8 +54,10 @@ struct ReadCell {
       rho = density.value;
       reading.range.include(rho);
       reading.sum += rho;
+      reading.heat += density.heat;
       reading.lead += density.lead;
       reading.count += 1;
+      if (request.liquid) rho = store.heat[cell].liquid_fraction(density.counted);
     }
     if (request.field.data != nullptr) request.field[cell] = rho;
   }

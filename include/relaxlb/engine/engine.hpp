@@ -99,11 +99,13 @@ class Engine {
   }
 
   /// Takes `count` steps, at most `depth()`. If `will_read`, it adds the populations up as one more
-  /// level where it can, which saves the reader a pass through memory.
-  Tally advance(Index first_step, Index count, bool will_read = false) {
+  /// level where it can, which saves the reader a pass through memory. `react` is called
+  /// after the last sweep, and before the walls' exchanges with it.
+  Tally advance(Index first_step, Index count, bool will_read, FunctionRef<void()> react) {
     store.first_step = first_step;
-    // Messages, guards and thin walls change populations after the last level.
-    const bool receives = (store.guarded && store.link_count > 0) || store.held != nullptr;
+    // Messages, guards, exchanges and thin walls change populations after the last level.
+    const bool receives = (store.guarded && store.link_count > 0) || store.held != nullptr ||
+                          store.exchanges != nullptr;
     const bool sums =
         will_read && by_rows_ && count < depth() && cut_ == Array<bool, D>{} && !receives;
     if (sums && sums_.size() == 0) {
@@ -116,6 +118,7 @@ class Engine {
       if (by_rows_) tally = advance_rows(count);
     }
     if (!by_rows_) tally = advance_cells(count);
+    react();
     if (receives) {
       for_each_index("relaxlb::receive", space_, store.link_count,
                      ReceiveCell<Real, D>{store, first_step + count}, store.flushes);
@@ -127,6 +130,10 @@ class Engine {
   Reading read(Index step, Strided<Real, D> field) const {
     const Real* const sums = sums_level_ < 0 ? nullptr : sums_.data();
     return kernel_->read(space_, store, {step, field, sums}, by_rows_);
+  }
+
+  void read_liquid_fraction(Index step, Strided<Real, D> field) const {
+    kernel_->read(space_, store, {step, field, nullptr, true}, false);
   }
 
   /// Touches only these cells, given by their numbers.

@@ -24,7 +24,7 @@ KOKKOS_INLINE_FUNCTION void upwind_cell(const E& equation, const Store<Real, D>&
   // It becomes the excess over the equilibrium, which the walls' rules read too.
   Populations<Real, D>& excess = store.arrived[first_link];
   const Populations<Real, D> expected = equation.update.scheme.moment_map.to_populations(
-      equation.update.arriving(sum(excess), terms));
+      equation.update.arriving(terms.law.density(sum(excess)), terms));
   for (int i = 0; i < 2 * D + 1; ++i) excess[i] -= expected[i];
   for (Index n = links.begin + 1; n < links.end; ++n) store.arrived[n] = excess;
   Populations<Real, D> f = equation.update.leaving(rho, terms);

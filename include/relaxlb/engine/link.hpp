@@ -10,7 +10,8 @@ enum class LinkRule : std::uint8_t {
   reflect,    // in = reflected * out + datum
   far_wall,   // the same, plus blended * what leaves the cell the other way
   near_wall,  // the same, plus blended * what had arrived heading for the wall
-  robin       // a rho + b * (rho's change across the link) = datum
+  robin,      // a rho + b * (rho's change across the link) = datum
+  conducted   // between links with their own weights: an `Exchange` says what comes in
 };
 
 /// How the flow meets a link's wall in one step. It is fast at a cell Peclet number above 2.
@@ -36,8 +37,10 @@ struct Link {
   Indices<2> slots{};  // the fluid cell's slot on this link, in even and in odd steps
   double inflow = 0;   // what has entered here since it was last collected, as a density
 
-  Real reflected = 0;  // `robin` keeps a here,
-  Real blended = 0;    // and b here
+  // `robin` keeps a and b in these. Where a link is `conducted`, rho's slope in cells is
+  // datum - reflected * rho, and `blended` is the distance to the wall.
+  Real reflected = 0;
+  Real blended = 0;
 
   LinkRule rule = LinkRule::reflect;
   std::uint8_t axis = 0;
@@ -49,6 +52,8 @@ struct Link {
   bool watches : 1 = false;     // whether its regime may be another than `resolved`
   bool may_upwind : 1 = false;  // whether it may be one from `piling` on, which upwind the cell
   bool shared : 1 = false;      // whether a fluid cell lies beyond its wall
+  bool reacts : 1 = false;      // whether its flux depends on the density at the wall
+  bool holds : 1 = false;       // whether the wall gives that density
   bool upwinds = false;         // on a cell's first link: whether the cell is upwinded in this step
 
   Index to_opposite = 0;  // from the slot of the next step to this step's on the cell's other side
@@ -62,6 +67,23 @@ struct WallFlux {
   Real slope;
 
   KOKKOS_INLINE_FUNCTION Real at(Real rho) const { return at_zero + slope * rho; }
+};
+
+/// What a link lets in beyond its rule, once the cell's neighbours have sent theirs:
+/// inflow - stiffness * (what the cell's heat has gained in the step).
+template <class Real>
+struct Exchange {
+  Real inflow = 0;
+  Real stiffness = 0;
+  Real wall_density = 0;  // of a link that reacts
+
+  // Of a conducted link: its diffusivity, and then what its cell has as the step begins.
+  Real diffusivity = 0;
+  Real heat = 0;
+  Real density = 0;
+  Real carried = 0;  // out by the flow
+  Real outward = 0;  // the slope of that
+  Real weight = 0;
 };
 
 /// Consecutive links, or cells.

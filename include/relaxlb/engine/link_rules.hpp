@@ -5,6 +5,7 @@
 // wall the second is another cell's for now, so what comes back is held until it is due.
 
 #include <relaxlb/engine/equation_concept.hpp>
+#include <relaxlb/engine/exchange.hpp>
 #include <relaxlb/engine/fast_walls.hpp>
 #include <relaxlb/scheme/linked.hpp>
 
@@ -32,8 +33,12 @@ KOKKOS_INLINE_FUNCTION Real& returning(const Store<Real, D>& store, Index number
 /// An open wall admits only as much as keeps its cell within the bounds.
 template <class Real, int D>
 KOKKOS_INLINE_FUNCTION void guard_link(const Store<Real, D>& store, Link<Real>& link, Index step) {
-  const Real rho = sum(store.read(store.layout.numbering.cell(link.cell), step));
-  const Real correction = clamp(rho, store.lower, store.upper) - rho;
+  const Indices<D> cell = store.layout.numbering.cell(link.cell);
+  const auto law = store.heat[cell];
+  const Real heat = sum(store.read(cell, step));
+  const Real rho = law.density(heat);
+  if (rho >= store.lower && rho <= store.upper) return;
+  const Real correction = law.heat(clamp(rho, store.lower, store.upper), rho > store.upper) - heat;
   slot_of(store, link, step) += correction;
   link.inflow += correction;
 }
@@ -44,8 +49,12 @@ KOKKOS_INLINE_FUNCTION void receive(const Store<Real, D>& store, Span links, Ind
   for (Index n = links.begin; n < links.end && store.held != nullptr; ++n) {
     if (store.links.items[n].shared) slot_of(store, store.links.items[n], step) = store.held[n].in;
   }
+  if (store.exchanges != nullptr) settle_exchanges(store, links, step);
   for (Index n = links.begin; n < links.end && store.guarded; ++n) {
-    if (store.links.items[n].guards) guard_link(store, store.links.items[n], step);
+    Link<Real>& link = store.links.items[n];
+    // A reaction that takes the wall itself past a bound shows that bound to be false.
+    const Real wall = link.reacts ? store.exchanges[n].wall_density : store.lower;
+    if (link.guards && wall >= store.lower && wall <= store.upper) guard_link(store, link, step);
   }
 }
 
@@ -54,12 +63,16 @@ template <class Real, int D, AnyLatticeEquation E>
 KOKKOS_INLINE_FUNCTION void open_cell(const E& equation, const Store<Real, D>& store, Span links,
                                       Index step) {
   if (step > store.first_step) receive(store, links, step);
-  for (Index n = links.begin; n < links.end; ++n) {
-    const Link<Real>& link = store.links.items[n];
-    if (link.rule == LinkRule::near_wall)
-      returning(store, n, step) = opposite_of(store, link, step);
+  if constexpr (E::conducts) {
+    if (store.exchanges != nullptr) offer_exchanges(equation, store, links, step);
+  } else {
+    for (Index n = links.begin; n < links.end; ++n) {
+      const Link<Real>& link = store.links.items[n];
+      if (link.rule == LinkRule::near_wall)
+        returning(store, n, step) = opposite_of(store, link, step);
+    }
+    if (store.may_be_fast()) find_regimes(equation, store, links, step);
   }
-  if (store.may_be_fast()) find_regimes(equation, store, links, step);
 }
 
 /// Solves for the density midway along the link, where in + out = weight * rho and
@@ -74,7 +87,10 @@ KOKKOS_INLINE_FUNCTION Real robin_rule(const E& equation, const Store<Real, D>& 
   const Real a = link.reflected;
   const Real b = link.blended;
   const Real weight = equation.wall_weight(link.axis);
-  Real rho = E::linear ? Real(0) : sum(store.at(store.layout.slots(site.cell, step)));
+  Real rho =
+      E::linear
+          ? Real(0)
+          : equation.law_at(site.cell).density(sum(store.at(store.layout.slots(site.cell, step))));
   const WallFlux<Real> flux = equation.wall_flux(rho, site, link);
   const Real slope = max(flux.slope, Real(E::linked ? -0.999 : -0.9) * weight);
   const Real carried = flux.at_zero + (flux.slope - slope) * rho;
@@ -123,12 +139,19 @@ template <bool MayBeFast = true, class Real, int D, AnyLatticeEquation E>
 KOKKOS_INLINE_FUNCTION void close_link(const E& equation, const Store<Real, D>& store, Index number,
                                        Index step) {
   Link<Real>& link = store.links.items[number];
-  if (MayBeFast && link.upwinds) upwind_cell(equation, store, number, step);
+  if constexpr (MayBeFast && !E::conducts) {
+    if (link.upwinds) upwind_cell(equation, store, number, step);
+  }
   const Real datum = store.datum(number, step);
   const Real out = slot_of(store, link, step);
-  Real in = resolved_rule(equation, store, number, step, out, datum);
-  if (MayBeFast && link.regime != Regime::resolved)
-    in = fast_rule(equation, store, number, step, out, in);
+  Real in = out;
+  if constexpr (E::conducts) {
+    if (link.rule != LinkRule::conducted) in += datum;
+  } else {
+    in = resolved_rule(equation, store, number, step, out, datum);
+    if (MayBeFast && link.regime != Regime::resolved)
+      in = fast_rule(equation, store, number, step, out, in);
+  }
   returning(store, number, step) = in;
   if (link.shared) store.held[number].out = out;
   link.inflow += in - out;

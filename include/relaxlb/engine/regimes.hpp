@@ -86,7 +86,7 @@ KOKKOS_INLINE_FUNCTION void find_regimes(const E& equation, const Store<Real, D>
   if (!watched) return;
   Link<Real>& first = store.links.items[links.begin];
   const Site<D> site = site_of(store.layout.numbering.cell(first.cell), step);
-  const Real rho = E::linear ? Real(0) : sum(store.read(site.cell, step));
+  const Real rho = E::linear ? Real(0) : store.density(site.cell, step);
   first.upwinds = false;
   for (Index n = links.begin; n < links.end; ++n) {
     Link<Real>& link = store.links.items[n];

@@ -50,13 +50,15 @@ struct LaneReadings {
   Lanes<Real> lowest = all_lanes(static_cast<Real>(infinity));
   Lanes<Real> highest = all_lanes(static_cast<Real>(-infinity));
   Array<double, width> sums{};
+  Array<double, width> heats{};
   Array<double, width> leads{};
   Index count = 0;
 
   /// The densities of a vector with some fluid, and 0 in its other lanes if it is `Masked`.
   template <bool Masked, int D, AnyLatticeEquation E>
   RELAXLB_INLINE Lanes<Real> include(const E& equation, const Real* lagging, const Site<D>& row,
-                                     const Vec<D>& along, Index first, LaneMask fluid) {
+                                     const HeatRow<Real, E::storage>& laws, const Vec<D>& along,
+                                     Index first, LaneMask fluid) {
     // The other lanes repeat a fluid one, which leaves the range as it is.
     const int some_fluid = std::countr_zero(fluid);
     const LaneSites<Real, D> sites{
@@ -64,11 +66,17 @@ struct LaneReadings {
         masked_or<Masked>(fluid, lane_numbers<Real>(), static_cast<Real>(some_fluid))};
     Lanes<Real> rho = masked_or<Masked>(fluid, Lanes<Real>::at(lagging), lagging[some_fluid]);
     Lanes<Real> lead;
+    Array<double, width> heat{};
+    // The other lanes have no law.
+    const auto law = [&](int lane) {
+      return laws[first + (!Masked || (fluid >> lane & 1U) != 0 ? lane : some_fluid)];
+    };
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
-      const auto cell = equation.density(rho[lane], sites[lane]);
+      const auto cell = equation.density(rho[lane], sites[lane], law(lane));
       rho[lane] = cell.value;
       lead[lane] = cell.lead;
+      if constexpr (E::stores) heat[lane] = cell.heat;
       lowest[lane] = min(cell.value, lowest[lane]);
       highest[lane] = max(cell.value, highest[lane]);
     }
@@ -77,16 +85,18 @@ struct LaneReadings {
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
       sums[lane] += rho[lane];
+      if constexpr (E::stores) heats[lane] += (fluid >> lane & 1U) != 0 ? heat[lane] : 0;
       if constexpr (E::has_source) leads[lane] += lead[lane];
     }
     count += std::popcount(fluid);
     return rho;
   }
 
-  Reading total() const {
+  Reading total(bool stores) const {
     return {{static_cast<double>(smallest(lowest.array())),
              static_cast<double>(largest(highest.array()))},
             sum(sums),
+            sum(stores ? heats : sums),
             sum(leads),
             static_cast<double>(count)};
   }
@@ -136,20 +146,21 @@ RELAXLB_FULL_VECTORS [[gnu::flatten]] Reading read_pieces(const E& equation,
 
     const RowPores<Real, D> pores(store, origin);
     const Site<D> start = site_of(origin, request.step);
+    const auto laws = equation.laws_from(origin);
     Real* const out = request.field.data == nullptr ? nullptr : &request.field[origin];
     Index first = begin;
     const Index whole_end = store.pores.is_rough(row) ? begin : end / width * width;
     for (; first < whole_end; first += width, sums += width) {
       const LaneMask all = first_lanes(width);
-      put(readings.template include<false>(equation, sums, start, along, first, all), first, width,
-          out, stride);
+      put(readings.template include<false>(equation, sums, start, laws, along, first, all), first,
+          width, out, stride);
       prefetch(sums + 1024 / sizeof(Real));
     }
     for (; first < end; first += width, sums += width) {
       const LaneMask fluid = pores.fluid(first);
       Lanes<Real> rho{};
       if (fluid != 0)
-        rho = readings.template include<true>(equation, sums, start, along, first, fluid);
+        rho = readings.template include<true>(equation, sums, start, laws, along, first, fluid);
       put(rho, first, pores.within(first), out, stride);
     }
     begin = end < numbering.row_length ? end : 0;
@@ -158,7 +169,7 @@ RELAXLB_FULL_VECTORS [[gnu::flatten]] Reading read_pieces(const E& equation,
       origin = numbering.next_row(origin);
     }
   }
-  return readings.total();
+  return readings.total(E::stores);
 }
 
 /// One pass. Its shares do not depend on the thread count, so neither does the rounding of a sum.

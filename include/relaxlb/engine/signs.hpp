@@ -15,19 +15,28 @@ KOKKOS_FORCEINLINE_FUNCTION bool has_both_signs(Array<Real, Q> f, const Array<Re
   return smallest(f) < 0 && largest(f) > 0;
 }
 
+/// The populations of a density of 0 at rest.
+template <class Real, int D>
+KOKKOS_INLINE_FUNCTION Populations<Real, D> zero_at(const Store<Real, D>& store,
+                                                    const Indices<D>& cell) {
+  Populations<Real, D> zero = store.zero;
+  zero[DdQ<D>::rest] += store.heat[cell].heat(sum(zero)) - sum(zero);
+  return zero;
+}
+
 /// For a fluid cell that has collided. It keeps the sum.
 template <class Real, int D>
 KOKKOS_INLINE_FUNCTION void keep_sign(const Store<Real, D>& store, const Indices<D>& cell,
                                       Index step) {
   const auto slots = store.layout.slots(cell, step);
   Populations<Real, D> f = store.at(slots);
-  if (!has_both_signs(f, store.zero)) return;
+  const Populations<Real, D> zero = zero_at(store, cell);
+  if (!has_both_signs(f, zero)) return;
   const Real total = sum(f);
-  const Real rho = total - sum(store.zero);
-  for (int i = 0; i < 2 * D + 1; ++i)
-    f[i] = positive_part((rho < 0 ? -1 : 1) * (f[i] - store.zero[i]));
+  const Real rho = total - sum(zero);
+  for (int i = 0; i < 2 * D + 1; ++i) f[i] = positive_part((rho < 0 ? -1 : 1) * (f[i] - zero[i]));
   const Real scale = rho / sum(f);
-  for (int i = 0; i < 2 * D + 1; ++i) f[i] = store.zero[i] + scale * f[i];
+  for (int i = 0; i < 2 * D + 1; ++i) f[i] = zero[i] + scale * f[i];
   f[DdQ<D>::rest] += total - sum(f);
   store.put(slots, f);
   store.mirror_ends(cell, step);
@@ -40,7 +49,8 @@ template <class Real, int D>
     const RowSlots<Real, D> slots(store, rows.origin, rows.step);
     const Index first = numbering.number(rows.origin);
     for (Index i = rows.begin; i < rows.end; ++i) {
-      if (!store.is_solid(first + i) && has_both_signs(slots.arrived(i), store.zero))
+      const bool stores = store.heat.per_capacity.data != nullptr;
+      if (!store.is_solid(first + i) && (stores || has_both_signs(slots.arrived(i), store.zero)))
         keep_sign(store, numbering.further(rows.origin, i), rows.step);
     }
   }

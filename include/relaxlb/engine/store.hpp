@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <relaxlb/engine/heat_field.hpp>
 #include <relaxlb/engine/layout.hpp>
 #include <relaxlb/engine/link.hpp>
 #include <relaxlb/engine/pores.hpp>
@@ -54,9 +55,12 @@ struct Store {
   // One of each a link, or null where no link needs it.
   const Normal<D>* normals = nullptr;
   Held<Real>* held = nullptr;
-  Values* arrived = nullptr;              // in an upwinded cell
+  Values* arrived = nullptr;  // in an upwinded cell
+  Exchange<Real>* exchanges = nullptr;
   Index looking_count = 0;                // of links that have work before the collision
   const Index* looking_before = nullptr;  // how many such links come before each row
+  HeatField<Real, D> heat{};
+
   bool keeps_signs = false;
   Values zero{};  // the populations of a density of 0 at rest
   bool guarded = false;
@@ -121,6 +125,11 @@ struct Store {
   /// The populations before the collision of `step`. After it they lie in the cell's own slots.
   KOKKOS_INLINE_FUNCTION Values read(const Indices<D>& cell, Index step) const {
     return at(arrivals(cell, step));
+  }
+
+  /// Less half a step's source, and counted from the reference.
+  KOKKOS_INLINE_FUNCTION Real density(const Indices<D>& cell, Index step) const {
+    return heat[cell].density(sum(read(cell, step)));
   }
 
   /// After a cell has written its slots, in case it ends a periodic row.

@@ -35,6 +35,7 @@ struct Row {
   const RowSlots<Real, D>& slots;
   const RowPores<Real, D>& pores;
   typename E::Inputs inputs;
+  HeatRow<Real, E::storage> laws;
   Site<D> start;
   const Vec<D>& along;
   bool alone;
@@ -77,8 +78,8 @@ class RowUpdate {
     Lanes<Real> lead;
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
-      lead[lane] =
-          row_.equation.update.lead(staged.lagging[lane], row_.equation.at(sites[lane], Floored));
+      lead[lane] = row_.equation.update.lead(
+          staged.lagging[lane], row_.equation.at(sites[lane], row_.laws[first + lane], Floored));
     }
     staged.lead = in_fluid(first, lead, 0);
     RELAXLB_ALL_LANES
@@ -100,7 +101,8 @@ class RowUpdate {
     Lanes<Real> made;
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
-      const auto terms = row_.equation.at(sites[lane], lane_of(inputs, lane));
+      const auto terms =
+          row_.equation.at(sites[lane], row_.laws[first + lane], lane_of(inputs, lane));
       Array<Real, q> f =
           rough || cleans ? lane_of(staged.gathered, lane) : row_.slots.arrived(first + lane);
       [[maybe_unused]] const auto tally = row_.equation.update.collide(
@@ -133,7 +135,8 @@ class RowUpdate {
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
       Array<Real, q> f = reversed(lane_of(leaving, lane));
-      row_.equation.update.limit(f, row_.equation.at(sites[lane], lane_of(inputs, lane)));
+      row_.equation.update.limit(
+          f, row_.equation.at(sites[lane], row_.laws[first + lane], lane_of(inputs, lane)));
       set_lane(leaving, lane, reversed(f));
     }
     send(first, leaving);
@@ -196,7 +199,7 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, E>& row, Set vectors,
       return update_vectors<Kind, true>(row, vectors, look_ahead, tallies);
   }
   constexpr bool in_stages = batch_size<E> > 1;
-  constexpr bool adds_early = E::has_source || E::linked;
+  constexpr bool adds_early = E::has_source || (E::linked && in_stages);
   constexpr int batch = Kind == Vectors::tail ? 1 : batch_size<E>;
   const RowUpdate<Kind, Real, D, E> update(row);
   VectorSet<Real> overshooting{vectors.begin};
@@ -297,6 +300,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(const E&
                               slots,
                               pores,
                               equation.row_inputs(site_of(origin, rows.step), layout.row_axis),
+                              equation.laws_from(origin),
                               site_of(origin, rows.step),
                               along,
                               alone};

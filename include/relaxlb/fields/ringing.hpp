@@ -50,7 +50,8 @@ struct SampleRinging {
     if (store.is_solid(number)) return;
     const Indices<D> cell = store.layout.numbering.cell(number);
     const auto f = cast<double>(store.read(cell, step));
-    const Vec<D> expected = equilibrium(sum(f), site_of(cell, step));
+    const double rho = store.density(cell, step);
+    const Vec<D> expected = equilibrium(rho, site_of(cell, step));
     double departure = 0;
     for (int a = 0; a < D; ++a) {
       const double psi = f[DdQ<D>::plus(a)] + f[DdQ<D>::minus(a)];
@@ -58,8 +59,8 @@ struct SampleRinging {
     }
     sums.values[0] += 1;
     sums.values[1] += departure;
-    sums.values[2] += sum(f);
-    sums.values[3] += sum(f) * sum(f);
+    sums.values[2] += rho;
+    sums.values[3] += rho * rho;
   }
 };
 

@@ -7,7 +7,7 @@ namespace relaxlb {
 
 /// The density over the fluid cells.
 struct Statistics {
-  double mass = 0;
+  double mass = 0;  ///< with a capacity, of c rho and the latent heat
   double minimum = 0;
   double maximum = 0;
   double mean = 0;
@@ -68,7 +68,7 @@ struct TotalPopulations {
 
   KOKKOS_INLINE_FUNCTION void operator()(const Indices<D>& cell, Index number,
                                          Totals& totals) const {
-    if (!store.is_solid(number)) totals.include(sum(store.read(cell, step)), number);
+    if (!store.is_solid(number)) totals.include(store.density(cell, step), number);
   }
 };
 

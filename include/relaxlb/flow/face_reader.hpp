@@ -2,6 +2,7 @@
 
 // From the flow as the user gives it to one velocity a link.
 
+#include <relaxlb/fields/beyond.hpp>
 #include <relaxlb/flow/link_velocities.hpp>
 
 namespace relaxlb::detail {
@@ -21,8 +22,7 @@ struct FaceReader {
   Array<bool, D> walled_axes;
   const std::uint8_t* solid;
   const FaceMarks<D>* marks;  // null without walls
-  /// What the cells beyond each cut say, indexed by the cell on this side.
-  Array<Strided<const double, D>, 2 * D> beyond{};
+  BeyondCuts<D> beyond{};     // what those cells say
 
   KOKKOS_INLINE_FUNCTION bool is_solid(Index number) const { return marked_solid(solid, number); }
 
@@ -100,16 +100,12 @@ struct FaceReader {
 template <int D, GivesFaces Flux>
 struct ReadEdge {
   FaceReader<D, Flux> reader;
-  int face;
-  double* said;
 
-  KOKKOS_INLINE_FUNCTION void operator()(Indices<D> cell, Index n) const {
-    const int axis = face / 2;
-    cell[axis] = face % 2 * (reader.numbering.cells[axis] - 1);
+  KOKKOS_INLINE_FUNCTION double operator()(const Indices<D>& cell, int face) const {
     const Index number = reader.numbering.number(cell);
     const bool walled =
         reader.is_solid(number) || (reader.marks_of(number).walled >> face & 1) != 0;
-    said[n] = walled ? 0 : reader.said_by(cell, axis, face % 2);
+    return walled ? 0 : reader.said_by(cell, face / 2, face % 2);
   }
 };
 

@@ -1,17 +1,10 @@
 #pragma once
 
-#include <relaxlb/core/buffer.hpp>
-#include <relaxlb/core/machine.hpp>
-#include <relaxlb/fields/domain.hpp>
+#include <optional>
+#include <relaxlb/fields/uniform.hpp>
 #include <relaxlb/flow/read_faces.hpp>
 
 namespace relaxlb::detail {
-
-template <class Real>
-struct Clear {
-  Real* values;
-  KOKKOS_INLINE_FUNCTION void operator()(Index n) const { values[n] = 0; }
-};
 
 /// The velocities that one block's links carry. Every call is collective.
 ///
@@ -51,7 +44,8 @@ class LinkFlow {
     }
     // Until a step has taken the last change, the values before it are still needed.
     Buffer<Real, Space>& spare = pending_ ? now_ : before_;
-    if (spare.size() == 0) spare = zeros();
+    if (spare.size() == 0)
+      spare = uniform_array("link_velocities", domain_, D * layout_.array_size, Real(0));
     found_ = checked(read(spare.data()));
     stale_ = false;
     if (!pending_) std::swap(now_, before_);
@@ -109,10 +103,9 @@ class LinkFlow {
   Result pass(const Flux& flux, const Make& make) const {
     FaceReader<D, Flux> reader{flux,         domain_.frame, domain_.numbering,
                                walled_axes_, solid_.data(), marks_.data()};
-    Array<Buffer<double, Space>, 2 * D> planes;
-    for (int axis = 0; axis < D && !Flux::varies_in_time; ++axis) {
-      if (domain_.frame.is_cut(axis)) hear_from_beyond(reader, axis, planes);
-    }
+    std::optional<Hearsay<D, Space>> heard;
+    if constexpr (!Flux::varies_in_time)
+      reader.beyond = heard.emplace(domain_, walled_axes_, ReadEdge<D, Flux>{reader}).values;
     using Pass = decltype(make(reader));
     return reduce_cells<Result>("relaxlb::read_faces", domain_.space, domain_.numbering,
                                 OverFaces<D, Pass>{make(reader)});
@@ -125,31 +118,6 @@ class LinkFlow {
   virtual FlowFindings<D> read(Real* into) const = 0;
   virtual FlowFindings<D> size_up(double diffusion) const = 0;
 
-  template <GivesFaces Flux>
-  void hear_from_beyond(FaceReader<D, Flux>& reader, int axis,
-                        Array<Buffer<double, Space>, 2 * D>& planes) const {
-    Indices<D> cells = domain_.numbering.cells;
-    cells[axis] = 1;
-    const Numbering<D> plane(cells, domain_.numbering.order);
-    Array<std::vector<double>, 2> said;
-    Array<std::vector<double>, 2> heard;
-    for (const int side : {0, 1}) {
-      const Buffer<double, Space> own("edge", plane.count);
-      for_each_cell("relaxlb::read_edge", domain_.space, plane,
-                    ReadEdge<D, Flux>{reader, 2 * axis + side, own.data()});
-      heard[side] = said[side] = download(domain_.space, own);
-      team().start_swap(2 * axis + side, said[side].data(), heard[side].data(), own.bytes());
-    }
-    team().finish_swaps();
-    for (const int side : {0, 1}) {
-      if (walled_axes_[axis] && domain_.frame.touches_face(axis, side)) continue;
-      const int face = 2 * axis + side;
-      planes[face] = upload("edge", domain_.space, heard[side]);
-      reader.beyond[face] = {planes[face].data(), plane.strides};
-      reader.beyond[face].strides[axis] = 0;
-    }
-  }
-
   /// Over all ranks.
   FlowFindings<D> checked(const FlowFindings<D>& own) const {
     FlowFindings<D> all;
@@ -158,14 +126,6 @@ class LinkFlow {
             "the velocity is not finite at x = {}; make it finite in and around every fluid cell",
             tuple_text(all.worst_place));
     return all;
-  }
-
-  Buffer<Real, Space> zeros() const {
-    Buffer<Real, Space> values;
-    team().together([&] { values = {"link_velocities", D * layout_.array_size}; });
-    if (runs_on_host<Space>) ask_for_huge_pages(values.data(), values.bytes());
-    for_each_index("relaxlb::clear", domain_.space, values.size(), Clear<Real>{values.data()});
-    return values;
   }
 
   const Domain<D, Space>& domain_;

@@ -52,6 +52,8 @@ struct CheckpointHeader {
   double flow_mark = 0;
   double made = 0;
   std::uint64_t thin_checksum = 0;
+  Index conducts = 0;
+  std::vector<double> capacities;
 
   template <int D>
   static CheckpointHeader of(const Grid<D>& grid, const Record<D>& record) {
@@ -95,7 +97,9 @@ struct CheckpointHeader {
             .linked = course.linked ? 1 : 0,
             .flow_mark = course.flow_mark,
             .made = record.amounts.made,
-            .thin_checksum = record.thin_checksum};
+            .thin_checksum = record.thin_checksum,
+            .conducts = course.conducts ? 1 : 0,
+            .capacities = {record.capacities.begin(), record.capacities.end()}};
   }
 
   /// Refuses a header of another grid.
@@ -119,6 +123,7 @@ struct CheckpointHeader {
         .amounts = {produced, inflow, made}};
     std::copy_n(periodic.begin(), D, record.periodic.begin());
     std::copy_n(weights.begin(), D, record.weights.begin());
+    std::copy(capacities.begin(), capacities.end(), record.capacities.begin());
     if (format_version > 1) record.course = course<D>();
     return record;
   }
@@ -149,8 +154,8 @@ struct CheckpointHeader {
                        weights.size() == cells.size() && periodic.size() == cells.size() &&
                        step >= 0 && dt > 0;
     const bool has_course = plain_weights.size() == cells.size() && diffusivity.size() == 3 &&
-                            slopes.size() == 2 && substeps >= 1 && substep >= 0 &&
-                            lattice_step >= 0;
+                            slopes.size() == 2 && capacities.size() == 6 && substeps >= 1 &&
+                            substep >= 0 && lattice_step >= 0;
     archive.check(sound && (format_version == 1 || has_course) ? 0 : -1);
   }
 
@@ -169,7 +174,8 @@ struct CheckpointHeader {
                      .floors_source = floors_source != 0,
                      .fed = fed,
                      .linked = linked != 0,
-                     .flow_mark = flow_mark};
+                     .flow_mark = flow_mark,
+                     .conducts = conducts != 0};
     std::copy_n(plain_weights.begin(), D, course.plain_weights.begin());
     std::copy_n(diffusivity.begin(), 3, course.marks.diffusivity.begin());
     std::copy_n(slopes.begin(), 2, course.marks.slopes.begin());
@@ -224,6 +230,8 @@ struct CheckpointHeader {
     visit("flow_mark", flow_mark);
     visit("made", made);
     visit("thin_checksum", thin_checksum);
+    visit("conducts", conducts);
+    visit("capacities", capacities);
   }
 };
 

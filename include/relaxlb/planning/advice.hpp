@@ -40,12 +40,22 @@ void warn_of_plan(const Plan<D>& plan, const EquationForm& form, const ErasedSch
                                 "to {:.3g}, which is first order",
                                 plan.shock_diffusivity));
   }
+  if (is_steep(plan.survey) && !plan.conducts) {
+    warnings.add(
+        "steep",
+        text("the diffusivity nearly vanishes at some densities, where a front that it "
+             "alone moves may lag or stick; {}",
+             form.may_conduct ? "use a finer grid, on which the cell Peclet number is below "
+                                "2, and leave dt out"
+                              : "give a number or a Vec for it, with the standard policies"));
+  }
   if (scheme.tuner_name != nullptr && !form.constant()) {
     const bool is_srt =
         scheme.standard && plan.parameters.psi_time == longest_time(plan.parameters.phi_times);
     warnings.add("tuning",
-                 text("{} needs a LinearFlux and a constant diffusivity, so it runs {} here",
-                      scheme.tuner_name, is_srt ? "as Srt" : "untuned"));
+                 text("{} needs a LinearFlux and a constant diffusivity{}, so it runs {} here",
+                      scheme.tuner_name, form.has_capacity ? ", without a capacity" : "",
+                      is_srt ? "as Srt" : "untuned"));
   }
 }
 

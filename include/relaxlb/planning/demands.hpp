@@ -1,7 +1,7 @@
 #pragma once
 
+#include <relaxlb/planning/conducting.hpp>
 #include <relaxlb/planning/options.hpp>
-#include <relaxlb/planning/survey.hpp>
 
 namespace relaxlb::detail {
 
@@ -19,19 +19,23 @@ struct Demands {
   Vec<D> crossings{};  // |F'|/dx
   Vec<D> tolerated{};  // the share of mu that the F'F' term may cancel along each axis
   double reaction = 0;
+  double cancelling = 0;  // as in a survey, if the links conduct
 
   /// With `shocks`, the scheme is to find entropy solutions.
-  Demands(const Survey<D>& survey, const Grid<D>& grid, bool shocks) : reaction(survey.reaction) {
+  Demands(const Survey<D>& survey, const EquationForm& form, const Grid<D>& grid, bool shocks,
+          bool conducts)
+      : reaction(survey.reaction), cancelling(conducts ? survey.cancelling : 0) {
     const Vec<D> dx = grid.spacing();
-    for (int a = 0; a < D && shocks; ++a) {
+    for (int a = 0; a < D && shocks && !conducts; ++a) {
       // A shock thinner than a cell needs this much diffusion to be the entropy solution's.
       if (survey.spread[a] > 1e-4 * survey.speed[a])
         shock_diffusivity = max(shock_diffusivity, survey.spread[a] * dx[a] / 4);
     }
     for (int a = 0; a < D; ++a) {
-      const double mu = survey.diffusivity[a][a];
+      const double mu =
+          conducts ? conducted_diffusivity(survey, form, a) : survey.diffusivity[a][a];
       diffusion[a] = max(mu, shock_diffusivity) / (dx[a] * dx[a]);
-      crossings[a] = survey.speed[a] / dx[a];
+      crossings[a] = (conducts && form.has_capacity ? survey.own_speed : survey.speed)[a] / dx[a];
       // The error in mu does not matter while it is far below the dispersion of the longest wave.
       const double hidden = crossings[a] / diffusion[a] / (50 * static_cast<double>(grid.cells[a]));
       tolerated[a] =
@@ -56,7 +60,8 @@ struct Demands {
   }
 
   double transport_step(const Vec<D>& weights) const {
-    return min(monotone_step(weights), 1 / std::sqrt(sum(cancelled(weights))));
+    return min(monotone_step(weights),
+               min(1 / std::sqrt(sum(cancelled(weights))), diffusion_error / cancelling));
   }
 
   /// Of these weights, with which `transport_step` would still be `dt`.

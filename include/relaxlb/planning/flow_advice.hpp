@@ -21,7 +21,7 @@ double fast_speed(const Plan<D>& plan, const EquationForm& form, const Grid<D>& 
 template <int D>
 Array<bool, D> fast_axes(const Plan<D>& plan, const EquationForm& form, const Grid<D>& grid) {
   Array<bool, D> fast{};
-  for (int a = 0; a < D; ++a) {
+  for (int a = 0; a < D && !plan.conducts; ++a) {
     const double margin = form.constant() ? 1 : 1.25;
     fast[a] = margin * plan.survey.speed[a] > fast_speed(plan, form, grid, a);
   }
@@ -41,8 +41,10 @@ bool is_monotone(const Plan<D>& plan) {
 /// Streaming from one velocity to another feeds ripples, in proportion to the change. This says
 /// whether the diffusivity may be too small to damp them.
 template <int D>
-bool is_rough(const FlowFindings<D>& flow, const Survey<D>& survey, const EquationForm& form) {
-  return flow.roughness > 5.53 * least_along_any(survey, form);  // 8 mu would do for a slow flow
+bool is_rough(const FlowFindings<D>& flow, const Survey<D>& survey, const EquationForm& form,
+              double heat_unit) {
+  // 8 mu would do for a slow flow.
+  return flow.roughness > 5.53 * heat_unit * least_along_any(survey, form);
 }
 
 /// Near walls the divergence changes its sign from cell to cell, and so acts only where it is.

@@ -18,6 +18,7 @@ struct Allowance {
   double jitter = 0;
   Vec<2> drive{};  // of the source and the walls' fluxes together, at each end of the range
   Range ambient{};
+  double contrast = infinity;
 
   static double drive_of(const Survey<D>& survey, int side) {
     return survey.source[side] + survey.feed[side];
@@ -37,7 +38,7 @@ struct Allowance {
       return value > slack * most && is_finite(value);
     };
     bool broken = glance.fault.term != Survey<D>::Term::none || over(glance.reaction, reaction) ||
-                  over(glance.jitter, jitter);
+                  over(glance.jitter, jitter) || glance.contrast() > contrast;
     for (int a = 0; a < D; ++a) {
       broken = broken || over(glance.speed[a], speed[a]) || over(glance.spread[a], spread[a]) ||
                over(glance.diffusivity[a][a], diffusivity[a]);
@@ -61,8 +62,9 @@ struct Outlook {
   Range envelope{};  // that the plan holds for
   Vec<2> rates{};    // at which each end can move from the one to the other
   Vec<2> spare{};    // the part of those that is kept for drives that have been seen to grow
-  Range signs{-infinity, infinity};  // an end is 0 where the solution cannot change its sign
-  Range ambient{};                   // all that walls which vary have drawn rho towards
+  Range signs{-infinity, infinity};    // an end is 0 where the solution cannot change its sign
+  Range ambient{};                     // all that walls which vary have drawn rho towards
+  Range defined{-infinity, infinity};  // as in the plan
   double peak_crossings = 0;
   double diffusivity = 0;
   double reaction = 0;
@@ -72,6 +74,8 @@ struct Outlook {
   double lifetime = 0;  // that it had then
   double next_look = 0;
   double next_review = 0;
+
+  WallProbe wall_probe() const { return {probe.values, diffusivity}; }
 
   /// How many steps of `dt` a density in `now` needs to leave the envelope. It is negative if that
   /// has happened, by more than `tolerance`.

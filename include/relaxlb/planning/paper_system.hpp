@@ -15,6 +15,9 @@ RelaxationSystem<D> paper_system(const Plan<D>& plan, const EquationForm& form,
           "the diffusivity is a callable or a View, so the relaxation times vary and no one "
           "relaxation system describes the run; give a number, a Vec or a Matrix, or read the "
           "longest times from summary()");
+  require(!form.has_capacity,
+          "the equation has a capacity, so the populations hold heat and the paper's system does "
+          "not describe the run; divide the terms by a constant capacity instead");
   require(scheme.standard,
           "the scheme has its own relax(cell), equilibrium or moment map, so it is not one of the "
           "paper's relaxation systems; use a collision that only sets relaxation times, such as "

@@ -23,9 +23,11 @@ struct Plan {
   double fed = 0;                // the most that a source or a wall adds in a step
   Range seen{};                  // of the start, the walls' values and the density at each review
   std::optional<Bounds> bounds{};
-  Survey<D> survey{};     // that it was made from
-  bool linked = false;    // whether each link has the velocity of its face
-  Array<bool, D> fast{};  // whether the cell Peclet number along an axis may pass 2
+  Survey<D> survey{};                  // that it was made from
+  bool linked = false;                 // whether each link has the velocity of its face
+  bool conducts = false;               // whether each link has its own diffusivity
+  Array<bool, D> fast{};               // whether the cell Peclet number along an axis may pass 2
+  Range defined{-infinity, infinity};  // the densities that the diffusivity is asked about
 
   double time_at(double step) const { return time_origin + step * dt; }
 
@@ -44,7 +46,8 @@ struct Plan {
     other.fed = fed;
     other.seen = seen;
     other.bounds = bounds;
-    other.linked = linked;
+    other.linked = linked && (other.linked || !other.conducts);
+    other.defined = defined;
     other.fast = fast;
     return other;
   }
@@ -67,7 +70,8 @@ struct Plan {
   /// Whether populations mean the same under both plans.
   bool has_lattice_of(const Plan& other) const {
     return dt == other.dt && parameters == other.parameters && reference == other.reference &&
-           shock_diffusivity == other.shock_diffusivity && linked == other.linked;
+           shock_diffusivity == other.shock_diffusivity && linked == other.linked &&
+           conducts == other.conducts;
   }
 };
 

@@ -34,19 +34,22 @@ inline double landing_step(double dt, const std::vector<double>& times) {
 template <int D>
 class Planner {
  public:
-  /// An `inert` axis is periodic and one cell long, so nothing can move along it.
+  /// An `inert` axis is periodic and one cell long, so nothing can move along it. `conducted` says
+  /// that the links do so far.
   [[gnu::cold]] Planner(const ErasedScheme<D>& scheme, const EquationForm& form,
                         const Grid<D>& grid, const Array<bool, D>& inert, const Options& options,
-                        const Survey<D>& survey)
+                        const Survey<D>& survey, bool conducted = false)
       : scheme_(scheme),
         form_(form),
         options_(options),
         grid_(grid),
         inert_(inert),
         survey_(moving(survey)),
-        demands_(survey_, grid, bounded()) {}
+        conducts_(should_conduct(survey_, form, grid, options.dt, conducted)),
+        demands_(survey_, form, grid, bounded(), conducts_) {}
 
   const Survey<D>& survey() const { return survey_; }
+  bool conducts() const { return conducts_; }
   const Demands<D>& demands() const { return demands_; }
 
   /// The automatic step. It is infinite if nothing moves.
@@ -67,7 +70,8 @@ class Planner {
     Plan<D> plan = with_share(1);
     // A reaction's short step would take tau to 1/2, where steep profiles undershoot. The least
     // weights that transport allows keep it as near to 1 as can be.
-    if (scheme_.free_weights && (form_.has_source || !is_finite(best.longest))) {
+    const bool steepens = form_.has_source || form_.walls_react || form_.melts;
+    if (scheme_.free_weights && !conducts_ && (steepens || !is_finite(best.longest))) {
       plan = with_share(demands_.least_share(best.weights, room * dt));
       if (grows(plan)) plan = with_share(room * dt / best.longest);
     }
@@ -78,7 +82,7 @@ class Planner {
   /// For a step that the user chose. It has the paper's weights, unless only others can work.
   [[gnu::cold]] Plan<D> given(double dt) const {
     Plan<D> plan = plan_for(dt, paper_weights(), false);
-    if (scheme_.fits_axes && !objection(plan).empty()) {
+    if (scheme_.fits_axes && !conducts_ && !objection(plan).empty()) {
       const Plan<D> fitted = plan_for(dt, fitted_weights(), true);
       if (!form_.has_tensor && objection(fitted).empty() && !grows(fitted)) plan = fitted;
     }
@@ -92,7 +96,8 @@ class Planner {
                  .plain_weights = plain_weights,
                  .shock_diffusivity = shock_diffusivity.value_or(demands_.shock_diffusivity),
                  .survey = survey_,
-                 .linked = form_.always_linked};
+                 .linked = form_.always_linked,
+                 .conducts = conducts_};
     LatticeParameters<D>& parameters = plan.parameters;
     const Vec<D> dx = grid_.spacing();
     for (int a = 0; a < D; ++a) {
@@ -101,10 +106,12 @@ class Planner {
         parameters.diffusivity[a][b] = survey_.diffusivity[a][b] * dt / (dx[a] * dx[b]);
       }
       parameters.diffusivity[a][a] =
-          max(survey_.diffusivity[a][a], plan.shock_diffusivity) / (dx[a] * dx[a]) * dt;
+          conducts_ ? demands_.diffusion[a] * dt
+                    : max(survey_.diffusivity[a][a], plan.shock_diffusivity) / (dx[a] * dx[a]) * dt;
     }
-    parameters.velocity =
-        times(plan.courant_scale, form_.constant_velocity ? survey_.velocity : survey_.speed);
+    parameters.velocity = times(plan.courant_scale, form_.constant_velocity ? survey_.velocity
+                                                    : conducts_ ? times(dx, demands_.crossings)
+                                                                : survey_.speed);
     parameters.cells = grid_.cells;
     parameters.weights = plain_weights;
     parameters.phi_times = phi_times_for(parameters.diffusivity, plain_weights);
@@ -115,12 +122,16 @@ class Planner {
 
   /// These terms on the lattice of `plan`, untuned.
   Plan<D> plan_like(const Plan<D>& plan) const {
-    return plan_for(plan.dt, plan.plain_weights, plan.parameters.psi_by_axis,
-                    plan.shock_diffusivity);
+    Plan<D> like =
+        plan_for(plan.dt, plan.plain_weights, plan.parameters.psi_by_axis, plan.shock_diffusivity);
+    like.conducts = plan.conducts;
+    return like;
   }
 
   /// Whether some wave is known to grow, with the terms frozen at their largest.
-  bool grows(const Plan<D>& plan) const { return !bounded() && scheme_.grows(plan.parameters); }
+  bool grows(const Plan<D>& plan) const {
+    return !bounded() && !plan.conducts && scheme_.grows(plan.parameters);
+  }
 
   /// One that a flow follows with no diffusion and no limiter, or -1.
   int undiffused_axis() const {
@@ -208,6 +219,7 @@ class Planner {
   Survey<D> moving(Survey<D> survey) const {
     for (int a = 0; a < D; ++a) {
       survey.speed[a] = inert_[a] ? 0 : max(survey.speed[a], options_.max_speed);
+      survey.own_speed[a] = inert_[a] ? 0 : max(survey.own_speed[a], options_.max_speed);
       if (inert_[a]) survey.spread[a] = 0;
     }
     return survey;
@@ -235,7 +247,7 @@ class Planner {
 
   [[gnu::cold]] Lattice best_lattice() const {
     Lattice best = lattice_with(paper_weights(), false);
-    if (scheme_.fits_axes && !form_.has_tensor && fitted_weights() != best.weights) {
+    if (scheme_.fits_axes && !form_.has_tensor && !conducts_ && fitted_weights() != best.weights) {
       const Lattice fitted = lattice_with(fitted_weights(), true);
       const bool pays = fitted.longest > 1.4 * best.longest;
       if (pays && !grows(plan_for(fitted.longest, fitted.weights, true))) best = fitted;
@@ -269,6 +281,7 @@ class Planner {
   Grid<D> grid_;
   Array<bool, D> inert_;
   Survey<D> survey_;
+  bool conducts_;
   Demands<D> demands_;
 };
 

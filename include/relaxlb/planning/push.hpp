@@ -26,7 +26,7 @@ struct Push {
 /// A link to a wall that is not closed.
 struct WallFeed {
   Index cell;
-  double rate;  // as a source in the cell
+  Vec<2> rate;  // as a source in the cell, at each level
   bool open;    // whether the flow passes
   int face;
 };
@@ -51,16 +51,19 @@ struct PushCell {
   Terms terms;
   PushRequest<d> request;
   LinkVelocities<Real, d> links;
+  HeatField<Real, d> heat;
 
   KOKKOS_INLINE_FUNCTION void operator()(const Indices<d>& cell, Index number, Push& push) const {
     if (marked_solid(request.solid, number)) return;
     const Place<d> place{cell, terms.frame.centre(cell), request.time};
+    const double per_capacity = heat[cell].per_capacity / heat.unit;
     for (int side = 0; side < 2; ++side) {
       const double level = side_of(request.levels, side);
       if (!is_finite(level)) continue;
       double source = 0;
-      if constexpr (Terms::has_source) source = terms.source(level, place.x, place.t);
-      const double rate = source + brought(level, place, number);
+      if constexpr (Terms::has_source)
+        source = per_capacity * terms.source(level, place.x, place.t);
+      const double rate = source + per_capacity * brought(side, place, number);
       if (!is_finite(rate)) continue;
       push.source[side] = max(push.source[side], outward_of(side) * source);
       push.total[side] = max(push.total[side], outward_of(side) * rate);
@@ -72,16 +75,17 @@ struct PushCell {
   using Flux = typename Terms::Flux;
 
   /// By the flow and the walls.
-  KOKKOS_INLINE_FUNCTION double brought(double level, const Place<d>& place, Index number) const {
+  KOKKOS_INLINE_FUNCTION double brought(int side, const Place<d>& place, Index number) const {
     if constexpr (AlwaysLinked<Flux>) {
-      return brought_by_links(level, place, number);
+      return brought_by_links(side, place, number);
     } else {
-      return carried_in(level, place, number);
+      return carried_in(side, place, number);
     }
   }
 
-  KOKKOS_INLINE_FUNCTION double brought_by_links(double level, const Place<d>& place,
+  KOKKOS_INLINE_FUNCTION double brought_by_links(int side, const Place<d>& place,
                                                  Index number) const {
+    const double level = side_of(request.levels, side);
     const LinkedFlux<Real, d, Flux> linked{terms.flux, terms.frame, links};
     const FaceSpeeds<Real, d> faces = linked.at(site_of(place.cell, 0), place.t, 0).leaving;
     Vec<2 * d> leaving{};
@@ -96,7 +100,7 @@ struct PushCell {
     for (Index n = first_feed(number); n < request.feed_count && request.feeds[n].cell == number;
          ++n) {
       const WallFeed& feed = request.feeds[n];
-      net += feed.rate + (feed.open ? 0 : leaving[feed.face]);
+      net += feed.rate[side] + (feed.open ? 0 : leaving[feed.face]);
     }
     return std::fabs(net) > face_rounding<Real> * gross ? net : 0;
   }
@@ -121,8 +125,8 @@ struct PushCell {
 
   /// Minus the divergence of F(level), by the central differences that the lattice takes, and what
   /// the walls feed.
-  KOKKOS_INLINE_FUNCTION double carried_in(double level, const Place<d>& place,
-                                           Index number) const {
+  KOKKOS_INLINE_FUNCTION double carried_in(int side, const Place<d>& place, Index number) const {
+    const double level = side_of(request.levels, side);
     constexpr bool varies = Flux::varies_in_space;
     if (!varies && request.solid == nullptr && request.walled == Array<bool, d>{}) return 0;
     const Vec<d> own = cast<double>(terms.flux(level, place));
@@ -148,7 +152,7 @@ struct PushCell {
     double fed = 0;
     for (Index n = at_wall ? first_feed(number) : request.feed_count;
          n < request.feed_count && request.feeds[n].cell == number; ++n) {
-      fed += request.feeds[n].rate;
+      fed += request.feeds[n].rate[side];
       known = known && !request.feeds[n].open;  // an open wall passes what arrives
     }
     if (!known) return fed;

@@ -33,6 +33,9 @@ KOKKOS_INLINE_FUNCTION double nth_share(Index n) {
   return turns - std::floor(turns);
 }
 
+/// Below this `flatness`, the diffusivities of two neighbours say little of the flux between them.
+inline constexpr double steep_flatness = 0.015;
+
 /// The densities at which terms are asked about.
 struct Probe {
   Range values{};
@@ -51,8 +54,16 @@ struct Probe {
   }
 };
 
+/// What walls are asked about: those that react, at the ends of `levels`, and those that give a
+/// gradient, at this diffusivity.
+struct WallProbe {
+  Range levels;
+  double diffusivity;
+};
+
 /// The extremes of an equation's terms and its walls' data over some cells, densities and times, in
-/// the user's units, and the first value among them that is not allowed.
+/// the user's units, and the first value among them that is not allowed. A source is divided by its
+/// cell's capacity, and the flux and the diffusivity by the least one.
 template <int D>
 struct Survey {
   enum class Term : std::uint8_t { none, flux, diffusivity, tensor, source };
@@ -84,6 +95,37 @@ struct Survey {
 
   Fault fault{};
 
+  // Of a diffusivity that varies. The first counts 0 too.
+  Vec<D> lowest_diffusivity = filled<D>(infinity);
+  Range undefined{};      // the densities at which it is not allowed
+  double flatness = 1;    // its least over its largest value at one place
+  double peclet = 0;      // of a cell, by its own terms
+  double cancelling = 0;  // the share of it that a step of 1 would cancel in finite volumes
+  // Over each cell's own capacity, if there is one. The first is beside the best conductor.
+  Vec<D> own_diffusivity{};
+  Vec<D> own_speed{};
+
+  /// The factor by which the diffusivity varies along any one axis.
+  double contrast() const {
+    double most = 1;
+    for (int a = 0; a < D; ++a) {
+      if (diffusivity[a][a] > 0) most = max(most, diffusivity[a][a] / lowest_diffusivity[a]);
+    }
+    return most;
+  }
+
+  /// With the flux and the diffusivity divided by a capacity.
+  Survey over(double capacity) const {
+    Survey scaled = *this;
+    const Vec<D> factor = filled<D>(1 / capacity);
+    for (Vec<D>* term :
+         {&scaled.velocity, &scaled.speed, &scaled.spread, &scaled.lowest_diffusivity})
+      *term = times(factor, *term);
+    for (Vec<D>& row : scaled.diffusivity) row = times(factor, row);
+    scaled.least_diffusivity *= factor[0];
+    return scaled;
+  }
+
   double largest_diffusivity() const {
     double most = 0;
     for (int a = 0; a < D; ++a) most = max(most, diffusivity[a][a]);
@@ -114,6 +156,10 @@ struct Survey {
     include_diffusivity(other.diffusivity);
     least_diffusivity = min(least_diffusivity, other.least_diffusivity);
     ambient.include(other.ambient);
+    undefined.include(other.undefined);
+    flatness = min(flatness, other.flatness);
+    for (int a = 0; a < D; ++a)
+      lowest_diffusivity[a] = min(lowest_diffusivity[a], other.lowest_diffusivity[a]);
     const auto own = maxima();
     const auto others = other.maxima();
     for (int n = 0; n < own.size(); ++n) *own[n] = max(*own[n], *others[n]);
@@ -142,11 +188,13 @@ struct Survey {
 
  private:
   auto maxima() {
-    Array<double*, 8 + 2 * D> all{&reaction, &broad_reaction, &source[0], &source[1],
-                                  &feed[0],  &feed[1],        &jitter,    &drift};
+    Array<double*, 10 + 4 * D> all{&reaction, &broad_reaction, &source[0], &source[1], &feed[0],
+                                   &feed[1],  &jitter,         &drift,     &peclet,    &cancelling};
     for (int a = 0; a < D; ++a) {
-      all[8 + a] = &speed[a];
-      all[8 + D + a] = &spread[a];
+      all[10 + a] = &speed[a];
+      all[10 + D + a] = &spread[a];
+      all[10 + 2 * D + a] = &own_diffusivity[a];
+      all[10 + 3 * D + a] = &own_speed[a];
     }
     return all;
   }

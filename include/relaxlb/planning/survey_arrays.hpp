@@ -24,12 +24,12 @@ struct RowTurns {
   }
 };
 
-/// Over the fluid cells, and 0.
+/// Over the fluid cells.
 template <int N>
 struct ArrayExtremes {
-  Vec<N> most{};      // in magnitude
-  double least = 0;   // only if N is 1
-  double poison = 0;  // their sum, which is finite only if each is
+  Vec<N> most{};            // in magnitude
+  double least = infinity;  // only if N is 1
+  double poison = 0;        // their sum, which is finite only if each is
 
   void merge(const ArrayExtremes& other) {
     for (int n = 0; n < N; ++n) most[n] = max(most[n], other.most[n]);
@@ -47,7 +47,7 @@ RELAXLB_FULL_VECTORS [[gnu::flatten]] ArrayExtremes<N> extremes_of_rows(
   const Index length = numbering.row_length;
   const int axis = numbering.order[0];
   Array<Lanes<Real>, N> most{};
-  Lanes<Real> least{};
+  Lanes<Real> least = all_lanes(infinity);
   Lanes<Real> poison{};
   Indices<D> origin = numbering.cell(first_row * length);
   for (Index row = first_row; row < end_row; ++row, origin = numbering.next_row(origin)) {
@@ -76,10 +76,11 @@ RELAXLB_FULL_VECTORS [[gnu::flatten]] ArrayExtremes<N> extremes_of_rows(
       RELAXLB_UNROLL
       for (int n = 0; n < N; ++n) {
         const Lanes<Real> value = masked_or<Masked>(fluid, values[n], 0.0);
+        const Lanes<Real> or_large = masked_or < Masked && N == 1 > (fluid, values[n], infinity);
         RELAXLB_ALL_LANES
         for (int lane = 0; lane < width; ++lane) {
           most[n][lane] = max(std::fabs(value[lane]), most[n][lane]);
-          if (N == 1) least[lane] = min(value[lane], least[lane]);
+          if (N == 1) least[lane] = min(or_large[lane], least[lane]);
         }
         values[n] = value;
       }

@@ -35,13 +35,14 @@ Survey<D> survey_cells(const Space& space, const Numbering<D>& numbering,
   return survey;
 }
 
-/// The same for less, and only of the terms that can change.
+/// The same for less, and only of the terms that can change. If the plan `conducts`, the links
+/// have read an array of diffusivities already.
 template <class Space, AnyUserTerms Terms, int D>
 Survey<D> glance_at_cells(
     [[maybe_unused]] const Space& space, [[maybe_unused]] const Numbering<D>& numbering,
     [[maybe_unused]] const SurveyCell<Terms, runs_on_host<Space> ? Look::callables : Look::glance>&
         visit,
-    [[maybe_unused]] RowTurns turns) {
+    [[maybe_unused]] RowTurns turns, [[maybe_unused]] bool conducts) {
   using Term = typename Survey<D>::Term;
   // Ranks count from the whole grid's first row.
   const Indices<D>& first = visit.survey.terms.frame.block.first;
@@ -55,9 +56,11 @@ Survey<D> glance_at_cells(
     if (!is_finite(extremes.poison)) found.report({Term::flux});
   }
   if constexpr (runs_on_host<Space> && ReadsArrays<typename Terms::Diffusivity>) {
+    if (conducts) return found;
     const auto extremes =
         extremes_of(space, visit.survey.terms.diffusivity.arrays, numbering, visit.solid, turns);
     found.diffusivity = diagonal_matrix(filled<D>(extremes.most[0]));
+    found.lowest_diffusivity = filled<D>(extremes.least);
     if (!is_finite(extremes.poison) || extremes.least < 0) found.report({Term::diffusivity});
   }
   return found;
@@ -79,7 +82,7 @@ struct SurveyOwnDensity {
   KOKKOS_INLINE_FUNCTION void operator()(const Indices<d>& cell, Index number,
                                          Survey<d>& found) const {
     if (store.is_solid(number)) return;
-    const double rho = clamp(sum(store.read(cell, step)) + reference, seen.lower, seen.upper);
+    const double rho = clamp(store.density(cell, step) + reference, seen.lower, seen.upper);
     const SurveyPlace<Terms, Look::own> survey{terms, Probe::of({rho, rho}, seen)};
     survey({cell, terms.frame.centre(cell), time}, found);
   }

@@ -31,10 +31,14 @@ struct SurveyPlace {
   Probe probe;
   /// A run may leave the range on which a term is defined, and then reports that itself.
   bool strict = false;
+  double most_diffusivity = infinity;
 
   KOKKOS_FORCEINLINE_FUNCTION void operator()(const Place<d>& place, Survey<d>& found) const {
-    if constexpr (takes<typename Terms::Flux>) sample_flux(place, found);
-    if constexpr (takes<typename Terms::Diffusivity>) sample_diffusivity(place, found);
+    [[maybe_unused]] Vec<d> speed{};
+    [[maybe_unused]] Array<Range, d> mu{};
+    if constexpr (takes<typename Terms::Flux>) speed = sample_flux(place, found);
+    if constexpr (takes<typename Terms::Diffusivity>) mu = sample_diffusivity(place, found);
+    if constexpr (close && !Terms::constant_diffusivity) weigh(speed, mu, place, found);
     if constexpr (Terms::has_source) sample_source(place, found);
   }
 
@@ -43,6 +47,7 @@ struct SurveyPlace {
                                             Survey<d>& found) const {
     const Vec<3> times{from, from + share * (place.t - from), place.t};
     const double inner = density<2>(probe.slopes, 1);
+    [[maybe_unused]] const double capacity = terms.material.capacity(place);
     Array<Vec<d + 1>, 3> rates{};
     for (int n = 0; n < 3; ++n) {
       place.t = times[n];
@@ -52,10 +57,19 @@ struct SurveyPlace {
         const Vec<d> low = value<d, false>(probe.slopes.lower, place);
         const Vec<d> high = value<d, false>(inner, place);
         for (int a = 0; a < d; ++a)
-          rates[n][a] = (high[a] - low[a]) / (10 * terms.frame.spacing[a]);
+          rates[n][a] = (high[a] - low[a]) / (10 * terms.frame.spacing[a] * capacity);
+      }
+      if constexpr (Terms::Diffusivity::varies_in_time) {
+        // So does a spreading by one.
+        const auto mu = terms.diffusivity(density<2>(probe.values, 1), place);
+        for (int a = 0; a < d; ++a) {
+          const double dx = terms.frame.spacing[a];
+          rates[n][a] += probe.slopes.width() * along_axis<d>(mu, a) / (25 * dx * dx * capacity);
+        }
       }
     }
-    for (int a = Terms::Flux::varies_in_time ? 0 : d; a <= d; ++a) {
+    constexpr bool transport = Terms::Flux::varies_in_time || Terms::Diffusivity::varies_in_time;
+    for (int a = transport ? 0 : d; a <= d; ++a) {
       found.include_change(rates[0][a], rates[1][a], rates[2][a], share);
     }
   }
@@ -96,7 +110,8 @@ struct SurveyPlace {
   template <int N, bool Source>
   KOKKOS_FORCEINLINE_FUNCTION Vec<N> value(double rho, const Place<d>& place) const {
     if constexpr (Source) {
-      return {static_cast<double>(terms.source(rho, place.x, place.t))};
+      return {static_cast<double>(terms.source(rho, place.x, place.t)) /
+              terms.material.capacity(place)};
     } else {
       return cast<double>(terms.flux(rho, place));
     }
@@ -134,21 +149,25 @@ struct SurveyPlace {
     return slopes;
   }
 
-  KOKKOS_FORCEINLINE_FUNCTION void sample_flux(const Place<d>& place, Survey<d>& found) const {
+  KOKKOS_FORCEINLINE_FUNCTION Vec<d> sample_flux(const Place<d>& place, Survey<d>& found) const {
+    Vec<d> speed{};
     if constexpr (!Terms::Flux::linear) {
       const auto slopes = slopes_of<d, false>(place, found, [](int, const Vec<d>&) {});
       for (int a = 0; a < d; ++a) {
-        found.speed[a] = max(max(slopes[a].upper, -slopes[a].lower), found.speed[a]);
+        speed[a] = max(slopes[a].upper, -slopes[a].lower);
         found.spread[a] = max(slopes[a].width(), found.spread[a]);
       }
     } else {
       const Vec<d> velocity = terms.flux(1.0, place);
       if (!is_finite(sum(velocity))) found.report({Term::flux, 1, place.x});
       RELAXLB_UNROLL
-      for (int a = 0; a < d; ++a) found.speed[a] = max(std::fabs(velocity[a]), found.speed[a]);
+      for (int a = 0; a < d; ++a) speed[a] = std::fabs(velocity[a]);
       if constexpr (GivesFaces<typename Terms::Flux> && Terms::Flux::varies_in_time)
         sample_faces(place, found);
     }
+    RELAXLB_UNROLL
+    for (int a = 0; a < d; ++a) found.speed[a] = max(speed[a], found.speed[a]);
+    return speed;
   }
 
   /// A face on a solid may have no value.
@@ -162,9 +181,10 @@ struct SurveyPlace {
     }
   }
 
-  KOKKOS_FORCEINLINE_FUNCTION void sample_diffusivity(const Place<d>& place,
-                                                      Survey<d>& found) const {
+  KOKKOS_FORCEINLINE_FUNCTION Array<Range, d> sample_diffusivity(const Place<d>& place,
+                                                                 Survey<d>& found) const {
     constexpr bool nonlinear = Terms::Diffusivity::varies_with_density;
+    Array<Range, d> values{};
     for (int sample = 0; sample <= (nonlinear ? intervals : 0); ++sample) {
       const double rho = density(probe.values, sample);
       const auto mu = terms.diffusivity(rho, place);
@@ -172,7 +192,13 @@ struct SurveyPlace {
       if (!Terms::constant_diffusivity && !is_valid_diffusivity<d>(mu)) {
         const Term term = Terms::has_tensor ? Term::tensor : Term::diffusivity;
         if (strict || !nonlinear) found.report({term, rho, place.x, tensor});
+        found.undefined.include(rho);
         continue;
+      }
+      RELAXLB_UNROLL
+      for (int a = 0; a < d; ++a) {
+        values[a].include(tensor[a][a]);
+        found.lowest_diffusivity[a] = min(tensor[a][a], found.lowest_diffusivity[a]);
       }
       if constexpr (close) {
         describe(tensor, place, found);
@@ -182,6 +208,31 @@ struct SurveyPlace {
           found.diffusivity[a][a] = max(tensor[a][a], found.diffusivity[a][a]);
       }
     }
+    return values;
+  }
+
+  /// Holds one place's flow, diffusivity and capacity against each other.
+  KOKKOS_FORCEINLINE_FUNCTION void weigh(const Vec<d>& speed, const Array<Range, d>& mu,
+                                         const Place<d>& place, Survey<d>& found) const {
+    const double per_capacity = 1 / terms.material.capacity(place);
+    double cancelling = 0;
+    for (int a = 0; a < d; ++a) {
+      if (mu[a].empty()) continue;
+      const double most = mu[a].upper;
+      const bool steep = mu[a].lower < steep_flatness * most;
+      if (mu[a].lower < found.flatness * most) found.flatness = mu[a].lower / most;
+      if constexpr (Terms::has_capacity) {
+        const double link = 2 * most / (1 + most / (most_diffusivity + tiny<double>));
+        found.own_diffusivity[a] = max(link * per_capacity, found.own_diffusivity[a]);
+        found.own_speed[a] = max(speed[a] * per_capacity, found.own_speed[a]);
+      }
+      if (!(speed[a] > 0)) continue;
+      // Where a steep one is least, links are upwinded.
+      const double per_length = speed[a] / (steep ? most : mu[a].lower);
+      found.peclet = max(per_length * terms.frame.spacing[a], found.peclet);
+      cancelling += per_length * speed[a] * per_capacity / 2;
+    }
+    found.cancelling = max(cancelling, found.cancelling);
   }
 
   KOKKOS_INLINE_FUNCTION void describe(const Matrix<d>& mu, const Place<d>& place,

@@ -26,7 +26,8 @@ struct Neumann {
   Datum gradient;
 };
 
-/// What enters per area and time, carried and diffused together.
+/// What enters per area and time, carried and diffused together. It may also be a callable (rho),
+/// (rho, x) or (rho, x, t) of the density at the wall.
 template <class Datum = double>
 struct TotalFlux {
   Datum inflow;
@@ -54,6 +55,7 @@ struct WallLaw {
   double b = 0;
   bool gives_flux = false;
   bool impermeable = false;  // which tells `NoFlux` from an inlet that brings nothing
+  bool reacts = false;       // whether that flux depends on the density
 };
 
 template <class Datum>

@@ -14,6 +14,10 @@ concept DiffusivityOf = !AnyView<F> && requires(const F f, Arguments... argument
   { f(arguments...) } -> DiffusivityValue<D>;
 };
 
+template <class F, int D>
+concept SteadyDiffusivity = DiffusivityOf<F, D, Vec<D>> || DiffusivityOf<F, D, double> ||
+                            DiffusivityOf<F, D, double, Vec<D>>;
+
 template <int D, DiffusivityValue<D> Value>
 KOKKOS_INLINE_FUNCTION Matrix<D> as_tensor(const Value& mu) {
   if constexpr (Number<Value>) {
@@ -64,6 +68,7 @@ template <int D>
 template <int D, class Value>
 struct ConstantDiffusivity {
   static constexpr bool varies_in_space = false;
+  static constexpr bool varies_in_time = false;
   static constexpr bool varies_with_density = false;
   static constexpr bool may_change = false;
   Value value;
@@ -75,15 +80,21 @@ struct ConstantDiffusivity {
 
 template <int D, class F>
 struct DiffusivityFunction {
-  static constexpr bool varies_with_density = !DiffusivityOf<F, D, Vec<D>>;
+  static constexpr bool varies_in_time = !SteadyDiffusivity<F, D>;
+  static constexpr bool varies_with_density =
+      varies_in_time ? !DiffusivityOf<F, D, Vec<D>, double> : !DiffusivityOf<F, D, Vec<D>>;
   static constexpr bool varies_in_space =
-      !varies_with_density || DiffusivityOf<F, D, double, Vec<D>>;
-  static constexpr bool may_change = !std::is_empty_v<F>;  // it may hold a View
+      varies_in_time || !varies_with_density || DiffusivityOf<F, D, double, Vec<D>>;
+  static constexpr bool may_change = varies_in_time || !std::is_empty_v<F>;  // it may hold a View
   F function;
 
   template <class Real>
   KOKKOS_INLINE_FUNCTION auto operator()(Real rho, const Place<D>& place) const {
-    if constexpr (!varies_with_density) {
+    if constexpr (varies_in_time && varies_with_density) {
+      return function(rho, place.x, place.t);
+    } else if constexpr (varies_in_time) {
+      return function(place.x, place.t);
+    } else if constexpr (!varies_with_density) {
       return function(place.x);
     } else if constexpr (varies_in_space) {
       return function(rho, place.x);
@@ -96,6 +107,7 @@ struct DiffusivityFunction {
 template <int D, class T>
 struct DiffusivityArray {
   static constexpr bool varies_in_space = true;
+  static constexpr bool varies_in_time = false;
   static constexpr bool varies_with_density = false;
   static constexpr bool may_change = true;
   Array<Strided<T, D>, 1> arrays;
@@ -105,6 +117,10 @@ struct DiffusivityArray {
     return arrays[0][place.cell];
   }
 };
+
+/// Takes any diffusivity's place in a kernel whose links each have their own.
+template <int D>
+struct DiffusivityOnLinks : ConstantDiffusivity<D, double> {};
 
 template <class Space, int D, DiffusivityValue<D> Value>
 auto bind_diffusivity(const Value& mu, const Frame<D>& /*frame*/) {
@@ -116,8 +132,8 @@ auto bind_diffusivity(const Value& mu, const Frame<D>& /*frame*/) {
 }
 
 template <class Space, int D, class F>
-  requires DiffusivityOf<F, D, Vec<D>> || DiffusivityOf<F, D, double> ||
-           DiffusivityOf<F, D, double, Vec<D>>
+  requires SteadyDiffusivity<F, D> || DiffusivityOf<F, D, Vec<D>, double> ||
+           DiffusivityOf<F, D, double, Vec<D>, double>
 DiffusivityFunction<D, F> bind_diffusivity(const F& function, const Frame<D>& /*frame*/) {
   return {function};
 }

@@ -48,13 +48,55 @@ struct Incompressible {
 
 struct NoSource {};
 
+/// The heat that melting takes. Between the two densities the liquid fraction rises evenly. Where
+/// they are equal, a start at that density is solid.
+struct LatentHeat {
+  double heat = 0;  ///< per volume
+  double solidus = 0;
+  double liquidus = solidus;
+};
+
+namespace detail {
+
+struct NoMelting {};
+
+template <class Share>
+struct Melting {
+  LatentHeat latent;
+  Share share;
+};
+
+/// An equation with a capacity, and perhaps a latent heat.
+template <class Flux, class Diffusivity, class Source, class Capacity, class Melts = NoMelting>
+struct MaterialEquation {
+  Flux flux;
+  Diffusivity diffusivity;
+  Source source;
+  Capacity capacity;
+  Melts melting{};
+
+  template <class Other>
+  [[nodiscard]] MaterialEquation<Flux, Diffusivity, Source, Other, Melts> with_capacity(
+      Other other) const {
+    return {flux, diffusivity, source, std::move(other), melting};
+  }
+
+  template <class Share = double>
+  [[nodiscard]] MaterialEquation<Flux, Diffusivity, Source, Capacity, Melting<Share>>
+  with_latent_heat(const LatentHeat& latent, Share share = 1.0) const {
+    return {flux, diffusivity, source, capacity, {latent, std::move(share)}};
+  }
+};
+
+}  // namespace detail
+
 /// d rho/dt + div F = div(mu grad rho) + s, in the user's units.
 ///
 /// - flux: `LinearFlux`; a callable (rho) or (rho, x, t) that returns a `Vec`; a velocity View
 ///   indexed (x, y, z, component) or (component, x, y, z); `VelocityComponents`; `FaceVelocities`;
 ///   or `Incompressible`.
-/// - diffusivity: a number, a `Vec` or a `Matrix`; a callable (x), (rho) or (rho, x) that returns
-///   one of these; or a View with one number a cell.
+/// - diffusivity: a number, a `Vec` or a `Matrix`; a callable (x), (x, t), (rho), (rho, x) or
+///   (rho, x, t) that returns one of these; or a View with one number a cell.
 /// - source: a callable (rho, x, t).
 template <class Flux, class Diffusivity, class Source = NoSource>
 struct Equation {
@@ -64,6 +106,20 @@ struct Equation {
 
   Equation(Flux flux, Diffusivity diffusivity, Source source = {})
       : flux(std::move(flux)), diffusivity(std::move(diffusivity)), source(std::move(source)) {}
+
+  /// c d rho/dt + div F = div(mu grad rho) + s, where c is a number, a callable (x) or a View.
+  template <class Capacity>
+  [[nodiscard]] detail::MaterialEquation<Flux, Diffusivity, Source, Capacity> with_capacity(
+      Capacity capacity) const {
+    return {flux, diffusivity, source, std::move(capacity)};
+  }
+
+  /// Adds the latent heat times the liquid fraction to c rho. `share` is how much of each cell can
+  /// melt, in any form that a capacity has.
+  template <class Share = double>
+  [[nodiscard]] auto with_latent_heat(const LatentHeat& latent, Share share = 1.0) const {
+    return with_capacity(1.0).with_latent_heat(latent, std::move(share));
+  }
 };
 
 namespace detail {
@@ -73,6 +129,8 @@ inline constexpr bool is_equation = false;
 
 template <class... Terms>
 inline constexpr bool is_equation<Equation<Terms...>> = true;
+template <class... Terms>
+inline constexpr bool is_equation<MaterialEquation<Terms...>> = true;
 
 template <class T>
 inline constexpr bool is_incompressible = false;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <relaxlb/problem/capacity.hpp>
 #include <relaxlb/problem/diffusivity.hpp>
 #include <relaxlb/problem/flows.hpp>
 
@@ -20,13 +21,22 @@ struct EquationForm {
   bool has_source = false;
   bool always_linked = false;  // whether each link has its face's velocity under every plan
   bool advective = false;
+  bool has_capacity = false;
+  bool melts = false;
+  bool nonlinear_diffusivity = false;
+  bool diffusivity_follows = false;  // the density or the time
+  // These depend on the scheme too: whether links can have their own diffusivities, and whether
+  // they may wherever that is better.
+  bool may_conduct = false;
+  bool may_choose = false;
+  bool walls_react = false;  // which the walls decide
 
-  bool constant() const { return constant_velocity && constant_diffusivity; }
+  bool constant() const { return constant_velocity && constant_diffusivity && !has_capacity; }
 };
 
 /// An equation's terms on one block, each behind one call, and still in the user's units.
 /// They point into the caller's Views, and do not keep them alive.
-template <int D, class FluxType, class DiffusivityType, class SourceType>
+template <int D, class FluxType, class DiffusivityType, class SourceType, class MaterialType>
 struct UserTerms {
   using Flux = FluxType;
   using Diffusivity = DiffusivityType;
@@ -35,19 +45,29 @@ struct UserTerms {
 
   static constexpr int d = D;
   static constexpr bool has_source = !std::same_as<Source, NoSource>;
+  static constexpr Storage storage = MaterialType::storage;
+  static constexpr bool has_capacity = storage != Storage::none;
   static constexpr bool has_tensor = std::same_as<Mu, Matrix<D>>;
   static constexpr bool linear_transport = Flux::linear && !Diffusivity::varies_with_density;
   static constexpr bool constant_velocity = std::same_as<Flux, ConstantVelocity<D>>;
   static constexpr bool constant_diffusivity =
       !Diffusivity::varies_in_space && !Diffusivity::varies_with_density;
   static constexpr bool varies_in_space =
-      Flux::varies_in_space || Diffusivity::varies_in_space || has_source;
-  static constexpr bool varies_in_time = Flux::varies_in_time || has_source;
+      Flux::varies_in_space || Diffusivity::varies_in_space || has_source || has_capacity;
+  static constexpr bool varies_in_time =
+      Flux::varies_in_time || Diffusivity::varies_in_time || has_source;
 
   Flux flux;
   Diffusivity diffusivity;
   Source source;
   Frame<D> frame;
+  MaterialType material;
+
+  /// For a kernel, with `other` as their diffusivity.
+  template <class Other>
+  UserTerms<D, Flux, Other, Source, AnyMaterial<storage>> erased(const Other& other) const {
+    return {flux, other, source, frame, {}};
+  }
 
   static EquationForm form() {
     return {.constant_velocity = constant_velocity,
@@ -62,7 +82,11 @@ struct UserTerms {
             .linear = linear_transport && !has_source,
             .has_source = has_source,
             .always_linked = AlwaysLinked<Flux>,
-            .advective = Advective<Flux>};
+            .advective = Advective<Flux>,
+            .has_capacity = has_capacity,
+            .melts = storage == Storage::latent,
+            .nonlinear_diffusivity = Diffusivity::varies_with_density,
+            .diffusivity_follows = Diffusivity::varies_with_density || Diffusivity::varies_in_time};
   }
 
   /// Those of a View that the terms read, or zeros.
@@ -86,10 +110,11 @@ concept AnyUserTerms = requires {
 /// Checks the values and shapes of an equation's terms.
 template <class Space, AnyEquation E, int D>
 auto bind_terms(const E& equation, const Frame<D>& frame) {
-  const auto flux = bind_flux<Space>(equation.flux, frame);
-  const auto mu = bind_diffusivity<Space>(equation.diffusivity, frame);
-  return UserTerms<D, std::remove_const_t<decltype(flux)>, std::remove_const_t<decltype(mu)>,
-                   decltype(E::source)>{flux, mu, equation.source, frame};
+  auto flux = bind_flux<Space>(equation.flux, frame);
+  auto mu = bind_diffusivity<Space>(equation.diffusivity, frame);
+  auto material = bind_material<Space>(equation, frame);
+  return UserTerms<D, decltype(flux), decltype(mu), decltype(E::source), decltype(material)>{
+      flux, mu, equation.source, frame, material};
 }
 
 /// Says in one sentence what is wrong with each term.
@@ -108,11 +133,16 @@ constexpr bool check_equation() {
   static_assert(flux || flow,
                 "relaxlb: a flux must be a LinearFlux<D>, a velocity View, or a callable (rho) or "
                 "(rho, x, t) that returns Vec<D>");
-  static_assert(diffusivity,
-                "relaxlb: a diffusivity must be a number, a Vec<D>, a Matrix<D>, a callable (x), "
-                "(rho) or (rho, x) that returns one of these, or a rank-D View");
+  static_assert(
+      diffusivity,
+      "relaxlb: a diffusivity must be a number, a Vec<D>, a Matrix<D>, a callable (x), "
+      "(x, t), (rho), (rho, x) or (rho, x, t) that returns one of these, or a rank-D View");
   static_assert(source, "relaxlb: a source must be a callable (rho, x, t) that returns a number");
-  return flux && diffusivity && source;
+  static_assert(HasValidCapacity<E, D>,
+                "relaxlb: a capacity must be a number, a callable (x) or a rank-D View");
+  static_assert(HasValidShare<E, D>,
+                "relaxlb: the share that melts must be a number, a callable (x) or a rank-D View");
+  return flux && diffusivity && source && HasValidCapacity<E, D> && HasValidShare<E, D>;
 }
 
 }  // namespace relaxlb::detail

@@ -38,16 +38,23 @@ struct TotalChange {
 
 /// How long the slowest mode of the box takes to decay by diffusion, or else to be carried out.
 template <int D>
-double slowest_time(const Grid<D>& grid, const Survey<D>& survey, double dt) {
+double slowest_time(const Grid<D>& grid, const Survey<D>& survey, double capacity, double dt) {
   double length = 0;
   for (int a = 0; a < D; ++a) {
     if (grid.cells[a] > 1) length = max(length, grid.upper[a] - grid.lower[a]);
   }
-  for (const double time : {4 * length * length / (pi * pi * survey.least_diffusivity),
-                            length / largest(survey.speed), 1 / survey.reaction}) {
+  for (const double time : {capacity * 4 * length * length / (pi * pi * survey.least_diffusivity),
+                            capacity * length / largest(survey.speed), 1 / survey.reaction}) {
     if (time > 0 && is_finite(time)) return time;
   }
   return dt;
+}
+
+/// Of any link, as a multiple of the usual. It passes 1 where a large capacity allows that.
+template <int D>
+double most_weight(const Plan<D>& plan, const Grid<D>& grid) {
+  const double dx = smallest(grid.spacing());
+  return plan.conducts ? max(plan.survey.largest_diffusivity() * plan.dt / (dx * dx), 1.0) : 1;
 }
 
 /// How far the walls' fluxes are from steady, as a share of the largest, or of the one that would
@@ -104,11 +111,14 @@ SteadyResult run_to_steady_state(Simulation<D, Real, Space>& simulation,
   detail::require(tolerance > 0, "the tolerance is {}; give a share above 0", tolerance);
   const detail::Access access(simulation);
   const double start = simulation.time();
+  double capacity = 1;
   double slowest = 0;
   double end = 0;
   // Terms may grow, and with them the step that the lattice takes.
   const auto steps_left = [&] {
-    slowest = detail::slowest_time(simulation.grid(), access.plan().survey, access.clock().dt);
+    capacity = access.most_capacity(access.plan().data());
+    slowest =
+        detail::slowest_time(simulation.grid(), access.plan().survey, capacity, access.clock().dt);
     end = criterion.end_time.value_or(detail::max(start + 50 * slowest, simulation.time()));
     return simulation.steps_until(end);
   };
@@ -117,6 +127,14 @@ SteadyResult run_to_steady_state(Simulation<D, Real, Space>& simulation,
   detail::FluxWatch fluxes(access.inflows());
   double previous_rate = 0;
   double lattice_steps = 0;
+  using Field = typename Simulation<D, Real, Space>::Field;
+  Field liquid = access.melts() ? simulation.liquid_fraction() : Field();
+  const auto largest_change = [&](Field& kept, const Field& field) {
+    const Field earlier = std::exchange(kept, field);
+    return total(access.domain(),
+                 detail::TotalChange<Real, D>{detail::strided(earlier), detail::strided(field)})
+        .range.upper;
+  };
   for (auto before = simulation.density(); !result.reached && steps_left() > 0;) {
     // Windows grow, so that they rise above round-off and cannot keep pace with an oscillation.
     const double substeps = access.clock().substeps;
@@ -129,15 +147,16 @@ SteadyResult run_to_steady_state(Simulation<D, Real, Space>& simulation,
       simulation.advance_to(end);
     }
     const auto after = simulation.density();
-    const double change =
-        total(access.domain(),
-              detail::TotalChange<Real, D>{detail::strided(before), detail::strided(after)})
-            .range.upper;
-    before = after;
+    double change = largest_change(before, after);
 
     const Statistics now = simulation.statistics();
     Range range{now.minimum, now.maximum};
     range.include(access.plan().data());
+    if (access.melts()) {
+      // A front moves through a cell at one density.
+      const double melted = largest_change(liquid, simulation.liquid_fraction());
+      change = detail::max(change, melted * range.width());
+    }
     const double noise = 8 * detail::epsilon<Real> * detail::magnitude(range);
     const double duration = simulation.time() - result.time;
     const double rate = change / duration;
@@ -151,11 +170,13 @@ SteadyResult run_to_steady_state(Simulation<D, Real, Space>& simulation,
 
     result.time = simulation.time();
     const double scale = detail::max(range.width(), 1e-6 * detail::magnitude(range));
-    const double flux_noise = noise * now.volume / access.plan().dt /
+    const double held = now.volume * access.heat_unit();
+    const double flux_noise = noise * held * detail::most_weight(access.plan(), simulation.grid()) /
+                              access.plan().dt /
                               static_cast<double>(detail::largest(simulation.grid().cells));
     result.distance = detail::max(change == 0 ? 0 : rate * decay_time / scale,
                                   fluxes.distance(access.inflows(), duration, decay_time,
-                                                  scale * now.volume / slowest, flux_noise));
+                                                  scale * held * capacity / slowest, flux_noise));
     // A change that rounds away proves only as much as the window can resolve.
     const bool resolved = change > noise || duration >= slowest / 100;
     result.reached = resolved && result.distance <= tolerance &&

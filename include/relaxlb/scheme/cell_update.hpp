@@ -1,5 +1,6 @@
 #pragma once
 
+#include <relaxlb/scheme/conducted.hpp>
 #include <relaxlb/scheme/folded.hpp>
 #include <relaxlb/scheme/linked.hpp>
 #include <relaxlb/scheme/scheme.hpp>
@@ -64,7 +65,11 @@ struct CellUpdate {
   /// What leaves it.
   template <LocalTerms Terms>
   KOKKOS_FORCEINLINE_FUNCTION Values leaving(Real rho, const Terms& terms) const {
-    if constexpr (LinkedTerms<Terms>) {
+    if constexpr (ConductingTerms<Terms>) {
+      Values f = conducted_equilibrium<d>(rho, terms);
+      settle_rest<d>(f, rho + made_at(rho, terms));
+      return f;
+    } else if constexpr (LinkedTerms<Terms>) {
       return terms.links().leaving(rho, terms.absolute(0), Terms::advective);
     } else {
       return maxwellian(rho, terms);
@@ -76,18 +81,20 @@ struct CellUpdate {
   KOKKOS_FORCEINLINE_FUNCTION Real density_sending(const Values& f, const Terms& terms) const {
     if constexpr (LinkedTerms<Terms>) {
       const Real growth = terms.links().divergence();
-      if (Terms::advective) return (lagging(f) - growth * terms.absolute(0)) / (1 + growth);
+      const Real total = lagging(f) - growth * terms.absolute(0);
+      if (Terms::advective)
+        return Terms::stores ? terms.law.enlarged(growth).density(total) : total / (1 + growth);
     }
-    return lagging(f);
+    return terms.law.density(lagging(f));
   }
 
-  /// The populations' sum. It lags the density by half a step's source, which makes that the
+  /// The populations' sum. It lags the heat by half a step's source, which makes that the
   /// trapezoidal rule.
   KOKKOS_INLINE_FUNCTION Real lagging(const Values& f) const {
     return scheme.moment_map.to_moments(f).rho;
   }
 
-  /// Solves rho = lagging + source(rho) / 2 by two secant steps, and gives rho's lead.
+  /// Solves heat = lagging + source / 2 by two secant steps, and gives the heat's lead.
   template <LocalTerms Terms>
   KOKKOS_FORCEINLINE_FUNCTION Real lead([[maybe_unused]] Real lagging,
                                         [[maybe_unused]] const Terms& terms) const {
@@ -105,19 +112,19 @@ struct CellUpdate {
     }
   }
 
-  /// The other way round: the populations' sum that gives the density `rho`.
+  /// The other way round: the populations' sum that gives this heat.
   template <LocalTerms Terms>
-  KOKKOS_INLINE_FUNCTION Real lagging_for(Real rho, const Terms& terms) const {
-    Real guess = rho;
+  KOKKOS_INLINE_FUNCTION Real lagging_for(Real heat, const Terms& terms) const {
+    Real guess = heat;
     if constexpr (Terms::has_source) {
-      const Real exact = rho - terms.half_step_of(terms.source(rho));
+      const Real exact = heat - terms.half_step_of(terms.source(heat));
       if (is_finite(exact)) guess = exact;
     }
     for (int iteration = 0; iteration < (Terms::has_source ? 200 : 0); ++iteration) {
-      const Real miss = rho - guess - lead(guess, terms);
+      const Real miss = heat - guess - lead(guess, terms);
       if (!is_finite(miss)) break;
       guess += miss;
-      if (std::fabs(miss) <= epsilon<Real> * (std::fabs(rho) + std::fabs(guess))) break;
+      if (std::fabs(miss) <= epsilon<Real> * (std::fabs(heat) + std::fabs(guess))) break;
     }
     return guess;
   }
@@ -137,25 +144,25 @@ struct CellUpdate {
   template <LocalTerms Terms>
   KOKKOS_FORCEINLINE_FUNCTION CellTally<Real> collide(Values& f, Real lagging, Real lead,
                                                       const Terms& terms) const {
-    Moments<Real, d> m = scheme.moment_map.to_moments(f);
-    m.rho = lagging;
     const Real produced = 2 * lead;
-    const Real rho = Terms::has_source ? m.rho + lead : m.rho;
-    Real added = produced;
-    if constexpr (Terms::has_source && sizeof(Real) == 4) added += terms.dither(lagging);
-    if constexpr (LinkedTerms<Terms>) {
-      return {m.rho, produced, relax_on_links(f, m.rho, added, terms, terms.rates(rho))};
+    const Real heat = Terms::has_source ? lagging + lead : lagging;
+    if constexpr (Terms::stores || ConductingTerms<Terms>) {
+      const Values arrived = f;
+      const Real made = move_stored(f, lagging, produced, terms.law.density(heat), terms);
+      keep_heat(f, arrived, lagging, produced + made, terms);
+      return {lagging, produced, made};
     } else {
-      relax(f, m, added, terms, terms.rates(rho));
-      return {m.rho, produced};
+      Real added = produced;
+      if constexpr (Terms::has_source && sizeof(Real) == 4) added += terms.dither(lagging);
+      return {lagging, produced, relax_about(f, lagging, added, terms, terms.rates(heat))};
     }
   }
 
   /// Above 0 if a population has left its bounds by more than round-off, and so needs `limit`.
   template <LocalTerms Terms>
   KOKKOS_FORCEINLINE_FUNCTION Real overshoot(const Values& f, const Terms& terms) const {
-    const Values lowest = edge(lower, terms);
-    const Values highest = edge(upper, terms);
+    const Values lowest = edge(0, terms);
+    const Values highest = edge(1, terms);
     Real under = lowest[0] - f[0];
     Real over = f[0] - highest[0];
     RELAXLB_UNROLL
@@ -169,28 +176,33 @@ struct CellUpdate {
 
   template <LocalTerms Terms>
   KOKKOS_FORCEINLINE_FUNCTION void limit(Values& f, const Terms& terms) const {
-    f = scheme.collision.limit(f, Room<Terms>{*this, terms, density_sending(f, terms)});
+    f = scheme.collision.limit(f, Room<Terms>{*this, terms, density_sending(f, terms), lagging(f)});
   }
 
  private:
   /// Where the populations of a cell with the density `rho` may lie.
   template <LocalTerms Terms>
   struct Room {
-    static constexpr bool linear = is_standard<S, Real> && Terms::has_velocity;  // whether G is
+    // Whether G is.
+    static constexpr bool linear =
+        is_standard<S, Real> && Terms::has_velocity && !Terms::stores && !ConductingTerms<Terms>;
 
     const CellUpdate& update;
     const Terms& terms;
     Real rho;
+    Real heat;
 
     KOKKOS_FORCEINLINE_FUNCTION Values equilibrium() const {
       if constexpr (linear && !Terms::shifted) {
         return times(slopes(), filled<2 * d + 1>(rho));
       } else {
-        return update.leaving(rho, terms);
+        Values f = update.leaving(rho, terms);
+        if constexpr (Terms::stores) settle_rest<d>(f, heat);
+        return f;
       }
     }
-    KOKKOS_FORCEINLINE_FUNCTION Values lowest() const { return update.edge(update.lower, terms); }
-    KOKKOS_FORCEINLINE_FUNCTION Values highest() const { return update.edge(update.upper, terms); }
+    KOKKOS_FORCEINLINE_FUNCTION Values lowest() const { return update.edge(0, terms); }
+    KOKKOS_FORCEINLINE_FUNCTION Values highest() const { return update.edge(1, terms); }
 
     // Where G is linear: its slopes, and how far rho is from each bound.
     KOKKOS_FORCEINLINE_FUNCTION Values slopes() const {
@@ -209,6 +221,65 @@ struct CellUpdate {
     }
     KOKKOS_FORCEINLINE_FUNCTION Real one() const { return update.one; }
   };
+
+  /// What an advective flow's divergence adds to a cell.
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION static Real made_at([[maybe_unused]] Real rho,
+                                                  [[maybe_unused]] const Terms& terms) {
+    if constexpr (LinkedTerms<Terms>) {
+      if (Terms::advective) return terms.links().divergence() * terms.absolute(rho);
+    }
+    return 0;
+  }
+
+  /// Collides the moving populations of a cell at the density `rho`, as if it stored nothing.
+  /// Returns the mass that this makes.
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION Real move_stored(Values& f, [[maybe_unused]] Real lagging,
+                                               [[maybe_unused]] Real produced, Real rho,
+                                               const Terms& terms) const {
+    if constexpr (ConductingTerms<Terms>) {
+      conduct<d>(f, rho, terms);
+      return made_at(rho, terms);
+    } else {
+      const Real early = terms.law.density(lagging);
+      const Real rise = Terms::has_source ? terms.law.density(lagging + produced) - early : 0;
+      f[DdQ<d>::rest] -= lagging - early;
+      return relax_about(f, early, rise, terms, terms.rates(rho));
+    }
+  }
+
+  /// Gives the rest population what the others leave. A large capacity or a poor conductor gains
+  /// less in a step than a float's last digit, so there the gain is added up first.
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION static void keep_heat(Values& f, const Values& arrived, Real lagging,
+                                                    Real gain, const Terms& terms) {
+    if constexpr (sizeof(Real) == 4) {
+      RELAXLB_UNROLL
+      for (int a = 0; a < d; ++a) {
+        gain += (arrived[DdQ<d>::plus(a)] - f[DdQ<d>::minus(a)]) +
+                (arrived[DdQ<d>::minus(a)] - f[DdQ<d>::plus(a)]);
+      }
+      f[DdQ<d>::rest] = arrived[DdQ<d>::rest] + (gain + terms.dither(arrived[DdQ<d>::rest]));
+    } else {
+      settle_rest<d>(f, Terms::has_source || Terms::advective ? lagging + gain : lagging);
+    }
+  }
+
+  /// For populations that add up to `rho`. Returns the mass that it makes.
+  template <LocalTerms Terms, class PhiRates>
+  KOKKOS_FORCEINLINE_FUNCTION Real relax_about(Values& f, Real rho, Real produced,
+                                               const Terms& terms,
+                                               const Rates<Real, PhiRates>& rates) const {
+    if constexpr (LinkedTerms<Terms>) {
+      return relax_on_links(f, rho, produced, terms, rates);
+    } else {
+      Moments<Real, d> m = scheme.moment_map.to_moments(f);
+      m.rho = rho;
+      relax(f, m, produced, terms, rates);
+      return 0;
+    }
+  }
 
   template <LocalTerms Terms, class PhiRates>
   KOKKOS_FORCEINLINE_FUNCTION void relax(Values& f, const Moments<Real, d>& m, Real produced,
@@ -256,14 +327,17 @@ struct CellUpdate {
       RELAXLB_UNROLL
       for (int i = 0; i < 2 * d + 1; ++i) f[i] = out[i] + passed * (f[i] - centre[i]);
     }
-    const Real made = Terms::advective ? links.divergence() * terms.absolute(fed) : 0;
+    const Real made = made_at(fed, terms);
     settle_rest<d>(f, Terms::advective ? fed + made : fed);
     return made;
   }
 
   template <LocalTerms Terms>
-  KOKKOS_INLINE_FUNCTION Values edge(const Limit<Real>& limit, const Terms& terms) const {
+  KOKKOS_INLINE_FUNCTION Values edge(int side, const Terms& terms) const {
+    const Limit<Real>& limit = side == 0 ? lower : upper;
     Values f = leaving(limit.density, terms);
+    if constexpr (Terms::stores)
+      f[DdQ<d>::rest] += terms.law.heat(limit.density, side == 1) - limit.density;
     RELAXLB_UNROLL
     for (int i = 0; i < 2 * d + 1; ++i) f[i] += limit.slack;
     return f;

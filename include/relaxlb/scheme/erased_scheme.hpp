@@ -15,7 +15,8 @@ class ErasedScheme {
   bool standard = false;      // whether it is the paper's for some relaxation times
   bool free_weights = false;  // whether the planner may shrink them
   bool fits_axes = false;     // whether each axis may have its own weight and relaxation time
-  bool shifts = false;        // whether its populations may count from a reference density
+
+  bool shifts = false;  // whether its populations may count from a reference density
 
   std::optional<Range> kept_bounds;  // as the collision gives them
   const char* keeper_name = nullptr;
@@ -50,6 +51,7 @@ class ErasedSchemeOf final : public ErasedScheme<S::dimension> {
     if constexpr (std::same_as<decltype(S::equilibrium), StandardEquilibrium>)
       this->free_weights = scheme.equilibrium.weight == 0;
     this->fits_axes = is_srt<S, Real> && d > 1;
+
     this->shifts = may_shift<S, Real>;
     if constexpr (keeps_bounds<S, Real>) {
       this->kept_bounds = scheme.collision.kept_bounds();

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <relaxlb/scheme/collision.hpp>
+#include <relaxlb/scheme/heat.hpp>
 #include <relaxlb/scheme/parameters.hpp>
 
 namespace relaxlb::detail {
@@ -29,8 +30,8 @@ struct Shares {
 };
 
 /// An equation's terms at one place and time, in lattice units. The flux is `flux_scale()` times
-/// `flux(rho)`. With `has_source`, they also have what `CellUpdate::lead` asks for. Their other
-/// flags only shorten the arithmetic.
+/// `flux(rho)`. With `has_source`, they also have what `CellUpdate::lead` asks for, and with
+/// `stores` a `HeatLaw`. Their other flags only shorten the arithmetic.
 template <class Terms>
 concept LocalTerms = requires(const Terms terms) {
   terms.flux_scale();
@@ -46,8 +47,10 @@ struct UniformTerms {
   static constexpr bool has_source = false;
   static constexpr bool single_time = ByAxis;
   static constexpr bool has_velocity = false;
+  static constexpr bool stores = false;
 
   LatticeParameters<D> parameters;
+  HeatLaw<double, Storage::none> law{};
 
   KOKKOS_INLINE_FUNCTION Vec<D> flux_scale() const { return parameters.velocity; }
   KOKKOS_INLINE_FUNCTION Vec<D> flux(double rho) const { return filled<D>(rho); }

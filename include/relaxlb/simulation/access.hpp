@@ -55,9 +55,18 @@ class Access {
     const Steps way{.origin = clock().now(), .dt = time - clock().now()};
     Survey<D> found =
         problem.discretisation->glance_through(problem.cells(walls, outlook.probe), way, false);
-    found.merge(walls.glance_through(way, outlook.diffusivity));
+    found.merge(walls.glance_through(way, outlook.wall_probe()));
     return team().combined(max(found.drift * duration, walls.ambient_change(way.origin, time)),
                            Combine::max);
+  }
+
+  bool melts() const { return life_.problem().form().melts; }
+  double heat_unit() const { return life_.state().walls().heat_unit(); }
+
+  /// The most heat that takes a cell through a range of densities, for each unit of both.
+  double most_capacity(Range range) const {
+    const auto& capacities = life_.state().walls().capacities;
+    return capacities ? capacities->most(range) : 1;
   }
 
   bool has_time() const {
@@ -99,7 +108,8 @@ class Access {
                               .marks = Marks::of(survey()),
                               .outlook = pilot.outlook(),
                               .linked = plan().linked,
-                              .flow_mark = plan().linked ? pilot.state().walls().flow->mark() : 0};
+                              .flow_mark = plan().linked ? pilot.state().walls().flow->mark() : 0,
+                              .conducts = plan().conducts};
     record.amounts = pilot.state().amounts();
     return record;
   }

@@ -35,7 +35,7 @@ class Forecast {
 
  private:
   [[gnu::cold]] void take_in(const Moment<Real, D, Space>& moment, Range now, bool tripped) {
-    glance = moment.walls.glance_through(next, outlook.diffusivity);
+    glance = moment.walls.glance_through(next, outlook.wall_probe());
     glance.combine(moment.problem.team());
     outlook.ambient.include(glance.ambient);
     Range data = moment.walls.ambient;
@@ -163,7 +163,7 @@ class Forecast {
     outlook.probe = Probe::of(asked, seen);
 
     const auto cells = problem.cells(moment.walls, outlook.probe);
-    Survey<D> early = problem.glance(moment.walls, outlook.probe, next.time(0));
+    Survey<D> early = problem.glance(moment.walls, moment.plan, outlook.probe, next.time(0));
     Survey<D> through = problem.discretisation->glance_through(cells, next, false);
     through.merge(problem.discretisation->glance_through(cells, next, true));
     early.combine(problem.team());
@@ -184,8 +184,8 @@ class Forecast {
 
     outlook.reaction = survey.reaction;
     outlook.diffusivity = survey.largest_diffusivity();
-    if (outlook.diffusivity != moment.outlook.diffusivity) {
-      glance = moment.walls.glance_through(next, outlook.diffusivity);
+    if (outlook.diffusivity != moment.outlook.diffusivity || moment.walls.react) {
+      glance = moment.walls.glance_through(next, outlook.wall_probe());
       glance.combine(problem.team());
     }
     glance.merge(early);
@@ -198,7 +198,7 @@ class Forecast {
     const Steps past{0, 8, max(now - 8 * next.dt, 0.0), next.dt, now};
     Survey<D> found = moment.problem.discretisation->glance_through(
         moment.problem.cells(moment.walls, outlook.probe), past, true);
-    found.merge(moment.walls.glance_through(past, outlook.diffusivity));
+    found.merge(moment.walls.glance_through(past, outlook.wall_probe()));
     glance.jitter = max(glance.jitter, moment.problem.team().combined(found.jitter, Combine::max));
   }
 };

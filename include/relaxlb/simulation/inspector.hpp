@@ -71,7 +71,7 @@ class Inspector {
   [[gnu::cold]] void weigh(const Moment<Real, D, Space>& moment, const Amounts& amounts,
                            const Reading& reading, Warnings& warnings) const {
     const double made = amounts.made;
-    const double mass = moment.problem.team().combined(reading.sum, Combine::sum);
+    const double mass = moment.problem.team().combined(reading.heat, Combine::sum);
     const double cells = moment.problem.team().combined(reading.count, Combine::sum);
     double involved = max(std::abs(mass), std::abs(mass - made));
     for (const double passed : amounts.inflow) involved = max(involved, std::abs(passed));
@@ -92,15 +92,19 @@ class Inspector {
     const auto& problem = moment.problem;
     const LatticeParameters<D>& lattice = moment.plan.parameters;
     // Nothing rings at a relaxation time near 1, and a longer one lets psi depart by itself.
-    const bool damped = problem.form().constant_diffusivity && !lattice.psi_by_axis &&
-                        longest_time(lattice.phi_times) > 0.9;
-    if (damped || lattice.psi_time > 1.01 || !problem.scheme().standard ||
+    const double least_time =
+        0.5 + moment.plan.survey.lowest_diffusivity[0] * moment.plan.dt /
+                  (lattice.weights[0] * std::pow(problem.grid().spacing()[0], 2));
+    const bool damped =
+        !lattice.psi_by_axis &&
+        (problem.form().constant_diffusivity ? longest_time(lattice.phi_times) : least_time) > 0.9;
+    if (damped || moment.plan.conducts || lattice.psi_time > 1.01 || !problem.scheme().standard ||
         warnings.has("overshoot"))
       return;
     const double least = max(scale_of(data_), reach_.range().width() / 10);
     const RingingSums sums =
         problem.discretisation->ringing(problem.domain.space, *moment.store, moment.step,
-                                        moment.plan, moment.walls.link_velocities());
+                                        moment.plan, moment.walls.fields(moment.plan.reference));
     const double share = ringing(problem.team(), sums, least);
     if (!(share > 0.02)) return;
     warnings.add(

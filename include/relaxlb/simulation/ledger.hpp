@@ -14,7 +14,7 @@ struct Inflow {
 
 namespace detail {
 
-/// What has been added since the start, as sums of densities.
+/// What has been added since the start, as sums of populations.
 struct Amounts {
   double produced = 0;         // in the populations, which lag the density
   std::vector<double> inflow;  // by surface
@@ -48,6 +48,14 @@ class Ledger {
     walls.add_last_step(store, step, last_step_->inflow);
   }
 
+  /// For another unit of heat, once it is settled.
+  void rescale(double factor) {
+    amounts_.produced *= factor;
+    amounts_.made *= factor;
+    for (double& amount : amounts_.inflow) amount *= factor;
+    for (double& amount : last_step_.value().inflow) amount *= factor;
+  }
+
   Amounts combined(const Team& team) const {
     Amounts all = amounts_;
     team.combine(all.inflow, Combine::sum);
@@ -57,11 +65,11 @@ class Ledger {
   }
 
   /// Over all ranks, once it is settled.
-  Inflow inflow(const Domain<D, Space>& domain, int surface) const {
+  Inflow inflow(const Domain<D, Space>& domain, int surface, double heat_unit) const {
     const LastStep& last = last_step_.value();
     Vec<2> sums{last.inflow[surface], amounts_.inflow[surface]};
     domain.team->combine(sums.values, Combine::sum);
-    const double volume = domain.frame.grid.cell_volume();
+    const double volume = domain.frame.grid.cell_volume() * heat_unit;
     return {sums[0] * volume / last.dt, sums[1] * volume};
   }
 

@@ -43,6 +43,7 @@ class LifeCycle {
 
   /// In a field that no caller holds.
   Field density();
+  Field liquid_fraction();
 
  private:
   struct Stated {};
@@ -175,6 +176,15 @@ auto LifeCycle<Real, D, Space>::density() -> Field {
   Run& running = pilot();
   const Field field = spare_field();
   running.read(strided(field));
+  return field;
+}
+
+template <class Real, int D, class Space>
+auto LifeCycle<Real, D, Space>::liquid_fraction() -> Field {
+  require(problem_.form().melts,
+          "the equation has no latent heat, so nothing melts; give it one by with_latent_heat");
+  const Field field = density();  // which finds a run that has failed
+  state().engine().read_liquid_fraction(state().step(), strided(field));
   return field;
 }
 

@@ -93,14 +93,14 @@ struct Moment {
   }
 
   Survey<D> glance(const Steps& next, RowTurns turns) const {
-    return problem.glance(walls, outlook.probe, next.time(next.count), turns);
+    return problem.glance(walls, plan, outlook.probe, next.time(next.count), turns);
   }
 
   /// Glances at some cells in every step, and at all of them after the last.
   bool allows(const Steps& next, RowTurns turns, Sightings& seen) const {
     const auto cells = problem.cells(walls, outlook.probe);
     Survey<D> some = problem.discretisation->glance_through(cells, next, true);
-    some.merge(walls.glance_through(next, outlook.diffusivity));
+    some.merge(walls.glance_through(next, outlook.wall_probe()));
     // Which step is the last depends on the caller. With this slack, a term that only touches its
     // limit is found by the first glance alone, and so at the same step however the run is divided.
     const double slack =

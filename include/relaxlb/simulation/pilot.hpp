@@ -135,6 +135,7 @@ void Pilot<Real, D, Space>::advance_to(const Goal& goal) {
   const bool will_read = (reads_ & 3U) == 3U;
   reads_ <<= 1U;
   state_->refresh_flow();
+  bool changed = state_->refresh_material(clock_.now());
   const double end = goal.share > 0 ? goal.time : infinity;
   for (bool tripped = false; clock_.lattice_steps_to(goal) > 0;) {
     if (!tripped) look(end);
@@ -142,7 +143,9 @@ void Pilot<Real, D, Space>::advance_to(const Goal& goal) {
     const auto stretch = static_cast<Index>(clamp(left, 1.0, static_cast<double>(steps_to_look())));
     // A review has looked at the step after it.
     const Index count =
-        max(moment(end).steps_allowed(stretch, inspector_.sightings), Index{tripped});
+        std::exchange(changed, false)
+            ? 0
+            : max(moment(end).steps_allowed(stretch, inspector_.sightings), Index{tripped});
     tripped = count == 0;
     if (tripped) {
       warn_if_late(end);
@@ -214,13 +217,14 @@ void Pilot<Real, D, Space>::weigh_flow() {
   Plan<D> plan = state_->plan();
   const EquationForm form = problem_.form();
   const auto& flow = state_->walls().flow;
-  const bool may_link = !plan.linked && is_monotone(plan);
+  const bool may_link = !plan.linked && !plan.conducts && is_monotone(plan);
   if (!flow || form.advective || (warnings.has("distortion") && !(may_link && plan.is_fast())))
     return;
-  const double mu = least_along(plan.survey, form, 0);
+  const double unit = state_->walls().heat_unit();
+  const double mu = unit * least_along_any(plan.survey, form);
   const FlowFindings<D> found = flow->measure(mu);
   warn_of_divergence(found, mu, problem_.grid(), form.always_linked, warnings);
-  plan.linked = may_link && is_rough(found, plan.survey, form);
+  plan.linked = may_link && is_rough(found, plan.survey, form, unit);
   if (plan.linked) state_->move_to(plan, clock_.now());
 }
 
@@ -276,7 +280,7 @@ void Pilot<Real, D, Space>::change_step(const Plan<D>& plan) {
 
 template <class Real, int D, class Space>
 void Pilot<Real, D, Space>::replace_walls(typename RunState::WallsPointer walls) {
-  inspect(state_->read());
+  walls->check_reactions(inspect(state_->read()), clock_.now());
   state_->replace_walls(std::move(walls));
   outlook_.next_look = outlook_.next_review = 0;
 }
@@ -293,11 +297,12 @@ template <class Real, int D, class Space>
 Statistics Pilot<Real, D, Space>::statistics() {
   const Reading reading = read({});
   throw_if_failed();
-  Vec<2> sums{reading.sum, reading.count};
+  Vec<3> sums{reading.sum, reading.count, reading.heat};
   problem_.team().combine(sums.values, Combine::sum);
   const Range range = problem_.team().combined(reading.range);
   const double volume = problem_.grid().cell_volume();
-  return {sums[0] * volume, range.lower, range.upper, sums[0] / sums[1], sums[1] * volume};
+  return {sums[2] * state_->walls().heat_unit() * volume, range.lower, range.upper,
+          sums[0] / sums[1], sums[1] * volume};
 }
 
 template <class Real, int D, class Space>
@@ -311,7 +316,7 @@ std::vector<Sample> Pilot<Real, D, Space>::sample(const std::vector<Index>& cell
 
 template <class Real, int D, class Space>
 Range Pilot<Real, D, Space>::inspect(const Reading& reading, bool quiet) {
-  check_finite(is_finite(reading.sum));
+  check_finite(is_finite(reading.sum + reading.heat));
   const Range now = problem_.team().combined(reading.range);
   const std::string growth = inspector_.inspect(
       moment(clock_.now()), now, [&] { return state_->amounts().produced; },

@@ -16,9 +16,12 @@ class Problem {
   Options options;
   std::unique_ptr<const Discretisation<Real, D, Space>> discretisation;
 
+  /// Unless the scheme is `named`, it is only what the run takes where it knows no better.
   template <AnyEquation E, AnyScheme S>
-  Problem(Domain<D, Space> where, const E& equation, const S& scheme, Options how)
-      : domain(std::move(where)), options(std::move(how)) {
+  Problem(Domain<D, Space> where, const E& equation, const S& scheme, bool named, Options how)
+      : domain(std::move(where)),
+        options(std::move(how)),
+        may_choose_(!named || (is_srt<S, Real> && keeps_bounds<S, Real>)) {
     team().together([&] {
       check_options(options, runs_on_host<Space>);
       discretisation =
@@ -30,7 +33,15 @@ class Problem {
 
   const Team& team() const { return *domain.team; }
   const Grid<D>& grid() const { return domain.frame.grid; }
-  EquationForm form() const { return discretisation->form(); }
+
+  EquationForm form() const {
+    EquationForm form = discretisation->form();
+    form.may_choose = may_choose_;
+    form.walls_react = surfaces_.react();
+    form.linear = form.linear && !form.walls_react;
+    return form;
+  }
+
   const ErasedScheme<D>& scheme() const { return discretisation->scheme(); }
 
   const Surfaces<D, Space>& surfaces() const { return surfaces_; }
@@ -53,7 +64,7 @@ class Problem {
   /// For a run from t = 0.
   std::unique_ptr<Walls<Real, D, Space>> make_walls() const {
     auto walls = blank_walls_->with(surfaces_, 0, {});
-    walls->flow = discretisation->link_flow(domain);
+    walls->fill_with(discretisation->medium(domain, surfaces_.walled_axes(), walls->solid));
     enclose_flow(*walls);
     if (form().always_linked) walls->flow->refresh(0);
     return walls;
@@ -82,53 +93,62 @@ class Problem {
   }
 
   auto cells(const Walls<Real, D, Space>& walls, const Probe& probe) const {
-    return typename Discretisation<Real, D, Space>::Cells{domain, walls.solid.data(), probe};
+    return typename Discretisation<Real, D, Space>::Cells{domain, walls.solid.data(), probe,
+                                                          walls.heat_unit()};
   }
 
   /// Of all ranks' fluid cells. A fault on any rank throws on all. Unless it is `strict`, a term
   /// need not be defined at all the densities.
   Survey<D> survey(const Walls<Real, D, Space>& walls, const Probe& probe, double time,
                    bool strict = false) const {
-    Survey<D> survey = discretisation->survey(cells(walls, probe), time, strict);
-    team().together([&] { survey.refuse_fault(); });
-    survey.combine(team());
+    auto asked = cells(walls, probe);
+    Survey<D> survey;
+    // What a cell's links can conduct is known only beside the largest diffusivity.
+    for (int pass = form().has_capacity && form().may_conduct ? 2 : 1; pass > 0; --pass) {
+      survey = discretisation->survey(asked, time, strict);
+      team().together([&] { survey.refuse_fault(); });
+      survey.combine(team());
+      asked.most_diffusivity = survey.largest_diffusivity() * asked.unit;
+    }
     return with_links(walls, survey);
   }
 
   /// Of this rank's cells, and of all links.
-  Survey<D> glance(const Walls<Real, D, Space>& walls, const Probe& probe, double time,
-                   RowTurns turns = {}) const {
-    return with_links(walls, discretisation->glance(cells(walls, probe), time, turns));
+  Survey<D> glance(const Walls<Real, D, Space>& walls, const Plan<D>& plan, const Probe& probe,
+                   double time, RowTurns turns = {}) const {
+    return with_links(walls,
+                      discretisation->glance(cells(walls, probe), time, turns, plan.conducts));
   }
 
   /// Over all ranks. Walls with a gradient feed as they do at the diffusivity `mu`.
   Push push(const Walls<Real, D, Space>& walls, Range levels, double time, double mu) const {
     if (!may_leave_range()) return {};
-    const auto feeds = upload("wall_feeds", domain.space, walls.feeds(time, mu));
+    const auto feeds = upload("wall_feeds", domain.space, walls.feeds(time, {levels, mu}));
     Push push = discretisation->push(
         domain.space,
         {levels, time, domain.numbering, surfaces_.walled_axes(), walls.solid.data(),
          walls.thin_faces.data(), feeds.data(), feeds.size()},
-        walls.link_velocities());
+        walls.fields(0));
     team().combine(push.total.values, Combine::max);
     team().combine(push.source.values, Combine::max);
     return push;
   }
 
-  Planner<D> planner(const Survey<D>& survey) const {
+  Planner<D> planner(const Survey<D>& survey, bool conducted = false) const {
     const Array<bool, D> walled = surfaces_.walled_axes();
     Array<bool, D> inert{};
     for (int a = 0; a < D; ++a) inert[a] = !walled[a] && grid().cells[a] == 1;
-    return {scheme(), form(), grid(), inert, options, survey};
+    return {scheme(), form(), grid(), inert, options, survey, conducted};
   }
 
   /// For a run that starts with densities and wall values in `data`. If nothing moves and no time
   /// is given, the step is `idle_dt`, and provisional.
   std::pair<Plan<D>, Clock> plan(const Walls<Real, D, Space>& walls, Range data,
                                  double idle_dt) const {
+    walls.check_reactions(data, 0);
     Survey<D> found = survey(walls, Probe::of(data, data), 0, true);
-    const bool rough =
-        walls.flow && !form().always_linked && is_rough(walls.flow->measure(0), found, form());
+    const bool rough = walls.flow && !form().always_linked && !planner(found).conducts() &&
+                       is_rough(walls.flow->measure(0), found, form(), walls.heat_unit());
     if (rough && !options.dt) {
       walls.flow->refresh(0);
       found = with_links(walls, found);
@@ -142,8 +162,8 @@ class Problem {
     }
     clock.dt = landing_step(clock.dt, options.land_on);
     Plan<D> plan = options.dt ? chooser.given(clock.dt) : chooser.automatic(clock.dt);
-    plan.seen = data;
-    plan.linked = plan.linked || (rough && is_monotone(plan));
+    plan.seen = plan.defined = data;
+    plan.linked = plan.linked || (rough && !plan.conducts && is_monotone(plan));
     plan.fast = fast_axes(plan, form(), grid());
     if (scheme().shifts) plan.reference = first_reference(data, walls.ambient);
     if (const std::optional<Range>& given = scheme().kept_bounds) {
@@ -173,7 +193,8 @@ class Problem {
   static Survey<D> with_links(const Walls<Real, D, Space>& walls, Survey<D> survey) {
     if (!walls.flow) return survey;
     const Vec<D> speed = walls.flow->speed();
-    for (int a = 0; a < D; ++a) survey.speed[a] = max(survey.speed[a], speed[a]);
+    for (int a = 0; a < D; ++a)
+      survey.speed[a] = max(survey.speed[a], speed[a] / walls.heat_unit());
     return survey;
   }
 
@@ -188,6 +209,7 @@ class Problem {
         tuple_text(grid().cells), needed / 0x1p30, host_memory_bytes() / 0x1p30);
   }
 
+  bool may_choose_;
   Surfaces<D, Space> surfaces_;
   // Of the kind that the surfaces need, with no links.
   std::unique_ptr<Walls<Real, D, Space>> blank_walls_ = std::make_unique<Walls<Real, D, Space>>();

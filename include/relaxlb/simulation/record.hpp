@@ -37,6 +37,7 @@ struct Course {
   Outlook<D> outlook{};
   bool linked = false;
   double flow_mark = 0;  // of the links' velocities
+  bool conducts = false;
 };
 
 /// All that a run needs to go on, apart from its problem and its populations. It belongs to no
@@ -49,6 +50,7 @@ struct Record {
   std::uint64_t thin_checksum = 0;
   Vec<D> weights{};
   bool bounded = false;
+  Vec<6> capacities{};  // their marks, or zeros
 
   Clock clock{};
   std::optional<Course<D>> course{};  // the first release took no substeps, and had none
@@ -87,6 +89,7 @@ Record<D> record_of(const Problem<Real, D, Space>& problem, const Walls<Real, D,
                    .data = plan.data(),
                    .bounds = plan.kept_bounds(),
                    .bounds_tolerance = plan.bounds ? plan.bounds->tolerance() : 0};
+  if (walls.capacities) record.capacities = walls.capacities->marks();
   const Array<bool, D> walled = problem.surfaces().walled_axes();
   for (int a = 0; a < D; ++a) record.periodic[a] = walled[a] ? 0 : 1;
   return record;

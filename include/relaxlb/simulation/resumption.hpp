@@ -67,6 +67,7 @@ struct Resumption {
     }
     take_density(problem, walls, saved);
     plan.linked = linked;
+    plan.conducts = saved.course && saved.course->conducts;
     plan.fast = fast_axes(plan, problem.form(), problem.grid());
     const double mark = saved.course ? saved.course->flow_mark : 0;
     flow_differs |= !alike<1>({mark}, {linked ? walls.flow->mark() : 0}, 1e-11);
@@ -109,6 +110,19 @@ struct Resumption {
     // The first release knew no thin walls, so its files go on with any.
     file.expect(!saved.course || saved.thin_checksum == own.thin_checksum, "geometry",
                 "some links that thin walls block", "others");
+    const auto material = [](const Vec<6>& marks) {
+      if (marks[0] == 0) return std::string("no capacity");
+      const std::string melting = marks[3] > 0
+                                      ? text("a latent heat from {:g} to {:g}", marks[4], marks[5])
+                                      : "no latent heat";
+      return text("capacities from {:g} to {:g} and {}", marks[0], marks[1], melting);
+    };
+    const std::string theirs = material(saved.capacities);
+    file.expect(
+        alike(saved.capacities, own.capacities, 1e-9), "material", theirs,
+        theirs == material(own.capacities) ? "other values or places" : material(own.capacities));
+    file.expect(!saved.course || !saved.course->conducts || problem.form().may_conduct, "lattice",
+                "a diffusivity on each link", "one in each cell");
     const bool bounded = problem.scheme().kept_bounds.has_value();
     const auto kind = [](bool keeps) { return keeps ? "Bounded" : "no Bounded"; };
     file.expect(saved.bounded == bounded, "collision", kind(saved.bounded), kind(bounded));
@@ -125,6 +139,7 @@ struct Resumption {
     plan.time_origin = course.time_origin;
     plan.floors_source = course.floors_source;
     plan.fed = course.fed;
+    plan.defined = course.outlook.defined;
     const Marks marks = Marks::of(survey);
     const bool same_diffusivity = alike(course.marks.diffusivity, marks.diffusivity, 1e-9);
     terms_differ_ = !same_diffusivity || !alike(course.marks.slopes, marks.slopes, 1e-9);

@@ -22,7 +22,7 @@ class Review {
         now_(now),
         tripped_(tripped) {
     const Outcome outcome = problem_.options.dt ? keep_step(warnings) : choose_step();
-    const Planner<D> planner = problem_.planner(outcome.survey);
+    const Planner<D> planner = problem_.planner(outcome.survey, plan.conducts);
     outlook = outcome.outlook;
     if (outcome.jumped && !plan.has_lattice_of(moment.plan)) kind = Start::equilibrium;
     plan.survey = planner.survey();
@@ -30,6 +30,7 @@ class Review {
     plan.seen = outcome.seen;
     plan.fed = plan.dt * largest(outlook.rates);
     if (plan.bounds) test_bounds(*plan.bounds, outcome, planner, warnings);
+    follow_defined_range(outcome.survey);
     follow_source_floor();
     if (problem_.scheme().shifts && (form_.has_source || moment.walls.feed))
       plan.reference = next_reference(plan.reference, outlook.envelope);
@@ -57,8 +58,8 @@ class Review {
   [[gnu::cold]] Outcome keep_step(Warnings& warnings) {
     const Outcome outcome(moment_, now_, tripped_, plan.dt, modest_growth);
     if (form_.constant() && form_.linear && !moment_.walls.vary && moment_.step > 0) return outcome;
-    const Planner<D> planner = problem_.planner(outcome.survey);
-    if (needs_more_diffusion(planner)) {
+    const Planner<D> planner = problem_.planner(outcome.survey, plan.conducts);
+    if (needs_more_diffusion(planner) || planner.conducts() != plan.conducts) {
       plan = plan.on_lattice_of(
           planner.plan_for(plan.dt, plan.plain_weights, plan.parameters.psi_by_axis));
     }
@@ -77,8 +78,8 @@ class Review {
       return;
     undecided_ = moment_.store == nullptr;
     if (undecided_) return;
-    const Planner<D> actual =
-        problem_.planner(moment_.as_it_is(outcome.survey, outcome.seen, outcome.next.time(1)));
+    const Planner<D> actual = problem_.planner(
+        moment_.as_it_is(outcome.survey, outcome.seen, outcome.next.time(1)), plan.conducts);
     actual.check(actual.plan_like(plan), time);
     const std::string reason = inaccuracy(actual, plan, jitter);
     if (reason.empty()) return;
@@ -99,7 +100,7 @@ class Review {
               "still too long; keep the solution and the terms' slopes finite there",
               dt, clock.now(), now_.lower, now_.upper);
       const Outcome outcome(moment_, now_, tripped_, dt, growth);
-      const Planner<D> planner = problem_.planner(outcome.survey);
+      const Planner<D> planner = problem_.planner(outcome.survey, plan.conducts);
       const bool kept = substeps == clock.substeps && holds(outcome, planner);
       double fewest = may_lengthen ? clock.fewest_substeps() : substeps;
       may_lengthen = false;
@@ -162,7 +163,7 @@ class Review {
                                  form_.constant() ? plan.longest_dt : infinity);
     if (plan.dt > tolerated * min(transport, data_step(outcome, planner))) return false;
     if (form_.constant()) return true;
-    if (needs_more_diffusion(planner)) return false;
+    if (needs_more_diffusion(planner) || planner.conducts() != plan.conducts) return false;
     if (!tripped_ && demands.shock_diffusivity < 0.7 * plan.shock_diffusivity) return false;
     const Plan<D> present = planner.plan_like(plan);
     planner.check(present, moment_.clock.now());
@@ -183,6 +184,23 @@ class Review {
     bounds.test(excess, moment_.walls.feed || form_.has_source, planner.passage_steps(plan.dt),
                 warnings);
     bounds.restore(outcome.barriers, warnings);
+  }
+
+  /// A diffusivity is asked about no density beyond a level that nothing pushes past, nor about an
+  /// overshoot at which it has no value.
+  void follow_defined_range(const Survey<D>& survey) {
+    Range& defined = plan.defined;
+    defined.include(moment_.walls.ambient);
+    defined.include(outlook.ambient);
+    for (const int side : {0, 1}) {
+      const bool was_open = !is_finite(side_of(defined, side));
+      if (outlook.rates[side] > 0) {
+        side_of(defined, side) = side_of(outlook.signs, side);
+      } else if (was_open || !(excess_over(survey.undefined, defined, side) > 0)) {
+        side_of(defined, side) = side_of(outlook.envelope, side);
+      }
+    }
+    outlook.defined = defined;
   }
 
   /// A sink that saturates can pass 0 by itself. Any other that is not linear needs a floor only
@@ -207,6 +225,24 @@ class Review {
       rate = min(rate, margin / (16 * plan.dt));
       side_of(outlook.envelope, side) = side_of(outlook.base, side) + outward_of(side) * margin;
     }
+  }
+
+  /// The factor by which the cells' own capacities lengthen the step.
+  double relief(const Survey<D>& survey, const Demands<D>& demands, int axis) const {
+    const double dx = problem_.grid().spacing()[axis];
+    const double limiting = demands.diffusion[axis] * dx * dx;
+    return plan.conducts && limiting > 0 ? survey.diffusivity[axis][axis] / limiting : 1;
+  }
+
+  /// The speed up to which links that conduct carry a flow like this one, in this step.
+  double gentle_speed(const Survey<D>& survey, const Demands<D>& demands, int axis,
+                      double most_crossings) const {
+    const double dx = problem_.grid().spacing()[axis];
+    if (!(survey.speed[axis] > 0 && survey.peclet > 0))
+      return min(dx * most_crossings, fast_speed(plan, form_, problem_.grid(), axis)) / 4;
+    const double by_step = std::sqrt(demands.diffusion_error / (demands.cancelling * plan.dt));
+    return survey.speed[axis] * min(min(fast_peclet / (allowed * survey.peclet), by_step),
+                                    min(most_crossings / demands.crossings[axis], 2.0));
   }
 
   [[gnu::cold]] void allow(const Outcome& outcome, const Demands<D>& demands) {
@@ -234,6 +270,7 @@ class Review {
       const bool has_walls = !problem_.surfaces().conditions.empty();
       if (!plan.fast[a] && (has_walls || moment_.walls.flow) && form_.may_change)
         speed = min(speed, fast_speed(plan, form_, problem_.grid(), a) / (allowed * allowed));
+      if (plan.conducts) speed = gentle_speed(survey, demands, a, crossings[a]);
       if (plan.courant_scale[a] == 0) speed = infinity;
       const bool capped = (plan.bounds || form_.always_linked) && plan.courant_scale[a] > 0 &&
                           problem_.options.check_stability;
@@ -241,7 +278,13 @@ class Review {
       raise(most.spread[a], survey.spread[a],
             has_shocks() ? 4 * sure_diffusivity(survey) / dx + 2e-4 * speed : infinity);
       raise(most.diffusivity[a], survey.diffusivity[a][a],
-            (demands.relaxation_time - 0.5) * weight * dx * dx / plan.dt);
+            (demands.relaxation_time - 0.5) * weight * dx * dx / plan.dt *
+                relief(survey, demands, a));
+    }
+    if (form_.may_conduct && form_.may_choose && !plan.conducts &&
+        flows_gently(survey, form_, problem_.grid(), problem_.options.dt)) {
+      const double seen = outcome.glance.contrast();
+      most.contrast = seen <= mildest_contrast(form_) ? mildest_contrast(form_) : allowed * seen;
     }
     raise(most.reaction, survey.reaction, demands.reaction_step / plan.dt);
     raise(most.jitter, 0, jitter_scale(outcome) / plan.dt);

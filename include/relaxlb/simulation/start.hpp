@@ -26,11 +26,17 @@ void test_bounds(const Problem<Real, D, Space>& problem, State<Real, D, Space>& 
   const auto excess = [&](double constant, int side) {
     if (has_source && problem.push(state.walls(), {constant, constant}, 0, 0).source[side] > 0)
       return infinity;
+    // A wall that reacts guards the bounds, which would hide this from the trial.
+    if (state.walls().react &&
+        problem.push(state.walls(), {constant, constant}, 0, 0).total[side] > 0)
+      return infinity;
     state.move_to(plan, 0);
     // Where all the data are 0, only what the step has added says what rounding is.
     const Range reached = state.trial_step(constant);
-    const double rounding = 16 * epsilon<Real> * reached.width() +
-                            (plan.linked ? face_rounding<Real> * std::abs(constant) : 0);
+    const auto& capacities = state.walls().capacities;
+    const double rounding =
+        16 * epsilon<Real> * (reached.width() + (capacities ? capacities->melting_rise() : 0)) +
+        (plan.linked ? face_rounding<Real> * std::abs(constant) : 0);
     return excess_over(reached, {constant, constant}, side) - rounding;
   };
   plan.bounds->test(excess, state.walls().feed || has_source,

@@ -27,8 +27,10 @@ class State {
   Index step() const { return step_; }
 
   /// How many steps are fused at most. Bounds widen to wall data as they come, which they can do
-  /// only between steps.
-  Index depth() const { return plan_.bounds && walls_->vary ? 1 : depth_; }
+  /// only between steps. So it is with all that follows the density from outside the kernel.
+  Index depth() const {
+    return (plan_.bounds && walls_->vary) || walls_->react || links_follow() ? 1 : depth_;
+  }
 
   /// The range that one step takes a constant field to. It overwrites the populations, so it comes
   /// before `start`.
@@ -48,6 +50,10 @@ class State {
     if (plan_.linked && walls_->flow->refresh(step_)) apply_plan();
   }
 
+  /// Takes the caller's capacity and diffusivity as they are at `time`, at the same density.
+  /// Returns whether the plan then needs a review.
+  bool refresh_material(double time);
+
   /// Goes on with other conditions on the same geometry.
   void replace_walls(WallsPointer walls);
 
@@ -62,8 +68,23 @@ class State {
   void collect_inflows() { ledger_.collect(*walls_); }
 
  private:
+  LatticeFields<Real, D> fields() const { return walls_->fields(plan_.reference); }
+  bool links_follow() const { return plan_.conducts && problem_.form().diffusivity_follows; }
+
+  Tally sweep(Index step, Index count, bool before_read);
+  Occasion occasion(Index step) const {
+    return {plan_.time_at(static_cast<double>(step) + 0.5), plan_.defined,
+            scale_of(plan_.seen) / 16};
+  }
+  void read_links(Index step);
+
+  /// `from` is the medium that the populations were made for.
+  void convert_to(const Plan<D>& plan, double time, Start kind, const Medium<Real, D, Space>& from);
+
   void apply_plan();
+
   void attach_walls() {
+    wall_links_read_ = false;
     walls_->attach(plan_, engine_->kernel().wall_weights(), depth_, engine_->store);
   }
   void admit(Range data);
@@ -78,6 +99,9 @@ class State {
   std::unique_ptr<Engine<Real, D, Space>> engine_;
   Index depth_ = 1;
   Index step_;
+  // Whether the links that conduct have their diffusivities.
+  bool links_read_ = false;
+  bool wall_links_read_ = false;
 };
 
 template <class Real, int D, class Space>
@@ -93,12 +117,12 @@ State<Real, D, Space>::State(const Problem<Real, D, Space>& problem, WallsPointe
   const Options& options = problem.options;
   const Topology<D> topology = problem.topology();
   if (plan_.linked && !walls_->flow->is_read()) walls_->flow->refresh(step);
+  if (plan_.conducts) walls_->conduction->allocate();
   const Tiling tiling = completed(
       options.tiling, Index{domain_.space.concurrency()} * team.size_on_node(), read_caches());
   team.together([&] {
     engine_ = std::make_unique<Engine<Real, D, Space>>(
-        domain_.space, domain_.team,
-        problem.discretisation->kernel(plan_, walls_->link_velocities()),
+        domain_.space, domain_.team, problem.discretisation->kernel(plan_, fields()),
         Layout<D>(domain_.numbering, topology.wraps, sizeof(Real)), topology, options.sweep, tiling,
         !runs_on_host<Space> && !options.gpu_aware_mpi);
   });
@@ -113,9 +137,9 @@ State<Real, D, Space>::~State() = default;
 template <class Real, int D, class Space>
 Range State<Real, D, Space>::trial_step(double constant) {
   const auto value = upload("constant", domain_.space, std::vector{static_cast<Real>(constant)});
-  problem_.discretisation->populate(domain_.space, engine_->store, plan_, walls_->link_velocities(),
+  problem_.discretisation->populate(domain_.space, engine_->store, plan_, fields(),
                                     {{value.data(), {}}});
-  engine_->advance(0, 1);
+  sweep(0, 1, false);
   std::vector<double> discarded(problem_.surfaces().surface_count());
   walls_->collect(discarded);
   const Range range = total(domain_, TotalPopulations<Real, D>{engine_->store, 1}).range;
@@ -129,17 +153,17 @@ void State<Real, D, Space>::start(const Field& density, Start kind, const Plan<D
   if (!plan.has_lattice_of(tried) || !plan.has_links_of(tried)) fit_walls(0, false);
   StartField<Real, D> start{read_only(strided(density))};
   Buffer<double, Space> with_layer;
-  if (kind == Start::consistent) {
+  if (kind == Start::consistent && !plan_.conducts) {
     const HaloField<D> halo =
         surrounded<Real>(domain_, density, walls_->solid, problem_.surfaces().walled_axes());
     with_layer = upload("start", domain_.space, halo.values);
     start.surrounded = read_only(halo.over(with_layer.data()));
     start.thin_faces = walls_->thin_faces.data();
   }
-  problem_.discretisation->populate(domain_.space, engine_->store, plan_, walls_->link_velocities(),
-                                    start);
+  problem_.discretisation->populate(domain_.space, engine_->store, plan_, fields(), start);
   // The lead that the populations start with is not the source's work.
   if (problem_.form().has_source) ledger_.produce(-read().lead);
+  if (plan_.conducts) read_links(0);
 }
 
 template <class Real, int D, class Space>
@@ -151,13 +175,75 @@ double State<Real, D, Space>::advance(Index count, bool before_read) {
     for (Index level = 0; level < (walls_->vary ? steps : 0); ++level) {
       admit(walls_->refresh(plan_, step_ + level, level));
     }
-    const Tally taken = engine_->advance(step_, steps, before_read && count == 0);
+    const Tally taken = sweep(step_, steps, before_read && count == 0);
     step_ += steps;
     ledger_.book_steps(taken);
     if (walls_->flow) walls_->flow->settle();
     tally.merge(taken);
   }
   return problem_.team().combined(tally.first_non_finite_step, Combine::min);
+}
+
+template <class Real, int D, class Space>
+Tally State<Real, D, Space>::sweep(Index step, Index count, bool before_read) {
+  const auto read_walls = [&](bool reacted) {
+    walls_->conduction->read_walls(occasion(step), engine_->store, plan_.dt, plan_.reference,
+                                   reacted);
+  };
+  if (plan_.conducts) {
+    if (links_follow() || !links_read_) read_links(step);
+    if (!wall_links_read_) read_walls(false);
+    wall_links_read_ = true;
+  }
+  return engine_->advance(step, count, before_read, [&] {
+    if (!walls_->react) return;
+    walls_->react_after(plan_, engine_->store, step);
+    // A cell that does not conduct at its own density may well do so at the wall's.
+    for (int round = 0; round < 2 && plan_.conducts && problem_.form().nonlinear_diffusivity;
+         ++round) {
+      read_walls(true);
+      walls_->react_after(plan_, engine_->store, step);
+    }
+  });
+}
+
+template <class Real, int D, class Space>
+void State<Real, D, Space>::read_links(Index step) {
+  Conduction<Real, D, Space>& conduction = *walls_->conduction;
+  if (problem_.form().nonlinear_diffusivity) engine_->read(step, conduction.densities());
+  links_read_ = wall_links_read_ = false;
+  conduction.read(occasion(step), engine_->store.heat);
+  links_read_ = true;
+  apply_plan();
+}
+
+template <class Real, int D, class Space>
+bool State<Real, D, Space>::refresh_material(double time) {
+  const auto capacities =
+      problem_.discretisation->capacities(domain_, walls_->solid.data(), walls_->capacities);
+  const bool changed = capacities != walls_->capacities;
+  if (changed) {
+    const Medium<Real, D, Space> old = *walls_;
+    walls_->capacities = capacities;
+    Plan<D> plan;
+    try {
+      const Survey<D> survey = problem_.survey(*walls_, Probe::of(plan_.seen, plan_.seen), time);
+      plan = plan_.on_lattice_of(problem_.planner(survey).plan_like(plan_));
+    } catch (...) {
+      walls_->fill_with(old);
+      throw;
+    }
+    plan.time_origin = plan_.time_origin;
+    convert_to(plan, time, Start::consistent, old);
+    links_read_ = false;
+  }
+  if (!plan_.conducts || links_follow() || (links_read_ && !walls_->conduction->has_changed()))
+    return changed;
+  const double before = fields().diffusivities.time_for(plan_.dt);
+  read_links(step_);
+  const double tau = fields().diffusivities.time_for(plan_.dt);
+  // A given step is judged whenever tau_phi passes a whole number.
+  return changed || (problem_.options.dt ? std::floor(tau) > std::floor(before) : tau > 1);
 }
 
 /// Widens any bounds to wall data, or refuses the data.
@@ -182,19 +268,33 @@ void State<Real, D, Space>::move_to(Plan<D> plan, double time, Start kind) {
     if (!same_links) fit_walls(time, true);
     return;
   }
+  convert_to(plan, time, kind, Medium<Real, D, Space>(*walls_));
+}
+
+template <class Real, int D, class Space>
+void State<Real, D, Space>::convert_to(const Plan<D>& plan, double time, Start kind,
+                                       const Medium<Real, D, Space>& from) {
   if (plan.linked && !plan_.linked) walls_->flow->refresh(step_);
-  const auto read_source = [&] { return problem_.form().has_source ? read() : Reading{}; };
+  if (!plan_.conducts) links_read_ = false;
+  const bool recast = from.capacities != walls_->capacities;
+  const double ratio = from.heat_unit() / walls_->heat_unit();
+  const auto read_source = [&] {
+    return problem_.form().has_source || recast ? read() : Reading{};
+  };
   ledger_.settle(*walls_, engine_->store, step_, plan_.dt);
+  ledger_.rescale(ratio);
   const Reading before = read_source();
-  problem_.discretisation->convert(domain_.space, engine_->store, step_, plan_, plan,
-                                   walls_->link_velocities(), kind);
+  problem_.discretisation->convert(domain_.space, engine_->store, step_, plan_,
+                                   from.fields(plan_.reference), plan,
+                                   walls_->fields(plan.reference), kind);
   plan_ = plan;
   apply_plan();
   fit_walls(time, true);
   const Reading after = read_source();
   // A source that jumps can leave a cell without its exact density. In float, that is lost in
   // noise.
-  ledger_.produce(before.lead - after.lead + (sizeof(Real) > 4 ? after.sum - before.sum : 0));
+  ledger_.produce(ratio * before.lead - after.lead +
+                  (sizeof(Real) > 4 || recast ? after.heat - ratio * before.heat : 0));
 }
 
 template <class Real, int D, class Space>
@@ -202,7 +302,7 @@ void State<Real, D, Space>::replace_walls(WallsPointer walls) {
   admit(walls->ambient);
   ledger_.settle(*walls_, engine_->store, step_, plan_.dt);
   const Pores<D> earlier = engine_->store.pores;
-  walls->flow = walls_->flow;
+  walls->fill_with(*walls_);
   problem_.enclose_flow(*walls);
   std::swap(walls_, walls);  // the old ones own `earlier`
   apply_plan();
@@ -218,7 +318,7 @@ void State<Real, D, Space>::fit_walls(double time, bool moves) {
   if (walls_->depend_on(problem_.surfaces(), exposure)) {
     other = walls_->with(problem_.surfaces(), time, exposure);
     other->ambient = walls_->ambient;
-    other->flow = walls_->flow;
+    other->fill_with(*walls_);
     std::swap(walls_, other);
   }
   walls_->exposed = exposure;
@@ -228,7 +328,8 @@ void State<Real, D, Space>::fit_walls(double time, bool moves) {
 
 template <class Real, int D, class Space>
 void State<Real, D, Space>::apply_plan() {
-  engine_->replace_kernel(problem_.discretisation->kernel(plan_, walls_->link_velocities()));
+  if (plan_.conducts) walls_->conduction->allocate();
+  engine_->replace_kernel(problem_.discretisation->kernel(plan_, fields()));
   Store<Real, D>& store = engine_->store;
   // Flushing must lose nothing that counts, in whatever units.
   const double size = max(magnitude(plan_.data()), plan_.fed);
@@ -236,6 +337,7 @@ void State<Real, D, Space>::apply_plan() {
   store.keeps_signs = problem_.piles_up(plan_, *walls_);
   store.zero = cast<Real>(StandardMomentMap{}.to_populations(
       StandardEquilibrium{}(-plan_.reference, Vec<D>{}, plan_.parameters.weights)));
+  store.heat = fields().heat;
   store.guarded = plan_.bounds.has_value();
   store.lower = static_cast<Real>(plan_.kept_bounds().lower - plan_.reference);
   store.upper = static_cast<Real>(plan_.kept_bounds().upper - plan_.reference);
@@ -247,7 +349,7 @@ Inflow State<Real, D, Space>::inflow(int surface) {
           "{} is periodic, so it has no inflow; give it a boundary condition",
           surface_name(surface, D));
   ledger_.settle(*walls_, engine_->store, step_, plan_.dt);
-  return ledger_.inflow(domain_, surface);
+  return ledger_.inflow(domain_, surface, walls_->heat_unit());
 }
 
 template <class Real, int D, class Space>
@@ -255,7 +357,7 @@ double State<Real, D, Space>::produced() {
   const Amounts all = amounts();
   const double summed = all.produced + all.made;
   const double lead = problem_.team().combined(read().lead, Combine::sum);
-  return (summed + lead) * problem_.grid().cell_volume();
+  return (summed + lead) * walls_->heat_unit() * problem_.grid().cell_volume();
 }
 
 template <class Real, int D, class Space>

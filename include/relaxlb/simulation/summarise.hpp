@@ -49,19 +49,26 @@ Summary summarise(const Problem<Real, D, Space>& problem, Pilot<Real, D, Space>&
     const Range now = pilot.range();
     const Probe probe = Probe::of(is_finite(now.width()) ? now : plan.seen, plan.seen);
     const Planner<D> planner =
-        problem.planner(problem.survey(state.walls(), probe, pilot.clock().now()));
+        problem.planner(problem.survey(state.walls(), probe, pilot.clock().now()), plan.conducts);
     plan = plan.on_lattice_of(planner.plan_like(plan));
   }
   Summary summary = summarise(problem.grid(), plan, problem.form());
+  if (plan.conducts) {
+    const double tau = state.walls().conduction->diffusivities().time_for(plan.dt);
+    summary.tau_phi.assign(D, tau);
+    summary.tau_psi = Trt{}.psi_time(tau);
+    summary.diffusivity_on_links = true;
+  }
   summary.dt = pilot.clock().dt;
   summary.substeps = static_cast<Index>(min(pilot.clock().substeps, 0x1p62));
   summary.bytes = over_ranks(engine.bytes() + state.walls().bytes() +
-                             (state.walls().flow ? state.walls().flow->bytes() : 0) +
+                             state.walls().Medium<Real, D, Space>::bytes() +
                              problem.domain.numbering.count * Index{sizeof(Real)});
   summary.messages_per_step = over_ranks(engine.cuts().messages_a_step());
   summary.message_bytes_per_step = over_ranks(engine.cuts().bytes_a_step());
   if (problem.form().advective)
-    summary.made_by_flow = pilot.state().amounts().made * problem.grid().cell_volume();
+    summary.made_by_flow =
+        pilot.state().amounts().made * state.walls().heat_unit() * problem.grid().cell_volume();
   summary.back_end = Space::name();
   summary.threads = problem.domain.space.concurrency();
   summary.ranks = team.size();

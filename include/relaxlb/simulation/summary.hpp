@@ -36,6 +36,7 @@ struct Summary {
   Index substeps =
       1;  ///< that the lattice now takes in each step; times and Courant numbers are theirs
   double made_by_flow = 0;  ///< the part of `produced()` that is an `Incompressible` flow's doing
+  bool diffusivity_on_links = false;  ///< whether each link has its own weight
 };
 
 inline std::string to_string(const Summary& summary) {
@@ -49,8 +50,9 @@ inline std::string to_string(const Summary& summary) {
   const auto line = [&](const char* name, const std::string& value) {
     lines += text("{}{:<19}{}", lines.empty() ? "" : "\n", name, value);
   };
-  line("lattice", text("D{}Q{}, weights {}", summary.cells.size(), 2 * summary.cells.size() + 1,
-                       tuple_text(summary.weights)));
+  line("lattice", text("D{}Q{}, {}", summary.cells.size(), 2 * summary.cells.size() + 1,
+                       summary.diffusivity_on_links ? "a weight for each link"
+                                                    : "weights " + tuple_text(summary.weights)));
   line("cells", tuple_text(summary.cells));
   line("dx", tuple_text(summary.spacing));
   line("dt", text("{:.6g}", summary.dt) +

@@ -36,7 +36,22 @@ void set_watch(Link<Real>& link, const WallLaw& law, const Plan<D>& plan) {
   link.watches = fast && (!law.gives_flux || (link.may_upwind && !sealed));
 }
 
-/// Sets the link's coefficients, and returns the gain for its datum.
+/// As `set_rule`, for a plan whose links conduct.
+template <class Real, int D>
+double set_conducted(Link<Real>& link, const Crossing<D>& crossing, const WallLaw& law, double dx,
+                     double dt) {
+  const double distance = max(crossing.distance, 1e-3);
+  link.rule = LinkRule::conducted;
+  link.blended = static_cast<Real>(distance);
+  if (law.reacts) return crossing.area * dt / dx;
+  link.holds = law.b == 0;
+  const double resistance = law.a * distance + (link.holds ? 0 : law.b / (crossing.area * dx));
+  link.reflected = static_cast<Real>(law.a / resistance);
+  return 1 / resistance;
+}
+
+/// Sets the link's coefficients, and returns the gain for its datum. `dt` is divided by the unit of
+/// heat.
 template <class Real, int D>
 double set_rule(Link<Real>& link, const Crossing<D>& crossing, const WallLaw& law, double weight,
                 double dx, double dt) {

@@ -26,6 +26,16 @@ struct ReadInflow {
   }
 };
 
+template <class Real, int D>
+struct ReadPerCapacity {
+  Store<Real, D> store;
+  double* values;
+
+  KOKKOS_INLINE_FUNCTION void operator()(Index n) const {
+    values[n] = store.heat[store.layout.numbering.cell(store.links.items[n].cell)].per_capacity;
+  }
+};
+
 /// The memory of a block's open links, of which a `Store` has the pointers.
 template <class Real, int D, class Space>
 class LinkTable {
@@ -42,6 +52,10 @@ class LinkTable {
     };
     held_ = {"held_populations", room_if([](const Link<Real>& link) { return link.shared; })};
     arrived_ = {"arrivals", room_if([](const Link<Real>& link) { return link.watches; })};
+    exchanges_ = upload("exchanges", domain.space,
+                        std::vector<Exchange<Real>>(room_if([](const Link<Real>& link) {
+                          return link.reacts || link.rule == LinkRule::conducted;
+                        })));
     std::vector<Normal<D>> normals(room_if([](const Link<Real>& link) {
       return !link.on_box && (link.watches || link.rule == LinkRule::robin);
     }));
@@ -61,6 +75,7 @@ class LinkTable {
     store.normals = normals_.data();
     store.held = held_.data();
     store.arrived = arrived_.data();
+    store.exchanges = exchanges_.data();
   }
 
   /// By link, as `ReadInflow` gives them.
@@ -73,9 +88,17 @@ class LinkTable {
     return download(space, buffer);
   }
 
+  /// By link: the least capacity over its cell's.
+  std::vector<double> per_capacity(const Space& space, const Store<Real, D>& store) const {
+    const Buffer<double, Space> buffer("link_capacities", links_.size());
+    for_each_index("relaxlb::read_capacities", space, links_.size(),
+                   ReadPerCapacity<Real, D>{store, buffer.data()});
+    return download(space, buffer);
+  }
+
   Index bytes() const {
     return links_.bytes() + data_.bytes() + normals_.bytes() + held_.bytes() + arrived_.bytes() +
-           2 * std::ssize(starts_) * Index{sizeof(Index)};
+           exchanges_.bytes() + 2 * std::ssize(starts_) * Index{sizeof(Index)};
   }
 
  private:
@@ -85,7 +108,8 @@ class LinkTable {
     for (Index cell = 0; cell <= numbering.count; cell += numbering.row_length) {
       for (; next < links.size() && links[next].cell < cell; ++next) {
         const Link<Real>& link = links[next];
-        looking += link.guards || link.watches || link.shared || link.rule == LinkRule::near_wall;
+        looking += link.guards || link.watches || link.shared || link.reacts ||
+                   link.rule == LinkRule::near_wall || link.rule == LinkRule::conducted;
       }
       starts_.push_back(static_cast<Index>(next));
       looking_before_.push_back(looking);
@@ -97,6 +121,7 @@ class LinkTable {
   Buffer<Normal<D>, Space> normals_;
   Buffer<Held<Real>, Space> held_;
   Buffer<Populations<Real, D>, Space> arrived_;
+  Buffer<Exchange<Real>, Space> exchanges_;
   std::vector<Index> starts_;  // for the row sweep, so always on the host
   std::vector<Index> looking_before_;
 };

@@ -4,7 +4,7 @@
 #include <relaxlb/walls/link_setup.hpp>
 #include <relaxlb/walls/link_table.hpp>
 #include <relaxlb/walls/outline.hpp>
-#include <relaxlb/walls/wall_data.hpp>
+#include <relaxlb/walls/reacting_links.hpp>
 #include <relaxlb/walls/walls.hpp>
 
 namespace relaxlb::detail {
@@ -59,40 +59,59 @@ class LinkWalls final : public Walls<Real, D, Space> {
     store.solid = geometry_->solid.data();
     store.pores = outline_->pores();
     table_.lend_to(store);
+    weights_ = weights;
+    dt_ = plan.dt;
+    if (this->capacities) per_capacity_ = table_.per_capacity(domain_.space, store);
   }
 
   Range refresh(const Plan<D>& plan, Index step, Index level) override {
     const double time = plan.time_at(static_cast<double>(step) + 0.5);
     const Range range = plan.bounds ? evaluate_and_check(time, false) : Range{};
     for (auto& data : data_) {
-      if (!data.condition.varies) continue;
+      if (!data.condition.varies || data.condition.law.reacts) continue;
       if (!plan.bounds) data.evaluate(domain_.space, time);
       scatter(data, plan, level);
     }
     return range;
   }
 
-  Survey<D> glance_through(const Steps& steps, double mu) const override {
+  void react_after(const Plan<D>& plan, const Store<Real, D>& store, Index step) const override {
+    for (const auto& data : data_) {
+      if (data.condition.law.reacts) react_on(data, domain_.space, store, plan, weights_, step);
+    }
+  }
+
+  void check_reactions(Range densities, double time) const override {
+    domain_.team->together([&] {
+      for (const auto& data : data_) {
+        for (int side = 0; side < 2 && data.condition.law.reacts; ++side)
+          check_reaction(data, side_of(densities, side), time);
+      }
+    });
+  }
+
+  Survey<D> glance_through(const Steps& steps, const WallProbe& probe) const override {
     Survey<D> found;
     for (const auto& data : data_) {
       for (Index n = 0; n < steps.count && data.condition.varies; ++n) {
         for (Index k = 0; k < steps.samples(n); ++k)
-          glance_at(data, {steps.time(n), steps.time(n + 1)}, nth_share(steps.turn(n, k)), mu,
+          glance_at(data, {steps.time(n), steps.time(n + 1)}, nth_share(steps.turn(n, k)), probe,
                     found);
       }
     }
     return found;
   }
 
-  std::vector<WallFeed> feeds(double time, double mu) const override {
+  std::vector<WallFeed> feeds(double time, const WallProbe& probe) const override {
     std::vector<WallFeed> feeds(outline_->crossings.size());
     for (const auto& data : data_) {
-      const std::vector<double> values = data.values_at(domain_.space, time);
-      for (std::size_t i = 0; i < values.size(); ++i) {
+      const std::vector<double> low = fed_by(data, time, probe, 0);
+      const std::vector<double> high =
+          data.condition.law.reacts ? fed_by(data, time, probe, 1) : low;
+      for (std::size_t i = 0; i < low.size(); ++i) {
         const Crossing<D>& crossing = outline_->crossings[data.links[i]];
-        feeds[data.links[i]] = {crossing.cell,
-                                data.has_ambient() ? 0 : values[i] * feed_gain(data, i, mu),
-                                !data.condition.law.gives_flux, crossing.face()};
+        feeds[data.links[i]] = {
+            crossing.cell, {low[i], high[i]}, !data.condition.law.gives_flux, crossing.face()};
       }
     }
     return feeds;
@@ -155,6 +174,7 @@ class LinkWalls final : public Walls<Real, D, Space> {
       data.feeds = team.any(data.feeds);
       this->feed |= data.feeds;
       this->vary |= data.condition.varies;
+      this->react |= data.condition.law.reacts;
       this->obstruct |= data.condition.law.gives_flux && data.condition.surface >= 2 * D;
     }
   }
@@ -198,37 +218,75 @@ class LinkWalls final : public Walls<Real, D, Space> {
     return domain_.team->combined(range);
   }
 
-  /// Takes the datum of a wall with no ambient value to a source in its link's cell.
-  double feed_gain(const WallData<D, Space>& data, std::size_t i, double mu) const {
-    const Crossing<D>& crossing = outline_->crossings[data.links[i]];
+  void check_reaction(const WallData<D, Space>& data, double rho, double time) const {
+    const auto solved =
+        data.solved(domain_.space, time, std::vector(data.links.size(), Balance{.density = rho}));
+    for (std::size_t i = 0; i < solved.size(); ++i) {
+      if (is_finite(solved[i].inflow)) continue;
+      fail(
+          "the flux on {} is not finite at x = {} and rho = {:g}; make it finite over the data's "
+          "range",
+          surface_name(data.condition.surface, D),
+          tuple_text(wall_point(outline_->crossings[data.links[i]])), rho);
+    }
+  }
+
+  double capacity_at(Index link) const {
+    return this->heat_unit() / (per_capacity_.empty() ? 1 : per_capacity_[link]);
+  }
+
+  /// What each link of a wall adds, as a source in its cell. That is 0 if the wall has an ambient
+  /// value. A reaction is taken at one end of the probe's levels, as far as it gets in a step.
+  std::vector<double> fed_by(const WallData<D, Space>& data, double time, const WallProbe& probe,
+                             int side) const {
     const WallLaw& law = data.condition.law;
-    return (law.gives_flux ? 1 : mu / law.b) * crossing.area / domain_.frame.spacing[crossing.axis];
+    const double level = side_of(probe.levels, side);
+    std::vector<double> rates(data.links.size());
+    if (data.has_ambient() || (law.reacts && !is_finite(level))) return rates;
+    const auto gain = [&](std::size_t i) {
+      const Crossing<D>& crossing = outline_->crossings[data.links[i]];
+      return (law.gives_flux ? 1 : probe.diffusivity * this->heat_unit() / law.b) * crossing.area /
+             domain_.frame.spacing[crossing.axis];
+    };
+    if (law.reacts) {
+      std::vector<Balance> balances(rates.size());
+      for (std::size_t i = 0; i < rates.size(); ++i)
+        balances[i] = {level, capacity_at(data.links[i]) / dt_, 0, gain(i)};
+      balances = data.solved(domain_.space, time, balances);
+      for (std::size_t i = 0; i < rates.size(); ++i) rates[i] = balances[i].inflow;
+    } else {
+      rates = data.values_at(domain_.space, time);
+      for (std::size_t i = 0; i < rates.size(); ++i) rates[i] *= gain(i);
+    }
+    return rates;
   }
 
   /// Through one step, by way of a `share` of it.
-  void glance_at(const WallData<D, Space>& data, Range step, double share, double mu,
+  void glance_at(const WallData<D, Space>& data, Range step, double share, const WallProbe& probe,
                  Survey<D>& found) const {
-    const auto at = [&](double part) {
-      return data.values_at(domain_.space, step.lower + part * step.width());
-    };
+    const auto time_at = [&](double part) { return step.lower + part * step.width(); };
     if (data.has_ambient()) {
       // The links take the middle's value.
       for (const double part : {0.5, share}) {
-        for (const double value : at(part)) {
+        for (const double value : data.values_at(domain_.space, time_at(part))) {
           if (is_finite(value)) found.ambient.include(value / data.condition.law.a);
         }
       }
       return;
     }
-    const std::vector<double> early = at(0);
-    const std::vector<double> between = at(share);
-    const std::vector<double> late = at(1);
-    for (std::size_t i = 0; i < late.size(); ++i) {
-      const double gain = feed_gain(data, i, mu);
-      found.include_change(gain * early[i], gain * between[i], gain * late[i], share);
-      for (const double value : {early[i], between[i], late[i]}) {
-        const int side = gain * value > 0 ? 1 : 0;
-        if (is_finite(value)) found.feed[side] = max(found.feed[side], std::abs(gain * value));
+    const bool reacts = data.condition.law.reacts;
+    for (int end = 0; end <= int{reacts}; ++end) {
+      const std::vector<double> early = fed_by(data, time_at(0), probe, end);
+      const std::vector<double> between = fed_by(data, time_at(share), probe, end);
+      const std::vector<double> late = fed_by(data, time_at(1), probe, end);
+      for (std::size_t i = 0; i < late.size(); ++i) {
+        const double gain = 1 / capacity_at(data.links[i]);
+        found.include_change(gain * early[i], gain * between[i], gain * late[i], share);
+        for (const double value : {early[i], between[i], late[i]}) {
+          const int side = value > 0 ? 1 : 0;
+          if (is_finite(value) && (!reacts || side == end))
+            found.feed[side] = max(found.feed[side], std::abs(gain * value));
+        }
       }
     }
   }
@@ -243,16 +301,21 @@ class LinkWalls final : public Walls<Real, D, Space> {
     std::vector<Link<Real>> links(crossings.size());
     for (auto& data : data_) {
       const WallLaw& law = data.condition.law;
-      const bool guards = plan.bounds && (data.has_ambient() || (!law.gives_flux && !data.feeds));
+      const bool guards =
+          plan.bounds && (data.has_ambient() || law.reacts || (!law.gives_flux && !data.feeds));
+      const bool conducted = plan.conducts && (law.reacts || !law.gives_flux);
+      const double dt = plan.dt / this->heat_unit();
       std::vector<DatumTarget> targets(data.links.size());
       for_each_index("relaxlb::make_links", domain_.host(), std::ssize(targets), [&](Index i) {
         const Index n = data.links[i];
         const int axis = crossings[n].axis;
         links[n] = placed_link<Real>(layout, crossings[n]);
         links[n].guards = guards;
+        links[n].reacts = law.reacts;
         set_watch(links[n], law, plan);
-        targets[i] = {n, set_rule(links[n], crossings[n], law, weights[axis],
-                                  domain_.frame.spacing[axis], plan.dt)};
+        const double dx = domain_.frame.spacing[axis];
+        targets[i] = {n, conducted ? set_conducted(links[n], crossings[n], law, dx, dt)
+                                   : set_rule(links[n], crossings[n], law, weights[axis], dx, dt)};
       });
       data.aim(domain_.space, targets);
     }
@@ -277,6 +340,10 @@ class LinkWalls final : public Walls<Real, D, Space> {
   std::vector<WallData<D, Space>> data_;  // the last condition's first
 
   LinkTable<Real, D, Space> table_;
+  // As they were attached.
+  Vec<D> weights_{};
+  double dt_ = 0;
+  std::vector<double> per_capacity_;  // by link; empty without a capacity
 };
 
 }  // namespace relaxlb::detail

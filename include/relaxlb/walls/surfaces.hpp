@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <relaxlb/problem/boundary.hpp>
 #include <relaxlb/walls/point_function.hpp>
+#include <relaxlb/walls/reaction.hpp>
 #include <relaxlb/walls/shapes.hpp>
 
 namespace relaxlb::detail {
@@ -16,6 +17,7 @@ struct WallCondition {
   bool varies;
   bool closed = false;  // whether nothing can cross
   PointFunction<D, Space> where{};
+  ReactionFunction<D, Space> reaction{};  // if the law reacts, and then the datum is 0
 };
 
 /// What a surface's conditions need to know of each of its links.
@@ -51,9 +53,19 @@ WallCondition<D, Space> condition_for(int surface, const StatedWall<Value>& wall
   }
   static_assert(
       Datum<Value, D>,
-      "relaxlb: boundary data must be a number, or a callable (x) or (x, t) that returns one");
+      "relaxlb: boundary data must be a number, or a callable (x) or (x, t) that returns one, "
+      "and only TotalFlux may take rho too");
   return {surface, law, point_function<D, Space>(wall.datum),
           !Number<Value> && !NumberOf<Value, Vec<D>>, closed};
+}
+
+template <int D, class Space, Reaction<D> F>
+WallCondition<D, Space> erased_condition(int surface, const TotalFlux<F>& wall) {
+  return {.surface = surface,
+          .law = {.gives_flux = true, .reacts = true},
+          .datum = point_function<D, Space>(0.0),
+          .varies = !NumberOf<F, double> && !NumberOf<F, double, Vec<D>>,
+          .reaction = reaction_function<D, Space>(wall.inflow)};
 }
 
 template <int D, class Space, class Condition>
@@ -80,6 +92,11 @@ struct Surfaces {
   bool covers(int surface) const {
     return std::any_of(conditions.begin(), conditions.end(),
                        [&](const auto& condition) { return condition.surface == surface; });
+  }
+
+  bool react() const {
+    return std::any_of(conditions.begin(), conditions.end(),
+                       [](const auto& condition) { return condition.law.reacts; });
   }
 
   void add(WallCondition<D, Space> condition) {

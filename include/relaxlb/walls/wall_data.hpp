@@ -33,7 +33,8 @@ class WallData {
       : condition(std::move(condition)),
         links(std::move(links)),
         points_(upload("wall_points", space, points)),
-        values_("wall_values", std::ssize(points)) {}
+        values_("wall_values", std::ssize(points)),
+        balances_("wall_balances", this->condition.law.reacts ? std::ssize(points) : 0) {}
 
   WallCondition<D, Space> condition;
   std::vector<Index> links;
@@ -62,9 +63,24 @@ class WallData {
              surface_name(condition.surface, D), value, time);
       }
       if (has_ambient()) ambient.include(value / condition.law.a);
-      feeds |= !has_ambient() && (value != 0 || condition.varies);
+      feeds |= !has_ambient() && (value != 0 || condition.varies || condition.law.reacts);
     }
     return ambient;
+  }
+
+  Balance* balances() const { return balances_.data(); }
+  const DatumTarget* targets() const { return targets_.data(); }
+
+  void solve(const Space& space, double time, double floor) const {
+    condition.reaction(space, points_, time, floor, balances_.data());
+  }
+
+  /// The same on the host, and apart from those of the links.
+  std::vector<Balance> solved(const Space& space, double time,
+                              const std::vector<Balance>& balances) const {
+    const auto on_device = upload("wall_balances", space, balances);
+    condition.reaction(space, points_, time, -infinity, on_device.data());
+    return download(space, on_device);
   }
 
   void aim(const Space& space, const std::vector<DatumTarget>& targets) {
@@ -81,12 +97,13 @@ class WallData {
 
   Index bytes() const {
     return std::ssize(links) * Index{sizeof(Index)} + points_.bytes() + values_.bytes() +
-           targets_.bytes();
+           targets_.bytes() + balances_.bytes();
   }
 
  private:
   Buffer<Vec<D>, Space> points_;
   Buffer<double, Space> values_;
+  Buffer<Balance, Space> balances_;
   Buffer<DatumTarget, Space> targets_;
 };
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <relaxlb/engine/store.hpp>
-#include <relaxlb/flow/link_flow.hpp>
+#include <relaxlb/material/medium.hpp>
 #include <relaxlb/planning/plan.hpp>
 #include <relaxlb/planning/push.hpp>
 #include <relaxlb/planning/survey_cells.hpp>
@@ -13,8 +13,9 @@ namespace relaxlb::detail {
 
 /// The stated surfaces on one block, as a run needs them. This base is a periodic box, which has
 /// none, and `LinkWalls` is any other. Compiling that adds a quarter to a small program's build.
+/// They hand the medium between them on to the walls that replace them.
 template <class Real, int D, class Space>
-class Walls {
+class Walls : public Medium<Real, D, Space> {
  public:
   Walls() = default;
   Walls(const Walls&) = delete;
@@ -27,11 +28,11 @@ class Walls {
   bool vary = false;                      // in time
   bool feed = false;                      // whether one imposes a flux that is not 0
   bool obstruct = false;                  // whether an obstacle gives the flux
+  bool react = false;                     // whether one has a flux that depends on the density
   Exposure<D> exposed{};
-  std::shared_ptr<LinkFlow<Real, D, Space>> flow;  // between them; null if the flux has none
 
-  LinkVelocities<Real, D> link_velocities() const {
-    return flow ? flow->velocities() : LinkVelocities<Real, D>{};
+  void fill_with(const Medium<Real, D, Space>& medium) {
+    Medium<Real, D, Space>::operator=(medium);
   }
 
   /// Walls of this kind for these surfaces, with the data of `time`. Any geometry is shared.
@@ -62,12 +63,22 @@ class Walls {
   /// bounds, this checks the data and returns their range.
   virtual Range refresh(const Plan<D>& /*plan*/, Index /*step*/, Index /*level*/) { return {}; }
 
-  /// This block's data that vary, through some steps. A gradient feeds as it does at the
-  /// diffusivity `mu`.
-  virtual Survey<D> glance_through(const Steps& /*steps*/, double /*mu*/) const { return {}; }
+  /// Gives the links that react their exchanges, after the sweep of `step`.
+  virtual void react_after(const Plan<D>& /*plan*/, const Store<Real, D>& /*store*/,
+                           Index /*step*/) const {}
+
+  /// Refuses a reaction that has no value at either end of a range.
+  virtual void check_reactions(Range /*densities*/, double /*time*/) const {}
+
+  /// This block's data that vary, through some steps.
+  virtual Survey<D> glance_through(const Steps& /*steps*/, const WallProbe& /*probe*/) const {
+    return {};
+  }
 
   /// Its links that are not closed, sorted by cell.
-  virtual std::vector<WallFeed> feeds(double /*time*/, double /*mu*/) const { return {}; }
+  virtual std::vector<WallFeed> feeds(double /*time*/, const WallProbe& /*probe*/) const {
+    return {};
+  }
 
   /// The most that a value which they draw rho towards differs between two times.
   virtual double ambient_change(double /*from*/, double /*to*/) const { return 0; }

@@ -1,0 +1,164 @@
+#pragma once
+
+#include <relaxlb/fields/uniform.hpp>
+#include <relaxlb/material/fingerprint.hpp>
+#include <relaxlb/material/read_links.hpp>
+
+namespace relaxlb::detail {
+
+/// The diffusivities of one block's links, which follow the caller's. Every call is collective.
+template <class Real, int D, class Space>
+class Conduction {
+ public:
+  Conduction(const Domain<D, Space>& domain, const Array<bool, D>& walled_axes,
+             Buffer<std::uint8_t, Space> solid, bool nonlinear)
+      : domain_(domain),
+        layout_(domain.numbering, {}, sizeof(Real)),
+        walled_axes_(walled_axes),
+        solid_(std::move(solid)),
+        nonlinear_(nonlinear) {}
+  Conduction(const Conduction&) = delete;
+  Conduction& operator=(const Conduction&) = delete;
+  virtual ~Conduction() = default;
+
+  /// Takes the memory, which a run without such links never needs.
+  void allocate() {
+    if (values_.size() > 0) return;
+    values_ = uniform_array("link_diffusivities", domain_, D * layout_.array_size, Real(0));
+    if (nonlinear_)
+      densities_ = uniform_array("densities", domain_, domain_.numbering.count, Real(0));
+  }
+
+  /// What a diffusivity that depends on the density is read at, or null.
+  Strided<Real, D> densities() const { return {densities_.data(), domain_.numbering.strides}; }
+
+  /// Whether a diffusivity of the place alone is another than the links have.
+  bool has_changed() const { return domain_.team->any(print() != print_); }
+
+  void read(const Occasion& occasion, const HeatField<Real, D>& heat) {
+    refuse(read_links(occasion), occasion);
+    print_ = print();
+    const WeighLinks<Real, D> weigh{diffusivities(), heat, solid_.data(), scale(1 / heat.unit)};
+    const auto load =
+        reduce_cells<Load>("relaxlb::weigh_links", domain_.space, domain_.numbering, weigh);
+    load_ = domain_.team->combined(load.most, Combine::max);
+  }
+
+  /// Does the same for the store's links to walls, whose data must be those of the step.
+  void read_walls(const Occasion& occasion, const Store<Real, D>& store, double dt,
+                  double reference, bool reacted) const {
+    BadDiffusivity<D> bad;
+    if (store.exchanges != nullptr)
+      bad = read_wall_links(occasion, store, reference, scale(dt / store.heat.unit), reacted);
+    refuse(bad, occasion);
+  }
+
+  LinkDiffusivities<Real, D> diffusivities() const {
+    return {values_.data(), layout_.strides, layout_.array_size, load_};
+  }
+
+  Index bytes() const { return values_.bytes() + densities_.bytes(); }
+
+ protected:
+  template <AnyUserTerms Terms>
+  BadDiffusivity<D> write_links(const HalfLinks<Terms>& halves) const {
+    using Reader = LinkReader<Real, Terms>;
+    Reader reader{halves, domain_.numbering, walled_axes_, solid_.data(), densities_.data()};
+    const Hearsay<D, Space> densities(domain_, walled_axes_, SayDensity<Reader>{reader});
+    reader.densities_beyond = densities.values;
+    const Hearsay<D, Space> far_halves(domain_, walled_axes_, SayHalf<Reader>{reader});
+    reader.halves_beyond = far_halves.values;
+    return reduce_cells<BadDiffusivity<D>>(
+        "relaxlb::write_links", domain_.space, domain_.numbering,
+        WriteLinks<Real, Reader>{reader, diffusivities(), values_.data()});
+  }
+
+  const Domain<D, Space>& domain() const { return domain_; }
+  const std::uint8_t* solid() const { return solid_.data(); }
+
+ private:
+  // Of this block.
+  virtual std::uint64_t print() const { return 0; }
+  virtual BadDiffusivity<D> read_links(const Occasion& occasion) const = 0;
+  virtual BadDiffusivity<D> read_wall_links(const Occasion& occasion, const Store<Real, D>& store,
+                                            double reference, const Vec<D>& scale,
+                                            bool reacted) const = 0;
+
+  Vec<D> scale(double factor) const {
+    const Vec<D>& dx = domain_.frame.spacing;
+    return times(filled<D>(factor), inverse(times(dx, dx)));
+  }
+
+  void refuse(const BadDiffusivity<D>& bad, const Occasion& occasion) const {
+    domain_.team->together([&] {
+      if (!bad.found) return;
+      const std::string density = nonlinear_ ? text(", rho = {:g}", bad.rho) : "";
+      refuse_diffusivity(
+          as_tensor<D>(bad.value), false,
+          text(" at x = {}{} and t = {:g}", tuple_text(bad.x), density, occasion.time));
+    });
+  }
+
+  const Domain<D, Space>& domain_;
+  Layout<D> layout_;
+  Array<bool, D> walled_axes_;
+  Buffer<std::uint8_t, Space> solid_;
+  bool nonlinear_;
+  Buffer<Real, Space> values_;
+  Buffer<Real, Space> densities_;
+  std::uint64_t print_ = 0;
+  double load_ = 0;
+};
+
+/// A callable of the place alone, as a field.
+template <int D, class Diffusivity>
+struct DiffusivityAt {
+  static constexpr bool may_change = Diffusivity::may_change;
+
+  Diffusivity diffusivity;
+
+  KOKKOS_FORCEINLINE_FUNCTION auto operator()(const Place<D>& place) const {
+    return diffusivity(0.0, place);
+  }
+};
+
+template <class Real, int D, class Space, AnyUserTerms Terms>
+class ConductionOf final : public Conduction<Real, D, Space> {
+  using Diffusivity = typename Terms::Diffusivity;
+
+ public:
+  ConductionOf(const Domain<D, Space>& domain, const Array<bool, D>& walled_axes,
+               Buffer<std::uint8_t, Space> solid, const Terms& terms)
+      : Conduction<Real, D, Space>(domain, walled_axes, std::move(solid),
+                                   Diffusivity::varies_with_density),
+        terms_(terms) {}
+
+ private:
+  std::uint64_t print() const override {
+    if constexpr (Diffusivity::varies_with_density || Diffusivity::varies_in_time) {
+      return 0;
+    } else if constexpr (ReadsArrays<Diffusivity>) {
+      return fingerprint(this->domain(), this->solid(), terms_.diffusivity);
+    } else {
+      return fingerprint(this->domain(), this->solid(),
+                         DiffusivityAt<D, Diffusivity>{terms_.diffusivity});
+    }
+  }
+
+  BadDiffusivity<D> read_links(const Occasion& occasion) const override {
+    return this->write_links(HalfLinks<Terms>{terms_, occasion});
+  }
+
+  BadDiffusivity<D> read_wall_links(const Occasion& occasion, const Store<Real, D>& store,
+                                    double reference, const Vec<D>& scale,
+                                    bool reacted) const override {
+    return reduce_cells<BadDiffusivity<D>>(
+        "relaxlb::read_wall_links", this->domain().space, Numbering<1>({store.link_count}, {0}),
+        ReadWallLink<Real, Terms>{
+            {terms_, occasion}, store, this->densities().data, reference, scale, reacted});
+  }
+
+  Terms terms_;
+};
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,189 @@
+#pragma once
+
+// The passes that give each link its diffusivity.
+
+#include <relaxlb/engine/exchange.hpp>
+#include <relaxlb/material/link_diffusivities.hpp>
+#include <relaxlb/material/link_reader.hpp>
+
+namespace relaxlb::detail {
+
+/// A link belongs to the fluid cell above it, if this block has one.
+template <class Real, class Reader>
+struct WriteLinks {
+  static constexpr int d = Reader::d;
+
+  Reader reader;
+  LinkDiffusivities<Real, d> links;
+  Real* into;
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Indices<d>& cell, Index number,
+                                         BadDiffusivity<d>& bad) const {
+    for (int face = 0; face < 2 * d; ++face) write(cell, number, face / 2, face % 2, bad);
+  }
+
+  /// Links between two fluid cells go through a loop that vectorises, and only those that it leaves
+  /// in doubt are read again.
+  template <int Axis>
+  void along(const Indices<d>& first, Index number, Index count, BadDiffusivity<d>& bad) const {
+    const Numbering<d>& numbering = reader.numbering;
+    for (Index i = 0; i < count;) {
+      const Indices<d> cell = numbering.further(first, i);
+      const int run =
+          inner_run(cell, number + i, Axis, static_cast<int>(min(count - i, Index{4096})));
+      Real* const values = into + links.index(cell, Axis, 0);
+      if (run == 0) write(cell, number + i, Axis, 0, bad);
+      for (int n = run > 0 && estimate<Axis>(cell, number + i, run, values) ? 0 : run; n < run;
+           ++n) {
+        if (is_doubtful(values[n])) write(numbering.further(cell, n), number + i + n, Axis, 0, bad);
+      }
+      i += max(run, 1);
+    }
+    const bool has_upper = reader.solid != nullptr || first[Axis] + 1 == numbering.cells[Axis];
+    for (Index i = has_upper ? 0 : count - 1; i < count; ++i)
+      write(numbering.further(first, i), number + i, Axis, 1, bad);
+    if constexpr (Axis + 1 < d) along<Axis + 1>(first, number, count, bad);
+  }
+
+  void along_row(const Indices<d>& first, Index number, Index count, BadDiffusivity<d>& bad) const {
+    along<0>(first, number, count, bad);
+  }
+
+ private:
+  using Halves = typename Reader::Halves;
+
+  /// Unless the link is not this cell's.
+  KOKKOS_INLINE_FUNCTION void write(const Indices<d>& cell, Index number, int axis, int side,
+                                    BadDiffusivity<d>& bad) const {
+    const Numbering<d>& numbering = reader.numbering;
+    const bool owns = side == 0 || cell[axis] + 1 == numbering.cells[axis] ||
+                      marked_solid(reader.solid, number + numbering.strides[axis]);
+    if (owns && is_finite(reader.density(number)))
+      into[links.index(cell, axis, side)] =
+          static_cast<Real>(reader.link(cell, number, axis, side, bad));
+  }
+
+  /// How many of `count` cells are fluid above a fluid cell of this block, up to the first that is
+  /// not.
+  int inner_run(const Indices<d>& cell, Index number, int axis, int count) const {
+    if (cell[axis] == 0) return 0;
+    if (reader.solid == nullptr) return count;
+    const std::uint8_t* const solid = reader.solid + number;
+    int run = 0;
+    while (run < count && solid[run] == 0 && solid[run - reader.numbering.strides[axis]] == 0)
+      ++run;
+    return run;
+  }
+
+  /// Whether it is negative or not finite.
+  static bool is_doubtful(Real value) {
+    return std::bit_cast<BitsOf<Real>>(value) >=
+           std::bit_cast<BitsOf<Real>>(static_cast<Real>(infinity));
+  }
+
+  /// Returns whether any is doubtful.
+  template <int Axis>
+  RELAXLB_FULL_VECTORS [[gnu::flatten, gnu::noinline]] bool estimate(const Indices<d>& first,
+                                                                     Index number, int count,
+                                                                     Real* values) const {
+    const Halves halves = reader.halves;
+    const Numbering<d> numbering = reader.numbering;
+    const Real* const densities = reader.densities;
+    const Vec<d> start = cast<double>(first);
+    const Vec<d> step = cast<double>(numbering.along_row);
+    const auto half = [&](int i, int back) {
+      Vec<d> at = start;
+      RELAXLB_UNROLL
+      for (int a = 0; a < d; ++a) at[a] += i * step[a] - (a == Axis ? back : 0);
+      Place<d> place{numbering.further(first, i), halves.terms.frame.position(at),
+                     halves.occasion.time};
+      place.cell[Axis] -= back;
+      if constexpr (!Halves::nonlinear) return halves.quickly(0, 0, place, Axis);
+      return halves.quickly(densities[number + i - numbering.strides[Axis]], densities[number + i],
+                            place, Axis);
+    };
+    BitsOf<Real> doubts = 0;
+    RELAXLB_VECTORISE
+    for (int i = 0; i < count; ++i) {
+      const double near = half(i, 0);
+      const double far = Halves::alike ? near : half(i, 1);
+      // The product keeps a NaN.
+      values[i] = static_cast<Real>(Halves::alike ? near : in_series(near, far) + 0 * (near + far));
+      doubts |= BitsOf<Real>{is_doubtful(values[i])};
+    }
+    return doubts != 0;
+  }
+};
+
+struct Load {
+  double most = 0;
+
+  KOKKOS_INLINE_FUNCTION void merge(Load other) { most = max(most, other.most); }
+};
+
+template <class Real, int D>
+struct WeighLinks {
+  LinkDiffusivities<Real, D> links;
+  HeatField<Real, D> heat;
+  const std::uint8_t* solid;
+  Vec<D> scale;  // 1 / dx^2, over the unit of heat
+
+  KOKKOS_FORCEINLINE_FUNCTION void operator()(const Indices<D>& cell, Index number,
+                                              Load& load) const {
+    if (marked_solid(solid, number)) return;
+    load.merge({total_at(links.values + dot(cell, links.strides)) * heat[cell].per_capacity});
+  }
+
+  void along_row(const Indices<D>& first, Index number, Index count, Load& load) const {
+    const Real* const row = links.values + dot(first, links.strides);
+    const Real* const per_capacity =
+        heat.per_capacity.data == nullptr ? nullptr : &heat.per_capacity[first];
+    double most = load.most;
+    for (Index i = 0; i < count; ++i) {
+      if (!marked_solid(solid, number + i))
+        most = max(total_at(row + i) * (per_capacity == nullptr ? 1 : per_capacity[i]), most);
+    }
+    load.most = most;
+  }
+
+ private:
+  KOKKOS_FORCEINLINE_FUNCTION double total_at(const Real* cell) const {
+    double total = 0;
+    RELAXLB_UNROLL
+    for (int a = 0; a < D; ++a)
+      total += scale[a] * (cell[links.index({}, a, 0)] + cell[links.index({}, a, 1)]);
+    return total;
+  }
+};
+
+/// Gives each conducted link to a wall its diffusivity, in lattice units.
+template <class Real, AnyUserTerms Terms>
+struct ReadWallLink {
+  static constexpr int d = Terms::d;
+
+  HalfLinks<Terms> halves;
+  Store<Real, d> store;
+  const Real* densities;
+  double reference;
+  Vec<d> scale;
+  bool reacted;  // whether links that react have a density at the wall, and only those need this
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Indices<1>& /*index*/, Index n,
+                                         BadDiffusivity<d>& bad) const {
+    const Link<Real>& link = store.links.items[n];
+    if (link.rule != LinkRule::conducted || (reacted && !link.reacts)) return;
+    Exchange<Real>& exchange = store.exchanges[n];
+    Place<d> place = halves.place(store.layout.numbering.cell(link.cell));
+    const double rho = HalfLinks<Terms>::nonlinear ? densities[link.cell] : 0;
+    double wall = reacted ? exchange.wall_density + reference : rho;
+    if (!link.reacts) wall += rise_to_wall(link, store.data[n], static_cast<Real>(rho - reference));
+    // A gradient makes a flux with the diffusivity at the wall itself.
+    const bool gives_gradient = !link.holds && !link.reacts;
+    if (gives_gradient && link.on_box)
+      place.x[link.axis] += (link.side - 0.5) * halves.terms.frame.spacing[link.axis];
+    const double mu = halves.mean(gives_gradient ? wall : rho, wall, place, link.axis, bad);
+    exchange.diffusivity = static_cast<Real>(scale[link.axis] * mu);
+  }
+};
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <cstdint>
+#include <relaxlb/core/math.hpp>
+
+namespace relaxlb::detail {
+
+enum class Storage : std::uint8_t { none, capacity, latent };
+
+/// A cell's populations add up to its heat, c rho + L * (the liquid fraction), and the moving ones
+/// follow rho. So the rest population holds all that is stored. The least capacity counts as 1.
+template <class Real, Storage Kind>
+struct HeatLaw {
+  Real per_capacity = 1;
+  Real latent = 0;
+  Real solidus = 0;
+  Real melting_range = 0;
+
+  /// It is the middle one of three straight lines, which keeps a sharp melting point exact.
+  KOKKOS_FORCEINLINE_FUNCTION Real density(Real heat) const {
+    if constexpr (Kind == Storage::none) return heat;
+    const Real solid = heat * per_capacity;
+    if constexpr (Kind == Storage::capacity) return solid;
+    const Real mushy = solidus + melting_range / melting_rise() * (solid - solidus);
+    return min(solid, max(solid - latent * per_capacity, mushy));
+  }
+
+  /// At a sharp melting point, that of the solid unless `molten`.
+  KOKKOS_FORCEINLINE_FUNCTION Real heat(Real rho, [[maybe_unused]] bool molten = false) const {
+    if constexpr (Kind == Storage::none) return rho;
+    if constexpr (Kind == Storage::capacity) return rho / per_capacity;
+    const Real beyond = rho - solidus + (molten ? tiny<Real> : 0);
+    const Real width = melting_range + tiny<Real>;
+    return rho / per_capacity + latent * (min(positive_part(beyond), width) / width);
+  }
+
+  KOKKOS_INLINE_FUNCTION Real liquid_fraction(Real heat) const {
+    if (!(latent > 0)) return 0;
+    return clamp((heat - solidus / per_capacity) / (latent + melting_range / per_capacity), Real(0),
+                 Real(1));
+  }
+
+  /// With `more` capacity.
+  KOKKOS_FORCEINLINE_FUNCTION HeatLaw enlarged(Real more) const {
+    return {per_capacity / (1 + per_capacity * more), latent, solidus, melting_range};
+  }
+
+ private:
+  /// By how much the heat that melts the cell would warm it.
+  KOKKOS_FORCEINLINE_FUNCTION Real melting_rise() const {
+    return melting_range + latent * per_capacity + tiny<Real>;
+  }
+};
+
+}  // namespace relaxlb::detail

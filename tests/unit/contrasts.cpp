@@ -1,0 +1,251 @@
+// Diffusivities that jump, vanish or are steep.
+
+#include "materials.hpp"
+
+namespace contrasts {
+
+using namespace ::materials;
+
+template <class... Scheme>
+lb::Simulation<1> layers(Index cells, double left, const Scheme&... scheme) {
+  lb::Simulation sim(unit_box<1>(cells), lb::Equation(lb::LinearFlux<1>{}, Jump<1>{0.5, left, 1}),
+                     scheme..., quietly());
+  set_ends(sim, lb::Dirichlet{1.0}, lb::Dirichlet{0.0});
+  sim.initialize(0.0);
+  return sim;
+}
+
+template <class Right = lb::NoFlux, class... Scheme>
+lb::Simulation<1> soaking(Kind kind, Index cells, double wall, const Right& right = {},
+                          const Scheme&... scheme) {
+  lb::Simulation sim(unit_box<1>(cells), lb::Equation(lb::LinearFlux<1>{}, Law{kind}), scheme...,
+                     quietly());
+  set_ends(sim, lb::Dirichlet{wall}, right);
+  sim.initialize(0.0);
+  return sim;
+}
+
+double sorptivity(lb::Simulation<1> sim) {
+  sim.advance_to(0.02);
+  CHECK(sim.minimum() >= 0);
+  return sim.mass() / std::sqrt(0.02);
+}
+
+/// 1e-4 + 0.02 t, times `contrast` for x above 1/2.
+struct Warming {
+  double contrast = 1;
+
+  KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<1> x, double t) const {
+    return (1e-4 + 0.02 * t) * (x[0] > 0.5 ? contrast : 1);
+  }
+};
+
+}  // namespace contrasts
+
+TEST_CASE("What does not conduct lets nothing in, and what hardly does lets it in evenly",
+          "[contrasts]") {
+  using namespace contrasts;
+  auto closed = layers(10, 0);
+  closed.advance_to(1);
+  CHECK(closed.error(0.0).linf == 0);
+  CHECK(closed.inflow(Face::x_min).total == 0);
+
+  // The first cell fills through half its width.
+  auto poor = layers(100, 1e-6);
+  double earlier = inf;
+  for (int step = 0; step < 50; ++step) {
+    poor.step();
+    const double rate = poor.inflow(Face::x_min).rate;
+    CHECK(rate < earlier);
+    CHECK(std::abs(rate / 2e-4 - 1) < 1e-4);
+    CHECK(poor.minimum() >= 0);
+    earlier = rate;
+  }
+  CHECK(poor.summary().diffusivity_on_links);
+  CHECK(!layers(100, 1).summary().diffusivity_on_links);
+  CHECK(!layers(100, 1e-6, lb::DefaultScheme<1>{}).summary().diffusivity_on_links);
+}
+
+TEST_CASE("Each step through any materials is that of finite volumes, and keeps the range",
+          "[contrasts]") {
+  using namespace materials;
+  for (unsigned seed = 0; seed < 12; ++seed) {
+    CAPTURE(seed);
+    Random random(seed);
+    const lb::Grid<2> grid{.upper = {1, random.real(0.3, 3)},
+                           .cells = {random.integer(1, 9), random.integer(2, 21)}};
+    const Map mu = speckled(grid, random, {0, 1e-7, 0.02, 1, 2000});
+    const Map capacity = speckled(grid, random, {1e3, 3e4, 1e7});
+    const Map start = speckled(grid, random, {0, 1});
+    lb::Simulation sim(grid, lb::Equation(lb::LinearFlux<2>{}, mu).with_capacity(capacity),
+                       quietly({.sweep = seed % 2 == 0 ? lb::Sweep::automatic : lb::Sweep::cells}));
+    sim.set_boundary(Face::x_min, lb::NoFlux{});
+    sim.set_boundary(Face::x_max, lb::NoFlux{});
+    sim.initialize(start);
+    std::vector<double> expected = values_of(start);
+    for (const int steps : {1, 1, 30}) {
+      // The View is shared. This change leaves its largest value as it is.
+      if (steps > 1) Kokkos::deep_copy(Kokkos::subview(mu, 0, Kokkos::ALL), 0.01);
+      const Volumes volumes{grid, values_of(mu)};
+      sim.step(steps);
+      for (int n = 0; n < steps; ++n)
+        expected = volumes.step(expected, values_of(capacity), sim.dt());
+      CHECK(largest_difference(values_of(sim.density()), expected) < 1e-12);
+    }
+    sim.set_boundary(Face::x_min, lb::Dirichlet{0.0});
+    sim.set_boundary(Face::x_max, lb::Robin{.a = 1, .b = 1e-3, .c = 1.0});
+    for (int step = 0; step < 10; ++step) {
+      sim.step();
+      CHECK((sim.minimum() > -1e-15 && sim.maximum() < 1 + 1e-15));
+    }
+  }
+}
+
+TEST_CASE("The steady state is that of finite volumes with harmonic means, whatever the step",
+          "[contrasts]") {
+  using namespace materials;
+  const lb::Grid<2> grid{.upper = {1, 1.5}, .cells = {6, 5}};
+  Random random(3);
+  const Map mu = speckled(grid, random, {0.03, 0.4, 1});
+  const std::vector<double> expected = Volumes{grid, values_of(mu)}.steady(0.2);
+  for (const std::optional<double> dt : {std::optional<double>{}, {2e-3}, {0.03}, {0.2}}) {
+    lb::Simulation sim(grid, lb::Equation(lb::LinearFlux<2>{}, mu, Reaction<2>{0.2}),
+                       {.dt = dt, .on_warning = [](const std::string&) {}});
+    sim.set_boundary(Face::x_min, lb::Dirichlet{1.0});
+    sim.set_boundary(Face::x_max, lb::Dirichlet{0.0});
+    sim.initialize(0.0);
+    sim.advance_to(dt > 0.1 ? 200 : 25);
+    CAPTURE(sim.dt());
+    CHECK(largest_difference(values_of(sim.density()), expected) < 1e-11);
+    CHECK((sim.summary().tau_phi[0] > 1) == (dt > 0.01));
+  }
+}
+
+TEST_CASE("Layers conduct side by side, and a View may become layered during a run",
+          "[contrasts]") {
+  using namespace materials;
+  const Map mu = filled_with(Map("mu", 8, 4), [](auto /*cell*/) { return 1; });
+  lb::Simulation sim(lattice<2>({8, 4}), lb::Equation(lb::LinearFlux<2>{}, mu), quietly());
+  sim.set_boundary(Face::x_min, lb::Dirichlet{1.0});
+  sim.set_boundary(Face::x_max, lb::Dirichlet{0.0});
+  sim.initialize(Plane<2>{1, {-0.125, 0}});
+  sim.step(5);
+  filled_with(mu, [](auto cell) { return cell[1] < 2 ? 1 : 0.001; });
+  sim.step();
+  CHECK(sim.summary().diffusivity_on_links);
+  REQUIRE(lb::run_to_steady_state(sim));
+  CHECK(std::abs(2 * sim.inflow(Face::x_min).rate - 0.5005) < 1e-6);
+
+  filled_with(mu, [](auto cell) { return cell[0] == 3 && cell[1] == 2 ? -1 : 1; });
+  const double time = sim.time();
+  CHECK(mentions(refusal([&] { sim.step(); }), {"diffusivity", "-1", "x = (3.5, 2.5)"}));
+  CHECK(sim.time() == time);
+}
+
+TEST_CASE("Curved walls of a layered material are second order, and keep the range",
+          "[contrasts][long]") {
+  // With mu = 1 / r between the radii 1/4 and 1, rho is linear in r.
+  const auto error_on = [](Index n) {
+    const lb::Grid<2> grid{.upper = {1.1, 1.1}, .cells = {n, n}};
+    const auto mu = filled_with(materials::Map("mu", n, n),
+                                [&](auto cell) { return 1 / Ball<2>{{}, 0}(grid.centre(cell)); });
+    lb::Simulation sim(grid, lb::Equation(lb::LinearFlux<2>{}, mu), materials::quietly());
+    set_all_faces(sim, lb::NoFlux{});
+    sim.add_obstacle(Ball<2>{{}, 0.25}, lb::Dirichlet{0.0});
+    sim.add_obstacle(Ball<2>{{}, 1, -1}, lb::Dirichlet{0.75});
+    sim.initialize(0.0);
+    for (int step = 0; step < 20; ++step) {
+      sim.step();
+      CHECK((sim.minimum() >= 0 && sim.maximum() <= 0.75));
+    }
+    sim.advance_to(0.8);
+    return sim.error(Ball<2>{{}, 0.25}).l2;
+  };
+  CHECK(std::log2(error_on(20) / error_on(80)) / 2 > 1.8);
+}
+
+TEST_CASE("A front moves at the right speed where the diffusivity vanishes or is steep",
+          "[contrasts][long]") {
+  using namespace contrasts;
+  for (const auto& [cells, allowed] : {std::pair{25, 4e-3}, {100, 4e-4}}) {
+    auto sim = soaking(Kind::melting, cells, 2, lb::Dirichlet{-0.01});
+    sim.initialize(-0.01);
+    sim.advance_to(0.1);
+    double molten = 0;
+    for (const double rho : values_of(sim.density())) molten += std::clamp(rho, 0.0, 1.0) / cells;
+    CHECK(std::abs(molten - 0.38966) < allowed);
+  }
+  CHECK(std::abs(sorptivity(soaking(Kind::saturating, 200, 2)) - 0.664) < 1e-3);
+  const double coarse = std::abs(sorptivity(soaking(Kind::exponential, 50, 1)) - 0.4836);
+  CHECK(coarse < 0.006);
+  CHECK(std::abs(sorptivity(soaking(Kind::exponential, 200, 1)) - 0.4836) < coarse / 8);
+}
+
+TEST_CASE("A diffusivity need have no value outside the data's range", "[contrasts]") {
+  using namespace contrasts;
+  const lb::Scheme<lb::D1Q3, lb::Bounded<lb::Srt>> bounded;
+  const double plain = sorptivity(soaking(Kind::power, 50, 1));
+  CHECK(std::abs(sorptivity(soaking(Kind::power, 50, 1, lb::NoFlux{}, bounded)) - plain) < 1e-12);
+  CHECK(sorptivity(soaking(Kind::power, 50, 1, lb::NoFlux{}, lb::DefaultScheme<1>{})) == plain);
+
+  // A fast flow overshoots on both sides.
+  std::string warnings;
+  lb::Simulation sim(unit_box<1>(40), lb::Equation(lb::LinearFlux<1>{{500}}, Law{Kind::root}),
+                     {.on_warning = [&](const std::string& words) { warnings += words; }});
+  sim.initialize(Jump<1>{0.5, 0, 1});
+  sim.step(1100);
+  CHECK(std::abs(sim.mass() - 0.5) < 1e-13);
+  CHECK(mentions(warnings, {"overshoots", "a front that it alone moves may lag", "finer grid"}));
+
+  // A gentle one is upwinded where nothing diffuses.
+  lb::Simulation gentle(unit_box<1>(40), lb::Equation(lb::LinearFlux<1>{{5}}, Law{Kind::power}),
+                        quietly());
+  gentle.initialize(Jump<1>{0.2, 1, 0});
+  gentle.advance_to(0.03);
+  CHECK((gentle.minimum() >= 0 && gentle.maximum() <= 1));
+
+  auto pushed = soaking(Kind::root, 20, 0.5, lb::TotalFlux{1.0});
+  CHECK(
+      mentions(refusal([&] { pushed.advance_to(1); }), {"diffusivity", "x = (0.975)", "rho = 1"}));
+}
+
+TEST_CASE("A diffusivity may depend on the time", "[contrasts]") {
+  using namespace contrasts;
+  const Wave<1> wave{{2 * pi}, 0, 0, 0};
+  lb::Simulation even(unit_box<1>(100), lb::Equation(lb::LinearFlux<1>{}, Warming{}), quietly());
+  even.initialize(wave);
+  even.advance_to(1);
+  CHECK(std::abs(even.maximum() - std::exp(-4 * pi * pi * 0.0101)) < 2e-3);
+
+  // It is a steady one on the clock s = 1e-4 t + 0.01 t^2.
+  lb::Simulation layered(unit_box<1>(40), lb::Equation(lb::LinearFlux<1>{}, Warming{0.01}),
+                         quietly());
+  lb::Simulation steady(unit_box<1>(40), lb::Equation(lb::LinearFlux<1>{}, Jump<1>{0.5, 1, 0.01}));
+  layered.initialize(wave);
+  steady.initialize(wave);
+  layered.advance_to(1);
+  steady.advance_to(0.0101);
+  CHECK(distance_between(layered, steady) < 2e-3);
+}
+
+TEST_CASE("The diffusivity leaves the links when the flow becomes fast, and comes back",
+          "[contrasts]") {
+  using namespace materials;
+  const lb::Grid<2> grid = lattice<2>({12, 20});
+  const Map mu = filled_with(Map("mu", 12, 20), [](auto cell) { return cell[0] < 4 ? 0 : 0.1; });
+  const Map ux("ux", 13, 20);
+  const Map uy("uy", 12, 21);
+  lb::Simulation sim(grid, lb::Equation(lb::Incompressible(lb::FaceVelocities(ux, uy)), mu));
+  lb::Simulation constant(grid, lb::Equation(lb::Incompressible(lb::FaceVelocities(ux, uy)), mu));
+  sim.initialize(Wave<2>{{0, pi / 10}});
+  constant.initialize(3.0);
+  const double mass = sim.mass();
+  for (const double speed : {0.05, 0.4, 0.02}) {
+    filled_with(uy, [&](auto face) { return face[0] < 4 ? 0 : speed; });
+    sim.step(300);
+    constant.step(300);
+    CHECK(sim.summary().diffusivity_on_links == (speed < 0.2));
+    CHECK(std::abs(sim.mass() / mass - 1) < 1e-13);
+    CHECK(constant.error(3.0).linf < 1e-13);
+  }
+}
