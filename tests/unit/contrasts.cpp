@@ -32,7 +32,7 @@ double sorptivity(lb::Simulation<1> sim) {
 }
 
 /// 1e-4 + 0.02 t, times `contrast` for x above 1/2.
-struct Warming {
+struct Quickening {
   double contrast = 1;
 
   KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<1> x, double t) const {
@@ -212,13 +212,13 @@ TEST_CASE("A diffusivity need have no value outside the data's range", "[contras
 TEST_CASE("A diffusivity may depend on the time", "[contrasts]") {
   using namespace contrasts;
   const Wave<1> wave{{2 * pi}, 0, 0, 0};
-  lb::Simulation even(unit_box<1>(100), lb::Equation(lb::LinearFlux<1>{}, Warming{}), quietly());
+  lb::Simulation even(unit_box<1>(100), lb::Equation(lb::LinearFlux<1>{}, Quickening{}), quietly());
   even.initialize(wave);
   even.advance_to(1);
   CHECK(std::abs(even.maximum() - std::exp(-4 * pi * pi * 0.0101)) < 2e-3);
 
   // It is a steady one on the clock s = 1e-4 t + 0.01 t^2.
-  lb::Simulation layered(unit_box<1>(40), lb::Equation(lb::LinearFlux<1>{}, Warming{0.01}),
+  lb::Simulation layered(unit_box<1>(40), lb::Equation(lb::LinearFlux<1>{}, Quickening{0.01}),
                          quietly());
   lb::Simulation steady(unit_box<1>(40), lb::Equation(lb::LinearFlux<1>{}, Jump<1>{0.5, 1, 0.01}));
   layered.initialize(wave);
