@@ -101,7 +101,7 @@ struct HalfLinks {
     const double doubt = max(bend(early, middle, late, max(early, max(middle, late)), to - from),
                              -min(early, min(middle, late)));
     const double mu = upwinded((early + 4 * middle + late) * (1.0 / 6), from, to, place, axis);
-    return mu - std::numeric_limits<double>::max() * (1 + std::copysign(1.0, doubt - tiny<double>));
+    return mu - 1e308 * (1 + std::copysign(1.0, doubt - tiny<double>));
   }
 
  private:

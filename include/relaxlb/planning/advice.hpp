@@ -2,6 +2,7 @@
 
 // What a run says of its plan. No remedy is one that the user has already taken.
 
+#include <relaxlb/material/link_diffusivities.hpp>
 #include <relaxlb/planning/planner.hpp>
 
 namespace relaxlb::detail {
@@ -65,10 +66,16 @@ template <int D>
 std::string inaccuracy(const Planner<D>& planner, const Plan<D>& plan, double jitter) {
   const Demands<D>& demands = planner.demands();
   const double dt = plan.dt;
-  const double tau = longest_time(planner.plan_like(plan).parameters.phi_times);
+  const double tau = plan.conducts ? conducted_time(2 * sum(demands.diffusion) * dt)
+                                   : longest_time(planner.plan_like(plan).parameters.phi_times);
   const bool tuned = plan.parameters.weights != plan.plain_weights;
   const double cancelled = tuned ? 0 : sum(demands.cancelled(plan.plain_weights)) * dt * dt;
   if (tau > 4) return text("the relaxation time is {:.3g}, above 4, so diffusion lags", tau);
+  if (plan.conducts && plan.bounds && tau > 1.5)
+    return text(
+        "the relaxation time is {:.3g}, above 1.5, so the limiter holds back what poor conductors "
+        "pass",
+        tau);
   if (cancelled > 5)
     return text("the flow cancels {:.3g} times as much diffusion as is harmless", cancelled);
   if (demands.reaction * dt > 1)

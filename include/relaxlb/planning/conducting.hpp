@@ -3,6 +3,7 @@
 // Where the diffusivity goes: into each cell's relaxation time, or into each link's weight. The
 // first is the more accurate in a fast flow, and rings where the diffusivity is small.
 
+#include <optional>
 #include <relaxlb/engine/regimes.hpp>
 #include <relaxlb/planning/survey.hpp>
 #include <relaxlb/problem/user_terms.hpp>

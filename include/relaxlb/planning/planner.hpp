@@ -79,8 +79,12 @@ class Planner {
     return checked(plan);
   }
 
-  /// For a step that the user chose. It has the paper's weights, unless only others can work.
+  /// For a step that the user chose. It has the paper's weights, unless only others can work, or
+  /// those would let a melting front ring.
   [[gnu::cold]] Plan<D> given(double dt) const {
+    if (form_.melts && form_.constant_velocity && form_.constant_diffusivity &&
+        dt < transport_step())
+      return automatic(dt);
     Plan<D> plan = plan_for(dt, paper_weights(), false);
     if (scheme_.fits_axes && !conducts_ && !objection(plan).empty()) {
       const Plan<D> fitted = plan_for(dt, fitted_weights(), true);

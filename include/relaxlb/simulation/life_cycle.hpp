@@ -57,11 +57,14 @@ class LifeCycle {
   struct Running {
     std::unique_ptr<Run> pilot;
     Start kind;
+    Field density{};  // of the start, if one that is read back could round to the melting point
   };
 
   void start(Waiting waiting, double idle_dt = 1);
   bool has_stepped() const { return clock().step > 0 || clock().substep > 0; }
   void reopen(const char* change);
+  /// What a run that has not stepped began with.
+  Waiting beginning();
   Field spare_field();
 
   Problem<Real, D, Space> problem_;
@@ -101,7 +104,7 @@ Goal LifeCycle<Real, D, Space>::goal_at(double time) {
     return Clock{.dt = dt()}.goal_at(time, false);
   const double way = time - pilot().clock().shown;
   if (clock().provisional && is_finite(way) && way > 0) {
-    if (!has_stepped()) start({density(), std::get<Running>(phase_).kind}, way / idle_steps);
+    if (!has_stepped()) start(beginning(), way / idle_steps);
     pilot().clock().lengthen_to(way / idle_steps / 2.1);
   }
   return clock().goal_at(time, !problem_.options.dt);
@@ -134,7 +137,7 @@ void LifeCycle<Real, D, Space>::start(Waiting waiting, double idle_dt) {
       problem_, std::make_unique<State<Real, D, Space>>(problem_, std::move(walls), plan), clock);
   test_bounds(problem_, run->state(), run->warnings);
   run->start(density, kind);
-  phase_ = Running{std::move(run), kind};
+  phase_ = Running{std::move(run), kind, problem_.form().melts ? density : Field{}};
 }
 
 template <class Real, int D, class Space>
@@ -147,8 +150,13 @@ void LifeCycle<Real, D, Space>::resume(FunctionRef<std::unique_ptr<Run>()> make)
 template <class Real, int D, class Space>
 void LifeCycle<Real, D, Space>::reopen(const char* change) {
   require(!has_stepped(), "{} after {} steps; do that before the first step", change, clock().step);
-  if (const auto* running = std::get_if<Running>(&phase_))
-    phase_ = Waiting{density(), running->kind};
+  if (std::holds_alternative<Running>(phase_)) phase_ = beginning();
+}
+
+template <class Real, int D, class Space>
+auto LifeCycle<Real, D, Space>::beginning() -> Waiting {
+  const Running& running = std::get<Running>(phase_);
+  return {running.density.size() > 0 ? running.density : density(), running.kind};
 }
 
 template <class Real, int D, class Space>
@@ -174,6 +182,7 @@ void LifeCycle<Real, D, Space>::add_obstacle(Shape<D, Space> shape,
 template <class Real, int D, class Space>
 auto LifeCycle<Real, D, Space>::density() -> Field {
   Run& running = pilot();
+  if (has_stepped()) std::get<Running>(phase_).density = {};
   const Field field = spare_field();
   running.read(strided(field));
   return field;

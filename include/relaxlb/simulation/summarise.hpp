@@ -20,7 +20,8 @@ Summary summarise(const Grid<D>& grid, const Plan<D>& plan, const EquationForm& 
     summary.spacing.push_back(dx);
     summary.weights.push_back(plan.parameters.weights[a]);
     summary.tau_phi.push_back(plan.parameters.phi_times[a][a]);
-    summary.courant.push_back(survey.speed[a] * plan.dt / dx);
+    const bool local = plan.conducts && form.has_capacity;
+    summary.courant.push_back((local ? survey.own_speed : survey.speed)[a] * plan.dt / dx);
     summary.cell_peclet.push_back(cell_peclet(survey, form, dx, a));
     summary.relaxation_stable &= summary.courant.back() <= plan.parameters.weights[a] * (1 + 1e-9);
   }
