@@ -68,8 +68,9 @@ class Simulation {
                   detail::check_equation<E, D, Space>()) {
       const detail::Domain<D, Space> domain{
           space, team_of(partition), {partition.grid(), partition.block()}};
-      life_ = std::make_unique<LifeCycle>(Problem(
-          domain, equation, static_cast<const Policies&>(scheme), named, std::move(options)));
+      life_ = std::make_unique<LifeCycle>(Problem(domain, equation,
+                                                  static_cast<const Policies&>(scheme),
+                                                  std::bool_constant<named>{}, std::move(options)));
     }
   }
 

@@ -66,7 +66,8 @@ class Discretisation {
                               const Plan<D>& plan, const Fields& fields) const = 0;
 };
 
-template <class Real, int D, class Space, AnyEquation E, AnyScheme S>
+/// Unless the scheme is `Named`, it is only what a run takes where it knows no better.
+template <class Real, int D, class Space, AnyEquation E, AnyScheme S, bool Named>
 class DiscretisationOf final : public Discretisation<Real, D, Space> {
   using User = decltype(bind_terms<Space>(std::declval<E>(), Frame<D>{}));
   using Cells = typename Discretisation<Real, D, Space>::Cells;
@@ -80,10 +81,10 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
   using Erased = UserTerms<D, Flux, Mu, typename User::Source, AnyMaterial<User::storage>>;
   using OnLattice = LatticeEquation<Real, S, Erased<Diffusivity>>;
 
-  /// Whether any plan may put the diffusivity on the links.
+  static constexpr bool may_choose = !Named || (is_srt<S, Real> && keeps_bounds<S, Real>);
   static constexpr bool may_conduct =
       !User::constant_diffusivity && !User::has_tensor &&
-      (Diffusivity::varies_with_density ? is_standard<S, Real> : is_srt<S, Real>);
+      (Diffusivity::varies_with_density ? is_standard<S, Real> : may_choose);
 
  public:
   DiscretisationOf(const E& equation, const S& scheme, const Frame<D>& frame)
@@ -92,6 +93,7 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
   EquationForm form() const override {
     EquationForm form = User::form();
     form.may_conduct = may_conduct;
+    form.may_choose = may_choose;
     return form;
   }
 

@@ -29,6 +29,12 @@ class Conduction {
       densities_ = uniform_array("densities", domain_, domain_.numbering.count, Real(0));
   }
 
+  bool is_nonlinear() const { return nonlinear_; }
+
+  /// Whether the links between cells have their values.
+  bool is_read() const { return is_read_; }
+  void forget() { is_read_ = false; }
+
   /// What a diffusivity that depends on the density is read at, or null.
   Strided<Real, D> densities() const { return {densities_.data(), domain_.numbering.strides}; }
 
@@ -36,21 +42,25 @@ class Conduction {
   bool has_changed() const { return domain_.team->any(print() != print_); }
 
   void read(const Occasion& occasion, const HeatField<Real, D>& heat) {
+    forget();
     refuse(read_links(occasion), occasion);
     print_ = print();
     const WeighLinks<Real, D> weigh{diffusivities(), heat, solid_.data(), scale(1 / heat.unit)};
     const auto load =
         reduce_cells<Load>("relaxlb::weigh_links", domain_.space, domain_.numbering, weigh);
     load_ = domain_.team->combined(load.most, Combine::max);
+    is_read_ = true;
   }
 
-  /// Does the same for the store's links to walls, whose data must be those of the step.
+  /// Does the same for the store's links to walls, whose data must be those of the step. Once they
+  /// have `reacted` the step is half done, and their densities are only estimates, so nothing is
+  /// refused.
   void read_walls(const Occasion& occasion, const Store<Real, D>& store, double dt,
                   double reference, bool reacted) const {
     BadDiffusivity<D> bad;
     if (store.exchanges != nullptr)
       bad = read_wall_links(occasion, store, reference, scale(dt / store.heat.unit), reacted);
-    refuse(bad, occasion);
+    if (!reacted) refuse(bad, occasion);
   }
 
   LinkDiffusivities<Real, D> diffusivities() const {
@@ -108,6 +118,7 @@ class Conduction {
   Buffer<Real, Space> densities_;
   std::uint64_t print_ = 0;
   double load_ = 0;
+  bool is_read_ = false;
 };
 
 /// A callable of the place alone, as a field.

@@ -28,6 +28,19 @@ Array<bool, D> fast_axes(const Plan<D>& plan, const EquationForm& form, const Gr
   return fast;
 }
 
+/// The speed up to which links that conduct carry a flow like the plan's, in its step.
+template <int D>
+double gentle_speed(const Plan<D>& plan, const EquationForm& form, const Grid<D>& grid,
+                    const Demands<D>& demands, int axis) {
+  const Survey<D>& survey = plan.survey;
+  const double crossings = demands.most_crossings(plan.plain_weights, plan.dt)[axis];
+  if (!(survey.speed[axis] > 0 && survey.peclet > 0))
+    return min(grid.spacing()[axis] * crossings, fast_speed(plan, form, grid, axis)) / 4;
+  const double by_step = std::sqrt(demands.diffusion_error / (demands.cancelling * plan.dt));
+  return survey.speed[axis] * min(min(0.95 * fast_peclet / survey.peclet, by_step),
+                                  min(crossings / demands.crossings[axis], 2.0));
+}
+
 /// Links need that, or their weights would be negative.
 template <int D>
 bool is_monotone(const Plan<D>& plan) {

@@ -77,6 +77,22 @@ struct Outlook {
 
   WallProbe wall_probe() const { return {probe.values, diffusivity}; }
 
+  /// A diffusivity is asked about no density beyond a level that nothing pushes past, nor about an
+  /// overshoot at which it is `undefined`.
+  void follow_defined(Range earlier, Range walls, Range undefined) {
+    defined = earlier;
+    defined.include(walls);
+    defined.include(ambient);
+    for (const int side : {0, 1}) {
+      double& end = side_of(defined, side);
+      if (rates[side] > 0) {
+        end = side_of(signs, side);
+      } else if (!(excess_over(undefined, defined, side) > 0)) {
+        end = side_of(envelope, side);
+      }
+    }
+  }
+
   /// How many steps of `dt` a density in `now` needs to leave the envelope. It is negative if that
   /// has happened, by more than `tolerance`.
   double steps_within(Range now, double dt, double tolerance) const {

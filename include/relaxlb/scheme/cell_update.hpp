@@ -2,7 +2,9 @@
 
 #include <relaxlb/scheme/conducted.hpp>
 #include <relaxlb/scheme/folded.hpp>
+#include <relaxlb/scheme/keep_heat.hpp>
 #include <relaxlb/scheme/linked.hpp>
+#include <relaxlb/scheme/room.hpp>
 #include <relaxlb/scheme/scheme.hpp>
 
 namespace relaxlb::detail {
@@ -149,7 +151,7 @@ struct CellUpdate {
     if constexpr (Terms::stores || ConductingTerms<Terms>) {
       const Values arrived = f;
       const Real made = move_stored(f, lagging, produced, terms.law.density(heat), terms);
-      keep_heat(f, arrived, lagging, produced + made, terms);
+      keep_heat<d>(f, arrived, lagging, produced + made, terms);
       return {lagging, produced, made};
     } else {
       Real added = produced;
@@ -176,52 +178,23 @@ struct CellUpdate {
 
   template <LocalTerms Terms>
   KOKKOS_FORCEINLINE_FUNCTION void limit(Values& f, const Terms& terms) const {
-    f = scheme.collision.limit(f, Room<Terms>{*this, terms, density_sending(f, terms), lagging(f)});
+    f = scheme.collision.limit(
+        f, Room<S, Real, CellUpdate, Terms>{*this, terms, density_sending(f, terms), lagging(f)});
+  }
+
+  /// What leaves a cell at the lower bound or the upper.
+  template <LocalTerms Terms>
+  KOKKOS_INLINE_FUNCTION Values edge(int side, const Terms& terms) const {
+    const Limit<Real>& limit = side == 0 ? lower : upper;
+    Values f = leaving(limit.density, terms);
+    if constexpr (Terms::stores)
+      f[DdQ<d>::rest] += terms.law.heat(limit.density, side == 1) - limit.density;
+    RELAXLB_UNROLL
+    for (int i = 0; i < 2 * d + 1; ++i) f[i] += limit.slack;
+    return f;
   }
 
  private:
-  /// Where the populations of a cell with the density `rho` may lie.
-  template <LocalTerms Terms>
-  struct Room {
-    // Whether G is.
-    static constexpr bool linear =
-        is_standard<S, Real> && Terms::has_velocity && !Terms::stores && !ConductingTerms<Terms>;
-
-    const CellUpdate& update;
-    const Terms& terms;
-    Real rho;
-    Real heat;
-
-    KOKKOS_FORCEINLINE_FUNCTION Values equilibrium() const {
-      if constexpr (linear && !Terms::shifted) {
-        return times(slopes(), filled<2 * d + 1>(rho));
-      } else {
-        Values f = update.leaving(rho, terms);
-        if constexpr (Terms::stores) settle_rest<d>(f, heat);
-        return f;
-      }
-    }
-    KOKKOS_FORCEINLINE_FUNCTION Values lowest() const { return update.edge(0, terms); }
-    KOKKOS_FORCEINLINE_FUNCTION Values highest() const { return update.edge(1, terms); }
-
-    // Where G is linear: its slopes, and how far rho is from each bound.
-    KOKKOS_FORCEINLINE_FUNCTION Values slopes() const {
-      if constexpr (LinkedTerms<Terms>) {
-        return terms.links().leaving(1, 0, Terms::advective);
-      } else {
-        return update.scheme.moment_map.to_populations(
-            Moments<Real, d>{1, terms.velocity(), update.weights});
-      }
-    }
-    KOKKOS_FORCEINLINE_FUNCTION Real below() const {
-      return max(rho - (update.lower.density + update.lower.slack), update.zero);
-    }
-    KOKKOS_FORCEINLINE_FUNCTION Real above() const {
-      return max((update.upper.density + update.upper.slack) - rho, update.zero);
-    }
-    KOKKOS_FORCEINLINE_FUNCTION Real one() const { return update.one; }
-  };
-
   /// What an advective flow's divergence adds to a cell.
   template <LocalTerms Terms>
   KOKKOS_FORCEINLINE_FUNCTION static Real made_at([[maybe_unused]] Real rho,
@@ -246,23 +219,6 @@ struct CellUpdate {
       const Real rise = Terms::has_source ? terms.law.density(lagging + produced) - early : 0;
       f[DdQ<d>::rest] -= lagging - early;
       return relax_about(f, early, rise, terms, terms.rates(rho));
-    }
-  }
-
-  /// Gives the rest population what the others leave. A large capacity or a poor conductor gains
-  /// less in a step than a float's last digit, so there the gain is added up first.
-  template <LocalTerms Terms>
-  KOKKOS_FORCEINLINE_FUNCTION static void keep_heat(Values& f, const Values& arrived, Real lagging,
-                                                    Real gain, const Terms& terms) {
-    if constexpr (sizeof(Real) == 4) {
-      RELAXLB_UNROLL
-      for (int a = 0; a < d; ++a) {
-        gain += (arrived[DdQ<d>::plus(a)] - f[DdQ<d>::minus(a)]) +
-                (arrived[DdQ<d>::minus(a)] - f[DdQ<d>::plus(a)]);
-      }
-      f[DdQ<d>::rest] = arrived[DdQ<d>::rest] + (gain + terms.dither(arrived[DdQ<d>::rest]));
-    } else {
-      settle_rest<d>(f, Terms::has_source || Terms::advective ? lagging + gain : lagging);
     }
   }
 
@@ -330,17 +286,6 @@ struct CellUpdate {
     const Real made = made_at(fed, terms);
     settle_rest<d>(f, Terms::advective ? fed + made : fed);
     return made;
-  }
-
-  template <LocalTerms Terms>
-  KOKKOS_INLINE_FUNCTION Values edge(int side, const Terms& terms) const {
-    const Limit<Real>& limit = side == 0 ? lower : upper;
-    Values f = leaving(limit.density, terms);
-    if constexpr (Terms::stores)
-      f[DdQ<d>::rest] += terms.law.heat(limit.density, side == 1) - limit.density;
-    RELAXLB_UNROLL
-    for (int i = 0; i < 2 * d + 1; ++i) f[i] += limit.slack;
-    return f;
   }
 };
 

@@ -135,7 +135,7 @@ void Pilot<Real, D, Space>::advance_to(const Goal& goal) {
   const bool will_read = (reads_ & 3U) == 3U;
   reads_ <<= 1U;
   state_->refresh_flow();
-  bool changed = state_->refresh_material(clock_.now());
+  if (state_->refresh_material(clock_.now())) outlook_.next_look = outlook_.next_review = 0;
   const double end = goal.share > 0 ? goal.time : infinity;
   for (bool tripped = false; clock_.lattice_steps_to(goal) > 0;) {
     if (!tripped) look(end);
@@ -143,9 +143,7 @@ void Pilot<Real, D, Space>::advance_to(const Goal& goal) {
     const auto stretch = static_cast<Index>(clamp(left, 1.0, static_cast<double>(steps_to_look())));
     // A review has looked at the step after it.
     const Index count =
-        std::exchange(changed, false)
-            ? 0
-            : max(moment(end).steps_allowed(stretch, inspector_.sightings), Index{tripped});
+        max(moment(end).steps_allowed(stretch, inspector_.sightings), Index{tripped});
     tripped = count == 0;
     if (tripped) {
       warn_if_late(end);

@@ -16,16 +16,14 @@ class Problem {
   Options options;
   std::unique_ptr<const Discretisation<Real, D, Space>> discretisation;
 
-  /// Unless the scheme is `named`, it is only what the run takes where it knows no better.
-  template <AnyEquation E, AnyScheme S>
-  Problem(Domain<D, Space> where, const E& equation, const S& scheme, bool named, Options how)
-      : domain(std::move(where)),
-        options(std::move(how)),
-        may_choose_(!named || (is_srt<S, Real> && keeps_bounds<S, Real>)) {
+  template <AnyEquation E, AnyScheme S, bool Named>
+  Problem(Domain<D, Space> where, const E& equation, const S& scheme,
+          std::bool_constant<Named> /*named*/, Options how)
+      : domain(std::move(where)), options(std::move(how)) {
     team().together([&] {
       check_options(options, runs_on_host<Space>);
-      discretisation =
-          std::make_unique<DiscretisationOf<Real, D, Space, E, S>>(equation, scheme, domain.frame);
+      discretisation = std::make_unique<DiscretisationOf<Real, D, Space, E, S, Named>>(
+          equation, scheme, domain.frame);
       check_memory();
     });
     domain.number_cells(discretisation->array_strides());
@@ -36,7 +34,7 @@ class Problem {
 
   EquationForm form() const {
     EquationForm form = discretisation->form();
-    form.may_choose = may_choose_;
+
     form.walls_react = surfaces_.react();
     form.linear = form.linear && !form.walls_react;
     return form;
@@ -209,7 +207,6 @@ class Problem {
         tuple_text(grid().cells), needed / 0x1p30, host_memory_bytes() / 0x1p30);
   }
 
-  bool may_choose_;
   Surfaces<D, Space> surfaces_;
   // Of the kind that the surfaces need, with no links.
   std::unique_ptr<Walls<Real, D, Space>> blank_walls_ = std::make_unique<Walls<Real, D, Space>>();

@@ -30,7 +30,8 @@ class Review {
     plan.seen = outcome.seen;
     plan.fed = plan.dt * largest(outlook.rates);
     if (plan.bounds) test_bounds(*plan.bounds, outcome, planner, warnings);
-    follow_defined_range(outcome.survey);
+    outlook.follow_defined(plan.defined, moment.walls.ambient, outcome.survey.undefined);
+    plan.defined = outlook.defined;
     follow_source_floor();
     if (problem_.scheme().shifts && (form_.has_source || moment.walls.feed))
       plan.reference = next_reference(plan.reference, outlook.envelope);
@@ -186,23 +187,6 @@ class Review {
     bounds.restore(outcome.barriers, warnings);
   }
 
-  /// A diffusivity is asked about no density beyond a level that nothing pushes past, nor about an
-  /// overshoot at which it has no value.
-  void follow_defined_range(const Survey<D>& survey) {
-    Range& defined = plan.defined;
-    defined.include(moment_.walls.ambient);
-    defined.include(outlook.ambient);
-    for (const int side : {0, 1}) {
-      const bool was_open = !is_finite(side_of(defined, side));
-      if (outlook.rates[side] > 0) {
-        side_of(defined, side) = side_of(outlook.signs, side);
-      } else if (was_open || !(excess_over(survey.undefined, defined, side) > 0)) {
-        side_of(defined, side) = side_of(outlook.envelope, side);
-      }
-    }
-    outlook.defined = defined;
-  }
-
   /// A sink that saturates can pass 0 by itself. Any other that is not linear needs a floor only
   /// where transport can undershoot, and a given step does without.
   void follow_source_floor() {
@@ -225,24 +209,6 @@ class Review {
       rate = min(rate, margin / (16 * plan.dt));
       side_of(outlook.envelope, side) = side_of(outlook.base, side) + outward_of(side) * margin;
     }
-  }
-
-  /// The factor by which the cells' own capacities lengthen the step.
-  double relief(const Survey<D>& survey, const Demands<D>& demands, int axis) const {
-    const double dx = problem_.grid().spacing()[axis];
-    const double limiting = demands.diffusion[axis] * dx * dx;
-    return plan.conducts && limiting > 0 ? survey.diffusivity[axis][axis] / limiting : 1;
-  }
-
-  /// The speed up to which links that conduct carry a flow like this one, in this step.
-  double gentle_speed(const Survey<D>& survey, const Demands<D>& demands, int axis,
-                      double most_crossings) const {
-    const double dx = problem_.grid().spacing()[axis];
-    if (!(survey.speed[axis] > 0 && survey.peclet > 0))
-      return min(dx * most_crossings, fast_speed(plan, form_, problem_.grid(), axis)) / 4;
-    const double by_step = std::sqrt(demands.diffusion_error / (demands.cancelling * plan.dt));
-    return survey.speed[axis] * min(min(fast_peclet / (allowed * survey.peclet), by_step),
-                                    min(most_crossings / demands.crossings[axis], 2.0));
   }
 
   [[gnu::cold]] void allow(const Outcome& outcome, const Demands<D>& demands) {
@@ -270,16 +236,18 @@ class Review {
       const bool has_walls = !problem_.surfaces().conditions.empty();
       if (!plan.fast[a] && (has_walls || moment_.walls.flow) && form_.may_change)
         speed = min(speed, fast_speed(plan, form_, problem_.grid(), a) / (allowed * allowed));
-      if (plan.conducts) speed = gentle_speed(survey, demands, a, crossings[a]);
+      if (plan.conducts) speed = gentle_speed(plan, form_, problem_.grid(), demands, a);
       if (plan.courant_scale[a] == 0) speed = infinity;
       const bool capped = (plan.bounds || form_.always_linked) && plan.courant_scale[a] > 0 &&
                           problem_.options.check_stability;
       raise(most.speed[a], survey.speed[a], speed, capped ? weight * dx / plan.dt : infinity);
       raise(most.spread[a], survey.spread[a],
             has_shocks() ? 4 * sure_diffusivity(survey) / dx + 2e-4 * speed : infinity);
+      // The cells' own capacities may allow the largest diffusivity more.
+      const double limiting = demands.diffusion[a] * dx * dx;
+      const double relief = plan.conducts && limiting > 0 ? survey.diffusivity[a][a] / limiting : 1;
       raise(most.diffusivity[a], survey.diffusivity[a][a],
-            (demands.relaxation_time - 0.5) * weight * dx * dx / plan.dt *
-                relief(survey, demands, a));
+            (demands.relaxation_time - 0.5) * weight * dx * dx / plan.dt * relief);
     }
     if (form_.may_conduct && form_.may_choose && !plan.conducts &&
         flows_gently(survey, form_, problem_.grid(), problem_.options.dt)) {

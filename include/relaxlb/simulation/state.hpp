@@ -3,6 +3,7 @@
 #include <relaxlb/engine/engine.hpp>
 #include <relaxlb/fields/halo_field.hpp>
 #include <relaxlb/fields/statistics.hpp>
+#include <relaxlb/simulation/coupling.hpp>
 #include <relaxlb/simulation/ledger.hpp>
 #include <relaxlb/simulation/problem.hpp>
 
@@ -71,12 +72,20 @@ class State {
   LatticeFields<Real, D> fields() const { return walls_->fields(plan_.reference); }
   bool links_follow() const { return plan_.conducts && problem_.form().diffusivity_follows; }
 
-  Tally sweep(Index step, Index count, bool before_read);
-  Occasion occasion(Index step) const {
-    return {plan_.time_at(static_cast<double>(step) + 0.5), plan_.defined,
-            scale_of(plan_.seen) / 16};
+  Coupling<Real, D, Space> coupling() const { return {plan_, *walls_, *engine_, step_}; }
+
+  void read_links() {
+    wall_links_read_ = false;
+    coupling().read_links();
+    apply_plan();
   }
-  void read_links(Index step);
+
+  Tally sweep(Index count, bool before_read) {
+    if (plan_.conducts && (links_follow() || !walls_->conduction->is_read())) read_links();
+    if (plan_.conducts && !wall_links_read_) coupling().read_wall_links(false);
+    wall_links_read_ = true;
+    return engine_->advance(step_, count, before_read, [&] { coupling().react(); });
+  }
 
   /// `from` is the medium that the populations were made for.
   void convert_to(const Plan<D>& plan, double time, Start kind, const Medium<Real, D, Space>& from);
@@ -99,9 +108,7 @@ class State {
   std::unique_ptr<Engine<Real, D, Space>> engine_;
   Index depth_ = 1;
   Index step_;
-  // Whether the links that conduct have their diffusivities.
-  bool links_read_ = false;
-  bool wall_links_read_ = false;
+  bool wall_links_read_ = false;  // whether those that conduct have their diffusivities
 };
 
 template <class Real, int D, class Space>
@@ -139,7 +146,7 @@ Range State<Real, D, Space>::trial_step(double constant) {
   const auto value = upload("constant", domain_.space, std::vector{static_cast<Real>(constant)});
   problem_.discretisation->populate(domain_.space, engine_->store, plan_, fields(),
                                     {{value.data(), {}}});
-  sweep(0, 1, false);
+  sweep(1, false);
   std::vector<double> discarded(problem_.surfaces().surface_count());
   walls_->collect(discarded);
   const Range range = total(domain_, TotalPopulations<Real, D>{engine_->store, 1}).range;
@@ -163,7 +170,7 @@ void State<Real, D, Space>::start(const Field& density, Start kind, const Plan<D
   problem_.discretisation->populate(domain_.space, engine_->store, plan_, fields(), start);
   // The lead that the populations start with is not the source's work.
   if (problem_.form().has_source) ledger_.produce(-read().lead);
-  if (plan_.conducts) read_links(0);
+  if (plan_.conducts) read_links();
 }
 
 template <class Real, int D, class Space>
@@ -175,46 +182,13 @@ double State<Real, D, Space>::advance(Index count, bool before_read) {
     for (Index level = 0; level < (walls_->vary ? steps : 0); ++level) {
       admit(walls_->refresh(plan_, step_ + level, level));
     }
-    const Tally taken = sweep(step_, steps, before_read && count == 0);
+    const Tally taken = sweep(steps, before_read && count == 0);
     step_ += steps;
     ledger_.book_steps(taken);
     if (walls_->flow) walls_->flow->settle();
     tally.merge(taken);
   }
   return problem_.team().combined(tally.first_non_finite_step, Combine::min);
-}
-
-template <class Real, int D, class Space>
-Tally State<Real, D, Space>::sweep(Index step, Index count, bool before_read) {
-  const auto read_walls = [&](bool reacted) {
-    walls_->conduction->read_walls(occasion(step), engine_->store, plan_.dt, plan_.reference,
-                                   reacted);
-  };
-  if (plan_.conducts) {
-    if (links_follow() || !links_read_) read_links(step);
-    if (!wall_links_read_) read_walls(false);
-    wall_links_read_ = true;
-  }
-  return engine_->advance(step, count, before_read, [&] {
-    if (!walls_->react) return;
-    walls_->react_after(plan_, engine_->store, step);
-    // A cell that does not conduct at its own density may well do so at the wall's.
-    for (int round = 0; round < 2 && plan_.conducts && problem_.form().nonlinear_diffusivity;
-         ++round) {
-      read_walls(true);
-      walls_->react_after(plan_, engine_->store, step);
-    }
-  });
-}
-
-template <class Real, int D, class Space>
-void State<Real, D, Space>::read_links(Index step) {
-  Conduction<Real, D, Space>& conduction = *walls_->conduction;
-  if (problem_.form().nonlinear_diffusivity) engine_->read(step, conduction.densities());
-  links_read_ = wall_links_read_ = false;
-  conduction.read(occasion(step), engine_->store.heat);
-  links_read_ = true;
-  apply_plan();
 }
 
 template <class Real, int D, class Space>
@@ -235,12 +209,11 @@ bool State<Real, D, Space>::refresh_material(double time) {
     }
     plan.time_origin = plan_.time_origin;
     convert_to(plan, time, Start::consistent, old);
-    links_read_ = false;
   }
-  if (!plan_.conducts || links_follow() || (links_read_ && !walls_->conduction->has_changed()))
-    return changed;
+  if (!plan_.conducts || links_follow()) return changed;
+  if (walls_->conduction->is_read() && !walls_->conduction->has_changed()) return changed;
   const double before = fields().diffusivities.time_for(plan_.dt);
-  read_links(step_);
+  read_links();
   const double tau = fields().diffusivities.time_for(plan_.dt);
   // A given step is judged whenever tau_phi passes a whole number.
   return changed || (problem_.options.dt ? std::floor(tau) > std::floor(before) : tau > 1);
@@ -275,8 +248,8 @@ template <class Real, int D, class Space>
 void State<Real, D, Space>::convert_to(const Plan<D>& plan, double time, Start kind,
                                        const Medium<Real, D, Space>& from) {
   if (plan.linked && !plan_.linked) walls_->flow->refresh(step_);
-  if (!plan_.conducts) links_read_ = false;
   const bool recast = from.capacities != walls_->capacities;
+  if (plan.conducts && (recast || !plan_.conducts)) walls_->conduction->forget();
   const double ratio = from.heat_unit() / walls_->heat_unit();
   const auto read_source = [&] {
     return problem_.form().has_source || recast ? read() : Reading{};

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <relaxlb/walls/face_marks.hpp>
+#include <relaxlb/walls/feeding.hpp>
 #include <relaxlb/walls/link_setup.hpp>
 #include <relaxlb/walls/link_table.hpp>
 #include <relaxlb/walls/outline.hpp>
@@ -95,8 +96,8 @@ class LinkWalls final : public Walls<Real, D, Space> {
     for (const auto& data : data_) {
       for (Index n = 0; n < steps.count && data.condition.varies; ++n) {
         for (Index k = 0; k < steps.samples(n); ++k)
-          glance_at(data, {steps.time(n), steps.time(n + 1)}, nth_share(steps.turn(n, k)), probe,
-                    found);
+          feeding().glance_at(data, {steps.time(n), steps.time(n + 1)}, nth_share(steps.turn(n, k)),
+                              probe, found);
       }
     }
     return found;
@@ -105,9 +106,9 @@ class LinkWalls final : public Walls<Real, D, Space> {
   std::vector<WallFeed> feeds(double time, const WallProbe& probe) const override {
     std::vector<WallFeed> feeds(outline_->crossings.size());
     for (const auto& data : data_) {
-      const std::vector<double> low = fed_by(data, time, probe, 0);
+      const std::vector<double> low = feeding().fed_by(data, time, probe, 0);
       const std::vector<double> high =
-          data.condition.law.reacts ? fed_by(data, time, probe, 1) : low;
+          data.condition.law.reacts ? feeding().fed_by(data, time, probe, 1) : low;
       for (std::size_t i = 0; i < low.size(); ++i) {
         const Crossing<D>& crossing = outline_->crossings[data.links[i]];
         feeds[data.links[i]] = {
@@ -231,64 +232,8 @@ class LinkWalls final : public Walls<Real, D, Space> {
     }
   }
 
-  double capacity_at(Index link) const {
-    return this->heat_unit() / (per_capacity_.empty() ? 1 : per_capacity_[link]);
-  }
-
-  /// What each link of a wall adds, as a source in its cell. That is 0 if the wall has an ambient
-  /// value. A reaction is taken at one end of the probe's levels, as far as it gets in a step.
-  std::vector<double> fed_by(const WallData<D, Space>& data, double time, const WallProbe& probe,
-                             int side) const {
-    const WallLaw& law = data.condition.law;
-    const double level = side_of(probe.levels, side);
-    std::vector<double> rates(data.links.size());
-    if (data.has_ambient() || (law.reacts && !is_finite(level))) return rates;
-    const auto gain = [&](std::size_t i) {
-      const Crossing<D>& crossing = outline_->crossings[data.links[i]];
-      return (law.gives_flux ? 1 : probe.diffusivity * this->heat_unit() / law.b) * crossing.area /
-             domain_.frame.spacing[crossing.axis];
-    };
-    if (law.reacts) {
-      std::vector<Balance> balances(rates.size());
-      for (std::size_t i = 0; i < rates.size(); ++i)
-        balances[i] = {level, capacity_at(data.links[i]) / dt_, 0, gain(i)};
-      balances = data.solved(domain_.space, time, balances);
-      for (std::size_t i = 0; i < rates.size(); ++i) rates[i] = balances[i].inflow;
-    } else {
-      rates = data.values_at(domain_.space, time);
-      for (std::size_t i = 0; i < rates.size(); ++i) rates[i] *= gain(i);
-    }
-    return rates;
-  }
-
-  /// Through one step, by way of a `share` of it.
-  void glance_at(const WallData<D, Space>& data, Range step, double share, const WallProbe& probe,
-                 Survey<D>& found) const {
-    const auto time_at = [&](double part) { return step.lower + part * step.width(); };
-    if (data.has_ambient()) {
-      // The links take the middle's value.
-      for (const double part : {0.5, share}) {
-        for (const double value : data.values_at(domain_.space, time_at(part))) {
-          if (is_finite(value)) found.ambient.include(value / data.condition.law.a);
-        }
-      }
-      return;
-    }
-    const bool reacts = data.condition.law.reacts;
-    for (int end = 0; end <= int{reacts}; ++end) {
-      const std::vector<double> early = fed_by(data, time_at(0), probe, end);
-      const std::vector<double> between = fed_by(data, time_at(share), probe, end);
-      const std::vector<double> late = fed_by(data, time_at(1), probe, end);
-      for (std::size_t i = 0; i < late.size(); ++i) {
-        const double gain = 1 / capacity_at(data.links[i]);
-        found.include_change(gain * early[i], gain * between[i], gain * late[i], share);
-        for (const double value : {early[i], between[i], late[i]}) {
-          const int side = value > 0 ? 1 : 0;
-          if (is_finite(value) && (!reacts || side == end))
-            found.feed[side] = max(found.feed[side], std::abs(gain * value));
-        }
-      }
-    }
+  Feeding<D, Space> feeding() const {
+    return {domain_, outline_->crossings, per_capacity_, this->heat_unit(), dt_};
   }
 
   void scatter(const WallData<D, Space>& data, const Plan<D>& plan, Index level) const {
