@@ -55,20 +55,20 @@ TEST_CASE("Steel beside air costs at most half the step, and warms in float too"
           "[capacities][long]") {
   using namespace capacities;
   const double alone = step_for(1, strip, 0.026 / 400);
-  const auto warm = [&](auto sim) {
+  const auto warm = [&](auto sim, double rounding) {
     sim.set_boundary(Face::x_max, lb::Dirichlet{301.0});
     sim.initialize(300.0);
     CHECK(sim.dt() >= alone / 2);
     const double start = sim.mass();
     sim.advance_to(2e5);
-    CHECK(std::abs(sim.mass() - start - sim.inflow(Face::x_max).total) <
-          1e-3 * (sim.mass() - start));
+    CHECK(imbalance(sim, start, 1) < rounding);
     // The steel is a lump behind the air's resistance.
     return (lb::probe(sim, {0.25, 0.5}) - 300) / (1 - std::exp(-2e5 * 0.052 / 2e6));
   };
-  const double precise = warm(slabs(halves(50, 0.026), halves(4e6, 400)));
+  const double precise = warm(slabs(halves(50, 0.026), halves(4e6, 400)), 1e-13);
   CHECK(std::abs(precise - 1) < 0.02);
-  CHECK(std::abs(warm(slabs<float>(halves(50, 0.026), halves(4e6, 400))) / precise - 1) < 0.01);
+  CHECK(std::abs(warm(slabs<float>(halves(50, 0.026), halves(4e6, 400)), 6e-8) / precise - 1) <
+        0.01);
 }
 
 TEST_CASE("A constant capacity divides the flux, the diffusivity, the source and the walls' fluxes",

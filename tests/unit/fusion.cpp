@@ -65,8 +65,9 @@ void check_sweeps_agree(unsigned seed, const Equation& equation, const Scheme& s
             tiling.block_bytes);
     const auto fused = run({.dt = 1.0, .tiling = tiling}, random.integer(0, steps));
     CHECK(distance_between(fused, run({.dt = 1.0, .tiling = {.steps = 1}}, 0)) == 0);
+    // Round-off is relative, and the data go up to 2.
     CHECK(distance_between(fused, run({.dt = 1.0, .sweep = lb::Sweep::cells}, 0)) <
-          (sizeof(Real) == 8 ? 1e-13 : 2e-5));
+          (sizeof(Real) == 8 ? 5e-14 * std::max(fused.maximum(), 1.0) : 2e-5));
   }
 }
 

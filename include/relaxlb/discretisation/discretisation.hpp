@@ -224,8 +224,10 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
   std::unique_ptr<const Kernel<Real, D, Space>> kernel_of(const Mu& mu, const Plan<D>& plan,
                                                           const Fields& fields) const {
     using Equation = LatticeEquation<Real, S, Erased<Mu>, ByAxis, Linked>;
-    return std::make_unique<KernelOf<Real, D, Space, Equation>>(
-        Equation{scheme_.typed(), user_.erased(mu), plan, fields});
+    using Reader = LatticeEquation<Real, S, decltype(user_.at_rest())>;
+    return std::make_unique<KernelOf<Real, D, Space, Equation, Reader>>(
+        Equation{scheme_.typed(), user_.erased(mu), plan, fields},
+        Reader{scheme_.typed(), user_.at_rest(), plan, fields});
   }
 
   E equation_;  // keeps the caller's Views alive

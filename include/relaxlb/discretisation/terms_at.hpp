@@ -1,5 +1,6 @@
 #pragma once
 
+#include <relaxlb/core/checksum.hpp>
 #include <relaxlb/discretisation/row_inputs.hpp>
 #include <relaxlb/planning/survey.hpp>
 #include <relaxlb/scheme/local_terms.hpp>
@@ -124,6 +125,16 @@ struct TermsAt {
     const double turns = step * golden_share;
     return static_cast<float>(epsilon<float> * (turns - ((turns + rounder) - rounder))) *
            with_bits(rho, 0x7f800000U);
+  }
+
+  /// The same at random, for a gain that depends on how the last steps were rounded.
+  KOKKOS_INLINE_FUNCTION float noise(float rho) const {
+    const auto key = static_cast<std::uint32_t>(checksum_term(static_cast<Index>(step), 0));
+    std::uint32_t bits = 0;
+    memcpy(&bits, &rho, sizeof bits);
+    // Its own bits set a cell apart from the others.
+    const auto drawn = static_cast<std::int32_t>(key + bits * 0x9e3779b1U);
+    return static_cast<float>(drawn) * (0x1p-32F * epsilon<float>)*with_bits(rho, 0x7f800000U);
   }
 
   /// In the user's units.

@@ -31,10 +31,13 @@ class Kernel {
                       const Buffer<Index, Space>& cells, Sample* samples) const = 0;
 };
 
-template <class Real, int D, class Space, AnyLatticeEquation E>
+/// A `Reader` has the equation's source and material alone. It is all that reading the density
+/// takes, so many kernels share those loops.
+template <class Real, int D, class Space, AnyLatticeEquation E, AnyLatticeEquation Reader>
 class KernelOf final : public Kernel<Real, D, Space> {
  public:
-  explicit KernelOf(E equation) : equation_(std::move(equation)) {}
+  KernelOf(E equation, Reader reader)
+      : equation_(std::move(equation)), reader_(std::move(reader)) {}
 
   std::vector<ByteArray<D>> arrays(int row_axis) const override {
     return equation_.arrays(row_axis);
@@ -58,26 +61,27 @@ class KernelOf final : public Kernel<Real, D, Space> {
 
   void sum_rows([[maybe_unused]] const Store<Real, D>& store, [[maybe_unused]] const Rows<D>& rows,
                 [[maybe_unused]] Real* sums) const override {
-    if constexpr (runs_on_host<Space>) sum_each_row(equation_, store, rows, sums);
+    if constexpr (runs_on_host<Space>) sum_each_row(reader_, store, rows, sums);
   }
 
   Reading read(const Space& space, const Store<Real, D>& store, const ReadRequest<Real, D>& request,
                [[maybe_unused]] bool by_rows) const override {
     if constexpr (runs_on_host<Space>) {
-      if (by_rows) return read_rows(space, equation_, store, request);
+      if (by_rows) return read_rows(space, reader_, store, request);
     }
     return reduce_cells<Reading>("relaxlb::read_density", space, store.layout.numbering,
-                                 ReadCell<Real, E>{equation_, store, request});
+                                 ReadCell<Real, Reader>{reader_, store, request});
   }
 
   void sample(const Space& space, const Store<Real, D>& store, Index step,
               const Buffer<Index, Space>& cells, Sample* samples) const override {
     for_each_index("relaxlb::sample_density", space, cells.size(),
-                   SampleDensity<Real, E>{equation_, store, step, cells.data(), samples});
+                   SampleDensity<Real, Reader>{reader_, store, step, cells.data(), samples});
   }
 
  private:
   E equation_;
+  Reader reader_;
 };
 
 }  // namespace relaxlb::detail

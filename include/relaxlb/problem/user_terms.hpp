@@ -69,6 +69,12 @@ struct UserTerms {
     return {flux, other, source, frame, {}};
   }
 
+  /// The same with no transport.
+  UserTerms<D, ConstantVelocity<D>, ConstantDiffusivity<D, double>, Source, AnyMaterial<storage>>
+  at_rest() const {
+    return {{}, {}, source, frame, {}};
+  }
+
   static EquationForm form() {
     return {.constant_velocity = constant_velocity,
             .constant_diffusivity = constant_diffusivity,

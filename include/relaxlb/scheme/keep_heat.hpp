@@ -16,7 +16,7 @@ KOKKOS_FORCEINLINE_FUNCTION void keep_heat(Populations<Real, D>& f,
       gain += (arrived[DdQ<D>::plus(a)] - f[DdQ<D>::minus(a)]) +
               (arrived[DdQ<D>::minus(a)] - f[DdQ<D>::plus(a)]);
     }
-    f[DdQ<D>::rest] = arrived[DdQ<D>::rest] + (gain + terms.dither(arrived[DdQ<D>::rest]));
+    f[DdQ<D>::rest] = arrived[DdQ<D>::rest] + (gain + terms.noise(arrived[DdQ<D>::rest]));
   } else {
     settle_rest<D>(f, Terms::has_source || Terms::advective ? lagging + gain : lagging);
   }
