@@ -124,7 +124,7 @@ class Conduction {
 /// A callable of the place alone, as a field.
 template <int D, class Diffusivity>
 struct DiffusivityAt {
-  static constexpr bool may_change = Diffusivity::may_change;
+  static constexpr bool may_change = true;  // even one that captures nothing may read a global
 
   Diffusivity diffusivity;
 

@@ -48,12 +48,13 @@ class Ledger {
     walls.add_last_step(store, step, last_step_->inflow);
   }
 
-  /// For another unit of heat, once it is settled.
+  /// For another unit of heat.
   void rescale(double factor) {
     amounts_.produced *= factor;
     amounts_.made *= factor;
     for (double& amount : amounts_.inflow) amount *= factor;
-    for (double& amount : last_step_.value().inflow) amount *= factor;
+    if (!last_step_) return;
+    for (double& amount : last_step_->inflow) amount *= factor;
   }
 
   Amounts combined(const Team& team) const {
