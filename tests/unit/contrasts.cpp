@@ -40,6 +40,16 @@ struct Quickening {
   }
 };
 
+/// Uniform, with a jump at t = 0.01.
+struct Switched {
+  double before;
+  double after;
+
+  KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<1> /*x*/, double t) const {
+    return t < 0.01 ? before : after;
+  }
+};
+
 }  // namespace contrasts
 
 TEST_CASE("What does not conduct lets nothing in, and what hardly does lets it in evenly",
@@ -226,6 +236,41 @@ TEST_CASE("A diffusivity may depend on the time", "[contrasts]") {
   layered.advance_to(1);
   steady.advance_to(0.0101);
   CHECK(distance_between(layered, steady) < 2e-3);
+}
+
+TEST_CASE("A uniform diffusivity that falls, or rises from 0, does not ring", "[contrasts]") {
+  using namespace contrasts;
+  const auto warmed = [](const auto& mu) {
+    lb::Simulation sim(unit_box<1>(50), lb::Equation(lb::LinearFlux<1>{}, mu), quietly());
+    set_ends(sim, lb::Dirichlet{1.0}, lb::NoFlux{});
+    sim.initialize(0.0);
+    sim.advance_to(0.01);
+    return sim;
+  };
+  // A thick body takes in mu / sqrt(pi s), where s is the integral of mu.
+  const auto check_inflow = [](lb::Simulation<1>& sim, double mu) {
+    sim.step(2);
+    for (int step = 0; step < 4; ++step) {
+      sim.step();
+      const double s = 0.01 + mu * (sim.time() - 0.01);
+      CHECK(std::abs(sim.inflow(Face::x_min).rate * std::sqrt(pi * s) / mu - 1) < 0.01);
+    }
+  };
+  auto falling = warmed(Switched{1, 1e-4});
+  check_inflow(falling, 1e-4);
+
+  const Kokkos::View<double*> mu("mu", 50);
+  Kokkos::deep_copy(mu, 1.0);
+  auto rewritten = warmed(mu);
+  Kokkos::deep_copy(mu, 1e-4);
+  check_inflow(rewritten, 1e-4);
+
+  auto rising = warmed(Switched{0, 1});
+  for (const double time : {0.0101, 0.011, 0.02}) {
+    rising.advance_to(time);
+    CHECK(rising.minimum() >= 0);
+  }
+  CHECK(std::abs(rising.mass() / (2 * std::sqrt(0.01 / pi)) - 1) < 0.005);
 }
 
 TEST_CASE("The diffusivity leaves the links when the flow becomes fast, and comes back",

@@ -38,12 +38,12 @@ bool flows_gently(const Survey<D>& survey, const EquationForm& form, const Grid<
   return survey.peclet <= fast_peclet && survey.cancelling * dt * max(load, 1.0) <= 0.1;
 }
 
-/// Links that are read only when the caller changes them stay, once they are `in_use`.
+/// Links that are `in_use` stay, unless the density has left the range in which they were needed.
 template <int D>
 bool should_conduct(const Survey<D>& survey, const EquationForm& form, const Grid<D>& grid,
                     std::optional<double> given, bool in_use) {
-  const bool varies =
-      survey.contrast() > mildest_contrast(form) || (in_use && !form.diffusivity_follows);
+  const bool varies = survey.contrast(survey.earlier_diffusivity) > mildest_contrast(form) ||
+                      (in_use && !form.nonlinear_diffusivity);
   return form.may_conduct && flows_gently(survey, form, grid, given) &&
          (is_steep(survey) || (form.may_choose && varies));
 }

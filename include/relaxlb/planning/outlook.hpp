@@ -19,6 +19,8 @@ struct Allowance {
   Vec<2> drive{};  // of the source and the walls' fluxes together, at each end of the range
   Range ambient{};
   double contrast = infinity;
+  // Half of the run's largest. A step stays when the diffusivity falls, so below this it rings.
+  Vec<D> earlier_diffusivity{};
 
   static double drive_of(const Survey<D>& survey, int side) {
     return survey.source[side] + survey.feed[side];
@@ -38,7 +40,7 @@ struct Allowance {
       return value > slack * most && is_finite(value);
     };
     bool broken = glance.fault.term != Survey<D>::Term::none || over(glance.reaction, reaction) ||
-                  over(glance.jitter, jitter) || glance.contrast() > contrast;
+                  over(glance.jitter, jitter) || glance.contrast(earlier_diffusivity) > contrast;
     for (int a = 0; a < D; ++a) {
       broken = broken || over(glance.speed[a], speed[a]) || over(glance.spread[a], spread[a]) ||
                over(glance.diffusivity[a][a], diffusivity[a]);

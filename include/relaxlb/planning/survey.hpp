@@ -104,12 +104,16 @@ struct Survey {
   // Over each cell's own capacity, if there is one. The first is beside the best conductor.
   Vec<D> own_diffusivity{};
   Vec<D> own_speed{};
+  Vec<D> earlier_diffusivity{};  // of the run so far, as the outlook has it
 
-  /// The factor by which the diffusivity varies along any one axis.
-  double contrast() const {
+  /// The factor by which the diffusivity varies along any one axis, or has fallen from an `earlier`
+  /// one.
+  double contrast(const Vec<D>& earlier) const {
+    if (largest(lowest_diffusivity) == 0) return infinity;
     double most = 1;
     for (int a = 0; a < D; ++a) {
-      if (diffusivity[a][a] > 0) most = max(most, diffusivity[a][a] / lowest_diffusivity[a]);
+      const double top = max(diffusivity[a][a], earlier[a]);
+      if (top > 0) most = max(most, top / lowest_diffusivity[a]);
     }
     return most;
   }

@@ -24,6 +24,7 @@ struct EquationForm {
   bool has_capacity = false;
   bool melts = false;
 
+  bool nonlinear_diffusivity = false;
   bool diffusivity_follows = false;  // the density or the time
   // These depend on the scheme too: whether links can have their own diffusivities, and whether
   // they may wherever that is better.
@@ -92,6 +93,7 @@ struct UserTerms {
             .has_capacity = has_capacity,
             .melts = storage == Storage::latent,
 
+            .nonlinear_diffusivity = Diffusivity::varies_with_density,
             .diffusivity_follows = Diffusivity::varies_with_density || Diffusivity::varies_in_time};
   }
 

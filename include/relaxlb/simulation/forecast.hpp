@@ -182,6 +182,9 @@ class Forecast {
     if (!form.linear_flux && near.width() < 0.9 * asked.width())
       survey.spread = survey_over(Probe::of(near, seen)).spread;
 
+    for (int a = 0; a < D; ++a)
+      survey.earlier_diffusivity[a] =
+          max(outlook.allowance.earlier_diffusivity[a], survey.diffusivity[a][a] / 2);
     outlook.reaction = survey.reaction;
     outlook.diffusivity = survey.largest_diffusivity();
     if (outlook.diffusivity != moment.outlook.diffusivity || moment.walls.react) {

@@ -214,6 +214,7 @@ class Review {
   [[gnu::cold]] void allow(const Outcome& outcome, const Demands<D>& demands) {
     const Survey<D>& survey = outcome.survey;
     Allowance<D>& most = outlook.allowance = Allowance<D>::of(outcome.glance);
+    most.earlier_diffusivity = survey.earlier_diffusivity;
     // A glance sees only a share of each extreme. A given step is reviewed as a term grows on.
     const auto raise = [&](double& glanced, double surveyed, double limit, double cap = infinity) {
       const double share = surveyed > 0 ? max(glanced / surveyed, 0.05) : 1;
@@ -251,7 +252,7 @@ class Review {
     }
     if (form_.may_conduct && form_.may_choose && !plan.conducts &&
         flows_gently(survey, form_, problem_.grid(), problem_.options.dt)) {
-      const double seen = outcome.glance.contrast();
+      const double seen = outcome.glance.contrast(most.earlier_diffusivity);
       most.contrast = seen <= mildest_contrast(form_) ? mildest_contrast(form_) : allowed * seen;
     }
     raise(most.reaction, survey.reaction, demands.reaction_step / plan.dt);
