@@ -110,6 +110,28 @@ TEST_CASE("A capacity that is changed between steps keeps the density and the ba
   }
 }
 
+TEST_CASE("A flow that diverges keeps a constant among any capacities", "[capacities]") {
+  using namespace capacities;
+  const lb::Grid<2> grid = lattice<2>({10, 9});
+  Random random(3);
+  const Map capacity = speckled(grid, random, {1, 2, 30});
+  const auto speed = [&](auto /*face*/) { return random.real(-0.2, 0.2); };
+  const lb::FaceVelocities faces(filled_with(Map("ux", 11, 9), speed),
+                                 filled_with(Map("uy", 10, 10), speed));
+  for (const double mu : {1.0, 0.01}) {
+    lb::Simulation sim(grid, lb::Equation(lb::Incompressible(faces), mu).with_capacity(capacity),
+                       {.on_warning = [](const std::string&) {}});
+    for (const Face face : {Face::x_min, Face::x_max, Face::y_min, Face::y_max})
+      sim.set_boundary(face, lb::Dirichlet{3.0});
+    sim.initialize(3.0);
+    const double start = sim.mass();
+    sim.step(20);
+    CHECK(sim.error(3.0).linf < 1e-13);
+    CHECK(imbalance(sim, start, 2) < 1e-13);
+    CHECK(mentions(fmt::format("{}", sim.summary()), {"made by the flow"}));
+  }
+}
+
 TEST_CASE("A heated body waits at its melting point until the latent heat is in", "[capacities]") {
   using namespace capacities;
   for (const double range : {0.0, 1.0}) {
@@ -188,13 +210,19 @@ TEST_CASE("Bad materials are refused with their place", "[capacities]") {
 
   // Solid cells are not asked, and a refused change loses nothing.
   const Map capacity = halves(1, 0);
-  auto sim = slabs(halves(1, 2), capacity);
+  const Map mu = halves(1, 2);
+  auto sim = slabs(mu, capacity);
   sim.add_obstacle(halves(0, 1), lb::NoFlux{});
   sim.initialize(2.0);
   CHECK(mentions(refusal([&] { sim.liquid_fraction(); }), {"with_latent_heat"}));
   CHECK(mentions(refusal([&] { sim.relaxation_system(); }), {"diffusivity is a callable"}));
   Kokkos::deep_copy(capacity, -1.0);
   CHECK(mentions(refusal([&] { sim.step(); }), {"capacity is -1", "x = (0.025, 0.5)"}));
+  Kokkos::deep_copy(capacity, 5.0);
+  Kokkos::deep_copy(mu, -1.0);
+  CHECK(mentions(refusal([&] { sim.step(); }), {"diffusivity is (-1, -1)", "x = (0.025, 0.5)"}));
+  CHECK(std::abs(sim.mass() - 1) < 1e-14);
+  Kokkos::deep_copy(mu, 1.0);
   Kokkos::deep_copy(capacity, 1.0);
   sim.step();
   CHECK(sim.error(2.0).linf < 1e-14);

@@ -219,6 +219,22 @@ TEST_CASE("A diffusivity need have no value outside the data's range", "[contras
       mentions(refusal([&] { pushed.advance_to(1); }), {"diffusivity", "x = (0.975)", "rho = 1"}));
 }
 
+TEST_CASE("A given step at which bounds would hold a poor conductor back is warned of",
+          "[contrasts]") {
+  using namespace contrasts;
+  const auto warnings_at = [](double dt) {
+    std::string heard;
+    lb::Simulation sim(unit_box<1>(10), lb::Equation(lb::LinearFlux<1>{}, Jump<1>{0.5, 0.01, 1}),
+                       lb::Scheme<lb::D1Q3, lb::Bounded<lb::Srt>>{},
+                       {.dt = dt, .on_warning = [&](const std::string& words) { heard += words; }});
+    sim.initialize(Jump<1>{0.3, 1, 0});
+    sim.step();
+    return heard;
+  };
+  CHECK(warnings_at(0.004).empty());
+  CHECK(mentions(warnings_at(0.02), {"above 1.5", "smaller dt"}));
+}
+
 TEST_CASE("A diffusivity may depend on the time", "[contrasts]") {
   using namespace contrasts;
   const Wave<1> wave{{2 * pi}, 0, 0, 0};

@@ -1,3 +1,4 @@
+#include <fstream>
 #include <numeric>
 
 #include "support.hpp"
@@ -25,6 +26,13 @@ TEMPLATE_TEST_CASE("Masks choose the same lanes with and without intrinsics", "[
     CHECK(positive_lanes(chosen) == (mask & first_lanes(expected.size()) & ~1U));
     CHECK(positive_lanes<TestType>(chosen) == positive_lanes(chosen));
   }
+}
+
+TEST_CASE("The processor's vectors are as wide as the system says", "[lanes]") {
+  std::ifstream processors("/proc/cpuinfo");
+  bool has_avx2 = false;
+  for (std::string word; processors >> word;) has_avx2 = has_avx2 || word == "avx2";
+  if (processors.is_open()) CHECK((lb::detail::widest_vector_bytes() >= 32) == has_avx2);
 }
 
 TEMPLATE_TEST_CASE("A word in memory masks each of its vectors", "[lanes]", float, double) {
