@@ -122,7 +122,7 @@ struct HalfLinks {
                                               [[maybe_unused]] const Place<d>& place,
                                               [[maybe_unused]] int axis) const {
     if constexpr (upwinds)
-      return max(speed(from, to, place, axis) * terms.frame.spacing[axis] / 2, mu);
+      mu = max(speed(from, to, place, axis) * terms.frame.spacing[axis] / 2, mu);
     return mu;
   }
 

@@ -98,9 +98,12 @@ struct WriteLinks {
       Place<d> place{numbering.further(first, i), halves.terms.frame.position(at),
                      halves.occasion.time};
       place.cell[Axis] -= back;
-      if constexpr (!Halves::nonlinear) return halves.quickly(0, 0, place, Axis);
-      return halves.quickly(densities[number + i - numbering.strides[Axis]], densities[number + i],
-                            place, Axis);
+      if constexpr (Halves::nonlinear) {
+        return halves.quickly(densities[number + i - numbering.strides[Axis]],
+                              densities[number + i], place, Axis);
+      } else {
+        return halves.quickly(0, 0, place, Axis);
+      }
     };
     BitsOf<Real> doubts = 0;
     RELAXLB_VECTORISE

@@ -18,11 +18,13 @@ struct HeatLaw {
 
   /// It is the middle one of three straight lines, which keeps a sharp melting point exact.
   KOKKOS_FORCEINLINE_FUNCTION Real density(Real heat) const {
-    if constexpr (Kind == Storage::none) return heat;
-    const Real solid = heat * per_capacity;
-    if constexpr (Kind == Storage::capacity) return solid;
-    const Real mushy = solidus + melting_range / melting_rise() * (solid - solidus);
-    return min(solid, max(solid - latent * per_capacity, mushy));
+    const Real solid = Kind == Storage::none ? heat : heat * per_capacity;
+    if constexpr (Kind == Storage::latent) {
+      const Real mushy = solidus + melting_range / melting_rise() * (solid - solidus);
+      return min(solid, max(solid - latent * per_capacity, mushy));
+    } else {
+      return solid;
+    }
   }
 
   /// At a sharp melting point, that of the solid unless `molten`.
