@@ -198,9 +198,8 @@ struct LatticeEquation {
       list.push_back(as_bytes<Real, d>(
           {diffusivities.values + a * diffusivities.array_size, diffusivities.strides}));
     }
-    for (const Strided<const Real, d>& array : {heat.per_capacity, heat.latent}) {
-      if (sum(array.strides) > 1) list.push_back(as_bytes(array));
-    }
+    if (sum(heat.per_capacity.strides) > 1) list.push_back(as_bytes(heat.per_capacity));
+    if (sum(heat.latent.strides) > 1) list.push_back(as_bytes(heat.latent));
     return list;
   }
 
