@@ -149,3 +149,19 @@ TEST_CASE("A reaction may start late, and must have a value on the data", "[reac
   sim.advance_to(3);
   CHECK((sim.minimum() >= 0 && sim.maximum() < 1e-4));
 }
+
+TEST_CASE("A flux too faint to change the wall's density has its true slope", "[reacting_walls]") {
+  Random random(7);
+  for (int trial = 0; trial < 2000; ++trial) {
+    const double rho = std::pow(10, random.real(-100, -10));
+    const double slope = std::pow(10, random.real(-3, 0));
+    // A compiler may round each inlined copy of a flux differently.
+    int calls = 0;
+    const auto flux = [&](double at) { return -at * at * (calls++ == 0 ? 1 + 4e-16 : 1); };
+    lb::detail::Balance balance{.density = rho, .slope = slope, .gain = 1};
+    lb::detail::solve_balance(balance, flux);
+    CAPTURE(rho, slope);
+    REQUIRE(std::abs(balance.wall / rho - 1) < 2e-7);
+    REQUIRE(std::abs(balance.fall / (2 * rho) - 1) < 1e-3);
+  }
+}

@@ -53,14 +53,16 @@ KOKKOS_INLINE_FUNCTION void solve_balance(Balance& balance, const Flux& flux) {
     const double value = given(way * at);
     const double miss = way * (value - balance.offset) - balance.slope * at;
     (miss > 0 ? bracket.lower : bracket.upper) = at;
-    steepest = max(way * (first - value) / at, steepest);
+    // Over less than this, a secant would be noise.
+    if (at > 1e-12 * std::fabs(balance.density))
+      steepest = max(way * (first - value) / at, steepest);
     next = miss == 0 ? at : at + miss * (at - last) / (last_miss - miss);
     if (!(next >= bracket.lower && next <= bracket.upper) || (iteration > 30 && miss != 0))
       next = is_finite(bracket.upper) ? bracket.middle() : 4 * at;
     if (std::fabs(next - at) <= 1e-10 * at + 4 * epsilon<double> * std::fabs(balance.density)) {
       balance.wall += way * next;
       balance.inflow = balance.offset + balance.slope * way * next;
-      balance.fall = balance.slope * steepest / (balance.slope + steepest + tiny<double>);
+      balance.fall = balance.slope / (1 + balance.slope / (steepest + tiny<double>));
       return;
     }
     last = at;
