@@ -191,6 +191,21 @@ TEST_CASE("A front moves at the right speed where the diffusivity vanishes or is
   CHECK(std::abs(sorptivity(soaking(Kind::exponential, 200, 1)) - 0.4836) < coarse / 8);
 }
 
+TEST_CASE("A wall's value comes in against a fast flow by its own diffusivity", "[contrasts]") {
+  using namespace contrasts;
+  // The cell Peclet number is 3 at the start, and 0.05 at the wall's value.
+  constexpr double speed = 0.1;
+  lb::Simulation sim(unit_box<1>(100),
+                     lb::Equation(lb::LinearFlux<1>{{speed}}, Law{Kind::exponential}),
+                     {.on_warning = [](const std::string&) {}});
+  set_ends(sim, lb::Dirichlet{0.0}, lb::Dirichlet{0.5});
+  sim.initialize(0.0);
+  sim.advance_to(8);
+  // The steady flux is 0, so the mass is the integral of mu over rho, divided by the speed.
+  CHECK(std::abs(sim.mass() / ((std::exp(-4) - std::exp(-8)) / 8 / speed) - 1) < 0.03);
+  CHECK_FALSE(sim.summary().diffusivity_on_links);
+}
+
 TEST_CASE("A diffusivity need have no value outside the data's range", "[contrasts]") {
   using namespace contrasts;
   const lb::Scheme<lb::D1Q3, lb::Bounded<lb::Srt>> bounded;

@@ -50,7 +50,14 @@ KOKKOS_INLINE_FUNCTION Regime regime_of(const E& equation, const Store<Real, D>&
   const WallFlux<Real> flux = equation.wall_flux(rho, site, link);
   const bool curved = link.rule == LinkRule::near_wall || link.rule == LinkRule::far_wall;
   if (flux.slope == 0 && !curved) return Regime::resolved;
-  const Real mu = equation.wall_diffusivity(rho, site, link, nullptr);
+  const auto ambient = [&] {
+    return ambient_of(equation, link, store.datum(number, static_cast<Index>(site.step)));
+  };
+  Real mu = equation.wall_diffusivity(rho, site, link, nullptr);
+  if (E::Diffusivity::varies_with_density && has_ambient(link)) {
+    // A front may come in against the flow, by the diffusivity of the wall's own value.
+    mu = max(mu, (mu + equation.wall_diffusivity(ambient(), site, link, nullptr)) / 2);
+  }
   const Real fast = Real(fast_peclet) * mu;
   if (gives_flux(link))
     return link.may_upwind && flux.slope > fast ? Regime::piling : Regime::resolved;
@@ -66,10 +73,9 @@ KOKKOS_INLINE_FUNCTION Regime regime_of(const E& equation, const Store<Real, D>&
   bool leaves = flux.slope > fast && speeds[0] > fast;
   if (!E::Flux::linear && leaves && has_ambient(link)) {
     // A shock may come in against the flow.
-    const Real ambient =
-        ambient_of(equation, link, store.datum(number, static_cast<Index>(site.step)));
-    const Real rise = equation.wall_flux(ambient, site, link).at(ambient) - flux.at(rho);
-    leaves = rise * (ambient - rho) >= fast * (ambient - rho) * (ambient - rho);
+    const Real beyond = ambient();
+    const Real rise = equation.wall_flux(beyond, site, link).at(beyond) - flux.at(rho);
+    leaves = rise * (beyond - rho) >= fast * (beyond - rho) * (beyond - rho);
   }
   if (leaves) return link.may_upwind && speeds[0] > very_fast ? Regime::draining : Regime::leaving;
   if (curved && speeds[1] <= very_fast) return Regime::resolved;
