@@ -160,6 +160,33 @@ TEST_CASE("A liquid at its melting point freezes without ringing, also at a shor
         2e-3);
 }
 
+TEST_CASE(
+    "A front that a flow drives has the right speed, and leaves what lies ahead about to melt",
+    "[capacities]") {
+  using namespace capacities;
+  const auto check = [](double speed, double inlet, double half_range) {
+    CAPTURE(speed, inlet, half_range);
+    const auto equation = lb::Equation(lb::LinearFlux<1>{{speed}}, 1.0, Reaction<1>{})
+                              .with_latent_heat({2, -half_range, half_range});
+    lb::Simulation sim(unit_box<1>(100), equation, {.on_warning = [](const std::string&) {}});
+    sim.set_boundary(speed > 0 ? Face::x_min : Face::x_max, lb::Dirichlet{inlet});
+    sim.set_boundary(speed > 0 ? Face::x_max : Face::x_min, lb::Outflow{});
+    sim.initialize(-inlet);
+    sim.advance_to(0.75 / std::abs(speed));
+    // Rankine and Hugoniot's speed, for the shock that ends at the near end of melting.
+    const double front = 0.75 * (1 + half_range) / (3 + half_range);
+    const double liquid = mean_of(sim.liquid_fraction());
+    CHECK(std::abs((inlet > 0 ? liquid : 1 - liquid) - front) < 0.015);
+    CHECK(std::abs(values_of(sim.density())[speed > 0 ? 40 : 59] + inlet * half_range) < 0.05);
+  };
+  for (const double speed : {100.0, -1000.0, 10000.0}) {
+    for (const double inlet : {1.0, -1.0}) {
+      check(speed, inlet, 0);
+      check(speed, inlet, 0.05);
+    }
+  }
+}
+
 TEST_CASE("A steady state waits for a front that moves through one cell", "[capacities]") {
   using namespace capacities;
   auto sim = rod(5, 0, 1, {.heat = 30, .solidus = 0});

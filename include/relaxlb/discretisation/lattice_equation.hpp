@@ -230,8 +230,10 @@ struct LatticeEquation {
 
   /// F'(rho) in lattice units. The difference is long, so that it does not magnify rounding, and
   /// points into the data's range, outside which the flux may be undefined.
-  KOKKOS_INLINE_FUNCTION Array<Real, d> flux_slope([[maybe_unused]] Real rho,
-                                                   [[maybe_unused]] const Terms& terms) const {
+  template <bool Loaded>
+  KOKKOS_INLINE_FUNCTION Array<Real, d> flux_slope(
+      [[maybe_unused]] Real rho,
+      [[maybe_unused]] const TermsAt<LatticeEquation, Loaded>& terms) const {
     if constexpr (Flux::linear) {
       return terms.velocity();
     } else {

@@ -26,6 +26,7 @@ struct TermsAt {
   static constexpr bool constant_rates = E::User::constant_diffusivity;
   static constexpr bool linked = E::linked;
   static constexpr bool stores = E::stores;
+  static constexpr bool melts = E::storage == Storage::latent;
   static constexpr bool conducts = E::conducts;
   static constexpr bool advective = Advective<typename E::Flux>;
 
@@ -67,6 +68,19 @@ struct TermsAt {
     } else {
       return equation.links_at({place.cell, cast<double>(place.cell), step});
     }
+  }
+
+  /// The flow's Courant numbers, over the largest weight.
+  KOKKOS_FORCEINLINE_FUNCTION Array<Real, d> drift([[maybe_unused]] Real rho) const {
+    Array<Real, d> courant;
+    if constexpr (linked) {
+      const FaceSpeeds<Real, d> faces = link_speeds().leaving;
+      RELAXLB_UNROLL
+      for (int a = 0; a < d; ++a) courant[a] = shares().odd[a] * (faces.lower[a] + faces.upper[a]);
+    } else {
+      courant = equation.flux_slope(rho, *this);
+    }
+    return times(filled<d>(shares().per_weight), courant);
   }
 
   KOKKOS_FORCEINLINE_FUNCTION LinkWeights<Real, d> links() const {

@@ -4,6 +4,7 @@
 #include <relaxlb/scheme/folded.hpp>
 #include <relaxlb/scheme/keep_heat.hpp>
 #include <relaxlb/scheme/linked.hpp>
+#include <relaxlb/scheme/melting_front.hpp>
 #include <relaxlb/scheme/room.hpp>
 #include <relaxlb/scheme/scheme.hpp>
 
@@ -218,7 +219,12 @@ struct CellUpdate {
       const Real early = terms.law.density(lagging);
       const Real rise = Terms::has_source ? terms.law.density(lagging + produced) - early : 0;
       f[DdQ<d>::rest] -= lagging - early;
-      return relax_about(f, early, rise, terms, terms.rates(rho));
+      const Real made = relax_about(f, early, rise, terms, terms.rates(rho));
+      if constexpr (Terms::melts) {
+        shield_downstream<d>(f, leaving(early + rise, terms), terms.drift(rho),
+                             terms.law.unfinished(lagging));
+      }
+      return made;
     }
   }
 

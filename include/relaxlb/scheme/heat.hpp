@@ -42,6 +42,12 @@ struct HeatLaw {
                  Real(1));
   }
 
+  /// The least heat that must come or go for the cell to be all solid or all liquid.
+  KOKKOS_FORCEINLINE_FUNCTION Real unfinished(Real heat) const {
+    const Real melted = heat - solidus / per_capacity;
+    return min(latent, positive_part(min(melted, latent + melting_range / per_capacity - melted)));
+  }
+
   /// With `more` capacity.
   KOKKOS_FORCEINLINE_FUNCTION HeatLaw enlarged(Real more) const {
     return {per_capacity / (1 + per_capacity * more), latent, solidus, melting_range};
