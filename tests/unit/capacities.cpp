@@ -32,6 +32,14 @@ lb::Simulation<1> rod(Index cells, double speed, double capacity, const lb::Late
           quietly()};
 }
 
+struct Sine {
+  double height;
+
+  KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<1> x) const {
+    return height * sin(2 * lb::pi * x[0]);
+  }
+};
+
 template <class Field>
 double mean_of(const Field& field) {
   const std::vector<double> values = values_of(field);
@@ -185,6 +193,15 @@ TEST_CASE(
       check(speed, inlet, 0.05);
     }
   }
+}
+
+TEST_CASE("A smooth field within a melting range moves as a capacity's does", "[capacities]") {
+  using namespace capacities;
+  auto sim = rod(50, 500, 1, {.heat = 4, .solidus = -2, .liquidus = 2});
+  sim.initialize(Sine{1});
+  sim.advance_to(0.02);
+  // The capacity is 2, so it has gone round five times.
+  CHECK(sim.error(Sine{std::exp(-0.04 * lb::pi * lb::pi)}).linf < 0.03);
 }
 
 TEST_CASE("A steady state waits for a front that moves through one cell", "[capacities]") {

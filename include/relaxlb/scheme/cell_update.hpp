@@ -222,6 +222,7 @@ struct CellUpdate {
       const Real made = relax_about(f, early, rise, terms, terms.rates(rho));
       if constexpr (Terms::melts) {
         shield_downstream<d>(f, leaving(early + rise, terms), terms.drift(rho),
+                             Real(resolved_share) * largest(weights) * terms.law.softness(),
                              terms.law.unfinished(lagging));
       }
       return made;

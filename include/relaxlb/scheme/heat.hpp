@@ -44,8 +44,15 @@ struct HeatLaw {
 
   /// The least heat that must come or go for the cell to be all solid or all liquid.
   KOKKOS_FORCEINLINE_FUNCTION Real unfinished(Real heat) const {
-    const Real melted = heat - solidus / per_capacity;
-    return min(latent, positive_part(min(melted, latent + melting_range / per_capacity - melted)));
+    const Real risen = heat * per_capacity - solidus;
+    return min(latent, positive_part(min(risen, melting_rise() - risen)) / per_capacity);
+  }
+
+  /// The melting range, over the share of its heat that is latent. Melting is no front to a change
+  /// of density that is small beside this.
+  KOKKOS_FORCEINLINE_FUNCTION Real softness() const {
+    return melting_range * melting_rise() /
+           (latent * per_capacity + epsilon<Real> * melting_range + tiny<Real>);
   }
 
   /// With `more` capacity.
