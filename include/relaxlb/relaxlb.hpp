@@ -9,7 +9,7 @@
 #include <relaxlb/io/vti.hpp>
 #include <relaxlb/problem/cell_field.hpp>
 #include <relaxlb/run/progress.hpp>
-#include <relaxlb/run/steady_state.hpp>
+#include <relaxlb/run/solve_steady_state.hpp>
 #include <relaxlb/scheme/bounded.hpp>
 #include <relaxlb/scheme/entropic.hpp>
 #include <relaxlb/scheme/tuned.hpp>

@@ -33,6 +33,7 @@ template <int D, std::floating_point Real = double,
 class Simulation {
  public:
   using Field = detail::RankedView<Real, D, Space>;
+  using VectorField = detail::RankedView<Real, D + 1, Space>;
   using Mask = detail::RankedView<std::uint8_t, D, Space>;
 
   template <detail::AnyEquation E>
@@ -168,6 +169,23 @@ class Simulation {
           domain().frame.local_part(detail::strided(into), detail::extents_of(into), "the View");
     });
     life().pilot().read(field);
+  }
+
+  /// F - mu grad rho, indexed (x, y, z, component): the mean of what crosses a cell's two faces along
+  /// each axis, and 0 in solid cells. It takes a trial step on a copy of the populations.
+  VectorField flux() const {
+    Indices<D + 1> shape = detail::filled<D + 1>(Index{D});
+    std::copy_n(block().cells.begin(), D, shape.begin());
+    VectorField field;
+    problem().team().together([&] { field = detail::allocate<VectorField>("flux", shape); });
+    const Indices<D + 1> strides = detail::strided(field).strides;
+    Array<detail::Strided<Real, D>, D> components;
+    for (int a = 0; a < D; ++a) {
+      components[a].data = field.data() + a * strides[D];
+      std::copy_n(strides.begin(), D, components[a].strides.begin());
+    }
+    life().read_flux(components);
+    return field;
   }
 
   /// How much of each cell's latent heat it holds: 0 where it is frozen or cannot melt, and 1 where

@@ -76,6 +76,33 @@ std::vector<T> download(const Space& space, const Buffer<T, Space>& buffer) {
   return copy;
 }
 
+/// A list on the host where a kernel can use it: in place if possible, else as a copy. It is null if
+/// the list is empty.
+template <class T, class Space>
+class OnDevice {
+ public:
+  template <class List>
+  OnDevice(const Space& space, List&& list)
+      : space_(space), host_(list.size() > 0 ? list.data() : nullptr) {
+    if constexpr (!runs_on_host<Space>) {
+      copy_ = {"copy", static_cast<Index>(list.size())};
+      copy_to_device(space, copy_.data(), host_, copy_.size());
+    }
+  }
+
+  T* data() const { return runs_on_host<Space> ? host_ : copy_.data(); }
+  /// Call once a kernel has written to it.
+  void bring_back() const { copy_to_host(space_, host_, copy_.data(), copy_.size()); }
+
+ private:
+  Space space_;
+  T* host_;
+  Buffer<T, Space> copy_;
+};
+
+template <class Space, class List>
+OnDevice(const Space&, List&& list) -> OnDevice<std::remove_pointer_t<decltype(list.data())>, Space>;
+
 /// The elements of a View where `Space` can read them: in place if possible, else as a copy.
 template <class Space, AnyView View>
 class Readable {

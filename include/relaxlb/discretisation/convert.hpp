@@ -1,6 +1,7 @@
 #pragma once
 
 #include <relaxlb/discretisation/populate.hpp>
+#include <relaxlb/engine/node_heats.hpp>
 
 namespace relaxlb::detail {
 
@@ -12,7 +13,7 @@ enum class Kept : std::uint8_t {
 };
 
 /// Takes a cell's populations from one plan's lattice to another's, at the same density and liquid
-/// fraction.
+/// fraction, or to other `heats` if there are any.
 template <class Real, AnyLatticeEquation E>
 struct ConvertCell {
   static constexpr int d = E::d;
@@ -24,6 +25,7 @@ struct ConvertCell {
   Index step;
   Kept kept;
   bool conducts;  // afterwards
+  NodeHeats<Real> heats;
 
   [[gnu::flatten]] KOKKOS_INLINE_FUNCTION void operator()(const Indices<d>& cell,
                                                           Index number) const {
@@ -39,7 +41,8 @@ struct ConvertCell {
     if (E::stores && before.law.latent > 0)
       heat = rho / after.law.per_capacity + after.law.latent * before.law.liquid_fraction(old_heat);
 
-    const Real lagging = to.update.lagging_for(heat, after);
+    const Real lagging = heats.nodes != nullptr ? heats.sum_in(number, after.law.per_capacity)
+ : to.update.lagging_for(heat, after);
     Moments<Real, d> m = at_rest(to, after.law.density(lagging), after, conducts);
     if (kept == Kept::excess) add_excess(m, old, before, after, old_rho, rho);
     if (kept == Kept::fluxes) {

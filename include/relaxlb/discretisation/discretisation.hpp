@@ -2,6 +2,7 @@
 
 #include <relaxlb/discretisation/convert.hpp>
 #include <relaxlb/discretisation/lattice_equation.hpp>
+#include <relaxlb/discretisation/linearise.hpp>
 #include <relaxlb/discretisation/populate.hpp>
 #include <relaxlb/engine/kernel.hpp>
 #include <relaxlb/fields/domain.hpp>
@@ -61,7 +62,9 @@ class Discretisation {
                         const Fields& fields, const StartField<Real, D>& start) const = 0;
   virtual void convert(const Space& space, const Store<Real, D>& store, Index step,
                        const Plan<D>& from, const Fields& from_fields, const Plan<D>& to,
-                       const Fields& fields, Start kind) const = 0;
+                       const Fields& fields, Start kind, const NodeHeats<Real>& heats) const = 0;
+  virtual void linearise(const Space& space, const Numbering<D>& numbering, const Plan<D>& plan,
+                         const Fields& fields, const SlopeRequest<Real, D>& request) const = 0;
   virtual RingingSums ringing(const Space& space, const Store<Real, D>& store, Index step,
                               const Plan<D>& plan, const Fields& fields) const = 0;
 };
@@ -195,12 +198,19 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
 
   void convert(const Space& space, const Store<Real, D>& store, Index step, const Plan<D>& from,
                const Fields& from_fields, const Plan<D>& to, const Fields& fields,
-               Start kind) const override {
+               Start kind, const NodeHeats<Real>& heats) const override {
     const bool keeps = kind == Start::consistent && from.conducts == to.conducts;
     const Kept kept = !keeps ? Kept::nothing : to.conducts ? Kept::fluxes : Kept::excess;
     for_each_cell("relaxlb::convert", space, store.layout.numbering,
                   ConvertCell<Real, OnLattice>{under(from, from_fields), under(to, fields), store,
-                                               step, kept, to.conducts});
+                                               step, kept, to.conducts, heats});
+    space.fence();
+  }
+
+  void linearise(const Space& space, const Numbering<D>& numbering, const Plan<D>& plan,
+                 const Fields& fields, const SlopeRequest<Real, D>& request) const override {
+    for_each_cell("relaxlb::linearise", space, numbering,
+                  LineariseCell<Real, OnLattice>{under(plan, fields), request});
     space.fence();
   }
 

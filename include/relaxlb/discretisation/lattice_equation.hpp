@@ -71,6 +71,7 @@ struct LatticeEquation {
 
   double dt;
   double time_origin;
+  double time_per_step;
   SourceValue half_step;
   Real reference;
   SourceFloor<Real> floor;
@@ -104,6 +105,7 @@ struct LatticeEquation {
         user(user),
         dt(plan.dt),
         time_origin(plan.time_origin),
+        time_per_step(plan.time_per_step()),
         half_step(static_cast<SourceValue>(dt / 2 / fields.heat.unit)),
         reference(static_cast<Real>(plan.reference)),
         floor(plan.floors_source),
@@ -178,12 +180,12 @@ struct LatticeEquation {
   }
 
   KOKKOS_INLINE_FUNCTION LinkSpeeds<Real, d> links_at(const Site<d>& site) const {
-    return linked_flux().at(site, time_at(site), dt);
+    return linked_flux().at(site, time_at(site), time_per_step);
   }
 
   KOKKOS_FORCEINLINE_FUNCTION LinkSpeeds<Real, d> links_from(const LinkSpeeds<Real, d>& stored,
                                                              const Site<d>& site) const {
-    return linked_flux().from(stored, site, time_at(site), dt);
+    return linked_flux().from(stored, site, time_at(site), time_per_step);
   }
 
   /// The arrays that a sweep along this axis reads in order.
@@ -198,6 +200,7 @@ struct LatticeEquation {
       list.push_back(as_bytes<Real, d>(
           {diffusivities.values + a * diffusivities.array_size, diffusivities.strides}));
     }
+    // nvcc fails on a braced list of these two.
     if (sum(heat.per_capacity.strides) > 1) list.push_back(as_bytes(heat.per_capacity));
     if (sum(heat.latent.strides) > 1) list.push_back(as_bytes(heat.latent));
     return list;
@@ -332,7 +335,7 @@ struct LatticeEquation {
 
  private:
   KOKKOS_INLINE_FUNCTION double time_at(const Site<d>& site) const {
-    return time_origin + site.step * dt;
+    return time_origin + site.step * time_per_step;
   }
 
   KOKKOS_INLINE_FUNCTION auto linked_flux() const {

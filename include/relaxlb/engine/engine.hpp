@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <relaxlb/engine/cell_flux.hpp>
 #include <relaxlb/engine/cuts.hpp>
 #include <relaxlb/engine/kernel.hpp>
 #include <relaxlb/engine/tile_order.hpp>
@@ -144,6 +145,34 @@ class Engine {
     return download(space_, samples);
   }
 
+  /// Call when `step` has just been taken. `scale` takes a population to the user's flux.
+  void read_flux(Index step, const Vec<D>& scale, const Array<Strided<Real, D>, D>& into) const {
+    const ReadFlux<Real, D> read{store, step, scale, into};
+    for_each_cell("relaxlb::read_flux", space_, store.layout.numbering, read);
+    for_each_index("relaxlb::mend_thin_flux", space_, store.held == nullptr ? 0 : store.link_count,
+                   MendThinFlux<Real, D>{read});
+    space_.fence();
+  }
+
+  /// A copy of the populations. It is collective.
+  Buffer<Real, Space> saved() const {
+    Buffer<Real, Space> copy;
+    team_->together([&] { copy = {"saved_populations", populations_.size()}; });
+    copy_bytes<Memory, Memory>(space_, copy.data(), populations_.data(), copy.bytes());
+    return copy;
+  }
+
+  /// The kernel must be replaced before the next reading.
+  void restore(const Buffer<Real, Space>& copy) const {
+    copy_bytes<Memory, Memory>(space_, populations_.data(), copy.data(), copy.bytes());
+  }
+
+  /// What the host may use while the populations are not needed.
+  std::span<std::byte> host_memory() const {
+    const auto bytes = static_cast<std::size_t>(runs_on_host<Space> ? populations_.bytes() : 0);
+    return {reinterpret_cast<std::byte*>(populations_.data()), bytes};
+  }
+
   /// Call when links have opened or closed before `step`, with the pores as they were.
   void move_from(const Pores<D>& earlier, Index step) {
     if (earlier.bits == store.pores.bits) return;
@@ -155,6 +184,8 @@ class Engine {
   }
 
  private:
+  using Memory = typename Space::memory_space;
+
   Tally advance_cells(Index count) {
     Array<Tally, tally_count> tallies{};
     if (tallies_.size() == 0) tallies_ = {"tallies", tally_count};

@@ -61,6 +61,11 @@ class LinkFlow {
     sent_ = found_;
   }
 
+  /// Call when the last step's number is going to be used again.
+  void forget_change() {
+    if (!pending_) changed_at_ = -1;
+  }
+
   bool is_read() const { return now_.size() > 0; }
 
   LinkVelocities<Real, D> velocities() const {

@@ -28,8 +28,17 @@ struct Plan {
   bool conducts = false;               // whether each link has its own diffusivity
   Array<bool, D> fast{};               // whether the cell Peclet number along an axis may pass 2
   Range defined{-infinity, infinity};  // the densities that the diffusivity is asked about
+  bool stands_still = false;           // whether all steps are at the time's origin
 
-  double time_at(double step) const { return time_origin + step * dt; }
+  double time_per_step() const { return stands_still ? 0 : dt; }
+  double time_at(double step) const { return time_origin + step * time_per_step(); }
+
+  Plan standing_at(double time) const {
+    Plan plan = *this;
+    plan.time_origin = time;
+    plan.stands_still = true;
+    return plan;
+  }
 
   Range data() const { return bounds ? bounds->data() : seen; }
   Range kept_bounds() const { return bounds ? bounds->kept() : Range{-infinity, infinity}; }

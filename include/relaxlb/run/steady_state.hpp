@@ -1,28 +1,9 @@
 #pragma once
 
-#include <optional>
 #include <relaxlb/simulation/access.hpp>
+#include <relaxlb/steady/criterion.hpp>
 
 namespace relaxlb {
-
-struct SteadyCriterion {
-  /// The distance from the steady state that is allowed, as a share of the density's range.
-  /// Unset, it is 1e-6 in double and 1e-3 in float.
-  std::optional<double> tolerance{};
-  /// When to give up. Unset, it is after 50 times the slowest diffusion's time.
-  std::optional<double> end_time{};
-};
-
-struct [[nodiscard]] SteadyResult {
-  bool reached = false;
-  double time = 0;
-  double distance = detail::infinity;  ///< the estimate that was held against the tolerance
-
-  bool data_vary = false;  ///< whether it was not reached because terms or walls depend on time
-
-  explicit operator bool() const { return reached; }
-};
-
 namespace detail {
 
 template <class Real, int D>
@@ -107,8 +88,7 @@ bool data_vary(const Access<D, Real, Space>& access, double end, double decay_ti
 template <int D, class Real, class Space>
 SteadyResult run_to_steady_state(Simulation<D, Real, Space>& simulation,
                                  const SteadyCriterion& criterion = {}) {
-  const double tolerance = criterion.tolerance.value_or(sizeof(Real) == 4 ? 1e-3 : 1e-6);
-  detail::require(tolerance > 0, "the tolerance is {}; give a share above 0", tolerance);
+  const double tolerance = detail::tolerance_of<Real>(criterion);
   const detail::Access access(simulation);
   const double start = simulation.time();
   double capacity = 1;
@@ -125,6 +105,10 @@ SteadyResult run_to_steady_state(Simulation<D, Real, Space>& simulation,
 
   SteadyResult result{.time = start};
   detail::FluxWatch fluxes(access.inflows());
+  const auto report = [&](bool finished) {
+    if (criterion.on_progress)
+      criterion.on_progress({result.steps, result.distance, tolerance, finished, simulation.rank()});
+  };
   double previous_rate = 0;
   double lattice_steps = 0;
   using Field = typename Simulation<D, Real, Space>::Field;
@@ -181,7 +165,10 @@ SteadyResult run_to_steady_state(Simulation<D, Real, Space>& simulation,
     const bool resolved = change > noise || duration >= slowest / 100;
     result.reached = resolved && result.distance <= tolerance &&
                      !detail::data_vary(access, end, slowest, tolerance * scale);
+    result.steps = static_cast<Index>(lattice_steps);
+    report(false);
   }
+  report(true);
   if (!result.reached) {
     const double allowed = tolerance * detail::scale_of(access.plan().data());
     result.data_vary =

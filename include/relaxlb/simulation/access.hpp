@@ -2,6 +2,7 @@
 
 #include <relaxlb/engine/transfer.hpp>
 #include <relaxlb/simulation.hpp>
+#include <relaxlb/simulation/rehearsal.hpp>
 #include <relaxlb/simulation/resumption.hpp>
 
 namespace relaxlb::detail {
@@ -39,6 +40,13 @@ class Access {
 
   /// Goes on under `plan`, whose step becomes the user's.
   void move_to(const Plan<D>& plan) const { life_.pilot().change_step(plan); }
+
+  /// Lends the run to `work`, which returns whether it has kept another density.
+  void rehearse(FunctionRef<bool(Rehearsal<Real, D, Space>&)> work) const {
+    Rehearsal<Real, D, Space> rehearsal(life_.pilot());
+    life_.drop_spare();
+    if (work(rehearsal)) life_.forget_start();
+  }
 
   /// Of the terms now, over all that the density has been.
   Survey<D> survey() const {
@@ -86,6 +94,13 @@ class Access {
   void warn(const std::string& subject, const std::string& words) const {
     life_.pilot().warnings.add(subject, words);
     life_.pilot().warnings.deliver(life_.problem().options, team().rank());
+  }
+
+  /// Of this call alone, so the summary does not list it.
+  void warn_again(const std::string& words) const {
+    Warnings passing;
+    passing.add({}, words);
+    passing.deliver(life_.problem().options, team().rank());
   }
 
   /// A run that has failed has none, so it cannot replace the last good one.

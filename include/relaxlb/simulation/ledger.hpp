@@ -48,6 +48,9 @@ class Ledger {
     walls.add_last_step(store, step, last_step_->inflow);
   }
 
+  /// The last step is then whichever the links have taken.
+  void forget_last_step() { last_step_.reset(); }
+
   /// For another unit of heat.
   void rescale(double factor) {
     amounts_.produced *= factor;

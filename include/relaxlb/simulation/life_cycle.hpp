@@ -44,6 +44,16 @@ class LifeCycle {
   /// In a field that no caller holds.
   Field density();
   Field liquid_fraction();
+  void read_flux(const Array<Strided<Real, D>, D>& into);
+
+  /// Frees the field that readings reuse.
+  void drop_spare() { spare_ = {}; }
+  /// Call when the density has been changed without a step.
+  void forget_start() {
+    auto& running = std::get<Running>(phase_);
+    running.kind = Start::consistent;
+    running.density = {};
+  }
 
  private:
   struct Stated {};
@@ -195,6 +205,17 @@ auto LifeCycle<Real, D, Space>::liquid_fraction() -> Field {
   const Field field = density();  // which finds a run that has failed
   state().engine().read_liquid_fraction(state().step(), strided(field));
   return field;
+}
+
+template <class Real, int D, class Space>
+void LifeCycle<Real, D, Space>::read_flux(const Array<Strided<Real, D>, D>& into) {
+  Run& running = pilot();
+  running.read({});
+  running.throw_if_failed();
+  running.take_in_changes();
+  const bool at_rest = !has_stepped() && std::get<Running>(phase_).kind == Start::equilibrium &&
+                       !state().plan().conducts;
+  state().read_flux(clock().now(), into, at_rest ? density() : Field{});
 }
 
 template <class Real, int D, class Space>

@@ -6,6 +6,9 @@
 
 namespace relaxlb::detail {
 
+template <class Real, int D, class Space>
+class Rehearsal;
+
 /// Takes a state through the user's time. It looks ahead before each stretch of steps, changes the
 /// plan where that no longer holds, and reports what it finds. Every call is collective.
 ///
@@ -37,6 +40,12 @@ class Pilot {
   void resume();
   void advance_to(const Goal& goal);
 
+  /// Those that the caller has made to the terms' Views.
+  void take_in_changes() {
+    state_->refresh_flow();
+    if (state_->refresh_material(clock_.now())) outlook_.next_look = outlook_.next_review = 0;
+  }
+
   /// Goes on under `plan`, whose step becomes the user's.
   void change_step(const Plan<D>& plan);
   void replace_walls(typename RunState::WallsPointer walls);
@@ -57,6 +66,8 @@ class Pilot {
   }
 
  private:
+  friend Rehearsal<Real, D, Space>;
+
   /// Bounds are audited, and ranks compare notes, this often.
   static constexpr Index audit_interval = 240;
 
@@ -134,8 +145,7 @@ void Pilot<Real, D, Space>::advance_to(const Goal& goal) {
   // A caller who has read after each of the last two calls will probably do so again.
   const bool will_read = (reads_ & 3U) == 3U;
   reads_ <<= 1U;
-  state_->refresh_flow();
-  if (state_->refresh_material(clock_.now())) outlook_.next_look = outlook_.next_review = 0;
+  take_in_changes();
   const double end = goal.share > 0 ? goal.time : infinity;
   for (bool tripped = false; clock_.lattice_steps_to(goal) > 0;) {
     if (!tripped) look(end);

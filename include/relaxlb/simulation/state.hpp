@@ -61,6 +61,27 @@ class State {
   /// One pass over this block, which also fills `field` unless that is null.
   Reading read(Strided<Real, D> field = {}) const { return engine_->read(step_, field); }
 
+  /// What a step from now would carry, in the user's units. A `start` at equilibrium does not hold
+  /// that yet, so it is taken from the gradients of that field unless it is empty.
+  void read_flux(double time, const Array<Strided<Real, D>, D>& into, const Field& start);
+
+  /// The `work` takes an even number of steps, which are all at `time` and do not count.
+  void stand_still(double time, FunctionRef<void()> work);
+
+  Ledger<Real, D, Space> settled_books() {
+    ledger_.settle(*walls_, engine_->store, step_, plan_.dt);
+    return ledger_;
+  }
+
+  /// Drops all that has been counted since `books`, but for what the populations have `gained`, and
+  /// for the inflows' rates if those are `new_rates`.
+  void reopen_books(const Ledger<Real, D, Space>& books, double gained, bool new_rates) {
+    ledger_.collect(*walls_);
+    ledger_ = books;
+    ledger_.produce(gained);
+    if (new_rates) ledger_.forget_last_step();
+  }
+
   Inflow inflow(int surface);
   double produced();
   /// Over all ranks.
@@ -91,6 +112,7 @@ class State {
   void convert_to(const Plan<D>& plan, double time, Start kind, const Medium<Real, D, Space>& from);
 
   void apply_plan();
+  void populate(const Field& density, Start kind);
 
   void attach_walls() {
     wall_links_read_ = false;
@@ -158,6 +180,14 @@ void State<Real, D, Space>::start(const Field& density, Start kind, const Plan<D
   const Plan<D> tried = std::exchange(plan_, plan);
   apply_plan();
   if (!plan.has_lattice_of(tried) || !plan.has_links_of(tried)) fit_walls(0, false);
+  populate(density, kind);
+  // The lead that the populations start with is not the source's work.
+  if (problem_.form().has_source) ledger_.produce(-read().lead);
+  if (plan_.conducts) read_links();
+}
+
+template <class Real, int D, class Space>
+void State<Real, D, Space>::populate(const Field& density, Start kind) {
   StartField<Real, D> start{read_only(strided(density))};
   Buffer<double, Space> with_layer;
   if (kind == Start::consistent && !plan_.conducts) {
@@ -168,9 +198,44 @@ void State<Real, D, Space>::start(const Field& density, Start kind, const Plan<D
     start.thin_faces = walls_->thin_faces.data();
   }
   problem_.discretisation->populate(domain_.space, engine_->store, plan_, fields(), start);
-  // The lead that the populations start with is not the source's work.
-  if (problem_.form().has_source) ledger_.produce(-read().lead);
-  if (plan_.conducts) read_links();
+}
+
+template <class Real, int D, class Space>
+void State<Real, D, Space>::stand_still(double time, FunctionRef<void()> work) {
+  const Index step = step_;
+  const double origin = plan_.time_origin;
+  const auto go_on = [&] {
+    step_ = step;
+    plan_.time_origin = origin;
+    plan_.stands_still = false;
+    if (walls_->flow) walls_->flow->forget_change();
+    apply_plan();
+  };
+  plan_ = plan_.standing_at(time);
+  apply_plan();
+  try {
+    work();
+  } catch (...) {
+    go_on();
+    throw;
+  }
+  go_on();
+}
+
+template <class Real, int D, class Space>
+void State<Real, D, Space>::read_flux(double time, const Array<Strided<Real, D>, D>& into,
+                                      const Field& start) {
+  const Ledger<Real, D, Space> books = settled_books();
+  const Buffer<Real, Space> populations = engine_->saved();
+  const Vec<D> scale = times(filled<D>(walls_->heat_unit() / plan_.dt), domain_.frame.spacing);
+  stand_still(time, [&] {
+    if (walls_->vary) walls_->refresh(plan_, step_, 0);
+    if (start.size() > 0) populate(start, Start::consistent);
+    sweep(1, false);
+    engine_->read_flux(step_, scale, into);
+    engine_->restore(populations);
+  });
+  reopen_books(books, 0, false);
 }
 
 template <class Real, int D, class Space>
@@ -259,7 +324,7 @@ void State<Real, D, Space>::convert_to(const Plan<D>& plan, double time, Start k
   const Reading before = read_source();
   problem_.discretisation->convert(domain_.space, engine_->store, step_, plan_,
                                    from.fields(plan_.reference), plan,
-                                   walls_->fields(plan.reference), kind);
+                                   walls_->fields(plan.reference), kind, {});
   plan_ = plan;
   apply_plan();
   fit_walls(time, true);

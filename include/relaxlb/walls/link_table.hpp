@@ -50,6 +50,7 @@ class LinkTable {
     const auto room_if = [&](const auto& needs) {
       return std::any_of(links.begin(), links.end(), needs) ? links_.size() : 0;
     };
+    looks_back_ = room_if([](const Link<Real>& link) { return link.rule == LinkRule::near_wall; }) > 0;
     held_ = {"held_populations", room_if([](const Link<Real>& link) { return link.shared; })};
     arrived_ = {"arrivals", room_if([](const Link<Real>& link) { return link.watches; })};
     exchanges_ = upload("exchanges", domain.space,
@@ -64,6 +65,8 @@ class LinkTable {
   }
 
   Real* data(Index level) const { return data_.data() + level * links_.size(); }
+
+  bool looks_back() const { return looks_back_; }
 
   void lend_to(Store<Real, D>& store) const {
     store.links = {links_.data(), starts_.data()};
@@ -124,6 +127,7 @@ class LinkTable {
   Buffer<Exchange<Real>, Space> exchanges_;
   std::vector<Index> starts_;  // for the row sweep, so always on the host
   std::vector<Index> looking_before_;
+  bool looks_back_ = false;
 };
 
 }  // namespace relaxlb::detail

@@ -118,6 +118,27 @@ class LinkWalls final : public Walls<Real, D, Space> {
     return feeds;
   }
 
+  void linearise(const Plan<D>& plan, double time, std::span<WallSlope> slopes) const override {
+    // However near its wall is, an interpolated rule takes no more than a population.
+    const double least_distance = plan.conducts ? 1e-3 : 0.2;
+    for (const auto& data : data_) {
+      linearise_links<D>(data, domain_, outline_->crossings, time, plan.dt / this->heat_unit(),
+                         least_distance, slopes);
+    }
+  }
+
+  bool look_back() const override { return domain_.team->any(table_.looks_back()); }
+
+  Range ambient_at(double time) const override {
+    Range range;
+    for (const auto& data : data_) {
+      if (!data.has_ambient()) continue;
+      for (const double value : data.values_at(domain_.space, time))
+        range.include(value / data.condition.law.a);
+    }
+    return domain_.team->combined(range);
+  }
+
   double ambient_change(double from, double to) const override {
     double change = 0;
     for (const auto& data : data_) {

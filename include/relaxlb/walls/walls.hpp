@@ -7,6 +7,7 @@
 #include <relaxlb/planning/survey_cells.hpp>
 #include <relaxlb/walls/crossings.hpp>
 #include <relaxlb/walls/surfaces.hpp>
+#include <relaxlb/walls/wall_slopes.hpp>
 #include <span>
 
 namespace relaxlb::detail {
@@ -79,6 +80,16 @@ class Walls : public Medium<Real, D, Space> {
   virtual std::vector<WallFeed> feeds(double /*time*/, const WallProbe& /*probe*/) const {
     return {};
   }
+
+  /// Completes the slopes of its links, which are in the order of the crossings.
+  virtual void linearise(const Plan<D>& /*plan*/, double /*time*/,
+                         std::span<WallSlope> /*slopes*/) const {}
+
+  /// Whether a rule on any rank uses what had arrived before the collision.
+  virtual bool look_back() const { return false; }
+
+  /// As `ambient`, at another time. It is collective.
+  virtual Range ambient_at(double /*time*/) const { return {}; }
 
   /// The most that a value which they draw rho towards differs between two times.
   virtual double ambient_change(double /*from*/, double /*to*/) const { return 0; }

@@ -1,0 +1,222 @@
+#pragma once
+
+#include <memory>
+#include <relaxlb/algebra/coarsen.hpp>
+#include <relaxlb/algebra/islands.hpp>
+
+namespace relaxlb::detail {
+
+/// Solves a network for the values at which each node loses a given amount. Every call is
+/// collective.
+///
+/// Each level takes conjugate gradients, or conjugate residuals if it is not symmetric, along the
+/// directions that two steps of the next level give: the K-cycle of Notay and Vassilevski (2008).
+/// Levels go on until no node has a tie, and those nodes are then the network's connected parts.
+class Multigrid {
+ public:
+  /// Hears the largest change that a step has made, and returns whether to go on.
+  using Judge = FunctionRef<bool(double change)>;
+  using Adjust = FunctionRef<void(float* direction)>;
+
+  /// Aggregates are paired in so many `rounds`.
+  Multigrid(Network network, int rounds, Scratch& scratch)
+      : network_(std::move(network)), scratch_(scratch) {
+    weigh_nodes();
+    parents_ = {scratch, with_ghosts()};
+    const double all = crew().team().combined(size(), Combine::sum);
+    const auto count_of = [&](const std::vector<Node>& firsts) {
+      return crew().team().combined(firsts.back(), Combine::sum);
+    };
+    std::vector<Node> firsts = aggregate(network_, rounds, 8, parents_.data());
+    if (count_of(firsts) > 0.7 * all) firsts = aggregate(network_, rounds, 1e30F, parents_.data());
+    const double left = count_of(firsts);
+    if (left == 0) return;
+
+    Network coarse = coarsened(network_, firsts, parents_.data(), scratch);
+    gathers_ = crew().team().size() > 1 && (left < most_gathered || left > 0.7 * all);
+    if (gathers_) {
+      Node first = 0;
+      coarse = gathered_network(coarse, first, scratch);
+      for (Node& parent : parents_) parent += parent == no_node ? 0 : first;
+    }
+    coarse_steps_ = left < 0.4 * all ? 2 : 1;
+    coarse_ = std::make_unique<Multigrid>(std::move(coarse), rounds, scratch);
+    coarse_losses_ = {scratch, coarse_->size()};
+    coarse_values_ = {scratch, coarse_->size()};
+  }
+
+  const Network& network() const { return network_; }
+
+  Islands islands() const {
+    Islands islands{&crew().team()};
+    const std::vector<Node> labels = label(islands, crew().team().size());
+    for (Node n = 0; n < size(); ++n) {
+      if (labels[n] != no_node) islands.members.push_back({n, labels[n]});
+    }
+    return islands;
+  }
+
+  /// Uses the `losses` up, which must add up to 0 on each island. `adjust` may shift those.
+  void solve(float* losses, float* values, Judge goes_on, Adjust adjust) {
+    start(values);
+    for (int step = 0; step < most_steps; ++step) {
+      const Direction& taken = take_step(step, network_.symmetric ? 2 : 12, losses, values, &adjust);
+      const float* const along = taken.along.data();
+      const double longest = crew().most(size(), [=](Index n) { return std::fabs(along[n]); });
+      if (!goes_on(std::fabs(taken.length) * longest)) return;
+    }
+  }
+
+ private:
+  static constexpr double most_gathered = 8192;
+  static constexpr int most_steps = 200;
+  static constexpr float damping = 0.8F;
+
+  struct Direction {
+    Slab<float> along;
+    Slab<float> losses;  // that it makes
+    double norm = 0;
+    float length = 0;
+  };
+
+  const Crew& crew() const { return network_.crew; }
+  Node size() const { return network_.size; }
+  Index with_ghosts() const { return Index{size()} + network_.border.ghosts(); }
+
+  void weigh_nodes() {
+    const bool diverges = !network_.symmetric && network_.conserves;
+    if (diverges) excess_ = {scratch_, size()};
+    reach_ = {scratch_, size()};
+    crew().for_each(size(), [&](Index n) {
+      double gained = 0;
+      double given = 0;
+      for (Index tie = network_.starts[n]; tie < network_.starts[n + 1]; ++tie) {
+        if (network_.ties[tie].other == n) continue;
+        gained += network_.ties[tie].weight;
+        given += network_.weight_back(tie);
+      }
+      if (diverges) excess_[n] = static_cast<float>(network_.leaks[n] + (given - gained));
+      const double lost = network_.leaks[n] + (diverges ? given : gained);
+      reach_[n] = lost > 0 ? static_cast<float>((gained + given > 0 ? damping : 1) / lost) : 0;
+    });
+  }
+
+  std::vector<Node> label(Islands& islands, int ranks) const {
+    const std::vector<Node> above = coarse_ ? coarse_->label(islands, ranks) : std::vector<Node>{};
+    std::vector<Node> labels(size(), no_node);
+    for (Node n = 0; n < size(); ++n) {
+      if (parents_[n] != no_node) labels[n] = above[parents_[n]];
+      if (parents_[n] == no_node && network_.leaks[n] == 0) labels[n] = islands.count++;
+    }
+    if (crew().team().size() < ranks) islands.shared = islands.count;
+    return labels;
+  }
+
+  /// Calls `take(n, what node n loses)`.
+  template <class Take>
+  void apply(float* values, const Take& take) const {
+    network_.border.share(crew().team(), values);
+    const std::uint32_t* const starts = network_.starts.data();
+    const Tie* const ties = network_.ties.data();
+    const float* const excess = excess_.size() > 0 ? excess_.data() : network_.leaks.data();
+    crew().for_each(size(), [=](Index n) {
+      const float own = values[n];
+      float lost = excess[n] * own;
+      for (const Tie *tie = ties + starts[n], *end = ties + starts[n + 1]; tie < end; ++tie)
+        lost += tie->weight * (own - values[tie->other]);
+      take(n, lost);
+    });
+  }
+
+  /// A step of Jacobi's, the next level's correction, and another step.
+  void estimate(const float* losses, float* values, float* spare) {
+    const float* const reach = reach_.data();
+    const Node* const parents = parents_.data();
+    crew().for_each(size(), [=](Index n) { spare[n] = reach[n] * losses[n]; });
+    if (coarse_) {
+      float* const left = coarse_losses_.data();
+      std::fill_n(left, coarse_->size(), 0.0F);
+      apply(spare, [=](Index n, float lost) {
+        if (parents[n] != no_node) left[parents[n]] += losses[n] - lost;
+      });
+      if (gathers_) gather_losses();
+      float* const correction = coarse_values_.data();
+      coarse_->start(correction);
+      for (int step = 0; step < coarse_steps_; ++step)
+        coarse_->take_step(step, coarse_steps_, left, correction, nullptr);
+      crew().for_each(size(), [=](Index n) {
+        if (parents[n] != no_node) spare[n] += correction[parents[n]];
+      });
+    }
+    apply(spare, [=](Index n, float lost) { values[n] = spare[n] + reach[n] * (losses[n] - lost); });
+  }
+
+  void gather_losses() const {
+    std::vector<double> all(coarse_losses_.begin(), coarse_losses_.end());
+    crew().team().combine(all, Combine::sum);
+    std::copy(all.begin(), all.end(), coarse_losses_.begin());
+  }
+
+  void start(float* values) const {
+    crew().for_each(size(), [=](Index n) { values[n] = 0; });
+  }
+
+  /// The product in which a step along `direction` leaves the least.
+  double project(const Direction& direction, const float* losses) const {
+    const float* const along = direction.along.data();
+    const float* const made = direction.losses.data();
+    const float* const reach = reach_.data();
+    if (network_.symmetric)
+      return crew().sum(size(), [=](Index n) { return double{along[n]} * losses[n]; });
+    return crew().sum(size(), [=](Index n) { return double{reach[n] * made[n]} * losses[n]; });
+  }
+
+  /// It is conjugate to the last ones, which make `kept` with it.
+  const Direction& take_step(int step, int kept, float* losses, float* values,
+                             const Adjust* adjust) {
+    if (step % kept == std::ssize(directions_))
+      directions_.push_back({{scratch_, with_ghosts()}, {scratch_, with_ghosts()}});
+    Direction& next = directions_[step % kept];
+    float* const along = next.along.data();
+    float* const made = next.losses.data();
+    estimate(losses, along, made);
+    if (adjust != nullptr) (*adjust)(along);
+    apply(along, [=](Index n, float lost) { made[n] = lost; });
+
+    for (int earlier = max(step - kept + 1, 0); earlier < step; ++earlier) {
+      const Direction& old = directions_[earlier % kept];
+      const float share = bounded_ratio(project(old, made), old.norm);
+      subtract(along, share, old.along.data());
+      subtract(made, share, old.losses.data());
+    }
+    next.norm = project(next, made);
+    next.length = bounded_ratio(project(next, losses), next.norm);
+    subtract(values, -next.length, along);
+    subtract(losses, next.length, made);
+    return next;
+  }
+
+  /// Once only rounding is left on an island, these ratios are noise.
+  static float bounded_ratio(double product, double norm) {
+    return norm > 0 ? static_cast<float>(clamp(product / norm, -64.0, 64.0)) : 0;
+  }
+
+  void subtract(float* from, float share, const float* values) const {
+    crew().for_each(size(), [=](Index n) { from[n] -= share * values[n]; });
+  }
+
+  Network network_;
+  Scratch& scratch_;
+  Slab<float> excess_;  // what a node loses if all values are 1, unless that is its leak
+  Slab<float> reach_;   // of Jacobi's step, for each unit that is to be lost
+  std::vector<Direction> directions_;
+
+  Slab<Node> parents_;
+  std::unique_ptr<Multigrid> coarse_;
+  Slab<float> coarse_losses_;
+  Slab<float> coarse_values_;
+  int coarse_steps_ = 0;
+  bool gathers_ = false;  // whether each rank has all of the next level
+};
+
+}  // namespace relaxlb::detail

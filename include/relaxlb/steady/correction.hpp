@@ -1,0 +1,94 @@
+#pragma once
+
+#include <relaxlb/algebra/anderson.hpp>
+#include <relaxlb/steady/linear_model.hpp>
+
+namespace relaxlb::detail {
+
+/// How closely a correction is solved for.
+struct Precision {
+  double tolerance;  // of the search, as a share
+  double enough;     // as a density
+  double finest;     // as a share of the correction itself
+};
+
+/// The change of the density that a linear model takes to be steady. It keeps the mean of each
+/// island, whose balance it reports instead.
+struct Correction {
+  Anderson::Vector change;  // by node, in `unit`s
+  double unit = 0;
+  Index cycles = 0;
+  bool may_grow = false;
+
+  Islands islands;
+  std::vector<double> gains;  // of each in a step; 0 where that is within the tolerance
+};
+
+/// Takes from each island's values their mean, weighted by the capacity.
+template <class Stored>
+void centre_islands(const Islands& islands, const std::vector<double>& capacities,
+                    const Stored& stored, float* values) {
+  const std::vector<double> held = islands.sums(
+      [&](const Islands::Member& member) { return stored.capacity(member.node) * values[member.node]; });
+  for (const auto [node, island] : islands.members)
+    values[node] -= static_cast<float>(held[island] / capacities[island]);
+}
+
+/// For `heats` to which a step adds `gains`. `report` hears how much each cycle changes the density.
+/// It is collective, and may overwrite the populations if the run `forgets`.
+template <class Real, int D, class Space>
+Correction correction_for(const Rehearsal<Real, D, Space>& run,
+                          const StoredHeat<Real, D, Space>& stored, std::vector<double>& heats,
+                          std::vector<double> gains, double reach, double scale, bool forgets,
+                          const Precision& precision, FunctionRef<void(double)> report) {
+  const Crew& crew = stored.cells.crew;
+  const Index count = stored.cells.count;
+  Correction found;
+  found.unit = crew.most(count, [&](Index n) { return std::abs(gains[n]); });
+  if (found.unit == 0) found.unit = 1;
+
+  Scratch scratch(forgets ? run.state.engine().host_memory() : std::span<std::byte>{});
+  const Slab<float> losses(scratch, count);
+  crew.for_each(count, [&](Index n) { losses[n] = static_cast<float>(gains[n] / found.unit); });
+  LinearModel<Real, D, Space> model(run, stored, heats, reach, scale, scratch);
+  Multigrid multigrid(std::move(model.network), pairing_rounds(run.problem.grid()), scratch);
+  found.may_grow = model.may_grow;
+
+  const Islands& islands = found.islands = multigrid.islands();
+  using Member = Islands::Member;
+  const auto capacities = islands.sums([&](const Member& m) { return stored.capacity(m.node); });
+  const auto rounding = islands.sums([&](const Member& m) {
+    return 4 * epsilon<Real> * (std::abs(heats[m.node]) + scale / 16);
+  });
+  const std::vector<double> feeds = model.feeds(islands);
+  found.gains = islands.sums([&](const Member& m) { return gains[m.node]; });
+  for (const auto [node, island] : islands.members) {
+    const double share = stored.capacity(node) / capacities[island];
+    losses[node] = static_cast<float>((gains[node] - share * found.gains[island]) / found.unit);
+  }
+  for (Node island = 0; island < islands.count; ++island) {
+    const double allowed = precision.tolerance * feeds[island] * scale + rounding[island];
+    if (feeds[island] == 0 || std::abs(found.gains[island]) <= allowed) found.gains[island] = 0;
+  }
+  gains = std::vector<double>();
+  model.undo_stiffness(losses.data());
+
+  found.change.resize(count);
+  double most = 0;
+  double before = infinity;
+  multigrid.solve(
+      losses.data(), found.change.data(),
+      [&](double change) {
+        change *= found.unit;
+        ++found.cycles;
+        report(change);
+        most = max(most, change);
+        // One short step may be chance.
+        const double recent = max(change, std::exchange(before, change) / 3);
+        return recent > clamp(precision.enough, precision.finest * most, most / 16);
+      },
+      [&](float* direction) { centre_islands(islands, capacities, stored, direction); });
+  return found;
+}
+
+}  // namespace relaxlb::detail

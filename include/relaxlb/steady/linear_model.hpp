@@ -1,0 +1,120 @@
+#pragma once
+
+#include <relaxlb/simulation/rehearsal.hpp>
+#include <relaxlb/steady/cell_network.hpp>
+#include <relaxlb/steady/stored_heat.hpp>
+
+namespace relaxlb::detail {
+
+/// Finite volumes that answer a change of the density about as a lattice's step does. The lattice
+/// alone says what is steady, so a poor model costs time and nothing else.
+template <class Real, int D, class Space>
+class LinearModel {
+ public:
+  /// About these `heats`, whose density may change by `reach`. It is collective.
+  LinearModel(const Rehearsal<Real, D, Space>& run, const StoredHeat<Real, D, Space>& stored,
+              std::vector<double>& heats, double reach, double unit, Scratch& scratch)
+      : network{stored.cells.crew}, run_(run), cells_(stored.cells) {
+    const Plan<D>& plan = run.state.plan();
+    const EquationForm form = run.problem.form();
+    const bool flows = largest(plan.survey.speed) > 0;
+    const Index nodes = cells_.with_ghosts();
+    CellTerms<D> terms{{scratch, nodes}};
+    if (plan.conducts && form.nonlinear_diffusivity) terms.links = {scratch, nodes};
+    if (flows) terms.outflows = {scratch, nodes};
+    if (form.has_source) sources_ = {scratch, nodes};
+    linearise_cells(stored, heats, reach, unit, terms);
+
+    network = cell_network(cells_, terms, flows, scratch);
+    network.conserves = !form.advective;
+    bool grows = form.walls_react;
+    for (Node n = 0; n < min(sources_.size(), Index{cells_.count}); ++n) {
+      network.leaks[n] = max(sources_[n].sink, 0.0F);
+      grows = grows || sources_[n].sink < 0;
+    }
+    may_grow = cells_.crew.team().any(grows);
+    add_walls(stored, heats, unit, terms);
+  }
+
+  Network network;
+  bool may_grow = false;  // whether more of the density brings more, which the network leaves out
+
+  /// The sizes of all that sources and walls impose on each island, over the unit.
+  std::vector<double> feeds(const Islands& islands) const {
+    return islands.sums([&](const Islands::Member& member) {
+      const auto walls = wall_cells_.find(member.node);
+      return (sources_.size() > 0 ? sources_[member.node].size : 0) +
+             (walls == wall_cells_.end() ? 0 : walls->second.feed);
+    });
+  }
+
+  /// A stiff wall holds its cell's change back, which its balance does not show.
+  void undo_stiffness(float* gains) const {
+    for (const auto& [node, walls] : wall_cells_)
+      gains[node] *= static_cast<float>(1 + walls.stiffness);
+  }
+
+ private:
+  struct WallCell {
+    double feed = 0;
+    double stiffness = 0;
+  };
+
+  void linearise_cells(const StoredHeat<Real, D, Space>& stored, std::vector<double>& heats,
+                       double reach, double unit, const CellTerms<D>& terms) {
+    const Space& space = run_.problem.domain.space;
+    const OnDevice values(space, heats);
+    const OnDevice diffusivities(space, terms.diffusivities);
+    const OnDevice links(space, terms.links);
+    const OnDevice outflows(space, terms.outflows);
+    const OnDevice sources(space, sources_);
+    const Plan<D> plan = run_.state.plan().standing_at(run_.time);
+    run_.problem.discretisation->linearise(
+        space, cells_.numbering, plan, run_.state.walls().fields(plan.reference),
+        {stored.list(values.data()), reach, unit, diffusivities.data(), links.data(),
+         outflows.data(), sources.data()});
+    diffusivities.bring_back();
+    links.bring_back();
+    outflows.bring_back();
+    sources.bring_back();
+  }
+
+  void add_walls(const StoredHeat<Real, D, Space>& stored, const std::vector<double>& heats,
+                 double unit, const CellTerms<D>& terms) {
+    const auto crossings = run_.state.walls().crossings();
+    const Store<Real, D>& store = run_.state.engine().store;
+    std::vector<Exchange<Real>> exchanges(store.exchanges == nullptr ? 0 : crossings.size());
+    copy_to_host(run_.problem.domain.space, exchanges.data(), store.exchanges,
+                 std::ssize(exchanges));
+
+    std::vector<WallSlope> slopes(crossings.size());
+    for (std::size_t n = 0; n < slopes.size(); ++n) {
+      const Node node = cells_.nodes[crossings[n].cell];
+      slopes[n] = {stored.law(node).density(heats[node]),
+                   max<double>(terms.diffusivities[node][crossings[n].axis],
+                               exchanges.empty() ? 0 : exchanges[n].diffusivity),
+                   network.symmetric ? 0 : terms.outflows[node][crossings[n].face()]};
+    }
+    run_.state.walls().linearise(run_.state.plan(), run_.time, slopes);
+
+    for (std::size_t n = 0; n < slopes.size(); ++n) {
+      const Node node = cells_.nodes[crossings[n].cell];
+      const double leak = slopes[n].leak - (network.conserves ? 0 : slopes[n].outflow);
+      network.leaks[node] += static_cast<float>(max(leak, 0.0));
+      const double stiffness = exchanges.empty() ? 0 : exchanges[n].stiffness;
+      if (slopes[n].feed > 0) wall_cells_[node].feed += slopes[n].feed / unit;
+      if (stiffness > 0) wall_cells_[node].stiffness += stiffness;
+      // A thin wall has fluid beyond it.
+      const Index tie = network.starts[node] + crossings[n].face();
+      network.ties[tie] = {node, 0};
+      if (!network.symmetric) network.returns[tie] = 0;
+    }
+  }
+
+  const Rehearsal<Real, D, Space>& run_;
+  const FluidCells<D>& cells_;
+  Slab<SourceSlope> sources_;
+  std::map<Node, WallCell> wall_cells_;
+};
+
+}  // namespace relaxlb::detail

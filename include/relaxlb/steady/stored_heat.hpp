@@ -1,0 +1,104 @@
+#pragma once
+
+#include <relaxlb/simulation/rehearsal.hpp>
+#include <relaxlb/steady/fluid_cells.hpp>
+
+namespace relaxlb::detail {
+
+template <class Real, int D>
+struct ReadHeatLaw {
+  HeatField<Real, D> heat;
+  const Node* nodes;
+  Vec<2>* laws;
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Indices<D>& cell, Index number) const {
+    if (nodes[number] >= 0) laws[nodes[number]] = {heat[cell].per_capacity, heat[cell].latent};
+  }
+};
+
+/// Takes the heat of a rehearsal's fluid cells to a list on the host, and back.
+template <class Real, int D, class Space>
+class StoredHeat {
+ public:
+  using Law = HeatLaw<double, Storage::latent>;
+
+  explicit StoredHeat(Rehearsal<Real, D, Space>& run)
+      : cells(fluid_cells(run)),
+        run_(run),
+        space_(run.problem.domain.space),
+        nodes_(space_, std::span(cells.nodes)) {
+    if (!run.problem.form().has_capacity) return;
+    solidus_ = store().heat.solidus + run.state.plan().reference;
+    melting_range_ = store().heat.melting_range;
+    laws_.resize(cells.count);
+    const OnDevice laws(space_, laws_);
+    for_each_cell("relaxlb::read_laws", space_, cells.numbering,
+                  ReadHeatLaw<Real, D>{store().heat, nodes_.data(), laws.data()});
+    laws.bring_back();
+  }
+
+  FluidCells<D> cells;
+
+  Law law(Index node) const {
+    return laws_.empty() ? Law{} : Law{laws_[node][0], laws_[node][1], solidus_, melting_range_};
+  }
+
+  double density(Index node, double heat) const {
+    return laws_.empty() ? heat : law(node).density(heat);
+  }
+
+  double capacity(Index node) const { return laws_.empty() ? 1 : 1 / laws_[node][0]; }
+
+  /// For `values` on the device.
+  NodeHeats<Real> list(double* values) const {
+    return {nodes_.data(), values, run_.state.plan().reference};
+  }
+
+  /// Makes each value `kept` times itself, plus `share` times its cell's heat.
+  void mix_into(std::vector<double>& heats, double kept, double share) const {
+    heats.resize(cells.count);
+    const OnDevice values(space_, heats);
+    for_each_cell("relaxlb::read_heat", space_, cells.numbering,
+                  MixHeat<Real, D>{store(), run_.state.step(), list(values.data()), kept, share});
+    values.bring_back();
+  }
+
+  /// Overwrites the populations, which must need to hold nothing else.
+  void place(std::vector<double>& heats) const {
+    const Plan<D>& plan = run_.state.plan();
+    const OnDevice values(space_, heats);
+    for_each_cell(
+        "relaxlb::place_heat", space_, cells.numbering,
+        PlaceHeat<Real, D>{store(), run_.state.step(), list(values.data()),
+                           cast<Real>(plan.conducts ? Vec<D>{} : plan.parameters.weights)});
+    space_.fence();
+  }
+
+  /// Keeps what the populations hold beyond their equilibrium.
+  void shift_to(std::vector<double>& heats) const {
+    const OnDevice values(space_, heats);
+    const Plan<D> plan = run_.state.plan().standing_at(run_.time);
+    const auto fields = run_.state.walls().fields(plan.reference);
+    run_.problem.discretisation->convert(space_, store(), run_.state.step(), plan, fields, plan,
+                                         fields, Start::consistent, list(values.data()));
+  }
+
+ private:
+  static FluidCells<D> fluid_cells(const Rehearsal<Real, D, Space>& run) {
+    const std::vector<std::uint8_t> solid =
+        download(run.problem.domain.space, run.state.walls().solid);
+    return {run.problem.domain, run.problem.surfaces().walled_axes(),
+            [&](Index number) { return !solid.empty() && solid[number] != 0; }};
+  }
+
+  const Store<Real, D>& store() const { return run_.state.engine().store; }
+
+  Rehearsal<Real, D, Space>& run_;
+  Space space_;
+  OnDevice<Node, Space> nodes_;
+  std::vector<Vec<2>> laws_;  // the least capacity over each node's, and its latent heat
+  double solidus_ = 0;
+  double melting_range_ = 0;
+};
+
+}  // namespace relaxlb::detail

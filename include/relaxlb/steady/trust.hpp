@@ -1,0 +1,70 @@
+#pragma once
+
+// How far a correction may take the density. A linear model knows nothing of terms that bend, or
+// that have no value beyond a level which the solution cannot pass.
+
+#include <relaxlb/simulation/rehearsal.hpp>
+
+namespace relaxlb::detail {
+
+struct Trust {
+  Range levels{-infinity, infinity};
+  int sign = 0;      // of the density, if it cannot change that
+  double share = 1;  // of the correction
+
+  double operator()(double from, double to) const {
+    to = clamp(from + share * (to - from), levels.lower, levels.upper);
+    // It may only near 0, where it could stay for good although that is unstable.
+    return sign == 0 ? to : sign * max(sign * to, min(sign * from / 32, 2 * sign * from));
+  }
+};
+
+/// Whether no term is more than a few times as steep over `wider` as it is over `now`.
+template <class Real, int D, class Space>
+bool stays_mild(const Rehearsal<Real, D, Space>& run, const Survey<D>& present, Range wider) {
+  const Survey<D> far = run.problem.survey(run.state.walls(), Probe::of(wider, wider), run.time);
+  const Grid<D>& grid = run.problem.grid();
+  const double length = largest(times(cast<double>(grid.cells), grid.spacing()));
+  const auto rate = [&](const Survey<D>& survey, double over) {
+    return survey.reaction + (largest(survey.speed) + survey.largest_diffusivity() / over) / over;
+  };
+  const double cell = smallest(grid.spacing());
+  return far.undefined.empty() && rate(far, length) <= 4 * rate(present, length) &&
+         rate(far, cell) <= 4 * rate(present, cell);
+}
+
+/// For a density in `now` that a correction would take to `wanted`. It is collective.
+template <class Real, int D, class Space>
+Trust trust_for(const Rehearsal<Real, D, Space>& run, Range now, Range wanted) {
+  Trust trust{run.state.plan().kept_bounds()};
+  const EquationForm form = run.problem.form();
+  if (form.linear) return trust;
+  // The scheme's own steady state may overshoot a little.
+  const double slack = scale_of(now) / 1000;
+  if (wanted.lower < 0 && now.lower >= -slack && run.push({0, infinity}).total[0] == 0) trust.sign = 1;
+  if (wanted.upper > 0 && now.upper <= slack && run.push({-infinity, 0}).total[1] == 0) trust.sign = -1;
+  if (max(excess_over(wanted, now, 0), excess_over(wanted, now, 1)) <= slack) return trust;
+
+  const Vec<2> push = run.push(now).total;
+  Vec<2> ways{};
+  for (const int side : {0, 1}) {
+    const double out = outward_of(side);
+    double& level = side_of(trust.levels, side);
+    if (push[side] == 0) level = out * min(out * level, out * side_of(now, side) + slack);
+    const double end = trust.sign == -out ? min(out * level, 0.0) : out * level;
+    ways[side] = max(min(out * side_of(wanted, side), end) - out * side_of(now, side), 0.0);
+  }
+  const double size = max(now.width(), magnitude(now));
+  if (largest(ways) <= now.width() / 50 || size == 0) return trust;
+  // No survey covers a wall that reacts.
+  if (form.walls_react) trust.share = min(size / largest(ways), 1.0);
+  const Survey<D> present = run.problem.survey(run.state.walls(), Probe::of(now, now), run.time);
+  const auto widened = [&] {
+    return Range{now.lower - trust.share * ways[0], now.upper + trust.share * ways[1]};
+  };
+  while (trust.share * largest(ways) > size / 1000 && !stays_mild(run, present, widened()))
+    trust.share /= trust.share * largest(ways) > 64 * size ? 8 : 2;
+  return trust;
+}
+
+}  // namespace relaxlb::detail
