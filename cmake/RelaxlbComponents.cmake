@@ -1,9 +1,10 @@
 # The optional headers' dependencies, for both the build tree and the installed package.
 
-set(RELAXLB_COMPONENTS analysis checkpoint mpi)
+set(RELAXLB_COMPONENTS analysis checkpoint mpi tiff)
 set(RELAXLB_NO_analysis "relaxlb's analysis component needs Eigen (Debian: libeigen3-dev).")
 set(RELAXLB_NO_checkpoint "relaxlb's checkpoint component needs HDF5 (Debian: libhdf5-dev); set HDF5_ROOT.")
 set(RELAXLB_NO_mpi "relaxlb's mpi component needs MPI (Debian: libopenmpi-dev).")
+set(RELAXLB_NO_tiff "relaxlb's tiff component needs libtiff 4.5 or later (Debian: libtiff-dev).")
 
 # CMake's FindHDF5 needs a C compiler enabled, which a C++ project need not have.
 function(_relaxlb_find_hdf5)
@@ -35,6 +36,11 @@ function(relaxlb_find_component component result)
     set(target MPI::MPI_CXX)
     if(NOT TARGET ${target})
       find_package(MPI QUIET COMPONENTS CXX)
+    endif()
+  elseif(component STREQUAL "tiff")
+    set(target TIFF::TIFF)
+    if(NOT TARGET ${target})
+      find_package(TIFF 4.5 QUIET)
     endif()
   endif()
   if(NOT TARGET "${target}")

@@ -2,10 +2,10 @@
 # What relaxlb needs from Debian, and how to get it. "a|b" takes the first that the release has.
 
 packages_to_build="g++ cmake make libkokkos-dev|libtrilinos-kokkos-dev libfmt-dev libcli11-dev
-  libeigen3-dev libhdf5-dev libopenmpi-dev openmpi-bin"
+  libeigen3-dev libhdf5-dev libopenmpi-dev openmpi-bin libtiff-dev"
 packages_to_plot="python3-matplotlib"
 packages_to_test="git libcatch2-dev|catch2"
-packages_to_read="python3-h5py python3-vtk9"
+packages_to_read="python3-h5py python3-tifffile libtiff-tools python3-vtk9"
 
 is_installed() {
   for name in $(echo "$1" | tr '|' ' '); do

@@ -1,4 +1,4 @@
-# find_package(relaxlb [COMPONENTS analysis checkpoint mpi]) gives relaxlb::relaxlb, with the
+# find_package(relaxlb [COMPONENTS analysis checkpoint mpi tiff]) gives relaxlb::relaxlb, with the
 # dependencies of the components asked for. Each of those is also a target, such as relaxlb::mpi.
 
 cmake_policy(VERSION 3.21...3.31)
@@ -36,7 +36,7 @@ foreach(_relaxlb_component IN LISTS relaxlb_FIND_COMPONENTS)
     set(relaxlb_NOT_FOUND_MESSAGE "${RELAXLB_NO_${_relaxlb_component}}")
     if(NOT _relaxlb_component IN_LIST RELAXLB_COMPONENTS)
       set(relaxlb_NOT_FOUND_MESSAGE
-          "relaxlb has no component ${_relaxlb_component}; it has analysis, checkpoint and mpi.")
+          "relaxlb has no component ${_relaxlb_component}; it has analysis, checkpoint, mpi and tiff.")
     endif()
   endif()
 endforeach()

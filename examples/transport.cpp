@@ -1,9 +1,10 @@
-// Carries your own NumPy array through your own flow, writes a series for ParaView, and can resume.
-
-#include <filesystem>
+// Carries your own array through your own flow and material, writes a series for ParaView, and can
+// resume.
 
 #include "launch.hpp"
-#include "typed_walls.hpp"
+#include "programs/results_folder.hpp"
+#include "programs/transport_problem.hpp"
+#include "programs/typed_walls.hpp"
 #ifdef WITH_CHECKPOINT
 #include <relaxlb/checkpoint.hpp>
 #endif
@@ -13,108 +14,160 @@ namespace lb = relaxlb;
 namespace {
 
 struct Request {
-  std::string start;
-  std::string velocity;
+  std::string start = "0";
+  transport::Terms terms;
   std::string mask;
-  double mu = 0;
   std::vector<double> size;
   std::vector<std::string> boundaries;
   std::string obstacle = "noflux";
   double end_time = 0;
   double interval = 0;
   double dt = 0;
-  bool incompressible = false;
-  bool bounded = false;
+  bool steady = false;
+  double tolerance = 1e-6;
   bool resume = false;
+  bool overwrite = false;
   std::string output = "output";
 };
 
-template <int D>
-lb::Grid<D> grid_for(const Request& request, const std::vector<lb::Index>& shape) {
-  if (!request.size.empty() && request.size.size() != D) {
-    throw std::runtime_error(
-        fmt::format("--size has {} lengths, but the start has {} dimensions; give one each",
-                    request.size.size(), D));
+std::vector<lb::Index> cells_of(const Request& request) {
+  const transport::Terms& terms = request.terms;
+  for (const std::string& words : {request.start, request.mask, terms.mu, terms.capacity}) {
+    if (words.empty() || typed::number(words)) continue;
+    std::vector<lb::Index> shape = arrays::File(words).shape;
+    if (shape.empty() || shape.size() > 3)
+      typed::refuse("'{}' has {} dimensions; give 1, 2 or 3", words, shape.size());
+    return shape;
   }
-  lb::Grid<D> grid;
-  for (int a = 0; a < D; ++a) {
-    grid.cells[a] = shape[a];
-    grid.upper[a] = request.size.empty() ? static_cast<double>(shape[a]) : request.size[a];
-  }
-  return grid;
+  typed::refuse("nothing gives the grid; give a file as --start, --mask, --mu or --capacity");
 }
 
 template <int D>
-lb::Simulation<D> simulation_for(const Request& request, const lb::Partition<D>& partition) {
+lb::Simulation<D> set_up(const Request& request, const std::vector<lb::Index>& shape) {
+  if (!request.size.empty() && request.size.size() != D) {
+    typed::refuse("--size has {} lengths, but the grid has {} dimensions; give one each",
+                  request.size.size(), D);
+  }
+  lb::Grid<D> grid = arrays::unit_cells<D>(shape);
+  std::copy(request.size.begin(), request.size.end(), grid.upper.begin());
+  const lb::Partition<D> partition = launch::share(grid);
   lb::Options options;
   if (request.dt != 0) options.dt = request.dt;
   if (request.interval > 0) options.land_on = {request.interval};
 
-  using Velocity = decltype(lb::read_npy<D + 1>(""));
-  const auto at_rest = [cells = partition.block().cells] {
-    typename Velocity::array_layout layout;
-    for (int a = 0; a <= D; ++a) layout.dimension[a] = a < D ? cells[a] : D;
-    return Velocity("velocity", layout);
-  };
-  const Velocity velocity =
-      request.velocity.empty() ? at_rest() : lb::read_npy<D + 1>(request.velocity, partition);
-  const auto carried_by = [&](const auto& flow) -> lb::Simulation<D> {
-    const lb::Equation equation(flow, request.mu);
-    if (request.bounded)
-      return {partition, equation, lb::Scheme<lb::DdQ<D>, lb::Bounded<lb::Srt>>{}, options};
-    return {partition, equation, options};
-  };
-  return request.incompressible ? carried_by(lb::Incompressible(velocity)) : carried_by(velocity);
-}
-
-template <int D>
-void transport(const Request& request, const std::vector<lb::Index>& shape, bool speaks) {
-  const lb::Partition<D> partition = launch::share(grid_for<D>(request, shape));
-  lb::Simulation<D> sim = simulation_for(request, partition);
+  lb::Simulation<D> sim = transport::simulation_for(request.terms, partition, options);
   for (const std::string& boundary : request.boundaries) walls::set_face(sim, boundary);
   if (!request.mask.empty()) {
-    const auto mask = lb::read_npy<D, float>(request.mask, partition);
+    const auto mask = arrays::File(request.mask).read_cells<float>(partition);
     walls::with_condition(request.obstacle,
                           [&](const auto& condition) { sim.add_obstacle(mask, condition); });
   }
-
-  const std::string checkpoint = request.output + "/state.h5";
-  if (!request.resume) sim.initialize(lb::read_npy<D>(request.start, partition));
-#ifdef WITH_CHECKPOINT
-  if (request.resume) lb::load_checkpoint(checkpoint, sim);
-#endif
-  const lb::Summary summary = sim.summary();
-  if (speaks) fmt::print("{}\nstarting from t = {:g}\n", summary, sim.time());
-
-  std::error_code unreported;  // the first write says what is wrong, on every rank
-  std::filesystem::create_directories(request.output, unreported);
-  const lb::VtkSeries series(request.output + "/rho.pvd");
-  lb::History history(request.output + "/history.csv", {"mass", "minimum", "maximum"});
-  const auto save = [&] {
-    series.write(sim);
-    const lb::Statistics now = sim.statistics();
-    history.write(sim, {now.mass, now.minimum, now.maximum});
-#ifdef WITH_CHECKPOINT
-    lb::save_checkpoint(checkpoint, sim);
-#endif
-  };
-  const double interval = request.interval > 0 ? request.interval : request.end_time / 20;
-  lb::run(sim, request.end_time, {lb::every(interval, save), lb::progress()});
-  lb::write_npy(request.output + "/rho.npy", sim);
+  if (!request.resume) sim.initialize(transport::field_of(request.start, partition));
+  return sim;
 }
 
-}  // namespace
+/// The history's columns beside the time: the mass and the range, and what enters through each wall.
+template <int D>
+struct Columns {
+  std::vector<lb::Face> faces;
+  bool has_obstacle;
 
-int main(int argc, char** argv) {
-  Request request;
-  CLI::App app("Advects and diffuses a NumPy array of 1, 2 or 3 dimensions, indexed (x, y, z).");
-  app.add_option("--start", request.start, "The initial density (.npy)")->required();
-  app.add_option("--velocity", request.velocity,
-                 "The velocity (.npy), with the component as its last index");
-  app.add_flag("--incompressible", request.incompressible,
-               "The flow has no divergence, so a uniform density is to stay as it is");
-  app.add_option("--mask", request.mask, "Solid cells (.npy), where it is not 0");
-  app.add_option("--mu", request.mu, "The diffusivity")->required();
+  explicit Columns(const Request& request) : has_obstacle(!request.mask.empty()) {
+    for (const std::string& boundary : request.boundaries) faces.push_back(walls::face_of(boundary));
+    std::sort(faces.begin(), faces.end());
+    faces.erase(std::unique(faces.begin(), faces.end()), faces.end());
+  }
+
+  std::vector<std::string> inflow_names() const {
+    std::vector<std::string> names;
+    names.reserve(faces.size() + 1);
+    for (const lb::Face face : faces)
+      names.push_back(fmt::format("inflow_{}", walls::faces[static_cast<int>(face)]));
+    if (has_obstacle) names.emplace_back("inflow_obstacle");
+    return names;
+  }
+
+  std::vector<double> values(const lb::Simulation<D>& sim) const {
+    const lb::Statistics now = sim.statistics();
+    std::vector<double> values{now.mass, now.minimum, now.maximum};
+    for (const lb::Face face : faces) values.push_back(sim.inflow(face).rate);
+    if (has_obstacle) values.push_back(sim.inflow(lb::Obstacle{0}).rate);
+    return values;
+  }
+};
+
+/// The step that a file is the frame of.
+std::optional<double> step_of(const std::string& name) {
+  if (!name.starts_with("rho_") || !(name.ends_with(".vti") || name.ends_with(".pvti"))) return {};
+  const std::string digits = name.substr(4, name.find('.') - 4);
+  return digits.size() < 8 ? std::nullopt : typed::number(digits);
+}
+
+bool is_result(const std::string& name) {
+  return step_of(name) || name == "rho.pvd" || name == "rho.npy" || name == "history.csv" ||
+         name == "state.h5";
+}
+
+template <int D>
+void carry(const Request& request, const std::vector<lb::Index>& shape, bool speaks) {
+  const results::Folder folder(request.output, is_result);
+  lb::Simulation<D> sim = set_up<D>(request, shape);
+#ifdef WITH_CHECKPOINT
+  if (request.resume) lb::load_checkpoint(folder / "state.h5", sim);
+#endif
+  const lb::Summary summary = sim.summary();
+  if (!request.resume && !request.overwrite)
+    folder.refuse_earlier_run("add --resume or --overwrite, or give another --output");
+  if (speaks) fmt::print("{}\nstarting from t = {:g}\n", summary, sim.time());
+  if (request.steady) {
+    const lb::SteadyCriterion criterion{request.tolerance, {}, lb::steady_progress()};
+    if (!lb::solve_steady_state(sim, criterion)) typed::refuse("nothing is written");
+  }
+
+  const Columns<D> columns(request);
+  const lb::VtkSeries series(folder / "rho.pvd");
+  lb::History history(folder / "history.csv", {"mass", "minimum", "maximum"}, columns.inflow_names());
+  // All that can be refused comes before any file goes.
+  if (!request.steady) sim.steps_until(request.end_time);
+  if (request.resume) history.rewind_to(sim);
+  folder.prepare(speaks, [&](const std::string& name) {
+    return !request.resume || step_of(name) > static_cast<double>(sim.steps_taken());
+  });
+  // A checkpoint has no inflows, so the row that was written with it stays.
+  const lb::Index resumed_at = request.resume && !request.steady ? sim.steps_taken() : -1;
+  const auto save = [&] {
+    request.steady ? series.write(sim, lb::NamedField("flux", sim.flux())) : series.write(sim);
+    if (sim.steps_taken() != resumed_at) history.write(sim, columns.values(sim));
+#ifdef WITH_CHECKPOINT
+    lb::save_checkpoint(folder / "state.h5", sim);
+#endif
+  };
+  if (request.steady) {
+    save();
+  } else {
+    const double interval = request.interval > 0 ? request.interval : request.end_time / 20;
+    lb::run(sim, request.end_time, {lb::every(interval, save), lb::progress()});
+  }
+  lb::write_npy(folder / "rho.npy", sim);
+}
+
+void add_problem_options(CLI::App& app, Request& request) {
+  transport::Terms& terms = request.terms;
+  app.add_option("--start", request.start, "The initial density: a number or an ARRAY")
+      ->capture_default_str();
+  auto* const velocity = app.add_option(
+      "--velocity", terms.velocity, "The velocity (.npy), with the component as its last or first index");
+  auto* const incompressible =
+      app.add_flag("--incompressible", terms.incompressible,
+                   "That flow has no divergence, so a uniform density is to stay as it is");
+  app.add_option("--face-velocities", terms.face_velocities,
+                 "The normal velocities on the faces, such as ux.npy,uy.npy with the shapes (nx + 1, "
+                 "ny) and (nx, ny + 1)")
+      ->delimiter(',')
+      ->excludes(velocity, incompressible);
+  app.add_option("--mask", request.mask, "An ARRAY that is not 0 in solid cells");
+  app.add_option("--mu", terms.mu, "The diffusivity: a number or an ARRAY")->required();
+  app.add_option("--capacity", terms.capacity, "A heat capacity or porosity: a number or an ARRAY");
   app.add_option("--size", request.size,
                  "The box's lengths, such as 2,1; by default each cell is 1 long")
       ->delimiter(',');
@@ -122,25 +175,44 @@ int main(int argc, char** argv) {
                  "FACE=CONDITION, such as x_min=dirichlet:1; axes without one are periodic");
   app.add_option("--obstacle", request.obstacle, "The CONDITION on the mask")
       ->capture_default_str();
-  app.add_option("--end", request.end_time, "The end time")->required()->check(CLI::PositiveNumber);
-  app.add_option("--every", request.interval, "The time between frames; by default there are 20")
-      ->check(CLI::PositiveNumber);
+}
+
+void add_run_options(CLI::App& app, Request& request) {
+  auto* const end = app.add_option("--end", request.end_time, "The end time")->check(CLI::PositiveNumber);
+  auto* const every =
+      app.add_option("--every", request.interval, "The time between frames; by default there are 20")
+          ->check(CLI::PositiveNumber);
+  auto* const steady = app.add_flag("--steady", request.steady, "Solve for the steady state instead")
+                           ->excludes(end, every);
+  app.add_option("--tolerance", request.tolerance, "Of the steady state")
+      ->capture_default_str()
+      ->needs(steady);
   app.add_option("--dt", request.dt, "The time step; by default it is automatic")
       ->check(CLI::PositiveNumber);
-  app.add_flag("--bounded", request.bounded, "Keep the density within the range of its data");
+  app.add_flag("--bounded", request.terms.bounded, "Keep the density within the range of its data");
   app.add_option("--output", request.output, "The folder for the results")->capture_default_str();
+  [[maybe_unused]] auto* const overwrite =
+      app.add_flag("--overwrite", request.overwrite, "Replace an earlier run in that folder");
 #ifdef WITH_CHECKPOINT
   app.add_flag("--resume", request.resume,
-               "Go on from the checkpoint that each frame leaves in that folder");
+               "Go on from the checkpoint that each frame leaves in that folder")
+      ->excludes(overwrite);
 #endif
-  app.footer(fmt::format("A CONDITION is one of {}.", walls::forms));
+}
+
+}  // namespace
+
+int main(int argc, char** argv) {
+  Request request;
+  CLI::App app("Advects and diffuses an array of 1, 2 or 3 dimensions, indexed (x, y, z).");
+  add_problem_options(app, request);
+  add_run_options(app, request);
+  app.footer(fmt::format("A CONDITION is one of {}.\nAn ARRAY is {}.", walls::forms, arrays::forms));
 
   return launch::main(argc, argv, app, [&](bool speaks) {
-    const std::vector<lb::Index> shape = lb::npy_shape(request.start);
-    if (shape.empty() || shape.size() > 3) {
-      throw std::runtime_error(
-          fmt::format("'{}' has {} dimensions; give 1, 2 or 3", request.start, shape.size()));
-    }
-    std::array{transport<1>, transport<2>, transport<3>}[shape.size() - 1](request, shape, speaks);
+    if (!request.steady && request.end_time == 0)
+      typed::refuse("the run has no end; give --end TIME, or --steady");
+    const std::vector<lb::Index> shape = cells_of(request);
+    std::array{carry<1>, carry<2>, carry<3>}[shape.size() - 1](request, shape, speaks);
   });
 }

@@ -10,6 +10,9 @@
 #ifdef WITH_MPI
 #include <relaxlb/mpi.hpp>
 #endif
+#ifdef WITH_TIFF
+#include <relaxlb/tiff.hpp>
+#endif
 
 #if defined(EXPECT_OWN_KOKKOS) && !defined(OWN_KOKKOS)
 #error "relaxlb did not take the parent's Kokkos"

@@ -22,6 +22,7 @@ class Multigrid {
   Multigrid(Network network, int rounds, Scratch& scratch)
       : network_(std::move(network)), scratch_(scratch) {
     weigh_nodes();
+ if (getenv("DBG")) fmt::print("[{} {}] ", size(), network_.ties.size());
     parents_ = {scratch, with_ghosts()};
     const double all = crew().team().combined(size(), Combine::sum);
     const auto count_of = [&](const std::vector<Node>& firsts) {
@@ -70,7 +71,7 @@ class Multigrid {
  private:
   static constexpr double most_gathered = 8192;
   static constexpr int most_steps = 200;
-  static constexpr float damping = 0.8F;
+  const float damping = getenv("W")?atof(getenv("W")):0.8F;
 
   struct Direction {
     Slab<float> along;
@@ -122,9 +123,14 @@ class Multigrid {
     crew().for_each(size(), [=](Index n) {
       const float own = values[n];
       float lost = excess[n] * own;
-      for (const Tie *tie = ties + starts[n], *end = ties + starts[n + 1]; tie < end; ++tie)
-        lost += tie->weight * (own - values[tie->other]);
-      take(n, lost);
+      float more = 0;
+      const Tie* const end = ties + starts[n + 1];
+      for (const Tie* tie = ties + starts[n]; tie != end; tie += 2) {
+        lost += tie[0].weight * (own - values[tie[0].other]);
+        more += tie[1].weight * (own - values[tie[1].other]);
+        asm("" : "+r"(tie));
+      }
+      take(n, lost + more);
     });
   }
 

@@ -7,6 +7,11 @@
 
 namespace relaxlb::detail {
 
+inline std::string lower_case(std::string name) {
+  for (char& c : name) c = c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
+  return name;
+}
+
 /// Whether XML can hold the text at all: UTF-8, with no control character but white space.
 inline bool is_xml_text(std::string_view name) {
   int pending = 0;

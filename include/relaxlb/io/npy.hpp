@@ -7,33 +7,9 @@
 namespace relaxlb {
 namespace detail {
 
-template <class T>
-double decode_as(const char* bytes) {
-  T value{};
-  std::memcpy(&value, bytes, sizeof value);
-  return static_cast<double>(value);
-}
-
-using Decoder = double (*)(const char*);
-
-inline Decoder decoder_for(const NpyHeader& header) {
-  const bool is_signed = header.kind == 'i';
-  if (header.kind == 'f') return header.item_bytes == 4 ? decode_as<float> : decode_as<double>;
-  switch (header.item_bytes) {
-    case 1:
-      return is_signed ? decode_as<std::int8_t> : decode_as<std::uint8_t>;
-    case 2:
-      return is_signed ? decode_as<std::int16_t> : decode_as<std::uint16_t>;
-    case 4:
-      return is_signed ? decode_as<std::int32_t> : decode_as<std::uint32_t>;
-    default:
-      return is_signed ? decode_as<std::int64_t> : decode_as<std::uint64_t>;
-  }
-}
-
 /// Reads what `choose(shape)` picks of an array.
-template <int Rank, class Real, class Space>
-RankedView<Real, Rank, Space> read_npy_block(
+template <int Rank, Number Value, class Space>
+RankedView<Value, Rank, Space> read_npy_block(
     const std::string& path, FunctionRef<Block<Rank>(const Indices<Rank>&)> choose) {
   const File file(path);
   const NpyHeader header = read_npy_header(file);
@@ -42,30 +18,26 @@ RankedView<Real, Rank, Space> read_npy_block(
           tuple_text(header.shape), Rank);
   Indices<Rank> shape{};
   std::copy_n(header.shape.begin(), Rank, shape.begin());
-  const Block<Rank> block = choose(shape);
+  return read_block<Rank, Value, Space>(
+      file, header.data_offset, header.type, shape, choose(shape),
+      header.fortran_order ? first_axis_fastest<Rank>() : last_axis_fastest<Rank>());
+}
 
-  const auto view = allocate<RankedView<Real, Rank, Space>>("npy", block.cells);
-  std::vector<Real> staging(runs_on_host<Space> ? 0 : view.span());
-  const Strided<Real, Rank> values{runs_on_host<Space> ? view.data() : staging.data(),
-                                   strided(view).strides};
-  const Array<int, Rank> order =
-      header.fortran_order ? first_axis_fastest<Rank>() : last_axis_fastest<Rank>();
-  const Numbering<Rank> part(block.cells, order);
-  const Decoder decode = decoder_for(header);
-  const Index item_bytes = header.item_bytes;
-  for_each_run<Rank>(shape, block, order, [&](const Run& run) {
-    std::string bytes =
-        file.read(header.data_offset + run.global * item_bytes, run.count * item_bytes);
-    visit_consecutive<NoResult>(part, run.local, run.local + run.count,
-                                [&](const Indices<Rank>& cell, Index number, NoResult&) {
-                                  char* const item =
-                                      bytes.data() + (number - run.local) * item_bytes;
-                                  if (header.swapped) std::reverse(item, item + item_bytes);
-                                  values[cell] = static_cast<Real>(decode(item));
-                                });
-  });
-  copy_to_device(Space(), view.data(), staging.data(), static_cast<Index>(staging.size()));
-  return view;
+template <int Rank, int D>
+Block<Rank> block_within(const std::string& path, const Indices<Rank>& shape,
+                         const Partition<D>& partition) {
+  for (const int first : {0, Rank - D}) {
+    Block<Rank> block{{}, shape};
+    Indices<D> faces{};
+    for (int a = 0; a < D; ++a) {
+      faces[a] = shape[first + a] - partition.grid().cells[a];
+      block.first[first + a] = partition.block().first[a];
+      block.cells[first + a] = partition.block().cells[a] + faces[a];
+    }
+    if (smallest(faces) >= 0 && sum(faces) <= (Rank == D ? 1 : 0)) return block;
+  }
+  fail("'{}' has shape {}, but the grid has {} cells; make its first or last indices cover the grid",
+       path, tuple_text(shape), tuple_text(partition.grid().cells));
 }
 
 template <AnyView View, int Rank>
@@ -87,34 +59,24 @@ inline std::vector<Index> npy_shape(const std::string& path) {
 }
 
 /// Reads an array of floats, integers or bools in either order, indexed as it is in NumPy.
-template <int Rank, std::floating_point Real = double, class Space = Kokkos::DefaultExecutionSpace>
-detail::RankedView<Real, Rank, Space> read_npy(const std::string& path) {
-  return detail::read_npy_block<Rank, Real, Space>(
+template <int Rank, detail::Number Value = double, class Space = Kokkos::DefaultExecutionSpace>
+detail::RankedView<Value, Rank, Space> read_npy(const std::string& path) {
+  return detail::read_npy_block<Rank, Value, Space>(
       path, [](const Indices<Rank>& shape) { return Block<Rank>{{}, shape}; });
 }
 
-/// Reads this process's block of an array whose first D indices cover the grid. It is collective.
-template <int Rank, std::floating_point Real = double, class Space = Kokkos::DefaultExecutionSpace,
+/// Reads this process's block of an array on the grid's cells, or on their faces along one axis. It
+/// may have further indices, last or first. It is collective.
+template <int Rank, detail::Number Value = double, class Space = Kokkos::DefaultExecutionSpace,
           int D>
   requires(D <= Rank)
-detail::RankedView<Real, Rank, Space> read_npy(const std::string& path,
-                                               const Partition<D>& partition) {
-  detail::RankedView<Real, Rank, Space> view;
-  team_of(partition)->together([&] {
-    view = detail::read_npy_block<Rank, Real, Space>(path, [&](const Indices<Rank>& shape) {
-      Block<Rank> block{{}, shape};
-      for (int a = 0; a < D; ++a) {
-        detail::require(
-            shape[a] == partition.grid().cells[a],
-            "'{}' has shape {}, but the grid has {} cells; make its first indices cover the grid",
-            path, detail::tuple_text(shape), detail::tuple_text(partition.grid().cells));
-        block.first[a] = partition.block().first[a];
-        block.cells[a] = partition.block().cells[a];
-      }
-      return block;
+detail::RankedView<Value, Rank, Space> read_npy(const std::string& path,
+                                                const Partition<D>& partition) {
+  return detail::read_together(partition, [&] {
+    return detail::read_npy_block<Rank, Value, Space>(path, [&](const Indices<Rank>& shape) {
+      return detail::block_within(path, shape, partition);
     });
   });
-  return view;
 }
 
 template <detail::AnyView View>

@@ -3,15 +3,13 @@
 // The header of NumPy's .npy format, versions 1 to 3.
 
 #include <charconv>
-#include <relaxlb/io/runs.hpp>
+#include <relaxlb/io/values.hpp>
 #include <vector>
 
 namespace relaxlb::detail {
 
 struct NpyHeader {
-  char kind = 0;  // NumPy's letter: f, i, u or b
-  Index item_bytes = 0;
-  bool swapped = false;
+  ValueType type;
   bool fortran_order = false;
   std::vector<Index> shape;
   Index data_offset = 0;
@@ -75,21 +73,16 @@ class NpyDictionary {
     require(!accept("["), "'{}' holds a structured array; save one of its fields instead", path_);
     const std::string_view type = quoted();
     check(type.size() >= 2 && std::string_view("<>|=").find(type[0]) != std::string_view::npos);
-    header.kind = type[1];
-    header.item_bytes = type.size() == 3 ? type[2] - '0' : 0;
-    header.swapped = type[0] == (little_endian ? '>' : '<');
-    require(header.kind != 'c', "'{}' holds complex numbers; save their real part instead", path_);
-    require(header.kind != 'O', "'{}' holds Python objects; save array.astype(float) instead",
+    header.type = {type[1], type.size() == 3 ? type[2] - '0' : 0,
+                   type[0] == (little_endian ? '>' : '<')};
+    require(type[1] != 'c', "'{}' holds complex numbers; save their real part instead", path_);
+    require(type[1] != 'O', "'{}' holds Python objects; save array.astype(float) instead",
             path_);
 
-    const Index bytes = header.item_bytes;
-    const bool wide = bytes == 4 || bytes == 8;
-    const bool integer =
-        (header.kind == 'i' || header.kind == 'u') && (wide || bytes == 1 || bytes == 2);
     std::string shown(type.substr(0, 16));
     for (char& c : shown) c = c < ' ' || c > '~' ? '?' : c;
-    require(integer || (header.kind == 'f' && wide) || (header.kind == 'b' && bytes == 1),
-            "'{}' has the type '{}'; save it as float32, float64, an integer or bool", path_,
+    require(header.type.is_readable(),
+            "'{}' has the type '{}'; save it as float16 to float64, an integer or bool", path_,
             shown);
   }
 
@@ -136,7 +129,7 @@ inline NpyHeader read_npy_header(const File& file) {
 
   NpyHeader header = NpyDictionary(file.read(prefix, length), path).parse();
   header.data_offset = prefix + length;
-  auto bytes = static_cast<double>(header.item_bytes);
+  auto bytes = static_cast<double>(header.type.bytes);
   for (const Index extent : header.shape) bytes *= static_cast<double>(extent);
   require(bytes > 0, "'{}' has the empty shape {}; save an array with values", path,
           tuple_text(header.shape));

@@ -1,0 +1,131 @@
+#pragma once
+
+#include <relaxlb/io/file.hpp>
+#include <relaxlb/io/saved_table.hpp>
+#include <relaxlb/simulation.hpp>
+
+namespace relaxlb {
+
+/// A CSV table that grows by a row at a time, with the time in its first column.
+/// Like a `VtkSeries`, it continues the file that it finds after a restart.
+class History {
+ public:
+  /// A file that it continues may lack the `later` columns, which are then empty in its rows.
+  History(std::string path, const std::vector<std::string>& columns,
+          const std::vector<std::string>& later = {})
+      : path_(std::move(path)), needed_(columns.size() + 1) {
+    names_.insert(names_.end(), columns.begin(), columns.end());
+    names_.insert(names_.end(), later.begin(), later.end());
+  }
+
+  template <int D, class Real, class Space>
+  void write(const Simulation<D, Real, Space>& simulation, const std::vector<double>& values) {
+    const double time = simulation.time();
+    team_of(simulation.partition())->on_first_rank([&] { append(time, values); });
+  }
+
+  /// Drops the rows after the simulation's time, and keeps the one at it.
+  template <int D, class Real, class Space>
+  void rewind_to(const Simulation<D, Real, Space>& simulation) {
+    const double time = simulation.time();
+    team_of(simulation.partition())->on_first_rank([&] {
+      detail::write_text(detail::Team(), path_, table_before(time * (1 + rounding) + 1e-300));
+      last_time_ = time;
+    });
+  }
+
+ private:
+  static constexpr double rounding = 1e-9;  // of a time that a spreadsheet has saved
+
+  void append(double time, const std::vector<double>& values) {
+    detail::require(values.size() + 1 == names_.size(),
+                    "'{}' has {} columns besides the time, but got {} values; give one each", path_,
+                    names_.size() - 1, values.size());
+    std::string row = detail::text("{}", time);
+    for (const double value : values) row += detail::text(",{}", value);
+    row += "\n";
+
+    if (time > last_time_) {
+      const detail::File file(path_, O_WRONLY, path_);
+      const Index size = file.size();
+      try {
+        file.write(size, row);
+        file.flush();
+      } catch (const Error&) {
+        file.truncate(size);
+        throw;
+      }
+    } else {
+      detail::write_text(detail::Team(), path_, table_before(time * (1 - rounding)) + row);
+    }
+    last_time_ = time;
+  }
+
+  /// In our own form, whichever the file has.
+  std::string table_before(double time) const {
+    std::string table;
+    for (const std::string& name : names_) table += detail::csv_escaped(name) + ",";
+    table.back() = '\n';
+    if (time == 0 || !detail::exists(path_)) return table;
+    const auto rows = detail::saved_table(detail::content_of(path_), names_[0]);
+    if (rows.empty()) return table;
+    const std::size_t width = checked_width(rows[0].cells);
+    for (const detail::SavedRow& row : std::span(rows).subspan(1)) {
+      if (!row.ended && row.cells.size() < width && is_cut(row, rows)) break;
+      const std::optional<double> row_time = detail::saved_number(row.cells[0]);
+      detail::require(row_time.has_value(),
+                      "cannot continue '{}': line {} starts with '{:.40}', which is no time; mend or "
+                      "delete that line",
+                      path_, row.line, row.cells[0]);
+      detail::require(row.cells.size() <= width,
+                      "cannot continue '{}': line {} has {} values under {} names; mend that line, or "
+                      "save the file with decimal points",
+                      path_, row.line, row.cells.size(), width);
+      if (row_time.value() < time) table += line_of(row);
+    }
+    return table;
+  }
+
+  /// By a run that was killed, and not for want of the later columns.
+  bool is_cut(const detail::SavedRow& row, const std::vector<detail::SavedRow>& rows) const {
+    return row.cells.size() != needed_ || rows[rows.size() - 2].cells.size() != needed_;
+  }
+
+  std::size_t checked_width(const std::vector<std::string>& found) const {
+    const std::size_t width = found.size() == needed_ ? needed_ : names_.size();
+    const auto plain = [](const std::string& name) {
+      return detail::lower_case(detail::trimmed(name.substr(name.starts_with('\'') ? 1 : 0)));
+    };
+    for (std::size_t n = 0; n < detail::max(found.size(), width); ++n) {
+      const auto shown = [&](const std::vector<std::string>& names) {
+        return n < names.size() ? detail::text("'{:.40}'", names[n]) : "none";
+      };
+      const auto name_in = [&](const std::vector<std::string>& names) {
+        return n < names.size() ? plain(names[n]) : "";
+      };
+      detail::require(name_in(found) == name_in(names_),
+                      "cannot continue '{}': it has other columns, since column {} is {} there and {} "
+                      "in this History; make its first line agree, or move the file away",
+                      path_, n + 1, shown(found), shown(names_));
+    }
+    return width;
+  }
+
+  std::string line_of(const detail::SavedRow& row) const {
+    std::string line;
+    for (const std::string& cell : row.cells) {
+      const std::optional<double> number = detail::saved_number(cell);
+      line += (number ? detail::text("{}", *number) : detail::csv_escaped(cell)) + ",";
+    }
+    line.append(names_.size() - row.cells.size(), ',');
+    line.back() = '\n';
+    return line;
+  }
+
+  std::string path_;
+  std::vector<std::string> names_{"time"};
+  std::size_t needed_;
+  double last_time_ = detail::infinity;
+};
+
+}  // namespace relaxlb

@@ -1,0 +1,104 @@
+#pragma once
+
+// Reads a table of ours back, after a spreadsheet or an editor may have saved it again.
+
+#include <charconv>
+#include <optional>
+#include <relaxlb/io/escape.hpp>
+#include <vector>
+
+namespace relaxlb::detail {
+
+inline void append_utf8(std::string& text, std::uint32_t code) {
+  const unsigned more = (code >= 0x80 ? 1 : 0) + (code >= 0x800 ? 1 : 0) + (code >= 0x10000 ? 1 : 0);
+  text += static_cast<char>((more == 0 ? 0 : 0xff80U >> more) | code >> 6 * more);
+  for (unsigned n = more; n-- > 0;) text += static_cast<char>(0x80U | (code >> 6 * n & 63U));
+}
+
+/// From UTF-8, UTF-16 or Latin-1, with or without a byte-order mark. It must start with ASCII.
+inline std::string as_utf8(std::string_view bytes) {
+  const std::string_view start = bytes.substr(0, 2);
+  const bool big = start == "\xfe\xff" || start.starts_with('\0');
+  const bool wide = big || start == "\xff\xfe" || start.ends_with('\0');
+  std::string ending(bytes);
+  std::erase(ending, '\x1a');
+  std::string text = !wide && is_xml_text(ending) ? ending : "";
+  const auto byte = [&](std::size_t n) -> std::uint32_t {
+    return n < bytes.size() ? static_cast<unsigned char>(bytes[n]) : 0;
+  };
+  const auto unit = [&](std::size_t n) {
+    return !wide ? byte(n) : big ? byte(n) << 8U | byte(n + 1) : byte(n + 1) << 8U | byte(n);
+  };
+  for (std::size_t n = text.empty() ? 0 : bytes.size(); n < bytes.size(); n += wide ? 2 : 1) {
+    std::uint32_t code = unit(n);
+    if (code >> 10U == 0x36) code = 0x10000 + ((code & 1023U) << 10U | (unit(n += 2) & 1023U));
+    if (code != 0) append_utf8(text, code);
+  }
+  while (text.starts_with("\xef\xbb\xbf")) text.erase(0, 3);
+  return text;
+}
+
+inline std::string trimmed(std::string cell) {
+  for (std::size_t at = 0; (at = cell.find("\xc2\xa0")) != std::string::npos;) cell.replace(at, 2, " ");
+  cell.erase(cell.find_last_not_of(" \t") + 1);
+  return cell.erase(0, cell.find_first_not_of(" \t"));
+}
+
+struct SavedRow {
+  Index line = 1;
+  std::vector<std::string> cells{};  // up to the last that is not empty
+  bool ended = false;                // by a line end
+};
+
+/// The rows that are not blank, as RFC 4180 has them, with any line ends.
+inline std::vector<SavedRow> saved_rows(std::string_view text, char separator) {
+  std::vector<SavedRow> rows;
+  SavedRow row;
+  std::string cell;
+  bool quoted = false;
+  for (std::size_t n = 0; n <= text.size(); ++n) {
+    const bool last = n == text.size();
+    const char c = last ? '\n' : text[n];
+    if (c == '"' && (quoted || trimmed(cell).empty())) {
+      const bool doubled = quoted && text.substr(n + 1).starts_with('"');
+      if (doubled) cell += text[++n];
+      quoted = doubled || !quoted;
+    } else if ((quoted && !last) || (c != separator && c != '\n' && c != '\r')) {
+      cell += c;
+    } else {
+      row.cells.push_back(trimmed(std::exchange(cell, "")));
+      if (c == separator) continue;
+      if (c == '\r' && text.substr(n + 1).starts_with('\n')) ++n;
+      while (!row.cells.empty() && row.cells.back().empty()) row.cells.pop_back();
+      row.ended = !last;
+      if (!row.cells.empty()) rows.push_back(row);
+      row = {row.line + 1};
+    }
+  }
+  return rows;
+}
+
+/// The same, by whichever separator follows the `first` name. Excel may name that in a line above.
+inline std::vector<SavedRow> saved_table(std::string_view bytes, const std::string& first) {
+  const std::string text = as_utf8(bytes);
+  std::vector<SavedRow> rows;
+  for (const char separator : {',', ';', '\t', '|', ','}) {
+    rows = saved_rows(text, separator);
+    if (!rows.empty() && rows[0].cells[0].starts_with("sep=")) rows.erase(rows.begin());
+    if (rows.empty() || lower_case(rows[0].cells[0]) == first) break;
+  }
+  return rows;
+}
+
+/// It may have a sign, and a decimal comma.
+inline std::optional<double> saved_number(std::string cell) {
+  if (cell.starts_with("\xe2\x88\x92")) cell.replace(0, 3, "-");
+  if (const std::size_t comma = cell.find(','); comma != std::string::npos) cell[comma] = '.';
+  double value = 0;
+  const char* const end = cell.data() + cell.size();
+  const auto parsed = std::from_chars(cell.data() + (cell.starts_with('+') ? 1 : 0), end, value);
+  if (parsed.ec != std::errc{} || parsed.ptr != end) return {};
+  return value;
+}
+
+}  // namespace relaxlb::detail
