@@ -1,8 +1,7 @@
 // Times the effective diffusivity of a cube along x, set-up included, and prints one line of JSON.
 
-#include <sys/resource.h>
-
 #include <CLI/CLI.hpp>
+#include <fstream>
 
 #include "red_black.hpp"
 #include "timing.hpp"
@@ -11,10 +10,14 @@ namespace lb = relaxlb;
 
 namespace {
 
+/// From Linux, or 0. What getrusage gives includes the process that started this one.
 double peak_bytes() {
-  rusage usage{};
-  getrusage(RUSAGE_SELF, &usage);
-  return 1024 * static_cast<double>(usage.ru_maxrss);
+  std::ifstream status("/proc/self/status");
+  double kilobytes = 0;
+  for (std::string word; status >> word;) {
+    if (word == "VmHWM:") status >> kilobytes;
+  }
+  return 1024 * kilobytes;
 }
 
 void time_steady_state(const std::string& path, double solid_mu, double tolerance, bool sor) {

@@ -21,8 +21,8 @@ int main(int argc, char** argv) {
       KOKKOS_LAMBDA(lb::Vec<2> x) { return hypot(x[0], x[1]) - 1; }, lb::Dirichlet{1.0});
   sim.initialize(0.0);
 
-  const lb::SteadyResult steady = lb::run_to_steady_state(sim, {.tolerance = 1e-3});
-  fmt::print("{} at t = {:.1f}\n", steady ? "steady" : "not steady", steady.time);
+  const lb::SteadyResult steady = lb::solve_steady_state(sim, {.tolerance = 1e-3});
+  fmt::print("{} after {} steps\n", steady ? "steady" : "not steady", steady.steps);
   fmt::print("heat from the cylinder {:.4f}, through the outlet {:.4f}, Nusselt number {:.2f}\n",
              sim.inflow(cylinder).rate, -sim.inflow(lb::Face::x_max).rate,
              sim.inflow(cylinder).rate / (lb::pi * mu));

@@ -37,7 +37,7 @@ relaxlb_leave_unoptimised(support/session.cpp released/first/interface.cpp reade
 # most of the time goes into the kernels that they have in common.
 set(suites relaxation_system periodic policies refusals fusion walls obstacles coefficients bounded running files pores
            reading subnormals lanes paper_system plans following sources moving_bounds warnings
-           flows fast_flows contrasts capacities reacting_walls)
+           flows fast_flows contrasts capacities reacting_walls steady samples)
 if(RELAXLB_LONG_TESTS)
   list(APPEND suites drawn)
 endif()

@@ -220,8 +220,8 @@ class Simulation {
   Inflow inflow(Face face) const { return state().inflow(surface(face)); }
   Inflow inflow(Obstacle obstacle) const { return state().inflow(surface(obstacle)); }
 
-  /// What the source has added since the start, and any mass that an `Incompressible` flow or
-  /// a change of the capacity has made.
+  /// What the source has added since the start, and any mass that an `Incompressible` flow,
+  /// a change of the capacity or solving for a steady state has made.
   double produced() const { return state().produced(); }
 
   Summary summary() const { return detail::summarise(problem(), life().pilot()); }

@@ -364,3 +364,39 @@ TEST_CASE("Ranks change the step together, for what only one of them sees") {
   CHECK(part.summary().substeps > 8);
   CHECK(heard.warnings.size() == alone.size());
 }
+
+TEST_CASE("Ranks solve for one steady state, with pores that their cuts divide") {
+  const lb::Grid<2>& grid = materials::tray;
+  Random random(4);
+  const materials::Map solid = materials::speckled(grid, random, {0, 0, 0, 1, 1});
+  for (const double speed : {0.0, 0.5}) {
+    const auto solved = [&](const lb::Partition<2>& partition) {
+      lb::Simulation sim(partition, drift<2>({0, speed}, 1), {.on_warning = [](const auto&) {}});
+      sim.set_boundary(Face::x_min, lb::Dirichlet{1.0});
+      sim.set_boundary(Face::x_max, lb::TotalFlux{0.0});
+      sim.add_obstacle(solid, lb::NoFlux{});
+      sim.initialize(Noise<2>{});
+      REQUIRE(lb::solve_steady_state(sim, {.tolerance = 1e-9}));
+      return sim;
+    };
+    const auto part = solved(speed == 0 ? lb::decompose(MPI_COMM_WORLD, grid)
+                                        : lb::decompose(MPI_COMM_WORLD, grid, slab(grid, 1)));
+    const auto whole = solved(lb::Partition(grid));
+    CHECK(distance_in_block(part, whole) < 1e-8);
+    CHECK(std::abs(part.produced() - whole.produced()) < 1e-8);
+  }
+  const materials::Map mu = materials::speckled(grid, random, {0, 1, 1, 0.01, 3});
+  const lb::Partition<2> partition = lb::decompose(MPI_COMM_WORLD, grid);
+  CHECK(std::abs(lb::effective_tensor(partition, mu)[0][1] - lb::effective_tensor(grid, mu)[0][1]) < 1e-6);
+}
+
+TEST_CASE("Ranks share the coarse levels of a large sample", "[long]") {
+  const lb::Grid<3> grid = unit_box<3>(72);
+  Random random(5);
+  const lb::Solid sample(filled_with(Kokkos::View<double***>("solid", 72, 72, 72),
+                                     [&](auto /*cell*/) { return random.real(0, 1) < 0.5; }));
+  const double alone = lb::effective_diffusivity(grid, sample, 2, {.tolerance = 1e-4});
+  const double shared =
+      lb::effective_diffusivity(lb::decompose(MPI_COMM_WORLD, grid), sample, 2, {.tolerance = 1e-4});
+  CHECK(std::abs(shared / alone - 1) < 1e-4);
+}

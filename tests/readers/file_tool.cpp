@@ -1,7 +1,8 @@
-// Writes and reads files for test_files.py, which checks them with VTK, NumPy and h5py.
+// Writes and reads files for the tests in Python, which check them with other people's readers.
 
 #include <relaxlb/checkpoint.hpp>
 #include <relaxlb/mpi.hpp>
+#include <relaxlb/tiff.hpp>
 
 #include "support.hpp"
 
@@ -72,6 +73,38 @@ void save_until_killed(const std::string& path) {
   }
 }
 
+/// Each rank reads its block, and writes that to one NPY file.
+template <int D, class Read>
+void copy_blocks(const std::string& path, const lb::Indices<D>& shape, const Read& read) {
+  const lb::Partition<D> partition = share(lattice(shape));
+  lb::detail::write_npy_block(path + ".npy", *team_of(partition), read(partition), shape,
+                              partition.block());
+}
+
+void copy_tiff(const std::string& path) {
+  const std::vector<Index> shape = lb::tiff_shape(path);
+  if (shape.size() == 2 && !under_mpirun()) return lb::write_npy(path + ".npy", lb::read_tiff<2>(path));
+  if (shape.size() == 2) return;
+  copy_blocks<3>(path, {shape[0], shape[1], shape[2]},
+                 [&](const auto& partition) { return lb::read_tiff<3>(path, partition); });
+}
+
+void copy_raw(const std::vector<std::string>& words) {
+  const lb::RawFormat<3> format{{std::stol(words.at(4)), std::stol(words.at(5)), std::stol(words.at(6))},
+                                words.at(2), words.at(3) == ">", 6};
+  if (!under_mpirun()) return lb::write_npy(words[1] + ".npy", lb::read_raw<3, int>(words[1], format));
+  copy_blocks<3>(words[1], format.shape,
+                 [&](const auto& partition) { return lb::read_raw<3>(words[1], format, partition); });
+}
+
+void continue_history(const std::string& path) {
+  lb::Simulation sim(lattice<2>({2, 2}), drift<2>({}, 1.0 / 6), {.dt = 1.0});
+  sim.initialize(0.0);
+  sim.step(2);
+  lb::History(path, {"T in °C, mean", "=1+1"}).write(sim, {7, 8});
+  lb::History(path, {"T in °C, mean", "=1+1"}).rewind_to(sim);
+}
+
 void run_command(const std::vector<std::string>& words) {
   const std::string& command = words.at(0);
   if (command == "samples") {
@@ -82,9 +115,12 @@ void run_command(const std::vector<std::string>& words) {
   if (command == "series")
     write_series(words.at(1), std::stod(words.at(2)), std::stod(words.at(3)));
   if (command == "save") save_until_killed(words.at(1));
-  for (std::size_t n = 1; command == "copy" && n < words.size(); ++n) {
-    fmt::print("{}\n",
-               refusal([&] { lb::write_npy(words[n] + ".copy", lb::read_npy<3>(words[n])); }));
+  const auto attempt = [](const std::function<void()>& work) { fmt::print("{}\n", refusal(work)); };
+  if (command == "raw") attempt([&] { copy_raw(words); });
+  for (const std::string& path : std::span(words).subspan(1)) {
+    if (command == "copy") attempt([&] { lb::write_npy(path + ".copy", lb::read_npy<3>(path)); });
+    if (command == "tiff") attempt([&] { copy_tiff(path); });
+    if (command == "history") attempt([&] { continue_history(path); });
   }
 }
 

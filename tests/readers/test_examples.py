@@ -3,28 +3,23 @@
 import os
 import subprocess
 import sys
-import tempfile
 import unittest
 from pathlib import Path
 
 import numpy as np
+import tifffile
+from tool import InFolder, cell_values, launcher, read_image
 
 PROGRAMS = Path(os.environ["EXAMPLE_PROGRAMS"])
 SCRIPTS = Path(__file__).parents[2] / "examples"
 
 
-class Examples(unittest.TestCase):
-    def setUp(self):
-        folder = tempfile.TemporaryDirectory()
-        self.addCleanup(folder.cleanup)
-        self.folder = Path(folder.name)
-
+class Examples(InFolder):
     def call(self, command, ranks=1, status=0):
         name, *words = command.split()
         program = [sys.executable, SCRIPTS / name] if name.endswith(".py") else [PROGRAMS / name]
-        launcher = [*os.environ["MPIRUN"].split(), str(ranks)] if ranks > 1 else []
         done = subprocess.run(
-            [*launcher, *program, *words],
+            [*launcher(ranks), *program, *words],
             cwd=self.folder,
             capture_output=True,
             text=True,
@@ -89,8 +84,90 @@ class Examples(unittest.TestCase):
         )
         self.assertIn("Incompressible", self.call(command))
         self.assertLess(np.abs(np.load(self.folder / "output/rho.npy")).max(), 4)
-        self.call(f"{command} --incompressible")
+        self.call(f"{command} --incompressible --overwrite")
         np.testing.assert_allclose(np.load(self.folder / "output/rho.npy")[~mask], 1, atol=1e-13)
+
+    def history(self):
+        return np.genfromtxt(self.folder / "output/history.csv", delimiter=",", names=True, ndmin=1)
+
+    def test_a_breakthrough_curve_from_face_velocities_and_a_porosity(self):
+        np.save(self.folder / "ux.npy", np.ones((41, 2)))
+        np.save(self.folder / "uy.npy", np.zeros((40, 3)))
+        np.full((40, 2), 0.5, ">f4").tofile(self.folder / "porosity.raw")
+        command = (
+            "transport --face-velocities ux.npy,uy.npy --capacity porosity.raw:40x2:float32:big "
+            "--mu +1 --boundary X_MIN=Flux:+1 --boundary x_max=OUTFLOW --every 2"
+        )
+        self.call(f"{command} --end 20", ranks=2)
+        self.call(f"{command} --end 80 --resume")
+        history = self.history()
+        np.testing.assert_allclose(history["inflow_x_min"][1:], 2)
+        # The mean time in a closed vessel is its pore volume over the discharge.
+        staying = 1 + history["inflow_x_max"] / 2
+        self.assertAlmostEqual(2 * (staying.sum() - 0.5), 20, delta=0.1)
+        swapped = command.replace("ux.npy,uy.npy", "uy.npy,ux.npy")
+        self.assertIn("(41, 2) faces along x", self.call(f"{swapped} --end 1", status=1))
+
+    def test_a_steady_state_of_layers_in_an_image(self):
+        mu = np.ones((6, 5, 4), "f4")
+        mu[3:] = 0.25
+        tifffile.imwrite(self.folder / "mu.tif", mu, photometric="minisblack")
+        command = "transport --mu mu.tif --steady --boundary x_min=flux:1"
+        self.assertIn("add up to 20", self.call(f"{command} --boundary x_max=noflux", status=1))
+        self.call(f"{command} --boundary x_max=dirichlet:0")
+        np.testing.assert_allclose(self.history()["inflow_x_max"], -20, rtol=1e-6)
+        rho = np.load(self.folder / "output/rho.npy")
+        np.testing.assert_allclose(rho[:, 0, 0], [14.5, 13.5, 12.5, 10, 6, 2], rtol=1e-6)
+
+    def test_an_earlier_run_goes_only_when_asked_and_then_whole(self):
+        np.save(self.folder / "start.npy", np.ones((8, 3)))
+        np.save(self.folder / "u.npy", np.full((2, 8, 3), 0.1))
+        command = "transport --start start.npy --velocity u.npy --mu 1"
+        self.call(f"{command} --end 8 --every 1", ranks=2)
+        output = self.folder / "output"
+        (output / "rho_notes.vti").touch()
+        before = sorted(output.iterdir())
+        self.assertIn("--overwrite", self.call(f"{command} --end 2", status=1))
+        masked = f"{command} --end 2 --overwrite --mask start.npy"
+        self.assertIn("a mask is solid wherever it is not 0", self.call(masked, status=1))
+        self.assertEqual(sorted(output.iterdir()), before)
+        self.call(f"{command} --end 2 --every 2 --overwrite")
+        self.assertEqual(len(list(output.glob("*vti"))), 3)
+
+    def test_a_history_without_inflows_is_continued(self):
+        np.save(self.folder / "start.npy", np.ones(8))
+        command = "transport --start start.npy --mu 1 --every 1"
+        command += " --boundary x_min=flux:2 --boundary x_max=noflux"
+        self.call(f"{command} --end 1")
+        earlier = "time,mass,minimum,maximum\n0,8,1,1\n1,10,1,2\n"
+        (self.folder / "output/history.csv").write_text(earlier)
+        self.call(f"{command} --end 2 --resume")
+        np.testing.assert_allclose(self.history()["mass"], [8, 10, 12])
+        np.testing.assert_allclose(self.history()["inflow_x_min"], [np.nan, np.nan, 2])
+
+    def test_tortuosity_from_an_image(self):
+        labels = np.full((8, 6, 5), 170, "u1")
+        labels[:, :2] = 0
+        labels[:, 2:3] = 85
+        tifffile.imwrite(self.folder / "scan.tif", labels)
+        printed = self.call("tortuosity scan.tif --pore 0", ranks=2)
+        self.assertIn("porosity 0.333333", printed)
+        self.assertRegex(printed, r"x  D_eff 0.33333 +tortuosity 1\n")
+        self.assertRegex(printed, r"y  D_eff 0 +tortuosity infinite")
+        flux = cell_values(read_image(self.folder / "scan_fields/x.vti"), "flux")
+        np.testing.assert_allclose(flux[:, 0], (labels == 0).ravel("F") / 8, atol=1e-6)
+
+        for words, printed in {
+            "--mu 0=1,85=0.5,170=0.1 --axes Y": "y  D_eff 0.17647",
+            "--below 100 --periodic": "z  D_eff 0.5 ",
+        }.items():
+            self.assertIn(printed, self.call(f"tortuosity {words} scan.tif --no-fields"))
+        for words, reason in {
+            "--pore 0": "--overwrite",
+            "--pore 1": "the labels 0, 85, 170",
+            "--mu 0=1,85=0.5": "170 has no diffusivity",
+        }.items():
+            self.assertIn(reason, self.call(f"tortuosity scan.tif {words}", status=1))
 
     def test_two_curves_are_drawn(self):
         (self.folder / "curve.csv").write_text("time,ours,theirs\n0,1,1\n1,2,2.1\n")

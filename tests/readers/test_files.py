@@ -6,7 +6,6 @@ import itertools
 import os
 import random
 import subprocess
-import tempfile
 import time
 import unittest
 from pathlib import Path
@@ -14,27 +13,9 @@ from xml.etree import ElementTree
 
 import h5py
 import numpy as np
-from vtkmodules.util.numpy_support import vtk_to_numpy
-from vtkmodules.vtkIOXML import vtkXMLImageDataReader, vtkXMLPImageDataReader
+from tool import InFolder, cell_values, read_image, tool
 
 TOOL = os.environ["FILE_TOOL"]
-
-
-def tool(*words, ranks=1):
-    launcher = [*os.environ["MPIRUN"].split(), str(ranks)] if ranks > 1 else []
-    command = [*launcher, TOOL, *map(str, words)]
-    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
-
-
-def read_image(path):
-    reader = vtkXMLPImageDataReader() if path.suffix == ".pvti" else vtkXMLImageDataReader()
-    reader.SetFileName(str(path))
-    reader.Update()
-    return reader.GetOutput()
-
-
-def cell_values(image, name):
-    return vtk_to_numpy(image.GetCellData().GetArray(name))
 
 
 def checksum(populations):
@@ -46,12 +27,7 @@ def checksum(populations):
     return (z ^ (z >> np.uint64(31))).sum()
 
 
-class Files(unittest.TestCase):
-    def setUp(self):
-        folder = tempfile.TemporaryDirectory()
-        self.addCleanup(folder.cleanup)
-        self.folder = Path(folder.name)
-
+class Files(InFolder):
     def check_sample(self, d):
         cells = np.indices((7, 6, 5)[:d])
         solid = cells[0] == 0
@@ -108,7 +84,7 @@ class Files(unittest.TestCase):
         )
 
     def test_arrays_as_numpy_saves_them(self):
-        kinds = ["f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "b1"]
+        kinds = ["f2", "f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "b1"]
         arrays = {}
         for kind, endian, order, version in itertools.product(kinds, "<>", "CF", (1, 2, 3)):
             values = (np.arange(24).reshape(2, 3, 4) * 37 - 111).astype(endian + kind, order=order)
@@ -119,6 +95,12 @@ class Files(unittest.TestCase):
         self.assertEqual(tool("copy", *arrays).strip(), "")
         for path, values in arrays.items():
             np.testing.assert_array_equal(np.load(f"{path}.copy"), values.astype(float))
+
+    def test_every_float16(self):
+        values = np.arange(2**16, dtype="u2").view("f2").reshape(16, 64, 64)
+        np.save(self.folder / "half.npy", values)
+        tool("copy", self.folder / "half.npy")
+        np.testing.assert_array_equal(np.load(self.folder / "half.npy.copy"), values)
 
     def test_bad_arrays_are_refused_with_the_reason(self):
         def saved(array, save=np.save):
@@ -135,7 +117,7 @@ class Files(unittest.TestCase):
             "complex": saved(cube.astype(complex)),
             "Python objects": saved(cube.astype(object)),
             "structured": saved(np.zeros((2, 3, 4), "f8,i4")),
-            "'<f2'": saved(cube.astype("<f2")),
+            "'<U1'": saved(cube.astype("<U1")),
             "shape (6, 4), but 3": saved(cube.reshape(6, 4)),
             "empty": saved(cube[:0]),
             "(2000000, 3000000, 4)": saved(cube).replace(

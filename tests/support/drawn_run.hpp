@@ -119,8 +119,17 @@ class Run {
   }
 
   Outcome outcome() {
-    outcome_.refusal = refusal([&] { advance(simulation()); });
+    outcome_.refusal = refusal([&] { advance(started()); });
     return outcome_;
+  }
+
+  /// At its start.
+  lb::Simulation<D> started() {
+    lb::Simulation<D> sim = simulation();
+    for (int face = 0; face < 2 * D; ++face)
+      set_wall(sim, static_cast<Face>(face), in_.p.walls[face]);
+    sim.initialize(Start<D>{in_});
+    return sim;
   }
 
  private:
@@ -211,8 +220,6 @@ class Run {
 
   void advance(lb::Simulation<D> sim) {
     const Problem<D>& p = in_.p;
-    for (int face = 0; face < 2 * D; ++face) set_wall(sim, static_cast<Face>(face), p.walls[face]);
-    sim.initialize(Start<D>{in_});
     double expected = sim.mass();
     for (int call = 0; call < p.calls; ++call) {
       if (p.has_views()) fill_views((call + 0.5) * p.end / p.calls);

@@ -53,7 +53,52 @@ void check_units(unsigned seed) {
   CHECK(scaled.warnings.size() == plain.warnings.size());
 }
 
+enum class Settled : std::uint8_t { stays, none, missed, moves };
+
+/// With its data held fixed, a solved problem must stay as it is when it runs on. One that is not
+/// solved must not be one that a run settles.
+template <int D>
+Settled settle(unsigned seed) {
+  Problem<D> problem = Drawer<D>(seed).draw();
+  problem.flow_schedule = problem.mu_schedule = problem.source_schedule = {};
+  for (Wall& wall : problem.walls) wall.schedule = {};
+  Run<D> run(problem, {});
+  lb::Simulation<D> sim = run.started();
+  const double size = sim.maximum() - sim.minimum();
+  const lb::SteadyResult result = lb::solve_steady_state(sim, {.tolerance = 1e-5});
+  const lb::Statistics solved = sim.statistics();
+  const std::vector<double> steady = values_of(sim.density());
+  const double end = std::min(20 * problem.end, 20000 * sim.dt() / sim.summary().substeps);
+  if (getenv("SHOW")) fmt::print("seed {} form {} {} steps {} [{} {}] {}\n", seed, int(problem.form), result.reached, result.steps, solved.minimum, solved.maximum, result.reason.substr(0, 70));
+  if (!result) {
+    bool settles = false;
+    refusal([&] { settles = lb::run_to_steady_state(sim, {1e-3, end}).reached; });
+    return settles ? Settled::missed : Settled::none;
+  }
+  sim.step(sim.steps_until(end));
+  const double scale = std::max(lb::detail::scale_of({solved.minimum, solved.maximum}), size / 100);
+  const double change = largest_difference(values_of(sim.density()), steady);
+  if (getenv("SHOW")) fmt::print("   change {:.1e} of {:.1e}\n", change, scale);
+  return change <= 1e-3 * scale + 1e-12 ? Settled::stays : Settled::moves;
+}
+
 }  // namespace judging
+
+TEST_CASE("A drawn problem stays at the steady state that is solved for", "[drawn][long]") {
+  using judging::Settled;
+  const unsigned first = setting("RELAXLB_FIRST_SEED", 0);
+  lb::Array<unsigned, 4> counts{};
+  for (unsigned seed = first; seed < first + setting("RELAXLB_DRAWS", 90); ++seed) {
+    CAPTURE(seed);
+    Settled settled = Settled::missed;
+    CHECK(refusal([&] { settled = seed % 3 == 2 ? judging::settle<2>(seed) : judging::settle<1>(seed); }) == "");
+    CHECK(settled != Settled::moves);
+    CHECK(settled != Settled::missed);
+    ++counts[static_cast<int>(settled)];
+  }
+  fmt::print("{} stay, {} have none, {} are missed, {} move on\n", counts[0], counts[1], counts[2],
+             counts[3]);
+}
 
 TEST_CASE("A drawn problem is near finite volumes, or warned of, or refused", "[drawn][long]") {
   const unsigned first = setting("RELAXLB_FIRST_SEED", 0);

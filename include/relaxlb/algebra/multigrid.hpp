@@ -9,20 +9,19 @@ namespace relaxlb::detail {
 /// Solves a network for the values at which each node loses a given amount. Every call is
 /// collective.
 ///
-/// Each level takes conjugate gradients, or conjugate residuals if it is not symmetric, along the
+/// It takes conjugate gradients, or conjugate residuals if the network is not symmetric, along the
 /// directions that two steps of the next level give: the K-cycle of Notay and Vassilevski (2008).
 /// Levels go on until no node has a tie, and those nodes are then the network's connected parts.
 class Multigrid {
  public:
   /// Hears the largest change that a step has made, and returns whether to go on.
-  using Judge = FunctionRef<bool(double change)>;
+  using Listener = FunctionRef<bool(double change)>;
   using Adjust = FunctionRef<void(float* direction)>;
 
   /// Aggregates are paired in so many `rounds`.
   Multigrid(Network network, int rounds, Scratch& scratch)
       : network_(std::move(network)), scratch_(scratch) {
     weigh_nodes();
- if (getenv("DBG")) fmt::print("[{} {}] ", size(), network_.ties.size());
     parents_ = {scratch, with_ghosts()};
     const double all = crew().team().combined(size(), Combine::sum);
     const auto count_of = [&](const std::vector<Node>& firsts) {
@@ -57,21 +56,32 @@ class Multigrid {
     return islands;
   }
 
-  /// Uses the `losses` up, which must add up to 0 on each island. `adjust` may shift those.
-  void solve(float* losses, float* values, Judge goes_on, Adjust adjust) {
-    start(values);
-    for (int step = 0; step < most_steps; ++step) {
-      const Direction& taken = take_step(step, network_.symmetric ? 2 : 12, losses, values, &adjust);
-      const float* const along = taken.along.data();
+  /// Uses the `losses` up, which must add up to 0 on each island. `adjust` may shift those. Returns
+  /// whether it has ended by itself.
+  bool solve(float* losses, float* values, Listener goes_on, Adjust adjust) {
+    clear(values);
+    const double first = network_.symmetric ? 0 : unmet(losses);
+    bool stalled = false;
+    for (int step = 0; step < (network_.symmetric ? 200 : 3 * most_kept); ++step) {
+      const int kept = network_.symmetric ? 2 : most_kept;
+      // The same losses would give the same direction again, so GMRES's takes its place.
+      const float* const seed = stalled ? directions_[(step - 1) % kept].losses.data() : losses;
+      Direction& next = find_direction(step % kept, seed, &adjust);
+      take_best_step(step, kept, infinity, losses, values);
+      const float* const along = next.along.data();
       const double longest = crew().most(size(), [=](Index n) { return std::fabs(along[n]); });
-      if (!goes_on(std::fabs(taken.length) * longest)) return;
+      const double left = network_.symmetric ? 0 : unmet(losses);
+      stalled = next.length * next.norm * next.length < left / 10;
+      if (!goes_on(std::fabs(next.length) * longest) && left <= 1e-6 * first) return true;
     }
+    return false;
   }
 
  private:
   static constexpr double most_gathered = 8192;
-  static constexpr int most_steps = 200;
-  const float damping = getenv("W")?atof(getenv("W")):0.8F;
+  static constexpr int most_kept = 32;
+  static constexpr float damping = 0.85F;
+  static constexpr float overshoot = 1.3F;  // sums of cells are stiffer than the cells
 
   struct Direction {
     Slab<float> along;
@@ -128,7 +138,7 @@ class Multigrid {
       for (const Tie* tie = ties + starts[n]; tie != end; tie += 2) {
         lost += tie[0].weight * (own - values[tie[0].other]);
         more += tie[1].weight * (own - values[tie[1].other]);
-        asm("" : "+r"(tie));
+        asm("" : "+r"(tie));  // rows are too short to pay for the compiler's vectors
       }
       take(n, lost + more);
     });
@@ -147,9 +157,7 @@ class Multigrid {
       });
       if (gathers_) gather_losses();
       float* const correction = coarse_values_.data();
-      coarse_->start(correction);
-      for (int step = 0; step < coarse_steps_; ++step)
-        coarse_->take_step(step, coarse_steps_, left, correction, nullptr);
+      coarse_->solve_roughly(coarse_steps_, left, correction);
       crew().for_each(size(), [=](Index n) {
         if (parents[n] != no_node) spare[n] += correction[parents[n]];
       });
@@ -163,8 +171,13 @@ class Multigrid {
     std::copy(all.begin(), all.end(), coarse_losses_.begin());
   }
 
-  void start(float* values) const {
+  void clear(float* values) const {
     crew().for_each(size(), [=](Index n) { values[n] = 0; });
+  }
+
+  double unmet(const float* losses) const {
+    const float* const reach = reach_.data();
+    return crew().sum(size(), [=](Index n) { return double{reach[n] * losses[n]} * losses[n]; });
   }
 
   /// The product in which a step along `direction` leaves the least.
@@ -177,34 +190,49 @@ class Multigrid {
     return crew().sum(size(), [=](Index n) { return double{reach[n] * made[n]} * losses[n]; });
   }
 
-  /// It is conjugate to the last ones, which make `kept` with it.
-  const Direction& take_step(int step, int kept, float* losses, float* values,
-                             const Adjust* adjust) {
-    if (step % kept == std::ssize(directions_))
+  Direction& find_direction(int place, const float* losses, const Adjust* adjust) {
+    if (place == std::ssize(directions_))
       directions_.push_back({{scratch_, with_ghosts()}, {scratch_, with_ghosts()}});
-    Direction& next = directions_[step % kept];
-    float* const along = next.along.data();
+    Direction& next = directions_[place];
     float* const made = next.losses.data();
-    estimate(losses, along, made);
-    if (adjust != nullptr) (*adjust)(along);
-    apply(along, [=](Index n, float lost) { made[n] = lost; });
-
-    for (int earlier = max(step - kept + 1, 0); earlier < step; ++earlier) {
-      const Direction& old = directions_[earlier % kept];
-      const float share = bounded_ratio(project(old, made), old.norm);
-      subtract(along, share, old.along.data());
-      subtract(made, share, old.losses.data());
-    }
-    next.norm = project(next, made);
-    next.length = bounded_ratio(project(next, losses), next.norm);
-    subtract(values, -next.length, along);
-    subtract(losses, next.length, made);
+    estimate(losses, next.along.data(), made);
+    if (adjust != nullptr) (*adjust)(next.along.data());
+    apply(next.along.data(), [=](Index n, float lost) { made[n] = lost; });
     return next;
   }
 
-  /// Once only rounding is left on an island, these ratios are noise.
-  static float bounded_ratio(double product, double norm) {
-    return norm > 0 ? static_cast<float>(clamp(product / norm, -64.0, 64.0)) : 0;
+  /// Along the newest direction, once that is conjugate to the others of the last `kept`.
+  void take_best_step(int step, int kept, double longest, float* losses, float* values) {
+    const auto ratio = [&](double product, double norm) {
+      return norm > 0 ? static_cast<float>(clamp(product / norm, -longest, longest)) : 0;
+    };
+    Direction& next = directions_[step % kept];
+    for (int earlier = max(step - kept + 1, 0); earlier < step; ++earlier) {
+      const Direction& old = directions_[earlier % kept];
+      const float share = ratio(project(old, next.losses.data()), old.norm);
+      subtract(next.along.data(), share, old.along.data());
+      subtract(next.losses.data(), share, old.losses.data());
+    }
+    next.norm = project(next, next.losses.data());
+    go(next, ratio(project(next, losses), next.norm), losses, values);
+  }
+
+  void go(Direction& direction, float length, float* losses, float* values) const {
+    direction.length = length;
+    subtract(values, -length, direction.along.data());
+    subtract(losses, length, direction.losses.data());
+  }
+
+  /// For the level below. Without symmetry the best steps stall where a flow gathers, so these are
+  /// of a fixed length.
+  void solve_roughly(int steps, float* losses, float* values) {
+    clear(values);
+    for (int step = 0; step < steps; ++step) {
+      Direction& next = find_direction(network_.symmetric ? step : 0, losses, nullptr);
+      // Once only rounding is left on an island, the best length is noise.
+      if (network_.symmetric) take_best_step(step, steps, 64, losses, values);
+      if (!network_.symmetric) go(next, coarse_ && steps > 1 ? overshoot : 1, losses, values);
+    }
   }
 
   void subtract(float* from, float share, const float* values) const {

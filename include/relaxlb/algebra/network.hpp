@@ -61,7 +61,7 @@ struct Network {
   Crew crew;
   Node size = 0;
   Border border{};
-  Slab<std::uint32_t> starts{};  // of each node's ties, and one more
+  Slab<std::uint32_t> starts{};  // of each node's ties, which are an even number
   Slab<Tie> ties{};
   Slab<float> leaks{};
 

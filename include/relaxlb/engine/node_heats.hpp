@@ -32,7 +32,7 @@ struct MixHeat {
     double heat = sum(cast<double>(store.read(cell, step)));
     if (heats.reference != 0) heat += heats.reference / store.heat[cell].per_capacity;
     double& value = heats.values[heats.nodes[number]];
-    value = (kept == 0 ? 0 : kept * value) + share * heat;
+    value = kept * value + share * heat;
   }
 };
 

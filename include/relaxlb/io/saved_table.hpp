@@ -5,6 +5,7 @@
 #include <charconv>
 #include <optional>
 #include <relaxlb/io/escape.hpp>
+#include <utility>
 #include <vector>
 
 namespace relaxlb::detail {
@@ -39,7 +40,8 @@ inline std::string as_utf8(std::string_view bytes) {
 }
 
 inline std::string trimmed(std::string cell) {
-  for (std::size_t at = 0; (at = cell.find("\xc2\xa0")) != std::string::npos;) cell.replace(at, 2, " ");
+  for (std::size_t at = 0; (at = cell.find("\xc2\xa0")) != std::string::npos;)
+    cell.erase(at, 1)[at] = ' ';  // a space that does not break
   cell.erase(cell.find_last_not_of(" \t") + 1);
   return cell.erase(0, cell.find_first_not_of(" \t"));
 }
@@ -66,7 +68,7 @@ inline std::vector<SavedRow> saved_rows(std::string_view text, char separator) {
     } else if ((quoted && !last) || (c != separator && c != '\n' && c != '\r')) {
       cell += c;
     } else {
-      row.cells.push_back(trimmed(std::exchange(cell, "")));
+      row.cells.push_back(trimmed(std::exchange(cell, {})));
       if (c == separator) continue;
       if (c == '\r' && text.substr(n + 1).starts_with('\n')) ++n;
       while (!row.cells.empty() && row.cells.back().empty()) row.cells.pop_back();
@@ -92,7 +94,7 @@ inline std::vector<SavedRow> saved_table(std::string_view bytes, const std::stri
 
 /// It may have a sign, and a decimal comma.
 inline std::optional<double> saved_number(std::string cell) {
-  if (cell.starts_with("\xe2\x88\x92")) cell.replace(0, 3, "-");
+  if (cell.starts_with("\xe2\x88\x92")) cell.erase(0, 2)[0] = '-';
   if (const std::size_t comma = cell.find(','); comma != std::string::npos) cell[comma] = '.';
   double value = 0;
   const char* const end = cell.data() + cell.size();

@@ -7,7 +7,8 @@ namespace relaxlb {
 
 /// Replaces the density by the steady one of the terms and the walls as they are now, without
 /// following the time. A part that nothing enters or leaves keeps its mass, and `produced()` counts
-/// what the rest gains. If there is none, a warning says why, and the density stays as it was.
+/// what the rest gains. If it is not reached, a warning says why, and the density stays as it was
+/// unless only rounding is in the way.
 template <int D, class Real, class Space>
 SteadyResult solve_steady_state(Simulation<D, Real, Space>& simulation,
                                 const SteadyCriterion& criterion = {}) {
@@ -15,8 +16,10 @@ SteadyResult solve_steady_state(Simulation<D, Real, Space>& simulation,
   const detail::Access access(simulation);
   SteadyResult result;
   access.rehearse([&](detail::Rehearsal<Real, D, Space>& run) {
-    result = detail::SteadySearch<Real, D, Space>(run, criterion).find();
-    return result.reached;
+    detail::SteadySearch<Real, D, Space> search(run, criterion);
+    const bool kept = search.find();
+    result = search.result();
+    return kept;
   });
   result.time = simulation.time();
   if (!result.reached) access.warn_again("no steady state is found: " + result.reason);

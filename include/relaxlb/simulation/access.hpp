@@ -8,7 +8,7 @@
 namespace relaxlb::detail {
 
 /// All that files and drivers may do with a simulation beyond its public members. Nothing here
-/// hands out a state, so they cannot leave one inconsistent.
+/// but a rehearsal hands out a state, so they cannot leave one inconsistent.
 template <int D, class Real, class Space>
 class Access {
  public:

@@ -18,8 +18,7 @@ class Rehearsal {
         clock_(pilot.clock_),
         outlook_(pilot.outlook_),
         plan_(state.plan()),
-        books_(state.settled_books()),
-        reviewed_(pilot.range()) {
+        books_(state.settled_books()) {
     if (!forgets()) populations_ = state.engine().saved();
   }
 
@@ -54,21 +53,21 @@ class Rehearsal {
   /// whether it has stayed finite.
   bool take_steps(Index count) {
     bool finite = true;
-    do {
-      const Index stretch = min(divide_up(count, 2) * 2, steps_allowed());
+    for (Index done = 0; finite && done < count;) {
+      const Index stretch = min(divide_up(count - done, 2) * 2, steps_allowed(done == 0));
       state.stand_still(time, [&] { finite = !is_finite(state.advance(stretch, false)); });
-      count -= stretch;
-    } while (finite && count > 0);
+      done += stretch;
+    }
     return finite;
   }
 
-  /// Calls `look` after each.
-  bool take_two_steps(FunctionRef<void(int step)> look) {
+  /// Calls `look` after each of two stretches of `count` steps.
+  bool take_twice(Index count, FunctionRef<void(int stretch)> look) {
     bool finite = true;
     state.stand_still(time, [&] {
-      for (const int step : {0, 1}) {
-        finite = !is_finite(state.advance(1, false)) && finite;
-        look(step);
+      for (const int stretch : {0, 1}) {
+        finite = !is_finite(state.advance(count, false)) && finite;
+        look(stretch);
       }
     });
     return finite;
@@ -80,10 +79,7 @@ class Rehearsal {
   void keep(double gained) {
     const Range now = pilot_.range();
     pilot_.inspector_.admit(now);
-    Plan<D> plan = state.plan();
-    plan.seen = plan_.seen;
-    plan.seen.include(now);
-    state.move_to(plan, time);
+    forget_detours(now);
     state.reopen_books(books_, gained, true);
     pilot_.outlook_.next_look = pilot_.outlook_.next_review = 0;
   }
@@ -112,16 +108,24 @@ class Rehearsal {
     return pilot;
   }
 
-  /// An even number, before which it reviews the plan if the density has moved.
-  Index steps_allowed() {
+  /// What the density has been on the way here is none of the run's past.
+  void forget_detours(Range now) {
+    Plan<D> plan = state.plan();
+    plan.seen = plan_.seen;
+    plan.seen.include(now);
+    state.move_to(plan, time);
+  }
+
+  /// An even number. It reviews the plan first if that is `due`, or no longer holds.
+  Index steps_allowed(bool due) {
     if (problem.form().linear && !state.plan().bounds) return Index{1} << 40;
     const Range now = pilot_.range();
-    const double near = scale_of(now) / 50;
-    const auto room = [&] { return pilot_.outlook_.steps_within(now, state.plan().dt, near); };
-    if (room() < 2 || std::abs(now.lower - reviewed_.lower) > near ||
-        std::abs(now.upper - reviewed_.upper) > near || std::exchange(unreviewed_, false)) {
-      pilot_.review(reviewed_ = now, false, time);
-      unreviewed_ = false;
+    const auto room = [&] {
+      return pilot_.outlook_.steps_within(now, state.plan().dt, scale_of(now) / 50);
+    };
+    if (due || room() < 2) {
+      forget_detours(now);
+      pilot_.review(now, false, time);
     }
     return static_cast<Index>(clamp(room() / 2, 1.0, 120.0)) * 2;
   }
@@ -133,9 +137,6 @@ class Rehearsal {
   Plan<D> plan_;
   Ledger<Real, D, Space> books_;
   std::optional<Buffer<Real, Space>> populations_;
-
-  Range reviewed_;
-  bool unreviewed_ = true;
 };
 
 }  // namespace relaxlb::detail

@@ -9,7 +9,10 @@ namespace relaxlb::detail {
 struct Precision {
   double tolerance;  // of the search, as a share
   double enough;     // as a density
-  double finest;     // as a share of the correction itself
+  // As shares of the correction itself.
+  double finest;
+  double coarsest;
+  bool strict;  // whether an island's gain counts even where rounding could have made it
 };
 
 /// The change of the density that a linear model takes to be steady. It keeps the mean of each
@@ -17,11 +20,19 @@ struct Precision {
 struct Correction {
   Anderson::Vector change;  // by node, in `unit`s
   double unit = 0;
-  Index cycles = 0;
+  bool solved = false;
   bool may_grow = false;
 
   Islands islands;
   std::vector<double> gains;  // of each in a step; 0 where that is within the tolerance
+
+  /// With its sign, over all ranks.
+  double largest_gain() const {
+    Range all{0, 0};
+    for (const double gain : gains) all.include(gain);
+    all = islands.team->combined(all);
+    return -all.lower > all.upper ? all.lower : all.upper;
+  }
 };
 
 /// Takes from each island's values their mean, weighted by the capacity.
@@ -67,7 +78,7 @@ Correction correction_for(const Rehearsal<Real, D, Space>& run,
     losses[node] = static_cast<float>((gains[node] - share * found.gains[island]) / found.unit);
   }
   for (Node island = 0; island < islands.count; ++island) {
-    const double allowed = precision.tolerance * feeds[island] * scale + rounding[island];
+    const double allowed = precision.tolerance * feeds[island] * scale + (precision.strict ? 0 : rounding[island]);
     if (feeds[island] == 0 || std::abs(found.gains[island]) <= allowed) found.gains[island] = 0;
   }
   gains = std::vector<double>();
@@ -76,16 +87,15 @@ Correction correction_for(const Rehearsal<Real, D, Space>& run,
   found.change.resize(count);
   double most = 0;
   double before = infinity;
-  multigrid.solve(
+  found.solved = multigrid.solve(
       losses.data(), found.change.data(),
       [&](double change) {
         change *= found.unit;
-        ++found.cycles;
         report(change);
         most = max(most, change);
         // One short step may be chance.
         const double recent = max(change, std::exchange(before, change) / 3);
-        return recent > clamp(precision.enough, precision.finest * most, most / 16);
+        return recent > clamp(precision.enough, precision.finest * most, precision.coarsest * most);
       },
       [&](float* direction) { centre_islands(islands, capacities, stored, direction); });
   return found;

@@ -45,6 +45,22 @@ struct Settling {
     }
     for (const auto [node, island] : islands.members) densities[node] += shifts[island];
   }
+
+  /// Replaces the `heats` by those of the `densities`, which must have been through `keep_islands`.
+  void take(const Islands& islands, const std::vector<double>& gains,
+            const std::vector<double>& densities, std::vector<double>& heats) const {
+    using Member = Islands::Member;
+    const auto lacking = islands.sums(
+        [&](const Member& m) { return melts ? heats[m.node] - heat(m.node, densities[m.node]) : 0; });
+    stored.cells.crew.for_each(std::ssize(heats), [&](Index n) { heats[n] = heat(n, densities[n]); });
+    // Where cells melt, the last digit of the density is worth much heat.
+    const auto room = [&](const Member& m) { return stored.law(m.node).unfinished(heats[m.node]); };
+    const std::vector<double> rooms = islands.sums(room);
+    for (const Member& m : islands.members) {
+      if (gains[m.island] == 0 && rooms[m.island] > std::abs(lacking[m.island]))
+        heats[m.node] += lacking[m.island] * room(m) / rooms[m.island];
+    }
+  }
 };
 
 }  // namespace relaxlb::detail

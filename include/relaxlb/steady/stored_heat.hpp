@@ -35,9 +35,11 @@ class StoredHeat {
     for_each_cell("relaxlb::read_laws", space_, cells.numbering,
                   ReadHeatLaw<Real, D>{store().heat, nodes_.data(), laws.data()});
     laws.bring_back();
+    most_capacity = cells.crew.most(cells.count, [&](Index node) { return capacity(node); });
   }
 
   FluidCells<D> cells;
+  double most_capacity = 1;
 
   Law law(Index node) const {
     return laws_.empty() ? Law{} : Law{laws_[node][0], laws_[node][1], solidus_, melting_range_};
@@ -56,11 +58,16 @@ class StoredHeat {
 
   /// Makes each value `kept` times itself, plus `share` times its cell's heat.
   void mix_into(std::vector<double>& heats, double kept, double share) const {
-    heats.resize(cells.count);
     const OnDevice values(space_, heats);
     for_each_cell("relaxlb::read_heat", space_, cells.numbering,
                   MixHeat<Real, D>{store(), run_.state.step(), list(values.data()), kept, share});
     values.bring_back();
+  }
+
+  std::vector<double> heats() const {
+    std::vector<double> heats(cells.count);
+    mix_into(heats, 0, 1);
+    return heats;
   }
 
   /// Overwrites the populations, which must need to hold nothing else.

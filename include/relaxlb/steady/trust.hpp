@@ -33,6 +33,22 @@ bool stays_mild(const Rehearsal<Real, D, Space>& run, const Survey<D>& present, 
          rate(far, cell) <= 4 * rate(present, cell);
 }
 
+/// Between a level that is `pushed` outwards and a `further` one, the first that is not; or infinity.
+template <class Real, int D, class Space>
+double barrier_before(const Rehearsal<Real, D, Space>& run, int side, double pushed, double further) {
+  const auto is_pushed = [&](double level) {
+    Range levels{-infinity, infinity};
+    side_of(levels, side) = level;
+    return run.push(levels).total[side] > 0;
+  };
+  if (is_pushed(further)) return outward_of(side) * infinity;
+  for (int halving = 0; halving < 30; ++halving) {
+    const double middle = (pushed + further) / 2;
+    (is_pushed(middle) ? pushed : further) = middle;
+  }
+  return further;
+}
+
 /// For a density in `now` that a correction would take to `wanted`. It is collective.
 template <class Real, int D, class Space>
 Trust trust_for(const Rehearsal<Real, D, Space>& run, Range now, Range wanted) {
@@ -51,6 +67,10 @@ Trust trust_for(const Rehearsal<Real, D, Space>& run, Range now, Range wanted) {
     const double out = outward_of(side);
     double& level = side_of(trust.levels, side);
     if (push[side] == 0) level = out * min(out * level, out * side_of(now, side) + slack);
+    if (push[side] > 0 && excess_over(wanted, now, side) > 20 * slack) {
+      const double barrier = barrier_before(run, side, side_of(now, side), side_of(wanted, side));
+      level = out * min(out * level, out * barrier);
+    }
     const double end = trust.sign == -out ? min(out * level, 0.0) : out * level;
     ways[side] = max(min(out * side_of(wanted, side), end) - out * side_of(now, side), 0.0);
   }
