@@ -43,7 +43,9 @@ struct Census {
 Census relabel(std::span<double> image, const phases::Phases& phases, double voxels) {
   const std::string held = values_in(image);
   if (!phases.is_chosen())
-    typed::refuse("nothing is said to conduct; the image has {}, so give --pore, --below, --above or --mu", held);
+    typed::refuse(
+        "nothing is said to conduct; the image has {}, so give --pore, --below, --above or --mu",
+        held);
   std::map<double, double> counts;
   Census census;
   std::string fault;
@@ -51,8 +53,10 @@ Census relabel(std::span<double> image, const phases::Phases& phases, double vox
     const double mu = std::isnan(value) ? value : phases.diffusivity(value);
     if (std::isnan(mu) && fault.empty()) {
       fault = std::isnan(value) ? "the image holds NaN; replace that by a label"
-                                : fmt::format("the label {0} has no diffusivity; add {0}=0 to --mu "
-                                              "if it is solid", value);
+                                : fmt::format(
+                                      "the label {0} has no diffusivity; add {0}=0 to --mu "
+                                      "if it is solid",
+                                      value);
     }
     if (phases.by_label().contains(value)) ++counts[value];
     census.porosity += mu > 0 ? 1 : 0;
@@ -121,7 +125,8 @@ void measure(const Request& request, const lb::Partition<D>& partition, const Sa
     if (!request.no_fields)
       lb::write_vti(folder / (name + ".vti"), sim, lb::NamedField("flux", sim.flux()));
   }
-  if (!request.no_fields) say(fmt::format("The fields and their fluxes are in '{}'.", request.output));
+  if (!request.no_fields)
+    say(fmt::format("The fields and their fluxes are in '{}'.", request.output));
 }
 
 template <int D>
@@ -129,7 +134,8 @@ void analyse(const Request& request, const arrays::File& file, bool speaks) {
   lb::Grid<D> grid = arrays::unit_cells<D>(file.shape);
   const std::vector<double>& voxel = request.voxel;
   if (voxel.size() > 1 && voxel.size() != D)
-    typed::refuse("--voxel has {} lengths in {} dimensions; give one, or one each", voxel.size(), D);
+    typed::refuse("--voxel has {} lengths in {} dimensions; give one, or one each", voxel.size(),
+                  D);
   for (int a = 0; a < D && !voxel.empty(); ++a) grid.upper[a] *= voxel[a % voxel.size()];
   const lb::Partition<D> partition = launch::share(grid);
 
@@ -158,18 +164,30 @@ int main(int argc, char** argv) {
   CLI::App app(
       "Gives an image's porosity, and its effective diffusivity and tortuosity along each axis.");
   app.add_option("image", request.image, fmt::format("It is {}", arrays::forms))->required();
-  auto* const pores = app.add_option("--pore", phases.pores, "The labels that conduct, such as 0 or 1,2")
-                          ->delimiter(',')->allow_extra_args(false);
-  auto* const mu = app.add_option("--mu", phases.diffusivities, "Each label's diffusivity, such as 0=1,85=0.1")
-                       ->delimiter(',')->allow_extra_args(false)->excludes(pores);
+  auto* const pores =
+      app.add_option("--pore", phases.pores, "The labels that conduct, such as 0 or 1,2")
+          ->delimiter(',')
+          ->allow_extra_args(false);
+  auto* const mu =
+      app.add_option("--mu", phases.diffusivities, "Each label's diffusivity, such as 0=1,85=0.1")
+          ->delimiter(',')
+          ->allow_extra_args(false)
+          ->excludes(pores);
   app.add_option("--below", phases.below, "Values below this conduct")->excludes(pores, mu);
   app.add_option("--above", phases.above, "Values above this conduct")->excludes(pores, mu);
-  app.add_option("--axes", request.axes, "Such as xz; x runs through the slices, and z along a row");
+  app.add_option("--axes", request.axes,
+                 "Such as xz; x runs through the slices, and z along a row");
   app.add_option("--voxel", request.voxel, "A voxel's lengths along the axes, such as 2.5,1,1")
-      ->delimiter(',')->allow_extra_args(false)->check(CLI::PositiveNumber);
-  app.add_option("--tolerance", request.tolerance)->capture_default_str()->check(CLI::PositiveNumber);
-  app.add_flag("--periodic", request.periodic, "The image repeats; gives the tensor, and no fields");
-  app.add_option("--output", request.output, "The folder for the fields; by default IMAGE_fields, here");
+      ->delimiter(',')
+      ->allow_extra_args(false)
+      ->check(CLI::PositiveNumber);
+  app.add_option("--tolerance", request.tolerance)
+      ->capture_default_str()
+      ->check(CLI::PositiveNumber);
+  app.add_flag("--periodic", request.periodic,
+               "The image repeats; gives the tensor, and no fields");
+  app.add_option("--output", request.output,
+                 "The folder for the fields; by default IMAGE_fields, here");
   app.add_flag("--no-fields", request.no_fields, "Write no files");
   app.add_flag("--overwrite", request.overwrite, "Replace earlier fields in that folder");
   app.footer("The tortuosity is the mean diffusivity, or the porosity, over D_eff.");

@@ -66,14 +66,16 @@ lb::Simulation<D> set_up(const Request& request, const std::vector<lb::Index>& s
   return sim;
 }
 
-/// The history's columns beside the time: the mass and the range, and what enters through each wall.
+/// The history's columns beside the time: the mass and the range, and what enters through each
+/// wall.
 template <int D>
 struct Columns {
   std::vector<lb::Face> faces;
   bool has_obstacle;
 
   explicit Columns(const Request& request) : has_obstacle(!request.mask.empty()) {
-    for (const std::string& boundary : request.boundaries) faces.push_back(walls::face_of(boundary));
+    for (const std::string& boundary : request.boundaries)
+      faces.push_back(walls::face_of(boundary));
     std::sort(faces.begin(), faces.end());
     faces.erase(std::unique(faces.begin(), faces.end()), faces.end());
   }
@@ -126,7 +128,8 @@ void carry(const Request& request, const std::vector<lb::Index>& shape, bool spe
 
   const Columns<D> columns(request);
   const lb::VtkSeries series(folder / "rho.pvd");
-  lb::History history(folder / "history.csv", {"mass", "minimum", "maximum"}, columns.inflow_names());
+  lb::History history(folder / "history.csv", {"mass", "minimum", "maximum"},
+                      columns.inflow_names());
   // All that can be refused comes before any file goes.
   if (!request.steady) sim.steps_until(request.end_time);
   if (request.resume) history.rewind_to(sim);
@@ -155,14 +158,16 @@ void add_problem_options(CLI::App& app, Request& request) {
   transport::Terms& terms = request.terms;
   app.add_option("--start", request.start, "The initial density: a number or an ARRAY")
       ->capture_default_str();
-  auto* const velocity = app.add_option(
-      "--velocity", terms.velocity, "The velocity (.npy), with the component as its last or first index");
+  auto* const velocity =
+      app.add_option("--velocity", terms.velocity,
+                     "The velocity (.npy), with the component as its last or first index");
   auto* const incompressible =
       app.add_flag("--incompressible", terms.incompressible,
                    "That flow has no divergence, so a uniform density is to stay as it is");
-  app.add_option("--face-velocities", terms.face_velocities,
-                 "The normal velocities on the faces, such as ux.npy,uy.npy with the shapes (nx + 1, "
-                 "ny) and (nx, ny + 1)")
+  app.add_option(
+         "--face-velocities", terms.face_velocities,
+         "The normal velocities on the faces, such as ux.npy,uy.npy with the shapes (nx + 1, "
+         "ny) and (nx, ny + 1)")
       ->delimiter(',')
       ->excludes(velocity, incompressible);
   app.add_option("--mask", request.mask, "An ARRAY that is not 0 in solid cells");
@@ -178,12 +183,14 @@ void add_problem_options(CLI::App& app, Request& request) {
 }
 
 void add_run_options(CLI::App& app, Request& request) {
-  auto* const end = app.add_option("--end", request.end_time, "The end time")->check(CLI::PositiveNumber);
-  auto* const every =
-      app.add_option("--every", request.interval, "The time between frames; by default there are 20")
-          ->check(CLI::PositiveNumber);
-  auto* const steady = app.add_flag("--steady", request.steady, "Solve for the steady state instead")
-                           ->excludes(end, every);
+  auto* const end =
+      app.add_option("--end", request.end_time, "The end time")->check(CLI::PositiveNumber);
+  auto* const every = app.add_option("--every", request.interval,
+                                     "The time between frames; by default there are 20")
+                          ->check(CLI::PositiveNumber);
+  auto* const steady =
+      app.add_flag("--steady", request.steady, "Solve for the steady state instead")
+          ->excludes(end, every);
   app.add_option("--tolerance", request.tolerance, "Of the steady state")
       ->capture_default_str()
       ->needs(steady);
@@ -207,7 +214,8 @@ int main(int argc, char** argv) {
   CLI::App app("Advects and diffuses an array of 1, 2 or 3 dimensions, indexed (x, y, z).");
   add_problem_options(app, request);
   add_run_options(app, request);
-  app.footer(fmt::format("A CONDITION is one of {}.\nAn ARRAY is {}.", walls::forms, arrays::forms));
+  app.footer(
+      fmt::format("A CONDITION is one of {}.\nAn ARRAY is {}.", walls::forms, arrays::forms));
 
   return launch::main(argc, argv, app, [&](bool speaks) {
     if (!request.steady && request.end_time == 0)

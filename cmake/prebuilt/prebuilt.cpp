@@ -18,4 +18,5 @@ template class relaxlb::detail::LifeCycle<float, 2, Kokkos::DefaultExecutionSpac
 template relaxlb::SteadyResult relaxlb::solve_steady_state(Simulation<1>&, const SteadyCriterion&);
 template relaxlb::SteadyResult relaxlb::solve_steady_state(Simulation<2>&, const SteadyCriterion&);
 template relaxlb::SteadyResult relaxlb::solve_steady_state(Simulation<3>&, const SteadyCriterion&);
-template relaxlb::SteadyResult relaxlb::solve_steady_state(Simulation<2, float>&, const SteadyCriterion&);
+template relaxlb::SteadyResult relaxlb::solve_steady_state(Simulation<2, float>&,
+                                                           const SteadyCriterion&);

@@ -20,7 +20,11 @@ extern template class relaxlb::detail::LifeCycle<double, 2, Kokkos::DefaultExecu
 extern template class relaxlb::detail::LifeCycle<double, 3, Kokkos::DefaultExecutionSpace>;
 extern template class relaxlb::detail::LifeCycle<float, 2, Kokkos::DefaultExecutionSpace>;
 
-extern template relaxlb::SteadyResult relaxlb::solve_steady_state(Simulation<1>&, const SteadyCriterion&);
-extern template relaxlb::SteadyResult relaxlb::solve_steady_state(Simulation<2>&, const SteadyCriterion&);
-extern template relaxlb::SteadyResult relaxlb::solve_steady_state(Simulation<3>&, const SteadyCriterion&);
-extern template relaxlb::SteadyResult relaxlb::solve_steady_state(Simulation<2, float>&, const SteadyCriterion&);
+extern template relaxlb::SteadyResult relaxlb::solve_steady_state(Simulation<1>&,
+                                                                  const SteadyCriterion&);
+extern template relaxlb::SteadyResult relaxlb::solve_steady_state(Simulation<2>&,
+                                                                  const SteadyCriterion&);
+extern template relaxlb::SteadyResult relaxlb::solve_steady_state(Simulation<3>&,
+                                                                  const SteadyCriterion&);
+extern template relaxlb::SteadyResult relaxlb::solve_steady_state(Simulation<2, float>&,
+                                                                  const SteadyCriterion&);

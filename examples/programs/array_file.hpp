@@ -31,7 +31,8 @@ class File {
 #ifdef WITH_TIFF
       shape = lb::tiff_shape(path_);
 #else
-      typed::refuse("'{}' needs libtiff, which this build lacks; install it, or give an .npy", words);
+      typed::refuse("'{}' needs libtiff, which this build lacks; install it, or give an .npy",
+                    words);
 #endif
     } else if (extension == ".raw" || extension == ".bin" || extension == ".vol") {
       typed::refuse("'{}' does not say its shape and type; give {}", words, forms);
@@ -42,9 +43,7 @@ class File {
 
   std::vector<lb::Index> shape;
 
-  std::string stem() const {
-    return std::filesystem::canonical(path_).stem().string();
-  }
+  std::string stem() const { return std::filesystem::canonical(path_).stem().string(); }
 
   /// This rank's block. Only an .npy file can hold more than one value for each cell.
   template <int Rank, class Value = double, int D>
@@ -59,7 +58,8 @@ class File {
       }
 #endif
     }
-    if (is_tiff_ || !raw_type_.empty()) typed::refuse("'{}' is an image, but a velocity must be an .npy file", path_);
+    if (is_tiff_ || !raw_type_.empty())
+      typed::refuse("'{}' is an image, but a velocity must be an .npy file", path_);
     return lb::read_npy<Rank, Value>(path_, partition);
   }
 
@@ -91,7 +91,8 @@ class File {
     for (const std::string& part : std::span(parts).subspan(3)) {
       const std::string word = typed::lower_case(part);
       big_endian_ = big_endian_ || word == "big";
-      if (word != "big" && word != "little") header_bytes_ = whole(typed::numbers(part, ':', words)[0]);
+      if (word != "big" && word != "little")
+        header_bytes_ = whole(typed::numbers(part, ':', words)[0]);
     }
   }
 

@@ -42,7 +42,8 @@ class Folder {
     std::vector<std::string> names;
     std::error_code absent;
     for (const auto& entry : std::filesystem::directory_iterator(path_, absent)) {
-      if (is_ours_(entry.path().filename().string())) names.push_back(entry.path().filename().string());
+      if (is_ours_(entry.path().filename().string()))
+        names.push_back(entry.path().filename().string());
     }
     std::sort(names.begin(), names.end());
     return names;

@@ -30,7 +30,8 @@ typename lb::Simulation<D>::Field field_of(const std::string& words,
 template <int D>
 auto face_velocities(const std::vector<std::string>& files, const lb::Partition<D>& partition) {
   if (files.size() != D)
-    typed::refuse("--face-velocities has {} files in {} dimensions; give one each", files.size(), D);
+    typed::refuse("--face-velocities has {} files in {} dimensions; give one each", files.size(),
+                  D);
   const auto along = [&](int axis) {
     const arrays::File file(files[axis]);
     lb::Indices<D> faces = partition.grid().cells;
@@ -41,9 +42,9 @@ auto face_velocities(const std::vector<std::string>& files, const lb::Partition<
     }
     return file.read<D>(partition);
   };
-  if constexpr (D == 1) return lb::FaceVelocities(along(0));
-  if constexpr (D == 2) return lb::FaceVelocities(along(0), along(1));
-  if constexpr (D == 3) return lb::FaceVelocities(along(0), along(1), along(2));
+  if constexpr (D == 1) return lb::FaceVelocities{along(0)};
+  if constexpr (D == 2) return lb::FaceVelocities{along(0), along(1)};
+  if constexpr (D == 3) return lb::FaceVelocities{along(0), along(1), along(2)};
 }
 
 template <int D>
@@ -57,8 +58,9 @@ lb::Simulation<D> simulation_for(const Terms& terms, const lb::Partition<D>& par
   const auto carried_by = [&](const auto& flow) {
     const std::optional<double> mu = typed::number(terms.mu);
     if (mu && terms.capacity.empty()) return solving(lb::Equation(flow, *mu));
-    return solving(lb::Equation(flow, field_of(terms.mu, partition))
-                       .with_capacity(field_of(terms.capacity.empty() ? "1" : terms.capacity, partition)));
+    return solving(
+        lb::Equation(flow, field_of(terms.mu, partition))
+            .with_capacity(field_of(terms.capacity.empty() ? "1" : terms.capacity, partition)));
   };
   if (!terms.face_velocities.empty())
     return carried_by(face_velocities(terms.face_velocities, partition));
@@ -70,8 +72,11 @@ lb::Simulation<D> simulation_for(const Terms& terms, const lb::Partition<D>& par
   return terms.incompressible ? carried_by(lb::Incompressible(velocity)) : carried_by(velocity);
 }
 
-extern template lb::Simulation<1> simulation_for(const Terms&, const lb::Partition<1>&, const lb::Options&);
-extern template lb::Simulation<2> simulation_for(const Terms&, const lb::Partition<2>&, const lb::Options&);
-extern template lb::Simulation<3> simulation_for(const Terms&, const lb::Partition<3>&, const lb::Options&);
+extern template lb::Simulation<1> simulation_for(const Terms&, const lb::Partition<1>&,
+                                                 const lb::Options&);
+extern template lb::Simulation<2> simulation_for(const Terms&, const lb::Partition<2>&,
+                                                 const lb::Options&);
+extern template lb::Simulation<3> simulation_for(const Terms&, const lb::Partition<3>&,
+                                                 const lb::Options&);
 
 }  // namespace transport

@@ -39,7 +39,8 @@ inline std::optional<double> number(std::string word) {
 }
 
 /// `whole` is what the list is a part of.
-inline std::vector<double> numbers(const std::string& list, char separator, const std::string& whole) {
+inline std::vector<double> numbers(const std::string& list, char separator,
+                                   const std::string& whole) {
   std::vector<double> values;
   for (const std::string& item : split(list, separator)) {
     const std::optional<double> value = number(item);

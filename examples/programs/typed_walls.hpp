@@ -20,7 +20,8 @@ void with_condition(const std::string& words, const Apply& apply) {
     std::vector<double> found;
     if (colon != std::string::npos) found = typed::numbers(words.substr(colon + 1), ',', words);
     if (found.size() != count)
-      typed::refuse("'{}' has {} number(s), but takes {}; use {}", words, found.size(), count, forms);
+      typed::refuse("'{}' has {} number(s), but takes {}; use {}", words, found.size(), count,
+                    forms);
     return found;
   };
   if (kind == "dirichlet") return apply(lb::Dirichlet{numbers(1)[0]});

@@ -17,8 +17,8 @@ class TiffStack {
     for (const std::string& name : is_folder ? slice_paths(path_) : std::vector{path_}) {
       const TiffFile& file = files_.emplace_back(name, !is_folder);
       require(file.page_description == files_[0].page_description,
-              "'{}' has {}, but '{}' has {}; save slices that are alike", name, file.page_description,
-              files_[0].path(), files_[0].page_description);
+              "'{}' has {}, but '{}' has {}; save slices that are alike", name,
+              file.page_description, files_[0].path(), files_[0].page_description);
       shape = {shape[0] + file.shape[0], file.shape[1], file.shape[2]};
     }
   }
@@ -29,8 +29,8 @@ class TiffStack {
   template <int Rank, Number Value, class Space>
   RankedView<Value, Rank, Space> read(FunctionRef<Block<Rank>(const Indices<Rank>&)> choose) const {
     static_assert(Rank == 2 || Rank == 3, "relaxlb: a TIFF image has 2 or 3 dimensions");
-    require(Rank == 3 || shape[0] == 1, "'{}' has {} slices, but 2 dimensions are expected; read it with 3",
-            path_, shape[0]);
+    require(Rank == 3 || shape[0] == 1,
+            "'{}' has {} slices, but 2 dimensions are expected; read it with 3", path_, shape[0]);
     constexpr int skipped = 3 - Rank;
     Indices<Rank> extents{};
     std::copy_n(shape.begin() + skipped, Rank, extents.begin());

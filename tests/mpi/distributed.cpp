@@ -387,7 +387,8 @@ TEST_CASE("Ranks solve for one steady state, with pores that their cuts divide")
   }
   const materials::Map mu = materials::speckled(grid, random, {0, 1, 1, 0.01, 3});
   const lb::Partition<2> partition = lb::decompose(MPI_COMM_WORLD, grid);
-  CHECK(std::abs(lb::effective_tensor(partition, mu)[0][1] - lb::effective_tensor(grid, mu)[0][1]) < 1e-6);
+  CHECK(std::abs(lb::effective_tensor(partition, mu)[0][1] - lb::effective_tensor(grid, mu)[0][1]) <
+        1e-6);
 }
 
 TEST_CASE("Ranks share the coarse levels of a large sample", "[long]") {
@@ -396,7 +397,7 @@ TEST_CASE("Ranks share the coarse levels of a large sample", "[long]") {
   const lb::Solid sample(filled_with(Kokkos::View<double***>("solid", 72, 72, 72),
                                      [&](auto /*cell*/) { return random.real(0, 1) < 0.5; }));
   const double alone = lb::effective_diffusivity(grid, sample, 2, {.tolerance = 1e-4});
-  const double shared =
-      lb::effective_diffusivity(lb::decompose(MPI_COMM_WORLD, grid), sample, 2, {.tolerance = 1e-4});
+  const double shared = lb::effective_diffusivity(lb::decompose(MPI_COMM_WORLD, grid), sample, 2,
+                                                  {.tolerance = 1e-4});
   CHECK(std::abs(shared / alone - 1) < 1e-4);
 }

@@ -83,18 +83,24 @@ void copy_blocks(const std::string& path, const lb::Indices<D>& shape, const Rea
 
 void copy_tiff(const std::string& path) {
   const std::vector<Index> shape = lb::tiff_shape(path);
-  if (shape.size() == 2 && !under_mpirun()) return lb::write_npy(path + ".npy", lb::read_tiff<2>(path));
+  if (shape.size() == 2 && !under_mpirun())
+    return lb::write_npy(path + ".npy", lb::read_tiff<2>(path));
   if (shape.size() == 2) return;
   copy_blocks<3>(path, {shape[0], shape[1], shape[2]},
                  [&](const auto& partition) { return lb::read_tiff<3>(path, partition); });
 }
 
 void copy_raw(const std::vector<std::string>& words) {
-  const lb::RawFormat<3> format{{std::stol(words.at(4)), std::stol(words.at(5)), std::stol(words.at(6))},
-                                words.at(2), words.at(3) == ">", 6};
-  if (!under_mpirun()) return lb::write_npy(words[1] + ".npy", lb::read_raw<3, int>(words[1], format));
-  copy_blocks<3>(words[1], format.shape,
-                 [&](const auto& partition) { return lb::read_raw<3>(words[1], format, partition); });
+  const lb::RawFormat<3> format{
+      {std::stol(words.at(4)), std::stol(words.at(5)), std::stol(words.at(6))},
+      words.at(2),
+      words.at(3) == ">",
+      6};
+  if (!under_mpirun())
+    return lb::write_npy(words[1] + ".npy", lb::read_raw<3, int>(words[1], format));
+  copy_blocks<3>(words[1], format.shape, [&](const auto& partition) {
+    return lb::read_raw<3>(words[1], format, partition);
+  });
 }
 
 void continue_history(const std::string& path) {

@@ -50,6 +50,15 @@ class History(InFolder):
             rows = list(csv.reader(path.read_text(encoding="utf-8").splitlines()))
             self.assertEqual(rows, [NAMES, *ROWS], path.stem)
 
+    def test_thousands_are_told_from_decimals(self):
+        path = self.folder / "history.csv"
+        grouped = OURS.replace("2.5,3", '"1,234","-1,234,567.5"')
+        swapped = separated(";").replace(".", ",").replace("2,5;3", "1.234;-1 234 567,5")
+        for content in (grouped, swapped):
+            path.write_bytes(content.encode())
+            tool("history", path)
+            self.assertIn("\n0.5,1234,-1234567.5\n", path.read_text(encoding="utf-8"))
+
     def test_what_differs_is_named_and_left(self):
         cases = {
             "column 3 is 'heat' there": OURS.replace("'=1+1", "heat"),

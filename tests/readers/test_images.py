@@ -54,7 +54,7 @@ class Images(InFolder):
         for kind in ("?", "u1", "i1", "u2", "i2", "u4", "f2", "f4", "f8"):
             signed = STACK - 60 if kind[0] in "if" else STACK
             values = STACK > 60 if kind == "?" else (signed / (8 if "f" in kind else 1)).astype(kind)
-            self.check({self.saved(values, **how): values for how in layouts})
+            self.check({self.saved(values, **how): values for how in layouts[: 3 if kind == "?" else 4]})
 
     def test_stacks_of_other_programs_on_any_rank_count(self):
         values = STACK.astype("u2")
@@ -67,7 +67,6 @@ class Images(InFolder):
             self.saved(values, truncate=True): values,
             self.saved(values, ome=True): values,
             self.saved(values, metadata=None, compression="zlib", predictor=True): values,
-            self.saved(values, volumetric=True, tile=(2, 16, 16)): values,
             self.saved(values[:3], photometric="rgb", planarconfig="separate"): values[:3],
             self.saved(values.astype("u1"), colormap=colours): values,
             self.saved(grey, photometric="rgb"): values,

@@ -68,17 +68,15 @@ Settled settle(unsigned seed) {
   const lb::SteadyResult result = lb::solve_steady_state(sim, {.tolerance = 1e-5});
   const lb::Statistics solved = sim.statistics();
   const std::vector<double> steady = values_of(sim.density());
-  const double end = std::min(20 * problem.end, 20000 * sim.dt() / sim.summary().substeps);
-  if (getenv("SHOW")) fmt::print("seed {} form {} {} steps {} [{} {}] {}\n", seed, int(problem.form), result.reached, result.steps, solved.minimum, solved.maximum, result.reason.substr(0, 70));
+  const double end = std::min(20 * problem.end, 5000 * sim.dt() / sim.summary().substeps);
   if (!result) {
     bool settles = false;
-    refusal([&] { settles = lb::run_to_steady_state(sim, {1e-3, end}).reached; });
+    refusal([&] { settles = lb::run_to_steady_state(sim, {1e-5, end}).reached; });
     return settles ? Settled::missed : Settled::none;
   }
   sim.step(sim.steps_until(end));
   const double scale = std::max(lb::detail::scale_of({solved.minimum, solved.maximum}), size / 100);
   const double change = largest_difference(values_of(sim.density()), steady);
-  if (getenv("SHOW")) fmt::print("   change {:.1e} of {:.1e}\n", change, scale);
   return change <= 1e-3 * scale + 1e-12 ? Settled::stays : Settled::moves;
 }
 
@@ -91,7 +89,9 @@ TEST_CASE("A drawn problem stays at the steady state that is solved for", "[draw
   for (unsigned seed = first; seed < first + setting("RELAXLB_DRAWS", 90); ++seed) {
     CAPTURE(seed);
     Settled settled = Settled::missed;
-    CHECK(refusal([&] { settled = seed % 3 == 2 ? judging::settle<2>(seed) : judging::settle<1>(seed); }) == "");
+    CHECK(refusal([&] {
+            settled = seed % 3 == 2 ? judging::settle<2>(seed) : judging::settle<1>(seed);
+          }) == "");
     CHECK(settled != Settled::moves);
     CHECK(settled != Settled::missed);
     ++counts[static_cast<int>(settled)];

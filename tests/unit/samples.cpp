@@ -24,7 +24,8 @@ double rayleigh(double share, double ratio) {
 TEST_CASE("Layers conduct by their harmonic mean across, and by their mean along", "[samples]") {
   using namespace samples;
   const lb::Grid<2> grid{.upper = {1, 5}, .cells = {8, 3}};
-  const Map mu = filled_with(Map("layers", 8, 3), [](auto cell) { return cell[0] < 4 ? 1 : 0.001; });
+  const Map mu =
+      filled_with(Map("layers", 8, 3), [](auto cell) { return cell[0] < 4 ? 1 : 0.001; });
   const lb::Matrix<2> tensor = lb::effective_tensor(grid, mu);
   for (const int axis : {0, 1}) {
     const double right = axis == 0 ? 2 / 1001.0 : 0.5005;
@@ -37,14 +38,14 @@ TEST_CASE("Layers conduct by their harmonic mean across, and by their mean along
 TEST_CASE("A winding channel conducts by its length, and a wall not at all", "[samples]") {
   using namespace samples;
   // A staircase of two links for each cell along x, which also leads on along y.
-  const lb::Solid stairs(filled_with(Map("stairs", 6, 6), [](auto cell) {
-    return (cell[1] - cell[0] + 6) % 6 < 2 ? 0 : 1;
-  }));
+  const lb::Solid stairs(filled_with(
+      Map("stairs", 6, 6), [](auto cell) { return (cell[1] - cell[0] + 6) % 6 < 2 ? 0 : 1; }));
   for (const auto& row : lb::effective_tensor(stairs)) {
     for (const double entry : row) CHECK(std::abs(entry - 1 / 12.0) < 1e-7);
   }
 
-  const lb::Solid wall(filled_with(Map("wall", 7, 5), [](auto cell) { return cell[0] == 3 ? 1 : 0; }));
+  const lb::Solid wall(
+      filled_with(Map("wall", 7, 5), [](auto cell) { return cell[0] == 3 ? 1 : 0; }));
   CHECK(lb::effective_diffusivity(wall, 0) == 0);
   CHECK(lb::effective_diffusivity(wall, 0, {.tolerance = 0.1}) == 0);
   CHECK(std::abs(lb::effective_diffusivity(wall, 1) - 6 / 7.0) < 1e-6);
@@ -52,7 +53,8 @@ TEST_CASE("A winding channel conducts by its length, and a wall not at all", "[s
 
   CHECK(mentions(refusal([&] { lb::effective_diffusivity(wall, 2); }), {"no axis 2"}));
   const Map ones = filled_with(Map("ones", 3, 3), [](auto /*cell*/) { return 1; });
-  CHECK(mentions(refusal([&] { lb::effective_diffusivity(lb::Solid(ones), 0); }), {"a mask is solid"}));
+  CHECK(mentions(refusal([&] { lb::effective_diffusivity(lb::Solid(ones), 0); }),
+                 {"a mask is solid"}));
   CHECK(lb::effective_tensor(lb::Solid(ones))[0][0] == 0);
   filled_with(ones, [](auto /*cell*/) { return -1; });
   CHECK(mentions(refusal([&] { lb::effective_tensor(ones); }), {"is -1 in cell (0, 0)"}));
@@ -111,7 +113,8 @@ TEST_CASE("A steady flux is the same in every layer, up to a thin wall", "[sampl
   lb::Simulation sim(grid, lb::Equation(lb::LinearFlux<2>{}, mu));
   sim.set_boundary(Face::x_min, lb::TotalFlux{2.0});
   sim.set_boundary(Face::x_max, lb::TotalFlux{5.0});
-  sim.add_obstacle(KOKKOS_LAMBDA(lb::Vec<2> x) { return fabs(x[0] - 0.5) - 0.01; }, lb::Dirichlet{1.0});
+  sim.add_obstacle(
+      KOKKOS_LAMBDA(lb::Vec<2> x) { return fabs(x[0] - 0.5) - 0.01; }, lb::Dirichlet{1.0});
   sim.initialize(0.0);
   REQUIRE(lb::solve_steady_state(sim, {.tolerance = 1e-9}));
   const std::vector<double> flux = values_of(sim.flux());

@@ -131,7 +131,8 @@ TEST_CASE("A heated slab with a Biot number of 0.01 is solved in a few steps", "
   CHECK(std::abs(sim.mass() - (100 + 1.0 / 3)) < 1e-3);
 }
 
-TEST_CASE("A source that grows is followed to its stable state, or is said to have none", "[steady]") {
+TEST_CASE("A source that grows is followed to its stable state, or is said to have none",
+          "[steady]") {
   using namespace steady;
   auto logistic = reacting(0.01, {.growth = 1, .crowding = -1}, quietly());
   logistic.initialize(1e-3);
@@ -158,8 +159,8 @@ TEST_CASE("A source that grows is followed to its stable state, or is said to ha
 
 TEST_CASE("Diffusivities that vanish give the flux of Kirchhoff's potential", "[steady]") {
   using namespace steady;
-  for (const auto& [kind, flux] : {std::pair{Kind::power, 1 / 3.5},
-                                   std::pair{Kind::exponential, -std::expm1(-8.0) / 8}}) {
+  for (const auto& [kind, flux] :
+       {std::pair{Kind::power, 1 / 3.5}, std::pair{Kind::exponential, -std::expm1(-8.0) / 8}}) {
     lb::Simulation sim(rod, lb::Equation(lb::LinearFlux<1>{}, Law{kind}), quietly());
     set_ends(sim, lb::Dirichlet{1.0}, lb::Dirichlet{0.0});
     sim.initialize(0.0);

@@ -144,7 +144,8 @@ inline Network gathered_network(const Network& part, Node& first, Scratch& scrat
   for (Node n = 0; n < part.size; ++n)
     own.counts.push_back(static_cast<Node>(part.starts[n + 1] - part.starts[n]));
   for (Index tie = 0; tie < part.ties.size(); ++tie)
-    own.ties.push_back({numbers[part.ties[tie].other], part.ties[tie].weight, part.weight_back(tie)});
+    own.ties.push_back(
+        {numbers[part.ties[tie].other], part.ties[tie].weight, part.weight_back(tie)});
   const auto counts = gathered_lists(team, own.counts);
   const auto leaks = gathered_lists(team, own.leaks);
   const auto ties = gathered_lists(team, own.ties);

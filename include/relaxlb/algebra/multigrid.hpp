@@ -162,7 +162,8 @@ class Multigrid {
         if (parents[n] != no_node) spare[n] += correction[parents[n]];
       });
     }
-    apply(spare, [=](Index n, float lost) { values[n] = spare[n] + reach[n] * (losses[n] - lost); });
+    apply(spare,
+          [=](Index n, float lost) { values[n] = spare[n] + reach[n] * (losses[n] - lost); });
   }
 
   void gather_losses() const {

@@ -76,8 +76,8 @@ std::vector<T> download(const Space& space, const Buffer<T, Space>& buffer) {
   return copy;
 }
 
-/// A list on the host where a kernel can use it: in place if possible, else as a copy. It is null if
-/// the list is empty.
+/// A list on the host where a kernel can use it: in place if possible, else as a copy. It is null
+/// if the list is empty.
 template <class T, class Space>
 class OnDevice {
  public:
@@ -101,7 +101,8 @@ class OnDevice {
 };
 
 template <class Space, class List>
-OnDevice(const Space&, List&& list) -> OnDevice<std::remove_pointer_t<decltype(list.data())>, Space>;
+OnDevice(const Space&, List&& list)
+    -> OnDevice<std::remove_pointer_t<decltype(list.data())>, Space>;
 
 /// The elements of a View where `Space` can read them: in place if possible, else as a copy.
 template <class Space, AnyView View>

@@ -42,7 +42,7 @@ struct ConvertCell {
       heat = rho / after.law.per_capacity + after.law.latent * before.law.liquid_fraction(old_heat);
 
     const Real lagging = heats.nodes != nullptr ? heats.sum_in(number, after.law.per_capacity)
- : to.update.lagging_for(heat, after);
+                                                : to.update.lagging_for(heat, after);
     Moments<Real, d> m = at_rest(to, after.law.density(lagging), after, conducts);
     if (kept == Kept::excess) add_excess(m, old, before, after, old_rho, rho);
     if (kept == Kept::fluxes) {

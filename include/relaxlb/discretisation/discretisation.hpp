@@ -197,8 +197,8 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
   }
 
   void convert(const Space& space, const Store<Real, D>& store, Index step, const Plan<D>& from,
-               const Fields& from_fields, const Plan<D>& to, const Fields& fields,
-               Start kind, const NodeHeats<Real>& heats) const override {
+               const Fields& from_fields, const Plan<D>& to, const Fields& fields, Start kind,
+               const NodeHeats<Real>& heats) const override {
     const bool keeps = kind == Start::consistent && from.conducts == to.conducts;
     const Kept kept = !keeps ? Kept::nothing : to.conducts ? Kept::fluxes : Kept::excess;
     for_each_cell("relaxlb::convert", space, store.layout.numbering,

@@ -28,7 +28,8 @@ struct ReadFlux {
   }
 };
 
-/// What a cell has sent to a thin wall is held elsewhere, because its slot is another cell's by now.
+/// What a cell has sent to a thin wall is held elsewhere, because its slot is another cell's by
+/// now.
 template <class Real, int D>
 struct MendThinFlux {
   ReadFlux<Real, D> read;

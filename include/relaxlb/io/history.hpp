@@ -67,21 +67,24 @@ class History {
     for (const std::string& name : names_) table += detail::csv_escaped(name) + ",";
     table.back() = '\n';
     if (time == 0 || !detail::exists(path_)) return table;
-    const auto rows = detail::saved_table(detail::content_of(path_), names_[0]);
+    const detail::SavedTable saved(detail::content_of(path_), names_[0]);
+    const std::vector<detail::SavedRow>& rows = saved.rows;
     if (rows.empty()) return table;
     const std::size_t width = checked_width(rows[0].cells);
     for (const detail::SavedRow& row : std::span(rows).subspan(1)) {
       if (!row.ended && row.cells.size() < width && is_cut(row, rows)) break;
-      const std::optional<double> row_time = detail::saved_number(row.cells[0]);
-      detail::require(row_time.has_value(),
-                      "cannot continue '{}': line {} starts with '{:.40}', which is no time; mend or "
-                      "delete that line",
-                      path_, row.line, row.cells[0]);
-      detail::require(row.cells.size() <= width,
-                      "cannot continue '{}': line {} has {} values under {} names; mend that line, or "
-                      "save the file with decimal points",
-                      path_, row.line, row.cells.size(), width);
-      if (row_time.value() < time) table += line_of(row);
+      const double row_time = saved.number(row.cells[0]).value_or(detail::not_a_number);
+      detail::require(
+          detail::is_finite(row_time),
+          "cannot continue '{}': line {} starts with '{:.40}', which is no time; mend or "
+          "delete that line",
+          path_, row.line, row.cells[0]);
+      detail::require(
+          row.cells.size() <= width,
+          "cannot continue '{}': line {} has {} values under {} names; mend that line, or "
+          "save the file with decimal points",
+          path_, row.line, row.cells.size(), width);
+      if (row_time < time) table += line_of(row, saved);
     }
     return table;
   }
@@ -103,18 +106,19 @@ class History {
       const auto name_in = [&](const std::vector<std::string>& names) {
         return n < names.size() ? plain(names[n]) : "";
       };
-      detail::require(name_in(found) == name_in(names_),
-                      "cannot continue '{}': it has other columns, since column {} is {} there and {} "
-                      "in this History; make its first line agree, or move the file away",
-                      path_, n + 1, shown(found), shown(names_));
+      detail::require(
+          name_in(found) == name_in(names_),
+          "cannot continue '{}': it has other columns, since column {} is {} there and {} "
+          "in this History; make its first line agree, or move the file away",
+          path_, n + 1, shown(found), shown(names_));
     }
     return width;
   }
 
-  std::string line_of(const detail::SavedRow& row) const {
+  std::string line_of(const detail::SavedRow& row, const detail::SavedTable& saved) const {
     std::string line;
     for (const std::string& cell : row.cells) {
-      const std::optional<double> number = detail::saved_number(cell);
+      const std::optional<double> number = saved.number(cell);
       line += (number ? detail::text("{}", *number) : detail::csv_escaped(cell)) + ",";
     }
     line.append(names_.size() - row.cells.size(), ',');

@@ -36,8 +36,9 @@ Block<Rank> block_within(const std::string& path, const Indices<Rank>& shape,
     }
     if (smallest(faces) >= 0 && sum(faces) <= (Rank == D ? 1 : 0)) return block;
   }
-  fail("'{}' has shape {}, but the grid has {} cells; make its first or last indices cover the grid",
-       path, tuple_text(shape), tuple_text(partition.grid().cells));
+  fail(
+      "'{}' has shape {}, but the grid has {} cells; make its first or last indices cover the grid",
+      path, tuple_text(shape), tuple_text(partition.grid().cells));
 }
 
 template <AnyView View, int Rank>

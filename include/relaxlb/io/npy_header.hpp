@@ -76,8 +76,7 @@ class NpyDictionary {
     header.type = {type[1], type.size() == 3 ? type[2] - '0' : 0,
                    type[0] == (little_endian ? '>' : '<')};
     require(type[1] != 'c', "'{}' holds complex numbers; save their real part instead", path_);
-    require(type[1] != 'O', "'{}' holds Python objects; save array.astype(float) instead",
-            path_);
+    require(type[1] != 'O', "'{}' holds Python objects; save array.astype(float) instead", path_);
 
     std::string shown(type.substr(0, 16));
     for (char& c : shown) c = c < ' ' || c > '~' ? '?' : c;

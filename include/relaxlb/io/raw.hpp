@@ -8,7 +8,7 @@ namespace relaxlb {
 /// What a file of bare values holds.
 template <int D>
 struct RawFormat {
-  Indices<D> shape{};          ///< with the last index changing fastest, as NumPy's `fromfile` has it
+  Indices<D> shape{};  ///< with the last index changing fastest, as NumPy's `fromfile` has it
   std::string type = "uint8";  ///< int8 to int64, uint8 to uint64, or float16 to float64
   bool big_endian = false;
   Index header_bytes = 0;
@@ -38,11 +38,12 @@ RankedView<Value, D, Space> read_raw_block(const std::string& path, const RawFor
   const File file(path);
   // A file that is longer has another shape or type too, and would be read as noise.
   const double bytes = product(cast<double>(format.shape)) * static_cast<double>(type.bytes);
-  require(bytes == static_cast<double>(file.size() - format.header_bytes),
-          "'{}' has {} bytes, but a header of {} and {} values of {} take {:.0f}; correct the shape, "
-          "the type or the header's size",
-          path, file.size(), format.header_bytes, tuple_text(format.shape), format.type,
-          bytes + static_cast<double>(format.header_bytes));
+  require(
+      bytes == static_cast<double>(file.size() - format.header_bytes),
+      "'{}' has {} bytes, but a header of {} and {} values of {} take {:.0f}; correct the shape, "
+      "the type or the header's size",
+      path, file.size(), format.header_bytes, tuple_text(format.shape), format.type,
+      bytes + static_cast<double>(format.header_bytes));
   return read_block<D, Value, Space>(file, format.header_bytes, type, format.shape, block,
                                      last_axis_fastest<D>());
 }

@@ -2,8 +2,10 @@
 
 // Reads a table of ours back, after a spreadsheet or an editor may have saved it again.
 
+#include <algorithm>
 #include <charconv>
 #include <optional>
+#include <relaxlb/core/math.hpp>
 #include <relaxlb/io/escape.hpp>
 #include <utility>
 #include <vector>
@@ -11,7 +13,8 @@
 namespace relaxlb::detail {
 
 inline void append_utf8(std::string& text, std::uint32_t code) {
-  const unsigned more = (code >= 0x80 ? 1 : 0) + (code >= 0x800 ? 1 : 0) + (code >= 0x10000 ? 1 : 0);
+  const unsigned more =
+      (code >= 0x80 ? 1 : 0) + (code >= 0x800 ? 1 : 0) + (code >= 0x10000 ? 1 : 0);
   text += static_cast<char>((more == 0 ? 0 : 0xff80U >> more) | code >> 6 * more);
   for (unsigned n = more; n-- > 0;) text += static_cast<char>(0x80U | (code >> 6 * n & 63U));
 }
@@ -80,27 +83,54 @@ inline std::vector<SavedRow> saved_rows(std::string_view text, char separator) {
   return rows;
 }
 
-/// The same, by whichever separator follows the `first` name. Excel may name that in a line above.
-inline std::vector<SavedRow> saved_table(std::string_view bytes, const std::string& first) {
-  const std::string text = as_utf8(bytes);
-  std::vector<SavedRow> rows;
-  for (const char separator : {',', ';', '\t', '|', ','}) {
-    rows = saved_rows(text, separator);
-    if (!rows.empty() && rows[0].cells[0].starts_with("sep=")) rows.erase(rows.begin());
-    if (rows.empty() || lower_case(rows[0].cells[0]) == first) break;
+/// A table whose separator is whichever follows its `first` name.
+class SavedTable {
+ public:
+  SavedTable(std::string_view bytes, const std::string& first) {
+    const std::string text = as_utf8(bytes);
+    for (const char separator : {',', ';', '\t', '|', ','}) {
+      rows = saved_rows(text, separator);
+      // Excel may name it in a line above.
+      if (!rows.empty() && rows[0].cells[0].starts_with("sep=")) rows.erase(rows.begin());
+      decimal_ = separator == ';' ? ',' : '.';
+      if (rows.empty() || lower_case(rows[0].cells[0]) == first) break;
+    }
+    // 1,234 could be either, so the other numbers decide.
+    if (numbers_with('.') != numbers_with(','))
+      decimal_ = numbers_with('.') > numbers_with(',') ? '.' : ',';
   }
-  return rows;
-}
 
-/// It may have a sign, and a decimal comma.
-inline std::optional<double> saved_number(std::string cell) {
-  if (cell.starts_with("\xe2\x88\x92")) cell.erase(0, 2)[0] = '-';
-  if (const std::size_t comma = cell.find(','); comma != std::string::npos) cell[comma] = '.';
-  double value = 0;
-  const char* const end = cell.data() + cell.size();
-  const auto parsed = std::from_chars(cell.data() + (cell.starts_with('+') ? 1 : 0), end, value);
-  if (parsed.ec != std::errc{} || parsed.ptr != end) return {};
-  return value;
-}
+  std::vector<SavedRow> rows;
+
+  std::optional<double> number(const std::string& cell) const { return number_in(cell, decimal_); }
+
+ private:
+  /// It may have a sign, and its thousands may be set apart.
+  static std::optional<double> number_in(std::string cell, char decimal) {
+    if (cell.starts_with("\xe2\x88\x92")) cell.erase(0, 2)[0] = '-';
+    if (cell.starts_with('+')) cell.erase(0, 1);
+    const std::size_t begin = cell.starts_with('-') ? 1 : 0;
+    for (std::size_t end = min(cell.find(decimal), cell.size());
+         end > begin + 4 && cell[begin] != '0' && std::string_view(",. '").find(cell[end - 4]) < 4;)
+      cell.erase(end -= 4, 1);
+    if (decimal != '.' && cell.find('.') != std::string::npos) return {};
+    std::replace(cell.begin(), cell.end(), decimal, '.');
+    double value = 0;
+    const char* const end = cell.data() + cell.size();
+    const auto parsed = std::from_chars(cell.data(), end, value);
+    if (parsed.ec != std::errc{} || parsed.ptr != end) return {};
+    return value;
+  }
+
+  Index numbers_with(char decimal) const {
+    Index count = 0;
+    for (const SavedRow& row : rows) {
+      for (const std::string& cell : row.cells) count += number_in(cell, decimal) ? 1 : 0;
+    }
+    return count;
+  }
+
+  char decimal_ = '.';
+};
 
 }  // namespace relaxlb::detail

@@ -31,8 +31,8 @@ struct SliceName {
   }
 };
 
-/// The names must differ only in numbers that rise evenly. Else a slice is missing, or another image
-/// is among them.
+/// The names must differ only in numbers that rise evenly. Else a slice is missing, or another
+/// image is among them.
 inline std::vector<std::string> slice_paths(const std::string& folder) {
   std::vector<SliceName> slices;
   std::error_code error;

@@ -6,7 +6,12 @@
 
 namespace relaxlb::detail {
 
-/// The extents beyond rows and columns that ImageJ, OME or tifffile give a stack in its description.
+inline bool is_tifffiles(std::string_view description) {
+  return description.starts_with('{') && description.find("\"shape\": [") != std::string_view::npos;
+}
+
+/// The extents beyond rows and columns that ImageJ, OME or tifffile give a stack in its
+/// description.
 inline std::vector<double> stated_extents(std::string_view words) {
   std::vector<double> extents;
   const auto read_after = [&](std::string_view key) {
@@ -23,9 +28,11 @@ inline std::vector<double> stated_extents(std::string_view words) {
     if (extents.empty()) read_after("\nimages=");
   } else if (words.find("<OME") != std::string_view::npos) {
     for (const char* key : {" SizeC=\"", " SizeZ=\"", " SizeT=\""}) read_after(key);
-  } else if (words.starts_with("{\"shape\": [")) {
+  } else if (is_tifffiles(words)) {
+    words.remove_prefix(words.find("\"shape\": ["));
     words = words.substr(0, words.find(']'));
-    for (const char* key = "["; read_after(key); key = ", ") words.remove_prefix(words.find(key) + 1);
+    for (const char* key = "["; read_after(key); key = ", ")
+      words.remove_prefix(words.find(key) + 1);
     std::erase(extents, 1);
     extents.resize(max(std::ssize(extents) - 2, Index{0}));
   }
@@ -41,14 +48,14 @@ class TiffFile {
     const TiffHandle file(path_);
     const std::string words = file.field<const char*>(TIFFTAG_IMAGEDESCRIPTION, "");
     // tifffile takes a stack of three or four slices for a colour image.
-    slices_in_planes_ = words.starts_with("{\"shape\"");
+    slices_in_planes_ = is_tifffiles(words);
     list_pages(file);
     const bool coloured = file.field<std::uint16_t>(TIFFTAG_SAMPLESPERPIXEL, 1) > 1;
     std::vector<double> extents = stated_extents(words);
     if (coloured && !words.starts_with("ImageJ=") && page_slices_ == 1) extents.clear();
     require(extents.size() <= 1,
-            "'{}' has {} channels, slices or times, in {} dimensions; save one stack of them", path_,
-            tuple_text(extents), extents.size() + 2);
+            "'{}' has {} channels, slices or times, in {} dimensions; save one stack of them",
+            path_, tuple_text(extents), extents.size() + 2);
     if (whole && !extents.empty() && extents[0] > static_cast<double>(shape[0]))
       find_unlisted(file, extents[0]);
   }
@@ -117,14 +124,16 @@ class TiffFile {
   void find_unlisted(const TiffHandle& file, double slices) {
     const TiffPage page(file, slices_in_planes_);
     const auto offset = static_cast<Index>(TIFFGetStrileOffset(file.get(), 0));
-    const double bytes = slices * product(cast<double>(shape)) * static_cast<double>(page.type.bytes);
+    const double bytes =
+        slices * product(cast<double>(shape)) * static_cast<double>(page.type.bytes);
     const bool plain = shape[0] == 1 && page.compression == COMPRESSION_NONE &&
                        TIFFIsTiled(file.get()) == 0 &&
                        file.field<std::uint16_t>(TIFFTAG_SAMPLESPERPIXEL, 1) == 1;
-    require(plain && bytes > 0 && bytes <= static_cast<double>(file.size - offset),
-            "'{}' claims {:.0f} slices, but has {} pages in {} bytes; it is cut or damaged, so save "
-            "it again",
-            path_, slices, pages_.size(), file.size);
+    require(
+        plain && bytes > 0 && bytes <= static_cast<double>(file.size - offset),
+        "'{}' claims {:.0f} slices, but has {} pages in {} bytes; it is cut or damaged, so save "
+        "it again",
+        path_, slices, pages_.size(), file.size);
     shape[0] = static_cast<Index>(slices);
     unlisted_ = {offset, {page.type.kind, page.type.bytes, TIFFIsByteSwapped(file.get()) != 0}};
   }

@@ -21,14 +21,14 @@ class TiffPage {
     const auto extent = [&](std::uint32_t tag, Index otherwise) -> Index {
       return file.field(tag, static_cast<std::uint32_t>(otherwise));
     };
-    shape = {extent(TIFFTAG_IMAGEDEPTH, 1), extent(TIFFTAG_IMAGELENGTH, 0),
-             extent(TIFFTAG_IMAGEWIDTH, 0)};
+    require(extent(TIFFTAG_IMAGEDEPTH, 1) == 1,
+            "'{}' has {} slices in one page, which libtiff cannot read; save a page for each slice",
+            file.path, extent(TIFFTAG_IMAGEDEPTH, 1));
+    shape = {1, extent(TIFFTAG_IMAGELENGTH, 0), extent(TIFFTAG_IMAGEWIDTH, 0)};
     chunk_ = {1, min(extent(TIFFTAG_ROWSPERSTRIP, shape[1]), shape[1]), shape[2]};
-    if (tiled_)
-      chunk_ = {extent(TIFFTAG_TILEDEPTH, 1), extent(TIFFTAG_TILELENGTH, 0),
-                extent(TIFFTAG_TILEWIDTH, 0)};
+    if (tiled_) chunk_ = {1, extent(TIFFTAG_TILELENGTH, 0), extent(TIFFTAG_TILEWIDTH, 0)};
     const bool planar = file.field<std::uint16_t>(TIFFTAG_PLANARCONFIG, 1) == PLANARCONFIG_SEPARATE;
-    if (planar && slices_in_planes && shape[0] == 1) shape[0] = std::exchange(samples_, 1);
+    if (planar && slices_in_planes) shape[0] = std::exchange(samples_, 1);
     require(!planar || samples_ == 1, "'{}' has {} colour planes; save one of them as a grey image",
             file.path, samples_);
     read_type();
@@ -93,9 +93,8 @@ class TiffPage {
             "it is damaged, or must be saved in smaller strips",
             file_.path, bytes / 0x1p30, tuple_text(shape), host_memory_bytes() / 0x1p30);
     const Index count = tiled_ ? TIFFNumberOfTiles(file_.get()) : TIFFNumberOfStrips(file_.get());
-    require(static_cast<double>(count) == product(cast<double>(chunk_counts())),
-            "'{}' has {} values in one page of {} strips; save a page for each slice", file_.path,
-            tuple_text(shape), count);
+    file_.check(static_cast<double>(count) == product(cast<double>(chunk_counts())),
+                "a page has the wrong number of parts");
     for (std::uint32_t n = 0; n < count; ++n) {
       const auto offset = static_cast<double>(TIFFGetStrileOffset(file_.get(), n));
       const auto held = static_cast<double>(TIFFGetStrileByteCount(file_.get(), n));
@@ -117,32 +116,31 @@ class TiffPage {
 
   /// The last strip may be short, but tiles are padded.
   Index chunk_bytes(Index place) const {
-    return row_bytes() * chunk_[0] * (tiled_ ? chunk_[1] : min(chunk_[1], shape[1] - place * chunk_[1]));
+    return row_bytes() * (tiled_ ? chunk_[1] : min(chunk_[1], shape[1] - place * chunk_[1]));
   }
 
   void take_chunk(const char* bytes, const Indices<3>& origin, const Block<3>& block,
                   TakeVoxel take) const {
     Indices<3> first{};
     Indices<3> end{};
-    for (int a = 0; a < 3; ++a) {
+    for (int a = 1; a < 3; ++a) {
       first[a] = max(block.first[a] - origin[a], Index{0});
       end[a] = min(block.first[a] + block.cells[a] - origin[a], chunk_[a]);
     }
     const Decoder decode = type.bytes > 0 ? decoder_for(type) : nullptr;
-    for (Index slice = first[0]; slice < end[0]; ++slice) {
-      for (Index row = first[1]; row < end[1]; ++row) {
-        const char* const values = bytes + (slice * chunk_[1] + row) * row_bytes();
-        const auto sample = [&](Index n) {
-          return decode != nullptr ? decode(values + n * type.bytes) : unpacked(values, n);
-        };
-        for (Index column = first[2]; column < end[2]; ++column) {
-          const double value = sample(column * samples_);
-          // Grey is often stored as equal colours, and perhaps an opacity.
-          if (samples_ > 1 && (samples_ == 2 || samples_ > 4 || sample(column * samples_ + 1) != value ||
-                               sample(column * samples_ + 2) != value))
-            refuse_colour();
-          take({origin[0] + slice, origin[1] + row, origin[2] + column}, value);
-        }
+    for (Index row = first[1]; row < end[1]; ++row) {
+      const char* const values = bytes + row * row_bytes();
+      const auto sample = [&](Index n) {
+        return decode != nullptr ? decode(values + n * type.bytes) : unpacked(values, n);
+      };
+      for (Index column = first[2]; column < end[2]; ++column) {
+        const double value = sample(column * samples_);
+        // Grey is often stored as equal colours, and perhaps an opacity.
+        if (samples_ > 1 &&
+            (samples_ == 2 || samples_ > 4 || sample(column * samples_ + 1) != value ||
+             sample(column * samples_ + 2) != value))
+          refuse_colour();
+        take({origin[0], origin[1] + row, origin[2] + column}, value);
       }
     }
   }

@@ -65,10 +65,11 @@ class Arriving {
 
   Arriving(const std::string& path, const Indices<Rank>& cells) : path_(path) {
     const double bytes = product(cast<double>(cells)) * sizeof(Value);
-    require(bytes < host_memory_bytes(),
-            "'{}' needs {:.3g} GiB for {} values, but this machine has {:.3g} GiB; crop it, read it "
-            "as a smaller type, or use more machines",
-            path, bytes / 0x1p30, tuple_text(cells), host_memory_bytes() / 0x1p30);
+    require(
+        bytes < host_memory_bytes(),
+        "'{}' needs {:.3g} GiB for {} values, but this machine has {:.3g} GiB; crop it, read it "
+        "as a smaller type, or use more machines",
+        path, bytes / 0x1p30, tuple_text(cells), host_memory_bytes() / 0x1p30);
     view_ = allocate<View>("file", cells);
     staging_ = {"staging", runs_on_host<Space> ? 0 : static_cast<Index>(view_.span())};
     values_ = {runs_on_host<Space> ? view_.data() : staging_.data(), strided(view_).strides};
@@ -79,8 +80,8 @@ class Arriving {
       using Limits = std::numeric_limits<Value>;
       const bool fits = value >= Limits::lowest() && value < std::ldexp(1.0, Limits::digits);
       if (!fits || value != std::floor(value)) {
-        fail("'{}' holds {}, which is no whole number from {} to {}; read it as a wider type", path_,
-             value, +Limits::lowest(), +Limits::max());
+        fail("'{}' holds {}, which is no whole number from {} to {}; read it as a wider type",
+             path_, value, +Limits::lowest(), +Limits::max());
       }
     }
     values_[cell] = static_cast<Value>(value);
@@ -109,7 +110,8 @@ void read_values(const File& file, Index offset, const ValueType& type, const In
     std::string bytes = file.read(offset + run.global * type.bytes, run.count * type.bytes);
     visit_consecutive<NoResult>(part, run.local, run.local + run.count,
                                 [&](const Indices<Rank>& cell, Index number, NoResult&) {
-                                  char* const item = bytes.data() + (number - run.local) * type.bytes;
+                                  char* const item =
+                                      bytes.data() + (number - run.local) * type.bytes;
                                   if (type.swapped) std::reverse(item, item + type.bytes);
                                   take(cell, decode(item));
                                 });

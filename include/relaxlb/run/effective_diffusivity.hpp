@@ -122,7 +122,8 @@ double effective_diffusivity(const Grid<D>& grid, const Sample& sample, int axis
 
 /// For cubic voxels.
 template <detail::AnySample Sample>
-double effective_diffusivity(const Sample& sample, int axis, const SteadyCriterion& criterion = {}) {
+double effective_diffusivity(const Sample& sample, int axis,
+                             const SteadyCriterion& criterion = {}) {
   return effective_diffusivity(detail::unit_voxels(sample), sample, axis, criterion);
 }
 

@@ -66,7 +66,8 @@ inline void show(ProgressLine& line, const RunStatus& status) {
 /// The share is that of the digits which have been gained.
 inline void show(ProgressLine& line, const SteadyStatus& status) {
   if (status.rank != 0 || !(status.finished || line.is_due())) return;
-  const double digits = std::log(status.distance + tiny<double>) / std::log(min(status.tolerance, 0.5));
+  const double digits =
+      std::log(status.distance + tiny<double>) / std::log(min(status.tolerance, 0.5));
   line.print(is_finite(digits) ? clamp(digits, 0.0, status.finished ? 1 : 0.99) : 0,
              text("{:.1e} from steady after {} steps  {}", status.distance, status.steps,
                   clock_text(line.elapsed())),
@@ -92,9 +93,8 @@ inline Observer progress(std::string label = "", std::FILE* stream = stderr) {
 /// The same for `SteadyCriterion::on_progress`.
 inline std::function<void(const SteadyStatus&)> steady_progress(std::string label = "",
                                                                 std::FILE* stream = stderr) {
-  return [line = detail::ProgressLine(std::move(label), stream)](const SteadyStatus& status) mutable {
-    show(line, status);
-  };
+  return [line = detail::ProgressLine(std::move(label), stream)](
+             const SteadyStatus& status) mutable { show(line, status); };
 }
 
 }  // namespace relaxlb

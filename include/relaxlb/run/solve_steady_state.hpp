@@ -8,7 +8,7 @@ namespace relaxlb {
 /// Replaces the density by the steady one of the terms and the walls as they are now, without
 /// following the time. A part that nothing enters or leaves keeps its mass, and `produced()` counts
 /// what the rest gains. If it is not reached, a warning says why, and the density stays as it was
-/// unless only rounding is in the way.
+/// unless the lattice can get no nearer.
 template <int D, class Real, class Space>
 SteadyResult solve_steady_state(Simulation<D, Real, Space>& simulation,
                                 const SteadyCriterion& criterion = {}) {
@@ -27,13 +27,15 @@ SteadyResult solve_steady_state(Simulation<D, Real, Space>& simulation,
   const Range data = access.plan().data();
   const double slowest = detail::slowest_time(simulation.grid(), access.plan().survey,
                                               access.most_capacity(data), access.clock().dt);
-  result.data_vary = detail::data_vary(access, criterion.end_time.value_or(result.time + 50 * slowest),
-                                       slowest, tolerance * detail::scale_of(data));
+  result.data_vary =
+      detail::data_vary(access, criterion.end_time.value_or(result.time + 50 * slowest), slowest,
+                        tolerance * detail::scale_of(data));
   if (result.data_vary) {
-    access.warn("steady",
-                detail::text("a term or a wall depends on time, so the density is steady only for "
-                             "the data of t = {:g}; hold them fixed, or follow them with advance_to",
-                             result.time));
+    access.warn(
+        "steady",
+        detail::text("a term or a wall depends on time, so the density is steady only for "
+                     "the data of t = {:g}; hold them fixed, or follow them with advance_to",
+                     result.time));
   }
   return result;
 }

@@ -107,7 +107,8 @@ SteadyResult run_to_steady_state(Simulation<D, Real, Space>& simulation,
   detail::FluxWatch fluxes(access.inflows());
   const auto report = [&](bool finished) {
     if (criterion.on_progress)
-      criterion.on_progress({result.steps, result.distance, tolerance, finished, simulation.rank()});
+      criterion.on_progress(
+          {result.steps, result.distance, tolerance, finished, simulation.rank()});
   };
   double previous_rate = 0;
   double lattice_steps = 0;

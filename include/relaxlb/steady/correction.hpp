@@ -39,14 +39,15 @@ struct Correction {
 template <class Stored>
 void centre_islands(const Islands& islands, const std::vector<double>& capacities,
                     const Stored& stored, float* values) {
-  const std::vector<double> held = islands.sums(
-      [&](const Islands::Member& member) { return stored.capacity(member.node) * values[member.node]; });
+  const std::vector<double> held = islands.sums([&](const Islands::Member& member) {
+    return stored.capacity(member.node) * values[member.node];
+  });
   for (const auto [node, island] : islands.members)
     values[node] -= static_cast<float>(held[island] / capacities[island]);
 }
 
-/// For `heats` to which a step adds `gains`. `report` hears how much each cycle changes the density.
-/// It is collective, and may overwrite the populations if the run `forgets`.
+/// For `heats` to which a step adds `gains`. `report` hears how much each cycle changes the
+/// density. It is collective, and may overwrite the populations if the run `forgets`.
 template <class Real, int D, class Space>
 Correction correction_for(const Rehearsal<Real, D, Space>& run,
                           const StoredHeat<Real, D, Space>& stored, std::vector<double>& heats,
@@ -68,9 +69,8 @@ Correction correction_for(const Rehearsal<Real, D, Space>& run,
   const Islands& islands = found.islands = multigrid.islands();
   using Member = Islands::Member;
   const auto capacities = islands.sums([&](const Member& m) { return stored.capacity(m.node); });
-  const auto rounding = islands.sums([&](const Member& m) {
-    return 4 * epsilon<Real> * (std::abs(heats[m.node]) + scale / 16);
-  });
+  const auto rounding = islands.sums(
+      [&](const Member& m) { return 4 * epsilon<Real> * (std::abs(heats[m.node]) + scale / 16); });
   const std::vector<double> feeds = model.feeds(islands);
   found.gains = islands.sums([&](const Member& m) { return gains[m.node]; });
   for (const auto [node, island] : islands.members) {
@@ -78,7 +78,8 @@ Correction correction_for(const Rehearsal<Real, D, Space>& run,
     losses[node] = static_cast<float>((gains[node] - share * found.gains[island]) / found.unit);
   }
   for (Node island = 0; island < islands.count; ++island) {
-    const double allowed = precision.tolerance * feeds[island] * scale + (precision.strict ? 0 : rounding[island]);
+    const double allowed =
+        precision.tolerance * feeds[island] * scale + (precision.strict ? 0 : rounding[island]);
     if (feeds[island] == 0 || std::abs(found.gains[island]) <= allowed) found.gains[island] = 0;
   }
   gains = std::vector<double>();

@@ -57,7 +57,8 @@ class FluidCells {
     crew.for_shares(numbering.count, [&](Index begin, Index end) {
       visit_consecutive<NoResult>(numbering, begin, end,
                                   [&](const Indices<D>& cell, Index number, NoResult&) {
-                                    if (nodes[number] != no_node) visit(cell, number, nodes[number]);
+                                    if (nodes[number] != no_node)
+                                      visit(cell, number, nodes[number]);
                                   });
     });
   }

@@ -23,7 +23,7 @@ class Judge {
       : run_(run), stored_(stored), tolerance_(tolerance), first_range_(range_of(heats)) {}
 
   SteadyResult result;
-  bool only_rounding = false;  // whether nothing else keeps the density from the tolerance
+  bool is_nearest = false;  // whether the lattice can get no nearer, although it is not reached
 
   // As they were last weighed.
   Range range;       // with the values that the walls draw the density towards
@@ -36,8 +36,10 @@ class Judge {
   double size() const { return max(max(scale, magnitude(range)), 1e-290); }
 
   /// The `last` move was the distance before it, so it bounds the one that is left. A model that is
-  /// not `exact` shows that only in how its moves follow each other.
-  void weigh(const std::vector<double>& heats, const std::optional<Move>& last, bool exact) {
+  /// not `exact` shows that only in how its moves follow each other. An odd number of steps has
+  /// changed the density by `swing`.
+  void weigh(const std::vector<double>& heats, double swing, const std::optional<Move>& last,
+             bool exact) {
     range = range_of(heats);
     Range all = range;
     all.include(first_range_);
@@ -48,19 +50,21 @@ class Judge {
       return;
     }
 
-    const bool has_run_away = size() > runaway * first_size_ || first_dt_ > runaway * run_.state.plan().dt;
+    const bool has_run_away =
+        size() > runaway * first_size_ || first_dt_ > runaway * run_.state.plan().dt;
     if (has_run_away && !run_.problem.form().linear) return blame_growth();
 
     const double reference = run_.state.plan().reference;
-    const double noise = 4 * epsilon<Real> * magnitude({range.lower - reference, range.upper - reference});
+    const double noise =
+        4 * epsilon<Real> * magnitude({range.lower - reference, range.upper - reference});
     const double amplified = last->amplification * (exact ? 1 : 2);
     const double change = max(last->moved, last->proposed > noise ? amplified * last->proposed : 0);
     // Where all is uniform, the fluxes vanish and have no size to be held against.
     const bool uniform = range.width() <= tolerance_ * scale;
     result.distance = max(change > 0 ? change / scale : 0, uniform ? 0 : amplified * flux_change);
     passes_ = result.distance <= tolerance_ && !last->runs_away ? passes_ + 1 : 0;
-    if (getenv("DBG")) fmt::print("steps {} dist {:.2e} moved {:.2e} prop {:.2e} flux {:.2e} amp {:.2f} range {:.6g} {:.6g} dt {:.3g} away {} cond {}\n", result.steps, result.distance, last->moved, last->proposed, flux_change, last->amplification, range.lower, range.upper, run_.state.plan().dt, last->runs_away, run_.state.plan().conducts);
     if (passes_ < (exact ? 1 : run_.state.plan().is_fast() ? 4 : 2)) return watch(*last, noise);
+    if (swing > max(tolerance_ * scale, 4 * noise)) return watch_swing(swing / scale);
     result.reached = uniform || flux_rounding <= tolerance_;
     if (!result.reached) blame_rounding(flux_rounding);
   }
@@ -109,7 +113,8 @@ class Judge {
       change = max(change, std::abs(fluxes[n] - before));
       most = max(most, std::abs(fluxes[n]));
     }
-    return {change > 4 * noise ? change / max(most, change) : 0, most > 16 * noise ? noise / most : 0};
+    return {change > 4 * noise ? change / max(most, change) : 0,
+            most > 16 * noise ? noise / most : 0};
   }
 
   void watch(const Move& last, double noise) {
@@ -121,13 +126,26 @@ class Judge {
     }
     if (++idle_rounds_ < patience) return;
     idle_rounds_ = 0;
-    if (last.largest_gain <= 4 * noise * stored_.most_capacity && result.distance < 0.1)
+    const bool rounds = last.largest_gain <= 4 * noise * stored_.most_capacity;
+    if (last.runs_away && size() > std::sqrt(runaway) * first_size_) return blame_growth();
+    if (rounds && !last.runs_away && result.distance < 0.1)
       return blame_rounding(max(best_, result.distance));
     if (++delays <= most_delays) return;
     result.reason = text(
-        "the density does not settle, and came no nearer than {:.1g}; it may move for ever, which a "
+        "the density does not settle, and came no nearer than {:.1g}; it may move for ever, which "
+        "a "
         "run in time would show",
         best_);
+  }
+
+  /// Even numbers of steps change nothing any more.
+  void watch_swing(double swing) {
+    result.distance = swing;
+    if (swing < 0.9 * std::exchange(last_swing_, swing)) return;
+    is_nearest = true;
+    result.reason =
+        text("the scheme alternates by {:.1g} of the range from step to step; {}", swing,
+             remedies(run_.problem.options, run_.state.plan().bounds.has_value()));
   }
 
   void blame_growth() {
@@ -138,11 +156,12 @@ class Judge {
   }
 
   void blame_rounding(double distance) {
-    only_rounding = true;
+    is_nearest = true;
     result.distance = distance;
-    result.reason = text("rounding keeps the density or its fluxes {:.1g} from it; give a larger "
-                         "tolerance{}",
-                         distance, sizeof(Real) == 4 ? ", or use double" : "");
+    result.reason = text(
+        "rounding keeps the density or its fluxes {:.1g} from it; give a larger "
+        "tolerance{}",
+        distance, sizeof(Real) == 4 ? ", or use double" : "");
   }
 
   const Rehearsal<Real, D, Space>& run_;
@@ -157,6 +176,7 @@ class Judge {
   int idle_rounds_ = 0;
   double best_ = infinity;
   double best_size_ = 0;
+  double last_swing_ = infinity;
 };
 
 }  // namespace relaxlb::detail

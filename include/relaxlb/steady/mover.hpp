@@ -25,14 +25,16 @@ class Mover {
 
   /// Takes the `heats` of a round's start to the next one's. The correction is to those in `goal`.
   /// Unless it `learns`, that is taken as it is, which needs less memory.
-  void move(Values& heats, Values goal, Correction correction, const Settling<Real, D, Space>& settling,
-            bool learns) {
+  void move(Values& heats, Values goal, Correction correction,
+            const Settling<Real, D, Space>& settling, bool learns) {
     const Index count = std::ssize(heats);
     const auto keep_islands = [&] {
       settling.keep_islands(correction.islands, correction.gains, heats, goal);
     };
     const auto way = [&](Index n) { return goal[n] - stored_.density(n, heats[n]); };
-    const auto longest_way = [&] { return crew_.most(count, [&](Index n) { return std::abs(way(n)); }); };
+    const auto longest_way = [&] {
+      return crew_.most(count, [&](Index n) { return std::abs(way(n)); });
+    };
     const auto store_way = [&](Anderson::Vector& into) {
       into.resize(count);
       crew_.for_each(count, [&](Index n) { into[n] = static_cast<float>(way(n) / unit_); });
@@ -66,8 +68,8 @@ class Mover {
   }
 
  private:
-  /// Moves the islands that gain or lose, in case the terms change further on. Returns whether there
-  /// are any.
+  /// Moves the islands that gain or lose, in case the terms change further on. Returns whether
+  /// there are any.
   bool drift(const Correction& correction, Values& goal) {
     const double gain = correction.largest_gain();
     if (gain == 0) return false;
@@ -85,8 +87,9 @@ class Mover {
   /// stable. A run would leave that, so the search does. Returns whether it has.
   bool accelerate(const Anderson::Vector& proposal, bool may_grow, Values& goal) {
     Anderson::Vector step = anderson_.improved(proposal, std::exchange(taken_, {}));
-    const double alignment = anderson_.dot(step, proposal) /
-                             std::sqrt(anderson_.dot(step, step) * anderson_.dot(proposal, proposal));
+    const double alignment =
+        anderson_.dot(step, proposal) /
+        std::sqrt(anderson_.dot(step, step) * anderson_.dot(proposal, proposal));
     // So they do where a sink saturates.
     const bool leaves = !run_.problem.form().linear && alignment < (may_grow ? 0 : -0.99);
     if (leaves) {

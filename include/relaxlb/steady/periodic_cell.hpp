@@ -86,8 +86,9 @@ class PeriodicCell {
     Vec<D> flux{};
     for (int a = 0; a < D; ++a) {
       flux[a] = unit_ * stretch(a) * stretch(axis) / static_cast<double>(grid_.cell_count()) *
-                cells_.crew.sum(cells_.count,
-                                [&](Index node) { return inflow(periodic, axis, node, 2 * a + 1); });
+                cells_.crew.sum(cells_.count, [&](Index node) {
+                  return inflow(periodic, axis, node, 2 * a + 1);
+                });
     }
     return flux;
   }

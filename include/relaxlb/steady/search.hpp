@@ -22,8 +22,8 @@ class SteadySearch {
 
   const SteadyResult& result() const { return judge_.result; }
 
-  /// Returns whether it has got as near as was asked or as rounding allows. If not, the run is left
-  /// as it was.
+  /// Returns whether it has got as near as was asked or as the lattice allows. If not, the run is
+  /// left as it was.
   bool find() {
     const auto go_back = [&] { run_.go_back([&] { stored_.place(first_heats_); }); };
     try {
@@ -33,7 +33,7 @@ class SteadySearch {
       go_back();
       throw;
     }
-    if (!result().reached && !judge_.only_rounding) {
+    if (!result().reached && !judge_.is_nearest) {
       go_back();
       return false;
     }
@@ -45,24 +45,31 @@ class SteadySearch {
  private:
   using Values = std::vector<double>;
 
+  struct Measured {
+    Values middle;     // the heats between two stretches
+    Values gains;      // in a step, on average
+    double swing = 0;  // the most that the first has changed the density by
+    bool finite = false;
+  };
+
   void take_round(int round) {
     const EquationForm form = run_.problem.form();
     const int delays = judge_.delays;
     const bool exact = form.linear && delays == 0 && run_.forgets();
     const Plan<D> before = run_.state.plan();
-    Values middle;
-    Values gains;
-    if (!measure(exact ? 0 : steps_a_round(), middle, gains)) return judge_.lose(mover_.last);
+    auto [middle, gains, swing, finite] = measure(exact ? 0 : steps_a_round());
+    if (!finite) return judge_.lose(mover_.last);
     const bool same_lattice = run_.state.plan().has_lattice_of(before);
     if (!same_lattice) judge_.doubt();
-    judge_.weigh(middle, mover_.last, exact);
+    judge_.weigh(middle, swing, mover_.last, exact);
     if (judge_.has_decided()) return;
     if (!same_lattice || judge_.delays > delays) mover_.forget();
 
     const bool forgets = run_.forgets();
     Correction correction = correct(middle, std::move(gains), exact, forgets);
     if (!correction.solved) judge_.doubt();
-    if (form.linear && correction.largest_gain() != 0) return refuse_gain(correction.largest_gain());
+    if (form.linear && correction.largest_gain() != 0)
+      return refuse_gain(correction.largest_gain());
     const double margin = max(tolerance_ * judge_.scale / 100, 64 * epsilon<Real> * judge_.size());
     mover_.move(heats_, std::move(middle), std::move(correction),
                 {stored_, first_heats_, form.melts, margin}, !exact || round > 1);
@@ -76,21 +83,26 @@ class SteadySearch {
     return static_cast<Index>(steps * std::pow(3, judge_.delays));
   }
 
-  /// After some `steps`, finds the mean `gains` of a step over two stretches, and the heats in the
-  /// `middle` of those. With one step in each, the first are just what a step adds to the second.
-  bool measure(Index steps, Values& middle, Values& gains) {
+  /// Over two stretches, after some `steps`. With one step in each, the gains are just what a step
+  /// adds to the middle.
+  Measured measure(Index steps) {
     // Longer ones hide ripples, and show a gain that a float takes in only a share of the steps.
     const EquationForm form = run_.problem.form();
     const bool dithers = sizeof(Real) == 4 && steps > 0 && (form.has_source || form.has_capacity);
-    const Index stretch = max(steps / 16, Index{dithers ? 32 : 1});
+    const Index stretch = max(steps / 32, Index{dithers ? 16 : 0}) * 2 + 1;
     judge_.result.steps += steps + 2 * stretch;
-    if (steps > 0 && !run_.take_steps(steps)) return false;
-    gains = middle = steps > 0 ? stored_.heats() : heats_;
+    Measured found;
+    if (!run_.take_steps(steps)) return found;
+    found.gains = found.middle = steps > 0 ? stored_.heats() : heats_;
     const double share = 0.5 / static_cast<double>(stretch);
-    return run_.take_twice(stretch, [&](int number) {
-      if (number == 0) stored_.mix_into(middle, share, 1 - share);
-      if (number == 1) stored_.mix_into(gains, -share, share);
+    found.finite = run_.take_twice(stretch, [&](int number) {
+      if (number == 1) return stored_.mix_into(found.gains, -share, share);
+      stored_.mix_into(found.middle, share, 1 - share);
+      found.swing = stored_.cells.crew.most(stored_.cells.count, [&](Index n) {
+        return std::abs(stored_.density(n, found.middle[n]) - stored_.density(n, found.gains[n]));
+      }) / (1 - share);
     });
+    return found;
   }
 
   Correction correct(Values& heats, Values gains, bool exact, bool forgets) {

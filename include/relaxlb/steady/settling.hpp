@@ -50,9 +50,11 @@ struct Settling {
   void take(const Islands& islands, const std::vector<double>& gains,
             const std::vector<double>& densities, std::vector<double>& heats) const {
     using Member = Islands::Member;
-    const auto lacking = islands.sums(
-        [&](const Member& m) { return melts ? heats[m.node] - heat(m.node, densities[m.node]) : 0; });
-    stored.cells.crew.for_each(std::ssize(heats), [&](Index n) { heats[n] = heat(n, densities[n]); });
+    const auto lacking = islands.sums([&](const Member& m) {
+      return melts ? heats[m.node] - heat(m.node, densities[m.node]) : 0;
+    });
+    stored.cells.crew.for_each(std::ssize(heats),
+                               [&](Index n) { heats[n] = heat(n, densities[n]); });
     // Where cells melt, the last digit of the density is worth much heat.
     const auto room = [&](const Member& m) { return stored.law(m.node).unfinished(heats[m.node]); };
     const std::vector<double> rooms = islands.sums(room);

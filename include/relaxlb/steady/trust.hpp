@@ -33,9 +33,11 @@ bool stays_mild(const Rehearsal<Real, D, Space>& run, const Survey<D>& present, 
          rate(far, cell) <= 4 * rate(present, cell);
 }
 
-/// Between a level that is `pushed` outwards and a `further` one, the first that is not; or infinity.
+/// Between a level that is `pushed` outwards and a `further` one, the first that is not; or
+/// infinity.
 template <class Real, int D, class Space>
-double barrier_before(const Rehearsal<Real, D, Space>& run, int side, double pushed, double further) {
+double barrier_before(const Rehearsal<Real, D, Space>& run, int side, double pushed,
+                      double further) {
   const auto is_pushed = [&](double level) {
     Range levels{-infinity, infinity};
     side_of(levels, side) = level;
@@ -57,8 +59,10 @@ Trust trust_for(const Rehearsal<Real, D, Space>& run, Range now, Range wanted) {
   if (form.linear) return trust;
   // The scheme's own steady state may overshoot a little.
   const double slack = scale_of(now) / 1000;
-  if (wanted.lower < 0 && now.lower >= -slack && run.push({0, infinity}).total[0] == 0) trust.sign = 1;
-  if (wanted.upper > 0 && now.upper <= slack && run.push({-infinity, 0}).total[1] == 0) trust.sign = -1;
+  if (wanted.lower < 0 && now.lower >= -slack && run.push({0, infinity}).total[0] == 0)
+    trust.sign = 1;
+  if (wanted.upper > 0 && now.upper <= slack && run.push({-infinity, 0}).total[1] == 0)
+    trust.sign = -1;
   if (max(excess_over(wanted, now, 0), excess_over(wanted, now, 1)) <= slack) return trust;
 
   const Vec<2> push = run.push(now).total;

@@ -34,11 +34,10 @@ class Geometry {
       keep_nearest(shares_[share]);
     });
     if (shapes.empty()) return;
-    require(
-        domain.team->any(std::find(is_solid_.begin(), is_solid_.end(), 0) != is_solid_.end()),
-        "the obstacles cover every cell; {}",
-        masks_.empty() ? "a signed distance must be negative only inside the solid"
-                       : "a mask is solid wherever it is not 0, so give the fluid the label 0");
+    require(domain.team->any(std::find(is_solid_.begin(), is_solid_.end(), 0) != is_solid_.end()),
+            "the obstacles cover every cell; {}",
+            masks_.empty() ? "a signed distance must be negative only inside the solid"
+                           : "a mask is solid wherever it is not 0, so give the fluid the label 0");
     solid = upload("solid", domain.space, is_solid_);
     thin_faces = upload("thin_faces", domain.space, find_thin_faces());
   }

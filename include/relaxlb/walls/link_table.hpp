@@ -50,7 +50,8 @@ class LinkTable {
     const auto room_if = [&](const auto& needs) {
       return std::any_of(links.begin(), links.end(), needs) ? links_.size() : 0;
     };
-    looks_back_ = room_if([](const Link<Real>& link) { return link.rule == LinkRule::near_wall; }) > 0;
+    looks_back_ =
+        room_if([](const Link<Real>& link) { return link.rule == LinkRule::near_wall; }) > 0;
     held_ = {"held_populations", room_if([](const Link<Real>& link) { return link.shared; })};
     arrived_ = {"arrivals", room_if([](const Link<Real>& link) { return link.watches; })};
     exchanges_ = upload("exchanges", domain.space,
