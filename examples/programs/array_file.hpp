@@ -3,6 +3,7 @@
 // An array in any of the formats that the programs take.
 
 #include <filesystem>
+#include <fstream>
 
 #include "typed.hpp"
 #ifdef WITH_TIFF
@@ -22,11 +23,16 @@ class File {
   explicit File(const std::string& words) : path_(words) {
     namespace fs = std::filesystem;
     const std::string extension = typed::lower_case(fs::path(words).extension().string());
+    std::string start(6, ' ');
+    std::ifstream(words, std::ios::binary).read(start.data(), 6);
     std::error_code unreadable;
-    if (!fs::exists(words, unreadable) && typed::split(words, ':').size() >= 3) {
+    const bool exists = fs::exists(words, unreadable);
+    if (!exists && typed::split(words, ':').size() >= 3) {
       describe_raw(words);
-    } else if (extension.starts_with(".tif") || extension == ".btf" ||
-               fs::is_directory(words, unreadable)) {
+    } else if (start == "\x93NUMPY" || extension.starts_with(".np") || !exists) {
+      shape = lb::npy_shape(path_);
+    } else if (extension.starts_with(".tif") || start.starts_with("II") ||
+               start.starts_with("MM") || fs::is_directory(words, unreadable)) {
       is_tiff_ = true;
 #ifdef WITH_TIFF
       shape = lb::tiff_shape(path_);
@@ -34,10 +40,8 @@ class File {
       typed::refuse("'{}' needs libtiff, which this build lacks; install it, or give an .npy",
                     words);
 #endif
-    } else if (extension == ".raw" || extension == ".bin" || extension == ".vol") {
-      typed::refuse("'{}' does not say its shape and type; give {}", words, forms);
     } else {
-      shape = lb::npy_shape(path_);
+      typed::refuse("'{}' does not say its shape and type; give {}", words, forms);
     }
   }
 

@@ -34,7 +34,12 @@ Block<Rank> block_within(const std::string& path, const Indices<Rank>& shape,
       block.first[first + a] = partition.block().first[a];
       block.cells[first + a] = partition.block().cells[a] + faces[a];
     }
-    if (smallest(faces) >= 0 && sum(faces) <= (Rank == D ? 1 : 0)) return block;
+    if (smallest(faces) < 0 || sum(faces) > (Rank == D ? 1 : 0)) continue;
+    require(first == 0 || smallest(block.cells) < largest(block.cells),
+            "this rank's block of '{}' has shape {}, which does not show that the component is "
+            "first; save that as the last index",
+            path, tuple_text(block.cells));
+    return block;
   }
   fail(
       "'{}' has shape {}, but the grid has {} cells; make its first or last indices cover the grid",

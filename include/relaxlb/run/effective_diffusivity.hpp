@@ -101,10 +101,11 @@ double effective_diffusivity(Simulation<D, Real, Space>& across, int axis,
   const double length = grid.upper[axis] - grid.lower[axis];
   const double in = across.inflow(Face(2 * axis)).rate;
   const double out = -across.inflow(Face(2 * axis + 1)).rate;
-  // All that goes in comes out, unless both are only what the solver has left.
-  if (!(std::abs(in - out) < detail::min(in, out) / 2)) return 0;
-  return (in + out) / 2 * length * length /
-         (grid.cell_volume() * static_cast<double>(grid.cell_count()));
+  const double value = (in + out) / 2 * length * length /
+                       (grid.cell_volume() * static_cast<double>(grid.cell_count()));
+  // All that goes in comes out, unless both are only rounding.
+  const double rounding = 1e-13 * detail::Access(across).plan().survey.largest_diffusivity();
+  return value > rounding && std::abs(in - out) < detail::min(in, out) / 2 ? value : 0;
 }
 
 template <int D, detail::AnySample Sample>

@@ -45,7 +45,7 @@ Network cell_network(const FluidCells<D>& cells, const CellTerms<D>& terms, bool
       // Central differences, until a weight would come near 0.
       const float out = terms.outflows[node][face] / 2;
       const float in = terms.outflows[other][face ^ 1] / 2;
-      mu = max(mu, mu / 8 - min(out, in));
+      mu = max(mu, mu / 8 - 1.01F * min(out, in));
       network.ties[first + face] = {other, open * (mu + in)};
       network.returns[first + face] = open * (mu + out);
     }

@@ -62,6 +62,7 @@ Correction correction_for(const Rehearsal<Real, D, Space>& run,
   Scratch scratch(forgets ? run.state.engine().host_memory() : std::span<std::byte>{});
   const Slab<float> losses(scratch, count);
   crew.for_each(count, [&](Index n) { losses[n] = static_cast<float>(gains[n] / found.unit); });
+  gains = std::vector<double>();
   LinearModel<Real, D, Space> model(run, stored, heats, reach, scale, scratch);
   Multigrid multigrid(std::move(model.network), pairing_rounds(run.problem.grid()), scratch);
   found.may_grow = model.may_grow;
@@ -69,20 +70,21 @@ Correction correction_for(const Rehearsal<Real, D, Space>& run,
   const Islands& islands = found.islands = multigrid.islands();
   using Member = Islands::Member;
   const auto capacities = islands.sums([&](const Member& m) { return stored.capacity(m.node); });
-  const auto rounding = islands.sums(
-      [&](const Member& m) { return 4 * epsilon<Real> * (std::abs(heats[m.node]) + scale / 16); });
+  const auto gain_of = [&](const Member& m) { return found.unit * losses[m.node]; };
+  const auto rounding = islands.sums([&](const Member& m) {
+    return epsilon<float> * std::abs(gain_of(m)) +
+           (precision.strict ? 0 : 4 * epsilon<Real> * (std::abs(heats[m.node]) + scale / 16));
+  });
   const std::vector<double> feeds = model.feeds(islands);
-  found.gains = islands.sums([&](const Member& m) { return gains[m.node]; });
+  found.gains = islands.sums(gain_of);
   for (const auto [node, island] : islands.members) {
     const double share = stored.capacity(node) / capacities[island];
-    losses[node] = static_cast<float>((gains[node] - share * found.gains[island]) / found.unit);
+    losses[node] -= static_cast<float>(share * found.gains[island] / found.unit);
   }
   for (Node island = 0; island < islands.count; ++island) {
-    const double allowed =
-        precision.tolerance * feeds[island] * scale + (precision.strict ? 0 : rounding[island]);
+    const double allowed = precision.tolerance * feeds[island] * scale + rounding[island];
     if (feeds[island] == 0 || std::abs(found.gains[island]) <= allowed) found.gains[island] = 0;
   }
-  gains = std::vector<double>();
   model.undo_stiffness(losses.data());
 
   found.change.resize(count);
@@ -99,6 +101,11 @@ Correction correction_for(const Rehearsal<Real, D, Space>& run,
         return recent > clamp(precision.enough, precision.finest * most, precision.coarsest * most);
       },
       [&](float* direction) { centre_islands(islands, capacities, stored, direction); });
+  // Floats cannot hold what a flow piles up in some dead ends. The lattice's steps still can.
+  if (!is_finite(crew.sum(count, [&](Index n) { return found.change[n]; }))) {
+    found.change.assign(count, 0);
+    found.solved = false;
+  }
   return found;
 }
 

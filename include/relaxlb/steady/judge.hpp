@@ -23,7 +23,7 @@ class Judge {
       : run_(run), stored_(stored), tolerance_(tolerance), first_range_(range_of(heats)) {}
 
   SteadyResult result;
-  bool is_nearest = false;  // whether the lattice can get no nearer, although it is not reached
+  bool is_nearest = false;  // whether the lattice can get no nearer
 
   // As they were last weighed.
   Range range;       // with the values that the walls draw the density towards
@@ -63,10 +63,10 @@ class Judge {
     const bool uniform = range.width() <= tolerance_ * scale;
     result.distance = max(change > 0 ? change / scale : 0, uniform ? 0 : amplified * flux_change);
     passes_ = result.distance <= tolerance_ && !last->runs_away ? passes_ + 1 : 0;
-    if (passes_ < (exact ? 1 : run_.state.plan().is_fast() ? 4 : 2)) return watch(*last, noise);
+    if (passes_ < (exact ? 1 : run_.state.plan().is_fast() ? 4 : 2))
+      return watch(*last, noise, flux_rounding);
     if (swing > max(tolerance_ * scale, 4 * noise)) return watch_swing(swing / scale);
-    result.reached = uniform || flux_rounding <= tolerance_;
-    if (!result.reached) blame_rounding(flux_rounding);
+    end_at(uniform ? result.distance : max(flux_rounding, result.distance));
   }
 
   /// Call when the last move says nothing of the distance.
@@ -74,7 +74,8 @@ class Judge {
 
   /// Call when a step has not stayed finite.
   void lose(const std::optional<Move>& last) {
-    if (last && last->runs_away) return blame_growth();
+    if (last && (last->runs_away || (run_.problem.form().has_source && size() > 4 * first_size_)))
+      return blame_growth();
     result.reason = text("the density does not stay finite; check that the terms do, and {}",
                          remedies(run_.problem.options, run_.state.plan().bounds.has_value()));
   }
@@ -117,7 +118,7 @@ class Judge {
             most > 16 * noise ? noise / most : 0};
   }
 
-  void watch(const Move& last, double noise) {
+  void watch(const Move& last, double noise, double flux_rounding) {
     // While the range widens, the search is still on its way.
     if (result.distance < best_ / 2 || size() > 2 * best_size_) {
       best_ = result.distance;
@@ -129,8 +130,9 @@ class Judge {
     const bool rounds = last.largest_gain <= 4 * noise * stored_.most_capacity;
     if (last.runs_away && size() > std::sqrt(runaway) * first_size_) return blame_growth();
     if (rounds && !last.runs_away && result.distance < 0.1)
-      return blame_rounding(max(best_, result.distance));
+      return end_at(max(flux_rounding, result.distance));
     if (++delays <= most_delays) return;
+    is_nearest = result.distance < 0.01;
     result.reason = text(
         "the density does not settle, and came no nearer than {:.1g}; it may move for ever, which "
         "a "
@@ -155,9 +157,12 @@ class Judge {
         -range.lower > range.upper ? range.lower : range.upper);
   }
 
-  void blame_rounding(double distance) {
+  /// Where only rounding may be in the way.
+  void end_at(double distance) {
     is_nearest = true;
     result.distance = distance;
+    result.reached = distance <= tolerance_;
+    if (result.reached) return;
     result.reason = text(
         "rounding keeps the density or its fluxes {:.1g} from it; give a larger "
         "tolerance{}",
