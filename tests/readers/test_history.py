@@ -32,7 +32,7 @@ FORMS = {
     "quoted decimal commas": quoted().replace(".", ",").encode(),
     "a named separator": ("sep=;\n" + separated(";")).encode(),
     "blank rows": ("\n" + OURS.replace("\n", "\n\n,,\n")).encode(),
-    "padding": separated(" , ").replace("\n", " ,,\n").encode(),
+    "padding": separated(" ,\u00a0").replace("\n", " ,,\n").encode(),
     "no last line end": OURS[:-1].encode(),
     "other spellings": OURS.replace("'", "").replace("-2e", "\u22122.00E").encode(),
     "a rounded time": (OURS + "1.9999999999,0,0\n").encode(),

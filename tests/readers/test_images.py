@@ -53,8 +53,12 @@ class Images(InFolder):
         ]
         for kind in ("?", "u1", "i1", "u2", "i2", "u4", "f2", "f4", "f8"):
             signed = STACK - 60 if kind[0] in "if" else STACK
-            values = STACK > 60 if kind == "?" else (signed / (8 if "f" in kind else 1)).astype(kind)
-            self.check({self.saved(values, **how): values for how in layouts[: 3 if kind == "?" else 4]})
+            values = (
+                STACK > 60 if kind == "?" else (signed / (8 if "f" in kind else 1)).astype(kind)
+            )
+            self.check(
+                {self.saved(values, **how): values for how in layouts[: 3 if kind == "?" else 4]}
+            )
 
     def test_stacks_of_other_programs_on_any_rank_count(self):
         values = STACK.astype("u2")

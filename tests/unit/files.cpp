@@ -125,3 +125,17 @@ TEST_CASE("A history's row that does not fit is taken back", "[files]") {
                  {"free space"}));
   CHECK(read_file(scratch / "history.csv") == before);
 }
+
+TEST_CASE("A block is read of cells, of faces, or of components that come first", "[files]") {
+  const Scratch scratch;
+  const std::string path = scratch / "array.npy";
+  const auto number = [](auto at) { return lb::detail::dot(at, decltype(at){100, 10}); };
+  const lb::Partition<2> part(lattice<2>({4, 3}), {{2, 1}, {2, 1}},
+                              std::make_shared<lb::detail::Team>());
+  lb::write_npy(path, filled_with(Kokkos::View<double**>("faces", 5, 3), number));
+  CHECK(values_of(lb::read_npy<2>(path, part)) == std::vector<double>{210, 310, 410});
+  lb::write_npy(path, filled_with(Kokkos::View<double***>("velocity", 2, 4, 3), number));
+  CHECK(values_of(lb::read_npy<3>(path, part)) == std::vector<double>{20, 30, 120, 130});
+  lb::write_npy(path, Kokkos::View<double**>("corners", 5, 4));
+  CHECK(mentions(refusal([&] { lb::read_npy<2>(path, part); }), {"(5, 4)", "(4, 3)"}));
+}

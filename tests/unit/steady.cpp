@@ -279,3 +279,83 @@ TEST_CASE("The steps do not grow with the grid", "[steady][long]") {
   }
   CHECK(steps[1] < 2 * steps[0]);
 }
+
+TEST_CASE("A diffusivity that varies mildly is solved in the cells' own relaxation times",
+          "[steady]") {
+  using namespace steady;
+  lb::Simulation sim(rod, lb::Equation(lb::LinearFlux<1>{}, Law{Kind::exponential}), quietly());
+  set_ends(sim, lb::Dirichlet{1.0}, lb::Dirichlet{0.95});
+  sim.initialize(1.0);
+  solve(sim);
+  CHECK(!sim.summary().diffusivity_on_links);
+  CHECK(std::abs(sim.inflow(Face::x_min).rate / (-std::expm1(-0.4) / 8) - 1) < 1e-3);
+  Index steps = 0;
+  const auto count = [&](const lb::SteadyStatus& status) { steps = status.steps; };
+  CHECK(lb::run_to_steady_state(sim, {.tolerance = 1e-3, .on_progress = count}).steps == steps);
+  CHECK(steps > 0);
+}
+
+TEST_CASE("A flow that piles the density up is solved as far as floats reach", "[steady]") {
+  using namespace steady;
+  for (const double mu : {0.2, 0.001}) {
+    std::string warnings;
+    lb::Simulation sim(rod, drift<1>({1}, mu), noting(warnings));
+    set_ends(sim, lb::Dirichlet{1.0}, lb::NoFlux{});
+    sim.initialize(1.0);
+    CHECK(lb::solve_steady_state(sim).reached == (mu > 0.1));
+    // Central differences make each cell 9/7 of the last, and the first 8/7 of the wall.
+    if (mu > 0.1) CHECK(std::abs(sim.maximum() / (8 / 7.0 * std::pow(9 / 7.0, 19)) - 1) < 1e-5);
+    if (mu < 0.1) CHECK(mentions(warnings, {"no steady state"}));
+  }
+}
+
+TEST_CASE("A lattice that blows up or alternates has no steady state", "[steady]") {
+  using namespace steady;
+  std::string warnings;
+  lb::Options unchecked = noting(warnings);
+  unchecked.check_stability = false;
+  unchecked.dt = 0.5;
+  lb::Simulation fast(rod, drift<1>({1e6}, 1e-3), unchecked);
+  fast.initialize(Noise<1>{});
+  CHECK(mentions(lb::solve_steady_state(fast).reason, {"does not stay finite"}));
+  CHECK(fast.maximum() < 2);
+
+  auto burning = reacting(1, {.constant = 5, .crowding = 5}, noting(warnings));
+  burning.initialize(0.0);
+  CHECK(mentions(lb::solve_steady_state(burning).reason, {"grows without bound"}));
+
+  // The limiter switches beside the outlet.
+  for (const auto& [cells, reason] : {std::pair{24, "alternates"}, std::pair{12, "not settle"}}) {
+    lb::Simulation shock(unit_box<1>(cells),
+                         lb::Equation(Quadratic<1>{{}, {200}}, 0.12, Reaction<1>{.crowding = -100}),
+                         lb::Scheme<lb::D1Q3, lb::Bounded<lb::Srt>>{}, noting(warnings));
+    set_ends(shock, lb::TotalFlux{cells == 24 ? 0.54 : 1}, lb::Dirichlet{0.39});
+    shock.initialize(0.4);
+    CHECK(mentions(lb::solve_steady_state(shock, {.tolerance = 1e-4}).reason, {reason}));
+    shock.step(2000);
+    CHECK(change_in(shock, 1) > 1e-3);
+  }
+}
+
+TEST_CASE("A changed flow is solved for as it is now", "[steady]") {
+  using namespace steady;
+  const Kokkos::View<double*> faces("faces", 21);
+  lb::Simulation sim(rod, lb::Equation(lb::FaceVelocities(faces), 0.5), quietly());
+  set_ends(sim, lb::TotalFlux{3.0}, lb::Outflow{});
+  sim.initialize(0.0);
+  sim.step(3);
+  Kokkos::deep_copy(faces, 2);
+  solve(sim, 1e-9);
+  CHECK(sim.error(1.5).linf < 1e-8);
+  CHECK(change_in(sim, 1) < 1e-8);
+
+  const auto fail_midway = [&](auto& run) {
+    run.state.stand_still(0, [&] {
+      run.state.advance(2, false);
+      throw lb::Error("stop");
+    });
+    return false;
+  };
+  CHECK(refusal([&] { lb::detail::Access(sim).rehearse(fail_midway); }) == "stop");
+  CHECK(!lb::detail::Access(sim).plan().stands_still);
+}

@@ -163,9 +163,6 @@ Matrix<D> effective_tensor(const Partition<D>& partition, const Sample& sample,
   Matrix<D> tensor{};
   for (int a = 0; a < D; ++a) {
     const Vec<D> flux = cell.flux(a, tolerance, [&](double change) { report(change, false); });
-    detail::require(detail::is_finite(flux),
-                    "the effective tensor is not found to within {:g}; give a larger tolerance",
-                    tolerance);
     for (int b = 0; b < D; ++b) {
       tensor[a][b] += flux[b] / 2;
       tensor[b][a] += flux[b] / 2;

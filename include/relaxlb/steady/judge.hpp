@@ -52,7 +52,7 @@ class Judge {
 
     const bool has_run_away =
         size() > runaway * first_size_ || first_dt_ > runaway * run_.state.plan().dt;
-    if (has_run_away && !run_.problem.form().linear) return blame_growth();
+    if (has_run_away) return blame_growth();
 
     const double reference = run_.state.plan().reference;
     const double noise =
@@ -74,8 +74,8 @@ class Judge {
 
   /// Call when a step has not stayed finite.
   void lose(const std::optional<Move>& last) {
-    if (last && (last->runs_away || (run_.problem.form().has_source && size() > 4 * first_size_)))
-      return blame_growth();
+    const bool fed = run_.problem.form().has_source && size() > 4 * first_size_;
+    if (last && (last->runs_away || fed)) return blame_growth();
     result.reason = text("the density does not stay finite; check that the terms do, and {}",
                          remedies(run_.problem.options, run_.state.plan().bounds.has_value()));
   }
@@ -135,8 +135,7 @@ class Judge {
     is_nearest = result.distance < 0.01;
     result.reason = text(
         "the density does not settle, and came no nearer than {:.1g}; it may move for ever, which "
-        "a "
-        "run in time would show",
+        "a run in time would show",
         best_);
   }
 
@@ -152,9 +151,9 @@ class Judge {
 
   void blame_growth() {
     result.reason = text(
-        "the density grows without bound, and had got to {:g}; weaken what feeds it, or give it a "
-        "wall or a sink to leave by",
-        -range.lower > range.upper ? range.lower : range.upper);
+        "the density grows without bound, past a size of {:.1g}; weaken what feeds it, or give it "
+        "a wall or a sink to leave by",
+        magnitude(range));
   }
 
   /// Where only rounding may be in the way.

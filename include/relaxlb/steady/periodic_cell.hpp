@@ -21,7 +21,7 @@ class PeriodicCell {
 
   Index cycles = 0;
 
-  /// The mean flux against a unit gradient along `axis`, or NaN if it is not found to within the
+  /// The mean flux against a unit gradient along `axis`, to within the
   /// `tolerance` of its largest part. `report` hears of each cycle's change.
   Vec<D> flux(int axis, double tolerance, FunctionRef<void(double)> report) {
     const Crew& crew = cells_.crew;
@@ -30,7 +30,10 @@ class PeriodicCell {
     const Slab<float> change(scratch_, cells_.count);
     Vec<D> before = mean_flux(periodic, axis);
     // Floats are not enough for one solve, and two show how far the first was off.
-    for (int round = 0; round < 12; ++round) {
+    for (int round = 0;; ++round) {
+      require(round < 12,
+              "the effective tensor is not found to within {:g}; give a larger tolerance",
+              tolerance);
       crew.for_each(cells_.count, [&](Index node) {
         double gain = 0;
         for (int face = 0; face < 2 * D; ++face) gain += inflow(periodic, axis, node, face);
@@ -58,7 +61,6 @@ class PeriodicCell {
       if (settled) return after;
       before = after;
     }
-    return filled<D>(not_a_number);
   }
 
  private:

@@ -33,20 +33,22 @@ bool stays_mild(const Rehearsal<Real, D, Space>& run, const Survey<D>& present, 
          rate(far, cell) <= 4 * rate(present, cell);
 }
 
+template <class Real, int D, class Space>
+bool is_pushed(const Rehearsal<Real, D, Space>& run, int side, double level) {
+  Range levels{-infinity, infinity};
+  side_of(levels, side) = level;
+  return run.push(levels).total[side] > 0;
+}
+
 /// Between a level that is `pushed` outwards and a `further` one, the first that is not; or
 /// infinity.
 template <class Real, int D, class Space>
 double barrier_before(const Rehearsal<Real, D, Space>& run, int side, double pushed,
                       double further) {
-  const auto is_pushed = [&](double level) {
-    Range levels{-infinity, infinity};
-    side_of(levels, side) = level;
-    return run.push(levels).total[side] > 0;
-  };
-  if (is_pushed(further)) return outward_of(side) * infinity;
+  if (is_pushed(run, side, further)) return outward_of(side) * infinity;
   for (int halving = 0; halving < 30; ++halving) {
     const double middle = (pushed + further) / 2;
-    (is_pushed(middle) ? pushed : further) = middle;
+    (is_pushed(run, side, middle) ? pushed : further) = middle;
   }
   return further;
 }
@@ -59,10 +61,11 @@ Trust trust_for(const Rehearsal<Real, D, Space>& run, Range now, Range wanted) {
   if (form.linear) return trust;
   // The scheme's own steady state may overshoot a little.
   const double slack = scale_of(now) / 1000;
-  if (wanted.lower < 0 && now.lower >= -slack && run.push({0, infinity}).total[0] == 0)
-    trust.sign = 1;
-  if (wanted.upper > 0 && now.upper <= slack && run.push({-infinity, 0}).total[1] == 0)
-    trust.sign = -1;
+  for (const int side : {0, 1}) {
+    const bool crosses =
+        excess_over(wanted, {0, 0}, side) > 0 && excess_over(now, {0, 0}, side) <= slack;
+    if (crosses && !is_pushed(run, side, 0)) trust.sign = 1 - 2 * side;
+  }
   if (max(excess_over(wanted, now, 0), excess_over(wanted, now, 1)) <= slack) return trust;
 
   const Vec<2> push = run.push(now).total;
