@@ -315,7 +315,7 @@ TEST_CASE("A lattice that blows up or alternates has no steady state", "[steady]
   lb::Options unchecked = noting(warnings);
   unchecked.check_stability = false;
   unchecked.dt = 0.5;
-  lb::Simulation fast(rod, drift<1>({1e6}, 1e-3), unchecked);
+  lb::Simulation fast(rod, drift<1>({1e30}, 1e-3), unchecked);
   fast.initialize(Noise<1>{});
   CHECK(mentions(lb::solve_steady_state(fast).reason, {"does not stay finite"}));
   CHECK(fast.maximum() < 2);
