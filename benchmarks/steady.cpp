@@ -28,9 +28,8 @@ void time_steady_state(const std::string& path, double solid_mu, double toleranc
   for (double& value : std::span(mu.data(), mu.span())) value = value == 0 ? 1 : solid_mu;
 
   lb::Index steps = 0;
-  const lb::SteadyCriterion criterion{
-      .tolerance = tolerance,
-      .on_progress = [&](const lb::SteadyStatus& status) { steps = status.steps; }};
+  const lb::SteadyCriterion criterion{.tolerance = tolerance};
+  const auto count = [&](const lb::SteadyStatus& status) { steps = status.steps; };
   double value = 0;
   const double seconds = bench::seconds_for([&] {
     if (sor) {
@@ -38,8 +37,8 @@ void time_steady_state(const std::string& path, double solid_mu, double toleranc
       value = peer.effective_diffusivity(tolerance);
       steps = peer.sweeps;
     } else {
-      value = solid_mu > 0 ? lb::effective_diffusivity(mu, 0, criterion)
-                           : lb::effective_diffusivity(lb::Solid(solid), 0, criterion);
+      value = solid_mu > 0 ? lb::effective_diffusivity(mu, 0, criterion, count)
+                           : lb::effective_diffusivity(lb::Solid(solid), 0, criterion, count);
     }
   });
   fmt::print("{{\"value\": {}, \"seconds\": {}, \"steps\": {}, \"bytes\": {:.1f}}}\n", value,

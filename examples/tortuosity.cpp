@@ -103,7 +103,7 @@ void measure(const Request& request, const lb::Partition<D>& partition, const Sa
                   census.porosity));
   if (request.periodic) {
     const lb::Matrix<D> tensor =
-        lb::effective_tensor(partition, sample, {request.tolerance, {}, lb::steady_progress()});
+        lb::effective_tensor(partition, sample, {request.tolerance}, lb::steady_progress());
     for (const int axis : axes) say_axis(axis, tensor[axis][axis]);
     for (const auto& row : tensor) say(fmt::format("tensor {:12.5g}", fmt::join(row, " ")));
     return;
@@ -120,8 +120,8 @@ void measure(const Request& request, const lb::Partition<D>& partition, const Sa
   for (const int axis : axes) {
     const std::string name(1, "xyz"[axis]);
     lb::Simulation<D> sim = lb::diffusion_across(partition, sample, axis);
-    say_axis(axis, lb::effective_diffusivity(sim, axis,
-                                             {request.tolerance, {}, lb::steady_progress(name)}));
+    say_axis(axis,
+             lb::effective_diffusivity(sim, axis, {request.tolerance}, lb::steady_progress(name)));
     if (!request.no_fields)
       lb::write_vti(folder / (name + ".vti"), sim, lb::NamedField("flux", sim.flux()));
   }

@@ -121,10 +121,8 @@ void carry(const Request& request, const std::vector<lb::Index>& shape, bool spe
   if (!request.resume && !request.overwrite)
     folder.refuse_earlier_run("add --resume or --overwrite, or give another --output");
   if (speaks) fmt::print("{}\nstarting from t = {:g}\n", summary, sim.time());
-  if (request.steady) {
-    const lb::SteadyCriterion criterion{request.tolerance, {}, lb::steady_progress()};
-    if (!lb::solve_steady_state(sim, criterion)) typed::refuse("nothing is written");
-  }
+  if (request.steady && !lb::solve_steady_state(sim, {request.tolerance}, lb::steady_progress()))
+    typed::refuse("nothing is written");
 
   const Columns<D> columns(request);
   const lb::VtkSeries series(folder / "rho.pvd");

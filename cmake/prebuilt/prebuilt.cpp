@@ -15,8 +15,12 @@ template class relaxlb::detail::LifeCycle<double, 2, Kokkos::DefaultExecutionSpa
 template class relaxlb::detail::LifeCycle<double, 3, Kokkos::DefaultExecutionSpace>;
 template class relaxlb::detail::LifeCycle<float, 2, Kokkos::DefaultExecutionSpace>;
 
-template relaxlb::SteadyResult relaxlb::solve_steady_state(Simulation<1>&, const SteadyCriterion&);
-template relaxlb::SteadyResult relaxlb::solve_steady_state(Simulation<2>&, const SteadyCriterion&);
-template relaxlb::SteadyResult relaxlb::solve_steady_state(Simulation<3>&, const SteadyCriterion&);
+template relaxlb::SteadyResult relaxlb::solve_steady_state(Simulation<1>&, const SteadyCriterion&,
+                                                           const SteadyObserver&);
+template relaxlb::SteadyResult relaxlb::solve_steady_state(Simulation<2>&, const SteadyCriterion&,
+                                                           const SteadyObserver&);
+template relaxlb::SteadyResult relaxlb::solve_steady_state(Simulation<3>&, const SteadyCriterion&,
+                                                           const SteadyObserver&);
 template relaxlb::SteadyResult relaxlb::solve_steady_state(Simulation<2, float>&,
-                                                           const SteadyCriterion&);
+                                                           const SteadyCriterion&,
+                                                           const SteadyObserver&);

@@ -21,10 +21,14 @@ extern template class relaxlb::detail::LifeCycle<double, 3, Kokkos::DefaultExecu
 extern template class relaxlb::detail::LifeCycle<float, 2, Kokkos::DefaultExecutionSpace>;
 
 extern template relaxlb::SteadyResult relaxlb::solve_steady_state(Simulation<1>&,
-                                                                  const SteadyCriterion&);
+                                                                  const SteadyCriterion&,
+                                                                  const SteadyObserver&);
 extern template relaxlb::SteadyResult relaxlb::solve_steady_state(Simulation<2>&,
-                                                                  const SteadyCriterion&);
+                                                                  const SteadyCriterion&,
+                                                                  const SteadyObserver&);
 extern template relaxlb::SteadyResult relaxlb::solve_steady_state(Simulation<3>&,
-                                                                  const SteadyCriterion&);
+                                                                  const SteadyCriterion&,
+                                                                  const SteadyObserver&);
 extern template relaxlb::SteadyResult relaxlb::solve_steady_state(Simulation<2, float>&,
-                                                                  const SteadyCriterion&);
+                                                                  const SteadyCriterion&,
+                                                                  const SteadyObserver&);

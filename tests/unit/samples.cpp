@@ -131,7 +131,7 @@ TEST_CASE("A sample of many shares is solved on all threads", "[samples]") {
       filled_with(Map("stripes", 200, 170), [](auto cell) { return cell[0] < 50 ? 1 : 3; });
   bool finished = false;
   const auto note = [&](const lb::SteadyStatus& status) { finished = status.finished; };
-  const lb::Matrix<2> tensor = lb::effective_tensor(mu, {.tolerance = 1e-2, .on_progress = note});
+  const lb::Matrix<2> tensor = lb::effective_tensor(mu, {.tolerance = 1e-2}, note);
   CHECK(std::abs(tensor[0][0] / 2 - 1) < 1e-2);
   CHECK(finished);
 }

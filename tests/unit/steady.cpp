@@ -240,11 +240,11 @@ TEST_CASE("Progress is shown, and a handler that throws leaves the run as it was
   set_ends(sim, lb::Dirichlet{1.0}, lb::Dirichlet{0.0});
   sim.initialize(3.0);
   const auto stop = [](const lb::SteadyStatus&) { throw lb::Error("stop"); };
-  CHECK(refusal([&] { (void)lb::solve_steady_state(sim, {.on_progress = stop}); }) == "stop");
+  CHECK(refusal([&] { (void)lb::solve_steady_state(sim, {}, stop); }) == "stop");
   CHECK(sim.error(3.0).linf < 1e-15);
 
   std::FILE* const log = std::tmpfile();
-  CHECK(lb::solve_steady_state(sim, {.on_progress = lb::steady_progress("rod", log)}));
+  CHECK(lb::solve_steady_state(sim, {}, lb::steady_progress("rod", log)));
   std::rewind(log);
   std::array<char, 100> line{};
   CHECK(std::fgets(line.data(), line.size(), log) != nullptr);
@@ -291,7 +291,8 @@ TEST_CASE("A diffusivity that varies mildly is solved in the cells' own relaxati
   CHECK(std::abs(sim.inflow(Face::x_min).rate / (-std::expm1(-0.4) / 8) - 1) < 1e-3);
   Index steps = 0;
   const auto count = [&](const lb::SteadyStatus& status) { steps = status.steps; };
-  CHECK(lb::run_to_steady_state(sim, {.tolerance = 1e-3, .on_progress = count}).steps == steps);
+  constexpr lb::SteadyCriterion criterion{.tolerance = 1e-3};
+  CHECK(lb::run_to_steady_state(sim, criterion, count).steps == steps);
   CHECK(steps > 0);
 }
 

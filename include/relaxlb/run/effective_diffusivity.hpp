@@ -93,9 +93,10 @@ auto diffusion_across(const Partition<D>& partition, const Sample& sample, int a
 /// as much. It is 0 if no path leads across.
 template <int D, class Real, class Space>
 double effective_diffusivity(Simulation<D, Real, Space>& across, int axis,
-                             const SteadyCriterion& criterion = {}) {
+                             const SteadyCriterion& criterion = {},
+                             const SteadyObserver& observer = {}) {
   detail::check_axis<D>(axis);
-  const SteadyResult result = solve_steady_state(across, criterion);
+  const SteadyResult result = solve_steady_state(across, criterion, observer);
   detail::require(result.reached, "the effective diffusivity is not found: {}", result.reason);
   const Grid<D>& grid = across.grid();
   const double length = grid.upper[axis] - grid.lower[axis];
@@ -110,28 +111,31 @@ double effective_diffusivity(Simulation<D, Real, Space>& across, int axis,
 
 template <int D, detail::AnySample Sample>
 double effective_diffusivity(const Partition<D>& partition, const Sample& sample, int axis,
-                             const SteadyCriterion& criterion = {}) {
+                             const SteadyCriterion& criterion = {},
+                             const SteadyObserver& observer = {}) {
   auto across = diffusion_across(partition, sample, axis);
-  return effective_diffusivity(across, axis, criterion);
+  return effective_diffusivity(across, axis, criterion, observer);
 }
 
 template <int D, detail::AnySample Sample>
 double effective_diffusivity(const Grid<D>& grid, const Sample& sample, int axis,
-                             const SteadyCriterion& criterion = {}) {
-  return effective_diffusivity(Partition<D>(grid), sample, axis, criterion);
+                             const SteadyCriterion& criterion = {},
+                             const SteadyObserver& observer = {}) {
+  return effective_diffusivity(Partition<D>(grid), sample, axis, criterion, observer);
 }
 
 /// For cubic voxels.
 template <detail::AnySample Sample>
-double effective_diffusivity(const Sample& sample, int axis,
-                             const SteadyCriterion& criterion = {}) {
-  return effective_diffusivity(detail::unit_voxels(sample), sample, axis, criterion);
+double effective_diffusivity(const Sample& sample, int axis, const SteadyCriterion& criterion = {},
+                             const SteadyObserver& observer = {}) {
+  return effective_diffusivity(detail::unit_voxels(sample), sample, axis, criterion, observer);
 }
 
 /// Of a material that repeats the sample along every axis.
 template <int D, detail::AnySample Sample>
 Matrix<D> effective_tensor(const Partition<D>& partition, const Sample& sample,
-                           const SteadyCriterion& criterion = {}) {
+                           const SteadyCriterion& criterion = {},
+                           const SteadyObserver& observer = {}) {
   using View = detail::VoxelsOf<Sample>;
   using Space = typename View::execution_space;
   constexpr bool is_mask = !detail::AnyView<Sample>;
@@ -157,8 +161,7 @@ Matrix<D> effective_tensor(const Partition<D>& partition, const Sample& sample,
 
   detail::PeriodicCell<D> cell(domain, [&](Index number) { return values[number]; });
   const auto report = [&](double distance, bool finished) {
-    if (criterion.on_progress)
-      criterion.on_progress({cell.cycles, distance, tolerance, finished, domain.team->rank()});
+    if (observer) observer({cell.cycles, distance, tolerance, finished, domain.team->rank()});
   };
   Matrix<D> tensor{};
   for (int a = 0; a < D; ++a) {
@@ -174,14 +177,16 @@ Matrix<D> effective_tensor(const Partition<D>& partition, const Sample& sample,
 
 template <int D, detail::AnySample Sample>
 Matrix<D> effective_tensor(const Grid<D>& grid, const Sample& sample,
-                           const SteadyCriterion& criterion = {}) {
-  return effective_tensor(Partition<D>(grid), sample, criterion);
+                           const SteadyCriterion& criterion = {},
+                           const SteadyObserver& observer = {}) {
+  return effective_tensor(Partition<D>(grid), sample, criterion, observer);
 }
 
 /// For cubic voxels.
 template <detail::AnySample Sample>
-auto effective_tensor(const Sample& sample, const SteadyCriterion& criterion = {}) {
-  return effective_tensor(detail::unit_voxels(sample), sample, criterion);
+auto effective_tensor(const Sample& sample, const SteadyCriterion& criterion = {},
+                      const SteadyObserver& observer = {}) {
+  return effective_tensor(detail::unit_voxels(sample), sample, criterion, observer);
 }
 
 }  // namespace relaxlb

@@ -90,9 +90,8 @@ inline Observer progress(std::string label = "", std::FILE* stream = stderr) {
           }};
 }
 
-/// The same for `SteadyCriterion::on_progress`.
-inline std::function<void(const SteadyStatus&)> steady_progress(std::string label = "",
-                                                                std::FILE* stream = stderr) {
+/// The same for the search for a steady state.
+inline SteadyObserver steady_progress(std::string label = "", std::FILE* stream = stderr) {
   return [line = detail::ProgressLine(std::move(label), stream)](
              const SteadyStatus& status) mutable { show(line, status); };
 }

@@ -11,12 +11,13 @@ namespace relaxlb {
 /// unless the lattice can get no nearer.
 template <int D, class Real, class Space>
 SteadyResult solve_steady_state(Simulation<D, Real, Space>& simulation,
-                                const SteadyCriterion& criterion = {}) {
+                                const SteadyCriterion& criterion = {},
+                                const SteadyObserver& observer = {}) {
   const double tolerance = detail::tolerance_of<Real>(criterion);
   const detail::Access access(simulation);
   SteadyResult result;
   access.rehearse([&](detail::Rehearsal<Real, D, Space>& run) {
-    detail::SteadySearch<Real, D, Space> search(run, criterion);
+    detail::SteadySearch<Real, D, Space> search(run, tolerance, observer);
     const bool kept = search.find();
     result = search.result();
     return kept;

@@ -87,7 +87,8 @@ bool data_vary(const Access<D, Real, Space>& access, double end, double decay_ti
 /// successive rates show if that is longer.
 template <int D, class Real, class Space>
 SteadyResult run_to_steady_state(Simulation<D, Real, Space>& simulation,
-                                 const SteadyCriterion& criterion = {}) {
+                                 const SteadyCriterion& criterion = {},
+                                 const SteadyObserver& observer = {}) {
   const double tolerance = detail::tolerance_of<Real>(criterion);
   const detail::Access access(simulation);
   const double start = simulation.time();
@@ -106,9 +107,7 @@ SteadyResult run_to_steady_state(Simulation<D, Real, Space>& simulation,
   SteadyResult result{.time = start};
   detail::FluxWatch fluxes(access.inflows());
   const auto report = [&](bool finished) {
-    if (criterion.on_progress)
-      criterion.on_progress(
-          {result.steps, result.distance, tolerance, finished, simulation.rank()});
+    if (observer) observer({result.steps, result.distance, tolerance, finished, simulation.rank()});
   };
   double previous_rate = 0;
   double lattice_steps = 0;

@@ -16,6 +16,9 @@ struct SteadyStatus {
   int rank = 0;
 };
 
+/// Is called often, on every rank, unless it is empty. `steady_progress()` makes one that prints.
+using SteadyObserver = std::function<void(const SteadyStatus& status)>;
+
 struct SteadyCriterion {
   /// The distance from the steady state that is allowed, as a share of the density's range and of
   /// the largest flux through a wall. Unset, it is 1e-6 in double and 1e-3 in float.
@@ -23,8 +26,6 @@ struct SteadyCriterion {
   /// Until when the data must stay as they are, and when a run gives up. Unset, it is after 50
   /// times the slowest diffusion's time.
   std::optional<double> end_time{};
-  /// Is called often, on every rank. `steady_progress()` makes one that prints.
-  std::function<void(const SteadyStatus& status)> on_progress{};
 };
 
 struct [[nodiscard]] SteadyResult {

@@ -10,10 +10,10 @@ namespace relaxlb::detail {
 template <class Real, int D, class Space>
 class SteadySearch {
  public:
-  SteadySearch(Rehearsal<Real, D, Space>& run, const SteadyCriterion& criterion)
+  SteadySearch(Rehearsal<Real, D, Space>& run, double tolerance, const SteadyObserver& observer)
       : run_(run),
-        criterion_(criterion),
-        tolerance_(tolerance_of<Real>(criterion)),
+        observer_(observer),
+        tolerance_(tolerance),
         stored_(run),
         first_heats_(stored_.heats()),
         heats_(first_heats_),
@@ -125,13 +125,12 @@ class SteadySearch {
   }
 
   void report(double distance, bool finished) const {
-    if (!criterion_.on_progress) return;
-    criterion_.on_progress(
-        {result().steps, distance, tolerance_, finished, run_.problem.team().rank()});
+    if (observer_)
+      observer_({result().steps, distance, tolerance_, finished, run_.problem.team().rank()});
   }
 
   Rehearsal<Real, D, Space>& run_;
-  const SteadyCriterion& criterion_;
+  const SteadyObserver& observer_;
   double tolerance_;
   StoredHeat<Real, D, Space> stored_;
   Values first_heats_;
