@@ -18,20 +18,44 @@ struct NodeHeats {
   }
 };
 
-/// Makes each value `kept` times itself, plus `share` times the cell's heat.
-template <class Real, int D>
-struct MixHeat {
+/// Calls `visit(*this, cell, number, slots)` for each fluid cell.
+template <class Real, int D, class Visit>
+struct AtNodes {
   Store<Real, D> store;
   Index step;
   NodeHeats<Real> heats;
+  Visit visit;
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Indices<D>& cell, Index number,
+                                         NoResult& /*result*/) const {
+    if (heats.nodes[number] >= 0) visit(*this, cell, number, store.arrivals(cell, step));
+  }
+
+  void along_row(const Indices<D>& first, Index number, Index count, NoResult& /*result*/) const {
+    const auto slots = store.layout.slots(first, step);
+    const Index padded = store.padded.number(first);
+    for (Index i = 0; i < count; ++i) {
+      if (heats.nodes[number + i] < 0) continue;
+      auto own = store.past_pores(slots, padded + i, step);
+      RELAXLB_UNROLL
+      for (int k = 0; k < 2 * D + 1; ++k) own[k] += i;
+      visit(*this, store.layout.numbering.further(first, i), number + i, own);
+    }
+  }
+};
+
+/// Makes each value `kept` times itself, plus `share` times the cell's heat.
+struct MixHeat {
   double kept;
   double share;
 
-  KOKKOS_FORCEINLINE_FUNCTION void operator()(const Indices<D>& cell, Index number) const {
-    if (heats.nodes[number] < 0) return;
-    double heat = sum(cast<double>(store.read(cell, step)));
-    if (heats.reference != 0) heat += heats.reference / store.heat[cell].per_capacity;
-    double& value = heats.values[heats.nodes[number]];
+  template <class Real, int D>
+  KOKKOS_FORCEINLINE_FUNCTION void operator()(const AtNodes<Real, D, MixHeat>& at,
+                                              const Indices<D>& cell, Index number,
+                                              const Indices<2 * D + 1>& slots) const {
+    double heat = sum(cast<double>(at.store.at(slots)));
+    if (at.heats.reference != 0) heat += at.heats.reference / at.store.heat[cell].per_capacity;
+    double& value = at.heats.values[at.heats.nodes[number]];
     value = kept * value + share * heat;
   }
 };
@@ -39,21 +63,19 @@ struct MixHeat {
 /// For a collision that takes nothing but their sum from the populations.
 template <class Real, int D>
 struct PlaceHeat {
-  Store<Real, D> store;
-  Index step;
-  NodeHeats<Real> heats;
   Array<Real, D> weights;
 
-  KOKKOS_FORCEINLINE_FUNCTION void operator()(const Indices<D>& cell, Index number) const {
-    if (heats.nodes[number] < 0) return;
-    const auto law = store.heat[cell];
-    const Real heat = heats.sum_in(number, law.per_capacity);
+  KOKKOS_FORCEINLINE_FUNCTION void operator()(const AtNodes<Real, D, PlaceHeat>& at,
+                                              const Indices<D>& cell, Index number,
+                                              const Indices<2 * D + 1>& slots) const {
+    const auto law = at.store.heat[cell];
+    const Real heat = at.heats.sum_in(number, law.per_capacity);
     const Real half = law.density(heat) / 2;
     Populations<Real, D> f{};
     RELAXLB_UNROLL
     for (int a = 0; a < D; ++a) f[DdQ<D>::plus(a)] = f[DdQ<D>::minus(a)] = weights[a] * half;
     f[DdQ<D>::rest] = heat - sum(f);
-    store.write(cell, step, f);
+    at.store.put(slots, f);
   }
 };
 

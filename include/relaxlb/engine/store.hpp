@@ -102,10 +102,15 @@ struct Store {
 
   /// Where a fluid cell finds each population in `step`.
   KOKKOS_INLINE_FUNCTION Indices<2 * D + 1> arrivals(const Indices<D>& cell, Index step) const {
-    auto slots = layout.slots(cell, step);
+    return past_pores(layout.slots(cell, step), padded.number(cell), step);
+  }
+
+  /// The same, from the layout's slots and the cell's `padded` number.
+  KOKKOS_FORCEINLINE_FUNCTION Indices<2 * D + 1> past_pores(Indices<2 * D + 1> slots, Index number,
+                                                            Index step) const {
     if (pores.bits == nullptr) return slots;
-    const PoreBits<D>& bits = pores.bits[granule_of(cell)];
-    const auto place = static_cast<unsigned>(padded.number(cell) % granule);
+    const PoreBits<D>& bits = pores.bits[number / granule];
+    const auto place = static_cast<unsigned>(number % granule);
     const Index trade = layout.trade(step);
     RELAXLB_UNROLL
     for (int a = 0; a < D; ++a) {

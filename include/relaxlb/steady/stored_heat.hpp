@@ -59,8 +59,7 @@ class StoredHeat {
   /// Makes each value `kept` times itself, plus `share` times its cell's heat.
   void mix_into(std::vector<double>& heats, double kept, double share) const {
     const OnDevice values(space_, heats);
-    for_each_cell("relaxlb::read_heat", space_, cells.numbering,
-                  MixHeat<Real, D>{store(), run_.state.step(), list(values.data()), kept, share});
+    at_nodes("relaxlb::read_heat", values.data(), MixHeat{kept, share});
     values.bring_back();
   }
 
@@ -74,10 +73,8 @@ class StoredHeat {
   void place(std::vector<double>& heats) const {
     const Plan<D>& plan = run_.state.plan();
     const OnDevice values(space_, heats);
-    for_each_cell(
-        "relaxlb::place_heat", space_, cells.numbering,
-        PlaceHeat<Real, D>{store(), run_.state.step(), list(values.data()),
-                           cast<Real>(plan.conducts ? Vec<D>{} : plan.parameters.weights)});
+    at_nodes("relaxlb::place_heat", values.data(),
+             PlaceHeat<Real, D>{cast<Real>(plan.conducts ? Vec<D>{} : plan.parameters.weights)});
     space_.fence();
   }
 
@@ -96,6 +93,13 @@ class StoredHeat {
         download(run.problem.domain.space, run.state.walls().solid);
     return {run.problem.domain, run.problem.surfaces().walled_axes(),
             [&](Index number) { return !solid.empty() && solid[number] != 0; }};
+  }
+
+  template <class Visit>
+  void at_nodes(const char* label, double* values, const Visit& visit) const {
+    reduce_cells<NoResult>(
+        label, space_, cells.numbering,
+        AtNodes<Real, D, Visit>{store(), run_.state.step(), list(values), visit});
   }
 
   const Store<Real, D>& store() const { return run_.state.engine().store; }
