@@ -96,6 +96,7 @@ inline NetworkRows summed_rows(const Network& fine, const Node* parents, Index b
     if (rows.ties.size() % 2 != 0) rows.ties.push_back({first + own, 0, 0});
     rows.counts[own] = static_cast<Node>(std::ssize(rows.ties) - row);
   }
+  rows.ties.shrink_to_fit();
   return rows;
 }
 

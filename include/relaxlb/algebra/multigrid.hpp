@@ -27,7 +27,7 @@ class Multigrid {
     const auto count_of = [&](const std::vector<Node>& firsts) {
       return crew().team().combined(firsts.back(), Combine::sum);
     };
-    std::vector<Node> firsts = aggregate(network_, rounds, 8, parents_.data());
+    std::vector<Node> firsts = aggregate(network_, rounds, worst, parents_.data());
     if (count_of(firsts) > 0.7 * all) firsts = aggregate(network_, rounds, 1e30F, parents_.data());
     const double left = count_of(firsts);
     if (left == 0) return;
@@ -79,6 +79,8 @@ class Multigrid {
 
  private:
   static constexpr double most_gathered = 8192;
+  // A looser one joins dead-end pores to what they hang from, and their error then stalls unseen.
+  static constexpr float worst = 4;
   static constexpr int most_kept = 32;
   static constexpr float damping = 0.85F;
   static constexpr float overshoot = 1.3F;  // sums of cells are stiffer than the cells
