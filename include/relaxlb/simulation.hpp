@@ -172,7 +172,8 @@ class Simulation {
   }
 
   /// F - mu grad rho, indexed (x, y, z, component): the mean of what crosses a cell's two faces
-  /// along each axis, and 0 in solid cells. It takes a trial step on a copy of the populations.
+  /// along each axis, and 0 in solid cells. Unless a steady state has just been solved for, it
+  /// takes a trial step on a copy of the populations.
   VectorField flux() const {
     Indices<D + 1> shape = detail::filled<D + 1>(Index{D});
     std::copy_n(block().cells.begin(), D, shape.begin());

@@ -117,12 +117,19 @@ TEST_CASE("A steady flux is the same in every layer, up to a thin wall", "[sampl
       KOKKOS_LAMBDA(lb::Vec<2> x) { return fabs(x[0] - 0.5) - 0.01; }, lb::Dirichlet{1.0});
   sim.initialize(0.0);
   REQUIRE(lb::solve_steady_state(sim, {.tolerance = 1e-9}));
-  const std::vector<double> flux = values_of(sim.flux());
-  for (Index n = 0; n < 20; ++n) {
-    CHECK(std::abs(flux[2 * n] - (n < 10 ? 2 : -5)) < 1e-8);
-    CHECK(std::abs(flux[2 * n + 1]) < 1e-8);
-  }
   CHECK(sim.inflow(Face::x_min).total == 0);
+  for (const Index steps : {0, 3}) {
+    sim.step(steps);
+    const std::vector<double> flux = values_of(sim.flux());
+    for (Index n = 0; n < 20; ++n) {
+      CHECK(std::abs(flux[2 * n] - (n < 10 ? 2 : -5)) < 1e-8);
+      CHECK(std::abs(flux[2 * n + 1]) < 1e-8);
+    }
+  }
+  // A cell's flux is the mean over its faces, so a new wall shows at once, by half.
+  REQUIRE(lb::solve_steady_state(sim, {.tolerance = 1e-9}));
+  sim.set_boundary(Face::x_min, lb::TotalFlux{4.0});
+  CHECK(std::abs(values_of(sim.flux())[0] - 3) < 1e-8);
 }
 
 TEST_CASE("A sample of many shares is solved on all threads", "[samples]") {

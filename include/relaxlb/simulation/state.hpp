@@ -74,12 +74,13 @@ class State {
   }
 
   /// Drops all that has been counted since `books`, but for what the populations have `gained`, and
-  /// for the inflows' rates if those are `new_rates`.
-  void reopen_books(const Ledger<Real, D, Space>& books, double gained, bool new_rates) {
+  /// for the last step's fluxes if it was `steady`.
+  void reopen_books(const Ledger<Real, D, Space>& books, double gained, bool steady) {
     ledger_.collect(*walls_);
     ledger_ = books;
     ledger_.produce(gained);
-    if (new_rates) ledger_.forget_last_step();
+    if (steady) ledger_.forget_last_step();
+    holds_steady_flux_ = steady;
   }
 
   Inflow inflow(int surface);
@@ -102,6 +103,7 @@ class State {
   }
 
   Tally sweep(Index count, bool before_read) {
+    holds_steady_flux_ = false;
     if (plan_.conducts && (links_follow() || !walls_->conduction->is_read())) read_links();
     if (plan_.conducts && !wall_links_read_) coupling().read_wall_links(false);
     wall_links_read_ = true;
@@ -130,7 +132,8 @@ class State {
   std::unique_ptr<Engine<Real, D, Space>> engine_;
   Index depth_ = 1;
   Index step_;
-  bool wall_links_read_ = false;  // whether those that conduct have their diffusivities
+  bool wall_links_read_ = false;    // whether those that conduct have their diffusivities
+  bool holds_steady_flux_ = false;  // in the links, so that reading it needs no copy
 };
 
 template <class Real, int D, class Space>
@@ -225,9 +228,10 @@ void State<Real, D, Space>::stand_still(double time, FunctionRef<void()> work) {
 template <class Real, int D, class Space>
 void State<Real, D, Space>::read_flux(double time, const Array<Strided<Real, D>, D>& into,
                                       const Field& start) {
+  const Vec<D> scale = times(filled<D>(walls_->heat_unit() / plan_.dt), domain_.frame.spacing);
+  if (holds_steady_flux_) return engine_->read_flux(step_ + 1, scale, into);  // only parity counts
   const Ledger<Real, D, Space> books = settled_books();
   const Buffer<Real, Space> populations = engine_->saved();
-  const Vec<D> scale = times(filled<D>(walls_->heat_unit() / plan_.dt), domain_.frame.spacing);
   stand_still(time, [&] {
     if (walls_->vary) walls_->refresh(plan_, step_, 0);
     if (start.size() > 0) populate(start, Start::consistent);
@@ -366,6 +370,7 @@ void State<Real, D, Space>::fit_walls(double time, bool moves) {
 
 template <class Real, int D, class Space>
 void State<Real, D, Space>::apply_plan() {
+  holds_steady_flux_ = false;
   if (plan_.conducts) walls_->conduction->allocate();
   engine_->replace_kernel(problem_.discretisation->kernel(plan_, fields()));
   Store<Real, D>& store = engine_->store;
