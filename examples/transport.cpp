@@ -119,7 +119,8 @@ void carry(const Request& request, const std::vector<lb::Index>& shape, bool spe
 #endif
   const lb::Summary summary = sim.summary();
   if (!request.resume && !request.overwrite)
-    folder.refuse_earlier_run("add --resume or --overwrite, or give another --output");
+    folder.refuse_earlier_run(fmt::format("add {}--overwrite, or give another --output",
+                                          request.steady ? "" : "--resume or "));
   if (speaks) fmt::print("{}\nstarting from t = {:g}\n", summary, sim.time());
   if (request.steady && !lb::solve_steady_state(sim, {request.tolerance}, lb::steady_progress()))
     typed::refuse("nothing is written");
@@ -135,7 +136,7 @@ void carry(const Request& request, const std::vector<lb::Index>& shape, bool spe
     return !request.resume || step_of(name) > static_cast<double>(sim.steps_taken());
   });
   // A checkpoint has no inflows, so the row that was written with it stays.
-  const lb::Index resumed_at = request.resume && !request.steady ? sim.steps_taken() : -1;
+  const lb::Index resumed_at = request.resume ? sim.steps_taken() : -1;
   const auto save = [&] {
     request.steady ? series.write(sim, lb::NamedField("flux", sim.flux())) : series.write(sim);
     if (sim.steps_taken() != resumed_at) history.write(sim, columns.values(sim));
@@ -201,7 +202,7 @@ void add_run_options(CLI::App& app, Request& request) {
 #ifdef WITH_CHECKPOINT
   app.add_flag("--resume", request.resume,
                "Go on from the checkpoint that each frame leaves in that folder")
-      ->excludes(overwrite);
+      ->excludes(overwrite, steady);
 #endif
 }
 

@@ -130,6 +130,8 @@ class Examples(InFolder):
         self.assertIn("--overwrite", self.call(f"{command} --end 2", status=1))
         masked = f"{command} --end 2 --overwrite --mask start.npy"
         self.assertIn("a mask is solid wherever it is not 0", self.call(masked, status=1))
+        # The clock stands still, so this would replace the last frame.
+        self.assertIn("excludes", self.call(f"{command} --steady --resume", status=108))
         self.assertEqual(sorted(output.iterdir()), before)
         self.call(f"{command} --end 2 --every 2 --overwrite")
         self.assertEqual(len(list(output.glob("*vti"))), 3)
