@@ -245,7 +245,7 @@ TEST_CASE("Progress is shown, and a handler that throws leaves the run as it was
 
   std::FILE* const log = std::tmpfile();
   CHECK(lb::solve_steady_state(sim, {}, lb::steady_progress("rod", log)));
-  std::rewind(log);
+  REQUIRE(std::fseek(log, 0, SEEK_SET) == 0);
   std::array<char, 100> line{};
   CHECK(std::fgets(line.data(), line.size(), log) != nullptr);
   std::fclose(log);

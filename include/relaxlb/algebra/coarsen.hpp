@@ -126,9 +126,9 @@ std::vector<std::vector<T>> gathered_lists(const Team& team, const std::vector<T
   std::vector<T> all(room * team.size());
   std::copy(own.begin(), own.end(), all.begin() + room * team.rank());
   team.gather(all.data(), static_cast<int>(room * sizeof(T)));
-  std::vector<std::vector<T>> lists;
+  std::vector<std::vector<T>> lists(team.size());
   for (int rank = 0; rank < team.size(); ++rank)
-    lists.emplace_back(all.begin() + room * rank, all.begin() + room * rank + sizes[rank]);
+    lists[rank].assign(all.begin() + room * rank, all.begin() + room * rank + sizes[rank]);
   return lists;
 }
 

@@ -66,7 +66,7 @@ class TiffFile {
   const std::string& path() const { return path_; }
 
   void read(const Block<3>& block, TakeVoxel take) const {
-    if (unlisted_) return read_unlisted(block, take);
+    if (unlisted_) return read_unlisted(*unlisted_, block, take);
     const TiffHandle file(path_);
     const Index end = block.first[0] + block.cells[0];
     for (Index page = block.first[0] / page_slices_; page * page_slices_ < end; ++page) {
@@ -138,8 +138,7 @@ class TiffFile {
     unlisted_ = {offset, {page.type.kind, page.type.bytes, TIFFIsByteSwapped(file.get()) != 0}};
   }
 
-  void read_unlisted(const Block<3>& block, TakeVoxel take) const {
-    const Unlisted& slices = unlisted_.value();
+  void read_unlisted(const Unlisted& slices, const Block<3>& block, TakeVoxel take) const {
     read_values<3>(File(path_), slices.offset, slices.type, shape, block, last_axis_fastest<3>(),
                    [&](Indices<3> voxel, double value) {
                      for (int a = 0; a < 3; ++a) voxel[a] += block.first[a];

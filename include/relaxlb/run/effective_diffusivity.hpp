@@ -18,12 +18,12 @@ struct Solid {
 namespace detail {
 
 template <AnyView View>
-const View& voxels_of(const Solid<View>& sample) {
+View voxels_of(const Solid<View>& sample) {
   return sample.mask;
 }
 
 template <AnyView View>
-const View& voxels_of(const View& sample) {
+View voxels_of(const View& sample) {
   static_assert(std::floating_point<typename View::value_type>,
                 "relaxlb: a View of diffusivities must hold floats or doubles, so give a mask as "
                 "Solid(mask)");
@@ -34,7 +34,7 @@ template <class T>
 concept AnySample = requires(const T sample) { voxels_of(sample); };
 
 template <AnySample T>
-using VoxelsOf = std::remove_cvref_t<decltype(voxels_of(std::declval<T>()))>;
+using VoxelsOf = decltype(voxels_of(std::declval<T>()));
 
 template <AnySample T>
 inline constexpr int sample_rank = view_rank<VoxelsOf<T>>;
@@ -142,7 +142,7 @@ Matrix<D> effective_tensor(const Partition<D>& partition, const Sample& sample,
   const double tolerance = detail::tolerance_of<double>(criterion);
   detail::Domain<D, Space> domain{
       detail::default_instance<Space>(), team_of(partition), {partition.grid(), partition.block()}};
-  const View& view = detail::voxels_of(sample);
+  const View view = detail::voxels_of(sample);
   const detail::OnHost<View> host(domain.space, view);
   domain.number_cells(host.elements.strides);
   std::vector<double> values(domain.numbering.count);

@@ -27,7 +27,7 @@ Network cell_network(const FluidCells<D>& cells, const CellTerms<D>& terms, bool
   if (flows) cells.border.share(cells.crew.team(), terms.outflows.data());
   cells.for_each([&](const Indices<D>& cell, Index number, Node node) {
     const Index first = Index{2} * D * node;
-    network.starts[node + 1] = static_cast<std::uint32_t>(first + 2 * D);
+    network.starts[node + 1] = static_cast<std::uint32_t>(first + Index{2} * D);
     network.leaks[node] = 0;
     RELAXLB_UNROLL
     for (int face = 0; face < 2 * D; ++face) {
