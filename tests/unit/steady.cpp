@@ -77,7 +77,8 @@ TEST_CASE("Solving leaves the clock and the balance, and the run goes on", "[ste
 
 TEST_CASE("Each closed pore keeps its own mass, and a sealed sample passes nothing", "[steady]") {
   using namespace steady;
-  lb::Simulation sim(lattice<2>({11, 6}), drift<2>({}, 1), quietly());
+  std::string warnings;
+  lb::Simulation sim(lattice<2>({11, 6}), drift<2>({}, 1), noting(warnings));
   sim.set_boundary(Face::x_min, lb::Dirichlet{20.0});
   sim.set_boundary(Face::x_max, lb::Dirichlet{-3.0});
   sim.add_obstacle(filled_with(Map("walls", 11, 6),
@@ -91,6 +92,16 @@ TEST_CASE("Each closed pore keeps its own mass, and a sealed sample passes nothi
     CHECK(std::abs(rho[n] - (x < 2 ? 20 : x == 2 || x == 7 ? 0 : x < 7 ? 8 : -3)) < 1e-6);
   }
   CHECK(std::abs(sim.inflow(Face::x_min).rate) < 1e-10);
+  CHECK(warnings.empty());
+
+  // A pore that is fed has no steady state, unless that is nothing beside what another is fed.
+  sim.set_boundary(Face::x_max, lb::TotalFlux{1.0});
+  sim.add_obstacle(filled_with(Map("drain", 11, 6), [](auto cell) { return cell[0] == 8 ? 1 : 0; }),
+                   lb::Dirichlet{0.0});
+  for (const double feed : {1e-20, 1e-5}) {
+    sim.set_boundary(Face::x_min, lb::TotalFlux{feed});
+    CHECK(lb::solve_steady_state(sim).reached == (feed < 1e-7));
+  }
 }
 
 TEST_CASE("Flux walls have a steady state only if they balance", "[steady]") {
@@ -119,6 +130,40 @@ TEST_CASE("Flux walls have a steady state only if they balance", "[steady]") {
     solve(sim);
     CHECK(sim.error(Plane<1>{mass + 0.5, {-1}}).linf < 1e-6);
   }
+}
+
+TEST_CASE("A gain that rounding hides from the lattice still counts", "[steady]") {
+  using namespace steady;
+  std::string warnings;
+  // The steps shorten as the diffusivity rises, until each adds less than the last digit.
+  for (const double outflow : {0.0, 0.99}) {
+    lb::Simulation steep(rod, lb::Equation(lb::LinearFlux<1>{}, Law{Kind::power}),
+                         noting(warnings));
+    set_ends(steep, lb::TotalFlux{0.1}, lb::TotalFlux{-0.1 * outflow});
+    steep.initialize(1.0);
+    CHECK(mentions(lb::solve_steady_state(steep).reason, {"grows without bound"}));
+    CHECK(steep.error(1.0).linf < 1e-14);
+  }
+
+  auto trickle = reacting(1, {.constant = 1e-14}, noting(warnings));
+  trickle.initialize(300.0);
+  CHECK(mentions(lb::solve_steady_state(trickle).reason, {"grows without bound"}));
+
+  lb::Simulation<2, float> coarse(lattice<2>({24, 3}), drift<2>({}, 1), noting(warnings));
+  coarse.set_boundary(Face::x_min, lb::Neumann{1e-9});
+  coarse.set_boundary(Face::x_max, lb::TotalFlux{-2e-9});
+  coarse.initialize(Plane<2>{1, {0.1, 0}});
+  CHECK(mentions(lb::solve_steady_state(coarse).reason, {"add up to -3e-09"}));
+}
+
+TEST_CASE("A closed rod keeps its mass under a diffusivity that is steep far off", "[steady]") {
+  using namespace steady;
+  lb::Simulation sim(rod, lb::Equation(lb::LinearFlux<1>{}, Law{Kind::exponential}), quietly());
+  const double flux = std::exp(8 * 29.0) / 10;
+  set_ends(sim, lb::TotalFlux{flux}, lb::TotalFlux{-flux});
+  sim.initialize(30.0);
+  solve(sim);
+  CHECK(std::abs(sim.mass() - 30) < 1e-9);
 }
 
 TEST_CASE("A heated slab with a Biot number of 0.01 is solved in a few steps", "[steady]") {

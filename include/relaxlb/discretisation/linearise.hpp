@@ -10,7 +10,7 @@ namespace relaxlb::detail {
 
 struct SourceSlope {
   float sink;  // how much less it adds for each unit that the density rises
-  float size;  // over the request's `unit`
+  float feed;  // what it adds, over the request's `unit`
 };
 
 /// The lists are by node. All but the first may be null.
@@ -57,7 +57,8 @@ struct LineariseCell {
   }
 
  private:
-  /// One that vanishes here, but not within reach, must not cut the cell off.
+  /// One that vanishes here, but not within reach, must not cut the cell off. Nor must one that
+  /// overflows a float there.
   KOKKOS_INLINE_FUNCTION float diffusivity(Real rho, const Site<d>& site,
                                            const Link<Real>& link) const {
     constexpr int count = E::Diffusivity::varies_with_density ? 3 : 1;
@@ -67,7 +68,7 @@ struct LineariseCell {
       mu[n] = equation.wall_diffusivity(rho + shift, site, link, nullptr);
     }
     const Real around = sum(mu) / count;
-    return static_cast<float>(is_finite(around) ? max(around, mu[0]) : mu[0]);
+    return static_cast<float>(is_finite(around) ? max(min(around, Real(1e12)), mu[0]) : mu[0]);
   }
 
   /// The tangent, or the secant within reach if that falls faster. Neither crosses 0.
@@ -89,7 +90,7 @@ struct LineariseCell {
       if (is_finite(slope)) sink = max(sink, slope);
     }
     return {is_finite(sink) ? static_cast<float>(sink) : 0,
-            static_cast<float>(std::fabs(source(rho)) / request.unit)};
+            static_cast<float>(source(rho) / request.unit)};
   }
 };
 

@@ -12,7 +12,6 @@ struct Precision {
   // As shares of the correction itself.
   double finest;
   double coarsest;
-  bool strict;  // whether an island's gain counts even where rounding could have made it
 };
 
 /// The change of the density that a linear model takes to be steady. It keeps the mean of each
@@ -46,6 +45,21 @@ void centre_islands(const Islands& islands, const std::vector<double>& capacitie
     values[node] -= static_cast<float>(held[island] / capacities[island]);
 }
 
+/// Of an island, or 0 if it is within the tolerance. A weak feed, or any at a density that has
+/// grown far enough, is lost in the `rounding` of what the lattice has `measured`. The terms still
+/// show it, unless they leave out so much that the lattice contradicts them.
+inline double gain_that_counts(double measured, double rounding, const Feeds& feeds, Node island,
+                               double tolerance) {
+  // The far tail of a source is no reason to refuse a problem for an isolated pore.
+  if (feeds.sizes[island] <= min<double>(tolerance, epsilon<float>) * feeds.strongest) return 0;
+  const double allowed = tolerance * feeds.sizes[island];
+  if (std::abs(measured) > allowed + rounding) return measured;
+  const double imposed = feeds.sums[island];
+  const double doubt = max(allowed, epsilon<float> * feeds.sizes[island]);
+  const bool counts = std::abs(imposed) > doubt + tolerance * feeds.slopes[island];
+  return counts && std::abs(imposed - measured) <= 4 * rounding ? imposed : 0;
+}
+
 /// For `heats` to which a step adds `gains`. `report` hears how much each cycle changes the
 /// density. It is collective, and may overwrite the populations if the run `forgets`.
 template <class Real, int D, class Space>
@@ -73,17 +87,18 @@ Correction correction_for(const Rehearsal<Real, D, Space>& run,
   const auto gain_of = [&](const Member& m) { return found.unit * losses[m.node]; };
   const auto rounding = islands.sums([&](const Member& m) {
     return epsilon<float> * std::abs(gain_of(m)) +
-           (precision.strict ? 0 : 4 * epsilon<Real> * (std::abs(heats[m.node]) + scale / 16));
+           4 * epsilon<Real> * (std::abs(heats[m.node]) + scale / 16);
   });
-  const std::vector<double> feeds = model.feeds(islands);
+  const Feeds feeds = model.feeds(islands);
   found.gains = islands.sums(gain_of);
   for (const auto [node, island] : islands.members) {
     const double share = stored.capacity(node) / capacities[island];
     losses[node] -= static_cast<float>(share * found.gains[island] / found.unit);
   }
   for (Node island = 0; island < islands.count; ++island) {
-    const double allowed = precision.tolerance * feeds[island] * scale + rounding[island];
-    if (feeds[island] == 0 || std::abs(found.gains[island]) <= allowed) found.gains[island] = 0;
+    found.gains[island] =
+        scale * gain_that_counts(found.gains[island] / scale, rounding[island] / scale, feeds,
+                                 island, precision.tolerance);
   }
   model.undo_stiffness(losses.data());
 

@@ -6,6 +6,14 @@
 
 namespace relaxlb::detail {
 
+/// What sources and walls impose on each island in a step, as shares of a unit of density.
+struct Feeds {
+  std::vector<double> sums;
+  std::vector<double> sizes;
+  std::vector<double> slopes;  // by how much they change with that unit
+  double strongest = 0;        // of any cell, on an island or not
+};
+
 /// Finite volumes that answer a change of the density about as a lattice's step does. The lattice
 /// alone says what is steady, so a poor model costs time and nothing else.
 template <class Real, int D, class Space>
@@ -39,13 +47,20 @@ class LinearModel {
   Network network;
   bool may_grow = false;  // whether more of the density brings more, which the network leaves out
 
-  /// The sizes of all that sources and walls impose on each island, over the unit.
-  std::vector<double> feeds(const Islands& islands) const {
-    return islands.sums([&](const Islands::Member& member) {
-      const auto walls = wall_cells_.find(member.node);
-      return (sources_.size() > 0 ? sources_[member.node].size : 0) +
-             (walls == wall_cells_.end() ? 0 : walls->second.feed);
-    });
+  Feeds feeds(const Islands& islands) const {
+    const auto sums = [&](auto part) {
+      return islands.sums([&](const Islands::Member& member) -> double {
+        const auto walls = wall_cells_.find(member.node);
+        return part(sources_.size() > 0 ? sources_[member.node] : SourceSlope{},
+                    walls == wall_cells_.end() ? WallCell{} : walls->second);
+      });
+    };
+    return {sums([](SourceSlope source, WallCell walls) { return source.feed + walls.feed; }),
+            sums([](SourceSlope source, WallCell walls) {
+              return std::abs(source.feed) + walls.feed_size;
+            }),
+            sums([](SourceSlope source, WallCell /*walls*/) { return std::abs(source.sink); }),
+            strongest_feed()};
   }
 
   /// A stiff wall holds its cell's change back, which its balance does not show.
@@ -57,8 +72,17 @@ class LinearModel {
  private:
   struct WallCell {
     double feed = 0;
+    double feed_size = 0;
     double stiffness = 0;
   };
+
+  double strongest_feed() const {
+    double of_walls = 0;
+    for (const auto& [node, walls] : wall_cells_) of_walls = max(walls.feed_size, of_walls);
+    return cells_.crew.most(cells_.count, [&](Index n) {
+      return max<double>(sources_.size() > 0 ? std::abs(sources_[n].feed) : 0, of_walls);
+    });
+  }
 
   void linearise_cells(const StoredHeat<Real, D, Space>& stored, std::vector<double>& heats,
                        double reach, double unit, const CellTerms<D>& terms) {
@@ -102,7 +126,10 @@ class LinearModel {
       const double leak = slopes[n].leak - (network.conserves ? 0 : slopes[n].outflow);
       network.leaks[node] += static_cast<float>(max(leak, 0.0));
       const double stiffness = exchanges.empty() ? 0 : exchanges[n].stiffness;
-      if (slopes[n].feed > 0) wall_cells_[node].feed += slopes[n].feed / unit;
+      if (const double feed = slopes[n].feed / unit; feed != 0) {
+        wall_cells_[node].feed += feed;
+        wall_cells_[node].feed_size += std::abs(feed);
+      }
       if (stiffness > 0) wall_cells_[node].stiffness += stiffness;
       // A thin wall has fluid beyond it.
       const Index tie = network.starts[node] + crossings[n].face();

@@ -108,7 +108,7 @@ class SteadySearch {
   Correction correct(Values& heats, Values gains, bool exact, bool forgets) {
     const double reach = (mover_.last ? mover_.last->moved : judge_.size()) / 2;
     const Precision precision{tolerance_, tolerance_ * judge_.scale / 4, exact ? 1e-5 : 1e-3,
-                              exact ? 0.25 : 0.05, mover_.last && mover_.last->runs_away};
+                              exact ? 0.25 : 0.05};
     return correction_for(run_, stored_, heats, std::move(gains), reach, judge_.size(), forgets,
                           precision, [&](double change) {
                             ++judge_.result.steps;

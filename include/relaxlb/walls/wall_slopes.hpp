@@ -14,7 +14,7 @@ struct WallSlope {
   double outflow = 0;
 
   double leak = 0;  // how much less comes in for each unit that the density rises
-  double feed = 0;  // the size of a flux that it imposes
+  double feed = 0;  // the inflow that it imposes
 };
 
 /// Completes the slopes of one condition's links. `dt` is divided by the unit of heat.
@@ -36,11 +36,11 @@ void linearise_links(const WallData<D, Space>& data, const Domain<D, Space>& dom
       balances.push_back(
           {slope.density, conducted / distance, -slope.outflow * slope.density, gain});
     } else if (law.gives_flux) {
-      slope.feed = std::abs(gain * values[i]);
+      slope.feed = gain * values[i];
     } else {
       const double resistance = law.a * distance + (law.b == 0 ? 0 : law.b / (crossing.area * dx));
       slope.leak = conducted * law.a / resistance + slope.outflow;
-      if (law.a == 0) slope.feed = std::abs(conducted * values[i] / resistance);
+      if (law.a == 0) slope.feed = conducted * values[i] / resistance;
     }
   }
   if (!law.reacts) return;
@@ -49,7 +49,7 @@ void linearise_links(const WallData<D, Space>& data, const Domain<D, Space>& dom
     WallSlope& slope = slopes[data.links[i]];
     const Balance& balance = balances[i];
     if (balance.slope > 0) slope.leak = balance.fall * (1 + slope.outflow / balance.slope);
-    slope.feed = is_finite(balance.inflow) ? std::abs(balance.inflow) : 0;
+    slope.feed = is_finite(balance.inflow) ? balance.inflow : 0;
   }
 }
 
