@@ -17,7 +17,7 @@ class Folder {
 
   std::string operator/(const std::string& name) const { return path_ + "/" + name; }
 
-  void refuse_earlier_run(const char* remedy) const {
+  void refuse_earlier_run(std::string_view remedy) const {
     const std::vector<std::string> found = files();
     // No rank may write before all have looked.
     launch::wait_for_all();
