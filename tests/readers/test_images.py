@@ -27,6 +27,11 @@ class Images(InFolder):
         tifffile.imwrite(path, array, **how)
         return path
 
+    def converted(self, source, codec):
+        path = self.folder / f"{len(list(self.folder.iterdir()))}.tif"
+        subprocess.run(["tiffcp", "-c", codec, source, path], check=True)
+        return path
+
     def slices(self, name, numbers, pattern="scan2_z{}_c1.TIF"):
         folder = self.folder / name
         folder.mkdir()
@@ -81,9 +86,7 @@ class Images(InFolder):
         (self.folder / "slices/._scan2_z8_c1.TIF").touch()
         for kind, codec in (("u2", "lzw"), ("u1", "packbits"), ("f4", "zip:3"), ("?", "g4")):
             source = (STACK % 3).astype(kind)
-            path = self.folder / f"{kind}.tif"
-            subprocess.run(["tiffcp", "-c", codec, self.saved(source), path], check=True)
-            arrays[path] = source
+            arrays[self.converted(self.saved(source), codec)] = source
         path = self.saved(values[0], metadata=None)
         tifffile.imwrite(path, values[0, ::2, ::2], append=True, subfiletype=1, metadata=None)
         arrays[path] = values[0]
@@ -117,6 +120,23 @@ class Images(InFolder):
                 "No such file": self.folder / "absent.tif",
             }
         )
+
+    def test_a_compression_that_may_change_labels_is_refused(self):
+        labels = (STACK % 3 * 85).astype("u1")
+        plain = self.saved(labels, tile=(16, 16))
+        grey = self.saved(np.repeat(labels[..., None], 3, axis=-1), photometric="rgb")
+        jpeg = self.converted(plain, "jpeg")
+        self.check_refused(
+            {
+                "JPEG compression": jpeg,
+                "LERC compression": self.converted(plain, "lerc"),
+                "WEBP compression": self.converted(grey, "webp"),
+            }
+        )
+        remedied = self.converted(jpeg, "zip")
+        changed = tifffile.imread(remedied)
+        self.assertTrue((changed != labels).any())
+        self.check({remedied: changed})
 
     def test_a_file_that_claims_too_much_is_refused(self):
         plain = self.saved(STACK[0].astype("u1"))

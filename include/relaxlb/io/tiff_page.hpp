@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <relaxlb/io/tiff_handle.hpp>
 #include <relaxlb/io/values.hpp>
 
@@ -7,6 +8,14 @@ namespace relaxlb::detail {
 
 /// Takes each value of a block of slices, rows and columns.
 using TakeVoxel = FunctionRef<void(const Indices<3>& voxel, double value)>;
+
+/// Some of these can also be exact, but a page's tags do not say whether they were.
+inline bool may_change_values(std::uint16_t compression) {
+  const auto lossy = {COMPRESSION_JPEG,    COMPRESSION_OJPEG,    COMPRESSION_WEBP,
+                      COMPRESSION_LERC,    COMPRESSION_PIXARLOG, COMPRESSION_SGILOG,
+                      COMPRESSION_SGILOG24};
+  return std::ranges::count(lossy, compression) > 0;
+}
 
 /// How the present page of a file is stored. Its strips or tiles are its chunks.
 class TiffPage {
@@ -81,6 +90,10 @@ class TiffPage {
     require(TIFFIsCODECConfigured(compression) != 0,
             "'{}' has compression {}, which this libtiff lacks; save it with zlib, LZW or none",
             file_.path, compression);
+    require(!may_change_values(compression),
+            "'{}' has {} compression, which may have changed its labels; save the original with "
+            "zlib, LZW or none, or convert a grey scan with 'tiffcp -c zip'",
+            file_.path, TIFFFindCODEC(compression)->name);
     require(file_.field<std::uint16_t>(TIFFTAG_PHOTOMETRIC, 1) != PHOTOMETRIC_YCBCR,
             "'{}' is a colour photograph; save it as a grey image", file_.path);
   }
