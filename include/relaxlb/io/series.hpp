@@ -1,9 +1,33 @@
 #pragma once
 
-#include <relaxlb/io/timeline.hpp>
+#include <charconv>
+#include <relaxlb/io/file.hpp>
 #include <relaxlb/io/vti.hpp>
 
 namespace relaxlb {
+namespace detail {
+
+/// The whole lines of a collection that list a frame before `time`.
+/// A restarted run keeps these, and writes the later ones again.
+inline std::string frames_before(std::string_view content, double time, const std::string& path) {
+  constexpr std::string_view prefix = "<DataSet timestep=\"";
+  std::string kept;
+  for (std::size_t end = 0; (end = content.find('\n')) != std::string_view::npos;
+       content.remove_prefix(end + 1)) {
+    const std::string_view line = content.substr(0, end + 1);
+    const std::size_t at = line.find(prefix);
+    if (at == std::string_view::npos) continue;
+    double line_time = 0;
+    const auto parsed =
+        std::from_chars(line.data() + at + prefix.size(), line.data() + end, line_time);
+    require(parsed.ec == std::errc{},
+            "cannot continue '{}': a line has no time; move the file away", path);
+    if (line_time < time) kept += line;
+  }
+  return kept;
+}
+
+}  // namespace detail
 
 /// A ParaView collection (.pvd) with physical times, whose frames lie beside it.
 /// It is valid after every frame. A frame replaces those at its time or later, so a restarted run
@@ -34,7 +58,7 @@ class VtkSeries {
       const std::string content = detail::content_of(path_);
       detail::require(content.find("<Collection>") != std::string::npos,
                       "cannot continue '{}': it is not a .pvd collection; move it away", path_);
-      earlier = detail::lines_before(content, "<DataSet timestep=\"", time, path_);
+      earlier = detail::frames_before(content, time, path_);
     }
     return detail::text(R"(<?xml version="1.0" encoding="UTF-8"?>
 <VTKFile type="Collection" version="1.0">
