@@ -96,8 +96,9 @@ class SavedTable {
       if (rows.empty() || lower_case(rows[0].cells[0]) == first) break;
     }
     // 1,234 could be either, so the other numbers decide.
-    if (numbers_with('.') != numbers_with(','))
-      decimal_ = numbers_with('.') > numbers_with(',') ? '.' : ',';
+    const Index with_point = numbers_with('.');
+    const Index with_comma = numbers_with(',');
+    if (with_point != with_comma) decimal_ = with_point > with_comma ? '.' : ',';
   }
 
   std::vector<SavedRow> rows;
