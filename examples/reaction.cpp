@@ -1,40 +1,23 @@
-// Gray and Scott's reaction u + 2v -> 3v: two scalars whose sources read each other's densities.
+// Gray and Scott's reaction u + 2v -> 3v, whose spots grow into a maze.
 
 #include <relaxlb/relaxlb.hpp>
 namespace lb = relaxlb;
 
 int main(int argc, char** argv) {
   const Kokkos::ScopeGuard kokkos(argc, argv);
-  const double feed = 0.037;
-  const double decay = 0.06;
-  const lb::Grid<2> grid{.lower = {-0.5, -0.5}, .upper = {0.5, 0.5}, .cells = {128, 128}};
-  const Kokkos::View<double**> u_now("u", 128, 128);
-  const Kokkos::View<double**> v_now("v", 128, 128);
-  const lb::CellField u_at(grid, u_now);
-  const lb::CellField v_at(grid, v_now);
-
-  const auto u_source = KOKKOS_LAMBDA(double u, lb::Vec<2> x, double /*t*/) {
-    const double v = v_at(x);
-    return feed * (1 - u) - u * v * v;
+  const auto react = KOKKOS_LAMBDA(lb::Vec<2> c, lb::Vec<2> /*x*/, double /*t*/) {
+    const double rate = c[0] * c[1] * c[1];
+    return lb::Vec<2>{0.037 * (1 - c[0]) - rate, rate - 0.097 * c[1]};
   };
-  const auto v_source = KOKKOS_LAMBDA(double v, lb::Vec<2> x, double /*t*/) {
-    return (u_at(x) * v - feed - decay) * v;
-  };
-  lb::Simulation u(grid, lb::Equation(lb::LinearFlux<2>{}, 2e-5, u_source), {.dt = 1.0});
-  lb::Simulation v(grid, lb::Equation(lb::LinearFlux<2>{}, 1e-5, v_source), {.dt = 1.0});
-  u.initialize(1.0);
-  u.density(u_now);
-  v.initialize(KOKKOS_LAMBDA(lb::Vec<2> x) {
+  const auto seed = KOKKOS_LAMBDA(lb::Vec<2> x) {
     return 0.5 * exp(-300 * x[0] * x[0] - 500 * pow(x[1] - x[0] / 2, 2));
-  });
-
-  // Refreshing both Views before either scalar steps makes the coupling second order.
-  while (u.time() < 4000) {
-    u.density(u_now);
-    v.density(v_now);
-    u.step();
-    v.step();
-  }
+  };
+  const lb::Grid<2> grid{.lower = {-0.5, -0.5}, .upper = {0.5, 0.5}, .cells = {128, 128}};
+  const lb::Equation equation(lb::LinearFlux<2>{}, lb::PerSpecies{2e-5, 1e-5}, react);
+  lb::Simulation sim(grid, equation, {.names = {"u", "v"}});
+  sim.initialize(lb::PerSpecies{1.0, seed});
+  sim.advance_to(4000);
+  const auto v = sim.species("v");
   fmt::print("v lies between {:.3f} and {:.3f}\n", v.minimum(), v.maximum());
-  lb::write_vti("pattern.vti", v);
+  lb::write_vti("pattern.vti", sim);
 }

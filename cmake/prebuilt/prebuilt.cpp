@@ -5,6 +5,11 @@ template class relaxlb::detail::State<double, 2, Kokkos::DefaultExecutionSpace>;
 template class relaxlb::detail::State<double, 3, Kokkos::DefaultExecutionSpace>;
 template class relaxlb::detail::State<float, 2, Kokkos::DefaultExecutionSpace>;
 
+template class relaxlb::detail::Mixture<double, 1, Kokkos::DefaultExecutionSpace>;
+template class relaxlb::detail::Mixture<double, 2, Kokkos::DefaultExecutionSpace>;
+template class relaxlb::detail::Mixture<double, 3, Kokkos::DefaultExecutionSpace>;
+template class relaxlb::detail::Mixture<float, 2, Kokkos::DefaultExecutionSpace>;
+
 template class relaxlb::detail::Pilot<double, 1, Kokkos::DefaultExecutionSpace>;
 template class relaxlb::detail::Pilot<double, 2, Kokkos::DefaultExecutionSpace>;
 template class relaxlb::detail::Pilot<double, 3, Kokkos::DefaultExecutionSpace>;

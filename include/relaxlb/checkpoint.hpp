@@ -2,6 +2,7 @@
 
 // Checkpoints in HDF5. This header needs HDF5's C library, 1.10.2 or later.
 
+#include <relaxlb/io/checkpoint_contents.hpp>
 #include <relaxlb/io/checkpoint_data.hpp>
 #include <relaxlb/relaxlb.hpp>
 
@@ -13,31 +14,42 @@ void save_checkpoint(const std::string& path, const Simulation<D, Real, Space>& 
   using Data = detail::CheckpointData<Real, D, Space>;
   const detail::Access access(simulation);
   const detail::Team& team = access.team();
-  const Data data(access.domain());
+  auto contents = detail::CheckpointContents::expected_of(simulation);
+  const Data data(access.domain(), contents.mixed());
+  const int count = simulation.species_count();
 
-  auto header = detail::CheckpointHeader::of(simulation.grid(), access.record());
-  data.for_each_stored(access, [&](const detail::Run& run, const typename Data::Cells& cells) {
-    header.checksum += Data::checksum(run, cells);
-  });
-  header.checksum = team.wrapping_sum(header.checksum);
+  for (int k = 0; k < count; ++k) {
+    const detail::Access own(simulation.species(k));
+    auto& header = contents.headers.emplace_back(
+        detail::CheckpointHeader::of(simulation.grid(), own.record()));
+    data.for_each_stored(own, [&](const detail::Run& run, const typename Data::Cells& cells) {
+      header.checksum += Data::checksum(run, cells);
+    });
+    header.checksum = team.wrapping_sum(header.checksum);
+  }
+  contents.blend = access.blend().row();
 
   constexpr Index cell_bytes = sizeof(Populations<Real, D>);
+  const Index species_bytes = simulation.grid().cell_count() * cell_bytes;
   detail::write_whole(
       team, path,
       [&](const detail::File& file, const std::string& partial) {
         // HDF5 does not recover from a full disk, so it must not be the one to find out.
-        file.reserve(simulation.grid().cell_count() * cell_bytes + (1 << 16));
-        const detail::hdf5::Archive archive(partial, detail::hdf5::Mode::create, path);
-        header.write(archive);
+        file.reserve(count * (species_bytes + (1 << 16)));
+        detail::hdf5::Archive archive(partial, detail::hdf5::Mode::create, path);
+        contents.write(archive);
         const Index offset = data.create(archive);
         archive.check(H5Fflush(*archive, H5F_SCOPE_LOCAL));
         return offset;
       },
       [&](const detail::File& file, Index offset) {
-        data.for_each_stored(
-            access, [&](const detail::Run& run, const typename Data::Cells& cells) {
-              file.write(offset + run.global * cell_bytes, cells.data(), run.count * cell_bytes);
-            });
+        for (int k = 0; k < count; ++k, offset += species_bytes) {
+          data.for_each_stored(detail::Access(simulation.species(k)),
+                               [&](const detail::Run& run, const typename Data::Cells& cells) {
+                                 file.write(offset + run.global * cell_bytes, cells.data(),
+                                            run.count * cell_bytes);
+                               });
+        }
       });
 }
 
@@ -48,34 +60,42 @@ void load_checkpoint(const std::string& path, Simulation<D, Real, Space>& simula
   using Data = detail::CheckpointData<Real, D, Space>;
   const detail::Access access(simulation);
   const detail::Team& team = access.team();
-  const Data data(access.domain());
+  const auto own = detail::CheckpointContents::expected_of(simulation);
+  const Data data(access.domain(), own.mixed());
 
   std::optional<detail::hdf5::Archive> archive;
-  detail::CheckpointHeader saved;
+  detail::CheckpointContents saved;
   team.together([&] {
     detail::File(path).size();  // names the reason if there is no such file
     saved.read(archive.emplace(path, detail::hdf5::Mode::read, path), path);
   });
-  const auto read_all = [&](typename Data::Visit visit) {
-    team.together([&] { data.for_each_saved(archive.value(), path, visit); });
+  const auto read_all = [&](int species, typename Data::Visit visit) {
+    team.together([&] { data.for_each_saved(archive.value(), path, species, visit); });
   };
   const auto verify = [&] {
-    std::uint64_t checksum = 0;
-    read_all([&](const detail::Run& run, const typename Data::Cells& cells) {
-      checksum += Data::checksum(run, cells);
-    });
-    detail::require(
-        team.wrapping_sum(checksum) == saved.checksum,
-        "'{}' is damaged: its populations do not match their checksum; use an earlier checkpoint",
-        path);
+    for (int k = 0; k < simulation.species_count(); ++k) {
+      std::uint64_t checksum = 0;
+      read_all(k, [&](const detail::Run& run, const typename Data::Cells& cells) {
+        checksum += Data::checksum(run, cells);
+      });
+      detail::require(
+          team.wrapping_sum(checksum) == saved.headers[k].checksum,
+          "'{}' is damaged: its populations do not match their checksum; use an earlier checkpoint",
+          path);
+    }
   };
   const auto supply = [&](const auto& upload) {
-    read_all([&](const detail::Run& run, const typename Data::Cells& cells) {
-      upload(run.local, cells);
-    });
+    for (int k = 0; k < simulation.species_count(); ++k)
+      read_all(k, [&](const detail::Run& run, const typename Data::Cells& cells) {
+        upload(k, run.local, cells);
+      });
   };
   const detail::Comparison file{path};
-  access.resume(saved.record_on(simulation.grid(), file), file, verify, supply);
+  std::vector<detail::Record<D>> records;
+  records.reserve(saved.headers.size());
+  for (const auto& header : saved.headers)
+    records.push_back(header.record_on(simulation.grid(), file));
+  access.resume(records, saved.blend_for<D>(own, file), file, verify, supply);
 }
 
 }  // namespace relaxlb

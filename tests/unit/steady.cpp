@@ -395,9 +395,9 @@ TEST_CASE("A changed flow is solved for as it is now", "[steady]") {
   CHECK(sim.error(1.5).linf < 1e-8);
   CHECK(change_in(sim, 1) < 1e-8);
 
-  const auto fail_midway = [&](auto& run) {
-    run.state.stand_still(0, [&] {
-      run.state.advance(2, false);
+  const auto fail_midway = [&](auto& runs) {
+    runs[0].mixture.stand_still(0, [&] {
+      runs[0].mixture.advance(2, false);
       throw lb::Error("stop");
     });
     return false;

@@ -7,11 +7,14 @@ namespace relaxlb::detail {
 
 /// Anderson's acceleration of an iteration that proposes one step after another. It learns how the
 /// proposals answer the steps taken, and takes the step after which the least would be left.
-class Anderson {
+template <class Value>
+class AndersonOf {
  public:
-  using Vector = std::vector<float>;
+  using Vector = std::vector<Value>;
 
-  explicit Anderson(Crew crew) : crew_(std::move(crew)) {}
+  /// It starts afresh if less than the share `least_news` of an answer is new.
+  explicit AndersonOf(Crew crew, double least_news = 0.02)
+      : crew_(std::move(crew)), least_news_(least_news) {}
 
   /// How many times further than its proposal the goal has been seen to lie.
   double amplification() const { return amplification_; }
@@ -64,24 +67,27 @@ class Anderson {
     }
     const double norm = std::sqrt(dot(next.answer, next.answer));
     // What is new in it would be the proposals' own error.
-    if (!(norm > 0.02 * whole)) return secants_.clear();
+    if (!(norm > least_news_ * whole)) return secants_.clear();
     crew_.for_each(std::ssize(proposal), [&](Index n) {
-      next.step[n] = static_cast<float>(next.step[n] / norm);
-      next.answer[n] = static_cast<float>(next.answer[n] / norm);
+      next.step[n] = static_cast<Value>(next.step[n] / norm);
+      next.answer[n] = static_cast<Value>(next.answer[n] / norm);
     });
     secants_.push_back(std::move(next));
   }
 
   void subtract(Vector& from, double share, const Vector& values) const {
     crew_.for_each(std::ssize(from),
-                   [&](Index n) { from[n] = static_cast<float>(from[n] - share * values[n]); });
+                   [&](Index n) { from[n] = static_cast<Value>(from[n] - share * values[n]); });
   }
 
   Crew crew_;
+  double least_news_;
   std::deque<Secant> secants_;
   Vector last_;
   bool has_last_ = false;
   double amplification_ = 1;
 };
+
+using Anderson = AndersonOf<float>;
 
 }  // namespace relaxlb::detail

@@ -73,6 +73,14 @@ struct Strided {
   }
 };
 
+/// The elements whose last index is `component`.
+template <class T, int Rank>
+Strided<T, Rank - 1> component_of(const Strided<T, Rank>& values, Index component) {
+  Strided<T, Rank - 1> part{values.data + component * values.strides[Rank - 1]};
+  for (int a = 0; a + 1 < Rank; ++a) part.strides[a] = values.strides[a];
+  return part;
+}
+
 template <class T, int Rank>
 Strided<const T, Rank> read_only(const Strided<T, Rank>& values) {
   return {values.data, values.strides};

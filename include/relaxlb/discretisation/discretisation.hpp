@@ -86,12 +86,15 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
 
   static constexpr bool may_choose = !Named || (is_srt<S, Real> && keeps_bounds<S, Real>);
   static constexpr bool may_conduct =
-      !User::constant_diffusivity && !User::has_tensor &&
+      !User::constant_diffusivity && !User::carried && !User::has_tensor &&
       (Diffusivity::varies_with_density ? is_standard<S, Real> : may_choose);
 
  public:
   DiscretisationOf(const E& equation, const S& scheme, const Frame<D>& frame)
-      : equation_(equation), user_(bind_terms<Space>(equation, frame)), scheme_(scheme) {}
+      : equation_(equation), user_(bind_terms<Space>(equation, frame)), scheme_(scheme) {
+    // Waves alone limit a system's step, so nearly all of a density may move.
+    if (User::carried && scheme_.free_weights) scheme_.weight = 0.9 / D;
+  }
 
   EquationForm form() const override {
     EquationForm form = User::form();
@@ -180,7 +183,7 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
     }
     if constexpr (!AlwaysLinked<Flux>) {
       if constexpr (OnLattice::by_axis && OnLattice::single_time &&
-                    (User::has_source || !User::constant_diffusivity)) {
+                    (User::has_source || User::fed || !User::constant_diffusivity)) {
         if (!plan.linked && !plan.parameters.psi_by_axis)
           return kernel_of<false, false>(user_.diffusivity, plan, fields);
       }
@@ -199,7 +202,7 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
   void convert(const Space& space, const Store<Real, D>& store, Index step, const Plan<D>& from,
                const Fields& from_fields, const Plan<D>& to, const Fields& fields, Start kind,
                const NodeHeats<Real>& heats) const override {
-    const bool keeps = kind == Start::consistent && from.conducts == to.conducts;
+    const bool keeps = kind == Start::consistent && from.conducts == to.conducts && !to.rests;
     const Kept kept = !keeps ? Kept::nothing : to.conducts ? Kept::fluxes : Kept::excess;
     for_each_cell("relaxlb::convert", space, store.layout.numbering,
                   ConvertCell<Real, OnLattice>{under(from, from_fields), under(to, fields), store,

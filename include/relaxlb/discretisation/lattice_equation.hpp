@@ -2,6 +2,7 @@
 
 #include <relaxlb/discretisation/row_inputs.hpp>
 #include <relaxlb/discretisation/terms_at.hpp>
+#include <relaxlb/engine/given.hpp>
 #include <relaxlb/engine/link_rules.hpp>
 #include <relaxlb/material/medium.hpp>
 #include <relaxlb/planning/plan.hpp>
@@ -18,7 +19,7 @@ struct SourceValueOf {
 };
 
 template <class Source, class Real, int D>
-  requires(!std::same_as<Source, NoSource>)
+  requires(is_own_source<Source>)
 struct SourceValueOf<Source, Real, D> {
   using Given = std::invoke_result_t<const Source&, Real, Vec<D>, double>;
   using Type =
@@ -40,6 +41,9 @@ struct LatticeEquation {
   using Mu = std::invoke_result_t<Diffusivity, Real, Place<d>>;
 
   static constexpr bool has_source = User::has_source;
+  static constexpr bool fed = User::fed;
+  static constexpr bool carried = User::carried;
+  static constexpr bool mixed = fed || carried;
   static constexpr bool linear = User::linear_transport;
   static constexpr bool linked = Linked;
   static constexpr Storage storage = User::storage;
@@ -63,6 +67,8 @@ struct LatticeEquation {
   using Terms = TermsAt<LatticeEquation, false>;
   using Inputs = RowInputs<Real, d, Flux, Diffusivity, Linked>;
   using CellInputs = Array<Real, Inputs::count>;
+  using Order = GivenOrder<d, fed, carried>;
+  using CellGiven = std::conditional_t<mixed, Array<Real, max(Order::count, 1)>, NoArrays>;
   using SourceValue = typename SourceValueOf<typename User::Source, Real, d>::Type;
   using CellRates = Rates<Real, std::conditional_t<couples_axes, Matrix<d, Real>, Array<Real, d>>>;
 
@@ -101,7 +107,7 @@ struct LatticeEquation {
 
   LatticeEquation(const S& scheme, const User& user, const Plan<d>& plan,
                   const LatticeFields<Real, d>& fields)
-      : update{scheme, cast<Real>(plan.parameters.weights)},
+      : update{scheme, cast<Real>(plan.moving_weights())},
         user(user),
         dt(plan.dt),
         time_origin(plan.time_origin),
@@ -133,7 +139,9 @@ struct LatticeEquation {
     const auto resting = update.scheme.moment_map.to_populations(
         update.scheme.equilibrium(Real(1), Array<Real, d>{}, update.weights));
     stand_in = times(resting, filled<2 * d + 1>(middle));
-    const Rates<double, Matrix<d>> rates = UniformTerms<d>{plan.parameters}.rates(0);
+    Rates<double, Matrix<d>> rates = UniformTerms<d>{plan.parameters}.rates(0);
+    // What a wall gives a species at rest stays in the cell beside it.
+    if (plan.rests) rates = {diagonal_matrix(filled<d>(1.0)), 1};
     constant_rates.psi = static_cast<Real>(rates.psi);
     for (int a = 0; a < d; ++a) {
       const double dx = user.frame.spacing[a];

@@ -18,7 +18,9 @@ struct TermsAt {
   using CellRates = typename E::CellRates;
 
   static constexpr int d = E::d;
-  static constexpr bool has_source = E::has_source;
+  static constexpr bool fed = E::fed;
+  static constexpr bool carried = E::carried;
+  static constexpr bool has_source = E::has_source || fed;
   static constexpr bool single_time = E::single_time;
   static constexpr bool shifted = E::shifts;  // densities count from the reference
   static constexpr bool has_velocity = E::User::Flux::linear;
@@ -36,6 +38,13 @@ struct TermsAt {
   typename E::Law law;
   bool may_floor = true;  // a loop that knows the floor to be off saves its operations
   typename E::CellInputs inputs{};
+  // By the other species. Outside a sweep it is 0, which leaves diffusion alone.
+  [[no_unique_address]] typename E::CellGiven given{};
+
+  KOKKOS_INLINE_FUNCTION Real given_lead() const { return given[E::Order::lead]; }
+  KOKKOS_INLINE_FUNCTION Real flux_gain(int axis) const {
+    return given[E::Order::flux_gain + axis];
+  }
 
   KOKKOS_INLINE_FUNCTION Array<Real, d> flux_scale() const {
     return linked ? filled<d>(Real(1)) : equation.flux_scale;
@@ -107,7 +116,17 @@ struct TermsAt {
   KOKKOS_FORCEINLINE_FUNCTION Real link_rate() const { return equation.link_rate; }
   KOKKOS_FORCEINLINE_FUNCTION Real per_span() const { return equation.per_span; }
 
-  KOKKOS_INLINE_FUNCTION CellRates rates([[maybe_unused]] Real rho) const {
+  KOKKOS_INLINE_FUNCTION CellRates rates(Real rho) const {
+    CellRates rates = diffusive_rates(rho);
+    if constexpr (carried) {
+      RELAXLB_UNROLL
+      for (int a = 0; a < d; ++a) rates.phi[a] = min(rates.phi[a], 2 - given[E::Order::damping]);
+      rates.psi = min(rates.psi, 2 - given[E::Order::damping]);
+    }
+    return rates;
+  }
+
+  KOKKOS_INLINE_FUNCTION CellRates diffusive_rates([[maybe_unused]] Real rho) const {
     if constexpr (Loaded && Inputs::has_diffusivity) {
       return equation.scalar_rates(inputs[Inputs::diffusivity_at]);
     } else if constexpr (!constant_rates) {
@@ -186,6 +205,11 @@ struct TermsAt {
       Array<Real, d> flux;
       RELAXLB_UNROLL
       for (int a = 0; a < d; ++a) flux[a] = rho * (out[DdQ<d>::plus(a)] - out[DdQ<d>::minus(a)]);
+      return flux;
+    } else if constexpr (carried) {
+      Array<Real, d> flux;
+      RELAXLB_UNROLL
+      for (int a = 0; a < d; ++a) flux[a] = given[E::Order::flux + a];
       return flux;
     } else if constexpr (Loaded && Inputs::has_velocity) {
       Array<Real, d> flux;

@@ -11,19 +11,28 @@ namespace relaxlb {
 /// go in may cover this rank's `block()` or the whole grid; those that come out cover the block.
 /// For a decomposition of your own, give a `Simulation` the `Partition` from `decompose`.
 template <int D, std::floating_point Real = double,
-          detail::ExecutionSpace Space = Kokkos::DefaultExecutionSpace>
-class DistributedSimulation : public Simulation<D, Real, Space> {
+          detail::ExecutionSpace Space = Kokkos::DefaultExecutionSpace, int M = 0>
+class DistributedSimulation : public Simulation<D, Real, Space, M> {
  public:
-  template <detail::AnyEquation E, detail::AnyScheme S>
+  template <detail::AnyEquation E, detail::AnySchemes S>
   DistributedSimulation(MPI_Comm communicator, const Grid<D>& grid, const E& equation,
                         const S& scheme, Options options = {})
-      : Simulation<D, Real, Space>(decompose(communicator, grid), equation, scheme,
-                                   std::move(options)) {}
+      : Simulation<D, Real, Space, M>(decompose(communicator, grid), equation, scheme,
+                                      std::move(options)) {}
 
   template <detail::AnyEquation E>
   DistributedSimulation(MPI_Comm communicator, const Grid<D>& grid, const E& equation,
                         Options options = {})
-      : Simulation<D, Real, Space>(decompose(communicator, grid), equation, std::move(options)) {}
+      : Simulation<D, Real, Space, M>(decompose(communicator, grid), equation, std::move(options)) {
+  }
 };
+
+template <int D, detail::SpeciesEquation E>
+DistributedSimulation(MPI_Comm, const Grid<D>&, const E&, Options = {})
+    -> DistributedSimulation<D, double, Kokkos::DefaultExecutionSpace, detail::species_in<E>>;
+
+template <int D, detail::SpeciesEquation E, detail::AnySchemes S>
+DistributedSimulation(MPI_Comm, const Grid<D>&, const E&, const S&, Options = {})
+    -> DistributedSimulation<D, double, Kokkos::DefaultExecutionSpace, detail::species_in<E>>;
 
 }  // namespace relaxlb

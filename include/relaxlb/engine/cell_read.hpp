@@ -27,15 +27,16 @@ template <class Real, int D>
 struct ReadRequest {
   Index step;
   Strided<Real, D> field;  // gets the density, unless it is null
-  const Real* sums;        // as `Store::padded` numbers them, if the last sweep has left them
+  const Real* sums;        // as `Store::padded` numbers them, to take in place of the populations'
   bool liquid = false;     // whether the field gets the liquid fraction instead, if cells are read
 };
 
 template <class Real, int D, AnyLatticeEquation E>
 KOKKOS_INLINE_FUNCTION auto density_of(const E& equation, const Store<Real, D>& store,
-                                       const Indices<D>& cell, Index step) {
-  return equation.density(equation.update.lagging(store.read(cell, step)), site_of(cell, step),
-                          equation.law_at(cell));
+                                       const Indices<D>& cell, Index step, const Real* sums) {
+  const Real lagging = sums != nullptr ? sums[store.padded.number(cell)]
+                                       : equation.update.lagging(store.read(cell, step));
+  return equation.density(lagging, site_of(cell, step), equation.law_at(cell));
 }
 
 template <class Real, AnyLatticeEquation E>
@@ -50,7 +51,7 @@ struct ReadCell {
                                          Reading& reading) const {
     Real rho = 0;
     if (!store.is_solid(number)) {
-      const auto density = density_of(equation, store, cell, request.step);
+      const auto density = density_of(equation, store, cell, request.step, request.sums);
       rho = density.value;
       reading.range.include(rho);
       reading.sum += rho;
@@ -73,6 +74,7 @@ struct SampleDensity {
   E equation;
   Store<Real, E::d> store;
   Index step;
+  const Real* sums;    // as in a request
   const Index* cells;  // by number
   Sample* samples;
 
@@ -80,7 +82,7 @@ struct SampleDensity {
     samples[n] = {!store.is_solid(cells[n]), 0};
     if (!samples[n].fluid) return;
     samples[n].density =
-        density_of(equation, store, store.layout.numbering.cell(cells[n]), step).value;
+        density_of(equation, store, store.layout.numbering.cell(cells[n]), step, sums).value;
   }
 };
 

@@ -2,6 +2,7 @@
 
 // The GPU's kernel: one cell to a thread, neighbouring threads on neighbouring addresses.
 
+#include <relaxlb/engine/given.hpp>
 #include <relaxlb/engine/link_rules.hpp>
 #include <relaxlb/engine/signs.hpp>
 
@@ -16,13 +17,19 @@ struct UpdateCell {
   Store<Real, D> store;
   Index step;
   Tally* tallies;
+  Given given;
 
   KOKKOS_INLINE_FUNCTION void operator()(Index number) const {
     if (store.is_solid(number)) return;
     const Layout<D>& layout = store.layout;
     const Indices<D> cell = layout.numbering.cell(number);
     auto f = store.read(cell, step);
-    const auto result = equation.update(f, equation.at(site_of(cell, step)));
+    auto terms = equation.at(site_of(cell, step));
+    if constexpr (E::mixed) {
+      for (int n = 0; n < E::Order::count && given.values != nullptr; ++n)
+        terms.given[n] = static_cast<const Real*>(given.values)[n * given.stride + number];
+    }
+    const auto result = equation.update(f, terms);
     const auto slots = layout.slots(cell, step);
     f = reversed(f);
     RELAXLB_UNROLL
@@ -31,7 +38,8 @@ struct UpdateCell {
     if (store.keeps_signs) keep_sign(store, cell, step);
 
     Tally& tally = tallies[number % tally_count];
-    if constexpr (E::has_source) Kokkos::atomic_add(&tally.produced, double{result.produced});
+    if constexpr (E::has_source || E::fed)
+      Kokkos::atomic_add(&tally.produced, double{result.produced});
     if constexpr (E::makes_mass) Kokkos::atomic_add(&tally.made, double{result.made});
     if (!is_finite(result.lagging + result.produced)) {
       Kokkos::atomic_fetch_min(&tally.first_non_finite_step, static_cast<double>(step));
@@ -65,14 +73,17 @@ struct CloseLink {
 };
 
 template <class Space, class Real, int D, AnyLatticeEquation E>
+void open_cells(const Space& space, const E& equation, const Store<Real, D>& store, Index step) {
+  for_each_index("relaxlb::open_links", space, store.link_count,
+                 OpenLink<Real, D, E>{equation, store, step}, store.flushes);
+}
+
+/// The cells must have been opened.
+template <class Space, class Real, int D, AnyLatticeEquation E>
 void update_cells(const Space& space, const E& equation, const Store<Real, D>& store, Index step,
-                  Tally* tallies) {
-  if (store.looking_count > 0) {
-    for_each_index("relaxlb::open_links", space, store.link_count,
-                   OpenLink<Real, D, E>{equation, store, step}, store.flushes);
-  }
+                  const Given& given, Tally* tallies) {
   for_each_index("relaxlb::update_cells", space, store.layout.numbering.count,
-                 UpdateCell<Real, D, E>{equation, store, step, tallies}, store.flushes);
+                 UpdateCell<Real, D, E>{equation, store, step, tallies, given}, store.flushes);
   for_each_index("relaxlb::close_links", space, store.link_count,
                  CloseLink<Real, D, E>{equation, store, step}, store.flushes);
 }

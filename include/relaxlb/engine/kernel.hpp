@@ -18,16 +18,19 @@ class Kernel {
   /// in + out on a link along each axis, at rest and at a density of 1.
   virtual Vec<D> wall_weights() const = 0;
 
+  // Links that have work before the collision do it as their cells are opened.
+  virtual void open_rows(const Store<Real, D>& store, const Rows<D>& rows) const = 0;
+  virtual void open_cells(const Space& space, const Store<Real, D>& store, Index step) const = 0;
   virtual Tally sweep_rows(const Store<Real, D>& store, const Rows<D>& rows,
                            Lookahead& lookahead) const = 0;
   virtual void sweep_cells(const Space& space, const Store<Real, D>& store, Index step,
-                           Tally* tallies) const = 0;
+                           const Given& given, Tally* tallies) const = 0;
 
   /// Adds each cell's populations up, into `sums` as `Store::padded` numbers them.
   virtual void sum_rows(const Store<Real, D>& store, const Rows<D>& rows, Real* sums) const = 0;
   virtual Reading read(const Space& space, const Store<Real, D>& store,
                        const ReadRequest<Real, D>& request, bool by_rows) const = 0;
-  virtual void sample(const Space& space, const Store<Real, D>& store, Index step,
+  virtual void sample(const Space& space, const Store<Real, D>& store, Index step, const Real* sums,
                       const Buffer<Index, Space>& cells, Sample* samples) const = 0;
 };
 
@@ -45,7 +48,16 @@ class KernelOf final : public Kernel<Real, D, Space> {
 
   Vec<D> wall_weights() const override { return cast<double>(equation_.wall_weights); }
 
+  void open_cells(const Space& space, const Store<Real, D>& store, Index step) const override {
+    detail::open_cells(space, equation_, store, step);
+  }
+
   // A device's engine never asks for rows.
+  void open_rows([[maybe_unused]] const Store<Real, D>& store,
+                 [[maybe_unused]] const Rows<D>& rows) const override {
+    if constexpr (runs_on_host<Space>) detail::open_rows(equation_, store, rows);
+  }
+
   Tally sweep_rows([[maybe_unused]] const Store<Real, D>& store,
                    [[maybe_unused]] const Rows<D>& rows,
                    [[maybe_unused]] Lookahead& lookahead) const override {
@@ -54,9 +66,9 @@ class KernelOf final : public Kernel<Real, D, Space> {
     return tally;
   }
 
-  void sweep_cells(const Space& space, const Store<Real, D>& store, Index step,
+  void sweep_cells(const Space& space, const Store<Real, D>& store, Index step, const Given& given,
                    Tally* tallies) const override {
-    update_cells(space, equation_, store, step, tallies);
+    update_cells(space, equation_, store, step, given, tallies);
   }
 
   void sum_rows([[maybe_unused]] const Store<Real, D>& store, [[maybe_unused]] const Rows<D>& rows,
@@ -73,10 +85,10 @@ class KernelOf final : public Kernel<Real, D, Space> {
                                  ReadCell<Real, Reader>{reader_, store, request});
   }
 
-  void sample(const Space& space, const Store<Real, D>& store, Index step,
+  void sample(const Space& space, const Store<Real, D>& store, Index step, const Real* sums,
               const Buffer<Index, Space>& cells, Sample* samples) const override {
     for_each_index("relaxlb::sample_density", space, cells.size(),
-                   SampleDensity<Real, Reader>{reader_, store, step, cells.data(), samples});
+                   SampleDensity<Real, Reader>{reader_, store, step, sums, cells.data(), samples});
   }
 
  private:

@@ -73,10 +73,33 @@ Tally update_cells_of(const E& equation, const Store<Real, D>& store, const Rows
   return tally;
 }
 
+/// Calls `apply(links)` for all the links of some rows.
+template <class Real, int D, class Apply>
+RELAXLB_INLINE void for_links(const Store<Real, D>& store, const Rows<D>& rows, Index first_row,
+                              const Apply& apply) {
+  const Index length = store.layout.numbering.row_length;
+  if (rows.end - rows.begin == length) {
+    apply(Span{store.links.starts[first_row], store.links.starts[first_row + rows.count]});
+    return;
+  }
+  for (Index row = first_row; row < first_row + rows.count; ++row) {
+    apply(links_within(store, row, {row * length + rows.begin, row * length + rows.end}));
+  }
+}
+
+/// What their links do before the collision. The store must have some.
+template <class Real, int D, AnyLatticeEquation E>
+void open_rows(const E& equation, const Store<Real, D>& store, const Rows<D>& rows) {
+  const Index first_row = store.layout.numbering.row(rows.origin);
+  if (store.looking_before[first_row] == store.looking_before[first_row + rows.count]) return;
+  for_links(store, rows, first_row,
+            [&](Span links) { open_links(equation, store, links, rows.step); });
+}
+
+/// The rows must have been opened.
 template <class Real, int D, AnyLatticeEquation E>
 Tally update_rows(const E& equation, const Store<Real, D>& store, const Rows<D>& rows,
                   Lookahead& lookahead) {
-  const Index length = store.layout.numbering.row_length;
   const Index first_row = store.layout.numbering.row(rows.origin);
   const auto update = [&] {
     const Tally tally = update_cells_of(equation, store, rows, first_row, lookahead);
@@ -85,19 +108,6 @@ Tally update_rows(const E& equation, const Store<Real, D>& store, const Rows<D>&
   };
   if (store.link_count == 0) return update();
 
-  const auto for_links = [&](const auto& apply) {
-    if (rows.end - rows.begin == length) {
-      apply(Span{store.links.starts[first_row], store.links.starts[first_row + rows.count]});
-      return;
-    }
-    for (Index row = first_row; row < first_row + rows.count; ++row) {
-      apply(links_within(store, row, {row * length + rows.begin, row * length + rows.end}));
-    }
-  };
-
-  if (store.looking_before[first_row] < store.looking_before[first_row + rows.count]) {
-    for_links([&](Span links) { open_links(equation, store, links, rows.step); });
-  }
   // Links lie apart from the rows, where the processor's prefetcher does not look.
   const Index first_link = store.links.starts[first_row];
   for (Index n = first_link; n < min(first_link + 16, store.links.starts[first_row + rows.count]);
@@ -106,7 +116,7 @@ Tally update_rows(const E& equation, const Store<Real, D>& store, const Rows<D>&
     prefetch(store.data + n);
   }
   const Tally tally = update();
-  for_links([&](Span links) {
+  for_links(store, rows, first_row, [&](Span links) {
     if (store.may_be_fast()) {
       close_links<true>(equation, store, links, rows.step);
     } else {

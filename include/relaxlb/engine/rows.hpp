@@ -6,6 +6,7 @@
 #include <cstring>
 #include <relaxlb/core/lane_moves.hpp>
 #include <relaxlb/engine/equation_concept.hpp>
+#include <relaxlb/engine/given.hpp>
 
 namespace relaxlb::detail {
 
@@ -20,6 +21,7 @@ struct Rows {
   Index end;
   Index step;
   bool alone = false;  // no other thread is at work on a neighbour of these cells
+  Given given{};
 };
 
 /// Which cells of one row are fluid, and which of their links are closed.

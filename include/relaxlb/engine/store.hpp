@@ -174,10 +174,15 @@ struct Tally {
   double produced = 0;
   double first_non_finite_step = infinity;
   double made = 0;  // by an advective flow
+  /// Where species have first failed to mix: the fused level in `failure_unit`s, plus the cell's
+  /// number in the whole grid.
+  double failure = infinity;
+  static constexpr double failure_unit = 0x1p46;
 
   KOKKOS_INLINE_FUNCTION void merge(const Tally& other) {
     produced += other.produced;
     made += other.made;
+    failure = min(failure, other.failure);
     first_non_finite_step = min(first_non_finite_step, other.first_non_finite_step);
   }
 };

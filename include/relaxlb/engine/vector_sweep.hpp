@@ -39,6 +39,7 @@ struct Row {
   Site<D> start;
   const Vec<D>& along;
   bool alone;
+  [[no_unique_address]] GivenRow<Real, E::Order::count> given;
 };
 
 enum class Vectors : std::uint8_t {
@@ -99,14 +100,21 @@ class RowUpdate {
     Array<Lanes<Real>, q> leaving;
     Lanes<Real> overshoot;
     Lanes<Real> made;
+    [[maybe_unused]] Array<Lanes<Real>, max(E::Order::count, 1)> given;
+    if constexpr (E::mixed) row_.given.load(first, given);
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
-      const auto terms =
-          row_.equation.at(sites[lane], row_.laws[first + lane], lane_of(inputs, lane));
+      auto terms = row_.equation.at(sites[lane], row_.laws[first + lane], lane_of(inputs, lane));
+      if constexpr (E::mixed) terms.given = lane_of(given, lane);
+      Real lead = E::has_source ? staged.lead[lane] : 0;
+      if constexpr (E::fed) {
+        lead = terms.given_lead();
+        tallies.leads[lane] += lead;
+      }
       Array<Real, q> f =
           rough || cleans ? lane_of(staged.gathered, lane) : row_.slots.arrived(first + lane);
-      [[maybe_unused]] const auto tally = row_.equation.update.collide(
-          f, staged.lagging[lane], E::has_source ? staged.lead[lane] : 0, terms);
+      [[maybe_unused]] const auto tally =
+          row_.equation.update.collide(f, staged.lagging[lane], lead, terms);
       set_lane(leaving, lane, reversed(f));
       if constexpr (E::limits) overshoot[lane] = row_.equation.update.overshoot(f, terms);
       if constexpr (E::makes_mass) made[lane] = tally.made;
@@ -303,7 +311,8 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(const E&
                               equation.laws_from(origin),
                               site_of(origin, rows.step),
                               along,
-                              alone};
+                              alone,
+                              {rows.given, origin[next_axis]}};
     Index part = begin;
     do {
       // A set of vectors has a limited reach.
@@ -324,7 +333,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(const E&
     RELAXLB_UNROLL
     for (int a = 0; a < D; ++a) origin[a] += Index{a == next_axis};
   } while (--rows_left > 0);
-  const double produced = E::has_source ? 2 * sum(tallies.leads) : 0;
+  const double produced = E::has_source || E::fed ? 2 * sum(tallies.leads) : 0;
   const bool finite = is_finite(produced + sum(tallies.sums.array()));
   return {produced, finite ? infinity : static_cast<double>(rows.step),
           E::makes_mass ? sum(tallies.made) : 0};

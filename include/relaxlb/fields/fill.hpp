@@ -33,14 +33,19 @@ void fill_field(const Domain<D, Space>& domain, Strided<Real, D> field, const Va
                 SampleCell<Real, D, Value>{field, domain.frame, datum});
 }
 
+/// From `values` of this `shape`, which `Space` can read.
+template <class Real, int D, class Space, class Value>
+void copy_field(const Domain<D, Space>& domain, Strided<Real, D> field,
+                Strided<const Value, D> values, const Indices<D>& shape) {
+  const auto from = domain.frame.local_part(values, shape, "the initial density");
+  for_each_cell("relaxlb::copy", domain.space, domain.numbering,
+                CopyCell<Real, Value, D>{field, from});
+  domain.space.fence();
+}
+
 template <class Real, int D, class Space, AnyView View>
 void fill_field(const Domain<D, Space>& domain, Strided<Real, D> field, const View& view) {
-  const Readable<Space, View> readable(domain.space, view);
-  const auto from =
-      domain.frame.local_part(readable.elements, extents_of(view), "the initial density");
-  for_each_cell("relaxlb::copy", domain.space, domain.numbering,
-                CopyCell<Real, typename View::non_const_value_type, D>{field, from});
-  domain.space.fence();
+  copy_field(domain, field, Readable<Space, View>(domain.space, view).elements, extents_of(view));
 }
 
 /// 1 in solid cells. `solid` is by cell number, or empty.

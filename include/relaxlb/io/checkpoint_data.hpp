@@ -1,6 +1,7 @@
 #pragma once
 
 // A checkpoint's populations: indexed (x, y, z, population) in C order, and moved run by run.
+// Those of a mixture have the species as one more index, first.
 
 #include <relaxlb/io/checkpoint_header.hpp>
 #include <relaxlb/io/runs.hpp>
@@ -16,8 +17,11 @@ class CheckpointData {
   using Cells = std::vector<Populations<Real, D>>;
   using Visit = FunctionRef<void(const Run&, const Cells&)>;
 
-  explicit CheckpointData(const Domain<D, Space>& domain)
-      : domain_(domain), natural_(domain.frame.block.cells, last_axis_fastest<D>()) {}
+  /// `mixed` is the number of species, or 0 for a single density.
+  CheckpointData(const Domain<D, Space>& domain, int mixed)
+      : domain_(domain),
+        natural_(domain.frame.block.cells, last_axis_fastest<D>()),
+        mixed_(mixed) {}
 
   static std::uint64_t checksum(const Run& run, const Cells& cells) {
     using Bits = std::conditional_t<sizeof(Real) == 4, std::uint32_t, std::uint64_t>;
@@ -36,8 +40,8 @@ class CheckpointData {
 
   /// Makes room for the populations, and returns where. Ranks then write there without HDF5.
   Index create(const hdf5::Archive& archive) const {
-    const Array<hsize_t, D + 1> extents = shape();
-    const hdf5::Handle space(archive.check(H5Screate_simple(D + 1, extents.values, nullptr)));
+    const Extents extents = shape();
+    const hdf5::Handle space(archive.check(H5Screate_simple(rank(), used(extents), nullptr)));
     const hdf5::Handle properties(archive.check(H5Pcreate(H5P_DATASET_CREATE)));
     archive.check(H5Pset_alloc_time(*properties, H5D_ALLOC_TIME_EARLY));
     archive.check(H5Pset_fill_time(*properties, H5D_FILL_TIME_NEVER));
@@ -47,7 +51,8 @@ class CheckpointData {
   }
 
   /// Reads through HDF5, so that a file that was compressed or repacked still opens.
-  void for_each_saved(const hdf5::Archive& archive, const std::string& path, Visit visit) const {
+  void for_each_saved(const hdf5::Archive& archive, const std::string& path, int species,
+                      Visit visit) const {
     const hdf5::Handle dataset(archive.check(H5Dopen2(*archive, name, H5P_DEFAULT)));
     const hdf5::Handle type(archive.check(H5Dget_type(*dataset)));
     require(
@@ -55,9 +60,9 @@ class CheckpointData {
         "'{}' holds {}-byte numbers, but this simulation has {}-byte ones; use the same precision",
         path, H5Tget_size(*type), sizeof(Real));
     const hdf5::Handle space(archive.check(H5Dget_space(*dataset)));
-    Array<hsize_t, D + 1> extents{};
-    archive.check(H5Sget_simple_extent_ndims(*space) == D + 1 ? 0 : -1);
-    archive.check(H5Sget_simple_extent_dims(*space, extents.values, nullptr));
+    Extents extents{1};
+    archive.check(H5Sget_simple_extent_ndims(*space) == rank() ? 0 : -1);
+    archive.check(H5Sget_simple_extent_dims(*space, used(extents), nullptr));
     archive.check(extents == shape() ? 0 : -1);
 
     // Boxes of whole rows, as many as make a short run.
@@ -69,16 +74,17 @@ class CheckpointData {
       if (box[a] != domain_.frame.grid.cells[a]) break;
     }
     for_each_point(Indices<D>{}, block.cells, box, [&](const Indices<D>& corner) {
-      Array<hsize_t, D + 1> start{};
-      Array<hsize_t, D + 1> count = shape();
+      Extents start{static_cast<hsize_t>(species)};
+      Extents count = shape();
+      count[0] = 1;
       for (int a = 0; a < D; ++a) {
-        start[a] = static_cast<hsize_t>(block.first[a]) + static_cast<hsize_t>(corner[a]);
-        count[a] = static_cast<hsize_t>(min(box[a], block.cells[a] - corner[a]));
+        start[a + 1] = static_cast<hsize_t>(block.first[a]) + static_cast<hsize_t>(corner[a]);
+        count[a + 1] = static_cast<hsize_t>(min(box[a], block.cells[a] - corner[a]));
       }
       Cells cells(product(count) / q);
-      const hdf5::Handle memory(archive.check(H5Screate_simple(D + 1, count.values, nullptr)));
-      archive.check(H5Sselect_hyperslab(*space, H5S_SELECT_SET, start.values, nullptr, count.values,
-                                        nullptr));
+      const hdf5::Handle memory(archive.check(H5Screate_simple(rank(), used(count), nullptr)));
+      archive.check(
+          H5Sselect_hyperslab(*space, H5S_SELECT_SET, used(start), nullptr, used(count), nullptr));
       archive.check(
           H5Dread(*dataset, hdf5::type_of<Real>(), *memory, *space, H5P_DEFAULT, cells.data()));
       visit({natural_.number(corner), whole.number(block.first) + whole.number(corner),
@@ -88,14 +94,25 @@ class CheckpointData {
   }
 
  private:
-  Array<hsize_t, D + 1> shape() const {
-    Array<hsize_t, D + 1> extents = filled<D + 1>(hsize_t{q});
-    for (int a = 0; a < D; ++a) extents[a] = static_cast<hsize_t>(domain_.frame.grid.cells[a]);
+  using Extents = Array<hsize_t, D + 2>;
+
+  int rank() const { return mixed_ > 0 ? D + 2 : D + 1; }
+
+  template <class List>
+  auto used(List& extents) const {
+    return extents.end() - rank();
+  }
+
+  Extents shape() const {
+    Extents extents = filled<D + 2>(hsize_t{q});
+    extents[0] = static_cast<hsize_t>(max(mixed_, 1));
+    for (int a = 0; a < D; ++a) extents[a + 1] = static_cast<hsize_t>(domain_.frame.grid.cells[a]);
     return extents;
   }
 
   const Domain<D, Space>& domain_;
   Numbering<D> natural_;
+  int mixed_;
 };
 
 }  // namespace relaxlb::detail

@@ -5,24 +5,29 @@
 
 namespace relaxlb {
 
-/// Writes the points' coordinates and the density there.
+/// Writes the points' coordinates, and a column for each species with its density there.
 template <int D, class Real, class Space>
-void write_probes(const std::string& path, const Simulation<D, Real, Space>& simulation,
+void write_probes(const std::string& path, const Species<D, Real, Space>& simulation,
                   const std::vector<Vec<D>>& points) {
-  const std::vector<double> values = probes(simulation, points);
+  std::vector<std::vector<double>> columns;
   std::string table;
   for (int a = 0; a < D; ++a) table += detail::axis_name(a) + ",";
-  table += "rho\n";
+  for (const auto& species : detail::Access<D, Real, Space>::species_of(simulation)) {
+    columns.push_back(probes(species, points));
+    table += detail::csv_escaped(species.name()) + ",";
+  }
+  table.back() = '\n';
   for (std::size_t n = 0; n < points.size(); ++n) {
     for (const double coordinate : points[n]) table += detail::text("{},", coordinate);
-    table += detail::text("{}\n", values[n]);
+    for (const std::vector<double>& column : columns) table += detail::text("{},", column[n]);
+    table.back() = '\n';
   }
   detail::write_text(*team_of(simulation.partition()), path, table);
 }
 
 /// The same for `count` points on a straight line, both ends included.
 template <int D, class Real, class Space>
-void write_line(const std::string& path, const Simulation<D, Real, Space>& simulation,
+void write_line(const std::string& path, const Species<D, Real, Space>& simulation,
                 const Vec<D>& from, const Vec<D>& to, int count) {
   detail::require(count >= 2, "a line of {} points has no two ends; ask for 2 or more", count);
   std::vector<Vec<D>> points(static_cast<std::size_t>(count));

@@ -4,6 +4,7 @@
 
 #include <hdf5.h>
 
+#include <optional>
 #include <relaxlb/core/error.hpp>
 #include <string>
 #include <vector>
@@ -61,6 +62,34 @@ class Archive {
 
   hid_t operator*() const { return *file_; }
 
+  /// Attributes are those of this group from now on. A new file makes it.
+  void enter(const std::string& group) {
+    group_.emplace(check(mode_ == Mode::read ? H5Gopen2(*file_, group.c_str(), H5P_DEFAULT)
+                                             : H5Gcreate2(*file_, group.c_str(), H5P_DEFAULT,
+                                                          H5P_DEFAULT, H5P_DEFAULT)));
+  }
+
+  bool has(const char* attribute) const { return check(H5Aexists(place(), attribute)) > 0; }
+
+  void write_text(const char* name, const std::string& words) const {
+    const Handle type(check(H5Tcopy(H5T_C_S1)));
+    check(H5Tset_size(*type, words.size() + 1));
+    check(H5Tset_cset(*type, H5T_CSET_UTF8));
+    const Handle space(check(H5Screate(H5S_SCALAR)));
+    const Handle attribute(
+        check(H5Acreate2(place(), name, *type, *space, H5P_DEFAULT, H5P_DEFAULT)));
+    check(H5Awrite(*attribute, *type, words.c_str()));
+  }
+
+  std::string read_text(const char* name) const {
+    const Handle attribute(check(H5Aopen(place(), name, H5P_DEFAULT)));
+    const Handle type(check(H5Aget_type(*attribute)));
+    check(H5Tget_class(*type) == H5T_STRING && H5Tis_variable_str(*type) == 0 ? 0 : -1);
+    std::vector<char> letters(H5Aget_storage_size(*attribute) + 1);
+    check(H5Aread(*attribute, *type, letters.data()));
+    return letters.data();
+  }
+
   template <class Status>
   Status check(Status status) const {
     if (status >= 0) return status;
@@ -74,13 +103,13 @@ class Archive {
     const Handle space(
         check(scalar ? H5Screate(H5S_SCALAR) : H5Screate_simple(1, &extent, nullptr)));
     const Handle attribute(
-        check(H5Acreate2(*file_, name, type_of<T>(), *space, H5P_DEFAULT, H5P_DEFAULT)));
+        check(H5Acreate2(place(), name, type_of<T>(), *space, H5P_DEFAULT, H5P_DEFAULT)));
     check(H5Awrite(*attribute, type_of<T>(), values));
   }
 
   template <class T>
   std::vector<T> read(const char* name) const {
-    const Handle attribute(check(H5Aopen(*file_, name, H5P_DEFAULT)));
+    const Handle attribute(check(H5Aopen(place(), name, H5P_DEFAULT)));
     const Handle space(check(H5Aget_space(*attribute)));
     const hssize_t count = H5Sget_simple_extent_npoints(*space);
     check(count >= 1 && count < 1 << 24 ? 0 : -1);
@@ -90,6 +119,8 @@ class Archive {
   }
 
  private:
+  hid_t place() const { return group_ ? **group_ : *file_; }
+
   static hid_t open(const std::string& path, Mode mode) {
     const Handle access(H5Pcreate(H5P_FILE_ACCESS));
     if (mode == Mode::read) return H5Fopen(path.c_str(), H5F_ACC_RDONLY, *access);
@@ -102,6 +133,7 @@ class Archive {
   std::string name_;
   Mode mode_;
   Handle file_;
+  std::optional<Handle> group_;
 };
 
 }  // namespace relaxlb::detail::hdf5

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <relaxlb/io/npy_header.hpp>
 #include <relaxlb/simulation.hpp>
+#include <relaxlb/simulation/access.hpp>
 
 namespace relaxlb {
 namespace detail {
@@ -91,11 +92,28 @@ void write_npy(const std::string& path, const View& view) {
   detail::write_npy_block(path, detail::Team(), view, shape, {{}, shape});
 }
 
-/// Writes the density as one array of shape (nx, ny, nz), from however many ranks.
+/// Writes the density as one array of shape (nx, ny, nz), from however many ranks. A simulation of
+/// M densities has the shape (nx, ny, nz, M).
 template <int D, class Real, class Space>
-void write_npy(const std::string& path, const Simulation<D, Real, Space>& simulation) {
-  detail::write_npy_block(path, *team_of(simulation.partition()), simulation.density(),
-                          simulation.grid().cells, simulation.block());
+void write_npy(const std::string& path, const Species<D, Real, Space>& simulation) {
+  const detail::Access access(simulation);
+  const auto all = access.species_of(simulation);
+  if (all.size() == 1)
+    return detail::write_npy_block(path, access.team(), simulation.density(),
+                                   simulation.grid().cells, simulation.block());
+  Indices<D + 1> shape = detail::filled<D + 1>(std::ssize(all));
+  Block<D + 1> block{{}, shape};
+  for (int a = 0; a < D; ++a) {
+    shape[a] = simulation.grid().cells[a];
+    block.first[a] = simulation.block().first[a];
+    block.cells[a] = simulation.block().cells[a];
+  }
+  detail::RankedView<Real, D + 1, Space> densities;
+  access.team().together(
+      [&] { densities = detail::allocate<decltype(densities)>("densities", block.cells); });
+  for (Index k = 0; k < shape[D]; ++k)
+    detail::Access(all[k]).read(detail::component_of(detail::strided(densities), k));
+  detail::write_npy_block(path, access.team(), densities, shape, block);
 }
 
 }  // namespace relaxlb

@@ -44,12 +44,13 @@ inline void share(const Team& team, std::vector<Corner>& corners) {
 /// The density at some points, interpolated linearly between the fluid cells around each. Beside a
 /// wall it is the value of the nearest cells on that side, and in a solid cell it is NaN.
 template <int D, class Real, class Space>
-std::vector<double> probes(const Simulation<D, Real, Space>& simulation,
+std::vector<double> probes(const Species<D, Real, Space>& species,
                            const std::vector<Vec<D>>& points) {
   constexpr unsigned around = 1U << unsigned{D};
-  const detail::Access access(simulation);
+  species.name();  // which refuses a simulation of several
+  const detail::Access access(species);
   const auto& domain = access.domain();
-  const Grid<D>& grid = simulation.grid();
+  const Grid<D>& grid = species.grid();
   const Array<bool, D> walled = access.walled_axes();
 
   std::vector<detail::Corner> corners(points.size() * around);
@@ -93,8 +94,8 @@ std::vector<double> probes(const Simulation<D, Real, Space>& simulation,
 }
 
 template <int D, class Real, class Space>
-double probe(const Simulation<D, Real, Space>& simulation, const Vec<D>& point) {
-  return probes(simulation, std::vector<Vec<D>>{point}).front();
+double probe(const Species<D, Real, Space>& species, const Vec<D>& point) {
+  return probes(species, std::vector<Vec<D>>{point}).front();
 }
 
 }  // namespace relaxlb

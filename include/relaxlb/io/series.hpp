@@ -37,8 +37,7 @@ class VtkSeries {
   explicit VtkSeries(std::string path) : path_(std::move(path)) {}
 
   template <int D, class Real, class Space, class... Views>
-  void write(const Simulation<D, Real, Space>& simulation,
-             const NamedField<Views>&... fields) const {
+  void write(const Species<D, Real, Space>& simulation, const NamedField<Views>&... fields) const {
     const detail::Team& team = *team_of(simulation.partition());
     const detail::PathParts parts(path_);
     const std::string frame = detail::text("{}_{:08}.{}", parts.stem, simulation.steps_taken(),

@@ -20,6 +20,7 @@ namespace detail {
 /// One block's values of a field on the host, with their type erased.
 template <int D>
 struct VtkArray {
+  std::string name;  // as XML has it
   std::string attributes;
   Index value_bytes = 0;
   Index cell_bytes = 0;
@@ -46,7 +47,8 @@ VtkArray<D> vtk_array(const Space& space, const std::string& name,
   constexpr Index bytes = sizeof(Value);
   const char* const integer = std::is_signed_v<Value> ? "Int" : "UInt";
   const char* const type = std::is_floating_point_v<Value> ? "Float" : integer;
-  VtkArray<D> array{text(R"(type="{}{}" Name="{}" NumberOfComponents="{}")", type, 8 * bytes,
+  VtkArray<D> array{xml_escaped(name),
+                    text(R"(type="{}{}" Name="{}" NumberOfComponents="{}")", type, 8 * bytes,
                          xml_escaped(name), components),
                     bytes,
                     components * bytes,
@@ -126,7 +128,7 @@ void write_image(const std::string& path, const Team& team, const Grid<D>& grid,
   for (int a = 0; a < D; ++a) block.first[a] -= image.first[a];
   std::string header =
       vtk_opening("ImageData", grid, image, time) +
-      text("<Piece Extent=\"{}\">\n<CellData Scalars=\"rho\">\n", vtk_extent(image));
+      text("<Piece Extent=\"{}\">\n<CellData Scalars=\"{}\">\n", vtk_extent(image), arrays[0].name);
   constexpr Index prefix = sizeof(std::uint64_t);
   const Index cells = product(image.cells);
   Index size = 0;
@@ -154,7 +156,7 @@ void write_pieces(const std::string& path, const Team& team, const Frame<D>& fra
   const PathParts parts(path);
   const auto piece_name = [&](int rank) { return text("{}.{}.vti", parts.stem, rank); };
   std::string index = vtk_opening("PImageData", frame.grid, {{}, frame.grid.cells}, time) +
-                      "<PCellData Scalars=\"rho\">\n";
+                      text("<PCellData Scalars=\"{}\">\n", arrays[0].name);
   for (const VtkArray<D>& array : arrays) index += text("<PDataArray {}/>\n", array.attributes);
   index += "</PCellData>\n";
   const std::vector<Block<D>> blocks = team.gathered(frame.block);
@@ -171,31 +173,36 @@ void write_pieces(const std::string& path, const Team& team, const Frame<D>& fra
 
 }  // namespace detail
 
-/// Writes binary VTK ImageData: "rho", "solid" if there are obstacles, and the further fields.
-/// A path that ends in ".pvti" gets one piece for each rank; any other is a single file.
+/// Writes binary VTK ImageData: each density by its name, "solid" if there are obstacles, and the
+/// further fields. A path that ends in ".pvti" gets one piece for each rank; any other is a single
+/// file.
 template <int D, class Real, class Space, class... Views>
-void write_vti(const std::string& path, const Simulation<D, Real, Space>& simulation,
+void write_vti(const std::string& path, const Species<D, Real, Space>& simulation,
                const NamedField<Views>&... fields) {
   static_assert(D <= 3, "relaxlb: VTK images have at most 3 dimensions, so use write_npy");
   const detail::Access access(simulation);
   const auto& domain = access.domain();
-  const auto density = simulation.density();
+  std::vector<typename Species<D, Real, Space>::Field> densities;
+  std::vector<detail::VtkArray<D>> list;
+  std::vector<std::string> names{"", "solid", fields.name...};
+  for (const auto& species : access.species_of(simulation)) {
+    names.push_back(species.name());
+    list.push_back(
+        detail::vtk_array(domain, species.name(), densities.emplace_back(species.density())));
+  }
   const auto solid = access.solid();
-  detail::VtkArray<D> list[2 + sizeof...(fields)] = {detail::vtk_array(domain, "rho", density)};
-  std::size_t count = 1;
-  if (solid.size() > 0) list[count++] = detail::vtk_solid(domain, solid);
+  if (solid.size() > 0) list.push_back(detail::vtk_solid(domain, solid));
   if constexpr (sizeof...(fields) > 0) {
     access.team().together([&] {
-      const std::string names[] = {"", "rho", "solid", fields.name...};
       for (const std::string& name : names) {
-        detail::require(std::count(std::begin(names), std::end(names), name) == 1,
+        detail::require(std::count(names.begin(), names.end(), name) == 1,
                         "the field name '{}' is empty or taken; give each field its own", name);
       }
-      ((list[count++] = detail::vtk_array(domain, fields.name, fields.values)), ...);
+      (list.push_back(detail::vtk_array(domain, fields.name, fields.values)), ...);
     });
   }
 
-  const std::span<const detail::VtkArray<D>> arrays(list, count);
+  const std::span<const detail::VtkArray<D>> arrays(list);
   const Grid<D>& grid = simulation.grid();
   if (path.ends_with(".pvti")) {
     detail::write_pieces(path, access.team(), domain.frame, simulation.time(), arrays);

@@ -60,6 +60,12 @@ void warn_of_plan(const Plan<D>& plan, const EquationForm& form, const ErasedSch
   }
 }
 
+inline void warn_of_step(double dt, double time, const std::string& reason, Warnings& warnings) {
+  warnings.add("accuracy",
+               text("dt = {:g} is inaccurate at t = {:g}: {}; give a smaller dt, or leave it out",
+                    dt, time, reason));
+}
+
 /// Which of the automatic step's limits a given step is well past, if any. `jitter` is the rate at
 /// which the data's changes in time add up to an error that counts.
 template <int D>

@@ -21,7 +21,7 @@ double fast_speed(const Plan<D>& plan, const EquationForm& form, const Grid<D>& 
 template <int D>
 Array<bool, D> fast_axes(const Plan<D>& plan, const EquationForm& form, const Grid<D>& grid) {
   Array<bool, D> fast{};
-  for (int a = 0; a < D && !plan.conducts; ++a) {
+  for (int a = 0; a < D && !plan.conducts && !form.carried; ++a) {
     const double margin = form.constant() ? 1 : 1.25;
     fast[a] = margin * plan.survey.speed[a] > fast_speed(plan, form, grid, a);
   }

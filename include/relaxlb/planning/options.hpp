@@ -30,6 +30,10 @@ struct Options {
 
   /// Takes each warning in place of stderr, on every rank.
   std::function<void(const std::string& warning)> on_warning{};
+
+  /// Of the densities, for files, messages and `species(name)`. Unset, one is "rho", and several
+  /// are "rho_0", "rho_1" and so on.
+  std::vector<std::string> names{};
 };
 
 enum class Start : std::uint8_t {

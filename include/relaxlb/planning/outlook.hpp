@@ -80,14 +80,14 @@ struct Outlook {
   WallProbe wall_probe() const { return {probe.values, diffusivity}; }
 
   /// A diffusivity is asked about no density beyond a level that nothing pushes past, nor about an
-  /// overshoot at which it is `undefined`.
-  void follow_defined(Range earlier, Range walls, Range undefined) {
+  /// overshoot at which it is `undefined`. Other species may push one that is `fed` anywhere.
+  void follow_defined(Range earlier, Range walls, Range undefined, bool fed) {
     defined = earlier;
     defined.include(walls);
     defined.include(ambient);
     for (const int side : {0, 1}) {
       double& end = side_of(defined, side);
-      if (rates[side] > 0) {
+      if (rates[side] > 0 || fed) {
         end = side_of(signs, side);
       } else if (!(excess_over(undefined, defined, side) > 0)) {
         end = side_of(envelope, side);

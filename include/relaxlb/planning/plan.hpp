@@ -29,6 +29,10 @@ struct Plan {
   Array<bool, D> fast{};               // whether the cell Peclet number along an axis may pass 2
   Range defined{-infinity, infinity};  // the densities that the diffusivity is asked about
   bool stands_still = false;           // whether all steps are at the time's origin
+  bool rests = false;                  // whether nothing moves, whatever the weights
+  bool carried = false;  // whether the flux sees other species, so that walls cannot ask for it
+
+  Vec<D> moving_weights() const { return rests ? Vec<D>{} : parameters.weights; }
 
   double time_per_step() const { return stands_still ? 0 : dt; }
   double time_at(double step) const { return time_origin + step * time_per_step(); }

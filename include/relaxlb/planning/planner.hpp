@@ -70,7 +70,7 @@ class Planner {
     Plan<D> plan = with_share(1);
     // A reaction's short step would take tau to 1/2, where steep profiles undershoot. The least
     // weights that transport allows keep it as near to 1 as can be.
-    const bool steepens = form_.has_source || form_.walls_react || form_.melts;
+    const bool steepens = form_.has_source || form_.walls_react || form_.melts || form_.shares_step;
     if (scheme_.free_weights && !conducts_ && (steepens || !is_finite(best.longest))) {
       plan = with_share(demands_.least_share(best.weights, room * dt));
       if (grows(plan)) plan = with_share(room * dt / best.longest);
@@ -80,11 +80,11 @@ class Planner {
   }
 
   /// For a step that the user chose. It has the paper's weights, unless only others can work, or
-  /// those would let a melting front ring.
+  /// those would let a front ring that melting or other species keep steep.
   [[gnu::cold]] Plan<D> given(double dt) const {
-    if (form_.melts && form_.constant_velocity && form_.constant_diffusivity &&
-        dt < transport_step())
-      return automatic(dt);
+    const bool constant = form_.constant_velocity && form_.constant_diffusivity;
+    const bool fits = form_.carried || (constant && (form_.melts || form_.shares_step));
+    if (fits && dt < transport_step()) return automatic(dt);
     Plan<D> plan = plan_for(dt, paper_weights(), false);
     if (scheme_.fits_axes && !conducts_ && !objection(plan).empty()) {
       const Plan<D> fitted = plan_for(dt, fitted_weights(), true);
@@ -101,7 +101,9 @@ class Planner {
                  .shock_diffusivity = shock_diffusivity.value_or(demands_.shock_diffusivity),
                  .survey = survey_,
                  .linked = form_.always_linked,
-                 .conducts = conducts_};
+                 .conducts = conducts_,
+                 .rests = form_.rests,
+                 .carried = form_.carried};
     LatticeParameters<D>& parameters = plan.parameters;
     const Vec<D> dx = grid_.spacing();
     for (int a = 0; a < D; ++a) {
@@ -116,6 +118,8 @@ class Planner {
     parameters.velocity = times(plan.courant_scale, form_.constant_velocity ? survey_.velocity
                                                     : conducts_ ? times(dx, demands_.crossings)
                                                                 : survey_.speed);
+    // A system's populations mean the same at any wave speed.
+    if (form_.carried) parameters.velocity = {};
     parameters.cells = grid_.cells;
     parameters.weights = plain_weights;
     parameters.phi_times = phi_times_for(parameters.diffusivity, plain_weights);
@@ -134,12 +138,13 @@ class Planner {
 
   /// Whether some wave is known to grow, with the terms frozen at their largest.
   bool grows(const Plan<D>& plan) const {
-    return !bounded() && !plan.conducts && scheme_.grows(plan.parameters);
+    return !bounded() && !plan.conducts && !form_.carried && !form_.rests &&
+           scheme_.grows(plan.parameters);
   }
 
   /// One that a flow follows with no diffusion and no limiter, or -1.
   int undiffused_axis() const {
-    for (int a = 0; a < D && form_.constant_diffusivity && !bounded(); ++a) {
+    for (int a = 0; a < D && form_.constant_diffusivity && !bounded() && !form_.carried; ++a) {
       if (demands_.diffusion[a] == 0 && survey_.speed[a] > 0) return a;
     }
     return -1;
@@ -152,7 +157,8 @@ class Planner {
     double anti_diffusion = 0;
     for (int a = 0; a < D; ++a) {
       const double courant = demands_.crossings[a] * plan.dt;
-      if ((bounded() || form_.always_linked) && courant > weights[a] * (1 + 1e-9)) {
+      if ((bounded() || form_.always_linked || form_.carried) &&
+          courant > weights[a] * (1 + 1e-9)) {
         return text("the Courant number along {} is {:.3g}, above the {:.3g} that {} needs",
                     axis_name(a), courant, weights[a],
                     bounded() ? scheme_.keeper_name : "this form of flow");
@@ -195,7 +201,7 @@ class Planner {
   /// Refuses a plan that cannot work, and lets the collision tune any other.
   [[gnu::cold]] Plan<D> checked(Plan<D> plan) const {
     check(plan, 0);
-    if (form_.constant())
+    if (form_.constant() && !form_.rests)
       plan.parameters = tuned(scheme_, plan.parameters, options_.check_stability);
     return plan;
   }

@@ -11,14 +11,17 @@ namespace relaxlb::detail {
 /// What a run has to say: each subject once, in its latest words.
 class Warnings {
  public:
+  /// All its words start with `prefix`.
+  explicit Warnings(std::string prefix = {}) : prefix_(std::move(prefix)) {}
+
   void add(const std::string& subject, const std::string& words) {
     for (std::size_t n = 0; n < subjects_.size(); ++n) {
       if (subjects_[n] != subject) continue;
-      words_[n] = words;
+      words_[n] = prefix_ + words;
       return;
     }
     subjects_.push_back(subject);
-    words_.push_back(words);
+    words_.push_back(prefix_ + words);
   }
 
   bool has(const std::string& subject) const {
@@ -40,6 +43,7 @@ class Warnings {
   }
 
  private:
+  std::string prefix_;
   std::vector<std::string> subjects_;
   std::vector<std::string> words_;
   std::size_t delivered_ = 0;

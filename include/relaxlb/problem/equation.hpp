@@ -1,6 +1,7 @@
 #pragma once
 
 #include <relaxlb/core/kokkos.hpp>
+#include <relaxlb/problem/per_species.hpp>
 
 namespace relaxlb {
 
@@ -60,6 +61,23 @@ namespace detail {
 
 struct NoMelting {};
 
+/// Takes the place of a source that sees all species, in the equation of one of them.
+struct FedByAll {};
+
+template <class Source>
+inline constexpr bool is_own_source =
+    !std::same_as<Source, NoSource> && !std::same_as<Source, FedByAll>;
+
+/// The same for a flux.
+struct CarriedByAll {};
+
+/// A flux that sees all species, with a bound on its wave speeds.
+template <class Flux, class Speed>
+struct FluxWithSpeed {
+  Flux flux;
+  Speed speed;
+};
+
 template <class Share>
 struct Melting {
   LatentHeat latent;
@@ -98,6 +116,12 @@ struct MaterialEquation {
 /// - diffusivity: a number, a `Vec` or a `Matrix`; a callable (x), (x, t), (rho), (rho, x) or
 ///   (rho, x, t) that returns one of these; or a View with one number a cell.
 /// - source: a callable (rho, x, t).
+///
+/// With a diffusivity `PerSpecies`, rho is a `Vec<M>` of M densities.
+/// - flux: one of the above for all, or `PerSpecies` of them; or a callable (rho) or (rho, x, t)
+/// that
+///   returns an `Array<Vec<D>, M>`.
+/// - source: a callable (rho, x, t) that returns a `Vec<M>`.
 template <class Flux, class Diffusivity, class Source = NoSource>
 struct Equation {
   Flux flux;
@@ -106,6 +130,14 @@ struct Equation {
 
   Equation(Flux flux, Diffusivity diffusivity, Source source = {})
       : flux(std::move(flux)), diffusivity(std::move(diffusivity)), source(std::move(source)) {}
+
+  /// For a flux that sees all species, in place of an estimate. `speed` is a callable (rho) or
+  /// (rho, x, t) that returns the largest wave speed, as a number or for each axis.
+  template <class Speed>
+  [[nodiscard]] Equation<detail::FluxWithSpeed<Flux, Speed>, Diffusivity, Source> with_wave_speed(
+      Speed speed) const {
+    return {{flux, std::move(speed)}, diffusivity, source};
+  }
 
   /// c d rho/dt + div F = div(mu grad rho) + s, where c is a number, a callable (x) or a View.
   template <class Capacity>

@@ -70,6 +70,24 @@ struct VelocityArrays {
   Indices<D> strides() const { return arrays[0].strides; }
 };
 
+/// A sweep is given its values. To all else it is 0.
+template <int D>
+struct GivenFlux {
+  static constexpr bool varies_in_space = false;
+  static constexpr bool varies_in_time = false;
+  static constexpr bool may_change = false;
+  static constexpr bool linear = false;
+
+  KOKKOS_INLINE_FUNCTION Vec<D> operator()(double /*rho*/, const Place<D>& /*place*/) const {
+    return {};
+  }
+};
+
+template <class Space, int D>
+GivenFlux<D> bind_flux(CarriedByAll /*flux*/, const Frame<D>& /*frame*/) {
+  return {};
+}
+
 /// A term that takes its values from arrays of the caller's.
 template <class Term>
 concept ReadsArrays = requires(Term term) { term.arrays; };

@@ -31,6 +31,12 @@ struct EquationForm {
   bool may_conduct = false;
   bool may_choose = false;
   bool walls_react = false;  // which the walls decide
+  // Of one of several species: whether its source and its flux see them all, whether its step may
+  // be another's, and whether it stays put.
+  bool fed = false;
+  bool carried = false;
+  bool shares_step = false;
+  bool rests = false;
 
   bool constant() const { return constant_velocity && constant_diffusivity && !has_capacity; }
 };
@@ -45,7 +51,9 @@ struct UserTerms {
   using Mu = std::invoke_result_t<Diffusivity, double, Place<D>>;
 
   static constexpr int d = D;
-  static constexpr bool has_source = !std::same_as<Source, NoSource>;
+  static constexpr bool has_source = is_own_source<Source>;
+  static constexpr bool fed = std::same_as<Source, FedByAll>;
+  static constexpr bool carried = std::same_as<Flux, GivenFlux<D>>;
   static constexpr Storage storage = MaterialType::storage;
   static constexpr bool has_capacity = storage != Storage::none;
   static constexpr bool has_tensor = std::same_as<Mu, Matrix<D>>;
@@ -70,10 +78,16 @@ struct UserTerms {
     return {flux, other, source, frame, {}};
   }
 
-  /// The same with no transport.
-  UserTerms<D, ConstantVelocity<D>, ConstantDiffusivity<D, double>, Source, AnyMaterial<storage>>
-  at_rest() const {
-    return {{}, {}, source, frame, {}};
+  /// The same with no transport, and nothing from other species.
+  auto at_rest() const {
+    using Own = std::conditional_t<has_source, Source, NoSource>;
+    using Terms = UserTerms<D, ConstantVelocity<D>, ConstantDiffusivity<D, double>, Own,
+                            AnyMaterial<storage>>;
+    if constexpr (has_source) {
+      return Terms{{}, {}, source, frame, {}};
+    } else {
+      return Terms{{}, {}, {}, frame, {}};
+    }
   }
 
   static EquationForm form() {
@@ -94,7 +108,9 @@ struct UserTerms {
             .melts = storage == Storage::latent,
 
             .nonlinear_diffusivity = Diffusivity::varies_with_density,
-            .diffusivity_follows = Diffusivity::varies_with_density || Diffusivity::varies_in_time};
+            .diffusivity_follows = Diffusivity::varies_with_density || Diffusivity::varies_in_time,
+            .fed = fed,
+            .carried = carried};
   }
 
   /// Those of a View that the terms read, or zeros.
@@ -131,8 +147,7 @@ constexpr bool check_equation() {
   using Source = decltype(E::source);
   constexpr bool flux = FluxTerm<decltype(E::flux), D, Space>;
   constexpr bool diffusivity = DiffusivityTerm<decltype(E::diffusivity), D, Space>;
-  constexpr bool source =
-      std::same_as<Source, NoSource> || NumberOf<Source, double, Vec<D>, double>;
+  constexpr bool source = !is_own_source<Source> || NumberOf<Source, double, Vec<D>, double>;
   constexpr bool flow = is_incompressible<decltype(E::flux)>;
   static_assert(
       flux || !flow,

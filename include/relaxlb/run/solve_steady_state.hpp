@@ -1,6 +1,7 @@
 #pragma once
 
 #include <relaxlb/run/steady_state.hpp>
+#include <relaxlb/steady/joint_search.hpp>
 #include <relaxlb/steady/search.hpp>
 
 namespace relaxlb {
@@ -16,21 +17,27 @@ SteadyResult solve_steady_state(Simulation<D, Real, Space>& simulation,
   const double tolerance = detail::tolerance_of<Real>(criterion);
   const detail::Access access(simulation);
   SteadyResult result;
-  access.rehearse([&](detail::Rehearsal<Real, D, Space>& run) {
-    detail::SteadySearch<Real, D, Space> search(run, tolerance, observer);
+  const auto find_by = [&](auto&& search) {
     const bool kept = search.find();
     result = search.result();
     return kept;
+  };
+  access.rehearse([&](std::deque<detail::Rehearsal<Real, D, Space>>& runs) {
+    if (!access.is_mixed())
+      return find_by(detail::SteadySearch<Real, D, Space>(runs.front(), tolerance, observer));
+    return find_by(detail::JointSearch<Real, D, Space>(runs, tolerance,
+                                                       detail::slowest_time(simulation), observer));
   });
   result.time = simulation.time();
   if (!result.reached) access.warn_again("no steady state is found: " + result.reason);
 
-  const Range data = access.plan().data();
-  const double slowest = detail::slowest_time(simulation.grid(), access.plan().survey,
-                                              access.most_capacity(data), access.clock().dt);
-  result.data_vary =
-      detail::data_vary(access, criterion.end_time.value_or(result.time + 50 * slowest), slowest,
-                        tolerance * detail::scale_of(data));
+  const double slowest = detail::slowest_time(simulation);
+  for (int k = 0; k < simulation.species_count() && !result.data_vary; ++k) {
+    const detail::Access own(simulation.species(k));
+    result.data_vary =
+        detail::data_vary(own, criterion.end_time.value_or(result.time + 50 * slowest), slowest,
+                          tolerance * detail::scale_of(own.plan().data()));
+  }
   if (result.data_vary) {
     access.warn(
         "steady",

@@ -31,6 +31,19 @@ double slowest_time(const Grid<D>& grid, const Survey<D>& survey, double capacit
   return dt;
 }
 
+/// The same for the slowest of a simulation's species.
+template <int D, class Real, class Space>
+double slowest_time(const Simulation<D, Real, Space>& simulation) {
+  double slowest = 0;
+  for (int k = 0; k < simulation.species_count(); ++k) {
+    const Access access(simulation.species(k));
+    const Plan<D>& plan = access.plan();
+    slowest = max(slowest, slowest_time(simulation.grid(), plan.survey,
+                                        access.most_capacity(plan.data()), access.clock().dt));
+  }
+  return slowest;
+}
+
 /// Of any link, as a multiple of the usual. It passes 1 where a large capacity allows that.
 template <int D>
 double most_weight(const Plan<D>& plan, const Grid<D>& grid) {
@@ -78,13 +91,72 @@ bool data_vary(const Access<D, Real, Space>& access, double end, double decay_ti
   return false;
 }
 
-}  // namespace detail
-
-/// Runs until the density and the walls' fluxes stop changing, and the data have too.
+/// How far one species is from its steady state, by what it does in one window after another.
 ///
 /// A small change in a step proves nothing where diffusion is slow. So the distance that is left
 /// is taken as the rate of change times a decay time: the box's slowest, or the one that
 /// successive rates show if that is longer.
+template <int D, class Real, class Space>
+class Approach {
+ public:
+  explicit Approach(Species<D, Real, Space> species)
+      : access(species),
+        species_(std::move(species)),
+        fluxes_(access.inflows()),
+        liquid_(access.melts() ? species_.liquid_fraction() : Field()),
+        before_(species_.density()) {}
+
+  Access<D, Real, Space> access;
+  // Of the last window.
+  double scale = 0;
+  bool resolved = false;  // a change that rounds away proves only as much as the window can resolve
+
+  /// Call at the end of each window.
+  double distance(double duration, double slowest) {
+    double change = largest_change(before_, species_.density());
+    const Statistics now = species_.statistics();
+    Range range{now.minimum, now.maximum};
+    range.include(access.plan().data());
+    // A front moves through a cell at one density.
+    if (access.melts())
+      change = max(change, largest_change(liquid_, species_.liquid_fraction()) * range.width());
+    const double noise = 8 * epsilon<Real> * magnitude(range);
+    const double rate = change / duration;
+    double decay_time = slowest;
+    if (change > noise)
+      decay_time = rate < previous_rate_ ? max(slowest, duration / std::log(previous_rate_ / rate))
+                                         : infinity;
+    previous_rate_ = rate;
+    scale = max(range.width(), 1e-6 * magnitude(range));
+    resolved = change > noise || duration >= slowest / 100;
+    const double held = now.volume * access.heat_unit();
+    const double flux_noise = noise * held * most_weight(access.plan(), species_.grid()) /
+                              access.plan().dt /
+                              static_cast<double>(largest(species_.grid().cells));
+    const double least_flux = scale * held * access.most_capacity(access.plan().data()) / slowest;
+    return max(change == 0 ? 0 : rate * decay_time / scale,
+               fluxes_.distance(access.inflows(), duration, decay_time, least_flux, flux_noise));
+  }
+
+ private:
+  using Field = typename Species<D, Real, Space>::Field;
+
+  double largest_change(Field& kept, const Field& field) const {
+    const Field earlier = std::exchange(kept, field);
+    return total(access.domain(), TotalChange<Real, D>{strided(earlier), strided(field)})
+        .range.upper;
+  }
+
+  Species<D, Real, Space> species_;
+  FluxWatch fluxes_;
+  Field liquid_;
+  Field before_;
+  double previous_rate_ = 0;
+};
+
+}  // namespace detail
+
+/// Runs until the densities and the walls' fluxes stop changing, and the data have too.
 template <int D, class Real, class Space>
 SteadyResult run_to_steady_state(Simulation<D, Real, Space>& simulation,
                                  const SteadyCriterion& criterion = {},
@@ -92,34 +164,23 @@ SteadyResult run_to_steady_state(Simulation<D, Real, Space>& simulation,
   const double tolerance = detail::tolerance_of<Real>(criterion);
   const detail::Access access(simulation);
   const double start = simulation.time();
-  double capacity = 1;
   double slowest = 0;
   double end = 0;
   // Terms may grow, and with them the step that the lattice takes.
   const auto steps_left = [&] {
-    capacity = access.most_capacity(access.plan().data());
-    slowest =
-        detail::slowest_time(simulation.grid(), access.plan().survey, capacity, access.clock().dt);
+    slowest = detail::slowest_time(simulation);
     end = criterion.end_time.value_or(detail::max(start + 50 * slowest, simulation.time()));
     return simulation.steps_until(end);
   };
 
   SteadyResult result{.time = start};
-  detail::FluxWatch fluxes(access.inflows());
+  std::deque<detail::Approach<D, Real, Space>> approaches;
+  for (int k = 0; k < simulation.species_count(); ++k)
+    approaches.emplace_back(simulation.species(k));
   const auto report = [&](bool finished) {
     if (observer) observer({result.steps, result.distance, tolerance, finished, simulation.rank()});
   };
-  double previous_rate = 0;
-  double lattice_steps = 0;
-  using Field = typename Simulation<D, Real, Space>::Field;
-  Field liquid = access.melts() ? simulation.liquid_fraction() : Field();
-  const auto largest_change = [&](Field& kept, const Field& field) {
-    const Field earlier = std::exchange(kept, field);
-    return total(access.domain(),
-                 detail::TotalChange<Real, D>{detail::strided(earlier), detail::strided(field)})
-        .range.upper;
-  };
-  for (auto before = simulation.density(); !result.reached && steps_left() > 0;) {
+  for (double lattice_steps = 0; !result.reached && steps_left() > 0;) {
     // Windows grow, so that they rise above round-off and cannot keep pace with an oscillation.
     const double substeps = access.clock().substeps;
     const auto window =
@@ -130,49 +191,25 @@ SteadyResult run_to_steady_state(Simulation<D, Real, Space>& simulation,
     } else {
       simulation.advance_to(end);
     }
-    const auto after = simulation.density();
-    double change = largest_change(before, after);
-
-    const Statistics now = simulation.statistics();
-    Range range{now.minimum, now.maximum};
-    range.include(access.plan().data());
-    if (access.melts()) {
-      // A front moves through a cell at one density.
-      const double melted = largest_change(liquid, simulation.liquid_fraction());
-      change = detail::max(change, melted * range.width());
-    }
-    const double noise = 8 * detail::epsilon<Real> * detail::magnitude(range);
     const double duration = simulation.time() - result.time;
-    const double rate = change / duration;
-    double decay_time = slowest;
-    if (change > noise) {
-      decay_time = rate < previous_rate
-                       ? detail::max(slowest, duration / std::log(previous_rate / rate))
-                       : detail::infinity;
-    }
-    previous_rate = rate;
-
     result.time = simulation.time();
-    const double scale = detail::max(range.width(), 1e-6 * detail::magnitude(range));
-    const double held = now.volume * access.heat_unit();
-    const double flux_noise = noise * held * detail::most_weight(access.plan(), simulation.grid()) /
-                              access.plan().dt /
-                              static_cast<double>(detail::largest(simulation.grid().cells));
-    result.distance = detail::max(change == 0 ? 0 : rate * decay_time / scale,
-                                  fluxes.distance(access.inflows(), duration, decay_time,
-                                                  scale * held * capacity / slowest, flux_noise));
-    // A change that rounds away proves only as much as the window can resolve.
-    const bool resolved = change > noise || duration >= slowest / 100;
-    result.reached = resolved && result.distance <= tolerance &&
-                     !detail::data_vary(access, end, slowest, tolerance * scale);
+    result.distance = 0;
+    for (auto& own : approaches)
+      result.distance = detail::max(result.distance, own.distance(duration, slowest));
+    result.reached = result.distance <= tolerance;
+    for (const auto& own : approaches)
+      result.reached = result.reached && own.resolved &&
+                       !detail::data_vary(own.access, end, slowest, tolerance * own.scale);
     result.steps = static_cast<Index>(lattice_steps);
     report(false);
   }
   report(true);
-  if (!result.reached) {
-    const double allowed = tolerance * detail::scale_of(access.plan().data());
+  for (const auto& own : approaches) {
+    const double allowed = tolerance * detail::scale_of(own.access.plan().data());
     result.data_vary =
-        detail::data_vary(access, start + (result.time - start) / 2, slowest, allowed);
+        result.data_vary ||
+        (!result.reached &&
+         detail::data_vary(own.access, start + (result.time - start) / 2, slowest, allowed));
   }
   if (result.data_vary) {
     access.warn("steady",

@@ -101,7 +101,9 @@ struct CellUpdate {
   template <LocalTerms Terms>
   KOKKOS_FORCEINLINE_FUNCTION Real lead([[maybe_unused]] Real lagging,
                                         [[maybe_unused]] const Terms& terms) const {
-    if constexpr (Terms::has_source) {
+    if constexpr (FedTerms<Terms>) {
+      return terms.given_lead();
+    } else if constexpr (Terms::has_source) {
       // All in the source's own units and precision, which saves scaling each of its values.
       using Value = decltype(terms.source(lagging));
       const Value first = terms.source(lagging);
@@ -119,7 +121,7 @@ struct CellUpdate {
   template <LocalTerms Terms>
   KOKKOS_INLINE_FUNCTION Real lagging_for(Real heat, const Terms& terms) const {
     Real guess = heat;
-    if constexpr (Terms::has_source) {
+    if constexpr (Terms::has_source && !FedTerms<Terms>) {
       const Real exact = heat - terms.half_step_of(terms.source(heat));
       if (is_finite(exact)) guess = exact;
     }

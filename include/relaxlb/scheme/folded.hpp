@@ -19,7 +19,10 @@ KOKKOS_FORCEINLINE_FUNCTION Array<Real, D> gained_flux(Real rho, [[maybe_unused]
   } else {
     const Array<Real, D> flux = terms.flux(rho);
     Array<Real, D> gain = times(rates, flux);
-    if constexpr (Terms::has_source) {
+    if constexpr (CarriedTerms<Terms> && Terms::has_source) {
+      RELAXLB_UNROLL
+      for (int a = 0; a < D; ++a) gain[a] += terms.flux_gain(a);
+    } else if constexpr (Terms::has_source) {
       const Array<Real, D> fed = terms.flux(rho + produced);
       RELAXLB_UNROLL
       for (int a = 0; a < D; ++a) gain[a] += fed[a] - flux[a];

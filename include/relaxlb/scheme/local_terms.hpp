@@ -41,6 +41,14 @@ concept LocalTerms = requires(const Terms terms) {
   Terms::has_source;
 };
 
+/// Those of a species whose source sees the others, so that it has a `given_lead()`.
+template <class Terms>
+concept FedTerms = LocalTerms<Terms> && Terms::fed;
+
+/// Those whose flux sees the others. It is given too, with the `flux_gain()` that a source makes.
+template <class Terms>
+concept CarriedTerms = LocalTerms<Terms> && Terms::carried;
+
 /// The terms of a linear equation that are the same everywhere.
 template <int D, bool ByAxis = false>
 struct UniformTerms {

@@ -1,85 +1,97 @@
 #pragma once
 
 #include <relaxlb/simulation/pilot.hpp>
-#include <relaxlb/simulation/start.hpp>
 #include <variant>
 
 namespace relaxlb::detail {
 
-/// Owns a problem and its state, and says what may change when. Every call is collective.
+/// Owns the species' problems and their run, and says what may change when. Every call is
+/// collective.
 ///
-/// It is `Stated` until it has a density, `Waiting` while its walls are incomplete, and then
+/// It is `Stated` until it has densities, `Waiting` while its walls are incomplete, and then
 /// `Running`. A wall that changes before the first step sends it back to `Waiting`.
 template <class Real, int D, class Space>
 class LifeCycle {
  public:
   using Field = RankedView<Real, D, Space>;
   using Run = Pilot<Real, D, Space>;
+  using Conditions = std::vector<WallCondition<D, Space>>;  // one for each species
 
-  explicit LifeCycle(Problem<Real, D, Space> problem) : problem_(std::move(problem)) {}
+  template <AnyEquation E, AnySchemes S>
+  LifeCycle(const Domain<D, Space>& domain, const E& equation, const S& schemes,
+            const Options& options)
+      : problems_(domain, equation, schemes, options), spares_(problems_.size()) {}
   LifeCycle(const LifeCycle&) = delete;
   LifeCycle& operator=(const LifeCycle&) = delete;
   ~LifeCycle();
 
-  const Problem<Real, D, Space>& problem() const { return problem_; }
+  const ProblemSet<Real, D, Space>& problems() const { return problems_; }
+
   /// Starts a run that is waiting.
   Run& pilot();
-  State<Real, D, Space>& state() { return pilot().state(); }
 
   /// It stands at 0 until the run does more.
   Clock clock() const;
+
   /// The caller relies on it from then on.
   double dt();
+
   /// Where `advance_to(time)` would end. A provisional step is fitted to the way.
   Goal goal_at(double time);
 
-  /// `fill` writes the start into a field.
-  void initialize(FunctionRef<void(Strided<Real, D>)> fill, Start kind);
+  /// `fill` writes one species' start into a field.
+  void initialize(FunctionRef<void(int species, Strided<Real, D>)> fill, Start kind);
+
   /// Takes the place of `initialize`. Any state there is goes before `make` is called.
   void resume(FunctionRef<std::unique_ptr<Run>()> make);
 
-  void set_boundary(WallCondition<D, Space> condition);
-  void add_obstacle(Shape<D, Space> shape, WallCondition<D, Space> condition);
+  void set_boundary(Conditions conditions);
+  void add_obstacle(const Shape<D, Space>& shape, Conditions conditions);
 
   /// In a field that no caller holds.
-  Field density();
-  Field liquid_fraction();
-  void read_flux(const Array<Strided<Real, D>, D>& into);
+  Field density(int species);
+  Field liquid_fraction(int species);
+  void read_flux(int species, const Array<Strided<Real, D>, D>& into);
 
-  /// Frees the field that readings reuse.
-  void drop_spare() { spare_ = {}; }
-  /// Call when the density has been changed without a step.
+  /// Frees the fields that readings reuse.
+  void drop_spares() { spares_.assign(spares_.size(), {}); }
+
+  /// Call when the densities have been changed without a step.
   void forget_start() {
     auto& running = std::get<Running>(phase_);
     running.kind = Start::consistent;
-    running.density = {};
+    running.densities.clear();
   }
 
  private:
   struct Stated {};
 
-  /// It has a density but no plan, because its walls may still change.
+  /// It has densities but no plans, because its walls may still change.
   struct Waiting {
-    Field density;
+    std::vector<Field> densities;
     Start kind;
   };
 
   struct Running {
     std::unique_ptr<Run> pilot;
     Start kind;
-    Field density{};  // of the start, if one that is read back could round to the melting point
+    // Of the start, if one that is read back could round to the melting point.
+    std::vector<Field> densities{};
   };
 
+  const Problem<Real, D, Space>& first() const { return problems_.first(); }
   void start(Waiting waiting, double idle_dt = 1);
   bool has_stepped() const { return clock().step > 0 || clock().substep > 0; }
   void reopen(const char* change);
   /// What a run that has not stepped began with.
   Waiting beginning();
-  Field spare_field();
+  Field spare_field(int species);
+  /// Only a given flux can reach a species that stays put.
+  void close_where_resting(Conditions& conditions) const;
 
-  Problem<Real, D, Space> problem_;
+  ProblemSet<Real, D, Space> problems_;
   std::variant<Stated, Waiting, Running> phase_;
-  Field spare_;
+  std::vector<Field> spares_;
 };
 
 template <class Real, int D, class Space>
@@ -101,7 +113,7 @@ Clock LifeCycle<Real, D, Space>::clock() const {
 
 template <class Real, int D, class Space>
 double LifeCycle<Real, D, Space>::dt() {
-  const Options& options = problem_.options;
+  const Options& options = first().options;
   if (!std::holds_alternative<Running>(phase_) && options.dt)
     return landing_step(*options.dt, options.land_on);
   pilot().clock().provisional = false;
@@ -110,24 +122,27 @@ double LifeCycle<Real, D, Space>::dt() {
 
 template <class Real, int D, class Space>
 Goal LifeCycle<Real, D, Space>::goal_at(double time) {
-  if (problem_.options.dt && !std::holds_alternative<Running>(phase_))
+  if (first().options.dt && !std::holds_alternative<Running>(phase_))
     return Clock{.dt = dt()}.goal_at(time, false);
   const double way = time - pilot().clock().shown;
   if (clock().provisional && is_finite(way) && way > 0) {
     if (!has_stepped()) start(beginning(), way / idle_steps);
     pilot().clock().lengthen_to(way / idle_steps / 2.1);
   }
-  return clock().goal_at(time, !problem_.options.dt);
+  return clock().goal_at(time, !first().options.dt);
 }
 
 template <class Real, int D, class Space>
-void LifeCycle<Real, D, Space>::initialize(FunctionRef<void(Strided<Real, D>)> fill, Start kind) {
+void LifeCycle<Real, D, Space>::initialize(FunctionRef<void(int, Strided<Real, D>)> fill,
+                                           Start kind) {
   Waiting waiting{{}, kind};
-  problem_.team().together([&] {
-    waiting.density = spare_field();
-    fill(strided(waiting.density));
+  first().team().together([&] {
+    for (int k = 0; k < problems_.size(); ++k) {
+      waiting.densities.push_back(spare_field(k));
+      problems_.each[k].naming([&] { fill(k, strided(waiting.densities[k])); });
+    }
   });
-  if (problem_.surfaces().unpaired_face() < 0) {
+  if (first().surfaces().unpaired_face() < 0) {
     start(std::move(waiting));
   } else {
     phase_ = std::move(waiting);
@@ -137,17 +152,16 @@ void LifeCycle<Real, D, Space>::initialize(FunctionRef<void(Strided<Real, D>)> f
 /// A refused plan leaves the phase as it was, and refused bounds leave it waiting.
 template <class Real, int D, class Space>
 void LifeCycle<Real, D, Space>::start(Waiting waiting, double idle_dt) {
-  auto walls = problem_.make_walls();
-  const Range data = data_range(problem_.domain, *walls, read_only(strided(waiting.density)));
-  const auto [plan, clock] = problem_.plan(*walls, data, idle_dt);
-
+  Departure<Real, D, Space> departure(problems_, waiting.densities, idle_dt);
   // This frees an earlier run's populations before the new ones are allocated.
-  const auto [density, kind] = phase_.template emplace<Waiting>(std::move(waiting));
-  auto run = std::make_unique<Run>(
-      problem_, std::make_unique<State<Real, D, Space>>(problem_, std::move(walls), plan), clock);
-  test_bounds(problem_, run->state(), run->warnings);
-  run->start(density, kind);
-  phase_ = Running{std::move(run), kind, problem_.form().melts ? density : Field{}};
+  const auto [densities, kind] = phase_.template emplace<Waiting>(std::move(waiting));
+  typename Mixture<Real, D, Space>::Members states;
+  for (int k = 0; k < problems_.size(); ++k)
+    states.push_back(std::make_unique<State<Real, D, Space>>(
+        problems_.each[k], std::move(departure.walls[k]), departure.plans[k]));
+  auto run = std::make_unique<Run>(problems_, std::move(states), departure.blend, departure.clock);
+  run->start(densities, kind);
+  phase_ = Running{std::move(run), kind, first().form().melts ? densities : std::vector<Field>{}};
 }
 
 template <class Real, int D, class Space>
@@ -166,62 +180,86 @@ void LifeCycle<Real, D, Space>::reopen(const char* change) {
 template <class Real, int D, class Space>
 auto LifeCycle<Real, D, Space>::beginning() -> Waiting {
   const Running& running = std::get<Running>(phase_);
-  return {running.density.size() > 0 ? running.density : density(), running.kind};
+  Waiting waiting{running.densities, running.kind};
+  for (int k = 0; k < problems_.size() && running.densities.empty(); ++k)
+    waiting.densities.push_back(density(k));
+  return waiting;
 }
 
 template <class Real, int D, class Space>
-void LifeCycle<Real, D, Space>::set_boundary(WallCondition<D, Space> condition) {
-  if (!has_stepped() || !problem_.surfaces().covers(condition.surface)) {
+void LifeCycle<Real, D, Space>::close_where_resting(Conditions& conditions) const {
+  for (int k = 0; k < problems_.size(); ++k) {
+    if (!problems_.each[k].role.rests || conditions[k].law.gives_flux) continue;
+    WallCondition<D, Space> closed = erased_condition<D, Space>(conditions[k].surface, NoFlux{});
+    closed.where = conditions[k].where;
+    conditions[k] = closed;
+  }
+}
+
+template <class Real, int D, class Space>
+void LifeCycle<Real, D, Space>::set_boundary(Conditions conditions) {
+  close_where_resting(conditions);
+  if (!has_stepped() || !first().surfaces().covers(conditions[0].surface)) {
     reopen("a periodic axis cannot get a boundary");
-    problem_.add(std::move(condition));
+    for (int k = 0; k < problems_.size(); ++k) problems_.each[k].add(std::move(conditions[k]));
     return;
   }
-  Surfaces<D, Space> surfaces = problem_.surfaces();
-  surfaces.add(std::move(condition));
-  pilot().replace_walls(state().walls().with(surfaces, clock().now(), state().walls().exposed));
-  problem_.take_conditions_of(state().walls());
+  const Mixture<Real, D, Space>& mixture = pilot().mixture();
+  std::vector<typename Run::WallsPointer> walls;
+  for (int k = 0; k < problems_.size(); ++k) {
+    Surfaces<D, Space> surfaces = problems_.each[k].surfaces();
+    surfaces.add(std::move(conditions[k]));
+    const Walls<Real, D, Space>& old = mixture[k].walls();
+    problems_.each[k].naming(
+        [&] { walls.push_back(old.with(surfaces, clock().now(), old.exposed)); });
+  }
+  pilot().replace_walls(std::move(walls));
+  for (int k = 0; k < problems_.size(); ++k)
+    problems_.each[k].take_conditions_of(mixture[k].walls());
 }
 
 template <class Real, int D, class Space>
-void LifeCycle<Real, D, Space>::add_obstacle(Shape<D, Space> shape,
-                                             WallCondition<D, Space> condition) {
+void LifeCycle<Real, D, Space>::add_obstacle(const Shape<D, Space>& shape, Conditions conditions) {
+  close_where_resting(conditions);
   reopen("an obstacle cannot be added");
-  problem_.add(std::move(shape), std::move(condition));
+  for (int k = 0; k < problems_.size(); ++k) problems_.each[k].add(shape, std::move(conditions[k]));
 }
 
 template <class Real, int D, class Space>
-auto LifeCycle<Real, D, Space>::density() -> Field {
+auto LifeCycle<Real, D, Space>::density(int species) -> Field {
   Run& running = pilot();
-  if (has_stepped()) std::get<Running>(phase_).density = {};
-  const Field field = spare_field();
-  running.read(strided(field));
+  if (has_stepped()) std::get<Running>(phase_).densities.clear();
+  const Field field = spare_field(species);
+  running.read(species, strided(field));
   return field;
 }
 
 template <class Real, int D, class Space>
-auto LifeCycle<Real, D, Space>::liquid_fraction() -> Field {
-  require(problem_.form().melts,
+auto LifeCycle<Real, D, Space>::liquid_fraction(int species) -> Field {
+  require(problems_.each[species].form().melts,
           "the equation has no latent heat, so nothing melts; give it one by with_latent_heat");
-  const Field field = density();  // which finds a run that has failed
-  state().engine().read_liquid_fraction(state().step(), strided(field));
+  const Field field = density(species);  // which finds a run that has failed
+  const State<Real, D, Space>& state = pilot().mixture()[species];
+  state.engine().read_liquid_fraction(state.step(), strided(field));
   return field;
 }
 
 template <class Real, int D, class Space>
-void LifeCycle<Real, D, Space>::read_flux(const Array<Strided<Real, D>, D>& into) {
+void LifeCycle<Real, D, Space>::read_flux(int species, const Array<Strided<Real, D>, D>& into) {
   Run& running = pilot();
-  running.read({});
+  running.read(species, {});
   running.throw_if_failed();
   running.take_in_changes();
   const bool at_rest = !has_stepped() && std::get<Running>(phase_).kind == Start::equilibrium &&
-                       !state().plan().conducts;
-  state().read_flux(clock().now(), into, at_rest ? density() : Field{});
+                       !running.mixture()[species].plan().conducts;
+  running.mixture().read_flux(species, clock().now(), into, at_rest ? density(species) : Field{});
 }
 
 template <class Real, int D, class Space>
-auto LifeCycle<Real, D, Space>::spare_field() -> Field {
-  if (spare_.use_count() != 1) spare_ = allocate<Field>("density", problem_.domain.numbering.cells);
-  return spare_;
+auto LifeCycle<Real, D, Space>::spare_field(int species) -> Field {
+  Field& spare = spares_[species];
+  if (spare.use_count() != 1) spare = allocate<Field>("density", first().domain.numbering.cells);
+  return spare;
 }
 
 }  // namespace relaxlb::detail

@@ -1,163 +1,183 @@
 #pragma once
 
-#include <relaxlb/simulation/inspector.hpp>
-#include <relaxlb/simulation/review.hpp>
-#include <relaxlb/simulation/state.hpp>
+#include <relaxlb/simulation/start.hpp>
+#include <relaxlb/simulation/track.hpp>
 
 namespace relaxlb::detail {
 
-template <class Real, int D, class Space>
-class Rehearsal;
-
-/// Takes a state through the user's time. It looks ahead before each stretch of steps, changes the
-/// plan where that no longer holds, and reports what it finds. Every call is collective.
+/// Takes all species through the user's time, on one clock. It looks ahead before each stretch of
+/// steps, changes the plans where those no longer hold, and reports what it finds. Every call is
+/// collective.
 ///
 /// All that it decides falls on steps that the run itself fixes. So a result does not depend on how
 /// the run is divided into calls.
 template <class Real, int D, class Space>
 class Pilot {
  public:
-  using RunState = State<Real, D, Space>;
+  using Field = RankedView<Real, D, Space>;
+  using Watch = Track<Real, D, Space>;
+  using WallsPointer = typename State<Real, D, Space>::WallsPointer;
 
-  Pilot(const Problem<Real, D, Space>& problem, std::unique_ptr<RunState> state, const Clock& clock,
-        const Outlook<D>& outlook = {})
-      : problem_(problem),
-        state_(std::move(state)),
-        clock_(clock),
-        outlook_(outlook),
-        inspector_(state_->plan().seen, clock.now(), state_->step()) {}
+  /// It takes the memory, and `outlooks` if it goes on from a record.
+  Pilot(const ProblemSet<Real, D, Space>& problems,
+        typename Mixture<Real, D, Space>::Members states, const Blend<D>& blend, const Clock& clock,
+        const std::vector<Outlook<D>>& outlooks = {});
   ~Pilot();
 
-  Warnings warnings;
+  Mixture<Real, D, Space>& mixture() { return journey_.mixture; }
+  Watch& track(int species) { return tracks_[species]; }
+  Clock& clock() { return journey_.clock; }
 
-  RunState& state() const { return *state_; }
-  Clock& clock() { return clock_; }
-  const Outlook<D>& outlook() const { return outlook_; }
-
-  /// Fills the populations, under a plan that has had its first review.
-  void start(const typename RunState::Field& density, Start kind);
+  /// Fills the populations, under plans that have had their first review.
+  void start(const std::vector<Field>& densities, Start kind);
   /// For populations that have been uploaded. What they hold now counts as data.
   void resume();
+
   void advance_to(const Goal& goal);
 
   /// Those that the caller has made to the terms' Views.
-  void take_in_changes() {
-    state_->refresh_flow();
-    if (state_->refresh_material(clock_.now())) outlook_.next_look = outlook_.next_review = 0;
-  }
+  void take_in_changes();
 
-  /// Goes on under `plan`, whose step becomes the user's.
-  void change_step(const Plan<D>& plan);
-  void replace_walls(typename RunState::WallsPointer walls);
+  /// Goes on under `plans`, whose step becomes the user's.
+  void change_step(const std::vector<Plan<D>>& plans);
+  void replace_walls(std::vector<WallsPointer> walls);
+
+  /// Makes all plans hold for the densities' ranges `now`. `tripped` says that a glance has asked
+  /// for this.
+  void review(const std::vector<Range>& now, bool tripped, double end);
+  /// Follows what the species do to each other.
+  void look_at_mixture();
 
   /// A run that has failed throws once from a read, and from every step after it.
-  Reading read(Strided<Real, D> field);
-  Statistics statistics();
-  /// Of the density and the walls' values. It never throws.
-  Range range() const {
-    Range now = problem_.team().combined(state_->read().range);
-    now.include(state_->walls().ambient);
-    return now;
-  }
+  Reading read(int species, Strided<Real, D> field);
+  Statistics statistics(int species);
+
   /// Touches only these cells of this block, given by their numbers.
-  std::vector<Sample> sample(const std::vector<Index>& cells);
+  std::vector<Sample> sample(int species, const std::vector<Index>& cells);
+
   void throw_if_failed() const {
-    if (failure_) throw NonFiniteError(*failure_);
+    if (journey_.failure) throw NonFiniteError(*journey_.failure);
   }
 
  private:
-  friend Rehearsal<Real, D, Space>;
+  using Found = std::vector<std::optional<Review<Real, D, Space>>>;
 
-  /// Bounds are audited, and ranks compare notes, this often.
-  static constexpr Index audit_interval = 240;
-
-  Moment<Real, D, Space> moment(double end) const {
-    return {problem_, state_->walls(),         state_->plan(), clock_,
-            outlook_, &state_->engine().store, state_->step(), end};
+  void for_each_track(FunctionRef<void(Watch& track, int species)> work) {
+    for (int k = 0; k < problems_.size(); ++k)
+      tracks_[k].problem.naming([&] { work(tracks_[k], k); });
   }
 
-  Index steps_to_look() const;
+  Index steps_to_look();
+  Index steps_allowed(Index count, double end);
   void look(double end);
-  void review(Range now, bool tripped, double end);
-  void weigh_flow();
+  /// Reviews that agree on the substeps. Before the start there is no store.
+  Found agreed(const std::vector<Range>& now, bool tripped, double end, bool started);
+  void follow_reactions(const std::vector<Range>& now, bool thorough);
+  void follow_waves();
+  Waves<D> checked_waves();
   void take_steps(Index count, bool before_read);
   void take_short_step(double share, double end);
 
-  /// The range over all ranks. It throws if that shows the run to have failed. A review's look is
-  /// `quiet`: it falls in the first steps of a change, whose ripples are soon gone.
-  Range inspect(const Reading& reading, bool quiet = false);
-  void listen() {
-    inspector_.listen(moment(clock_.now()), warnings);
-    deliver();
-  }
-  void warn_if_late(double end);
-  void refuse_false_bound();
-  void check_finite(bool finite_here);
-  [[noreturn]] void fail_at(double lattice_step);
-  [[noreturn]] void fail(const NonFiniteError& error) {
-    failure_ = error;
-    throw NonFiniteError(error);
-  }
-  void deliver() { warnings.deliver(problem_.options, problem_.team().rank()); }
-
-  const Problem<Real, D, Space>& problem_;
-  std::unique_ptr<RunState> state_;
-  Clock clock_;
-  Outlook<D> outlook_;
-  Inspector<Real, D, Space> inspector_;
-  std::optional<NonFiniteError> failure_;
+  const ProblemSet<Real, D, Space>& problems_;
+  Journey<Real, D, Space> journey_;
+  std::deque<Watch> tracks_;
   Index last_stretch_ = RowTurns::period;
+  Index waves_checked_ = -1;  // the step
   unsigned reads_ = 0;  // a bit for each recent call, the last lowest: whether a read followed
 };
+
+template <class Real, int D, class Space>
+Pilot<Real, D, Space>::Pilot(const ProblemSet<Real, D, Space>& problems,
+                             typename Mixture<Real, D, Space>::Members states,
+                             const Blend<D>& blend, const Clock& clock,
+                             const std::vector<Outlook<D>>& outlooks)
+    : problems_(problems), journey_{{problems, std::move(states), blend}, clock} {
+  for (int k = 0; k < problems.size(); ++k)
+    tracks_.emplace_back(journey_, k, outlooks.empty() ? Outlook<D>{} : outlooks[k]);
+}
 
 template <class Real, int D, class Space>
 Pilot<Real, D, Space>::~Pilot() = default;
 
 template <class Real, int D, class Space>
-void Pilot<Real, D, Space>::start(const typename RunState::Field& density, Start kind) {
-  weigh_flow();
-  outlook_.diffusivity = state_->plan().survey.largest_diffusivity();
-  outlook_.reaction = state_->plan().survey.reaction;
-  Moment<Real, D, Space> before = moment(0);
-  before.store = nullptr;
-  const Review first(before, state_->plan().seen, false, warnings);
-  outlook_ = first.outlook;
-  clock_.divide_into(first.substeps);
-  state_->start(density, kind, first.plan);
-  warn_of_plan(first.plan, problem_.form(), problem_.scheme(), warnings);
+void Pilot<Real, D, Space>::start(const std::vector<Field>& densities, Start kind) {
+  std::vector<Range> data;
+  bool bounded = false;
+  for (const Watch& track : tracks_) {
+    data.push_back(track.state.plan().seen);
+    bounded = bounded || track.state.plan().bounds;
+  }
+  if (problems_.feeds()) follow_reactions(data, bounded);
+  if (problems_.carries()) {
+    for_each_track([&](Watch& track, int k) {
+      track.state.start(densities[k], kind, Plan<D>(track.state.plan()));
+    });
+    return mixture().complete_start();
+  }
+  for_each_track([&](Watch& track, int /*species*/) {
+    test_bounds(track.problem, track.state, track.warnings);
+    track.weigh_flow();
+    track.outlook.diffusivity = track.state.plan().survey.largest_diffusivity();
+    track.outlook.reaction = track.state.plan().survey.reaction;
+  });
+  const Found first = agreed(data, false, 0, false);
+  clock().divide_into(first[0].value().substeps);
+  for_each_track([&](Watch& track, int k) {
+    const Review<Real, D, Space>& own = first[k].value();
+    track.outlook = own.outlook;
+    track.state.start(densities[k], kind, own.plan);
+    warn_of_plan(own.plan, track.problem.form(), track.problem.scheme(), track.warnings);
+  });
 }
 
 template <class Real, int D, class Space>
 void Pilot<Real, D, Space>::resume() {
-  inspector_.admit(problem_.team().combined(state_->read().range));
-  warn_of_plan(state_->plan(), problem_.form(), problem_.scheme(), warnings);
-  deliver();
+  if (problems_.first().options.dt && clock().substeps > 1) mixture().blend.next_look = 0;
+  for_each_track([&](Watch& track, int /*species*/) {
+    track.inspector.admit(track.problem.team().combined(track.read().range));
+    warn_of_plan(track.state.plan(), track.problem.form(), track.problem.scheme(), track.warnings);
+    track.deliver();
+  });
+}
+
+template <class Real, int D, class Space>
+void Pilot<Real, D, Space>::take_in_changes() {
+  for_each_track([&](Watch& track, int /*species*/) {
+    track.state.refresh_flow();
+    if (!track.state.refresh_material(clock().now())) return;
+    track.outlook.next_look = track.outlook.next_review = mixture().blend.next_look = 0;
+  });
 }
 
 template <class Real, int D, class Space>
 void Pilot<Real, D, Space>::advance_to(const Goal& goal) {
+  Clock& clock = journey_.clock;
   throw_if_failed();
-  deliver();
-  if (clock_.lattice_steps_to(goal) <= 0) {
-    clock_.shown = max(clock_.shown, goal.time);
+  for (Watch& track : tracks_) track.deliver();
+  if (clock.lattice_steps_to(goal) <= 0) {
+    clock.shown = max(clock.shown, goal.time);
     return;
   }
   // A caller who has read after each of the last two calls will probably do so again.
   const bool will_read = (reads_ & 3U) == 3U;
   reads_ <<= 1U;
   take_in_changes();
+
   const double end = goal.share > 0 ? goal.time : infinity;
-  for (bool tripped = false; clock_.lattice_steps_to(goal) > 0;) {
+  for (bool tripped = false; clock.lattice_steps_to(goal) > 0;) {
     if (!tripped) look(end);
-    const double left = clock_.lattice_steps_to(goal);
+    const double left = clock.lattice_steps_to(goal);
     const auto stretch = static_cast<Index>(clamp(left, 1.0, static_cast<double>(steps_to_look())));
     // A review has looked at the step after it.
-    const Index count =
-        max(moment(end).steps_allowed(stretch, inspector_.sightings), Index{tripped});
+    const Index count = max(steps_allowed(stretch, end), Index{tripped});
     tripped = count == 0;
     if (tripped) {
-      warn_if_late(end);
-      review(inspect(state_->read(), true), true, end);
+      std::vector<Range> now;
+      for_each_track([&](Watch& track, int /*species*/) {
+        track.warn_if_late(end, last_stretch_);
+        now.push_back(track.inspect(track.read(), true));
+      });
+      review(now, true, end);
     } else if (left >= 1) {
       take_steps(count, will_read && static_cast<double>(count) == left);
     } else {
@@ -165,206 +185,274 @@ void Pilot<Real, D, Space>::advance_to(const Goal& goal) {
       break;
     }
   }
-  if (clock_.substep > 0) clock_.end_step_at(goal.time);
-  clock_.shown = goal.time;
-  refuse_false_bound();
-  if (inspector_.is_overdue(state_->step(), problem_.may_leave_range())) {
-    inspect(state_->read());
-    listen();
-  }
+  if (clock.substep > 0) clock.end_step_at(goal.time);
+  clock.shown = goal.time;
+  if (!problems_.carries()) for_each_track([](Watch& track, int /*species*/) { track.end_call(); });
 }
 
 template <class Real, int D, class Space>
-Index Pilot<Real, D, Space>::steps_to_look() const {
-  const Index step = state_->step();
-  return static_cast<Index>(min(static_cast<double>(audit_interval - step % audit_interval),
-                                outlook_.next_look - static_cast<double>(step)));
+Index Pilot<Real, D, Space>::steps_to_look() {
+  const Index step = mixture().step();
+  double next = problems_.interaction ? mixture().blend.next_look : infinity;
+  for (const Watch& track : tracks_)
+    next = min(next, problems_.carries() ? infinity : track.outlook.next_look);
+  return static_cast<Index>(
+      min(static_cast<double>(Watch::audit_interval - step % Watch::audit_interval),
+          next - static_cast<double>(step)));
 }
 
-/// Reads the density's range if that is due, and reviews the plan if the range asks for it.
+template <class Real, int D, class Space>
+Index Pilot<Real, D, Space>::steps_allowed(Index count, double end) {
+  for (Watch& track : tracks_) {
+    if (count > 0 && !problems_.carries())
+      count = track.moment(end).steps_allowed(count, track.inspector.sightings);
+  }
+  return count;
+}
+
 template <class Real, int D, class Space>
 void Pilot<Real, D, Space>::look(double end) {
-  const auto step = static_cast<double>(state_->step());
-  const bool audits =
-      step > 0 && state_->step() % audit_interval == 0 && problem_.may_leave_range();
-  if (!audits && step < outlook_.next_look) return;
-  if (audits) state_->collect_inflows();
-  const Range now = inspect(state_->read(), !audits);
-  if (audits) listen();
-  if (audits && state_->plan().is_fast() && !state_->plan().linked) weigh_flow();
-  if (Plan<D> audited = state_->plan(); audited.bounds && problem_.may_leave_range()) {
-    audited.bounds->audit(now, clock_.now(), warnings);
-    state_->move_to(audited, clock_.now());
-    deliver();
-  }
-
-  const Plan<D>& plan = state_->plan();
-  const double tolerance = problem_.form().linear ? infinity : scale_of(plan.seen) / 50;
-  const double room = outlook_.steps_within(now, plan.dt, tolerance);
-  if (step >= outlook_.next_review || room < max(outlook_.lifetime / 4, 1.0)) {
-    review(now, false, end);
-  } else {
-    outlook_.next_look = min(step + room, outlook_.next_review);
-  }
+  if (problems_.interaction && static_cast<double>(mixture().step()) >= mixture().blend.next_look)
+    look_at_mixture();
+  if (problems_.carries()) return;
+  std::vector<Range> now;
+  for_each_track([&](Watch& track, int k) {
+    const std::optional<Range> range = track.look();
+    if (!range) return;
+    now.resize(tracks_.size());
+    now[k] = *range;
+  });
+  if (now.empty()) return;
+  for_each_track([&](Watch& track, int k) {
+    if (now[k].empty()) now[k] = track.inspect(track.read(), true);
+  });
+  review(now, false, end);
 }
 
 template <class Real, int D, class Space>
-void Pilot<Real, D, Space>::review(Range now, bool tripped, double end) {
-  const Review found(moment(end), now, tripped, warnings);
-  outlook_ = found.outlook;
-  clock_.divide_into(found.substeps);
-  state_->move_to(found.plan, clock_.now(), found.kind);
-  weigh_flow();
-  warn_of_plan(found.plan, problem_.form(), problem_.scheme(), warnings);
-  deliver();
+auto Pilot<Real, D, Space>::agreed(const std::vector<Range>& now, bool tripped, double end,
+                                   bool started) -> Found {
+  double least = 1;
+  while (!problems_.first().options.dt && clock().dt / least > mixture().blend.longest_dt)
+    least *= 2;
+  Found found(tracks_.size());
+  for (bool settled = false; !settled;) {
+    settled = true;
+    for_each_track([&](Watch& track, int k) {
+      if (found[k] && found[k]->substeps == least) return;
+      Moment<Real, D, Space> moment = track.moment(end);
+      if (!started) moment.store = nullptr;
+      const double substeps =
+          found[k].emplace(moment, now[k], tripped, least, track.warnings).substeps;
+      settled = settled && (substeps == least || k == 0);
+      least = substeps;
+    });
+  }
+  return found;
 }
 
-/// Warns of a flow's divergence, and gives a View links once it is too rough to do without.
 template <class Real, int D, class Space>
-void Pilot<Real, D, Space>::weigh_flow() {
-  Plan<D> plan = state_->plan();
-  const EquationForm form = problem_.form();
-  const auto& flow = state_->walls().flow;
-  const bool may_link = !plan.linked && !plan.conducts && is_monotone(plan);
-  if (!flow || form.advective || (warnings.has("distortion") && !(may_link && plan.is_fast())))
-    return;
-  const double unit = state_->walls().heat_unit();
-  const double mu = unit * least_along_any(plan.survey, form);
-  const FlowFindings<D> found = flow->measure(mu);
-  warn_of_divergence(found, mu, problem_.grid(), form.always_linked, warnings);
-  plan.linked = may_link && is_rough(found, plan.survey, form, unit);
-  if (plan.linked) state_->move_to(plan, clock_.now());
+void Pilot<Real, D, Space>::review(const std::vector<Range>& now, bool tripped, double end) {
+  const Found found = agreed(now, tripped, end, true);
+  clock().divide_into(found[0].value().substeps);
+  for (int k = 0; k < problems_.size(); ++k)
+    tracks_[k].state.move_to(found[k].value().plan, clock().now(), found[k].value().kind);
+  for_each_track([&](Watch& track, int k) { track.follow(found[k].value()); });
+}
+
+template <class Real, int D, class Space>
+void Pilot<Real, D, Space>::look_at_mixture() {
+  if (problems_.carries()) return follow_waves();
+  std::vector<Range> now;
+  for_each_track(
+      [&](Watch& track, int /*species*/) { now.push_back(track.inspect(track.read(), true)); });
+  follow_reactions(now, false);
+}
+
+template <class Real, int D, class Space>
+void Pilot<Real, D, Space>::follow_reactions(const std::vector<Range>& now, bool thorough) {
+  Blend<D>& blend = mixture().blend;
+  for (int k = 0; k < problems_.size(); ++k) blend.natures[k].seen.include(now[k]);
+  const Reactions<Real, D, Space> reactions(mixture(), clock().now(), thorough);
+  for_each_track([&](Watch& track, int k) { track.follow(reactions, now[k]); });
+  mixture().forget_readings();
+  if (problems_.carries()) return;
+
+  blend.longest_dt = longest_split_step(mixture(), reactions.fastest);
+  Watch& first = tracks_.front();
+  const double dt = first.state.plan().dt;
+  if (!problems_.first().options.dt && dt > blend.longest_dt)
+    first.outlook.next_look = first.outlook.next_review = 0;
+  if (problems_.first().options.dt && dt > 5 * blend.longest_dt)
+    warn_of_step(dt, clock().now(), "a fast reaction between species that move apart spreads them",
+                 first.warnings);
+
+  // The first steps bring species from 0, and a term that depends on one must follow it closely.
+  bool linear = true;
+  for (const Watch& track : tracks_) linear = linear && track.problem.form().linear;
+  const Index step = mixture().step();
+  const Index longest = linear ? Watch::audit_interval : 16;
+  blend.next_look = static_cast<double>(
+      step + clamp(linear ? 3 * step : step / 4, Index{1}, longest - step % longest));
+}
+
+template <class Real, int D, class Space>
+Waves<D> Pilot<Real, D, Space>::checked_waves() {
+  Waves<D> waves = mixture().waves(clock().now());
+  const std::string objection = objection_to(waves, problems_, clock().now());
+  if (!objection.empty()) journey_.fail({clock().step, objection});
+  check_bounds(waves, problems_, clock().now());
+  waves_checked_ = mixture().step();
+  return waves;
+}
+
+template <class Real, int D, class Space>
+void Pilot<Real, D, Space>::follow_waves() {
+  Blend<D>& blend = mixture().blend;
+  const Waves<D> waves = checked_waves();
+  const double time = clock().now();
+  bool varies = false;
+  std::vector<Range> now;
+  std::vector<Survey<D>> surveys;
+  for_each_track([&](Watch& track, int k) {
+    const Plan<D>& plan = track.state.plan();
+    const bool constant =
+        track.problem.form().constant_diffusivity && !track.problem.form().has_capacity;
+    now.push_back(waves.cargoes[k].density);
+    surveys.push_back(
+        constant ? plan.survey
+                 : track.problem.survey(track.state.walls(), Probe::of(now[k], plan.seen), time));
+    track.state.collect_inflows();
+    varies = varies || track.state.walls().vary || track.problem.form().varies_in_time;
+  });
+  take_in<Real>(blend, waves, static_cast<double>(mixture().step()), varies ? 8 : 48);
+  if (problems_.feeds()) follow_reactions(now, false);
+
+  const SystemPlanner<Real, D, Space> planner(problems_, surveys, waves.speeds);
+  const bool suits = planner.suits(mixture()[0].plan(), blend.planned_speeds);
+  double substeps = clock().fewest_substeps();
+  while (!problems_.first().options.dt &&
+         clock().dt / substeps > (1 + 1e-9) * planner.longest_step())
+    substeps *= 2;
+  if (suits && substeps >= clock().substeps) return;
+  const double dt = clock().dt / substeps;
+  require(
+      dt > 1e-14 * time,
+      "the step has fallen to {:g} at t = {:g}, where waves run at {:g}; keep their speeds finite",
+      dt, time, largest(waves.speeds));
+  const std::vector<Plan<D>> plans = planner.plans(dt, time, tracks_.front().warnings);
+  clock().divide_into(substeps);
+  blend.planned_speeds = planner.speeds_for(dt);
+  for_each_track([&](Watch& track, int k) {
+    Plan<D> plan = track.state.plan().on_lattice_of(plans[k]);
+    plan.seen = blend.natures[k].seen;
+    track.state.plan_for_waves(blend.planned_speeds);
+    track.state.move_to(plan, time);
+  });
+  tracks_.front().deliver();
 }
 
 template <class Real, int D, class Space>
 void Pilot<Real, D, Space>::take_steps(Index count, bool before_read) {
-  const Index first = state_->step();
-  double failed = infinity;
+  const Index first = mixture().step();
+  typename Mixture<Real, D, Space>::Failure failed;
   try {
-    failed = state_->advance(count, before_read);
+    failed = mixture().advance(count, before_read);
   } catch (...) {
-    clock_.tick(state_->step() - first);
+    clock().tick(mixture().step() - first);
     throw;
   }
-  clock_.tick(count);
+  clock().tick(count);
   last_stretch_ = count;
-  if (is_finite(failed)) fail_at(failed);
+  if (is_finite(failed.step)) journey_.fail_at(failed.step, failed.cell);
 }
 
 /// Ends the user's step with a share of one of the lattice's.
 template <class Real, int D, class Space>
 void Pilot<Real, D, Space>::take_short_step(double share, double end) {
-  // Below this a float's weights underflow, and the step changes nothing.
-  if (share * smallest(state_->plan().parameters.weights) < 1e6 * tiny<Real>)
-    return clock_.end_step_at(end);
-  const Plan<D> whole = state_->plan();
+  std::vector<Plan<D>> whole;
+  for (const Watch& track : tracks_) {
+    whole.push_back(track.state.plan());
+    // Below this a float's weights underflow, and the step changes nothing.
+    if (share * smallest(whole.back().parameters.weights) < 1e6 * tiny<Real>)
+      return clock().end_step_at(end);
+  }
   const auto move_back = [&] {
-    state_->move_to(state_->plan().on_lattice_of(whole), clock_.now());
+    for (int k = 0; k < problems_.size(); ++k)
+      mixture()[k].move_to(mixture()[k].plan().on_lattice_of(whole[k]), clock().now());
   };
-  state_->move_to(whole.shortened(share), clock_.now());
-  double failed = infinity;
+  for (int k = 0; k < problems_.size(); ++k)
+    mixture()[k].move_to(whole[k].shortened(share), clock().now());
+  typename Mixture<Real, D, Space>::Failure failed;
   try {
-    failed = state_->advance(1, false);
+    failed = mixture().advance(1, false);
   } catch (...) {
     move_back();
     throw;
   }
-  clock_.end_step_at(end);
+  clock().end_step_at(end);
   move_back();
-  if (is_finite(failed)) fail_at(failed);
+  if (is_finite(failed.step)) journey_.fail_at(failed.step, failed.cell);
 }
 
 template <class Real, int D, class Space>
-void Pilot<Real, D, Space>::change_step(const Plan<D>& plan) {
-  if (plan.dt != clock_.dt) {
-    clock_.origin = clock_.now();
-    clock_.origin_step = clock_.step;
+void Pilot<Real, D, Space>::change_step(const std::vector<Plan<D>>& plans) {
+  Clock& clock = journey_.clock;
+  if (plans[0].dt != clock.dt) {
+    clock.origin = clock.now();
+    clock.origin_step = clock.step;
   }
-  clock_.dt = plan.dt;
-  clock_.substeps = 1;
-  clock_.substep = 0;
-  state_->move_to(plan, clock_.now());
+  clock.dt = plans[0].dt;
+  clock.substeps = 1;
+  clock.substep = 0;
+  for (int k = 0; k < problems_.size(); ++k) mixture()[k].move_to(plans[k], clock.now());
 }
 
 template <class Real, int D, class Space>
-void Pilot<Real, D, Space>::replace_walls(typename RunState::WallsPointer walls) {
-  walls->check_reactions(inspect(state_->read()), clock_.now());
-  state_->replace_walls(std::move(walls));
-  outlook_.next_look = outlook_.next_review = 0;
+void Pilot<Real, D, Space>::replace_walls(std::vector<WallsPointer> walls) {
+  // All must accept theirs before any has them.
+  for_each_track([&](Watch& track, int k) {
+    walls[k]->check_reactions(track.inspect(track.read()), clock().now());
+    if (std::optional<Bounds> bounds = track.state.plan().bounds) bounds->admit(walls[k]->ambient);
+  });
+  for_each_track([&](Watch& track, int k) {
+    track.state.replace_walls(std::move(walls[k]));
+    track.outlook.next_look = track.outlook.next_review = 0;
+  });
+  mixture().blend.next_look = mixture().blend.interval = 0;
 }
 
 template <class Real, int D, class Space>
-Reading Pilot<Real, D, Space>::read(Strided<Real, D> field) {
-  const Reading reading = state_->read(field);
+Reading Pilot<Real, D, Space>::read(int species, Strided<Real, D> field) {
+  Watch& track = tracks_[species];
+  const Reading reading = track.read(field);
   reads_ |= 1U;
-  if (!failure_) inspect(reading);
+  if (journey_.failure) return reading;
+  if (problems_.carries() && waves_checked_ != mixture().step()) checked_waves();
+  track.problem.naming([&] { track.inspect(reading); });
   return reading;
 }
 
 template <class Real, int D, class Space>
-Statistics Pilot<Real, D, Space>::statistics() {
-  const Reading reading = read({});
+Statistics Pilot<Real, D, Space>::statistics(int species) {
+  const Reading reading = read(species, {});
   throw_if_failed();
+  const Problem<Real, D, Space>& problem = problems_.first();
   Vec<3> sums{reading.sum, reading.count, reading.heat};
-  problem_.team().combine(sums.values, Combine::sum);
-  const Range range = problem_.team().combined(reading.range);
-  const double volume = problem_.grid().cell_volume();
-  return {sums[2] * state_->walls().heat_unit() * volume, range.lower, range.upper,
+  problem.team().combine(sums.values, Combine::sum);
+  const Range range = problem.team().combined(reading.range);
+  const double volume = problem.grid().cell_volume();
+  return {sums[2] * mixture()[species].walls().heat_unit() * volume, range.lower, range.upper,
           sums[0] / sums[1], sums[1] * volume};
 }
 
 template <class Real, int D, class Space>
-std::vector<Sample> Pilot<Real, D, Space>::sample(const std::vector<Index>& cells) {
-  std::vector<Sample> samples = state_->engine().sample(state_->step(), cells);
+std::vector<Sample> Pilot<Real, D, Space>::sample(int species, const std::vector<Index>& cells) {
+  std::vector<Sample> samples = mixture().sample(species, cells);
   bool finite = true;
   for (const Sample& sample : samples) finite = finite && is_finite(sample.density);
-  if (!failure_) check_finite(finite);
+  if (!journey_.failure) tracks_[species].check_finite(finite);
   return samples;
-}
-
-template <class Real, int D, class Space>
-Range Pilot<Real, D, Space>::inspect(const Reading& reading, bool quiet) {
-  check_finite(is_finite(reading.sum + reading.heat));
-  const Range now = problem_.team().combined(reading.range);
-  const std::string growth = inspector_.inspect(
-      moment(clock_.now()), now, [&] { return state_->amounts().produced; },
-      quiet ? nullptr : &warnings);
-  if (!growth.empty()) fail({clock_.step, growth});
-  if (problem_.form().advective && !quiet)
-    inspector_.weigh(moment(clock_.now()), state_->amounts(), reading, warnings);
-  if (state_->step() > 0) deliver();
-  return now;
-}
-
-template <class Real, int D, class Space>
-void Pilot<Real, D, Space>::warn_if_late(double end) {
-  constexpr const char* words =
-      "a View has changed abruptly in a few rows, which may have run with too long a step just "
-      "before t = {:g}; after such a change, take {} steps or more in one call";
-  if (last_stretch_ < RowTurns::period && moment(end).may_be_late())
-    warnings.add("late", text(words, clock_.now(), RowTurns::period));
-}
-
-template <class Real, int D, class Space>
-void Pilot<Real, D, Space>::refuse_false_bound() {
-  const std::optional<Bounds>& bounds = state_->plan().bounds;
-  for (int side = 0; side < 2 && bounds; ++side) {
-    if (bounds->is_given(side) && excess_over(outlook_.envelope, bounds->kept(), side) > 0)
-      return bounds->refuse_crossing(inspect(state_->read()), clock_.now());
-  }
-}
-
-template <class Real, int D, class Space>
-void Pilot<Real, D, Space>::check_finite(bool finite_here) {
-  if (problem_.team().any(!finite_here)) fail_at(static_cast<double>(state_->step()));
-}
-
-template <class Real, int D, class Space>
-void Pilot<Real, D, Space>::fail_at(double lattice_step) {
-  const double back = static_cast<double>(state_->step() - clock_.substep) - lattice_step;
-  fail({clock_.step - static_cast<Index>(std::floor(back / clock_.substeps)),
-        state_->plan().time_at(lattice_step),
-        remedies(problem_.options, state_->plan().bounds.has_value())});
 }
 
 }  // namespace relaxlb::detail

@@ -8,25 +8,59 @@
 
 namespace relaxlb::detail {
 
-/// What the user has stated, and the plans that follow from it. Running does not change it.
+/// One density's part in a simulation.
+struct Role {
+  std::string name = "rho";
+  int among = 1;  // so many species
+  bool rests = false;
+  Range bounds{not_a_number, not_a_number};  // that are given, where no limiter keeps them
+};
+
+/// What a start asks of the step.
+template <int D>
+struct Proposal {
+  Survey<D> survey;
+  bool rough;      // whether the flow needs links
+  double longest;  // the automatic step; infinite if nothing moves
+};
+
+/// What the user has stated of one density, and the plans that follow from it. Running does not
+/// change it.
 template <class Real, int D, class Space>
 class Problem {
  public:
   Domain<D, Space> domain;
   Options options;
+  Role role;
   std::unique_ptr<const Discretisation<Real, D, Space>> discretisation;
 
   template <AnyEquation E, AnyScheme S, bool Named>
   Problem(Domain<D, Space> where, const E& equation, const S& scheme,
-          std::bool_constant<Named> /*named*/, Options how)
-      : domain(std::move(where)), options(std::move(how)) {
+          std::bool_constant<Named> /*named*/, Options how, Role part)
+      : domain(std::move(where)), options(std::move(how)), role(std::move(part)) {
     team().together([&] {
       check_options(options, runs_on_host<Space>);
-      discretisation = std::make_unique<DiscretisationOf<Real, D, Space, E, S, Named>>(
-          equation, scheme, domain.frame);
+      naming([&] {
+        discretisation = std::make_unique<DiscretisationOf<Real, D, Space, E, S, Named>>(
+            equation, scheme, domain.frame);
+      });
       check_memory();
     });
-    domain.number_cells(discretisation->array_strides());
+  }
+
+  /// What messages about it start with.
+  std::string prefix() const { return role.among > 1 ? "for " + role.name + ", " : ""; }
+
+  /// Says in any error of the `work` which species it is about.
+  void naming(FunctionRef<void()> work) const {
+    try {
+      work();
+    } catch (const NonFiniteError&) {
+      throw;
+    } catch (const Error& error) {
+      if (role.among == 1) throw;
+      fail("{}{}", prefix(), error.what() + std::string_view("relaxlb: ").size());
+    }
   }
 
   const Team& team() const { return *domain.team; }
@@ -37,6 +71,8 @@ class Problem {
 
     form.walls_react = surfaces_.react();
     form.linear = form.linear && !form.walls_react;
+    form.shares_step = role.among > 1 || form.fed || form.carried;
+    form.rests = role.rests;
     return form;
   }
 
@@ -139,10 +175,8 @@ class Problem {
     return {scheme(), form(), grid(), inert, options, survey, conducted};
   }
 
-  /// For a run that starts with densities and wall values in `data`. If nothing moves and no time
-  /// is given, the step is `idle_dt`, and provisional.
-  std::pair<Plan<D>, Clock> plan(const Walls<Real, D, Space>& walls, Range data,
-                                 double idle_dt) const {
+  /// For a run that starts with densities and wall values in `data`.
+  Proposal<D> propose(const Walls<Real, D, Space>& walls, Range data) const {
     walls.check_reactions(data, 0);
     Survey<D> found = survey(walls, Probe::of(data, data), 0, true);
     const bool rough = walls.flow && !form().always_linked && !planner(found).conducts() &&
@@ -151,27 +185,28 @@ class Problem {
       walls.flow->refresh(0);
       found = with_links(walls, found);
     }
-    const Planner<D> chooser = planner(found);
-    Clock clock{.dt = options.dt ? *options.dt : chooser.automatic_step()};
-    if (!is_finite(clock.dt)) {
-      const double latest = latest_of(options.land_on);
-      clock.provisional = latest == 0;
-      clock.dt = clock.provisional ? idle_dt : latest / idle_steps;
-    }
-    clock.dt = landing_step(clock.dt, options.land_on);
-    Plan<D> plan = options.dt ? chooser.given(clock.dt) : chooser.automatic(clock.dt);
+    return {found, rough, options.dt ? *options.dt : planner(found).automatic_step()};
+  }
+
+  /// The first plan of that run, for the step that all species have agreed on.
+  Plan<D> plan(const Walls<Real, D, Space>& walls, Range data, const Proposal<D>& proposal,
+               double dt) const {
+    const Planner<D> chooser = planner(proposal.survey);
+    Plan<D> plan = options.dt ? chooser.given(dt) : chooser.automatic(dt);
     plan.seen = plan.defined = data;
-    plan.linked = plan.linked || (rough && !plan.conducts && is_monotone(plan));
+    plan.linked = plan.linked || (proposal.rough && !plan.conducts && is_monotone(plan));
     plan.fast = fast_axes(plan, form(), grid());
     if (scheme().shifts) plan.reference = first_reference(data, walls.ambient);
     if (const std::optional<Range>& given = scheme().kept_bounds) {
       plan.bounds.emplace(*given, data, epsilon<Real>, scheme().keeper_name);
     }
-    return {plan, clock};
+    return plan;
   }
 
   /// Whether anything but the scheme can take rho out of the data's range.
-  bool may_leave_range() const { return form().varies_in_space || !surfaces_.conditions.empty(); }
+  bool may_leave_range() const {
+    return form().varies_in_space || form().fed || !surfaces_.conditions.empty();
+  }
 
   Topology<D> topology() const {
     const Frame<D>& frame = domain.frame;
@@ -189,6 +224,7 @@ class Problem {
 
  private:
   static Survey<D> with_links(const Walls<Real, D, Space>& walls, Survey<D> survey) {
+    for (int a = 0; a < D; ++a) survey.speed[a] = max(survey.speed[a], walls.wave_speeds[a]);
     if (!walls.flow) return survey;
     const Vec<D> speed = walls.flow->speed();
     for (int a = 0; a < D; ++a)
@@ -198,7 +234,7 @@ class Problem {
 
   void check_memory() const {
     const double needed = product(cast<double>(domain.frame.block.cells)) *
-                          (2 * D + 2 + (form().always_linked ? D : 0)) * sizeof(Real) *
+                          (2 * D + 2 + (form().always_linked ? D : 0)) * sizeof(Real) * role.among *
                           team().size_on_node();
     require(
         !runs_on_host<Space> || needed < host_memory_bytes(),

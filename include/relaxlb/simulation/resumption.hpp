@@ -62,7 +62,7 @@ struct Resumption {
     const LatticeParameters<D> plain = plan.parameters;
     if (problem.form().constant()) {
       if (options.dt) planner.check(plan, 0);
-      plan.parameters = tuned(problem.scheme(), plain, false);
+      if (!plan.rests) plan.parameters = tuned(problem.scheme(), plain, false);
       plan.longest_dt = planner.transport_step();
     }
     take_density(problem, walls, saved);
@@ -72,7 +72,8 @@ struct Resumption {
     const double mark = saved.course ? saved.course->flow_mark : 0;
     flow_differs |= !alike<1>({mark}, {linked ? walls.flow->mark() : 0}, 1e-11);
 
-    if (options.dt && saved.course && saved.course->automatic) {
+    // A system's species find their lattice together, at its next look.
+    if (options.dt && saved.course && saved.course->automatic && !problem.form().carried) {
       successor = plan.on_lattice_of(planner.given(dt));
       outlook = {};
     }

@@ -11,17 +11,18 @@ namespace relaxlb::detail {
 template <class Real, int D, class Space>
 class Review {
  public:
-  /// `now` is the density's range, and `tripped` says that a glance has asked for this.
-  [[gnu::cold]] Review(const Moment<Real, D, Space>& moment, Range now, bool tripped,
+  /// `now` is the density's range, and `tripped` says that a glance has asked for this. Other
+  /// species may need the `least` substeps.
+  [[gnu::cold]] Review(const Moment<Real, D, Space>& moment, Range now, bool tripped, double least,
                        Warnings& warnings)
       : plan(moment.plan),
-        substeps(moment.clock.substeps),
+        substeps(max(moment.clock.substeps, least)),
         moment_(moment),
         problem_(moment.problem),
         form_(problem_.form()),
         now_(now),
         tripped_(tripped) {
-    const Outcome outcome = problem_.options.dt ? keep_step(warnings) : choose_step();
+    const Outcome outcome = problem_.options.dt ? keep_step(warnings) : choose_step(least);
     const Planner<D> planner = problem_.planner(outcome.survey, plan.conducts);
     outlook = outcome.outlook;
     if (outcome.jumped && !plan.has_lattice_of(moment.plan)) kind = Start::equilibrium;
@@ -30,10 +31,10 @@ class Review {
     plan.seen = outcome.seen;
     plan.fed = plan.dt * largest(outlook.rates);
     if (plan.bounds) test_bounds(*plan.bounds, outcome, planner, warnings);
-    outlook.follow_defined(plan.defined, moment.walls.ambient, outcome.survey.undefined);
+    outlook.follow_defined(plan.defined, moment.walls.ambient, outcome.survey.undefined, form_.fed);
     plan.defined = outlook.defined;
     follow_source_floor();
-    if (problem_.scheme().shifts && (form_.has_source || moment.walls.feed))
+    if (problem_.scheme().shifts && (form_.has_source || form_.fed || moment.walls.feed))
       plan.reference = next_reference(plan.reference, outlook.envelope);
     if (Outcome::only_watches(moment) && !form_.linear) watch_range();
     allow(outcome, planner.demands());
@@ -83,15 +84,12 @@ class Review {
         moment_.as_it_is(outcome.survey, outcome.seen, outcome.next.time(1)), plan.conducts);
     actual.check(actual.plan_like(plan), time);
     const std::string reason = inaccuracy(actual, plan, jitter);
-    if (reason.empty()) return;
-    warnings.add("accuracy",
-                 text("dt = {:g} is inaccurate at t = {:g}: {}; give a smaller dt, or leave it out",
-                      plan.dt, time, reason));
+    if (!reason.empty()) warn_of_step(plan.dt, time, reason, warnings);
   }
 
   /// Tries the present step, and then the longest that may do. A far forecast saves reviews, so it
   /// is cut short only where it would cost a shorter step.
-  [[gnu::cold]] Outcome choose_step() {
+  [[gnu::cold]] Outcome choose_step(double least) {
     const Clock& clock = moment_.clock;
     double growth = has_shocks() ? modest_growth : infinity;
     for (bool may_lengthen = !tripped_;;) {
@@ -103,7 +101,7 @@ class Review {
       const Outcome outcome(moment_, now_, tripped_, dt, growth);
       const Planner<D> planner = problem_.planner(outcome.survey, plan.conducts);
       const bool kept = substeps == clock.substeps && holds(outcome, planner);
-      double fewest = may_lengthen ? clock.fewest_substeps() : substeps;
+      double fewest = may_lengthen ? max(clock.fewest_substeps(), least) : substeps;
       may_lengthen = false;
       if (kept && fewest == substeps) return outcome;
 

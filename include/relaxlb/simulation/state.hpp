@@ -1,6 +1,6 @@
 #pragma once
 
-#include <relaxlb/engine/engine.hpp>
+#include <relaxlb/engine/pass.hpp>
 #include <relaxlb/fields/halo_field.hpp>
 #include <relaxlb/fields/statistics.hpp>
 #include <relaxlb/simulation/coupling.hpp>
@@ -9,8 +9,12 @@
 
 namespace relaxlb::detail {
 
-/// The lattice at one of its steps: the populations, and the plan, the walls and the ledger that
-/// give them their meaning. It owns all four, and does as it is told. Every call is collective.
+template <class Real, int D, class Space>
+class Mixture;
+
+/// One species' lattice at one of its steps: the populations, and the plan, the walls and the
+/// ledger that give them their meaning. It owns all four, and does as it is told. Every call is
+/// collective.
 template <class Real, int D, class Space>
 class State {
  public:
@@ -38,10 +42,6 @@ class State {
   Range trial_step(double constant);
   void start(const Field& density, Start kind, const Plan<D>& plan);
 
-  /// Returns the first step at which a cell was not finite, or infinity. `before_read` says that
-  /// the density will probably be read next.
-  double advance(Index count, bool before_read);
-
   /// Goes on from `time` under another plan for the same problem, with the same density and
   /// balance. If the lattice is the same, the populations stay as they are. Those of a flow that
   /// has jumped say nothing of the gradient, and need `Start::equilibrium`.
@@ -58,15 +58,11 @@ class State {
   /// Goes on with other conditions on the same geometry.
   void replace_walls(WallsPointer walls);
 
-  /// One pass over this block, which also fills `field` unless that is null.
+  /// One pass over this block, which also fills `field` unless that is null. It knows nothing of
+  /// other species.
   Reading read(Strided<Real, D> field = {}) const { return engine_->read(step_, field); }
 
-  /// What a step from now would carry, in the user's units. A `start` at equilibrium does not hold
-  /// that yet, so it is taken from the gradients of that field unless it is empty.
-  void read_flux(double time, const Array<Strided<Real, D>, D>& into, const Field& start);
-
-  /// The `work` takes an even number of steps, which are all at `time` and do not count.
-  void stand_still(double time, FunctionRef<void()> work);
+  void plan_for_waves(const Vec<D>& speeds) { walls_->wave_speeds = speeds; }
 
   Ledger<Real, D, Space> settled_books() {
     ledger_.settle(*walls_, engine_->store, step_, plan_.dt);
@@ -91,6 +87,8 @@ class State {
   void collect_inflows() { ledger_.collect(*walls_); }
 
  private:
+  friend Mixture<Real, D, Space>;  // which takes all species' steps
+
   LatticeFields<Real, D> fields() const { return walls_->fields(plan_.reference); }
   bool links_follow() const { return plan_.conducts && problem_.form().diffusivity_follows; }
 
@@ -102,12 +100,11 @@ class State {
     apply_plan();
   }
 
-  Tally sweep(Index count, bool before_read) {
+  void prepare_sweep() {
     holds_steady_flux_ = false;
     if (plan_.conducts && (links_follow() || !walls_->conduction->is_read())) read_links();
     if (plan_.conducts && !wall_links_read_) coupling().read_wall_links(false);
     wall_links_read_ = true;
-    return engine_->advance(step_, count, before_read, [&] { coupling().react(); });
   }
 
   /// `from` is the medium that the populations were made for.
@@ -132,6 +129,9 @@ class State {
   std::unique_ptr<Engine<Real, D, Space>> engine_;
   Index depth_ = 1;
   Index step_;
+  Index kernels_ = 0;  // that it has had
+  /// Adds a share of a flux that sees other species, which no kernel knows outside a sweep.
+  std::function<void(double share)> add_flux_;
   bool wall_links_read_ = false;    // whether those that conduct have their diffusivities
   bool holds_steady_flux_ = false;  // in the links, so that reading it needs no copy
 };
@@ -156,7 +156,7 @@ State<Real, D, Space>::State(const Problem<Real, D, Space>& problem, WallsPointe
     engine_ = std::make_unique<Engine<Real, D, Space>>(
         domain_.space, domain_.team, problem.discretisation->kernel(plan_, fields()),
         Layout<D>(domain_.numbering, topology.wraps, sizeof(Real)), topology, options.sweep, tiling,
-        !runs_on_host<Space> && !options.gpu_aware_mpi);
+        problem.role.among, !runs_on_host<Space> && !options.gpu_aware_mpi);
   });
   depth_ = static_cast<Index>(team.combined(static_cast<double>(engine_->depth()), Combine::min));
   apply_plan();
@@ -171,7 +171,9 @@ Range State<Real, D, Space>::trial_step(double constant) {
   const auto value = upload("constant", domain_.space, std::vector{static_cast<Real>(constant)});
   problem_.discretisation->populate(domain_.space, engine_->store, plan_, fields(),
                                     {{value.data(), {}}});
-  sweep(1, false);
+  prepare_sweep();
+  Engine<Real, D, Space>* const alone = engine_.get();
+  Pass<Real, D, Space>({&alone, 1}, nullptr, 0).advance(1, false, [&] { coupling().react(); });
   std::vector<double> discarded(problem_.surfaces().surface_count());
   walls_->collect(discarded);
   const Range range = total(domain_, TotalPopulations<Real, D>{engine_->store, 1}).range;
@@ -201,63 +203,6 @@ void State<Real, D, Space>::populate(const Field& density, Start kind) {
     start.thin_faces = walls_->thin_faces.data();
   }
   problem_.discretisation->populate(domain_.space, engine_->store, plan_, fields(), start);
-}
-
-template <class Real, int D, class Space>
-void State<Real, D, Space>::stand_still(double time, FunctionRef<void()> work) {
-  const Index step = step_;
-  const double origin = plan_.time_origin;
-  const auto go_on = [&] {
-    step_ = step;
-    plan_.time_origin = origin;
-    plan_.stands_still = false;
-    if (walls_->flow) walls_->flow->forget_change();
-    apply_plan();
-  };
-  plan_ = plan_.standing_at(time);
-  apply_plan();
-  try {
-    work();
-  } catch (...) {
-    go_on();
-    throw;
-  }
-  go_on();
-}
-
-template <class Real, int D, class Space>
-void State<Real, D, Space>::read_flux(double time, const Array<Strided<Real, D>, D>& into,
-                                      const Field& start) {
-  const Vec<D> scale = times(filled<D>(walls_->heat_unit() / plan_.dt), domain_.frame.spacing);
-  if (holds_steady_flux_) return engine_->read_flux(step_ + 1, scale, into);  // only parity counts
-  const Ledger<Real, D, Space> books = settled_books();
-  const Buffer<Real, Space> populations = engine_->saved();
-  stand_still(time, [&] {
-    if (walls_->vary) walls_->refresh(plan_, step_, 0);
-    if (start.size() > 0) populate(start, Start::consistent);
-    sweep(1, false);
-    engine_->read_flux(step_, scale, into);
-    engine_->restore(populations);
-  });
-  reopen_books(books, 0, false);
-}
-
-template <class Real, int D, class Space>
-double State<Real, D, Space>::advance(Index count, bool before_read) {
-  Tally tally;
-  for (Index blocks = divide_up(count, depth()); blocks > 0; --blocks) {
-    const Index steps = divide_up(count, blocks);
-    count -= steps;
-    for (Index level = 0; level < (walls_->vary ? steps : 0); ++level) {
-      admit(walls_->refresh(plan_, step_ + level, level));
-    }
-    const Tally taken = sweep(steps, before_read && count == 0);
-    step_ += steps;
-    ledger_.book_steps(taken);
-    if (walls_->flow) walls_->flow->settle();
-    tally.merge(taken);
-  }
-  return problem_.team().combined(tally.first_non_finite_step, Combine::min);
 }
 
 template <class Real, int D, class Space>
@@ -326,12 +271,14 @@ void State<Real, D, Space>::convert_to(const Plan<D>& plan, double time, Start k
   ledger_.settle(*walls_, engine_->store, step_, plan_.dt);
   ledger_.rescale(ratio);
   const Reading before = read_source();
+  if (add_flux_) add_flux_(-1);
   problem_.discretisation->convert(domain_.space, engine_->store, step_, plan_,
                                    from.fields(plan_.reference), plan,
                                    walls_->fields(plan.reference), kind, {});
   plan_ = plan;
   apply_plan();
   fit_walls(time, true);
+  if (add_flux_) add_flux_(1);
   const Reading after = read_source();
   // A source that jumps can leave a cell without its exact density. In float, that is lost in
   // noise.
@@ -372,6 +319,7 @@ template <class Real, int D, class Space>
 void State<Real, D, Space>::apply_plan() {
   holds_steady_flux_ = false;
   if (plan_.conducts) walls_->conduction->allocate();
+  ++kernels_;
   engine_->replace_kernel(problem_.discretisation->kernel(plan_, fields()));
   Store<Real, D>& store = engine_->store;
   // Flushing must lose nothing that counts, in whatever units.
@@ -379,7 +327,7 @@ void State<Real, D, Space>::apply_plan() {
   store.flushes = size == 0 || size * epsilon<Real> * epsilon<Real> > tiny<Real>;
   store.keeps_signs = problem_.piles_up(plan_, *walls_);
   store.zero = cast<Real>(StandardMomentMap{}.to_populations(
-      StandardEquilibrium{}(-plan_.reference, Vec<D>{}, plan_.parameters.weights)));
+      StandardEquilibrium{}(-plan_.reference, Vec<D>{}, plan_.moving_weights())));
   store.heat = fields().heat;
   store.guarded = plan_.bounds.has_value();
   store.lower = static_cast<Real>(plan_.kept_bounds().lower - plan_.reference);

@@ -38,8 +38,10 @@ inline void warn_of_slow_build(std::vector<std::string>& warnings) {
 }
 
 template <class Real, int D, class Space>
-Summary summarise(const Problem<Real, D, Space>& problem, Pilot<Real, D, Space>& pilot) {
-  const State<Real, D, Space>& state = pilot.state();
+Summary summarise(Pilot<Real, D, Space>& pilot, int species) {
+  Track<Real, D, Space>& track = pilot.track(species);
+  const Problem<Real, D, Space>& problem = track.problem;
+  const State<Real, D, Space>& state = track.state;
   const Engine<Real, D, Space>& engine = state.engine();
   const Team& team = problem.team();
   const auto over_ranks = [&](Index amount) {
@@ -47,7 +49,7 @@ Summary summarise(const Problem<Real, D, Space>& problem, Pilot<Real, D, Space>&
   };
   Plan<D> plan = state.plan();
   if (!problem.form().constant()) {
-    const Range now = pilot.range();
+    const Range now = track.range();
     const Probe probe = Probe::of(is_finite(now.width()) ? now : plan.seen, plan.seen);
     const Planner<D> planner =
         problem.planner(problem.survey(state.walls(), probe, pilot.clock().now()), plan.conducts);
@@ -64,22 +66,45 @@ Summary summarise(const Problem<Real, D, Space>& problem, Pilot<Real, D, Space>&
   summary.substeps = static_cast<Index>(min(pilot.clock().substeps, 0x1p62));
   summary.bytes = over_ranks(engine.bytes() + state.walls().bytes() +
                              state.walls().Medium<Real, D, Space>::bytes() +
+                             pilot.mixture().bytes() / problem.role.among +
                              problem.domain.numbering.count * Index{sizeof(Real)});
   summary.messages_per_step = over_ranks(engine.cuts().messages_a_step());
   summary.message_bytes_per_step = over_ranks(engine.cuts().bytes_a_step());
   if (problem.form().advective)
     summary.made_by_flow =
-        pilot.state().amounts().made * state.walls().heat_unit() * problem.grid().cell_volume();
+        track.state.amounts().made * state.walls().heat_unit() * problem.grid().cell_volume();
   summary.back_end = Space::name();
   summary.threads = problem.domain.space.concurrency();
   summary.ranks = team.size();
-  summary.warnings = pilot.warnings.all();
+  summary.warnings = track.warnings.all();
   if (engine.by_rows()) {
     summary.vector_width = optimised ? vector_bytes / int{sizeof(Real)} : 1;
-    summary.fused_steps = state.depth();
+    summary.fused_steps = pilot.mixture().depth();
     warn_of_slow_build(summary.warnings);
   }
   return summary;
+}
+
+/// Of all species. The lattice is that of the one that diffuses most.
+template <class Real, int D, class Space>
+Summary summarise(Pilot<Real, D, Space>& pilot) {
+  Summary all = summarise(pilot, 0);
+  for (int k = 1; k < pilot.mixture().size(); ++k) {
+    Summary own = summarise(pilot, k);
+    for (const std::string& warning : own.warnings) {
+      if (std::find(all.warnings.begin(), all.warnings.end(), warning) == all.warnings.end())
+        all.warnings.push_back(warning);
+    }
+    own.warnings = all.warnings;
+    if (own.weights[0] * (own.tau_phi[0] - 0.5) > all.weights[0] * (all.tau_phi[0] - 0.5))
+      std::swap(own, all);
+    all.bytes += own.bytes;
+    all.messages_per_step += own.messages_per_step;
+    all.message_bytes_per_step += own.message_bytes_per_step;
+    all.made_by_flow += own.made_by_flow;
+    all.relaxation_stable = all.relaxation_stable && own.relaxation_stable;
+  }
+  return all;
 }
 
 }  // namespace relaxlb::detail

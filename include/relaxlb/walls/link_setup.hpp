@@ -50,6 +50,18 @@ double set_conducted(Link<Real>& link, const Crossing<D>& crossing, const WallLa
   return 1 / resistance;
 }
 
+/// As `set_rule`, for a law with a density or a gradient in it, where the flux sees other species.
+/// What comes in is what a cell beyond the wall would send, if its density kept the law midway.
+template <class Real, int D>
+double set_mirrored(Link<Real>& link, const Crossing<D>& crossing, const WallLaw& law,
+                    double weight, double dx) {
+  const double resistance = law.a + 2 * law.b / (max(crossing.area, 1e-3) * dx);
+  link.rule = LinkRule::far_wall;
+  link.reflected = static_cast<Real>(-law.a / resistance);
+  link.blended = static_cast<Real>(1 - law.a / resistance);
+  return weight / resistance;
+}
+
 /// Sets the link's coefficients, and returns the gain for its datum. `dt` is divided by the unit of
 /// heat.
 template <class Real, int D>

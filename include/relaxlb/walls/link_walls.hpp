@@ -280,8 +280,10 @@ class LinkWalls final : public Walls<Real, D, Space> {
         links[n].reacts = law.reacts;
         set_watch(links[n], law, plan);
         const double dx = domain_.frame.spacing[axis];
-        targets[i] = {n, conducted ? set_conducted(links[n], crossings[n], law, dx, dt)
-                                   : set_rule(links[n], crossings[n], law, weights[axis], dx, dt)};
+        const bool mirrored = plan.carried && !law.gives_flux;
+        targets[i] = {n, conducted  ? set_conducted(links[n], crossings[n], law, dx, dt)
+                         : mirrored ? set_mirrored(links[n], crossings[n], law, weights[axis], dx)
+                                    : set_rule(links[n], crossings[n], law, weights[axis], dx, dt)};
       });
       data.aim(domain_.space, targets);
     }

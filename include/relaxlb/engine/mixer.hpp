@@ -1,0 +1,42 @@
+#pragma once
+
+#include <relaxlb/core/buffer.hpp>
+#include <relaxlb/engine/rows.hpp>
+
+namespace relaxlb::detail {
+
+/// Rows are mixed in pieces of so many cells, whose populations stay in the first cache level.
+inline constexpr Index mixed_cells = 256;
+
+/// Between the rows of such a piece.
+template <int D>
+Index mixed_row_stride(const Rows<D>& rows) {
+  return divide_up(rows.end - rows.begin, granule) * granule;
+}
+
+/// The one stage of a step that sees all species. It reads what has arrived in their cells, and
+/// writes what each one's kernel is `Given`, indexed (species, value, cell). Like a kernel, it has
+/// the constants of some steps in it.
+template <class Real, int D, class Space>
+class Mixer {
+ public:
+  virtual ~Mixer() = default;
+
+  /// How many values a species is given in a cell.
+  virtual Index given_count() const = 0;
+
+  /// For at most `mixed_cells`. Returns the first failure, as a `Tally` has it.
+  virtual double mix_rows(const Rows<D>& rows, Real* given) const = 0;
+  /// For all cells, by their numbers.
+  virtual void mix_cells(const Space& space, Index step, Real* given, Tally* tallies) const = 0;
+
+  /// Writes the populations' sums plus what the reactions have added since, indexed (species,
+  /// cell) as `Store::padded` numbers them. It takes all cells unless some are `chosen`.
+  virtual void catch_up(const Space& space, bool by_rows, const Buffer<Index, Space>& chosen,
+                        Real* sums) const = 0;
+
+  /// Adds `share` of the flux at equilibrium to one species' populations.
+  virtual void add_flux(const Space& space, int species, double share) const = 0;
+};
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,254 @@
+#pragma once
+
+#include <relaxlb/engine/engine.hpp>
+#include <relaxlb/engine/mixer.hpp>
+
+namespace relaxlb::detail {
+
+/// One for each species.
+struct Tallies {
+  std::vector<Tally> each;
+
+  void merge(const Tallies& other) {
+    each.resize(max(each.size(), other.each.size()));
+    for (std::size_t k = 0; k < other.each.size(); ++k) each[k].merge(other.each[k]);
+  }
+};
+
+/// Some fused steps of the engines of all species, in one order of tiles. In each piece of a tile
+/// their links open, any mixer does its part, and each kernel collides.
+template <class Real, int D, class Space>
+class Pass {
+ public:
+  using Member = Engine<Real, D, Space>;
+
+  /// `mixer` is null unless the species act on each other.
+  Pass(std::span<Member* const> engines, const Mixer<Real, D, Space>* mixer, Index first_step)
+      : engines_(engines), mixer_(mixer), first_step_(first_step) {
+    for (Member* engine : engines_) {
+      engine->store.first_step = first_step;
+      flushes_ = flushes_ && engine->store.flushes;
+    }
+  }
+
+  /// Takes `count` steps, at most the engines' depth. If `will_read`, it adds the populations up as
+  /// one more level where it can, which saves the reader a pass through memory. `react` is called
+  /// after the last sweep, and before the walls' exchanges with it.
+  Tallies advance(Index count, bool will_read, FunctionRef<void()> react) const {
+    bool sums = will_read && first_.by_rows_ && count < shape_.depth && !is_cut() && !mixer_;
+    for (const Member* engine : engines_) sums = sums && !engine->receives();
+    for (Member* engine : engines_) engine->leave_sums_at(sums ? count : -1);
+    Tallies tallies;
+    if constexpr (runs_on_host<Space>) {
+      if (first_.by_rows_)
+        tallies = is_cut() ? advance_cut(count) : update_core(count + Index{sums});
+    }
+    if (!first_.by_rows_) tallies = advance_cells(count);
+    react();
+    for (const Member* engine : engines_) engine->receive_all(first_step_ + count);
+    return tallies;
+  }
+
+ private:
+  /// What one thread keeps while it updates some boxes.
+  struct Task {
+    explicit Task(const Pass& pass)
+        : flush(pass.flushes_),
+          tallies{std::vector<Tally>(pass.engines_.size())},
+          given(pass.given_count() * pass.engines_.size() * mixed_cells / lane_count<Real>) {}
+
+    FlushSubnormals flush;
+    Lookahead lookahead;
+    Tallies tallies;
+    std::vector<Lanes<Real>> given;
+  };
+
+  bool is_cut() const { return first_.cut_ != Array<bool, D>{}; }
+  Index given_count() const { return mixer_ != nullptr ? mixer_->given_count() : 0; }
+
+  void start_messages(Index step) const {
+    for (Member* engine : engines_) engine->cuts_.start(space_, *first_.team_, engine->store, step);
+  }
+
+  void finish_messages(Index step) const {
+    for (Member* engine : engines_)
+      engine->cuts_.finish(space_, *first_.team_, engine->store, step);
+  }
+
+  Tallies advance_cells(Index count) const {
+    const Index species = std::ssize(engines_);
+    const Index cells = layout_.numbering.count;
+    std::vector<Tally> parts(species * tally_count);
+    if (first_.tallies_.size() != std::ssize(parts))
+      first_.tallies_ = {"tallies", std::ssize(parts)};
+    if (first_.given_.size() < species * given_count() * cells)
+      first_.given_ = {"given", species * given_count() * cells};
+    Tally* const tallies = first_.tallies_.data();
+    copy_to_device(space_, tallies, parts.data(), std::ssize(parts));
+    for (Index step = first_step_; step < first_step_ + count; ++step) {
+      for (const Member* engine : engines_) {
+        if (engine->store.looking_count > 0)
+          engine->kernel_->open_cells(space_, engine->store, step);
+      }
+      if (mixer_ != nullptr) mixer_->mix_cells(space_, step, first_.given_.data(), tallies);
+      for (Index k = 0; k < species; ++k) {
+        const Given given{
+            mixer_ != nullptr ? first_.given_.data() + k * given_count() * cells : nullptr, cells};
+        engines_[k]->kernel_->sweep_cells(space_, engines_[k]->store, step, given,
+                                          tallies + k * tally_count);
+      }
+      start_messages(step);
+      finish_messages(step);
+    }
+    copy_to_host(space_, parts.data(), tallies, std::ssize(parts));
+    Tallies total{std::vector<Tally>(species)};
+    for (Index n = 0; n < std::ssize(parts); ++n) total.each[n / tally_count].merge(parts[n]);
+    return total;
+  }
+
+  /// The core does all its steps at once, and its wake follows a few steps at a time. That leaves a
+  /// thin shell to do step by step, its rim first, so that the messages travel while the rest is
+  /// updated.
+  Tallies advance_cut(Index count) const {
+    // A wake has work for two threads only.
+    const Index stride = product(shape_.pieces) <= 2 ? 4 : count;
+    Tallies total;
+    for (Index level = 0; level < count; ++level) {
+      const Index thickness = level % stride;
+      total.merge(update_shell(-1, 0, level));
+      start_messages(first_step_ + level);
+      if (level == 0) {
+        total.merge(update_core(count));
+      } else if (thickness == 0) {
+        total.merge(update_wake(level, min(stride, count - level)));
+      } else {
+        total.merge(update_shell(0, thickness, level));
+      }
+      finish_messages(first_step_ + level);
+    }
+    return total;
+  }
+
+  Tallies update_core(Index count) const {
+    Tallies total;
+    for (unsigned number = 0; number < Phase<D>::count; ++number) {
+      const Phase<D> phase(shape_, first_.cut_, number);
+      total.merge(merge_tasks<Tallies>("relaxlb::update_core", space_, phase.size(),
+                                       [&](Index n) { return update_region(phase[n], 0, count); }));
+    }
+    return total;
+  }
+
+  Tallies update_wake(Index level, Index count) const {
+    Tallies total;
+    for (int a = 0; a < D; ++a) {
+      total.merge(merge_tasks<Tallies>(
+          "relaxlb::update_wake", space_, first_.cut_[a] ? 2 : 0, [&](Index side) {
+            return update_region(
+                wake_of(shape_, first_.cut_, 2 * a + static_cast<int>(side), level), level, count);
+          }));
+    }
+    return total;
+  }
+
+  /// The cells between two of the core's boxes.
+  Tallies update_shell(Index outer, Index inner, Index level) const {
+    const Index threads = product(shape_.pieces);
+    return merge_tasks<Tallies>("relaxlb::update_shell", space_, threads, [&](Index thread) {
+      Task task(*this);
+      for (int face = 0; face < 2 * D; ++face) {
+        const Box<D> shell = shell_face(core_box(shape_.extent, first_.cut_, outer),
+                                        core_box(shape_.extent, first_.cut_, inner), face);
+        const Box<D> slice = slice_of(shell, thread, threads);
+        if (!slice.empty()) update_box(slice, level, false, task);
+      }
+      return std::move(task.tallies);
+    });
+  }
+
+  Tallies update_region(const Region<D>& region, Index first_level, Index count) const {
+    Task task(*this);
+    const auto visit = [&](const Box<D>& box, Index level) {
+      // The core's regions draw apart after its first level.
+      update_box(box, first_level + level, first_level == 0 && level > 0, task);
+    };
+    const auto expect = [&](const Box<D>& box, Index) {
+      if (!shape_.long_rows) return;
+      for (const Member* engine : engines_)
+        task.lookahead.expect(engine->store, engine->arrays_, box);
+    };
+    TileOrder<D>(region, shape_, count, visit, expect).run();
+    return std::move(task.tallies);
+  }
+
+  void update_box(const Box<D>& box, Index level, bool apart, Task& task) const {
+    const auto sweep = [&](const Indices<D>& origin, Index count) {
+      const Rows<D> rows{origin,
+                         count,
+                         box.begin[0] * granule,
+                         min(box.end[0] * granule, layout_.numbering.row_length),
+                         first_step_ + level,
+                         apart || first_.threads_ == 1};
+      if (level == first_.sums_level_) {
+        for (const Member* engine : engines_)
+          engine->kernel_->sum_rows(engine->store, rows, engine->sums_.data());
+      } else if (mixer_ != nullptr) {
+        for_each_piece(rows, [&](const Rows<D>& piece) { update_rows(piece, task); });
+      } else {
+        update_rows(rows, task);
+      }
+    };
+    for_each_line(layout_.numbering, box, [&](Indices<D> origin, Index count) {
+      const Index last = layout_.numbering.cells[layout_.next_axis] - 1;
+      if (count > 1 && origin[layout_.next_axis] + count > last) {
+        sweep(origin, count - 1);
+        origin[layout_.next_axis] = last;
+        count = 1;
+      }
+      sweep(origin, count);
+    });
+  }
+
+  template <class Visit>
+  void for_each_piece(const Rows<D>& rows, const Visit& visit) const {
+    const Index together = max(mixed_cells / mixed_row_stride(rows), Index{1});
+    Rows<D> piece = rows;
+    for (Index row = 0; row < rows.count; row += together) {
+      piece.count = min(together, rows.count - row);
+      for (piece.begin = rows.begin; piece.begin < rows.end; piece.begin += mixed_cells) {
+        piece.end = min(piece.begin + mixed_cells, rows.end);
+        visit(piece);
+      }
+      piece.origin[layout_.next_axis] += together;
+    }
+  }
+
+  void update_rows(Rows<D> rows, Task& task) const {
+    for (const Member* engine : engines_) {
+      if (engine->store.looking_count > 0) engine->kernel_->open_rows(engine->store, rows);
+    }
+    Real* const given = mixer_ != nullptr ? task.given.front().data() : nullptr;
+    if (mixer_ != nullptr) task.tallies.each[0].merge({.failure = mixer_->mix_rows(rows, given)});
+    const std::size_t share = task.given.size() / engines_.size() * lane_count<Real>;
+    for (std::size_t k = 0; k < engines_.size(); ++k) {
+      if (mixer_ != nullptr) {
+        rows.given = {given + k * share, mixed_cells, mixed_row_stride(rows),
+                      rows.origin[layout_.next_axis], rows.begin};
+      }
+      task.tallies.each[k].merge(
+          engines_[k]->kernel_->sweep_rows(engines_[k]->store, rows, task.lookahead));
+    }
+  }
+
+  std::span<Member* const> engines_;
+  const Mixer<Real, D, Space>* mixer_;
+  Index first_step_;
+  // All have the same cells, and take the first one's tiles.
+  Member& first_ = *engines_.front();
+  const Space& space_ = first_.space_;
+  const Layout<D>& layout_ = first_.store.layout;
+  const TileShape<D>& shape_ = first_.shape_;
+  bool flushes_ = true;
+};
+
+}  // namespace relaxlb::detail

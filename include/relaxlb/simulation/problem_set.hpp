@@ -1,0 +1,140 @@
+#pragma once
+
+#include <deque>
+#include <relaxlb/simulation/problem.hpp>
+#include <relaxlb/species/interaction.hpp>
+#include <relaxlb/species/split.hpp>
+
+namespace relaxlb {
+
+/// What a simulation that names no scheme runs, unless its diffusivity calls for another.
+template <int D>
+using DefaultScheme = Scheme<DdQ<D>, Srt>;
+
+namespace detail {
+
+template <int D>
+struct Unnamed : DefaultScheme<D> {};
+
+template <int D>
+inline constexpr bool is_scheme<Unnamed<D>> = true;
+
+template <class S, int D>
+using PoliciesOf = std::conditional_t<std::same_as<S, Unnamed<D>>, DefaultScheme<D>, S>;
+
+inline std::vector<std::string> names_of(const Options& options, int count) {
+  std::vector<std::string> names = options.names;
+  for (int k = 0; k < count && options.names.empty(); ++k)
+    names.push_back(count == 1 ? "rho" : text("rho_{}", k));
+  require(std::ssize(names) == count, "there are {} names for {} densities; give one each",
+          names.size(), count);
+  for (const std::string& name : names) {
+    require(!name.empty() && name != "solid" && std::count(names.begin(), names.end(), name) == 1,
+            "the name '{}' is empty or taken; give each density its own", name);
+  }
+  return names;
+}
+
+/// The problem of each density, and the terms that see them all.
+template <class Real, int D, class Space>
+struct ProblemSet {
+  std::deque<Problem<Real, D, Space>> each;
+  std::unique_ptr<const Interaction<Real, D, Space>> interaction;  // null without such terms
+
+  /// Each mistake in the types gets one sentence, and nothing more is compiled for it.
+  template <AnyEquation E, AnySchemes S>
+  ProblemSet(const Domain<D, Space>& domain, const E& equation, const S& schemes,
+             const Options& options) {
+    if constexpr (SpeciesEquation<E>) {
+      if constexpr (Split<E, D>::template check<S, Space>())
+        add_species(domain, equation, schemes, options);
+    } else if constexpr (is_of_one<E, S>()) {
+      add(domain, equation, schemes, options, {names_of(options, 1).front()});
+    }
+    number_cells();
+  }
+
+  int size() const { return static_cast<int>(each.size()); }
+  /// It has the domain and the options of all.
+  const Problem<Real, D, Space>& first() const { return each.front(); }
+  bool feeds() const { return first().form().fed; }
+  bool carries() const { return first().form().carried; }
+
+ private:
+  template <class E, class S>
+  static constexpr bool is_of_one() {
+    constexpr bool one =
+        species_count<decltype(E::flux)> == 0 && species_count<S> == 0 && capacity_count<E> == 0;
+    static_assert(one, "relaxlb: several densities need a diffusivity PerSpecies");
+    return one;
+  }
+
+  template <AnyEquation E, AnyScheme S>
+  void add(const Domain<D, Space>& domain, const E& equation, const S& scheme,
+           const Options& options, const Role& role) {
+    using Policies = PoliciesOf<S, D>;
+    if constexpr (check_scheme<Policies, Real, D>() && check_equation<E, D, Space>()) {
+      each.emplace_back(domain, equation, static_cast<const Policies&>(scheme),
+                        std::bool_constant<std::same_as<S, Policies>>{}, options, role);
+    }
+  }
+
+  template <SpeciesEquation E, class S>
+  void add_species(const Domain<D, Space>& domain, const E& equation, const S& schemes,
+                   const Options& options) {
+    using Parts = Split<E, D>;
+    const std::vector<std::string> names = names_of(options, Parts::m);
+    for_each_constant<Parts::m>([&](auto constant) {
+      constexpr int k = decltype(constant)::value;
+      add_one<k>(domain, equation, of_species<k>(schemes), options, {names[k], Parts::m});
+    });
+    if constexpr (Parts::feeds || Parts::carries) {
+      auto terms = Parts::shared_terms(equation, domain.frame);
+      interaction = std::make_unique<InteractionOf<Real, Space, decltype(terms)>>(std::move(terms));
+    }
+  }
+
+  template <int K, SpeciesEquation E, class S>
+  void add_one(const Domain<D, Space>& domain, const E& equation, const S& scheme,
+               const Options& options, Role role) {
+    using Parts = Split<E, D>;
+    const auto own = Parts::template equation_of<K>(equation, Parts::template flux_of<K>(equation));
+    static_assert(AnyScheme<S>, "relaxlb: each of the schemes PerSpecies must be a Scheme");
+    if constexpr (AnyScheme<S> && Parts::carries) {
+      using Policies = PoliciesOf<S, D>;
+      constexpr bool plain = is_srt<Policies, Real> && S::dimension == D;
+      static_assert(plain,
+                    "relaxlb: a flux that sees all species takes the grid's lattice with Srt or "
+                    "Bounded<Srt>, and the standard policies");
+      if constexpr (plain) {
+        // No interval bounds one species of a system, so the shock sensor takes the limiter's
+        // place.
+        if constexpr (keeps_bounds<Policies, Real>) role.bounds = scheme.collision.kept_bounds();
+        add(domain, own, DefaultScheme<D>{.equilibrium = scheme.equilibrium}, options, role);
+      }
+    } else if constexpr (AnyScheme<S>) {
+      role.rests = Parts::template rests<K>(equation);
+      if (!role.rests) return add(domain, own, scheme, options, role);
+      if constexpr (Parts::template may_rest<K>) {
+        const auto still = Parts::template equation_of<K>(equation, LinearFlux<D>{});
+        if constexpr (is_standard<PoliciesOf<S, D>, Real>) {
+          add(domain, still, scheme, options, role);
+        } else {
+          add(domain, still, Unnamed<D>{}, options, role);
+        }
+      }
+    }
+  }
+
+  /// All follow the first View that any kernel reads.
+  void number_cells() {
+    Indices<D> strides{};
+    for (const auto& problem : each) {
+      if (strides == Indices<D>{}) strides = problem.discretisation->array_strides();
+    }
+    for (auto& problem : each) problem.domain.number_cells(strides);
+  }
+};
+
+}  // namespace detail
+}  // namespace relaxlb

@@ -1,0 +1,97 @@
+#pragma once
+
+#include <relaxlb/engine/cell_sweep.hpp>
+#include <relaxlb/species/mix.hpp>
+
+// Mixing with one cell to a thread.
+
+namespace relaxlb::detail {
+
+/// What has arrived in a fluid cell.
+template <class Real, int D, int M>
+struct Arrivals {
+  Array<Populations<Real, D>, M> f;
+  Vec<M> rho;
+  Vec<M> shares;
+
+  template <AnySharedTerms Terms>
+  KOKKOS_INLINE_FUNCTION Arrivals(const Mix<Real, Terms>& mix,
+                                  const Array<Store<Real, D>, M>& stores, const Indices<D>& cell,
+                                  Index step) {
+    for (int k = 0; k < M; ++k) {
+      f[k] = stores[k].read(cell, step);
+      shares[k] = stores[k].heat[cell].per_capacity;
+      rho[k] = mix.density(k, sum(f[k]), shares[k]);
+    }
+  }
+};
+
+/// Writes what the kernels are given, or else the sums that a reading takes.
+template <class Real, AnySharedTerms Terms>
+struct MixCell {
+  static constexpr int d = Terms::d;
+  static constexpr int m = Terms::m;
+
+  Mix<Real, Terms> mix;
+  Array<Store<Real, d>, m> stores;
+  Index step;
+  Real* values;
+  Tally* tallies;                 // null for a reading
+  const Index* chosen = nullptr;  // the cells' numbers, unless it takes them all
+
+  KOKKOS_INLINE_FUNCTION void operator()(Index n) const {
+    const Index number = chosen != nullptr ? chosen[n] : n;
+    if (stores[0].is_solid(number)) return;
+    const Numbering<d>& numbering = stores[0].layout.numbering;
+    const Indices<d> cell = numbering.cell(number);
+    const Vec<d> x = mix.terms.frame.centre(cell);
+    const Arrivals<Real, d, m> in(mix, stores, cell, step);
+    Vec<m> change{};
+    if constexpr (Terms::feeds) {
+      const Interval interval = mix.interval(step, tallies == nullptr);
+      change = reacted(mix.rates(x, interval, in.shares), in.rho, interval.length, mix.sticks);
+    }
+    if (tallies == nullptr) {
+      for (int k = 0; k < m; ++k) {
+        values[k * stores[0].padded.count + stores[0].padded.number(cell)] =
+            static_cast<Real>(sum(in.f[k]) + mix.heat_of(change[k], in.shares[k]));
+      }
+      return;
+    }
+    const auto given = mix.given(in.f, in.rho, change, in.shares, x, mix.time_at(step));
+    Real total = 0;
+    for (int k = 0; k < m; ++k) {
+      for (int i = 0; i < given[k].size(); ++i)
+        values[(k * given[k].size() + i) * numbering.count + number] = given[k][i];
+      total += sum(given[k]);
+    }
+    if (!is_finite(total))
+      Kokkos::atomic_fetch_min(&tallies[number % tally_count].failure, mix.failure_at(cell, step));
+  }
+};
+
+/// Adds a share of one species' flux to its moving populations.
+template <class Real, AnySharedTerms Terms>
+struct AddFlux {
+  static constexpr int d = Terms::d;
+
+  Mix<Real, Terms> mix;
+  Array<Store<Real, d>, Terms::m> stores;
+  int species;
+  Vec<d> scale;
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Indices<d>& cell, Index number) const {
+    if (stores[0].is_solid(number)) return;
+    const Index step = mix.timing.first_step;
+    Arrivals<Real, d, Terms::m> in(mix, stores, cell, step);
+    const Vec<d> flux = times(
+        scale, mix.terms.flux_at(in.rho, mix.terms.frame.centre(cell), mix.time_at(step))[species]);
+    for (int a = 0; a < d; ++a) {
+      in.f[species][DdQ<d>::plus(a)] += static_cast<Real>(flux[a] / 2);
+      in.f[species][DdQ<d>::minus(a)] -= static_cast<Real>(flux[a] / 2);
+    }
+    stores[species].write(cell, step, in.f[species]);
+  }
+};
+
+}  // namespace relaxlb::detail

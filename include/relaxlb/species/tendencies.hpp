@@ -1,0 +1,104 @@
+#pragma once
+
+#include <relaxlb/core/cells.hpp>
+#include <relaxlb/core/checksum.hpp>
+#include <relaxlb/engine/store.hpp>
+#include <relaxlb/species/shared_terms.hpp>
+
+// Reactions keep the densities in a box if the source points out through none of its faces. So
+// samples of the source on those say which bounds and which signs can be kept.
+
+namespace relaxlb::detail {
+
+/// Of one species' source over a box of densities. Each is the most that any sample has.
+struct Tendency {
+  Vec<2> outwards{};  // at its lower and its upper face
+  double sink_at_zero = 0;
+  double size = 0;
+  double slope = 0;  // |ds/drho|, by its own density
+  double drift = 0;  // until a later time
+
+  bool leaves(int side) const { return outwards[side] > 1e-12 * size; }
+  bool passes_zero() const { return sink_at_zero > 1e-12 * size; }
+
+  KOKKOS_INLINE_FUNCTION void merge(const Tendency& other) {
+    const auto raise = [](double& most, double value) {
+      most = is_finite(value) ? max(most, value) : most;
+    };
+    raise(outwards[0], other.outwards[0]);
+    raise(outwards[1], other.outwards[1]);
+    raise(sink_at_zero, other.sink_at_zero);
+    raise(size, other.size);
+    raise(slope, other.slope);
+    raise(drift, other.drift);
+  }
+};
+
+template <int M>
+struct Tendencies {
+  Array<Tendency, M> each{};
+
+  void merge(const Tendencies& other) {
+    for (int k = 0; k < M; ++k) each[k].merge(other.each[k]);
+  }
+};
+
+/// Each sample draws a cell of the whole grid and a state of the box, on which all ranks agree.
+template <AnySharedTerms Terms>
+struct SampleTendencies {
+  static constexpr int d = Terms::d;
+  static constexpr int m = Terms::m;
+
+  Terms terms;
+  Array<Range, m> box;
+  Vec<m> sizes;
+  Numbering<d> whole;
+  Numbering<d> numbering;
+  const std::uint8_t* solid;
+  double time;
+  double later;
+  bool in_turn;  // whether the samples take the cells one after another
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Indices<1>& /*sample*/, Index n,
+                                         Tendencies<m>& found) const {
+    const auto draw = [&](int which) {
+      return static_cast<Index>(checksum_term(n * (m + 1) + which, 0) >> 11U);
+    };
+    Indices<d> cell = whole.cell((in_turn ? n : draw(m)) % whole.count);
+    for (int a = 0; a < d; ++a) {
+      cell[a] -= terms.frame.block.first[a];
+      if (cell[a] < 0 || cell[a] >= numbering.cells[a]) return;
+    }
+    if (marked_solid(solid, numbering.number(cell))) return;
+    const Vec<d> x = terms.frame.centre(cell);
+    Vec<m> rho;
+    // A third of the draws fall on each end.
+    for (int k = 0; k < m; ++k)
+      rho[k] = box[k].lower +
+               box[k].width() * clamp(0x3p-53 * static_cast<double>(draw(k)) - 1, 0.0, 1.0);
+    if (later != time) {
+      const Vec<m> now = terms.source_at(rho, x, time);
+      const Vec<m> then = terms.source_at(rho, x, later);
+      for (int k = 0; k < m; ++k) found.each[k].merge({.drift = std::fabs(then[k] - now[k])});
+      return;
+    }
+    for (int k = 0; k < m; ++k) {
+      const double reach = max(box[k].width(), sizes[k]) / 1024;
+      const Vec<4> levels{box[k].lower, box[k].upper, 0, box[k].lower + reach};
+      Vec<4> rates;
+      Vec<m> tried = rho;
+      RELAXLB_KEEP_ROLLED
+      for (int i = 0; i < 4; ++i) {
+        tried[k] = levels[i];
+        rates[i] = terms.source_at(tried, x, time)[k];
+      }
+      const double secant = std::fabs(rates[1] - rates[0]) / (box[k].width() + reach);
+      found.each[k].merge({{-rates[0], rates[1]},
+                           -rates[2],
+                           std::fabs(rates[0]) + std::fabs(rates[1]),
+                           max(secant, std::fabs(rates[3] - rates[0]) / reach)});
+    }
+  }
+};
+
+}  // namespace relaxlb::detail
