@@ -3,6 +3,7 @@
 #include <fstream>
 
 #include "problems.hpp"
+#include "species.hpp"
 
 namespace lb = relaxlb;
 
@@ -17,12 +18,12 @@ struct Case {
   const bench::Workload& (*baseline)() = nullptr;
 };
 
-/// The plain case at 256^3, which the others are held against.
-template <class Real>
+/// The plain case, which the others are held against.
+template <class Real, lb::Index Side = 256>
 const bench::Workload& plain() {
   static std::optional<bench::Workload> work;
   if (!work) {
-    work = bench::periodic<3, Real>(256);
+    work = bench::periodic<3, Real>(Side);
     Kokkos::push_finalize_hook([] { work.reset(); });
   }
   return *work;
@@ -105,6 +106,18 @@ std::vector<Case> all_cases(const std::string& image) {
       {"features", "D2Q5 4096^2", [] { return periodic<2>(4096); }, limit_sweep<double, 5>});
   add_problems<double>("problems", "", image, cases);
   add_problems<float>("problems_float", " float", image, cases);
+  const auto add_mixture = [&](const char* name, std::function<Workload()> make) {
+    cases.push_back({.group = "species",
+                     .name = name,
+                     .make = std::move(make),
+                     .baseline = plain<double, species_side>});
+  };
+  add_mixture("Gray-Scott", gray_scott);
+  add_mixture("ring of 2", [] { return ring(std::make_integer_sequence<int, 2>{}); });
+  add_mixture("ring of 5", [] { return ring(std::make_integer_sequence<int, 5>{}); });
+  add_mixture("ring of 10", [] { return ring(std::make_integer_sequence<int, 10>{}); });
+  add_mixture("Robertson 64^3", robertson);
+  add_mixture("Euler", gas);
   for (const lb::Index n : {32, 35, 50, 63, 100, 127, 200, 255, 384, 552}) {
     compare("sizes", fmt::format("{}^3", n), [n] { return periodic<3>(n); });
   }
@@ -119,7 +132,7 @@ double resident_bytes() {
 }
 
 double fused_mlups(const bench::Workload& work) {
-  const lb::Index steps = 24 * std::max<lb::Index>(1, std::llround(16e6 / work.cells));
+  const lb::Index steps = 24 * std::max<lb::Index>(1, std::llround(work.timed_cells / work.cells));
   return 1e-6 * work.cells * static_cast<double>(steps) /
          bench::seconds_for([&] { work.step(steps); });
 }
@@ -154,7 +167,7 @@ std::string measure(const Case& c, int rounds) {
   const std::string beside_plain =
       c.baseline == nullptr
           ? ","
-          : fmt::format("{:.2f},{:.0f}", bench::median(of_baseline), bench::median(set_up_steps));
+          : fmt::format("{:.3g},{:.0f}", bench::median(of_baseline), bench::median(set_up_steps));
   return fmt::format("{},{},{},{},{:.0f},{:.0f},{:.2f},{},{:.1f},{},{}", c.group, c.name,
                      summary.ranks, summary.threads, bench::median(rates), bench::median(limits),
                      bench::median(of_limit), beside_plain, bytes, summary.messages_per_step,
@@ -175,7 +188,7 @@ void print_aligned(const std::string& row) {
 }  // namespace
 
 int main(int argc, char** argv) {
-  const std::string groups = "fused, step1, features, problems, problems_float, sizes";
+  const std::string groups = "fused, step1, features, problems, problems_float, species, sizes";
   std::vector<std::string> only;
   std::string image;
   int rounds = 5;

@@ -14,6 +14,7 @@ struct Workload {
   lb::Summary summary;
   double cells;
   double set_up_seconds = 0;
+  double timed_cells = 16e6;  // that a round takes through 24 steps
 };
 
 struct Hill {

@@ -1,4 +1,4 @@
-foreach(example first_program burgers own_collision rotation hot_cylinder coupled_solver breakthrough reaction chip melting validate)
+foreach(example first_program burgers own_collision rotation hot_cylinder coupled_solver breakthrough reaction island chip melting validate)
   relaxlb_add_program(${example})
 endforeach()
 relaxlb_add_program(stability_map NEEDS relaxlb::analysis)

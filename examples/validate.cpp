@@ -3,6 +3,7 @@
 #include "validation/channels.hpp"
 #include "validation/heat.hpp"
 #include "validation/materials.hpp"
+#include "validation/species.hpp"
 
 int main(int argc, char** argv) {
   using namespace validation;
@@ -24,5 +25,6 @@ int main(int argc, char** argv) {
                                      {2.000, 2.000, 1.985, 1.841, 0.951, 0.154, 0.001, 0, 0});
   orders(table);
   heat(table);
+  species(table);
   return table.passed() ? 0 : 1;
 }

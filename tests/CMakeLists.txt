@@ -37,7 +37,7 @@ relaxlb_leave_unoptimised(support/session.cpp released/first/interface.cpp reade
 # most of the time goes into the kernels that they have in common.
 set(suites relaxation_system periodic policies refusals fusion walls obstacles coefficients bounded running files pores
            reading subnormals lanes paper_system plans following sources moving_bounds warnings
-           flows fast_flows contrasts capacities reacting_walls steady samples)
+           flows fast_flows contrasts capacities reacting_walls steady samples species systems)
 if(RELAXLB_LONG_TESTS)
   list(APPEND suites drawn)
 endif()
@@ -83,7 +83,7 @@ endif()
 include(readers/Readers.cmake)
 include(released/Released.cmake)
 
-foreach(example first_program burgers own_collision rotation hot_cylinder coupled_solver breakthrough reaction chip melting validate relaxation_limit)
+foreach(example first_program burgers own_collision rotation hot_cylinder coupled_solver breakthrough reaction island chip melting validate relaxation_limit)
   if(TARGET ${example})
     relaxlb_add_test(example_${example} examples ${example})
   endif()

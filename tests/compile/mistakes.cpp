@@ -67,3 +67,38 @@ void make_mistakes(const lb::Grid<2>& grid, lb::Simulation<2>& sim) {
   // error: a solution must be a number
   sim.error(scalar);
 }
+
+void make_mistakes_with_species(const lb::Grid<2>& grid) {
+  const lb::LinearFlux<2> flow;
+  const lb::PerSpecies mu{1.0, 2.0};
+  const auto three = [](lb::Vec<3> c, lb::Vec<2>, double) { return c; };
+  const auto flat = [](lb::Vec<2> q) { return q; };
+  const auto flux = [](lb::Vec<2> q) { return lb::Array<lb::Vec<2>, 2>{q, q}; };
+  const lb::Scheme<lb::D2Q5> srt;
+  // error: several densities need a diffusivity PerSpecies
+  lb::Simulation(grid, lb::Equation(lb::PerSpecies{flow, flow}, 1.0));
+  // error: the flux of M species must be one for all
+  lb::Simulation(grid, lb::Equation(flat, mu));
+  // error: the flux of M species must be one for all
+  lb::Simulation(grid, lb::Equation(lb::PerSpecies{flow}, mu));
+  // error: a wave speed needs a flux that sees all M species
+  lb::Simulation(grid, lb::Equation(flux, mu).with_wave_speed(1.0));
+  // error: the source of M species must be a callable (Vec<M>, x, t)
+  lb::Simulation(grid, lb::Equation(flow, mu, three));
+  // error: PerSpecies must have as many capacities
+  lb::Simulation(grid, lb::Equation(flow, mu).with_capacity(lb::PerSpecies{1.0}));
+  // error: a latent heat needs an equation of one density
+  lb::Simulation(grid, lb::Equation(flow, mu).with_latent_heat({}));
+  // error: PerSpecies must have as many schemes
+  lb::Simulation(grid, lb::Equation(flow, mu), lb::PerSpecies{srt});
+  // error: each of the schemes PerSpecies must be a Scheme
+  lb::Simulation(grid, lb::Equation(flow, mu), lb::PerSpecies{srt, lb::Srt{}});
+  // error: a flux that sees all species takes the grid's lattice with Srt
+  lb::Simulation(grid, lb::Equation(flux, mu),
+                 lb::PerSpecies{srt, lb::Scheme<lb::D2Q5, lb::Trt>{}});
+  lb::Simulation sim(grid, lb::Equation(flow, mu));
+  // error: PerSpecies must have as many conditions
+  sim.set_boundary(lb::Face::x_min, lb::PerSpecies{lb::NoFlux{}});
+  // error: the start must have as many densities
+  sim.initialize([](lb::Vec<2>) { return lb::Vec<3>{}; });
+}

@@ -9,6 +9,7 @@
 #include "flows.hpp"
 #include "materials.hpp"
 #include "scratch.hpp"
+#include "species.hpp"
 
 namespace {
 
@@ -42,7 +43,7 @@ class SharedScratch {
 };
 
 template <int D>
-double distance_in_block(const lb::Simulation<D>& part, const lb::Simulation<D>& whole) {
+double distance_in_block(const lb::Species<D>& part, const lb::Species<D>& whole) {
   const auto all = values_of(whole.density());
   const lb::detail::Numbering<D> global(whole.grid().cells, lb::detail::last_axis_fastest<D>());
   const lb::detail::Numbering<D> local(part.block().cells, global.order);
@@ -400,4 +401,41 @@ TEST_CASE("Ranks share the coarse levels of a large sample", "[long]") {
   const double shared = lb::effective_diffusivity(lb::decompose(MPI_COMM_WORLD, grid), sample, 2,
                                                   {.tolerance = 1e-4});
   CHECK(std::abs(shared / alone - 1) < 1e-4);
+}
+
+TEST_CASE("Species react and flood on any ranks as they do on one") {
+  const lb::Partition<2> blocks = lb::decompose(MPI_COMM_WORLD, reactor_grid);
+  const bool floods = GENERATE(false, true);
+  const auto made = [&](const lb::Partition<2>& partition) {
+    return floods ? flood(partition) : species_reactor(partition);
+  };
+  auto part = made(blocks);
+  auto whole = made(lb::Partition<2>(reactor_grid));
+  for (auto* sim : {&part, &whole}) {
+    sim->initialize(dam);
+    sim->step(9);
+  }
+#ifdef WITH_CHECKPOINT
+  const SharedScratch scratch;
+  lb::save_checkpoint(scratch / "species.h5", part);
+  part = made(blocks);
+  lb::load_checkpoint(scratch / "species.h5", part);
+#endif
+  for (auto* sim : {&part, &whole}) sim->advance_to(sim->time() + 9.5 * sim->dt());
+  for (int k = 0; k < 3; ++k) {
+    CHECK(distance_in_block(part.species(k), whole.species(k)) < 1e-11);
+    CHECK(std::abs(booked(part.species(k)) - booked(whole.species(k))) < 1e-11);
+    CHECK(std::abs(lb::probe(part.species(k), {0.3, 0.5}) -
+                   lb::probe(whole.species(k), {0.3, 0.5})) < 1e-11);
+  }
+}
+
+TEST_CASE("Species find one steady state on any ranks", "[long]") {
+  lb::DistributedSimulation sim(MPI_COMM_WORLD, unit_box<2>(16),
+                                lb::Equation(lb::LinearFlux<2>{}, lb::PerSpecies{0.02, 0.01, 0.0},
+                                             Network<2>{.a_to_b = 1, .b_to_a = 3}));
+  sim.initialize(dam);
+  REQUIRE(lb::solve_steady_state(sim).reached);
+  CHECK(sim.species(0).error(0.45).linf < 1e-6);
+  CHECK(sim.species(1).error(0.15).linf < 1e-6);
 }

@@ -41,7 +41,7 @@ struct TermsAt {
   // By the other species. Outside a sweep it is 0, which leaves diffusion alone.
   [[no_unique_address]] typename E::CellGiven given{};
 
-  KOKKOS_INLINE_FUNCTION Real given_lead() const { return given[E::Order::lead]; }
+  KOKKOS_INLINE_FUNCTION Real produced() const { return given[E::Order::produced]; }
   KOKKOS_INLINE_FUNCTION Real flux_gain(int axis) const {
     return given[E::Order::flux_gain + axis];
   }

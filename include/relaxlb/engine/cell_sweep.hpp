@@ -26,7 +26,7 @@ struct UpdateCell {
     auto f = store.read(cell, step);
     auto terms = equation.at(site_of(cell, step));
     if constexpr (E::mixed) {
-      for (int n = 0; n < E::Order::count && given.values != nullptr; ++n)
+      for (int n = 0; n < E::Order::count; ++n)
         terms.given[n] = static_cast<const Real*>(given.values)[n * given.stride + number];
     }
     const auto result = equation.update(f, terms);

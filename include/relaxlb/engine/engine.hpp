@@ -54,10 +54,11 @@ class Engine {
  public:
   using KernelPointer = std::unique_ptr<const Kernel<Real, D, Space>>;
 
-  /// `tiling` must be complete, and is shared by so many `species`.
+  /// `tiling` must be complete. The engine has this `number` among so many `species`, which share
+  /// it.
   Engine(const Space& space, std::shared_ptr<const Team> team, KernelPointer kernel,
          const Layout<D>& layout, const Topology<D>& topology, Sweep sweep, const Tiling& tiling,
-         int species, bool staged)
+         int number, int species, bool staged)
       : store{layout},
         space_(space),
         team_(std::move(team)),
@@ -65,10 +66,10 @@ class Engine {
         arrays_(kernel_->arrays(layout.row_axis)),
         threads_(space.concurrency()),
         by_rows_(runs_on_host<Space> && sweep != Sweep::cells),
-        populations_(Buffer<Real, Space>("populations", layout.size())),
+        populations_(Buffer<Real, Space>("populations", layout.size() + shift_of(number))),
         cuts_(layout.numbering, topology.shared, staged) {
-    store.populations = populations_.data();
-    if (runs_on_host<Space>) ask_for_huge_pages(store.populations, populations_.bytes());
+    store.populations = populations_.data() + shift_of(number);
+    if (runs_on_host<Space>) ask_for_huge_pages(populations_.data(), populations_.bytes());
 
     Indices<D> cells{};
     for (int k = 0; k < D; ++k) {
@@ -163,6 +164,9 @@ class Engine {
  private:
   friend Pass<Real, D, Space>;
   using Memory = typename Space::memory_space;
+
+  /// Keeps the arrays of one species out of the cache sets of another's.
+  static Index shift_of(int number) { return number * (4096 + 320) / Index{sizeof(Real)}; }
 
   /// Whether guards, exchanges or thin walls change populations after the last level.
   bool receives() const {

@@ -10,14 +10,15 @@ namespace relaxlb::detail {
 /// all the densities.
 template <int D, bool Fed, bool Carried>
 struct GivenOrder {
-  static constexpr int lead = 0;              // half of the heat that the step's reactions add
-  static constexpr int damping = int{Fed};    // by how much the rates must stay below 2
-  static constexpr int flux = damping + 1;    // along each axis, in the user's units
-  static constexpr int flux_gain = flux + D;  // what the reactions add to that
-  static constexpr int count = int{Fed} + (Carried ? 1 + D + D * int{Fed} : 0);
+  static constexpr int sum = 0;                 // of its populations
+  static constexpr int produced = 1;            // the heat that the step's reactions add
+  static constexpr int damping = 1 + int{Fed};  // by how much the rates must stay below 2
+  static constexpr int flux = damping + 1;      // along each axis, in the user's units
+  static constexpr int flux_gain = flux + D;    // what the reactions add to that
+  static constexpr int count = Carried ? flux_gain + D * int{Fed} : Fed ? 2 : 0;
 };
 
-/// Where those values are for some cells. Without any they are 0.
+/// Where those values are for some cells.
 struct Given {
   const void* values = nullptr;
   Index stride = 0;  // from one of a cell's values to the next
@@ -38,11 +39,8 @@ class GivenRow {
 
   RELAXLB_INLINE void load(Index first, Array<Lanes<Real>, Count>& into) const {
     RELAXLB_UNROLL
-    for (int n = 0; n < Count; ++n) {
-      into[n].vector = values_ == nullptr
-                           ? Lanes<Real>{}.vector
-                           : Lanes<Real>::at(values_ + (offset_ + n * stride_ + first)).vector;
-    }
+    for (int n = 0; n < Count; ++n)
+      into[n].vector = Lanes<Real>::at(values_ + (offset_ + n * stride_ + first)).vector;
   }
 
  private:

@@ -5,8 +5,12 @@
 
 namespace relaxlb::detail {
 
-/// Rows are mixed in pieces of so many cells, whose populations stay in the first cache level.
-inline constexpr Index mixed_cells = 256;
+/// Rows are mixed in pieces of at most so many cells. Shorter ones would stay in the first cache
+/// level, but lose more to the calls than that gains.
+inline constexpr Index mixed_cells = 1024;
+
+/// Between the values that a cell is given. It keeps them out of each other's cache sets.
+inline constexpr Index given_stride = mixed_cells + granule;
 
 /// Between the rows of such a piece.
 template <int D>

@@ -55,7 +55,7 @@ class Pass {
     explicit Task(const Pass& pass)
         : flush(pass.flushes_),
           tallies{std::vector<Tally>(pass.engines_.size())},
-          given(pass.given_count() * pass.engines_.size() * mixed_cells / lane_count<Real>) {}
+          given(pass.given_count_ * pass.engines_.size() * given_stride / lane_count<Real>) {}
 
     FlushSubnormals flush;
     Lookahead lookahead;
@@ -64,7 +64,6 @@ class Pass {
   };
 
   bool is_cut() const { return first_.cut_ != Array<bool, D>{}; }
-  Index given_count() const { return mixer_ != nullptr ? mixer_->given_count() : 0; }
 
   void start_messages(Index step) const {
     for (Member* engine : engines_) engine->cuts_.start(space_, *first_.team_, engine->store, step);
@@ -81,8 +80,8 @@ class Pass {
     std::vector<Tally> parts(species * tally_count);
     if (first_.tallies_.size() != std::ssize(parts))
       first_.tallies_ = {"tallies", std::ssize(parts)};
-    if (first_.given_.size() < species * given_count() * cells)
-      first_.given_ = {"given", species * given_count() * cells};
+    if (first_.given_.size() < species * given_count_ * cells)
+      first_.given_ = {"given", species * given_count_ * cells};
     Tally* const tallies = first_.tallies_.data();
     copy_to_device(space_, tallies, parts.data(), std::ssize(parts));
     for (Index step = first_step_; step < first_step_ + count; ++step) {
@@ -93,7 +92,7 @@ class Pass {
       if (mixer_ != nullptr) mixer_->mix_cells(space_, step, first_.given_.data(), tallies);
       for (Index k = 0; k < species; ++k) {
         const Given given{
-            mixer_ != nullptr ? first_.given_.data() + k * given_count() * cells : nullptr, cells};
+            mixer_ != nullptr ? first_.given_.data() + k * given_count_ * cells : nullptr, cells};
         engines_[k]->kernel_->sweep_cells(space_, engines_[k]->store, step, given,
                                           tallies + k * tally_count);
       }
@@ -211,12 +210,12 @@ class Pass {
 
   template <class Visit>
   void for_each_piece(const Rows<D>& rows, const Visit& visit) const {
-    const Index together = max(mixed_cells / mixed_row_stride(rows), Index{1});
+    const Index together = max(piece_cells_ / mixed_row_stride(rows), Index{1});
     Rows<D> piece = rows;
     for (Index row = 0; row < rows.count; row += together) {
       piece.count = min(together, rows.count - row);
-      for (piece.begin = rows.begin; piece.begin < rows.end; piece.begin += mixed_cells) {
-        piece.end = min(piece.begin + mixed_cells, rows.end);
+      for (piece.begin = rows.begin; piece.begin < rows.end; piece.begin += piece_cells_) {
+        piece.end = min(piece.begin + piece_cells_, rows.end);
         visit(piece);
       }
       piece.origin[layout_.next_axis] += together;
@@ -229,10 +228,10 @@ class Pass {
     }
     Real* const given = mixer_ != nullptr ? task.given.front().data() : nullptr;
     if (mixer_ != nullptr) task.tallies.each[0].merge({.failure = mixer_->mix_rows(rows, given)});
-    const std::size_t share = task.given.size() / engines_.size() * lane_count<Real>;
+    const Index share = given_count_ * given_stride;
     for (std::size_t k = 0; k < engines_.size(); ++k) {
       if (mixer_ != nullptr) {
-        rows.given = {given + k * share, mixed_cells, mixed_row_stride(rows),
+        rows.given = {given + k * share, given_stride, mixed_row_stride(rows),
                       rows.origin[layout_.next_axis], rows.begin};
       }
       task.tallies.each[k].merge(
@@ -248,6 +247,11 @@ class Pass {
   const Space& space_ = first_.space_;
   const Layout<D>& layout_ = first_.store.layout;
   const TileShape<D>& shape_ = first_.shape_;
+  Index given_count_ = mixer_ != nullptr ? mixer_->given_count() : 0;
+  // What is given must leave the tile its room in the cache.
+  Index piece_cells_ =
+      clamp(4 * mixed_cells / max(given_count_ * std::ssize(engines_), Index{1}) / 256 * 256,
+            Index{256}, mixed_cells);
   bool flushes_ = true;
 };
 

@@ -11,7 +11,8 @@ namespace relaxlb::detail {
 template <class Real>
 struct LaneTallies {
   Lanes<Real> sums{};  // of the populations; the total is finite only if each is
-  Array<double, lane_count<Real>> leads{};
+  Array<double, lane_count<Real>> leads{};  // or all that a mixer has produced
+
   Array<double, lane_count<Real>> made{};
 };
 
@@ -106,19 +107,19 @@ class RowUpdate {
     for (int lane = 0; lane < width; ++lane) {
       auto terms = row_.equation.at(sites[lane], row_.laws[first + lane], lane_of(inputs, lane));
       if constexpr (E::mixed) terms.given = lane_of(given, lane);
+      Real lagging = staged.lagging[lane];
       Real lead = E::has_source ? staged.lead[lane] : 0;
-      if constexpr (E::fed) {
-        lead = terms.given_lead();
-        tallies.leads[lane] += lead;
-      }
+      if constexpr (E::mixed && E::standard) lagging = terms.given[E::Order::sum];
+      if constexpr (E::fed) lead = row_.equation.update.lead(lagging, terms);
       Array<Real, q> f =
           rough || cleans ? lane_of(staged.gathered, lane) : row_.slots.arrived(first + lane);
-      [[maybe_unused]] const auto tally =
-          row_.equation.update.collide(f, staged.lagging[lane], lead, terms);
+      [[maybe_unused]] const auto tally = row_.equation.update.collide(f, lagging, lead, terms);
       set_lane(leaving, lane, reversed(f));
       if constexpr (E::limits) overshoot[lane] = row_.equation.update.overshoot(f, terms);
       if constexpr (E::makes_mass) made[lane] = tally.made;
-      tallies.sums[lane] += staged.lagging[lane];
+      if constexpr (E::fed) tallies.leads[lane] += tally.produced;
+      // A mixer has found any that is not finite.
+      if constexpr (!E::mixed) tallies.sums[lane] += lagging;
     }
     if constexpr (E::makes_mass) {
       made = in_fluid(first, made, 0);
@@ -333,7 +334,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(const E&
     RELAXLB_UNROLL
     for (int a = 0; a < D; ++a) origin[a] += Index{a == next_axis};
   } while (--rows_left > 0);
-  const double produced = E::has_source || E::fed ? 2 * sum(tallies.leads) : 0;
+  const double produced = E::has_source ? 2 * sum(tallies.leads) : E::fed ? sum(tallies.leads) : 0;
   const bool finite = is_finite(produced + sum(tallies.sums.array()));
   return {produced, finite ? infinity : static_cast<double>(rows.step),
           E::makes_mass ? sum(tallies.made) : 0};

@@ -102,7 +102,7 @@ struct CellUpdate {
   KOKKOS_FORCEINLINE_FUNCTION Real lead([[maybe_unused]] Real lagging,
                                         [[maybe_unused]] const Terms& terms) const {
     if constexpr (FedTerms<Terms>) {
-      return terms.given_lead();
+      return terms.produced() / 2;
     } else if constexpr (Terms::has_source) {
       // All in the source's own units and precision, which saves scaling each of its values.
       using Value = decltype(terms.source(lagging));
@@ -149,7 +149,10 @@ struct CellUpdate {
   template <LocalTerms Terms>
   KOKKOS_FORCEINLINE_FUNCTION CellTally<Real> collide(Values& f, Real lagging, Real lead,
                                                       const Terms& terms) const {
-    const Real produced = 2 * lead;
+    Real produced = 2 * lead;
+    if constexpr (FedTerms<Terms>)
+      produced = terms.produced();  // which saves halving it and doubling it again
+
     const Real heat = Terms::has_source ? lagging + lead : lagging;
     if constexpr (Terms::stores || ConductingTerms<Terms>) {
       const Values arrived = f;

@@ -41,7 +41,7 @@ concept LocalTerms = requires(const Terms terms) {
   Terms::has_source;
 };
 
-/// Those of a species whose source sees the others, so that it has a `given_lead()`.
+/// Those of a species whose source sees the others, so that it is given what has been `produced()`.
 template <class Terms>
 concept FedTerms = LocalTerms<Terms> && Terms::fed;
 

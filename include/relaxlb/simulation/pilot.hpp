@@ -275,7 +275,7 @@ void Pilot<Real, D, Space>::follow_reactions(const std::vector<Range>& now, bool
   for (int k = 0; k < problems_.size(); ++k) blend.natures[k].seen.include(now[k]);
   const Reactions<Real, D, Space> reactions(mixture(), clock().now(), thorough);
   for_each_track([&](Watch& track, int k) { track.follow(reactions, now[k]); });
-  mixture().forget_readings();
+
   if (problems_.carries()) return;
 
   blend.longest_dt = longest_split_step(mixture(), reactions.fastest);

@@ -11,6 +11,7 @@ namespace relaxlb::detail {
 /// One density's part in a simulation.
 struct Role {
   std::string name = "rho";
+  int number = 0;
   int among = 1;  // so many species
   bool rests = false;
   Range bounds{not_a_number, not_a_number};  // that are given, where no limiter keeps them

@@ -69,6 +69,19 @@ struct ProblemSet {
     return one;
   }
 
+  template <class S, bool Carried>
+  static constexpr bool suits() {
+    static_assert(AnyScheme<S>, "relaxlb: each of the schemes PerSpecies must be a Scheme");
+    if constexpr (AnyScheme<S> && Carried) {
+      constexpr bool plain = is_srt<PoliciesOf<S, D>, Real> && S::dimension == D;
+      static_assert(plain,
+                    "relaxlb: a flux that sees all species takes the grid's lattice with Srt or "
+                    "Bounded<Srt>, and the standard policies");
+      return plain;
+    }
+    return AnyScheme<S>;
+  }
+
   template <AnyEquation E, AnyScheme S>
   void add(const Domain<D, Space>& domain, const E& equation, const S& scheme,
            const Options& options, const Role& role) {
@@ -86,7 +99,7 @@ struct ProblemSet {
     const std::vector<std::string> names = names_of(options, Parts::m);
     for_each_constant<Parts::m>([&](auto constant) {
       constexpr int k = decltype(constant)::value;
-      add_one<k>(domain, equation, of_species<k>(schemes), options, {names[k], Parts::m});
+      add_one<k>(domain, equation, of_species<k>(schemes), options, {names[k], k, Parts::m});
     });
     if constexpr (Parts::feeds || Parts::carries) {
       auto terms = Parts::shared_terms(equation, domain.frame);
@@ -99,20 +112,14 @@ struct ProblemSet {
                const Options& options, Role role) {
     using Parts = Split<E, D>;
     const auto own = Parts::template equation_of<K>(equation, Parts::template flux_of<K>(equation));
-    static_assert(AnyScheme<S>, "relaxlb: each of the schemes PerSpecies must be a Scheme");
-    if constexpr (AnyScheme<S> && Parts::carries) {
-      using Policies = PoliciesOf<S, D>;
-      constexpr bool plain = is_srt<Policies, Real> && S::dimension == D;
-      static_assert(plain,
-                    "relaxlb: a flux that sees all species takes the grid's lattice with Srt or "
-                    "Bounded<Srt>, and the standard policies");
-      if constexpr (plain) {
-        // No interval bounds one species of a system, so the shock sensor takes the limiter's
-        // place.
-        if constexpr (keeps_bounds<Policies, Real>) role.bounds = scheme.collision.kept_bounds();
-        add(domain, own, DefaultScheme<D>{.equilibrium = scheme.equilibrium}, options, role);
-      }
-    } else if constexpr (AnyScheme<S>) {
+    if constexpr (!suits<S, Parts::carries>()) {
+      return;
+    } else if constexpr (Parts::carries) {
+      // No interval bounds one species of a system, so the shock sensor takes the limiter's place.
+      if constexpr (keeps_bounds<PoliciesOf<S, D>, Real>)
+        role.bounds = scheme.collision.kept_bounds();
+      add(domain, own, DefaultScheme<D>{.equilibrium = scheme.equilibrium}, options, role);
+    } else {
       role.rests = Parts::template rests<K>(equation);
       if (!role.rests) return add(domain, own, scheme, options, role);
       if constexpr (Parts::template may_rest<K>) {

@@ -109,6 +109,9 @@ void test_bounds(const Problem<Real, D, Space>& problem, State<Real, D, Space>& 
     if (state.walls().react &&
         problem.push(state.walls(), {constant, constant}, 0, 0).total[side] > 0)
       return infinity;
+    // Its kernel cannot step without the other species.
+    if (problem.form().fed)
+      return problem.push(state.walls(), {constant, constant}, 0, 0).total[side] * plan.dt;
     state.move_to(plan, 0);
     // Where all the data are 0, only what the step has added says what rounding is.
     const Range reached = state.trial_step(constant);

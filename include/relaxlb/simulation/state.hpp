@@ -156,7 +156,7 @@ State<Real, D, Space>::State(const Problem<Real, D, Space>& problem, WallsPointe
     engine_ = std::make_unique<Engine<Real, D, Space>>(
         domain_.space, domain_.team, problem.discretisation->kernel(plan_, fields()),
         Layout<D>(domain_.numbering, topology.wraps, sizeof(Real)), topology, options.sweep, tiling,
-        problem.role.among, !runs_on_host<Space> && !options.gpu_aware_mpi);
+        problem.role.number, problem.role.among, !runs_on_host<Space> && !options.gpu_aware_mpi);
   });
   depth_ = static_cast<Index>(team.combined(static_cast<double>(engine_->depth()), Combine::min));
   apply_plan();

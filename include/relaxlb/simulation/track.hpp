@@ -234,7 +234,7 @@ void Track<Real, D, Space>::end_call() {
     bounds->refuse_crossing(inspect(read()), clock_.now());
     break;
   }
-  if (inspector.is_overdue(state.step(), problem.may_leave_range())) {
+  if (inspector.is_overdue(state.step(), problem.may_leave_range() && !problem.form().fed)) {
     inspect(read());
     listen();
   }

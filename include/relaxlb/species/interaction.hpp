@@ -52,9 +52,18 @@ class MixerOf final : public Mixer<Real, Terms::d, Space> {
                   [[maybe_unused]] Real* given) const override {
     double failure = infinity;
     if constexpr (runs_on_host<Space>) {
-      Rows<d> row = rows;
-      for (Index n = 0; n < rows.count; ++n, ++row.origin[layout().next_axis])
-        failure = min(failure, mix_row(mix_, stores_, row, given + n * mixed_row_stride(rows), 0));
+      const Index whole_end = rows.end / lane_count<Real> * lane_count<Real>;
+      for (Rows<d> row = rows; row.count-- > 0;
+           ++row.origin[layout().next_axis], given += mixed_row_stride(rows)) {
+        const Index middle = is_rough(row.origin) ? rows.begin : whole_end;
+        row.begin = rows.begin;
+        row.end = middle;
+        if (row.begin < row.end) failure = min(failure, mix_row<false>(mix_, stores_, row, given));
+        row.begin = middle;
+        row.end = rows.end;
+        if (row.begin < row.end)
+          failure = min(failure, mix_row<true>(mix_, stores_, row, given + (middle - rows.begin)));
+      }
     }
     return failure;
   }
@@ -90,6 +99,15 @@ class MixerOf final : public Mixer<Real, Terms::d, Space> {
  private:
   const Layout<d>& layout() const { return stores_[0].layout; }
 
+  /// A wall may be closed to only some species.
+  bool is_rough(const Indices<d>& origin) const {
+    bool rough = false;
+    for (const Store<Real, d>& store : stores_)
+      rough = rough ||
+              (store.pores.bits != nullptr && store.pores.is_rough(layout().numbering.row(origin)));
+    return rough;
+  }
+
   void catch_up_rows(const Space& space, Real* sums) const {
     const Numbering<d>& padded = stores_[0].padded;
     const Index length = layout().numbering.row_length;
@@ -103,7 +121,7 @@ class MixerOf final : public Mixer<Real, Terms::d, Space> {
         const Index begin = piece % pieces_a_row * mixed_cells;
         const Rows<d> row{padded.cell(first), 1, begin, min(begin + mixed_cells, length),
                           mix_.timing.first_step};
-        mix_row(mix_, stores_, row, sums + first + begin, padded.count);
+        mix_row<true>(mix_, stores_, row, sums + first + begin, padded.count);
       }
     });
   }

@@ -64,6 +64,7 @@ struct Mix {
       middles[k] = recipe.natures[k].seen.middle();
       sticks.floor[k] = 1e-4 * sizes[k];
       sticks.per_size[k] = 1 / sizes[k];
+      sticks.kept_bits[k] = ~std::uint64_t{0} >> (recipe.natures[k].keeps_sign ? 0U : 1U);
       sticks.least[k] = recipe.natures[k].keeps_sign ? -1e-12 * sizes[k] : -1e300;
     }
     if constexpr (Terms::carries) sensor = ShockSensor<d, m>(recipe);
@@ -98,14 +99,16 @@ struct Mix {
   /// What each species is given in a cell whose reactions make this `change`. Only a flux needs
   /// `f`.
   KOKKOS_FORCEINLINE_FUNCTION Array<Values, m> given(
-      [[maybe_unused]] const Array<Populations<Real, d>, m>& f, [[maybe_unused]] const Vec<m>& rho,
-      [[maybe_unused]] const Vec<m>& change, [[maybe_unused]] const Vec<m>& shares,
-      [[maybe_unused]] const Vec<d>& x, [[maybe_unused]] double time) const {
+      [[maybe_unused]] const Array<Populations<Real, d>, m>& f, const Array<Real, m>& sums,
+      [[maybe_unused]] const Vec<m>& rho, [[maybe_unused]] const Vec<m>& change,
+      [[maybe_unused]] const Vec<m>& shares, [[maybe_unused]] const Vec<d>& x,
+      [[maybe_unused]] double time) const {
     Array<Values, m> values;
-    if constexpr (Terms::feeds) {
-      RELAXLB_UNROLL
-      for (int k = 0; k < m; ++k)
-        values[k][Order::lead] = static_cast<Real>(heat_of(change[k], shares[k]) / 2);
+    RELAXLB_UNROLL
+    for (int k = 0; k < m; ++k) {
+      values[k][Order::sum] = sums[k];
+      if constexpr (Terms::feeds)
+        values[k][Order::produced] = static_cast<Real>(heat_of(change[k], shares[k]));
     }
     if constexpr (Terms::carries) {
       const Array<Vec<d>, m> flux = terms.flux_at(rho, x, time);

@@ -11,6 +11,7 @@ namespace relaxlb::detail {
 template <class Real, int D, int M>
 struct Arrivals {
   Array<Populations<Real, D>, M> f;
+  Array<Real, M> sums;
   Vec<M> rho;
   Vec<M> shares;
 
@@ -21,7 +22,8 @@ struct Arrivals {
     for (int k = 0; k < M; ++k) {
       f[k] = stores[k].read(cell, step);
       shares[k] = stores[k].heat[cell].per_capacity;
-      rho[k] = mix.density(k, sum(f[k]), shares[k]);
+      sums[k] = sum(f[k]);
+      rho[k] = mix.density(k, sums[k], shares[k]);
     }
   }
 };
@@ -54,11 +56,11 @@ struct MixCell {
     if (tallies == nullptr) {
       for (int k = 0; k < m; ++k) {
         values[k * stores[0].padded.count + stores[0].padded.number(cell)] =
-            static_cast<Real>(sum(in.f[k]) + mix.heat_of(change[k], in.shares[k]));
+            static_cast<Real>(in.sums[k] + mix.heat_of(change[k], in.shares[k]));
       }
       return;
     }
-    const auto given = mix.given(in.f, in.rho, change, in.shares, x, mix.time_at(step));
+    const auto given = mix.given(in.f, in.sums, in.rho, change, in.shares, x, mix.time_at(step));
     Real total = 0;
     for (int k = 0; k < m; ++k) {
       for (int i = 0; i < given[k].size(); ++i)

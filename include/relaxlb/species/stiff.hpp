@@ -63,7 +63,7 @@ class StiffReactions {
       const Vec<M> c = moved(start, 1, total);
       const Vec<M> now = guarded(c, tau);
       if (!is_finite(now)) break;
-      const Attempt<M> attempt = step(c, now, tau, h);
+      const Attempt attempt = step(c, now, tau, h);
       if (attempt.miss <= 1) {
         total = moved(total, 1, attempt.change);
         if (last) return total;
@@ -77,6 +77,11 @@ class StiffReactions {
   }
 
  private:
+  struct Attempt {
+    Vec<M> change;
+    double miss;  // its error, as a multiple of what is allowed
+  };
+
   static constexpr double gamma = 0.25;
   static constexpr double tolerance = 1e-5;
 
@@ -122,8 +127,7 @@ class StiffReactions {
     return matrix;
   }
 
-  /// Its `miss` is the error, as a multiple of what is allowed.
-  KOKKOS_FUNCTION Attempt<M> step(const Vec<M>& c, const Vec<M>& now, double tau, double h) const {
+  KOKKOS_FUNCTION Attempt step(const Vec<M>& c, const Vec<M>& now, double tau, double h) const {
     constexpr int stages = 5;
     const Vec<stages> nodes{0.25, 0.75, 0.55, 0.5, 1};
     const Matrix<stages> earlier{{{},
@@ -172,12 +176,15 @@ KOKKOS_INLINE_FUNCTION Vec<M> reacted(const Rates& rates, const Vec<M>& c, doubl
                                       const Yardsticks<M>& sticks) {
   for (int count = 1; count <= most_explicit_steps; count *= 4) {
     const double h = length / count;
-    Attempt<M> total{};
-    for (int n = 0; n < count && total.miss == 0; ++n) {
-      const Attempt<M> attempt = explicit_step(rates, moved(c, 1, total.change), n * h, h, sticks);
-      total = {moved(total.change, 1, attempt.change), attempt.miss};
+    Vec<M> total{};
+    bool good = true;
+    for (int n = 0; n < count && good; ++n) {
+      const Vec<M> now = moved(c, 1, total);
+      const ExplicitStep<M> step = explicit_step(rates, now, rates(now, n * h), n * h, h);
+      good = miss_of(step, now, sticks) <= 0;
+      total = moved(total, 1, step.change);
     }
-    if (total.miss == 0 && is_finite(total.change)) return total.change;
+    if (good && is_finite(total)) return total;
   }
   return StiffReactions<M, Rates>(rates, sticks).change_in(c, length);
 }

@@ -1,0 +1,191 @@
+#pragma once
+
+#include <relaxlb/engine/mixer.hpp>
+#include <relaxlb/species/mix.hpp>
+
+namespace relaxlb::detail {
+
+/// One vector of cells of all species, and the stages that it goes through. Lanes without fluid
+/// compute too, and show callables a fluid's place.
+template <class Real, AnySharedTerms Terms>
+struct alignas(vector_bytes) MixedLanes {
+  static constexpr int d = Terms::d;
+  static constexpr int m = Terms::m;
+  static constexpr int q = DdQ<d>::size;
+  static constexpr int width = lane_count<Real>;
+  using Constants = Mix<Real, Terms>;
+  using Order = typename Constants::Order;
+  using Doubles = Array<Array<double, width>, m>;
+  using Sites = LaneSites<Real, d>;
+
+  // What the terms do not need has room for one.
+  Array<Lanes<Real>, m> sums;
+  Array<Lanes<Real>, Terms::stores ? m : 1> shares;
+  Array<Array<Lanes<Real>, Terms::carries ? q : 1>, Terms::carries ? m : 1> f;
+  Doubles early;  // the rates at the interval's start
+  Doubles change;
+  Doubles error;
+  // Of a rough row.
+  Lanes<Real> offsets;
+  LaneMask fluid;
+  LaneMask missed;  // by the first step
+  LaneMask failed;  // where the flux is not finite
+
+  // One explicit step over the interval, in three stages.
+
+  RELAXLB_INLINE void begin_step(const Constants& mix, const Sites& sites,
+                                 const Interval& interval) {
+    RELAXLB_ALL_LANES
+    for (int lane = 0; lane < width; ++lane)
+      set(early, lane, rates(mix, sites, interval, lane)(densities(mix, lane), 0));
+  }
+
+  RELAXLB_INLINE void end_step(const Constants& mix, const Sites& sites, const Interval& interval) {
+    RELAXLB_ALL_LANES
+    for (int lane = 0; lane < width; ++lane) {
+      const ExplicitStep<m> step =
+          explicit_step(rates(mix, sites, interval, lane), densities(mix, lane), at(early, lane), 0,
+                        interval.length);
+      set(change, lane, step.change);
+      set(error, lane, step.error);
+    }
+  }
+
+  RELAXLB_INLINE LaneMask missed_lanes(const Constants& mix) const {
+    Lanes<Real> misses;
+    RELAXLB_ALL_LANES
+    for (int lane = 0; lane < width; ++lane)
+      misses[lane] = flag(mix, miss_of<true, m>({at(change, lane), at(error, lane)},
+                                                densities(mix, lane), mix.sticks));
+    return positive_lanes(misses);
+  }
+
+  /// Goes on as `reacted` does for the lanes that one step has `left` undone, and returns those
+  /// that fail. No lane's result depends on the others.
+  RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] LaneMask persist(const Constants& mix,
+                                                                        const Sites& sites,
+                                                                        const Interval& interval,
+                                                                        LaneMask left) {
+    for (int count = 1; count <= most_explicit_steps && left != 0; count *= 4) {
+      const double h = interval.length / count;
+      alignas(vector_bytes) Doubles gained{};
+      LaneMask good = left;
+      for (int n = 0; n < count && good != 0; ++n)
+        good &= ~add_step(mix, sites, interval, n * h, h, gained);
+      left &= ~good;
+      for (; good != 0; good &= good - 1)
+        set(change, std::countr_zero(good), at(gained, std::countr_zero(good)));
+    }
+    LaneMask lost = 0;
+    for (; left != 0; left &= left - 1) {
+      const int lane = std::countr_zero(left);
+      const CellRatesOf<Terms> own = rates(mix, sites, interval, lane);
+      const Vec<m> found = StiffReactions<m, CellRatesOf<Terms>>(own, mix.sticks)
+                               .change_in(densities(mix, lane), interval.length);
+      set(change, lane, found);
+      if (!is_finite(found)) lost |= 1U << static_cast<unsigned>(lane);
+    }
+    return lost;
+  }
+
+  /// Writes what the kernels are given. Returns the lanes in which the flux is not finite.
+  template <bool Masked>
+  RELAXLB_INLINE LaneMask give(const Constants& mix, const Sites& sites, double time,
+                               Real* given) const {
+    Array<Array<Lanes<Real>, Order::count>, m> values;
+    [[maybe_unused]] Lanes<Real> failures;
+    RELAXLB_ALL_LANES
+    for (int lane = 0; lane < width; ++lane) {
+      Array<Populations<Real, d>, m> arrived;
+      if constexpr (Terms::carries) {
+        RELAXLB_UNROLL
+        for (int k = 0; k < m; ++k) arrived[k] = lane_of(f[k], lane);
+      }
+      const auto own = mix.given(arrived, lane_of(sums, lane), densities(mix, lane),
+                                 Terms::feeds ? at(change, lane) : Vec<m>{}, shares_in(lane),
+                                 mix.terms.frame.position(sites[lane].at), time);
+      [[maybe_unused]] Real total = 0;
+      RELAXLB_UNROLL
+      for (int k = 0; k < m; ++k) {
+        set_lane(values[k], lane, own[k]);
+        total += sum(own[k]);
+      }
+      if constexpr (Terms::carries)
+        failures[lane] = std::fabs(total) <= std::numeric_limits<Real>::max() ? Real(0) : Real(1);
+    }
+    RELAXLB_UNROLL
+    for (int k = 0; k < m; ++k) {
+      RELAXLB_UNROLL
+      for (int i = 0; i < Order::count; ++i)
+        masked_or<Masked>(i == Order::sum ? first_lanes(width) : fluid, values[k][i], Real(0))
+            .store(given + (k * Order::count + i) * given_stride);
+    }
+    if constexpr (Terms::carries) return positive_lanes(failures);
+    return 0;
+  }
+
+  /// Writes the populations' sums plus what the reactions have added, at this `stride`.
+  RELAXLB_INLINE void catch_up(Real* into, Index stride) const {
+    RELAXLB_UNROLL
+    for (int k = 0; k < m; ++k) {
+      RELAXLB_ALL_LANES
+      for (int lane = 0; lane < width; ++lane)
+        into[k * stride + lane] = static_cast<Real>(
+            sums[k][lane] +
+            Constants::heat_of(change[k][lane], Terms::stores ? shares[k][lane] : 1));
+    }
+  }
+
+ private:
+  RELAXLB_INLINE static Vec<m> at(const Doubles& values, int lane) {
+    Vec<m> own;
+    RELAXLB_UNROLL
+    for (int k = 0; k < m; ++k) own[k] = values[k][lane];
+    return own;
+  }
+
+  RELAXLB_INLINE static void set(Doubles& values, int lane, const Vec<m>& own) {
+    RELAXLB_UNROLL
+    for (int k = 0; k < m; ++k) values[k][lane] = own[k];
+  }
+
+  /// Above 0 for a miss that is, or is NaN.
+  RELAXLB_INLINE static Real flag(const Constants& mix, double miss) {
+    return static_cast<Real>(min(miss, mix.sticks.one));
+  }
+
+  /// One of several explicit steps. Returns the lanes that it does not do for.
+  RELAXLB_INLINE LaneMask add_step(const Constants& mix, const Sites& sites,
+                                   const Interval& interval, double tau, double h,
+                                   Doubles& gained) const {
+    Lanes<Real> misses;
+    RELAXLB_ALL_LANES
+    for (int lane = 0; lane < width; ++lane) {
+      const CellRatesOf<Terms> own = rates(mix, sites, interval, lane);
+      const Vec<m> rho = moved(densities(mix, lane), 1, at(gained, lane));
+      const ExplicitStep<m> step = explicit_step(own, rho, own(rho, tau), tau, h);
+      set(gained, lane, moved(at(gained, lane), 1, step.change));
+      misses[lane] = flag(mix, miss_of(step, rho, mix.sticks));
+    }
+    return positive_lanes(misses);
+  }
+
+  RELAXLB_INLINE Vec<m> shares_in([[maybe_unused]] int lane) const {
+    if constexpr (Terms::stores) return cast<double>(lane_of(shares, lane));
+    return filled<m>(1.0);
+  }
+
+  RELAXLB_INLINE Vec<m> densities(const Constants& mix, int lane) const {
+    Vec<m> rho = shares_in(lane);
+    RELAXLB_UNROLL
+    for (int k = 0; k < m; ++k) rho[k] = mix.density(k, sums[k][lane], rho[k]);
+    return rho;
+  }
+
+  RELAXLB_INLINE CellRatesOf<Terms> rates(const Constants& mix, const Sites& sites,
+                                          const Interval& interval, int lane) const {
+    return mix.rates(mix.terms.frame.position(sites[lane].at), interval, shares_in(lane));
+  }
+};
+
+}  // namespace relaxlb::detail
