@@ -33,6 +33,10 @@ struct Ripple {
   }
 };
 
+struct Thinning {
+  KOKKOS_INLINE_FUNCTION double operator()(double rho) const { return 0.002 + 0.018 * rho; }
+};
+
 TEST_CASE("Species that do nothing to each other run as they do alone", "[species]") {
   const lb::Grid<2> grid{.upper = {1, 1}, .cells = {21, 21}};
   const lb::LinearFlux<2> flow{{0.2, 0.1}};
@@ -140,6 +144,15 @@ TEST_CASE("Reactions take steps of their own where nothing moves", "[species]") 
     CHECK(sim.species(0).error(1.0).linf < 1e-3);
     CHECK(std::abs(sim.species(0).produced() - sim.species(0).mass()) < 1e-14);
   }
+  SECTION("nor is a pulse within a step") {
+    const auto sweep = GENERATE(lb::Sweep::automatic, lb::Sweep::cells);
+    const double from = GENERATE(0.1, 1.2, 1.71, 2.62);
+    Line sim = slab(3, {.feed = 25, .feeding = {from, from + 0.04}}, {0, 0, 0}, 0,
+                    {.dt = 1.0, .sweep = sweep});
+    sim.initialize(0.0);
+    sim.step(3);
+    CHECK(sim.species(0).error(1.0).linf < 1e-3);
+  }
   SECTION("any rate is followed") {
     const double k = GENERATE(0.1, 0.5, 2.0, 8.0);
     Line sim = slab(3, {.a_to_b = k}, {0, 0, 0}, 0, {.dt = 1.0});
@@ -147,6 +160,17 @@ TEST_CASE("Reactions take steps of their own where nothing moves", "[species]") 
     sim.step(2);
     CHECK(sim.species(0).error(std::exp(-2 * k)).linf < 1e-4);
   }
+}
+
+TEST_CASE("A diffusivity follows a density that another species makes", "[species]") {
+  // B rises from 0 to 1 + cos(2 pi x) / 100 at once, where its diffusivity is 0.02.
+  lb::Simulation sim(unit_box<1>(32),
+                     lb::Equation(lb::LinearFlux<1>{}, lb::PerSpecies{0.0, Thinning{}, 0.0},
+                                  Network<1>{.a_to_b = 1e4}),
+                     {.on_warning = [](const std::string&) {}});
+  sim.initialize(lb::PerSpecies{Ripple{1, 0.01}, 0.0, 0.0});
+  sim.advance_to(1);
+  CHECK(sim.species(1).error(Ripple{1, 0.01 * std::exp(-0.02 * 4 * pi * pi)}).linf < 2e-4);
 }
 
 TEST_CASE("A sorbed species stays put, and holds the other back", "[species]") {

@@ -36,7 +36,7 @@ class Mixer {
 
   /// Writes the populations' sums plus what the reactions have added since, indexed (species,
   /// cell) as `Store::padded` numbers them. It takes all cells unless some are `chosen`.
-  virtual void catch_up(const Space& space, bool by_rows, const Buffer<Index, Space>& chosen,
+  virtual void catch_up(const Space& space, bool by_rows, const Buffer<Index, Space>* chosen,
                         Real* sums) const = 0;
 
   /// Adds `share` of the flux at equilibrium to one species' populations.

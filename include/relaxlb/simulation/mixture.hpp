@@ -29,7 +29,7 @@ class Mixture {
 
   /// How many steps are fused at most.
   Index depth() const {
-    Index depth = states_.front()->depth();
+    Index depth = problems.feeds() ? Timing::most_steps : states_.front()->depth();
     for (const auto& state : states_) depth = min(depth, state->depth());
     return depth;
   }
@@ -53,14 +53,13 @@ class Mixture {
 
   /// One pass over this block, which also fills `field` unless that is null.
   Reading read(int species, Strided<Real, D> field = {}) {
-    return states_[species]->engine_->read(step(), field, caught_up(species, {}));
+    return states_[species]->engine_->read(step(), field, caught_up(species, nullptr));
   }
 
   /// Touches only these cells, given by their numbers.
   std::vector<Sample> sample(int species, const std::vector<Index>& cells) {
-    if (cells.empty()) return {};
     const auto numbers = upload("probed_cells", domain().space, cells);
-    return states_[species]->engine_->sample(step(), numbers, caught_up(species, numbers));
+    return states_[species]->engine_->sample(step(), numbers, caught_up(species, &numbers));
   }
 
   double produced(int species);
@@ -79,17 +78,18 @@ class Mixture {
   /// Call when the populations have been changed from outside.
   void forget_readings() { read_at_ = {-1, -1}; }
 
-  /// Null unless the species act on each other.
-  std::unique_ptr<const Mixer<Real, D, Space>> mixer() const;
-
  private:
   const Domain<D, Space>& domain() const { return problems.first().domain; }
+
+  /// For the next `count` steps, or for what a reading lags by. It is null unless the species act
+  /// on each other.
+  std::unique_ptr<const Mixer<Real, D, Space>> mixer(Index count, bool reads = false) const;
 
   Tallies sweep(Index count, bool before_read);
 
   /// One species' sums with the reactions that they lag by, in the `chosen` cells or else in all.
   /// It is null if there are none.
-  const Real* caught_up(int species, const Buffer<Index, Space>& chosen);
+  const Real* caught_up(int species, const Buffer<Index, Space>* chosen);
 
   Members states_;
   Buffer<Real, Space> caught_up_;
@@ -102,7 +102,7 @@ Mixture<Real, D, Space>::Mixture(const ProblemSet<Real, D, Space>& problems, Mem
     : problems(problems), blend(std::move(blend)), states_(std::move(states)) {
   for (int k = 0; k < size() && problems.carries(); ++k)
     states_[k]->add_flux_ = [this, k](double share) {
-      mixer()->add_flux(domain().space, k, share);
+      mixer(0)->add_flux(domain().space, k, share);
     };
 }
 
@@ -110,18 +110,22 @@ template <class Real, int D, class Space>
 Mixture<Real, D, Space>::~Mixture() = default;
 
 template <class Real, int D, class Space>
-std::unique_ptr<const Mixer<Real, D, Space>> Mixture<Real, D, Space>::mixer() const {
+std::unique_ptr<const Mixer<Real, D, Space>> Mixture<Real, D, Space>::mixer(Index count,
+                                                                            bool reads) const {
   if (!problems.interaction) return nullptr;
   const Plan<D>& plan = states_.front()->plan();
-  Recipe<Real, D> recipe{{},
-                         blend.natures,
-                         {step(), plan.time_origin, plan.time_per_step(), plan.dt, blend.lag},
-                         blend.planned_speeds};
+  Recipe<Real, D> recipe{
+      {},
+      blend.natures,
+      {step(), plan.time_origin, plan.time_per_step(), plan.dt, blend.lag, reads},
+      blend.planned_speeds};
   for (const auto& state : states_) {
     const Plan<D>& own = state->plan();
     recipe.ingredients.push_back(
         {state->engine_->store, own.reference, own.courant_scale, own.parameters.weights});
   }
+  if (count > 0 && !plan.stands_still)
+    recipe.timing.pulses = problems.interaction->pulses(cells(0), recipe, count);
   return problems.interaction->mixer(recipe);
 }
 
@@ -133,7 +137,7 @@ Tallies Mixture<Real, D, Space>::sweep(Index count, bool before_read) {
     engines.push_back(state->engine_.get());
   }
   forget_readings();
-  return Pass<Real, D, Space>(engines, mixer().get(), step()).advance(count, before_read, [&] {
+  return Pass<Real, D, Space>(engines, mixer(count).get(), step()).advance(count, before_read, [&] {
     for (const auto& state : states_) state->coupling().react();
   });
 }
@@ -225,7 +229,7 @@ void Mixture<Real, D, Space>::read_flux(int species, double time,
 }
 
 template <class Real, int D, class Space>
-const Real* Mixture<Real, D, Space>::caught_up(int species, const Buffer<Index, Space>& chosen) {
+const Real* Mixture<Real, D, Space>::caught_up(int species, const Buffer<Index, Space>* chosen) {
   if (blend.lag == 0) return nullptr;
   const Engine<Real, D, Space>& engine = *states_.front()->engine_;
   const Index cells = engine.store.padded.count;
@@ -233,8 +237,8 @@ const Real* Mixture<Real, D, Space>::caught_up(int species, const Buffer<Index, 
   for (const auto& state : states_) now[1] += state->kernels_;
   if (now != read_at_) {
     if (caught_up_.size() == 0) caught_up_ = {"caught_up", size() * cells};
-    mixer()->catch_up(domain().space, engine.by_rows(), chosen, caught_up_.data());
-    read_at_ = chosen.size() == 0 ? now : Indices<2>{-1, -1};
+    mixer(1, true)->catch_up(domain().space, engine.by_rows(), chosen, caught_up_.data());
+    read_at_ = chosen == nullptr ? now : Indices<2>{-1, -1};
   }
   return caught_up_.data() + species * cells;
 }

@@ -291,6 +291,7 @@ void Pilot<Real, D, Space>::follow_reactions(const std::vector<Range>& now, bool
   bool linear = true;
   for (const Watch& track : tracks_) linear = linear && track.problem.form().linear;
   const Index step = mixture().step();
+  if (!linear && step == 0) blend.longest_dt = min(blend.longest_dt, clock().dt / 16);
   const Index longest = linear ? Watch::audit_interval : 16;
   blend.next_look = static_cast<double>(
       step + clamp(linear ? 3 * step : step / 4, Index{1}, longest - step % longest));

@@ -202,8 +202,9 @@ void Track<Real, D, Space>::follow(const Reactions<Real, D, Space>& reactions, R
     state.move_to(plan, clock_.now());
   }
   // No forecast knows what the others do to the range, so these follow it as it is.
-  const bool outgrown =
-      !problem.form().linear && outlook.steps_within(now, plan.dt, scale_of(plan.seen) / 50) < 0;
+  const double beyond =
+      max(excess_over(now, outlook.envelope, 0), excess_over(now, outlook.envelope, 1));
+  const bool outgrown = !problem.form().linear && beyond > scale_of(plan.seen) / 50;
   if (outgrown ||
       (problem.scheme().shifts && next_reference(plan.reference, now) != plan.reference))
     outlook.next_look = outlook.next_review = 0;

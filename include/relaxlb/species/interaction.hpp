@@ -3,7 +3,7 @@
 #include <relaxlb/fields/domain.hpp>
 #include <relaxlb/species/mix_cells.hpp>
 #include <relaxlb/species/mix_rows.hpp>
-#include <relaxlb/species/tendencies.hpp>
+#include <relaxlb/species/pulses.hpp>
 #include <relaxlb/species/waves.hpp>
 
 namespace relaxlb::detail {
@@ -26,7 +26,10 @@ class Interaction {
   virtual std::unique_ptr<const Mixer<Real, D, Space>> mixer(
       const Recipe<Real, D>& recipe) const = 0;
 
-  // These two are collective, and find nothing without their term.
+  // These are collective, and find nothing without their term.
+  /// Of the next `count` steps, as the timing has them.
+  virtual std::uint64_t pulses(const Cells& cells, const Recipe<Real, D>& recipe,
+                               Index count) const = 0;
   virtual Waves<D> waves(const Cells& cells, const std::vector<Whereabouts<Real, D>>& species,
                          Index step) const = 0;
   /// In some cells, or in all if it is `thorough`.
@@ -74,15 +77,15 @@ class MixerOf final : public Mixer<Real, Terms::d, Space> {
   }
 
   void catch_up(const Space& space, [[maybe_unused]] bool by_rows,
-                const Buffer<Index, Space>& chosen, Real* sums) const override {
+                const Buffer<Index, Space>* chosen, Real* sums) const override {
     const Numbering<d>& numbering = layout().numbering;
     if constexpr (runs_on_host<Space>) {
-      if (by_rows && chosen.size() == 0) return catch_up_rows(space, sums);
+      if (by_rows && chosen == nullptr) return catch_up_rows(space, sums);
     }
-    for_each_index(
-        "relaxlb::catch_up", space, chosen.size() > 0 ? chosen.size() : numbering.count,
-        MixCell<Real, Terms>{mix_, stores_, mix_.timing.first_step, sums, nullptr, chosen.data()},
-        stores_[0].flushes);
+    for_each_index("relaxlb::catch_up", space, chosen != nullptr ? chosen->size() : numbering.count,
+                   MixCell<Real, Terms>{mix_, stores_, mix_.timing.first_step, sums, nullptr,
+                                        chosen != nullptr ? chosen->data() : nullptr},
+                   stores_[0].flushes);
   }
 
   void add_flux([[maybe_unused]] const Space& space, [[maybe_unused]] int species,
@@ -144,6 +147,26 @@ class InteractionOf final : public Interaction<Real, Terms::d, Space> {
     return std::make_unique<MixerOf<Real, Space, Terms>>(terms_, recipe);
   }
 
+  std::uint64_t pulses([[maybe_unused]] const Cells& cells,
+                       [[maybe_unused]] const Recipe<Real, d>& recipe,
+                       [[maybe_unused]] Index count) const override {
+    if constexpr (Terms::feeds) {
+      const Index cells_a_step = clamp(terms_.frame.grid.cell_count() / 256, Index{4}, Index{1024});
+      SamplePulses<Terms> visit{terms_, {}, {}, drawn(cells), recipe.timing, cells_a_step};
+      for (int k = 0; k < m; ++k) {
+        const Range seen = recipe.natures[k].seen;
+        visit.rho[k] = seen.lower + 0.6 * seen.width();
+        visit.least[k] = 1e-4 * cells.sizes[k] * recipe.ingredients[k].store.heat.unit;
+      }
+      return over_ranks(cells,
+                        reduce_cells<Pulses>("relaxlb::sample_pulses", cells.domain.space,
+                                             Numbering<2>({cells_a_step, count}, {0, 1}), visit))
+          .steps;
+    } else {
+      return 0;
+    }
+  }
+
   Waves<d> waves([[maybe_unused]] const Cells& cells,
                  [[maybe_unused]] const std::vector<Whereabouts<Real, d>>& species,
                  [[maybe_unused]] Index step) const override {
@@ -164,12 +187,11 @@ class InteractionOf final : public Interaction<Real, Terms::d, Space> {
                                    [[maybe_unused]] bool thorough) const override {
     Tendencies<m> found;
     if constexpr (Terms::feeds) {
-      const Numbering<d> whole(terms_.frame.grid.cells, last_axis_fastest<d>());
-      const Index count = thorough ? max(whole.count, Index{1024})
-                                   : clamp(whole.count / 8, Index{128}, Index{2048});
-      const SampleTendencies<Terms> visit{
-          terms_,     fixed(box),  fixed(cells.sizes),  whole, cells.domain.numbering, cells.solid,
-          cells.time, cells.later, count >= whole.count};
+      const Index all = terms_.frame.grid.cell_count();
+      const Index count =
+          thorough ? max(all, Index{1024}) : clamp(all / 8, Index{128}, Index{2048});
+      const SampleTendencies<Terms> visit{terms_,     fixed(box),  fixed(cells.sizes), drawn(cells),
+                                          cells.time, cells.later, count >= all};
       found = over_ranks(cells,
                          reduce_cells<Tendencies<m>>("relaxlb::sample_source", cells.domain.space,
                                                      Numbering<1>({count}, {0}), visit));
@@ -183,6 +205,10 @@ class InteractionOf final : public Interaction<Real, Terms::d, Space> {
     Array<T, m> array{};
     std::copy_n(values.begin(), m, array.begin());
     return array;
+  }
+
+  DrawnCells<d> drawn(const Cells& cells) const {
+    return {{terms_.frame.grid.cells, last_axis_fastest<d>()}, cells.domain.numbering, cells.solid};
   }
 
   template <class Findings>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <relaxlb/core/math.hpp>
+#include <relaxlb/species/timing.hpp>
 
 // One cell's reactions, dc/dt = rates(c, tau), where tau counts from the start of their interval.
 // All that is added to c is a sum of rates, so whatever they conserve is conserved.
@@ -28,8 +28,13 @@ KOKKOS_FORCEINLINE_FUNCTION Vec<M> moved(Vec<M> c, double share, const Vec<M>& c
   return c;
 }
 
-/// A cell tries one explicit step, and then four times as many, up to this.
-inline constexpr int most_explicit_steps = 16;
+/// A cell tries the fewest steps, and then four times as many, up to the most that are explicit.
+KOKKOS_INLINE_FUNCTION int fewest_steps(const Interval& interval) {
+  return interval.pulsed ? 64 : 1;
+}
+KOKKOS_INLINE_FUNCTION int most_explicit_steps(const Interval& interval) {
+  return max(fewest_steps(interval), 16);
+}
 
 // None of what follows has a branch, so compilers vectorise it.
 

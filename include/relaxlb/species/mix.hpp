@@ -15,15 +15,6 @@
 
 namespace relaxlb::detail {
 
-/// The time that a cell's reactions run for.
-struct Interval {
-  double start;
-  double length;
-  double pace;  // of the clock: 1, or 0 while it stands still
-
-  KOKKOS_INLINE_FUNCTION double time(double tau) const { return start + pace * tau; }
-};
-
 /// The rates of one cell's densities.
 template <AnySharedTerms Terms>
 struct CellRatesOf {
@@ -68,17 +59,6 @@ struct Mix {
       sticks.least[k] = recipe.natures[k].keeps_sign ? -1e-12 * sizes[k] : -1e300;
     }
     if constexpr (Terms::carries) sensor = ShockSensor<d, m>(recipe);
-  }
-
-  KOKKOS_INLINE_FUNCTION double time_at(Index step) const {
-    return timing.origin + static_cast<double>(step) * timing.time_per_step;
-  }
-
-  /// Up to the middle of `step`, or only to its start if the densities are `read`.
-  KOKKOS_INLINE_FUNCTION Interval interval(Index step, bool read) const {
-    const double behind = step == timing.first_step ? timing.lag : timing.dt / 2;
-    const double pace = timing.time_per_step > 0 ? 1 : 0;
-    return {max(time_at(step) - pace * behind, 0.0), behind + (read ? 0 : timing.dt / 2), pace};
   }
 
   /// `shares` are the least capacities over the cell's own, here and below.

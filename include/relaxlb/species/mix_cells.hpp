@@ -50,8 +50,8 @@ struct MixCell {
     const Arrivals<Real, d, m> in(mix, stores, cell, step);
     Vec<m> change{};
     if constexpr (Terms::feeds) {
-      const Interval interval = mix.interval(step, tallies == nullptr);
-      change = reacted(mix.rates(x, interval, in.shares), in.rho, interval.length, mix.sticks);
+      const Interval interval = mix.timing.interval(step);
+      change = reacted(mix.rates(x, interval, in.shares), in.rho, interval, mix.sticks);
     }
     if (tallies == nullptr) {
       for (int k = 0; k < m; ++k) {
@@ -60,7 +60,8 @@ struct MixCell {
       }
       return;
     }
-    const auto given = mix.given(in.f, in.sums, in.rho, change, in.shares, x, mix.time_at(step));
+    const auto given =
+        mix.given(in.f, in.sums, in.rho, change, in.shares, x, mix.timing.time_at(step));
     Real total = 0;
     for (int k = 0; k < m; ++k) {
       for (int i = 0; i < given[k].size(); ++i)
@@ -86,8 +87,8 @@ struct AddFlux {
     if (stores[0].is_solid(number)) return;
     const Index step = mix.timing.first_step;
     Arrivals<Real, d, Terms::m> in(mix, stores, cell, step);
-    const Vec<d> flux = times(
-        scale, mix.terms.flux_at(in.rho, mix.terms.frame.centre(cell), mix.time_at(step))[species]);
+    const Vec<d> flux = times(scale, mix.terms.flux_at(in.rho, mix.terms.frame.centre(cell),
+                                                       mix.timing.time_at(step))[species]);
     for (int a = 0; a < d; ++a) {
       in.f[species][DdQ<d>::plus(a)] += static_cast<Real>(flux[a] / 2);
       in.f[species][DdQ<d>::minus(a)] -= static_cast<Real>(flux[a] / 2);

@@ -77,8 +77,8 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] double mix_row(
   const RowPores<Real, d> pores(stores[0], cells.origin);
   const Site<d> start = site_of(cells.origin, cells.step);
   const Vec<d> along = cast<double>(numbering.along_row);
-  const Interval interval = mix.interval(cells.step, sums_stride > 0);
-  const double time = mix.time_at(cells.step);
+  const Interval interval = mix.timing.interval(cells.step);
+  const double time = mix.timing.time_at(cells.step);
   double failure = infinity;
   // Each stage is a long chain of operations. In loops of their own, those of several vectors
   // overlap.
@@ -124,7 +124,8 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] double mix_row(
       row.prefetch_after(first, Terms::m / 2, Terms::m);
       lanes.missed = 0;
       lanes.failed = 0;
-      if constexpr (Terms::feeds) lanes.missed = lanes.missed_lanes(mix);
+      if constexpr (Terms::feeds)
+        lanes.missed = lanes.missed_lanes(mix) | (interval.pulsed ? first_lanes(width) : 0);
       hand_on(lanes, first, sites);
       trouble |= (lanes.missed | lanes.failed) & (Rough ? lanes.fluid : first_lanes(width));
     });

@@ -66,7 +66,8 @@ struct alignas(vector_bytes) MixedLanes {
                                                                         const Sites& sites,
                                                                         const Interval& interval,
                                                                         LaneMask left) {
-    for (int count = 1; count <= most_explicit_steps && left != 0; count *= 4) {
+    for (int count = fewest_steps(interval); count <= most_explicit_steps(interval) && left != 0;
+         count *= 4) {
       const double h = interval.length / count;
       alignas(vector_bytes) Doubles gained{};
       LaneMask good = left;
@@ -81,7 +82,7 @@ struct alignas(vector_bytes) MixedLanes {
       const int lane = std::countr_zero(left);
       const CellRatesOf<Terms> own = rates(mix, sites, interval, lane);
       const Vec<m> found = StiffReactions<m, CellRatesOf<Terms>>(own, mix.sticks)
-                               .change_in(densities(mix, lane), interval.length);
+                               .change_in(densities(mix, lane), interval);
       set(change, lane, found);
       if (!is_finite(found)) lost |= 1U << static_cast<unsigned>(lane);
     }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <relaxlb/engine/store.hpp>
+#include <relaxlb/species/timing.hpp>
 #include <vector>
 
 namespace relaxlb::detail {
@@ -32,15 +33,6 @@ struct Ingredient {
   double reference;
   Vec<D> courant_scale;
   Vec<D> weights;
-};
-
-/// The times of some steps. Reactions run from the middle of one step to the middle of the next.
-struct Timing {
-  Index first_step = 0;
-  double origin = 0;         // the time of step 0
-  double time_per_step = 0;  // 0 while the clock stands still
-  double dt = 0;
-  double lag = 0;  // by how long the reactions are behind at the first step
 };
 
 /// All that a mixer is made from.

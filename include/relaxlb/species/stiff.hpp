@@ -52,24 +52,30 @@ class StiffReactions {
   KOKKOS_FUNCTION StiffReactions(const Rates& rates, const Yardsticks<M>& sticks)
       : rates_(rates), sticks_(sticks) {}
 
-  /// What they add to `start` in `length`, or NaN if they cannot be followed.
-  [[gnu::noinline]] KOKKOS_FUNCTION Vec<M> change_in(const Vec<M>& start, double length) const {
+  /// What they add to `start`, or NaN if they cannot be followed.
+  [[gnu::noinline]] KOKKOS_FUNCTION Vec<M> change_in(const Vec<M>& start,
+                                                     const Interval& interval) const {
+    const double length = interval.length;
     Vec<M> total{};
     double tau = 0;
     double h = length;
     for (int tries = 0; tries < 20000 && h > 1e-15 * tau && h > 1e-40 * length; ++tries) {
+      h = min(h, length / fewest_steps(interval));
       const bool last = tau + 1.01 * h >= length;
       if (last) h = length - tau;
       const Vec<M> c = moved(start, 1, total);
       const Vec<M> now = guarded(c, tau);
       if (!is_finite(now)) break;
       const Attempt attempt = step(c, now, tau, h);
-      if (attempt.miss <= 1) {
+      // No step resolves a source that switches on beside a density of 0, so a tiny one passes it.
+      const bool passes = is_finite(attempt.miss) && h <= 1e-11 * length && h <= 1e-6 * tau;
+      if (attempt.miss <= 1 || passes) {
         total = moved(total, 1, attempt.change);
         if (last) return total;
         tau += h;
       }
-      h *= is_finite(attempt.miss)
+      h *= passes ? 2
+           : is_finite(attempt.miss)
                ? clamp(0.85 / std::sqrt(std::sqrt(attempt.miss + 1e-9)), 0.1, 6.0)
                : 0.2;
     }
@@ -170,12 +176,12 @@ class StiffReactions {
   const Yardsticks<M>& sticks_;
 };
 
-/// What one cell's reactions add to `c` in `length`, or NaN.
+/// What one cell's reactions add to `c`, or NaN.
 template <int M, class Rates>
-KOKKOS_INLINE_FUNCTION Vec<M> reacted(const Rates& rates, const Vec<M>& c, double length,
+KOKKOS_INLINE_FUNCTION Vec<M> reacted(const Rates& rates, const Vec<M>& c, const Interval& interval,
                                       const Yardsticks<M>& sticks) {
-  for (int count = 1; count <= most_explicit_steps; count *= 4) {
-    const double h = length / count;
+  for (int count = fewest_steps(interval); count <= most_explicit_steps(interval); count *= 4) {
+    const double h = interval.length / count;
     Vec<M> total{};
     bool good = true;
     for (int n = 0; n < count && good; ++n) {
@@ -186,7 +192,7 @@ KOKKOS_INLINE_FUNCTION Vec<M> reacted(const Rates& rates, const Vec<M>& c, doubl
     }
     if (good && is_finite(total)) return total;
   }
-  return StiffReactions<M, Rates>(rates, sticks).change_in(c, length);
+  return StiffReactions<M, Rates>(rates, sticks).change_in(c, interval);
 }
 
 }  // namespace relaxlb::detail

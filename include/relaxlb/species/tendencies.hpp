@@ -43,6 +43,25 @@ struct Tendencies {
   }
 };
 
+/// Finds the cells that all ranks have drawn from the whole grid.
+template <int D>
+struct DrawnCells {
+  Numbering<D> whole;
+  Numbering<D> numbering;
+  const std::uint8_t* solid;
+
+  /// Gives the centre of a cell, if it is fluid and in this block.
+  KOKKOS_INLINE_FUNCTION bool find(Index drawn, const Frame<D>& frame, Vec<D>& x) const {
+    Indices<D> cell = whole.cell(drawn % whole.count);
+    for (int a = 0; a < D; ++a) {
+      cell[a] -= frame.block.first[a];
+      if (cell[a] < 0 || cell[a] >= numbering.cells[a]) return false;
+    }
+    x = frame.centre(cell);
+    return !marked_solid(solid, numbering.number(cell));
+  }
+};
+
 /// Each sample draws a cell of the whole grid and a state of the box, on which all ranks agree.
 template <AnySharedTerms Terms>
 struct SampleTendencies {
@@ -52,9 +71,7 @@ struct SampleTendencies {
   Terms terms;
   Array<Range, m> box;
   Vec<m> sizes;
-  Numbering<d> whole;
-  Numbering<d> numbering;
-  const std::uint8_t* solid;
+  DrawnCells<d> cells;
   double time;
   double later;
   bool in_turn;  // whether the samples take the cells one after another
@@ -64,13 +81,8 @@ struct SampleTendencies {
     const auto draw = [&](int which) {
       return static_cast<Index>(checksum_term(n * (m + 1) + which, 0) >> 11U);
     };
-    Indices<d> cell = whole.cell((in_turn ? n : draw(m)) % whole.count);
-    for (int a = 0; a < d; ++a) {
-      cell[a] -= terms.frame.block.first[a];
-      if (cell[a] < 0 || cell[a] >= numbering.cells[a]) return;
-    }
-    if (marked_solid(solid, numbering.number(cell))) return;
-    const Vec<d> x = terms.frame.centre(cell);
+    Vec<d> x;
+    if (!cells.find(in_turn ? n : draw(m), terms.frame, x)) return;
     Vec<m> rho;
     // A third of the draws fall on each end.
     for (int k = 0; k < m; ++k)
