@@ -15,32 +15,31 @@ template <int D, std::floating_point Real = double,
 class Simulation : public Species<D, Real, Space> {
  public:
   template <detail::AnyEquation E>
-  Simulation(const Grid<D>& grid, const E& equation, Options options = {})
-      : Simulation(grid, equation, detail::Unnamed<D>{}, std::move(options)) {}
+  Simulation(const Grid<D>& grid, const E& equation, const Options& options = {})
+      : Simulation(grid, equation, detail::Unnamed<D>{}, options) {}
 
   template <detail::AnyEquation E, detail::AnySchemes S>
-  Simulation(const Grid<D>& grid, const E& equation, const S& scheme, Options options = {})
-      : Simulation(Partition<D>(grid), equation, scheme, std::move(options)) {}
+  Simulation(const Grid<D>& grid, const E& equation, const S& scheme, const Options& options = {})
+      : Simulation(Partition<D>(grid), equation, scheme, options) {}
 
   /// All work runs on `space`, and only that instance is fenced.
   template <detail::AnyEquation E, detail::AnySchemes S = detail::Unnamed<D>>
   Simulation(const Space& space, const Grid<D>& grid, const E& equation, const S& scheme = {},
-             Options options = {})
-      : Simulation(space, Partition<D>(grid), equation, scheme, std::move(options)) {}
+             const Options& options = {})
+      : Simulation(space, Partition<D>(grid), equation, scheme, options) {}
 
   template <detail::AnyEquation E>
-  Simulation(const Partition<D>& partition, const E& equation, Options options = {})
-      : Simulation(partition, equation, detail::Unnamed<D>{}, std::move(options)) {}
+  Simulation(const Partition<D>& partition, const E& equation, const Options& options = {})
+      : Simulation(partition, equation, detail::Unnamed<D>{}, options) {}
 
   template <detail::AnyEquation E, detail::AnySchemes S>
   Simulation(const Partition<D>& partition, const E& equation, const S& scheme,
-             Options options = {})
-      : Simulation(detail::default_instance<Space>(), partition, equation, scheme,
-                   std::move(options)) {}
+             const Options& options = {})
+      : Simulation(detail::default_instance<Space>(), partition, equation, scheme, options) {}
 
   template <detail::AnyEquation E, detail::AnySchemes S>
   Simulation(const Space& space, const Partition<D>& partition, const E& equation, const S& scheme,
-             Options options = {})
+             const Options& options = {})
       : Species<D, Real, Space>(std::make_shared<LifeCycle>(
             detail::Domain<D, Space>{
                 space, team_of(partition), {partition.grid(), partition.block()}},
@@ -214,19 +213,19 @@ class Simulation<D, Real, Space, M> : public Simulation<D, Real, Space> {
 };
 
 template <int D, detail::SpeciesEquation E>
-Simulation(const Grid<D>&, const E&, Options = {})
+Simulation(const Grid<D>&, const E&, const Options& = {})
     -> Simulation<D, double, Kokkos::DefaultExecutionSpace, detail::species_in<E>>;
 
 template <int D, detail::SpeciesEquation E, detail::AnySchemes S>
-Simulation(const Grid<D>&, const E&, const S&, Options = {})
+Simulation(const Grid<D>&, const E&, const S&, const Options& = {})
     -> Simulation<D, double, Kokkos::DefaultExecutionSpace, detail::species_in<E>>;
 
 template <int D, detail::SpeciesEquation E>
-Simulation(const Partition<D>&, const E&, Options = {})
+Simulation(const Partition<D>&, const E&, const Options& = {})
     -> Simulation<D, double, Kokkos::DefaultExecutionSpace, detail::species_in<E>>;
 
 template <int D, detail::SpeciesEquation E, detail::AnySchemes S>
-Simulation(const Partition<D>&, const E&, const S&, Options = {})
+Simulation(const Partition<D>&, const E&, const S&, const Options& = {})
     -> Simulation<D, double, Kokkos::DefaultExecutionSpace, detail::species_in<E>>;
 
 }  // namespace relaxlb

@@ -16,23 +16,21 @@ class DistributedSimulation : public Simulation<D, Real, Space, M> {
  public:
   template <detail::AnyEquation E, detail::AnySchemes S>
   DistributedSimulation(MPI_Comm communicator, const Grid<D>& grid, const E& equation,
-                        const S& scheme, Options options = {})
-      : Simulation<D, Real, Space, M>(decompose(communicator, grid), equation, scheme,
-                                      std::move(options)) {}
+                        const S& scheme, const Options& options = {})
+      : Simulation<D, Real, Space, M>(decompose(communicator, grid), equation, scheme, options) {}
 
   template <detail::AnyEquation E>
   DistributedSimulation(MPI_Comm communicator, const Grid<D>& grid, const E& equation,
-                        Options options = {})
-      : Simulation<D, Real, Space, M>(decompose(communicator, grid), equation, std::move(options)) {
-  }
+                        const Options& options = {})
+      : Simulation<D, Real, Space, M>(decompose(communicator, grid), equation, options) {}
 };
 
 template <int D, detail::SpeciesEquation E>
-DistributedSimulation(MPI_Comm, const Grid<D>&, const E&, Options = {})
+DistributedSimulation(MPI_Comm, const Grid<D>&, const E&, const Options& = {})
     -> DistributedSimulation<D, double, Kokkos::DefaultExecutionSpace, detail::species_in<E>>;
 
 template <int D, detail::SpeciesEquation E, detail::AnySchemes S>
-DistributedSimulation(MPI_Comm, const Grid<D>&, const E&, const S&, Options = {})
+DistributedSimulation(MPI_Comm, const Grid<D>&, const E&, const S&, const Options& = {})
     -> DistributedSimulation<D, double, Kokkos::DefaultExecutionSpace, detail::species_in<E>>;
 
 }  // namespace relaxlb

@@ -166,7 +166,7 @@ class Engine {
   using Memory = typename Space::memory_space;
 
   /// Keeps the arrays of one species out of the cache sets of another's.
-  static Index shift_of(int number) { return number * (4096 + 320) / Index{sizeof(Real)}; }
+  static Index shift_of(int number) { return Index{number} * (4096 + 320) / Index{sizeof(Real)}; }
 
   /// Whether guards, exchanges or thin walls change populations after the last level.
   bool receives() const {

@@ -175,7 +175,8 @@ class Access {
       });
     }
     verify();
-    const Index step = saved[0].course ? saved[0].course->lattice_step : saved[0].clock.step;
+    const std::optional<Course<D>>& course = saved[0].course;
+    const Index step = course ? course->lattice_step : saved[0].clock.step;
     life_.resume([&] {
       typename Mixture<Real, D, Space>::Members states;
       std::vector<Outlook<D>> outlooks;

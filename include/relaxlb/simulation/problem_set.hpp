@@ -99,7 +99,7 @@ struct ProblemSet {
     const std::vector<std::string> names = names_of(options, Parts::m);
     for_each_constant<Parts::m>([&](auto constant) {
       constexpr int k = decltype(constant)::value;
-      add_one<k>(domain, equation, of_species<k>(schemes), options, {names[k], k, Parts::m});
+      add_one<k>(domain, equation, of_species<k>(schemes), options, names);
     });
     if constexpr (Parts::feeds || Parts::carries) {
       auto terms = Parts::shared_terms(equation, domain.frame);
@@ -109,8 +109,9 @@ struct ProblemSet {
 
   template <int K, SpeciesEquation E, class S>
   void add_one(const Domain<D, Space>& domain, const E& equation, const S& scheme,
-               const Options& options, Role role) {
+               const Options& options, const std::vector<std::string>& names) {
     using Parts = Split<E, D>;
+    Role role{names[K], K, Parts::m};
     const auto own = Parts::template equation_of<K>(equation, Parts::template flux_of<K>(equation));
     if constexpr (!suits<S, Parts::carries>()) {
       return;

@@ -16,6 +16,7 @@ class Reactions {
       : leaves_(mixture.size()), passes_zero_(mixture.size()) {
     const auto cells = mixture.cells(time);
     std::vector<Range> box;
+    box.reserve(mixture.size());
     for (int k = 0; k < mixture.size(); ++k)
       box.push_back(first_range(mixture.blend.natures[k], mixture[k].plan()));
     // What one species gains may feed the next.
@@ -74,6 +75,7 @@ double source_drift(const Mixture<Real, D, Space>& mixture, int species, double 
   auto cells = mixture.cells(from);
   cells.later = to;
   std::vector<Range> box;
+  box.reserve(mixture.size());
   for (const Nature& nature : mixture.blend.natures) box.push_back(nature.seen);
   return mixture.problems.interaction->tendencies(cells, box, false)[species].drift /
          mixture[species].walls().heat_unit();

@@ -52,7 +52,8 @@ class MixedRow {
     for (int k = begin; k < end; ++k) {
       RELAXLB_UNROLL
       for (int i = 0; i < DdQ<d>::size; ++i)
-        prefetch(stores_[k].populations + first + slots_[i] + 8 * cache_line_bytes / sizeof(Real));
+        prefetch(stores_[k].populations + first + slots_[i] +
+                 Index{8} * cache_line_bytes / sizeof(Real));
     }
   }
 
@@ -110,10 +111,11 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] double mix_row(
       for_each_vector(
           [&](auto& lanes, Index, const auto& sites) { lanes.begin_step(mix, sites, interval); });
     // The next populations come in during the arithmetic.
-    for_each_vector([&](auto& lanes, Index first, [[maybe_unused]] const auto& sites) {
-      row.prefetch_after(first, 0, Terms::m / 2);
-      if constexpr (Terms::feeds) lanes.end_step(mix, sites, interval);
-    });
+    for_each_vector(
+        [&]([[maybe_unused]] auto& lanes, Index first, [[maybe_unused]] const auto& sites) {
+          row.prefetch_after(first, 0, Terms::m / 2);
+          if constexpr (Terms::feeds) lanes.end_step(mix, sites, interval);
+        });
     const auto hand_on = [&](auto& lanes, Index first, const auto& sites) {
       Real* const own = values + (first - cells.begin);
       if (Rough && sums_stride > 0) return lanes.catch_up(own, sums_stride);
@@ -131,7 +133,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] double mix_row(
     });
     if (trouble == 0) [[likely]]
       continue;
-    for_each_vector([&](auto& lanes, Index first, const auto& sites) {
+    for_each_vector([&](auto& lanes, Index first, [[maybe_unused]] const auto& sites) {
       const LaneMask fluid = Rough ? lanes.fluid : first_lanes(width);
       LaneMask failed = 0;
       if constexpr (Terms::feeds) {
