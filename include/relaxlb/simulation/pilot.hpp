@@ -326,7 +326,10 @@ void Pilot<Real, D, Space>::follow_waves() {
     track.state.collect_inflows();
     varies = varies || track.state.walls().vary || track.problem.form().varies_in_time;
   });
-  take_in<Real>(blend, waves, static_cast<double>(mixture().step()), varies ? 8 : 48);
+  take_in<Real>(blend, waves, static_cast<double>(mixture().step()),
+                varies              ? 8
+                : problems_.feeds() ? 16
+                                    : 48);
   if (problems_.feeds()) follow_reactions(now, false);
 
   const SystemPlanner<Real, D, Space> planner(problems_, surveys, waves.speeds);

@@ -14,6 +14,7 @@ struct Role {
   int number = 0;
   int among = 1;  // so many species
   bool rests = false;
+  bool flux_varies = false;                  // whether one that sees all species takes the time
   Range bounds{not_a_number, not_a_number};  // that are given, where no limiter keeps them
 };
 
@@ -74,6 +75,7 @@ class Problem {
     form.linear = form.linear && !form.walls_react;
     form.shares_step = role.among > 1 || form.fed || form.carried;
     form.rests = role.rests;
+    form.varies_in_time = form.varies_in_time || role.flux_varies;
     return form;
   }
 

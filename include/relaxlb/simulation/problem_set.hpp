@@ -119,6 +119,7 @@ struct ProblemSet {
       // No interval bounds one species of a system, so the shock sensor takes the limiter's place.
       if constexpr (keeps_bounds<PoliciesOf<S, D>, Real>)
         role.bounds = scheme.collision.kept_bounds();
+      role.flux_varies = !std::is_invocable_v<const typename Parts::Flux&, Vec<Parts::m>>;
       add(domain, own, DefaultScheme<D>{.equilibrium = scheme.equilibrium}, options, role);
     } else {
       role.rests = Parts::template rests<K>(equation);
