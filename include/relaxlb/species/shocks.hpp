@@ -22,8 +22,7 @@ class ShockSensor {
     const Ingredient<Real, D>& first = recipe.ingredients.front();
     weights_ = first.weights;
     per_weight_ = inverse(weights_);
-    gain_ = gain *
-            largest(times(times(recipe.wave_speeds, first.courant_scale), per_weight_));
+    gain_ = gain * largest(times(times(recipe.wave_speeds, first.courant_scale), per_weight_));
     for (int k = 0; k < M; ++k) {
       const Nature& nature = recipe.natures[k];
       flux_scales_[k] =
@@ -61,9 +60,9 @@ class ShockSensor {
 
  private:
   // Half as much lets strong shocks ring, and twice as much doubles the error of smooth waves.
- static constexpr double gain = 4;
+  static constexpr double gain = 4;
 
-Vec<D> weights_{};
+  Vec<D> weights_{};
   Vec<D> per_weight_{};
   Array<Vec<D>, M> flux_scales_{};
   Vec<M> spreads_{};
