@@ -14,7 +14,8 @@ ALLOWED = 30
 
 def compile_time_lines(source: str) -> set[int]:
     lines: set[int] = set()
-    for check in re.finditer(r"^constexpr bool check_.*?^}", source, re.MULTILINE | re.DOTALL):
+    pattern = r"^( *)(?:static )?constexpr (?:bool check|int count_in)\w*\(.*?^\1}"
+    for check in re.finditer(pattern, source, re.MULTILINE | re.DOTALL):
         first = source.count("\n", 0, check.start()) + 1
         lines.update(range(first, first + check[0].count("\n") + 1))
     return lines

@@ -2,8 +2,8 @@
 
 #include <fstream>
 
+#include "mixtures.hpp"
 #include "problems.hpp"
-#include "species.hpp"
 
 namespace lb = relaxlb;
 

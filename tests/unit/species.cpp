@@ -324,6 +324,21 @@ TEST_CASE("Steady states of species keep what the reactions conserve", "[species
     CHECK(mentions(warning, {"no steady state is found"}));
     CHECK(sim.species(1).error(1.0).linf == 0);
   }
+  SECTION("the search fails, and leaves the run as it was") {
+    Line sim =
+        slab(4, {.b_and_b = -1}, {0.01, 0.01, 0}, 0, {.on_warning = [](const std::string&) {}});
+    sim.initialize(lb::Vec<3>{0, 0.004, 0});
+    CHECK(mentions(lb::solve_steady_state(sim).reason, {"do not stay finite"}));
+    const auto stop = [](const lb::SteadyStatus&) { throw lb::Error("stop"); };
+    CHECK(refusal([&] { (void)lb::solve_steady_state(sim, {}, stop); }) == "stop");
+    CHECK(sim.species(1).error(0.004).linf < 1e-17);
+  }
+  SECTION("the tolerance is below rounding") {
+    Line sim =
+        slab(4, {.feed = 1e-9}, {0.01, 0.01, 0}, 0, {.on_warning = [](const std::string&) {}});
+    sim.initialize(1.0);
+    CHECK(!lb::solve_steady_state(sim, {.tolerance = 1e-17}).reached);
+  }
   SECTION("the feed is going to end") {
     Line sim = slab(8, {.feed = 1, .feeding = {-1, 50}}, {0.01, 0.01, 0}, 0,
                     {.on_warning = [](const std::string&) {}});
@@ -381,7 +396,8 @@ TEST_CASE("A mixture goes on from a checkpoint bit for bit", "[species]") {
 #endif
 
 TEST_CASE("Mistakes with species are refused by name", "[species]") {
-  Line sim = slab(6, {.b_and_b = -1}, {0.01, 0.01, 0});
+  const auto sweep = GENERATE(lb::Sweep::automatic, lb::Sweep::cells);
+  Line sim = slab(6, {.b_and_b = -1}, {0.01, 0.01, 0}, 0, {.sweep = sweep});
   CHECK(mentions(refusal([&] { sim.initialize(lb::Vec<2>{}); }),
                  {"2 initial densities for 3 species"}));
   CHECK(mentions(refusal([&] { sim.initialize(Kokkos::View<float**>("start", 6, 2)); }),

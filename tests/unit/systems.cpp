@@ -102,6 +102,29 @@ TEST_CASE("A system's diffusivity damps a standing wave between mirrors", "[syst
   CHECK(std::abs(sim.species(0).mass() - 1) < 1e-14);
 }
 
+struct Acoustics {
+  KOKKOS_INLINE_FUNCTION lb::Array<lb::Vec<1>, 2> operator()(lb::Vec<2> q) const {
+    return {{{q[1]}, {q[0]}}};
+  }
+};
+
+TEST_CASE("Capacities set a system's speed of sound", "[systems]") {
+  const lb::Equation equation(Acoustics{}, lb::PerSpecies{0.0, 0.0});
+  lb::Simulation sim(unit_box<1>(100), equation.with_capacity(lb::PerSpecies{4.0, 0.01}));
+  sim.initialize(lb::PerSpecies{Swell{0.1}, 0.0});
+  sim.advance_to(0.1);
+  CHECK(sim.species(0).error(Swell{-0.1}).linf < 5e-4);
+}
+
+TEST_CASE("A system warns of a given step that its diffusion lags in", "[systems]") {
+  std::string warning;
+  auto sim =
+      river(20, 1, {.dt = 0.02, .on_warning = [&](const std::string& words) { warning = words; }});
+  sim.initialize(lb::Vec<2>{1, 0});
+  sim.step(2);
+  CHECK(mentions(warning, {"dt = 0.02 is inaccurate", "relaxation time"}));
+}
+
 TEST_CASE("A depth stays positive down to a dry bed", "[systems]") {
   Random random(GENERATE(range(0U, 8U)));
   const double shallow = random.integer(0, 2) == 0 ? 0 : std::pow(10, random.real(-8, 0));
@@ -129,6 +152,7 @@ TEST_CASE("A pressure stays positive, or the run says where it does not", "[syst
 
   // Cold streams that collide at Mach 85.
   sim.initialize(Halves<1, 3>{gas(1, 1, 1e-4), gas(1, -1, 1e-4)});
+  CHECK(mentions(lb::solve_steady_state(sim).reason, {"lose their real wave speeds"}));
   CHECK(mentions(refusal([&] { sim.advance_to(0.3); }), {"at x = (0.", "no real wave speeds"}));
   CHECK(mentions(refusal([&] { sim.initialize(Halves<1, 3>{gas(1, 0, 1), gas(1, 0, -1)}); }),
                  {"(1, 0, -2.5) at x = (0.505) and t = 0"}));

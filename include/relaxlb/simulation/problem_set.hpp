@@ -48,7 +48,7 @@ struct ProblemSet {
     if constexpr (SpeciesEquation<E>) {
       if constexpr (Split<E, D>::template check<S, Space>())
         add_species(domain, equation, schemes, options);
-    } else if constexpr (is_of_one<E, S>()) {
+    } else if constexpr (check_single<E, S>()) {
       add(domain, equation, schemes, options, {names_of(options, 1).front()});
     }
     number_cells();
@@ -62,7 +62,7 @@ struct ProblemSet {
 
  private:
   template <class E, class S>
-  static constexpr bool is_of_one() {
+  static constexpr bool check_single() {
     constexpr bool one =
         species_count<decltype(E::flux)> == 0 && species_count<S> == 0 && capacity_count<E> == 0;
     static_assert(one, "relaxlb: several densities need a diffusivity PerSpecies");
@@ -70,7 +70,7 @@ struct ProblemSet {
   }
 
   template <class S, bool Carried>
-  static constexpr bool suits() {
+  static constexpr bool check_own_scheme() {
     static_assert(AnyScheme<S>, "relaxlb: each of the schemes PerSpecies must be a Scheme");
     if constexpr (AnyScheme<S> && Carried) {
       constexpr bool plain = is_srt<PoliciesOf<S, D>, Real> && S::dimension == D;
@@ -113,7 +113,7 @@ struct ProblemSet {
     using Parts = Split<E, D>;
     Role role{names[K], K, Parts::m};
     const auto own = Parts::template equation_of<K>(equation, Parts::template flux_of<K>(equation));
-    if constexpr (!suits<S, Parts::carries>()) {
+    if constexpr (!check_own_scheme<S, Parts::carries>()) {
       return;
     } else if constexpr (Parts::carries) {
       // No interval bounds one species of a system, so the shock sensor takes the limiter's place.

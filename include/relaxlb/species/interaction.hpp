@@ -170,16 +170,15 @@ class InteractionOf final : public Interaction<Real, Terms::d, Space> {
   Waves<d> waves([[maybe_unused]] const Cells& cells,
                  [[maybe_unused]] const std::vector<Whereabouts<Real, d>>& species,
                  [[maybe_unused]] Index step) const override {
+    WaveFindings<d, m> found;
     if constexpr (Terms::carries) {
       const SurveyWaves<Real, Terms> visit{terms_,      fixed(species), fixed(cells.sizes),
                                            cells.solid, step,           cells.time};
-      return over_ranks(cells, reduce_cells<WaveFindings<d, m>>("relaxlb::survey_waves",
-                                                                cells.domain.space,
-                                                                cells.domain.numbering, visit))
-          .erased();
-    } else {
-      return {};
+      found = over_ranks(
+          cells, reduce_cells<WaveFindings<d, m>>("relaxlb::survey_waves", cells.domain.space,
+                                                  cells.domain.numbering, visit));
     }
+    return found.erased();
   }
 
   std::vector<Tendency> tendencies([[maybe_unused]] const Cells& cells,

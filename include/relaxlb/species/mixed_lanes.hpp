@@ -94,7 +94,7 @@ struct alignas(vector_bytes) MixedLanes {
   RELAXLB_INLINE LaneMask give(const Constants& mix, const Sites& sites, double time,
                                Real* given) const {
     Array<Array<Lanes<Real>, Order::count>, m> values;
-    [[maybe_unused]] Lanes<Real> failures;
+    Lanes<Real> failures{};
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
       Array<Populations<Real, d>, m> arrived;
@@ -121,8 +121,7 @@ struct alignas(vector_bytes) MixedLanes {
         masked_or<Masked>(i == Order::sum ? first_lanes(width) : fluid, values[k][i], Real(0))
             .store(given + (k * Order::count + i) * given_stride);
     }
-    if constexpr (Terms::carries) return positive_lanes(failures);
-    return 0;
+    return Terms::carries ? positive_lanes(failures) : 0;
   }
 
   /// Writes the populations' sums plus what the reactions have added, at this `stride`.
@@ -172,8 +171,9 @@ struct alignas(vector_bytes) MixedLanes {
   }
 
   RELAXLB_INLINE Vec<m> shares_in([[maybe_unused]] int lane) const {
-    if constexpr (Terms::stores) return cast<double>(lane_of(shares, lane));
-    return filled<m>(1.0);
+    Vec<m> own = filled<m>(1.0);
+    if constexpr (Terms::stores) own = cast<double>(lane_of(shares, lane));
+    return own;
   }
 
   RELAXLB_INLINE Vec<m> densities(const Constants& mix, int lane) const {

@@ -164,19 +164,20 @@ class JointSearch {
   }
 
   void judge(double distance, bool runs_away) {
-    result_.distance = distance;
     passes_ = distance <= tolerance_ && !runs_away ? passes_ + 1 : 0;
+    if (passes_ >= 3) distance = max(distance, swing());
+    result_.distance = distance;
+    result_.reached = passes_ >= 3 && distance <= tolerance_ && result_.reason.empty();
     report(false);
-    if (passes_ >= 3 && result_.reason.empty()) return check_swing();
     if (distance < nearest_ / 2) {
       nearest_ = distance;
       idle_rounds_ = 0;
     }
-    if (++idle_rounds_ >= patience) delay();
+    if (!result_.reached && ++idle_rounds_ >= patience) delay();
   }
 
-  /// Even numbers of steps change nothing any more.
-  void check_swing() {
+  /// What one step changes, which the even numbers in a round hide.
+  double swing() {
     Values changes = heats();
     runs_.front().take_twice(1, [&](int stretch) {
       if (stretch == 1) return;
@@ -184,24 +185,17 @@ class JointSearch {
       for (Index n = 0; n < std::ssize(odd); ++n)
         changes[n] = (odd[n] - changes[n]) / units_[n / nodes()];
     });
-    const double swing = largest_share(changes);
-    result_.reached = swing <= tolerance_;
-    if (result_.reached) return;
-    if (swing > 0.9 * std::exchange(last_swing_, swing))
-      result_.reason =
-          text("the scheme alternates by {:.1g} of the range from step to step; use a finer grid",
-               swing);
-    passes_ = 0;
+    return largest_share(changes);
   }
 
   void delay() {
     idle_rounds_ = 0;
     anderson_.forget();
-    if (++delays_ <= most_delays) return;
+    // No number of steps gets below rounding.
+    if (++delays_ <= most_delays && tolerance_ > epsilon<Real>) return;
     result_.reason = text(
         "the densities do not settle, and came no nearer than {:.1g}; they may move for ever, "
-        "which a run "
-        "in time would show, or need a larger tolerance",
+        "which a run in time would show, or need a larger tolerance",
         nearest_);
   }
 
@@ -272,7 +266,7 @@ class JointSearch {
   double reach_ = 1;  // the share of a leap that is taken
   double boost_ = 1;
   double last_change_ = infinity;
-  double last_swing_ = infinity;
+
   double nearest_ = infinity;
   int passes_ = 0;
   int idle_rounds_ = 0;
