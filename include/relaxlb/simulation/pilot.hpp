@@ -60,7 +60,7 @@ class Pilot {
   }
 
  private:
-  using Found = std::vector<std::optional<Review<Real, D, Space>>>;
+  using Found = std::vector<std::unique_ptr<Review<Real, D, Space>>>;
 
   void for_each_track(FunctionRef<void(Watch& track, int species)> work) {
     for (int k = 0; k < problems_.size(); ++k)
@@ -121,9 +121,9 @@ void Pilot<Real, D, Space>::start(const std::vector<Field>& densities, Start kin
     track.outlook.reaction = track.state.plan().survey.reaction;
   });
   const Found first = agreed(data, false, 0, false);
-  clock().divide_into(first[0].value().substeps);
+  clock().divide_into(first[0]->substeps);
   for_each_track([&](Watch& track, int k) {
-    const Review<Real, D, Space>& own = first[k].value();
+    const Review<Real, D, Space>& own = *first[k];
     track.outlook = own.outlook;
     track.state.start(densities[k], kind, own.plan);
     warn_of_plan(own.plan, track.problem.form(), track.problem.scheme(), track.warnings);
@@ -242,8 +242,9 @@ auto Pilot<Real, D, Space>::agreed(const std::vector<Range>& now, bool tripped, 
       if (found[k] && found[k]->substeps == least) return;
       Moment<Real, D, Space> moment = track.moment(end);
       if (!started) moment.store = nullptr;
-      const double substeps =
-          found[k].emplace(moment, now[k], tripped, least, track.warnings).substeps;
+      found[k] =
+          std::make_unique<Review<Real, D, Space>>(moment, now[k], tripped, least, track.warnings);
+      const double substeps = found[k]->substeps;
       settled = settled && (substeps == least || k == 0);
       least = substeps;
     });
@@ -254,10 +255,10 @@ auto Pilot<Real, D, Space>::agreed(const std::vector<Range>& now, bool tripped, 
 template <class Real, int D, class Space>
 void Pilot<Real, D, Space>::review(const std::vector<Range>& now, bool tripped, double end) {
   const Found found = agreed(now, tripped, end, true);
-  clock().divide_into(found[0].value().substeps);
+  clock().divide_into(found[0]->substeps);
   for (int k = 0; k < problems_.size(); ++k)
-    tracks_[k].state.move_to(found[k].value().plan, clock().now(), found[k].value().kind);
-  for_each_track([&](Watch& track, int k) { track.follow(found[k].value()); });
+    tracks_[k].state.move_to(found[k]->plan, clock().now(), found[k]->kind);
+  for_each_track([&](Watch& track, int k) { track.follow(*found[k]); });
 }
 
 template <class Real, int D, class Space>

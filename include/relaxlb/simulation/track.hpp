@@ -136,7 +136,8 @@ Range Track<Real, D, Space>::inspect(const Reading& reading, bool quiet) {
   // Other species can take it anywhere.
   if (form.fed || form.carried) inspector.admit(now);
   if (form.fed && !quiet) warn_if_negative(now);
-  if (form.fed && state.plan().bounds) state.plan().bounds->refuse_crossing(now, clock_.now());
+  const std::optional<Bounds>& bounds = state.plan().bounds;
+  if (form.fed && bounds) bounds->refuse_crossing(now, clock_.now());
   const std::string growth = inspector.inspect(
       moment(clock_.now()), now, [&] { return state.amounts().produced; },
       quiet ? nullptr : &warnings);
