@@ -29,8 +29,8 @@ endfunction()
 
 add_library(joined OBJECT EXCLUDE_FROM_ALL)
 target_link_libraries(joined PRIVATE test_support ${components} $<TARGET_NAME_IF_EXISTS:CLI11::CLI11>)
-target_include_directories(joined PRIVATE ${PROJECT_SOURCE_DIR}/benchmarks downstream)
+target_include_directories(joined PRIVATE ${PROJECT_SOURCE_DIR}/benchmarks downstream device)
 target_compile_definitions(joined PRIVATE WITH_ANALYSIS WITH_CHECKPOINT WITH_MPI WITH_TIFF)
 # The two take about as long.
-relaxlb_join_sources(tests tests/unit/[d-z]*.cpp tests/readers/*.cpp tests/downstream/*.cpp)
-relaxlb_join_sources(programs examples/*.cpp benchmarks/*.cpp tests/released/*/*.cpp tests/mpi/*.cpp tests/unit/[a-c]*.cpp)
+relaxlb_join_sources(tests tests/unit/[d-z]*.cpp tests/readers/*.cpp tests/downstream/*.cpp tests/device/*.cpp)
+relaxlb_join_sources(programs examples/*.cpp examples/tutorial/*.cpp benchmarks/*.cpp tests/released/*/*.cpp tests/mpi/*.cpp tests/unit/[a-c]*.cpp)

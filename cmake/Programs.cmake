@@ -20,6 +20,8 @@ target_compile_definitions(relaxlb_program INTERFACE EIGEN_DONT_VECTORIZE)
 
 if(CMAKE_CXX_COMPILER MATCHES nvcc)
   set(CMAKE_DISABLE_PRECOMPILE_HEADERS ON)
+  # nvcc would only warn of a kernel that calls a function of the host, and then drop the call.
+  target_compile_options(relaxlb_program INTERFACE "SHELL:-Werror cross-execution-space-call")
 endif()
 set(strict $<$<BOOL:${RELAXLB_WARNINGS_AS_ERRORS}>:-Werror>)
 

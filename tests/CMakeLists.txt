@@ -35,7 +35,7 @@ relaxlb_leave_unoptimised(support/session.cpp released/first/interface.cpp reade
 
 # A suite is a file in unit/, and the tag of its tests. They share two translation units, because
 # most of the time goes into the kernels that they have in common.
-set(suites relaxation_system periodic policies refusals fusion walls obstacles coefficients bounded running files pores
+set(suites relaxation_system periodic policies refusals fusion threads walls obstacles coefficients bounded running files pores
            reading subnormals lanes paper_system plans following sources moving_bounds warnings
            flows fast_flows contrasts capacities reacting_walls steady samples species systems)
 if(RELAXLB_LONG_TESTS)
@@ -80,6 +80,27 @@ if(TARGET mpi_tests)
   endforeach()
 endif()
 
+# The pretend GPU is made of parts that later versions of Kokkos do not have.
+include(CheckCXXSourceCompiles)
+set(CMAKE_REQUIRED_LIBRARIES Kokkos::kokkos)
+check_cxx_source_compiles("#include <Kokkos_Macros.hpp>
+  static_assert(KOKKOS_VERSION / 100 == 304); int main() {}" RELAXLB_CAN_PRETEND_GPU)
+unset(CMAKE_REQUIRED_LIBRARIES)
+if(RELAXLB_CAN_PRETEND_GPU)
+  relaxlb_add_program(device_tests SOURCES mpi/main.cpp device/features.cpp device/counts.cpp
+                      NEEDS test_support relaxlb::mpi relaxlb::checkpoint)
+else()
+  message(STATUS "Leaving out the tests on the pretend GPU, which need Kokkos 3.4")
+endif()
+if(TARGET device_tests)
+  set_target_properties(device_tests PROPERTIES UNITY_BUILD ON)
+  set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/device_tests.dir/Unity/unity_0_cxx.cxx PROPERTIES COMPILE_OPTIONS -O0)
+  foreach(ranks 1 2)
+    relaxlb_add_test(pretend_gpu_${ranks} library ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks} $<TARGET_FILE:device_tests>)
+    set_tests_properties(pretend_gpu_${ranks} PROPERTIES ENVIRONMENT "${mpi_environment}" PROCESSORS ${ranks})
+  endforeach()
+endif()
+
 include(readers/Readers.cmake)
 include(released/Released.cmake)
 
@@ -103,7 +124,7 @@ foreach(component IN LISTS RELAXLB_COMPONENTS)
 endforeach()
 list(TRANSFORM found PREPEND relaxlb:: OUTPUT_VARIABLE components)
 list(JOIN found "," found)
-set(routes subdirectory fetch_content parent_kokkos)
+set(routes tutorial fetch_content parent_kokkos)
 if(RELAXLB_INSTALL AND PROJECT_IS_TOP_LEVEL)
   list(APPEND routes moved_install archive)
 endif()
@@ -111,7 +132,7 @@ foreach(route IN LISTS routes)
   relaxlb_add_test(
     downstream_${route} packaging ${CMAKE_COMMAND} -DROUTE=${route} -DSOURCE=${PROJECT_SOURCE_DIR}
     -DBUILD=${PROJECT_BINARY_DIR} -DWORK=${CMAKE_CURRENT_BINARY_DIR}/${route} -DCOMPONENTS=${found}
-    -DCOMPILER=${CMAKE_CXX_COMPILER} -DKOKKOS_ROOT=${Kokkos_ROOT} -P ${CMAKE_CURRENT_SOURCE_DIR}/downstream/run.cmake)
+    -DCOMPILER=${CMAKE_CXX_COMPILER} -DKOKKOS_ROOT=${Kokkos_ROOT} -DPYTHON=${python} -P ${CMAKE_CURRENT_SOURCE_DIR}/downstream/run.cmake)
 endforeach()
 
 include(${PROJECT_SOURCE_DIR}/cmake/Lint.cmake)

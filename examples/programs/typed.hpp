@@ -2,7 +2,7 @@
 
 // Words and numbers as they are typed on a command line.
 
-#include <charconv>
+#include <cstdlib>
 #include <relaxlb/relaxlb.hpp>
 
 // After relaxlb, which nvcc needs.
@@ -31,10 +31,9 @@ inline std::vector<std::string> split(const std::string& list, char separator) {
 
 inline std::optional<double> number(std::string word) {
   word.erase(word.find_last_not_of(' ') + 1).erase(0, word.find_first_not_of(' '));
-  if (word.starts_with('+') && !word.starts_with("+-")) word.erase(0, 1);
-  double value = 0;
-  const auto [end, error] = std::from_chars(word.data(), word.data() + word.size(), value);
-  if (error != std::errc{} || end != word.data() + word.size()) return {};
+  char* end = nullptr;
+  const double value = std::strtod(word.c_str(), &end);
+  if (word.empty() || *end != '\0') return {};
   return value;
 }
 

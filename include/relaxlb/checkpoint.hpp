@@ -22,10 +22,7 @@ void save_checkpoint(const std::string& path, const Simulation<D, Real, Space>& 
     const detail::Access own(simulation.species(k));
     auto& header = contents.headers.emplace_back(
         detail::CheckpointHeader::of(simulation.grid(), own.record()));
-    data.for_each_stored(own, [&](const detail::Run& run, const typename Data::Cells& cells) {
-      header.checksum += Data::checksum(run, cells);
-    });
-    header.checksum = team.wrapping_sum(header.checksum);
+    header.checksum = data.checksum(own);
   }
   contents.blend = access.blend().row();
 
@@ -43,13 +40,8 @@ void save_checkpoint(const std::string& path, const Simulation<D, Real, Space>& 
         return offset;
       },
       [&](const detail::File& file, Index offset) {
-        for (int k = 0; k < count; ++k, offset += species_bytes) {
-          data.for_each_stored(detail::Access(simulation.species(k)),
-                               [&](const detail::Run& run, const typename Data::Cells& cells) {
-                                 file.write(offset + run.global * cell_bytes, cells.data(),
-                                            run.count * cell_bytes);
-                               });
-        }
+        for (int k = 0; k < count; ++k)
+          data.write(detail::Access(simulation.species(k)), file, offset + k * species_bytes);
       });
 }
 
@@ -75,8 +67,8 @@ void load_checkpoint(const std::string& path, Simulation<D, Real, Space>& simula
   const auto verify = [&] {
     for (int k = 0; k < simulation.species_count(); ++k) {
       std::uint64_t checksum = 0;
-      read_all(k, [&](const detail::Run& run, const typename Data::Cells& cells) {
-        checksum += Data::checksum(run, cells);
+      read_all(k, [&](Index first, const typename Data::Cells& cells) {
+        checksum += data.checksum(first, cells);
       });
       detail::require(
           team.wrapping_sum(checksum) == saved.headers[k].checksum,
@@ -86,9 +78,7 @@ void load_checkpoint(const std::string& path, Simulation<D, Real, Space>& simula
   };
   const auto supply = [&](const auto& upload) {
     for (int k = 0; k < simulation.species_count(); ++k)
-      read_all(k, [&](const detail::Run& run, const typename Data::Cells& cells) {
-        upload(k, run.local, cells);
-      });
+      read_all(k, [&](Index first, const typename Data::Cells& cells) { upload(k, first, cells); });
   };
   const detail::Comparison file{path};
   std::vector<detail::Record<D>> records;

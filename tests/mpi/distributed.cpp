@@ -8,39 +8,10 @@
 #include "changing.hpp"
 #include "flows.hpp"
 #include "materials.hpp"
-#include "scratch.hpp"
+#include "ranks.hpp"
 #include "species.hpp"
 
 namespace {
-
-int world_rank() {
-  int rank = 0;
-  MPI_Comm_rank(MPI_COMM_WORLD, &rank);
-  return rank;
-}
-
-int world_size() {
-  int size = 0;
-  MPI_Comm_size(MPI_COMM_WORLD, &size);
-  return size;
-}
-
-/// The first rank's scratch folder, which lasts until all ranks are done with it.
-class SharedScratch {
- public:
-  SharedScratch() : folder_(own_ / "") {
-    lb::detail::MpiTeam(MPI_COMM_WORLD).broadcast(folder_, 0);
-  }
-  SharedScratch(const SharedScratch&) = delete;
-  SharedScratch& operator=(const SharedScratch&) = delete;
-  ~SharedScratch() { MPI_Barrier(MPI_COMM_WORLD); }
-
-  std::string operator/(const std::string& name) const { return folder_ + name; }
-
- private:
-  Scratch own_;
-  std::string folder_;
-};
 
 template <int D>
 double distance_in_block(const lb::Species<D>& part, const lb::Species<D>& whole) {
@@ -60,20 +31,6 @@ void check_same(const lb::Simulation<D>& part, const lb::Simulation<D>& whole) {
   CHECK(largest_difference(
             {part.mass() / whole.mass(), part.minimum(), part.maximum(), part.error(1.0).l2},
             {1, whole.minimum(), whole.maximum(), whole.error(1.0).l2}) < 1e-13);
-}
-
-/// Slabs of uneven thickness along one axis, in the reverse order of the ranks.
-template <int D>
-lb::Block<D> slab(const lb::Grid<D>& grid, int axis) {
-  const auto edge = [&](Index place) {
-    const Index size = world_size();
-    return place + (grid.cells[axis] - size) * place * place / (size * size);
-  };
-  const Index place = world_size() - 1 - world_rank();
-  lb::Block<D> block{{}, grid.cells};
-  block.first[axis] = edge(place);
-  block.cells[axis] = edge(place + 1) - edge(place);
-  return block;
 }
 
 constexpr lb::Grid<3> box{.upper = {1.3, 1, 1.1}, .cells = {26, 19, 21}};
@@ -291,9 +248,8 @@ TEST_CASE("An error on one rank throws on all") {
   sim.initialize(1.0);
   CHECK(mentions(refusal([&] { lb::write_npy(scratch / "none/rho.npy", sim); }), {"none/rho.npy"}));
   const auto write = [&] { lb::write_npy(scratch / "rho.npy", sim); };
-  CHECK(
-      mentions(world_rank() == world_size() - 1 ? with_file_size_limit(200, write) : refusal(write),
-               {"rho.npy", "free space"}));
+  CHECK(mentions(world_rank() == 0 ? with_file_size_limit(200, write) : refusal(write),
+                 {"rho.npy", "free space"}));
   CHECK(mentions(refusal([&] { sim.step(50); }), {"step 5"}));
 
   if (world_size() == 1) return;
@@ -317,6 +273,35 @@ TEST_CASE("NPY goes out and comes in as one file") {
   CHECK((read_file(shared / "rho.npy") == read_file(own / "rho.npy")));
   CHECK(values_of(lb::read_npy<3>(shared / "rho.npy", part.partition())) ==
         values_of(part.density()));
+}
+
+TEST_CASE("Ranks gather their rows into a few large writes", "[long]") {
+  const SharedScratch shared;
+  const Scratch own;
+  const auto writes_so_far = [] {
+    const std::string counts = read_file("/proc/thread-self/io");
+    return std::stol(counts.substr(counts.find("syscw:") + 6));
+  };
+  const auto grid = lattice<3>({131, 67, 75});
+  lb::Simulation whole(grid, drift<3>({}, 0.1));
+  whole.initialize(Plane<3>{1, {1, 1e3, 1e6}});
+  lb::write_vti(own / "rho.vti", whole);
+  lb::write_npy(own / "rho.npy", whole);
+  for (const auto& partition :
+       {lb::decompose(MPI_COMM_WORLD, grid), lb::decompose(MPI_COMM_WORLD, grid, slab(grid, 2))}) {
+    lb::Simulation part(partition, drift<3>({}, 0.1));
+    part.initialize(Plane<3>{1, {1, 1e3, 1e6}});
+    const long before = writes_so_far();
+    lb::write_vti(shared / "rho.vti", part);
+    lb::write_npy(shared / "rho.npy", part);
+    CHECK(writes_so_far() - before <= 10);  // three windows each, and four for headers and ends
+    for (const char* name : {"rho.vti", "rho.npy"})
+      CHECK((read_file(shared / name) == read_file(own / name)));
+
+    // Only the writer of the last window passes this size.
+    const auto write = [&] { lb::write_npy(shared / "rho.npy", part); };
+    CHECK(mentions(with_file_size_limit(5'000'000, write), {"rho.npy", "free space"}));
+  }
 }
 
 #ifdef WITH_CHECKPOINT

@@ -48,7 +48,7 @@ void set_all_faces(lb::Simulation<D, Real>& sim, const Condition& condition) {
 template <class View>
 std::vector<double> values_of(const View& view) {
   constexpr int rank = lb::detail::view_rank<View>;
-  const lb::detail::OnHost<View> host(Space(), view);
+  const lb::detail::OnHost<View> host(typename View::execution_space(), view);
   const lb::detail::Numbering<rank> numbering(lb::detail::extents_of(view),
                                               lb::detail::last_axis_fastest<rank>());
   std::vector<double> values(numbering.count);
@@ -60,13 +60,15 @@ std::vector<double> values_of(const View& view) {
 template <class View, class Value>
 View filled_with(const View& view, const Value& value) {
   constexpr int rank = lb::detail::view_rank<View>;
-  std::vector<typename View::value_type> host(view.span());
   const auto strides = lb::detail::strided(view).strides;
+  std::vector<typename View::value_type> host(
+      lb::detail::reach_of(lb::detail::extents_of(view), strides));
   lb::detail::for_each_point(
       lb::Indices<rank>{}, lb::detail::extents_of(view), [&](const lb::Indices<rank>& at) {
         host[lb::detail::dot(at, strides)] = static_cast<typename View::value_type>(value(at));
       });
-  lb::detail::copy_to_device(Space(), view.data(), host.data(), static_cast<Index>(host.size()));
+  lb::detail::copy_to_device(typename View::execution_space(), view.data(), host.data(),
+                             static_cast<Index>(host.size()));
   return view;
 }
 

@@ -1,3 +1,5 @@
+#include <sys/file.h>
+
 #include <relaxlb/checkpoint.hpp>
 #include <set>
 
@@ -192,6 +194,31 @@ TEST_CASE("A full disk or a run that has blown up keeps the old checkpoint", "[c
   CHECK(mentions(refusal([&] { sim.step(5); }), {"not finite"}));
   CHECK(mentions(refusal([&] { lb::save_checkpoint(path, sim); }), {"not finite"}));
   CHECK(read_file(path) == old);
+}
+
+TEST_CASE("Locks on a checkpoint stop nothing, and HDF5 gives its own reasons", "[checkpoint]") {
+  const Scratch scratch;
+  const std::string path = scratch / "state.h5";
+  auto sim = checkpoints::reactor();
+  sim.initialize(Noise<2>{});
+  const auto while_locked = [](const std::string& locked, const std::function<void()>& action) {
+    const int descriptor = open(locked.c_str(), O_RDWR | O_CREAT, 0600);
+    REQUIRE(flock(descriptor, LOCK_EX) == 0);
+    CHECK(refusal(action).empty());
+    close(descriptor);
+  };
+  while_locked(path + ".partial", [&] { lb::save_checkpoint(path, sim); });
+  while_locked(path, [&] { lb::load_checkpoint(path, sim); });
+
+  write_file(path, read_file(path).substr(0, 6000));
+  CHECK(mentions(refusal([&] { lb::load_checkpoint(path, sim); }),
+                 {"damaged", "HDF5: truncated file"}));
+  using lb::detail::hdf5::Mode;
+  for (const Mode mode : {Mode::read, Mode::create}) {
+    const std::string message =
+        refusal([&] { lb::detail::hdf5::Archive(scratch / "none/state.h5", mode, "shown"); });
+    CHECK(mentions(message, {"cannot", "'shown'", "No such file or directory"}));
+  }
 }
 
 TEST_CASE("The version 1 fixture opens and goes on", "[checkpoint]") {

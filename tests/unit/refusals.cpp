@@ -1,4 +1,4 @@
-#include "support.hpp"
+#include "scratch.hpp"
 
 namespace {
 
@@ -157,4 +157,54 @@ TEST_CASE("An obstacle that is not finite is refused with the place", "[refusals
   CHECK(mentions(refusal([&] { sim.add_obstacle(mask, lb::NoFlux{}); }), {"nan in cell (2, 3)"}));
   sim.add_obstacle(Jump<2>{3, 1, inf}, lb::NoFlux{});
   CHECK(mentions(refusal([&] { sim.initialize(1.0); }), {"distance is inf at x = (3.5, 0.5)"}));
+}
+
+TEST_CASE("The lowest limit above a job's control group counts, in either version", "[refusals]") {
+  const Scratch root;
+  const auto put = [&](const std::string& path, const std::string& content) {
+    std::filesystem::create_directories(std::filesystem::path(root / path).parent_path());
+    write_file(root / path, content);
+  };
+  const auto limit = [&] { return lb::detail::control_group_limit(root / ""); };
+  CHECK(limit() == inf);
+  put("sys/fs/cgroup/memory.max", "9000\n");
+  CHECK(limit() == 9000);
+  put("proc/self/cgroup", "0::/batch/job_7/task_0\n");
+  put("sys/fs/cgroup/batch/job_7/task_0/memory.max", "max\n");
+  put("sys/fs/cgroup/batch/job_7/memory.max", "5000\n");
+  put("sys/fs/cgroup/batch/job_8/memory.max", "100\n");
+  CHECK(limit() == 5000);
+  put("proc/self/cgroup", "5:cpu,cpuacct:/other\n4:memory:/batch/job_9\n0::/\n");
+  put("sys/fs/cgroup/memory/memory.limit_in_bytes", "9223372036854771712\n");
+  put("sys/fs/cgroup/memory/batch/job_9/memory.limit_in_bytes", "3000\n");
+  CHECK(limit() == 3000);
+}
+
+TEST_CASE("A grid beyond a resource limit is refused as it is stated", "[refusals]") {
+  const auto check = [](auto resource, const char* entry, const char* remedy) {
+    rlimit before{};
+    getrlimit(resource, &before);
+    const std::string status = read_file("/proc/self/status");
+    const rlimit limited{1024 * std::stoull(status.substr(status.find(entry) + 7)) + (1 << 30),
+                         before.rlim_max};
+    const auto state = [](Index n) {
+      return refusal([=] { lb::Simulation(unit_box<3>(n), drift<3>({}, 1)); });
+    };
+    setrlimit(resource, &limited);
+    const std::vector<std::string> messages{state(280), state(200)};
+    setrlimit(resource, &before);
+    CHECK(mentions(messages[0], {"(280, 280, 280)", "needs 1.31 GiB", "leaves", remedy}));
+    CHECK(messages[1].empty());
+  };
+  check(RLIMIT_AS, "VmSize:", "ulimit -v");
+  check(RLIMIT_DATA, "VmData:", "ulimit -d");
+}
+
+TEST_CASE("An allocation that fails all the same says what it was for", "[refusals][long]") {
+  const Index count = Index{1} << 55;
+  CHECK(mentions(refusal([&] { lb::detail::Buffer<double, Space>("links", count); }),
+                 {"2.68e+08 GiB of links", "fewer cells"}));
+  CHECK(mentions(
+      refusal([&] { lb::detail::allocate<Kokkos::View<double*>>("flux", lb::Indices<1>{count}); }),
+      {"2.68e+08 GiB of flux"}));
 }

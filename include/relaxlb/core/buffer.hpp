@@ -2,29 +2,53 @@
 
 #include <cstring>
 #include <memory>
+#include <new>
 #include <relaxlb/core/kokkos.hpp>
 #include <vector>
 
 namespace relaxlb::detail {
 
-template <class Memory>
-std::shared_ptr<void> allocate_bytes(const char* label, std::size_t bytes) {
-  if (bytes == 0) return {};
-  const auto view = std::make_shared<Kokkos::View<char*, Memory>>(
-      Kokkos::view_alloc(Kokkos::WithoutInitializing, std::string("relaxlb::") + label), bytes);
-  return {view, view->data()};
+/// Freeing a View makes Kokkos wait for every instance, so the host's memory is not one. Profilers
+/// hear of it all the same.
+inline std::shared_ptr<void> allocate_on_host(const char* label, std::size_t bytes) {
+  constexpr std::align_val_t alignment{64};
+  void* const memory = ::operator new(bytes, alignment, std::nothrow);
+  const char* const space = Kokkos::HostSpace::name();
+  if (memory == nullptr) fail_to_allocate(label, static_cast<double>(bytes), space);
+  const auto report = [=](const auto& event) {
+    if (Kokkos::Tools::profileLibraryLoaded())
+      event(Kokkos::Tools::make_space_handle(space), std::string("relaxlb::") + label, memory,
+            bytes);
+  };
+  report(Kokkos::Tools::allocateData);
+  return {memory, [=](void* held) {
+            report(Kokkos::Tools::deallocateData);
+            ::operator delete(held, alignment);
+          }};
 }
 
-/// Shared, uninitialised values in an execution space's memory. All buffers are one type of View
-/// underneath, because each further type adds a noticeable time to a user's build.
+template <class Memory>
+std::shared_ptr<void> allocate_bytes(const char* label, Index bytes) {
+  if (bytes == 0) return {};
+  if constexpr (std::same_as<Memory, Kokkos::HostSpace>) {
+    return allocate_on_host(label, static_cast<std::size_t>(bytes));
+  } else {
+    using Bytes = Kokkos::View<char*, Memory>;
+    const auto view = std::make_shared<Bytes>(allocate<Bytes>(label, Indices<1>{bytes}));
+    return {view, view->data()};
+  }
+}
+
+/// Shared, uninitialised values in an execution space's memory. All buffers are bytes underneath,
+/// because each further type of View adds a noticeable time to a user's build.
 template <class T, class Space>
 class Buffer {
  public:
   Buffer() = default;
+  Buffer(std::shared_ptr<void> memory, Index size) : memory_(std::move(memory)), size_(size) {}
   Buffer(const char* label, Index size)
-      : memory_(allocate_bytes<typename Space::memory_space>(
-            label, static_cast<std::size_t>(size) * sizeof(T))),
-        size_(size) {}
+      : Buffer(allocate_bytes<typename Space::memory_space>(label, size * Index{sizeof(T)}), size) {
+  }
 
   T* data() const { return static_cast<T*>(memory_.get()); }
   Index size() const { return size_; }
@@ -35,19 +59,26 @@ class Buffer {
   Index size_ = 0;
 };
 
-/// Copies between memory spaces on one instance, and waits for that instance alone.
+/// Copies between memory spaces, after the instance's earlier work. It may return before that.
 template <class ToMemory, class FromMemory, class Space>
-void copy_bytes(const Space& space, void* to, const void* from, Index count) {
+void start_copy(const Space& space, void* to, const void* from, Index count) {
   const auto bytes = static_cast<std::size_t>(count);
   if (bytes == 0) return;
   if constexpr (std::same_as<ToMemory, Kokkos::HostSpace> && std::same_as<FromMemory, ToMemory>) {
     space.fence();
     std::memcpy(to, from, bytes);
   } else {
-    Kokkos::deep_copy(space, Kokkos::View<char*, ToMemory>(static_cast<char*>(to), bytes),
-                      Kokkos::View<const char*, FromMemory>(static_cast<const char*>(from), bytes));
-    space.fence();
+    // Unqualified, so that a back end from outside Kokkos can bring its own.
+    deep_copy(space, Kokkos::View<char*, ToMemory>(static_cast<char*>(to), bytes),
+              Kokkos::View<const char*, FromMemory>(static_cast<const char*>(from), bytes));
   }
+}
+
+/// Waits for this instance alone.
+template <class ToMemory, class FromMemory, class Space>
+void copy_bytes(const Space& space, void* to, const void* from, Index count) {
+  start_copy<ToMemory, FromMemory>(space, to, from, count);
+  if (count > 0) space.fence();
 }
 
 template <class Space, class T>
@@ -76,60 +107,36 @@ std::vector<T> download(const Space& space, const Buffer<T, Space>& buffer) {
   return copy;
 }
 
-/// A list on the host where a kernel can use it: in place if possible, else as a copy. It is null
-/// if the list is empty.
-template <class T, class Space>
-class OnDevice {
- public:
-  template <class List>
-  OnDevice(const Space& space, List&& list)
-      : space_(space), host_(list.size() > 0 ? list.data() : nullptr) {
-    if constexpr (!runs_on_host<Space>) {
-      copy_ = {"copy", static_cast<Index>(list.size())};
-      copy_to_device(space, copy_.data(), host_, copy_.size());
-    }
-  }
-
-  T* data() const { return runs_on_host<Space> ? host_ : copy_.data(); }
-  /// Call once a kernel has written to it.
-  void bring_back() const { copy_to_host(space_, host_, copy_.data(), copy_.size()); }
-
- private:
-  Space space_;
-  T* host_;
-  Buffer<T, Space> copy_;
-};
-
-template <class Space, class List>
-OnDevice(const Space&, List&& list)
-    -> OnDevice<std::remove_pointer_t<decltype(list.data())>, Space>;
-
-/// The elements of a View where `Space` can read them: in place if possible, else as a copy.
-template <class Space, AnyView View>
-class Readable {
-  using Value = typename View::non_const_value_type;
-
- public:
-  template <class Instance>
-  Readable(const Instance& instance, const View& view)
-      : elements{view.data(), strided(view).strides} {
-    if constexpr (can_access<Space, typename View::memory_space>) {
+/// Values where `Space` can read them: in place if possible, else as a copy.
+template <class Space, class Value, int Rank>
+struct Readable {
+  template <class Instance, class Memory>
+  Readable(const Instance& instance, std::type_identity<Memory> /*where*/,
+           Strided<const Value, Rank> values, [[maybe_unused]] const Indices<Rank>& extents)
+      : elements(values) {
+    if constexpr (can_access<Space, Memory>) {
       instance.fence();
     } else {
-      copy_ = {"copy", static_cast<Index>(view.span())};
-      copy_bytes<typename Space::memory_space, typename View::memory_space>(
-          instance, copy_.data(), elements.data, copy_.bytes());
-      elements.data = copy_.data();
+      copy = {"copy", reach_of(extents, values.strides) * Index{sizeof(Value)}};
+      copy_bytes<typename Space::memory_space, Memory>(instance, copy.data(), values.data,
+                                                       copy.size());
+      elements.data = reinterpret_cast<const Value*>(copy.data());
     }
   }
 
-  Strided<const Value, view_rank<View>> elements;
+  template <class Instance, AnyView View>
+  Readable(const Instance& instance, const View& view)
+      : Readable(instance, std::type_identity<typename View::memory_space>(),
+                 {view.data(), strided(view).strides}, extents_of(view)) {}
 
- private:
-  Buffer<Value, Space> copy_;
+  Strided<const Value, Rank> elements;
+  Buffer<char, Space> copy;
 };
 
+template <class Space, AnyView View>
+using ReadableView = Readable<Space, typename View::non_const_value_type, view_rank<View>>;
+
 template <AnyView View>
-using OnHost = Readable<Kokkos::DefaultHostExecutionSpace, View>;
+using OnHost = ReadableView<Kokkos::DefaultHostExecutionSpace, View>;
 
 }  // namespace relaxlb::detail

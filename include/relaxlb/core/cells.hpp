@@ -114,21 +114,48 @@ void for_each_index(const char* label, const Space& space, Index count, const Vi
   }
 }
 
+template <class T>
+struct SetAll {
+  T* values;
+  T value;
+
+  KOKKOS_INLINE_FUNCTION void operator()(Index n) const { values[n] = value; }
+};
+
+template <class Space, class T>
+void set_all(const Space& space, const Buffer<T, Space>& values, const T& value) {
+  for_each_index("relaxlb::set_all", space, values.size(), SetAll<T>{values.data(), value});
+}
+
 struct NoResult {
   KOKKOS_INLINE_FUNCTION void merge(NoResult /*other*/) {}
 };
 
-template <int D, class Visit, class Result>
-struct DeviceShare {
+template <int D, class Visit>
+struct VisitCell {
   Numbering<D> numbering;
   Visit visit;
-  Result* results;
-  Index shares;
 
-  KOKKOS_INLINE_FUNCTION void operator()(Index share) const {
-    Result result{};
-    for (Index n = share; n < numbering.count; n += shares) visit(numbering.cell(n), n, result);
-    if (results != nullptr) results[share] = result;
+  KOKKOS_INLINE_FUNCTION void operator()(Index number) const {
+    NoResult none;
+    visit(numbering.cell(number), number, none);
+  }
+};
+
+/// A reduction as Kokkos takes it.
+template <int D, class Visit, class Result>
+struct ReduceCell {
+  using value_type = Result;
+
+  Numbering<D> numbering;
+  Visit visit;
+
+  KOKKOS_INLINE_FUNCTION void operator()(Index number, Result& result) const {
+    visit(numbering.cell(number), number, result);
+  }
+  KOKKOS_INLINE_FUNCTION void init(Result& result) const { result = Result{}; }
+  KOKKOS_INLINE_FUNCTION void join(Result& result, const Result& other) const {
+    result.merge(other);
   }
 };
 
@@ -161,8 +188,9 @@ Result merge_tasks(const char* label, const Space& space, Index count,
 }
 
 /// Calls `visit(cell, number, result)` for every cell in parallel, and merges the results.
-/// The shares do not depend on the thread count, so neither does the rounding of a sum. A host
-/// calls `visit.along_row(cell, number, count, result)` instead, if there is one.
+/// A device merges in any order. A host's shares do not depend on the thread count, so neither does
+/// the rounding of a sum. It calls `visit.along_row(cell, number, count, result)` instead, if there
+/// is one.
 template <class Result, class Space, int D, class Visit>
 Result reduce_cells(const char* label, const Space& space, const Numbering<D>& numbering,
                     const Visit& visit) {
@@ -173,13 +201,13 @@ Result reduce_cells(const char* label, const Space& space, const Numbering<D>& n
                                        min((share + 1) * size, numbering.count), visit);
     });
   } else {
-    constexpr bool keeps_results = !std::same_as<Result, NoResult>;
-    const Index shares = keeps_results ? min(numbering.count, Index{65536}) : numbering.count;
-    const Buffer<Result, Space> results("partial_results", keeps_results ? shares : 0);
-    for_each_index(label, space, shares,
-                   DeviceShare<D, Visit, Result>{numbering, visit, results.data(), shares});
     Result total{};
-    for (const Result& result : download(space, results)) total.merge(result);
+    if constexpr (std::same_as<Result, NoResult>) {
+      for_each_index(label, space, numbering.count, VisitCell<D, Visit>{numbering, visit});
+    } else {
+      Kokkos::parallel_reduce(label, Policy<Space>(space, 0, numbering.count),
+                              ReduceCell<D, Visit, Result>{numbering, visit}, total);
+    }
     return total;
   }
 }

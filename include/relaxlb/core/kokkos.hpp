@@ -4,7 +4,7 @@
 
 #include <Kokkos_Core.hpp>
 #include <concepts>
-#include <relaxlb/core/array.hpp>
+#include <relaxlb/core/error.hpp>
 #include <string>
 #include <type_traits>
 #include <utility>
@@ -43,16 +43,48 @@ struct WithRank<T, 0> {
 template <class T, int Rank, class Space>
 using RankedView = Kokkos::View<typename WithRank<T, Rank>::Type, typename Space::execution_space>;
 
+/// The hint passes a kernel as an argument. A device would take one above 512 bytes through its
+/// constant memory, and wait for the last kernel that has used that.
 template <class Space>
-using Policy = Kokkos::RangePolicy<typename Space::execution_space, Kokkos::IndexType<Index>>;
+using Policy = Kokkos::RangePolicy<typename Space::execution_space, Kokkos::IndexType<Index>,
+                                   Kokkos::Experimental::WorkItemProperty::HintLightWeight_t>;
+
+/// Host memory that a device copies to and from while the host goes on.
+template <class Space>
+struct Pinned {
+#ifdef KOKKOS_HAS_SHARED_HOST_PINNED_SPACE
+  using memory_space = Kokkos::SharedHostPinnedSpace;
+#else
+  using memory_space = Kokkos::HostSpace;
+#endif
+};
+
+[[noreturn]] inline void fail_to_allocate(const char* label, double bytes, const char* memory) {
+  fail(
+      "there is no room for {:.3g} GiB of {} in {} memory; use fewer cells, float, or more "
+      "machines, or raise the limit on memory",
+      bytes / 0x1p30, label, memory);
+}
 
 /// An uninitialised View with a label that profilers group under "relaxlb::".
 template <class View, int Rank>
 View allocate(const char* label, const Indices<Rank>& extents) {
   typename View::array_layout layout;
   for (int a = 0; a < Rank; ++a) layout.dimension[a] = static_cast<std::size_t>(extents[a]);
-  return View(Kokkos::view_alloc(Kokkos::WithoutInitializing, std::string("relaxlb::") + label),
-              layout);
+  try {
+    return View(Kokkos::view_alloc(Kokkos::WithoutInitializing, std::string("relaxlb::") + label),
+                layout);
+  } catch (const std::exception&) {
+    fail_to_allocate(label, product(cast<double>(extents)) * sizeof(typename View::value_type),
+                     View::memory_space::name());
+  }
+}
+
+/// From an array's first element to just past its last. The `span()` of a strided subview is more,
+/// and may end beyond its allocation.
+template <int Rank>
+Index reach_of(const Indices<Rank>& extents, const Indices<Rank>& strides) {
+  return product(extents) == 0 ? 0 : dot(extents, strides) - sum(strides) + 1;
 }
 
 template <AnyView View>

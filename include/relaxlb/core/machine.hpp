@@ -1,6 +1,6 @@
 #pragma once
 
-// What the host tells about its caches, memory and vector units.
+// What the host tells about its caches, pages and vector units.
 
 #include <sys/mman.h>
 #include <unistd.h>
@@ -39,14 +39,6 @@ inline Caches read_caches(const std::string& folder = "/sys/devices/system/cpu/c
     if (level == 3 && bytes > 0) caches.shared_bytes = bytes;
   }
   return caches;
-}
-
-/// The machine's memory, or its container's limit if that is lower.
-inline double host_memory_bytes() {
-  const double installed =
-      static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
-  const auto limit = static_cast<double>(leading_number("/sys/fs/cgroup/memory.max"));
-  return limit > 0 ? min(installed, limit) : installed;
 }
 
 /// A tile touches hundreds of rows, which is more small pages than the TLB holds.

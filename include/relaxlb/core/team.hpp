@@ -33,6 +33,13 @@ class Team {
   /// Each member has filled its own place in `all`, and gets the others'.
   virtual void gather(void* /*all*/, int /*bytes_each*/) const {}
 
+  /// Sends each member the next `sent[member]` bytes of `out`, and returns what each has sent in
+  /// turn.
+  virtual std::string exchange(std::string out, const std::vector<int>& /*sent*/,
+                               const std::vector<int>& /*received*/) const {
+    return out;
+  }
+
   /// Starts to send `out` through one face of this block and to receive `in` through it.
   /// Faces are numbered 2 * axis + side. Both buffers stay in use until `finish_swaps`.
   virtual void start_swap(int /*face*/, const void* /*out*/, void* /*in*/, Index /*bytes*/) const {}

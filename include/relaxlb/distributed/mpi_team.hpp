@@ -70,6 +70,20 @@ class MpiTeam final : public Team {
     MPI_Allgather(MPI_IN_PLACE, 0, MPI_DATATYPE_NULL, all, bytes_each, MPI_BYTE, communicator_);
   }
 
+  std::string exchange(std::string out, const std::vector<int>& sent,
+                       const std::vector<int>& received) const override {
+    const auto starts_of = [](const std::vector<int>& counts) {
+      std::vector<int> starts{0};
+      for (const int count : counts) starts.push_back(starts.back() + count);
+      return starts;
+    };
+    const std::vector<int> places = starts_of(received);
+    std::string in(static_cast<std::size_t>(places.back()), '\0');
+    MPI_Alltoallv(out.data(), sent.data(), starts_of(sent).data(), MPI_BYTE, in.data(),
+                  received.data(), places.data(), MPI_BYTE, communicator_);
+    return in;
+  }
+
   /// The tag tells the two faces apart where both meet the same rank.
   void start_swap(int face, const void* out, void* in, Index bytes) const override {
     constexpr Index most = std::numeric_limits<int>::max();

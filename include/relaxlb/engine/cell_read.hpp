@@ -14,7 +14,7 @@ struct Reading {
   double lead = 0;  // by how much that exceeds the populations' sums
   double count = 0;
 
-  void merge(const Reading& other) {
+  KOKKOS_INLINE_FUNCTION void merge(const Reading& other) {
     range.include(other.range);
     sum += other.sum;
     heat += other.heat;

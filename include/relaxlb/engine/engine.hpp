@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <relaxlb/core/pool.hpp>
 #include <relaxlb/engine/cell_flux.hpp>
 #include <relaxlb/engine/cuts.hpp>
 #include <relaxlb/engine/kernel.hpp>
@@ -56,18 +57,19 @@ class Engine {
 
   /// `tiling` must be complete. The engine has this `number` among so many `species`, which share
   /// it.
-  Engine(const Space& space, std::shared_ptr<const Team> team, KernelPointer kernel,
+  Engine(const Pool<Space>& pool, std::shared_ptr<const Team> team, KernelPointer kernel,
          const Layout<D>& layout, const Topology<D>& topology, Sweep sweep, const Tiling& tiling,
          int number, int species, bool staged)
       : store{layout},
-        space_(space),
+        space_(pool.space()),
+        pool_(pool),
         team_(std::move(team)),
         kernel_(std::move(kernel)),
         arrays_(kernel_->arrays(layout.row_axis)),
-        threads_(space.concurrency()),
+        threads_(space_.concurrency()),
         by_rows_(runs_on_host<Space> && sweep != Sweep::cells),
         populations_(Buffer<Real, Space>("populations", layout.size() + shift_of(number))),
-        cuts_(layout.numbering, topology.shared, staged) {
+        messages_(pool, layout.numbering, topology.shared, staged) {
     store.populations = populations_.data() + shift_of(number);
     if (runs_on_host<Space>) ask_for_huge_pages(populations_.data(), populations_.bytes());
 
@@ -78,7 +80,12 @@ class Engine {
     }
     Index cell_bytes = (2 * D + 1) * Index{sizeof(Real)};
     for (const ByteArray<D>& array : arrays_) cell_bytes += array.strides[layout.row_axis];
+    // The sweep of cells has no tiles, and its depth is the number of steps between two waits.
+    shape_.depth = tiling.steps;
+    if (!by_rows_) return;
     shape_ = shape_tiles(cells, species * cell_bytes, threads_, tiling);
+    place_pages(space_, Strided<Real, D>{store.populations, layout.strides}, layout.numbering,
+                shape_.pieces, Layout<D>::q, layout.array_size);
 
     // The wakes of opposite faces must not meet. They also fuse few steps, so deep ones cost more
     // than the core gains.
@@ -95,7 +102,7 @@ class Engine {
   Index bytes() const { return populations_.bytes() + sums_.bytes() + given_.bytes(); }
   bool by_rows() const { return by_rows_; }
   Index depth() const { return shape_.depth; }
-  const Cuts<Real, D, Space>& cuts() const { return cuts_; }
+  const Messages<Real, D, Space>& messages() const { return messages_; }
 
   /// The tiles stay as they are. The populations may have been converted for it.
   void replace_kernel(KernelPointer kernel) {
@@ -118,7 +125,7 @@ class Engine {
   /// Touches only these cells, given by their numbers.
   std::vector<Sample> sample(Index step, const Buffer<Index, Space>& numbers,
                              const Real* sums) const {
-    const Buffer<Sample, Space> samples("samples", numbers.size());
+    const auto samples = pool_.template borrow<Sample>(numbers.size());
     kernel_->sample(space_, store, step, sums, numbers, samples.data());
     return download(space_, samples);
   }
@@ -190,6 +197,7 @@ class Engine {
   }
 
   Space space_;
+  Pool<Space> pool_;
   std::shared_ptr<const Team> team_;
   KernelPointer kernel_;
   std::vector<ByteArray<D>> arrays_;
@@ -202,7 +210,7 @@ class Engine {
   Buffer<Tally, Space> tallies_;
   Buffer<Real, Space> given_;  // of all species, in the first one's engine
 
-  Cuts<Real, D, Space> cuts_;
+  Messages<Real, D, Space> messages_;
   Array<bool, D> cut_{};  // in storage order
   TileShape<D> shape_;
 };

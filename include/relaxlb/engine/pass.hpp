@@ -66,24 +66,28 @@ class Pass {
   bool is_cut() const { return first_.cut_ != Array<bool, D>{}; }
 
   void start_messages(Index step) const {
-    for (Member* engine : engines_) engine->cuts_.start(space_, *first_.team_, engine->store, step);
+    for (const Member* engine : engines_) {
+      copy_faces(space_, engine->messages_, engine->store, step, true);
+      engine->messages_.start(*first_.team_);
+    }
   }
 
   void finish_messages(Index step) const {
-    for (Member* engine : engines_)
-      engine->cuts_.finish(space_, *first_.team_, engine->store, step);
+    for (const Member* engine : engines_) {
+      engine->messages_.finish(*first_.team_);
+      copy_faces(space_, engine->messages_, engine->store, step, false);
+    }
   }
 
   Tallies advance_cells(Index count) const {
     const Index species = std::ssize(engines_);
     const Index cells = layout_.numbering.count;
-    std::vector<Tally> parts(species * tally_count);
-    if (first_.tallies_.size() != std::ssize(parts))
-      first_.tallies_ = {"tallies", std::ssize(parts)};
+    if (first_.tallies_.size() != species * tally_count)
+      first_.tallies_ = {"tallies", species * tally_count};
     if (first_.given_.size() < species * given_count_ * cells)
       first_.given_ = {"given", species * given_count_ * cells};
     Tally* const tallies = first_.tallies_.data();
-    copy_to_device(space_, tallies, parts.data(), std::ssize(parts));
+    set_all(space_, first_.tallies_, Tally{});
     for (Index step = first_step_; step < first_step_ + count; ++step) {
       for (const Member* engine : engines_) {
         if (engine->store.looking_count > 0)
@@ -99,7 +103,7 @@ class Pass {
       start_messages(step);
       finish_messages(step);
     }
-    copy_to_host(space_, parts.data(), tallies, std::ssize(parts));
+    const std::vector<Tally> parts = download(space_, first_.tallies_);
     Tallies total{std::vector<Tally>(species)};
     for (Index n = 0; n < std::ssize(parts); ++n) total.each[n / tally_count].merge(parts[n]);
     return total;

@@ -2,13 +2,10 @@
 
 // Solid cells and closed links, at a bit each.
 
-#include <relaxlb/core/cells.hpp>
+#include <relaxlb/core/division.hpp>
 #include <relaxlb/scheme/lattice.hpp>
 
 namespace relaxlb::detail {
-
-/// Rows are cut only at multiples of this many cells, which keeps every vector aligned.
-inline constexpr Index granule = 16;
 
 /// Numbers the cells as if each row were whole granules.
 template <int D>

@@ -28,7 +28,7 @@ struct TileShape {
 };
 
 inline Tiling completed(Tiling tiling, Index workers, const Caches& caches) {
-  if (tiling.steps == 0) tiling.steps = 24;
+  if (tiling.steps == 0) tiling.steps = default_fused_steps;
   if (tiling.tile_bytes == 0) tiling.tile_bytes = caches.private_bytes / 2;
   // A virtual machine shares the last level with neighbours that it cannot see.
   if (tiling.block_bytes == 0) {
@@ -36,23 +36,6 @@ inline Tiling completed(Tiling tiling, Index workers, const Caches& caches) {
                                16 * caches.private_bytes);
   }
   return tiling;
-}
-
-/// Gives each prime factor of the thread count to the axis with the longest pieces.
-template <int D>
-void divide_among(Index threads, TileShape<D>& shape) {
-  while (threads > 1) {
-    Index factor = 2;
-    while (threads % factor != 0) ++factor;
-    threads /= factor;
-    int longest = D - 1;
-    for (int a = D - 2; a >= 0; --a) {
-      if (shape.extent[a] / shape.pieces[a] > 2 * (shape.extent[longest] / shape.pieces[longest])) {
-        longest = a;
-      }
-    }
-    shape.pieces[longest] = min(shape.pieces[longest] * factor, shape.extent[longest]);
-  }
 }
 
 /// Shares a volume as evenly as the extents allow among the axes [first, last).
@@ -74,7 +57,7 @@ void spread_volume(double volume, int first, int last, const Indices<D>& extent,
 template <int D>
 TileShape<D> shape_tiles(const Indices<D>& cells, Index cell_bytes, Index threads,
                          const Tiling& tiling) {
-  TileShape<D> shape{.extent = cells, .depth = tiling.steps};
+  TileShape<D> shape{.extent = cells};
   shape.extent[0] = divide_up(cells[0], granule);
   shape.long_rows = cells[0] * cell_bytes >= Index{2 * D + 1} * 1024;
   const double granule_bytes = double(cell_bytes * cells[0]) / double(shape.extent[0]);
@@ -83,12 +66,9 @@ TileShape<D> shape_tiles(const Indices<D>& cells, Index cell_bytes, Index thread
 
   // A thread pays for its start only with a fair part of a tile to do.
   const double volume = product(cast<double>(shape.extent));
-  divide_among(static_cast<Index>(clamp(4 * volume / tile_volume, 1.0, double(threads))), shape);
-  for (int a = 0; a < D; ++a) {
-    if (shape.pieces[a] > 1) {
-      shape.depth = min(shape.depth, max(shape.extent[a] / shape.pieces[a] / 2 - 1, Index{1}));
-    }
-  }
+  const auto busy = static_cast<Index>(clamp(4 * volume / tile_volume, 1.0, double(threads)));
+  shape.pieces = divide_among(busy, shape.extent, tiling.steps);
+  shape.depth = deepest_fusion(shape.extent, shape.pieces, tiling.steps);
 
   // Long rows suit the prefetcher, so they are cut only where a tile would hold too few of them.
   double rows = 1;

@@ -2,6 +2,7 @@
 
 // Populations to and from the host, for a block's cells from `first` on in C order.
 
+#include <relaxlb/core/pool.hpp>
 #include <relaxlb/engine/store.hpp>
 
 namespace relaxlb::detail {
@@ -28,21 +29,22 @@ struct TransferCell {
 
 /// Solid cells give zeros.
 template <class Space, class Real, int D>
-std::vector<Populations<Real, D>> download_cells(const Space& space, const Store<Real, D>& store,
-                                                 Index step, Index first, Index count) {
-  const Buffer<Populations<Real, D>, Space> buffer("transfer", count);
+std::vector<Populations<Real, D>> download_cells(const Pool<Space>& pool,
+                                                 const Store<Real, D>& store, Index step,
+                                                 Index first, Index count) {
+  const Space& space = pool.space();
+  const auto buffer = pool.template borrow<Populations<Real, D>>(count);
   for_each_index("relaxlb::download_cells", space, count,
                  TransferCell<Real, D>{store, step, first, buffer.data(), false});
   return download(space, buffer);
 }
 
 template <class Space, class Real, int D>
-void upload_cells(const Space& space, const Store<Real, D>& store, Index step, Index first,
+void upload_cells(const Pool<Space>& pool, const Store<Real, D>& store, Index step, Index first,
                   const std::vector<Populations<Real, D>>& cells) {
-  const auto buffer = upload("transfer", space, cells);
-  for_each_index("relaxlb::upload_cells", space, buffer.size(),
+  const auto buffer = pool.upload(cells);
+  for_each_index("relaxlb::upload_cells", pool.space(), buffer.size(),
                  TransferCell<Real, D>{store, step, first, buffer.data(), true});
-  space.fence();
 }
 
 }  // namespace relaxlb::detail

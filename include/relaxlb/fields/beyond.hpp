@@ -1,5 +1,6 @@
 #pragma once
 
+#include <relaxlb/core/messages.hpp>
 #include <relaxlb/fields/domain.hpp>
 
 namespace relaxlb::detail {
@@ -27,45 +28,26 @@ template <int D, class Space>
 class Hearsay {
  public:
   template <class Say>
-  Hearsay(const Domain<D, Space>& domain, const Array<bool, D>& walled, const Say& say) {
-    for (int axis = 0; axis < D; ++axis) {
-      if (!domain.frame.is_cut(axis)) continue;
-      Indices<D> cells = domain.numbering.cells;
-      const Index last = std::exchange(cells[axis], 1) - 1;
-      const Numbering<D> plane(cells, domain.numbering.order);
-      for (const int side : {0, 1}) {
-        const int face = 2 * axis + side;
-        planes_[face] = {"edge", plane.count};
-        for_each_cell("relaxlb::read_edge", domain.space, plane,
-                      SayAtEdge<D, Say>{say, face, side * last, planes_[face].data()});
-      }
-      swap_planes(domain, plane, axis, walled[axis]);
+  Hearsay(const Domain<D, Space>& domain, const Array<bool, D>& walled, const Say& say)
+      : messages_(domain.pool, domain.numbering, domain.frame.shared_faces(walled),
+                  !runs_on_host<Space>) {
+    for (int face = 0; face < 2 * D; ++face) {
+      const Numbering<D>& plane = messages_.cells(face);
+      if (plane.count == 0) continue;
+      const Index edge = face % 2 * (domain.numbering.cells[face / 2] - 1);
+      for_each_cell("relaxlb::read_edge", domain.space, plane,
+                    SayAtEdge<D, Say>{say, face, edge, messages_.out(face)});
+      values[face] = {messages_.in(face), plane.strides};
+      values[face].strides[face / 2] = 0;
     }
+    messages_.start(*domain.team);
+    messages_.finish(*domain.team);
   }
 
   BeyondCuts<D> values{};
 
  private:
-  void swap_planes(const Domain<D, Space>& domain, const Numbering<D>& plane, int axis,
-                   bool walled) {
-    Array<std::vector<double>, 2> said;
-    Array<std::vector<double>, 2> heard;
-    for (const int side : {0, 1}) {
-      const int face = 2 * axis + side;
-      heard[side] = said[side] = download(domain.space, planes_[face]);
-      domain.team->start_swap(face, said[side].data(), heard[side].data(), planes_[face].bytes());
-    }
-    domain.team->finish_swaps();
-    for (const int side : {0, 1}) {
-      if (walled && domain.frame.touches_face(axis, side)) continue;
-      const int face = 2 * axis + side;
-      copy_to_device(domain.space, planes_[face].data(), heard[side].data(), plane.count);
-      values[face] = {planes_[face].data(), plane.strides};
-      values[face].strides[axis] = 0;
-    }
-  }
-
-  Array<Buffer<double, Space>, 2 * D> planes_;
+  Messages<double, D, Space> messages_;
 };
 
 }  // namespace relaxlb::detail

@@ -2,6 +2,7 @@
 
 #include <memory>
 #include <relaxlb/core/cells.hpp>
+#include <relaxlb/core/pool.hpp>
 #include <relaxlb/core/team.hpp>
 #include <relaxlb/problem/equation.hpp>
 #include <relaxlb/problem/grid.hpp>
@@ -33,6 +34,7 @@ struct Domain {
   std::shared_ptr<const Team> team;
   Frame<D> frame;
   Numbering<D> numbering{};
+  Pool<Space> pool{space};
 
   /// Ranks must agree on the order, because it is also that of their messages.
   void number_cells(const Indices<D>& array_strides) {

@@ -45,14 +45,15 @@ void copy_field(const Domain<D, Space>& domain, Strided<Real, D> field,
 
 template <class Real, int D, class Space, AnyView View>
 void fill_field(const Domain<D, Space>& domain, Strided<Real, D> field, const View& view) {
-  copy_field(domain, field, Readable<Space, View>(domain.space, view).elements, extents_of(view));
+  copy_field(domain, field, ReadableView<Space, View>(domain.space, view).elements,
+             extents_of(view));
 }
 
 /// 1 in solid cells. `solid` is by cell number, or empty.
 template <int D, class Space>
 RankedView<std::uint8_t, D, Space> mask_of(const Domain<D, Space>& domain,
                                            const Buffer<std::uint8_t, Space>& solid) {
-  const auto none = upload("fluid", domain.space, std::vector<std::uint8_t>{0});
+  const auto none = domain.pool.upload(std::vector<std::uint8_t>{0});
   const auto mask = allocate<RankedView<std::uint8_t, D, Space>>("solid", domain.numbering.cells);
   CopyCell<std::uint8_t, std::uint8_t, D> copy{strided(mask), {none.data(), {}}};
   if (solid.size() > 0) copy.from = {solid.data(), domain.numbering.strides};

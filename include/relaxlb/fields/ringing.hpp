@@ -8,7 +8,7 @@ namespace relaxlb::detail {
 struct RingingSums {
   Vec<4> values{};  // of 1, the departures, the densities and their squares
 
-  void merge(const RingingSums& other) {
+  KOKKOS_INLINE_FUNCTION void merge(const RingingSums& other) {
     for (int n = 0; n < 4; ++n) values[n] += other.values[n];
   }
 };

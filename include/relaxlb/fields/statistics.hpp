@@ -32,21 +32,25 @@ struct Totals {
   double reference_squares = 0;
   Index first_non_finite = -1;
 
+  KOKKOS_INLINE_FUNCTION void suspect(Index number) {
+    if (first_non_finite < 0 || number < first_non_finite) first_non_finite = number;
+  }
+
   KOKKOS_INLINE_FUNCTION void include(double value, Index number) {
-    if (!is_finite(value) && first_non_finite < 0) first_non_finite = number;
+    if (!is_finite(value)) suspect(number);
     range.include(value);
     sum += value;
     squares += value * value;
     count += 1;
   }
 
-  void merge(const Totals& other) {
+  KOKKOS_INLINE_FUNCTION void merge(const Totals& other) {
     range.include(other.range);
     sum += other.sum;
     squares += other.squares;
     count += other.count;
     reference_squares += other.reference_squares;
-    if (first_non_finite < 0) first_non_finite = other.first_non_finite;
+    if (other.first_non_finite >= 0) suspect(other.first_non_finite);
   }
 };
 

@@ -1,26 +1,24 @@
 #pragma once
 
+#include <relaxlb/core/division.hpp>
 #include <relaxlb/core/machine.hpp>
 #include <relaxlb/fields/domain.hpp>
 
 namespace relaxlb::detail {
 
-template <class Real>
-struct SetAll {
-  Real* values;
-  Real value;
-
-  KOKKOS_INLINE_FUNCTION void operator()(Index n) const { values[n] = value; }
-};
-
-/// An array for kernels to read beside the populations. All ranks must ask for one together.
+/// `count` arrays of `size` values each, for kernels to read beside the populations. Their cells
+/// lie `strides` apart. All ranks must ask for them together.
 template <class Real, int D, class Space>
-Buffer<Real, Space> uniform_array(const char* label, const Domain<D, Space>& domain, Index size,
-                                  Real value) {
+Buffer<Real, Space> uniform_arrays(const char* label, const Domain<D, Space>& domain, Index count,
+                                   Index size, const Indices<D>& strides, Real value) {
   Buffer<Real, Space> values;
-  domain.team->together([&] { values = {label, size}; });
-  if (runs_on_host<Space>) ask_for_huge_pages(values.data(), values.bytes());
-  for_each_index("relaxlb::set_all", domain.space, size, SetAll<Real>{values.data(), value});
+  domain.team->together([&] { values = {label, count * size}; });
+  if (runs_on_host<Space> && size >= domain.numbering.count && smallest(strides) > 0) {
+    ask_for_huge_pages(values.data(), values.bytes());
+    place_pages(domain.space, Strided<Real, D>{values.data(), strides}, domain.numbering,
+                usual_division(domain.space, domain.numbering), count, size);
+  }
+  set_all(domain.space, values, value);
   return values;
 }
 

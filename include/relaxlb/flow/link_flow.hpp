@@ -45,7 +45,8 @@ class LinkFlow {
     // Until a step has taken the last change, the values before it are still needed.
     Buffer<Real, Space>& spare = pending_ ? now_ : before_;
     if (spare.size() == 0)
-      spare = uniform_array("link_velocities", domain_, D * layout_.array_size, Real(0));
+      spare = uniform_arrays("link_velocities", domain_, D, layout_.array_size, layout_.strides,
+                             Real(0));
     found_ = checked(read(spare.data()));
     stale_ = false;
     if (!pending_) std::swap(now_, before_);

@@ -4,7 +4,7 @@
 // Those of a mixture have the species as one more index, first.
 
 #include <relaxlb/io/checkpoint_header.hpp>
-#include <relaxlb/io/runs.hpp>
+#include <relaxlb/io/gathered_write.hpp>
 #include <relaxlb/simulation/access.hpp>
 
 namespace relaxlb::detail {
@@ -15,27 +15,42 @@ class CheckpointData {
   static constexpr int q = 2 * D + 1;
   static constexpr const char* name = "populations";
   using Cells = std::vector<Populations<Real, D>>;
-  using Visit = FunctionRef<void(const Run&, const Cells&)>;
+  /// Gets the block's cells from `first` on.
+  using Visit = FunctionRef<void(Index first, const Cells&)>;
 
   /// `mixed` is the number of species, or 0 for a single density.
   CheckpointData(const Domain<D, Space>& domain, int mixed)
       : domain_(domain),
-        natural_(domain.frame.block.cells, last_axis_fastest<D>()),
+        place_(domain.frame.grid.cells, domain.frame.block, last_axis_fastest<D>()),
         mixed_(mixed) {}
 
-  static std::uint64_t checksum(const Run& run, const Cells& cells) {
+  std::uint64_t checksum(Index first, const Cells& cells) const {
     using Bits = std::conditional_t<sizeof(Real) == 4, std::uint32_t, std::uint64_t>;
     std::uint64_t sum = 0;
-    Index position = run.global * q;
-    for (const auto& f : cells) {
-      for (const Real value : f) sum += checksum_term(position++, std::bit_cast<Bits>(value));
-    }
+    place_.for_each_run(first, first + std::ssize(cells), [&](const Run& run) {
+      Index position = run.global * q;
+      for (const auto& f : std::span(cells).subspan(run.local - first, run.count)) {
+        for (const Real value : f) sum += checksum_term(position++, std::bit_cast<Bits>(value));
+      }
+    });
     return sum;
   }
 
-  void for_each_stored(const Access<D, Real, Space>& access, Visit visit) const {
-    for_each_run<D>(domain_.frame.grid.cells, domain_.frame.block, natural_.order,
-                    [&](const Run& run) { visit(run, access.populations(run.local, run.count)); });
+  /// Of all ranks' populations.
+  std::uint64_t checksum(const Access<D, Real, Space>& access) const {
+    std::uint64_t sum = 0;
+    for (Index first = 0; first < place_.part.count; first += longest_run)
+      sum +=
+          checksum(first, access.populations(first, min(longest_run, place_.part.count - first)));
+    return access.team().wrapping_sum(sum);
+  }
+
+  void write(const Access<D, Real, Space>& access, const File& file, Index offset) const {
+    constexpr Index cell_bytes = sizeof(Populations<Real, D>);
+    const auto pack = [&](Index begin, Index end, char* into) {
+      std::memcpy(into, access.populations(begin, end - begin).data(), (end - begin) * cell_bytes);
+    };
+    write_gathered(access.team(), file, offset, cell_bytes, place_, PackCells(pack));
   }
 
   /// Makes room for the populations, and returns where. Ranks then write there without HDF5.
@@ -67,11 +82,11 @@ class CheckpointData {
 
     // Boxes of whole rows, as many as make a short run.
     const Block<D>& block = domain_.frame.block;
-    const Numbering<D> whole(domain_.frame.grid.cells, natural_.order);
+
     Indices<D> box = filled<D>(Index{1});
     for (int a = D - 1; a >= 0; --a) {
-      box[a] = clamp(Index{1 << 16} / product(box), Index{1}, block.cells[a]);
-      if (box[a] != domain_.frame.grid.cells[a]) break;
+      box[a] = clamp(longest_run / product(box), Index{1}, block.cells[a]);
+      if (box[a] != block.cells[a]) break;
     }
     for_each_point(Indices<D>{}, block.cells, box, [&](const Indices<D>& corner) {
       Extents start{static_cast<hsize_t>(species)};
@@ -87,9 +102,7 @@ class CheckpointData {
           H5Sselect_hyperslab(*space, H5S_SELECT_SET, used(start), nullptr, used(count), nullptr));
       archive.check(
           H5Dread(*dataset, hdf5::type_of<Real>(), *memory, *space, H5P_DEFAULT, cells.data()));
-      visit({natural_.number(corner), whole.number(block.first) + whole.number(corner),
-             static_cast<Index>(cells.size())},
-            cells);
+      visit(place_.part.number(corner), cells);
     });
   }
 
@@ -111,7 +124,7 @@ class CheckpointData {
   }
 
   const Domain<D, Space>& domain_;
-  Numbering<D> natural_;
+  BlockInFile<D> place_;
   int mixed_;
 };
 

@@ -11,6 +11,7 @@
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
+#include <optional>
 #include <relaxlb/core/team.hpp>
 #include <string>
 #include <string_view>
@@ -124,8 +125,9 @@ inline std::string replaceable(const std::string& path) {
 }
 
 /// Writes beside the target, flushes, then renames. The first rank calls `begin(file, its path)`,
-/// which returns where the data start, and then every rank calls `fill(file, that offset)`.
-/// A run that is killed leaves at most one stray ".partial" file, which the next write replaces.
+/// which returns where the data start, and then every rank calls `fill(file, that offset)`, which
+/// must throw on all ranks or on none. A run that is killed leaves at most one stray ".partial"
+/// file, which the next write replaces.
 inline void write_whole(const Team& team, const std::string& path,
                         FunctionRef<Index(const File&, const std::string&)> begin,
                         FunctionRef<void(const File&, Index)> fill) {
@@ -140,11 +142,11 @@ inline void write_whole(const Team& team, const std::string& path,
       offset = static_cast<std::uint64_t>(begin(file, partial));
     });
     offset = team.wrapping_sum(offset);
-    team.together([&] {
-      const File file(partial, O_WRONLY, path);
-      fill(file, static_cast<Index>(offset));
-      file.flush();
-    });
+    std::optional<File> file;
+    team.together([&] { file.emplace(partial, O_WRONLY, path); });
+    fill(file.value(), static_cast<Index>(offset));
+    team.together([&] { file.value().flush(); });
+    file.reset();
     team.on_first_rank([&] {
       const File folder(PathParts(target).folder + ".", O_RDONLY, path);
       if (std::rename(partial.c_str(), target.c_str()) != 0) {

@@ -2,6 +2,10 @@
 
 // As much of HDF5's C API as checkpoints need.
 
+// A parallel build includes MPI, whose C++ bindings would need a library of their own.
+#ifndef OMPI_SKIP_MPICXX
+#define OMPI_SKIP_MPICXX 1
+#endif
 #include <hdf5.h>
 
 #include <optional>
@@ -52,13 +56,25 @@ hid_t type_of() {
   }
 }
 
+/// Why the last call has failed, at the deepest level that says. It is empty after a success.
+inline std::string reason() {
+  std::string words;
+  const auto take_first = [](unsigned level, const H5E_error2_t* error, void* into) -> herr_t {
+    if (level == 0 && error->desc != nullptr) *static_cast<std::string*>(into) = error->desc;
+    return 0;
+  };
+  H5Ewalk2(H5E_DEFAULT, H5E_WALK_UPWARD, take_first, &words);
+  std::erase(words, '\n');
+  return words;
+}
+
 enum class Mode : std::uint8_t { read, create };
 
 /// An open file. Whatever fails throws with its name.
 class Archive {
  public:
   Archive(const std::string& path, Mode mode, std::string shown_as)
-      : name_(std::move(shown_as)), mode_(mode), file_(check(open(path, mode))) {}
+      : name_(std::move(shown_as)), mode_(mode), file_(open(path)) {}
 
   hid_t operator*() const { return *file_; }
 
@@ -92,9 +108,8 @@ class Archive {
 
   template <class Status>
   Status check(Status status) const {
-    if (status >= 0) return status;
-    require(mode_ == Mode::read, "cannot write '{}': HDF5 failed; check the free space", name_);
-    fail("'{}' is damaged, or is not a relaxlb checkpoint; use an earlier one", name_);
+    if (status < 0) refuse(reason());
+    return status;
   }
 
   template <class T>
@@ -121,12 +136,26 @@ class Archive {
  private:
   hid_t place() const { return group_ ? **group_ : *file_; }
 
-  static hid_t open(const std::string& path, Mode mode) {
+  [[noreturn]] void refuse(const std::string& why) const {
+    const std::string said = why.empty() ? "" : text(" (HDF5: {})", why);
+    // HDF5 quotes errno where the system has refused it.
+    if (mode_ == Mode::read && why.find("errno") == std::string::npos)
+      fail("'{}' is damaged, or is not a relaxlb checkpoint{}; use an earlier one", name_, said);
+    const bool locked = why.find("to lock") != std::string::npos;
+    fail("cannot {} '{}'{}; {}", mode_ == Mode::read ? "read" : "write", name_, said,
+         locked ? "set HDF5_USE_FILE_LOCKING=FALSE" : "check its permissions and its file system");
+  }
+
+  hid_t open(const std::string& path) const {
     const Handle access(H5Pcreate(H5P_FILE_ACCESS));
-    if (mode == Mode::read) return H5Fopen(path.c_str(), H5F_ACC_RDONLY, *access);
+    // No file is written under the name that it is read by, and many file systems have no locks.
+#if H5_VERSION_GE(1, 12, 1) || (H5_VERSION_GE(1, 10, 7) && !H5_VERSION_GE(1, 11, 0))
+    H5Pset_file_locking(*access, false, true);
+#endif
+    if (mode_ == Mode::read) return check(H5Fopen(path.c_str(), H5F_ACC_RDONLY, *access));
     // From the format of HDF5 1.8 on, all metadata carry checksums.
     H5Pset_libver_bounds(*access, H5F_LIBVER_V18, H5F_LIBVER_V18);
-    return H5Fcreate(path.c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, *access);
+    return check(H5Fcreate(path.c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, *access));
   }
 
   Silence silence_;

@@ -9,6 +9,8 @@ namespace relaxlb::detail {
 
 inline constexpr bool little_endian = std::endian::native == std::endian::little;
 
+inline constexpr Index longest_run = 1 << 16;
+
 /// Cells that follow each other both in a block and in the file of the whole array.
 struct Run {
   Index local;
@@ -16,39 +18,45 @@ struct Run {
   Index count;
 };
 
-/// Visits a block in a file's order, in runs that are short enough to buffer.
+/// Where a block's cells lie in the file of the whole array, which has its axes in this `order`.
 template <int D>
-void for_each_run(const Indices<D>& shape, const Block<D>& block, const Array<int, D>& order,
-                  FunctionRef<void(const Run&)> visit) {
-  constexpr Index longest = 1 << 16;
-  const Numbering<D> whole(shape, order);
-  const Numbering<D> part(block.cells, order);
-  Index unbroken = 1;
-  for (const int axis : order) {
-    unbroken *= block.cells[axis];
-    if (block.cells[axis] != shape[axis]) break;
-  }
-  for (Index local = 0; local < part.count;) {
-    const Index count = min(longest, unbroken - local % unbroken);
-    visit({local, whole.number(block.first) + whole.number(part.cell(local)), count});
-    local += count;
-  }
-}
+class BlockInFile {
+ public:
+  BlockInFile(const Indices<D>& shape, const Block<D>& block, const Array<int, D>& order)
+      : whole(shape, order), part(block.cells, order), first_(block.first) {}
 
-/// Writes a block of a host array into a file that holds the whole array from `offset` on.
-template <int D>
-void write_block(const File& file, Index offset, Strided<const char, D> values, Index value_bytes,
-                 const Indices<D>& shape, const Block<D>& block, const Array<int, D>& order) {
-  const Numbering<D> part(block.cells, order);
-  for_each_run<D>(shape, block, order, [&](const Run& run) {
-    std::string bytes(static_cast<std::size_t>(run.count * value_bytes), '\0');
-    visit_consecutive<NoResult>(part, run.local, run.local + run.count,
-                                [&](const Indices<D>& cell, Index number, NoResult&) {
-                                  std::memcpy(bytes.data() + (number - run.local) * value_bytes,
-                                              &values[cell], value_bytes);
-                                });
-    file.write(offset + run.global * value_bytes, bytes);
-  });
-}
+  Numbering<D> whole;
+  Numbering<D> part;
+
+  /// How many of the block's cells come before a place in the file.
+  Index cells_before(Index place) const {
+    Index before = 0;
+    for (int k = D - 1; k >= 0; --k) {
+      const int axis = whole.order[k];
+      const Index within = place / whole.strides[axis] - first_[axis];
+      before += clamp(within, Index{0}, part.cells[axis]) * part.strides[axis];
+      if (within < 0 || within >= part.cells[axis]) break;
+      place %= whole.strides[axis];
+    }
+    return before;
+  }
+
+  /// Visits the block's cells [begin, end) in runs that are short enough to buffer.
+  void for_each_run(Index begin, Index end, FunctionRef<void(const Run&)> visit) const {
+    Index unbroken = 1;
+    for (const int axis : whole.order) {
+      unbroken *= part.cells[axis];
+      if (part.cells[axis] != whole.cells[axis]) break;
+    }
+    while (begin < end) {
+      const Index count = min(min(longest_run, end - begin), unbroken - begin % unbroken);
+      visit({begin, whole.number(first_) + whole.number(part.cell(begin)), count});
+      begin += count;
+    }
+  }
+
+ private:
+  Indices<D> first_;
+};
 
 }  // namespace relaxlb::detail

@@ -3,9 +3,9 @@
 // Reads a table of ours back, after a spreadsheet or an editor may have saved it again.
 
 #include <algorithm>
-#include <charconv>
 #include <optional>
 #include <relaxlb/core/math.hpp>
+#include <relaxlb/io/decimal.hpp>
 #include <relaxlb/io/escape.hpp>
 #include <utility>
 #include <vector>
@@ -116,11 +116,7 @@ class SavedTable {
       cell.erase(end -= 4, 1);
     if (decimal != '.' && cell.find('.') != std::string::npos) return {};
     std::replace(cell.begin(), cell.end(), decimal, '.');
-    double value = 0;
-    const char* const end = cell.data() + cell.size();
-    const auto parsed = std::from_chars(cell.data(), end, value);
-    if (parsed.ec != std::errc{} || parsed.ptr != end) return {};
-    return value;
+    return decimal_in(cell);
   }
 
   Index numbers_with(char decimal) const {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <charconv>
+#include <relaxlb/io/decimal.hpp>
 #include <relaxlb/io/file.hpp>
 #include <relaxlb/io/vti.hpp>
 
@@ -17,12 +17,10 @@ inline std::string frames_before(std::string_view content, double time, const st
     const std::string_view line = content.substr(0, end + 1);
     const std::size_t at = line.find(prefix);
     if (at == std::string_view::npos) continue;
-    double line_time = 0;
-    const auto parsed =
-        std::from_chars(line.data() + at + prefix.size(), line.data() + end, line_time);
-    require(parsed.ec == std::errc{},
-            "cannot continue '{}': a line has no time; move the file away", path);
-    if (line_time < time) kept += line;
+    const std::string_view rest = line.substr(at + prefix.size());
+    const std::optional<double> line_time = decimal_in(std::string(rest.substr(0, rest.find('"'))));
+    if (!line_time) fail("cannot continue '{}': a line has no time; move the file away", path);
+    if (*line_time < time) kept += line;
   }
   return kept;
 }

@@ -101,10 +101,9 @@ class TiffPage {
   void check_chunks() const {
     file_.check(smallest(shape) > 0 && smallest(chunk_) > 0 && samples_ > 0, "a page is empty");
     const double bytes = product(cast<double>(chunk_)) * static_cast<double>(samples_ * bits) / 8;
-    require(bytes < host_memory_bytes(),
-            "'{}' claims {:.3g} GiB for one part of a page of {}, but this machine has {:.3g} GiB; "
-            "it is damaged, or must be saved in smaller strips",
-            file_.path, bytes / 0x1p30, tuple_text(shape), host_memory_bytes() / 0x1p30);
+    require_memory(bytes, 1,
+                   text("one part of a page of {} in '{}'", tuple_text(shape), file_.path),
+                   "save it in smaller strips, unless it is damaged");
     const Index count = tiled_ ? TIFFNumberOfTiles(file_.get()) : TIFFNumberOfStrips(file_.get());
     file_.check(static_cast<double>(count) == product(cast<double>(chunk_counts())),
                 "a page has the wrong number of parts");

@@ -3,7 +3,9 @@
 // From the numbers that a file holds to those of a View.
 
 #include <algorithm>
-#include <relaxlb/core/machine.hpp>
+#include <relaxlb/core/division.hpp>
+#include <relaxlb/core/memory_limits.hpp>
+#include <relaxlb/fields/domain.hpp>
 #include <relaxlb/io/runs.hpp>
 #include <relaxlb/problem/equation.hpp>
 #include <relaxlb/problem/partition.hpp>
@@ -64,15 +66,15 @@ class Arriving {
   using View = RankedView<Value, Rank, Space>;
 
   Arriving(const std::string& path, const Indices<Rank>& cells) : path_(path) {
-    const double bytes = product(cast<double>(cells)) * sizeof(Value);
-    require(
-        bytes < host_memory_bytes(),
-        "'{}' needs {:.3g} GiB for {} values, but this machine has {:.3g} GiB; crop it, read it "
-        "as a smaller type, or use more machines",
-        path, bytes / 0x1p30, tuple_text(cells), host_memory_bytes() / 0x1p30);
+    require_memory(product(cast<double>(cells)) * sizeof(Value), 1,
+                   text("'{}', with {} values,", path, tuple_text(cells)),
+                   "crop it, read it as a smaller type, or use more machines");
     view_ = allocate<View>("file", cells);
-    staging_ = {"staging", runs_on_host<Space> ? 0 : static_cast<Index>(view_.span())};
+    staging_ = {"staging", runs_on_host<Space> ? 0 : reach_of(cells, strided(view_).strides)};
     values_ = {runs_on_host<Space> ? view_.data() : staging_.data(), strided(view_).strides};
+    // One thread reads the file, but all may sweep what it holds.
+    const Numbering<Rank> swept(cells, storage_order<Rank, Space>(cells, values_.strides));
+    place_pages(Space(), values_, swept, usual_division(Space(), swept));
   }
 
   void set(const Indices<Rank>& cell, double value) const {
@@ -104,11 +106,11 @@ class Arriving {
 template <int Rank, class Take>
 void read_values(const File& file, Index offset, const ValueType& type, const Indices<Rank>& shape,
                  const Block<Rank>& block, const Array<int, Rank>& order, const Take& take) {
-  const Numbering<Rank> part(block.cells, order);
+  const BlockInFile<Rank> place(shape, block, order);
   const Decoder decode = decoder_for(type);
-  for_each_run<Rank>(shape, block, order, [&](const Run& run) {
+  place.for_each_run(0, place.part.count, [&](const Run& run) {
     std::string bytes = file.read(offset + run.global * type.bytes, run.count * type.bytes);
-    visit_consecutive<NoResult>(part, run.local, run.local + run.count,
+    visit_consecutive<NoResult>(place.part, run.local, run.local + run.count,
                                 [&](const Indices<Rank>& cell, Index number, NoResult&) {
                                   char* const item =
                                       bytes.data() + (number - run.local) * type.bytes;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <relaxlb/io/escape.hpp>
-#include <relaxlb/io/runs.hpp>
+#include <relaxlb/io/gathered_write.hpp>
 #include <relaxlb/simulation/access.hpp>
 
 namespace relaxlb {
@@ -28,7 +28,8 @@ struct VtkArray {
   Buffer<char, Kokkos::DefaultHostExecutionSpace> copy;
 
   /// Writes into an image of `shape` cells in which this block lies at `block`.
-  void write(const File& file, Index offset, const Indices<D>& shape, const Block<D>& block) const {
+  void write(const Team& team, const File& file, Index offset, const Indices<D>& shape,
+             const Block<D>& block) const {
     Indices<D + 1> image{cell_bytes / value_bytes};
     Block<D + 1> part{{}, image};
     for (int a = 0; a < D; ++a) {
@@ -36,31 +37,29 @@ struct VtkArray {
       part.first[a + 1] = block.first[a];
       part.cells[a + 1] = block.cells[a];
     }
-    write_block(file, offset, values, value_bytes, image, part, first_axis_fastest<D + 1>());
+    write_gathered(team, file, offset, value_bytes,
+                   BlockInFile<D + 1>(image, part, first_axis_fastest<D + 1>()), values);
   }
 };
 
-/// `values` has one index an axis after the component's, and `span` values in `Memory`.
+/// `values` has one index an axis after the component's, and is in `Memory`.
 template <class Memory, int D, class Space, Number Value>
-VtkArray<D> vtk_array(const Space& space, const std::string& name,
-                      Strided<const Value, D + 1> values, Index components, Index span) {
+VtkArray<D> vtk_array(const Domain<D, Space>& domain, const std::string& name,
+                      Strided<const Value, D + 1> values, Index components) {
   constexpr Index bytes = sizeof(Value);
   const char* const integer = std::is_signed_v<Value> ? "Int" : "UInt";
   const char* const type = std::is_floating_point_v<Value> ? "Float" : integer;
-  VtkArray<D> array{xml_escaped(name),
-                    text(R"(type="{}{}" Name="{}" NumberOfComponents="{}")", type, 8 * bytes,
-                         xml_escaped(name), components),
-                    bytes,
-                    components * bytes,
-                    as_bytes(values),
-                    {}};
-  space.fence();
-  if constexpr (!can_access<Kokkos::DefaultHostExecutionSpace, Memory>) {
-    array.copy = {"copy", span * bytes};
-    copy_bytes<Kokkos::HostSpace, Memory>(space, array.copy.data(), values.data, span * bytes);
-    array.values.data = array.copy.data();
-  }
-  return array;
+  Indices<D + 1> shape{components};
+  std::copy_n(domain.numbering.cells.begin(), D, shape.begin() + 1);
+  const Readable<Kokkos::DefaultHostExecutionSpace, Value, D + 1> host(
+      domain.space, std::type_identity<Memory>(), values, shape);
+  return {xml_escaped(name),
+          text(R"(type="{}{}" Name="{}" NumberOfComponents="{}")", type, 8 * bytes,
+               xml_escaped(name), components),
+          bytes,
+          components * bytes,
+          as_bytes(host.elements),
+          host.copy};
 }
 
 template <int D, class Space, AnyView View>
@@ -80,16 +79,15 @@ VtkArray<D> vtk_array(const Domain<D, Space>& domain, const std::string& name, c
     values.strides[a + 1] = strides[a];
     values.data += first[a] * strides[a];
   }
-  return vtk_array<typename View::memory_space, D>(
-      domain.space, name, values, rank == D ? 1 : shape[rank - 1],
-      static_cast<Index>(view.span()) - (values.data - view.data()));
+  return vtk_array<typename View::memory_space, D>(domain, name, values,
+                                                   rank == D ? 1 : shape[rank - 1]);
 }
 
 template <int D, class Space>
 VtkArray<D> vtk_solid(const Domain<D, Space>& domain, const Buffer<std::uint8_t, Space>& solid) {
   Strided<const std::uint8_t, D + 1> values{solid.data()};
   std::copy_n(domain.numbering.strides.begin(), D, values.strides.begin() + 1);
-  return vtk_array<typename Space::memory_space, D>(domain.space, "solid", values, 1, solid.size());
+  return vtk_array<typename Space::memory_space, D>(domain, "solid", values, 1);
 }
 
 template <int D>
@@ -141,11 +139,11 @@ void write_image(const std::string& path, const Team& team, const Grid<D>& grid,
   write_after(team, path, header, [&](const File& file, Index offset) {
     for (const VtkArray<D>& array : arrays) {
       const Index bytes = array.cell_bytes * cells;
-      if (team.rank() == 0) file.write(offset, &bytes, prefix);
-      array.write(file, offset + prefix, image.cells, block);
+      team.on_first_rank([&] { file.write(offset, &bytes, prefix); });
+      array.write(team, file, offset + prefix, image.cells, block);
       offset += prefix + bytes;
     }
-    if (team.rank() == 0) file.write(offset, "\n</AppendedData>\n</VTKFile>\n");
+    team.on_first_rank([&] { file.write(offset, "\n</AppendedData>\n</VTKFile>\n"); });
   });
 }
 

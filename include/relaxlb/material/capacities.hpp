@@ -136,7 +136,7 @@ class Capacities {
       const Layout<D> layout(domain.numbering, {}, sizeof(Real));
       strides = varies ? layout.strides : domain.numbering.along_row;
       const Index size = varies ? layout.array_size : domain.numbering.row_length + granule;
-      values = uniform_array("capacities", domain, size, static_cast<Real>(value));
+      values = uniform_arrays("capacities", domain, 1, size, strides, static_cast<Real>(value));
       return {varies ? values.data() : nullptr, strides};
     }
 

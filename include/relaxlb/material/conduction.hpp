@@ -24,9 +24,11 @@ class Conduction {
   /// Takes the memory, which a run without such links never needs.
   void allocate() {
     if (values_.size() > 0) return;
-    values_ = uniform_array("link_diffusivities", domain_, D * layout_.array_size, Real(0));
+    values_ = uniform_arrays("link_diffusivities", domain_, D, layout_.array_size, layout_.strides,
+                             Real(0));
     if (nonlinear_)
-      densities_ = uniform_array("densities", domain_, domain_.numbering.count, Real(0));
+      densities_ = uniform_arrays("densities", domain_, 1, domain_.numbering.count,
+                                  domain_.numbering.strides, Real(0));
   }
 
   bool is_nonlinear() const { return nonlinear_; }

@@ -15,7 +15,7 @@ struct Push {
   Vec<2> total{};
   Vec<2> source{};  // its part alone
 
-  void merge(const Push& other) {
+  KOKKOS_INLINE_FUNCTION void merge(const Push& other) {
     for (const int side : {0, 1}) {
       total[side] = max(total[side], other.total[side]);
       source[side] = max(source[side], other.source[side]);

@@ -155,7 +155,7 @@ struct Survey {
     drift = max(drift, max(std::fabs(late - early), std::fabs(between - early)));
   }
 
-  void merge(Survey other) {
+  KOKKOS_INLINE_FUNCTION void merge(Survey other) {
     report(other.fault);
     include_diffusivity(other.diffusivity);
     least_diffusivity = min(least_diffusivity, other.least_diffusivity);
@@ -191,7 +191,7 @@ struct Survey {
   }
 
  private:
-  auto maxima() {
+  KOKKOS_INLINE_FUNCTION auto maxima() {
     Array<double*, 10 + 4 * D> all{&reaction, &broad_reaction, &source[0], &source[1], &feed[0],
                                    &feed[1],  &jitter,         &drift,     &peclet,    &cancelling};
     for (int a = 0; a < D; ++a) {

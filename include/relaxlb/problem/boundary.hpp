@@ -41,6 +41,19 @@ struct Robin {
   Datum c{};
 };
 
+// Older Clangs deduce no aggregate's type. Elsewhere a guide would turn that deduction off.
+#if defined(__clang__) && __clang_major__ < (defined(__apple_build_version__) ? 16 : 17)
+template <class Datum>
+Dirichlet(Datum) -> Dirichlet<Datum>;
+template <class Datum>
+Neumann(Datum) -> Neumann<Datum>;
+template <class Datum>
+TotalFlux(Datum) -> TotalFlux<Datum>;
+template <class Datum>
+Robin(double, double, Datum) -> Robin<Datum>;
+Robin(double, double = 0) -> Robin<double>;
+#endif
+
 /// Nothing crosses, carried or diffused.
 struct NoFlux {};
 

@@ -87,6 +87,14 @@ struct Frame {
 
   bool is_cut(int axis) const { return block.cells[axis] != grid.cells[axis]; }
 
+  /// Those where it meets another rank's block, numbered 2 * axis + side.
+  Array<bool, 2 * D> shared_faces(const Array<bool, D>& walled) const {
+    Array<bool, 2 * D> shared{};
+    for (int face = 0; face < 2 * D; ++face)
+      shared[face] = is_cut(face / 2) && !(walled[face / 2] && touches_face(face / 2, face % 2));
+    return shared;
+  }
+
   bool touches_face(int axis, int side) const {
     return side == 0 ? block.first[axis] == 0
                      : block.first[axis] + block.cells[axis] == grid.cells[axis];

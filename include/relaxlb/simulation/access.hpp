@@ -147,7 +147,7 @@ class Access {
 
   /// Of the block's cells from `first` on in C order, with zeros in solid ones.
   Cells populations(Index first, Index count) const {
-    return download_cells(domain().space, state().engine().store, state().step(), first, count);
+    return download_cells(domain().pool, state().engine().store, state().step(), first, count);
   }
 
   const Blend<D>& blend() const { return life_.pilot().mixture().blend; }
@@ -187,7 +187,7 @@ class Access {
         outlooks.push_back(resumed[k].outlook);
       }
       supply([&](int k, Index first, const Cells& cells) {
-        upload_cells(domain().space, states[k]->engine().store, step, first, cells);
+        upload_cells(domain().pool, states[k]->engine().store, step, first, cells);
       });
       return std::make_unique<Pilot<Real, D, Space>>(problems, std::move(states), blend,
                                                      saved[0].clock, outlooks);

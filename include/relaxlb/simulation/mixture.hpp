@@ -58,7 +58,7 @@ class Mixture {
 
   /// Touches only these cells, given by their numbers.
   std::vector<Sample> sample(int species, const std::vector<Index>& cells) {
-    const auto numbers = upload("probed_cells", domain().space, cells);
+    const auto numbers = domain().pool.upload(cells);
     return states_[species]->engine_->sample(step(), numbers, caught_up(species, &numbers));
   }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <relaxlb/core/memory_limits.hpp>
 #include <relaxlb/discretisation/discretisation.hpp>
 #include <relaxlb/planning/clock.hpp>
 #include <relaxlb/planning/flow_advice.hpp>
@@ -160,7 +161,7 @@ class Problem {
   /// Over all ranks. Walls with a gradient feed as they do at the diffusivity `mu`.
   Push push(const Walls<Real, D, Space>& walls, Range levels, double time, double mu) const {
     if (!may_leave_range()) return {};
-    const auto feeds = upload("wall_feeds", domain.space, walls.feeds(time, {levels, mu}));
+    const auto feeds = domain.pool.upload(walls.feeds(time, {levels, mu}));
     Push push = discretisation->push(
         domain.space,
         {levels, time, domain.numbering, surfaces_.walled_axes(), walls.solid.data(),
@@ -214,13 +215,10 @@ class Problem {
   Topology<D> topology() const {
     const Frame<D>& frame = domain.frame;
     const Array<bool, D> walled = surfaces_.walled_axes();
-    Topology<D> topology;
-    for (int face = 0; face < 2 * D; ++face) {
-      const int axis = face / 2;
+    Topology<D> topology{.shared = frame.shared_faces(walled)};
+    for (int axis = 0; axis < D; ++axis) {
       topology.cut[axis] = frame.is_cut(axis);
       topology.wraps[axis] = !walled[axis] && !frame.is_cut(axis);
-      topology.shared[face] =
-          frame.is_cut(axis) && !(walled[axis] && frame.touches_face(axis, face % 2));
     }
     return topology;
   }
@@ -236,14 +234,11 @@ class Problem {
   }
 
   void check_memory() const {
-    const double needed = product(cast<double>(domain.frame.block.cells)) *
-                          (2 * D + 2 + (form().always_linked ? D : 0)) * sizeof(Real) * role.among *
-                          team().size_on_node();
-    require(
-        !runs_on_host<Space> || needed < host_memory_bytes(),
-        "a grid of {} cells needs {:.3g} GiB, but this machine has {:.3g} GiB; use fewer cells, "
-        "float, or more machines",
-        tuple_text(grid().cells), needed / 0x1p30, host_memory_bytes() / 0x1p30);
+    if (!runs_on_host<Space>) return;
+    require_memory(product(cast<double>(domain.frame.block.cells)) *
+                       (2 * D + 2 + (form().always_linked ? D : 0)) * sizeof(Real) * role.among,
+                   team().size_on_node(), text("a grid of {} cells", tuple_text(grid().cells)),
+                   "use fewer cells, float, or more machines");
   }
 
   Surfaces<D, Space> surfaces_;

@@ -154,7 +154,7 @@ State<Real, D, Space>::State(const Problem<Real, D, Space>& problem, WallsPointe
       options.tiling, Index{domain_.space.concurrency()} * team.size_on_node(), read_caches());
   team.together([&] {
     engine_ = std::make_unique<Engine<Real, D, Space>>(
-        domain_.space, domain_.team, problem.discretisation->kernel(plan_, fields()),
+        domain_.pool, domain_.team, problem.discretisation->kernel(plan_, fields()),
         Layout<D>(domain_.numbering, topology.wraps, sizeof(Real)), topology, options.sweep, tiling,
         problem.role.number, problem.role.among, !runs_on_host<Space> && !options.gpu_aware_mpi);
   });
@@ -168,7 +168,7 @@ State<Real, D, Space>::~State() = default;
 
 template <class Real, int D, class Space>
 Range State<Real, D, Space>::trial_step(double constant) {
-  const auto value = upload("constant", domain_.space, std::vector{static_cast<Real>(constant)});
+  const auto value = domain_.pool.upload(std::vector{static_cast<Real>(constant)});
   problem_.discretisation->populate(domain_.space, engine_->store, plan_, fields(),
                                     {{value.data(), {}}});
   prepare_sweep();

@@ -68,8 +68,8 @@ Summary summarise(Pilot<Real, D, Space>& pilot, int species) {
                              state.walls().Medium<Real, D, Space>::bytes() +
                              pilot.mixture().bytes() / problem.role.among +
                              problem.domain.numbering.count * Index{sizeof(Real)});
-  summary.messages_per_step = over_ranks(engine.cuts().messages_a_step());
-  summary.message_bytes_per_step = over_ranks(engine.cuts().bytes_a_step());
+  summary.messages_per_step = over_ranks(engine.messages().count());
+  summary.message_bytes_per_step = over_ranks(engine.messages().bytes());
   if (problem.form().advective)
     summary.made_by_flow =
         track.state.amounts().made * state.walls().heat_unit() * problem.grid().cell_volume();

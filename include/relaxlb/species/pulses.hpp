@@ -8,7 +8,7 @@ namespace relaxlb::detail {
 struct Pulses {
   std::uint64_t steps = 0;  // a bit for each
 
-  void merge(const Pulses& other) { steps |= other.steps; }
+  KOKKOS_INLINE_FUNCTION void merge(const Pulses& other) { steps |= other.steps; }
 };
 
 /// An explicit step asks the source at its start, its middle and its end. This asks it between

@@ -61,7 +61,8 @@ void fill_species(const Domain<D, Space>& domain, Strided<Real, D> field, const 
     Indices<D> cells{};
     std::copy_n(shape.begin(), D, cells.begin());
     copy_field(domain, field,
-               component_of(Readable<Space, Start>(domain.space, start).elements, species), cells);
+               component_of(ReadableView<Space, Start>(domain.space, start).elements, species),
+               cells);
   } else if constexpr (vector_size<Start> > 0) {
     fill_field(domain, field, start[species]);
   } else {

@@ -38,7 +38,7 @@ template <int M>
 struct Tendencies {
   Array<Tendency, M> each{};
 
-  void merge(const Tendencies& other) {
+  KOKKOS_INLINE_FUNCTION void merge(const Tendencies& other) {
     for (int k = 0; k < M; ++k) each[k].merge(other.each[k]);
   }
 };

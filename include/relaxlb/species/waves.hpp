@@ -43,7 +43,7 @@ struct WaveFindings {
     state = rho;
   }
 
-  void merge(const WaveFindings& other) {
+  KOKKOS_INLINE_FUNCTION void merge(const WaveFindings& other) {
     for (int a = 0; a < D; ++a) speeds[a] = max(speeds[a], other.speeds[a]);
     for (int k = 0; k < M; ++k) {
       densities[k].include(other.densities[k]);

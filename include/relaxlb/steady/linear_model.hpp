@@ -87,11 +87,11 @@ class LinearModel {
   void linearise_cells(const StoredHeat<Real, D, Space>& stored, std::vector<double>& heats,
                        double reach, double unit, const CellTerms<D>& terms) {
     const Space& space = run_.problem.domain.space;
-    const OnDevice values(space, heats);
-    const OnDevice diffusivities(space, terms.diffusivities);
-    const OnDevice links(space, terms.links);
-    const OnDevice outflows(space, terms.outflows);
-    const OnDevice sources(space, sources_);
+    const OnDevice values(stored.pool, heats);
+    const OnDevice diffusivities(stored.pool, terms.diffusivities);
+    const OnDevice links(stored.pool, terms.links);
+    const OnDevice outflows(stored.pool, terms.outflows);
+    const OnDevice sources(stored.pool, sources_);
     const Plan<D> plan = run_.state.plan().standing_at(run_.time);
     run_.problem.discretisation->linearise(
         space, cells_.numbering, plan, run_.state.walls().fields(plan.reference),

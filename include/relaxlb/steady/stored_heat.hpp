@@ -24,14 +24,15 @@ class StoredHeat {
 
   explicit StoredHeat(Rehearsal<Real, D, Space>& run)
       : cells(fluid_cells(run)),
+        pool(run.problem.domain.space),
         run_(run),
         space_(run.problem.domain.space),
-        nodes_(space_, std::span(cells.nodes)) {
+        nodes_(pool, std::span(cells.nodes)) {
     if (!run.problem.form().has_capacity) return;
     solidus_ = store().heat.solidus + run.state.plan().reference;
     melting_range_ = store().heat.melting_range;
     laws_.resize(cells.count);
-    const OnDevice laws(space_, laws_);
+    const OnDevice laws(pool, laws_);
     for_each_cell("relaxlb::read_laws", space_, cells.numbering,
                   ReadHeatLaw<Real, D>{store().heat, nodes_.data(), laws.data()});
     laws.bring_back();
@@ -39,6 +40,7 @@ class StoredHeat {
   }
 
   FluidCells<D> cells;
+  Pool<Space> pool;  // its lists are too large for the simulation to keep
   double most_capacity = 1;
 
   Law law(Index node) const {
@@ -58,7 +60,7 @@ class StoredHeat {
 
   /// Makes each value `kept` times itself, plus `share` times its cell's heat.
   void mix_into(std::vector<double>& heats, double kept, double share) const {
-    const OnDevice values(space_, heats);
+    const OnDevice values(pool, heats);
     at_nodes("relaxlb::read_heat", values.data(), MixHeat{kept, share});
     values.bring_back();
   }
@@ -72,7 +74,7 @@ class StoredHeat {
   /// Overwrites the populations, which must need to hold nothing else.
   void place(std::vector<double>& heats) const {
     const Plan<D>& plan = run_.state.plan();
-    const OnDevice values(space_, heats);
+    const OnDevice values(pool, heats);
     at_nodes("relaxlb::place_heat", values.data(),
              PlaceHeat<Real, D>{cast<Real>(plan.conducts ? Vec<D>{} : plan.parameters.weights)});
     space_.fence();
@@ -80,7 +82,7 @@ class StoredHeat {
 
   /// Keeps what the populations hold beyond their equilibrium.
   void shift_to(std::vector<double>& heats) const {
-    const OnDevice values(space_, heats);
+    const OnDevice values(pool, heats);
     const Plan<D> plan = run_.state.plan().standing_at(run_.time);
     const auto fields = run_.state.walls().fields(plan.reference);
     run_.problem.discretisation->convert(space_, store(), run_.state.step(), plan, fields, plan,

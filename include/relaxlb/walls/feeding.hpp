@@ -37,10 +37,10 @@ struct Feeding {
       std::vector<Balance> balances(rates.size());
       for (std::size_t i = 0; i < rates.size(); ++i)
         balances[i] = {level, capacity_at(data.links[i]) / dt, 0, gain(i)};
-      balances = data.solved(domain.space, time, balances);
+      balances = data.solved(domain.pool, time, balances);
       for (std::size_t i = 0; i < rates.size(); ++i) rates[i] = balances[i].inflow;
     } else {
-      rates = data.values_at(domain.space, time);
+      rates = data.values_at(domain.pool, time);
       for (std::size_t i = 0; i < rates.size(); ++i) rates[i] *= gain(i);
     }
     return rates;
@@ -53,7 +53,7 @@ struct Feeding {
     if (data.has_ambient()) {
       // The links take the middle's value.
       for (const double part : {0.5, share}) {
-        for (const double value : data.values_at(domain.space, time_at(part))) {
+        for (const double value : data.values_at(domain.pool, time_at(part))) {
           if (is_finite(value)) found.ambient.include(value / data.condition.law.a);
         }
       }

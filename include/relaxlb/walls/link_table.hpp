@@ -83,18 +83,20 @@ class LinkTable {
   }
 
   /// By link, as `ReadInflow` gives them.
-  std::vector<double> inflows(const Space& space, Store<Real, D> store, Index step) const {
+  std::vector<double> inflows(const Pool<Space>& pool, Store<Real, D> store, Index step) const {
     if (links_.size() == 0) return {};
     lend_to(store);
-    const Buffer<double, Space> buffer("link_inflows", links_.size());
+    const Space& space = pool.space();
+    const auto buffer = pool.template borrow<double>(links_.size());
     for_each_index("relaxlb::read_inflows", space, links_.size(),
                    ReadInflow<Real, D>{store, step, buffer.data()});
     return download(space, buffer);
   }
 
   /// By link: the least capacity over its cell's.
-  std::vector<double> per_capacity(const Space& space, const Store<Real, D>& store) const {
-    const Buffer<double, Space> buffer("link_capacities", links_.size());
+  std::vector<double> per_capacity(const Pool<Space>& pool, const Store<Real, D>& store) const {
+    const Space& space = pool.space();
+    const auto buffer = pool.template borrow<double>(links_.size());
     for_each_index("relaxlb::read_capacities", space, links_.size(),
                    ReadPerCapacity<Real, D>{store, buffer.data()});
     return download(space, buffer);

@@ -62,7 +62,7 @@ class LinkWalls final : public Walls<Real, D, Space> {
     table_.lend_to(store);
     weights_ = weights;
     dt_ = plan.dt;
-    if (this->capacities) per_capacity_ = table_.per_capacity(domain_.space, store);
+    if (this->capacities) per_capacity_ = table_.per_capacity(domain_.pool, store);
   }
 
   Range refresh(const Plan<D>& plan, Index step, Index level) override {
@@ -133,7 +133,7 @@ class LinkWalls final : public Walls<Real, D, Space> {
     Range range;
     for (const auto& data : data_) {
       if (!data.has_ambient()) continue;
-      for (const double value : data.values_at(domain_.space, time))
+      for (const double value : data.values_at(domain_.pool, time))
         range.include(value / data.condition.law.a);
     }
     return domain_.team->combined(range);
@@ -143,8 +143,8 @@ class LinkWalls final : public Walls<Real, D, Space> {
     double change = 0;
     for (const auto& data : data_) {
       if (!data.condition.varies || !data.has_ambient()) continue;
-      const std::vector<double> early = data.values_at(domain_.space, from);
-      const std::vector<double> late = data.values_at(domain_.space, to);
+      const std::vector<double> early = data.values_at(domain_.pool, from);
+      const std::vector<double> late = data.values_at(domain_.pool, to);
       for (std::size_t i = 0; i < late.size(); ++i)
         change = max(std::abs((late[i] - early[i]) / data.condition.law.a), change);
     }
@@ -242,7 +242,7 @@ class LinkWalls final : public Walls<Real, D, Space> {
 
   void check_reaction(const WallData<D, Space>& data, double rho, double time) const {
     const auto solved =
-        data.solved(domain_.space, time, std::vector(data.links.size(), Balance{.density = rho}));
+        data.solved(domain_.pool, time, std::vector(data.links.size(), Balance{.density = rho}));
     for (std::size_t i = 0; i < solved.size(); ++i) {
       if (is_finite(solved[i].inflow)) continue;
       fail(
@@ -296,7 +296,7 @@ class LinkWalls final : public Walls<Real, D, Space> {
   }
 
   void add_by_surface(const Store<Real, D>& store, Index step, std::vector<double>& sums) const {
-    const std::vector<double> inflows = table_.inflows(domain_.space, store, step);
+    const std::vector<double> inflows = table_.inflows(domain_.pool, store, step);
     for (const auto& data : data_) {
       for (const Index n : data.links) sums[data.condition.surface] += inflows[n];
     }

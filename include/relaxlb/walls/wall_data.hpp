@@ -48,8 +48,9 @@ class WallData {
   }
 
   /// On the host, and apart from the values that the links take.
-  std::vector<double> values_at(const Space& space, double time) const {
-    const Buffer<double, Space> values("wall_values", points_.size());
+  std::vector<double> values_at(const Pool<Space>& pool, double time) const {
+    const Space& space = pool.space();
+    const auto values = pool.template borrow<double>(points_.size());
     condition.datum(space, points_, time, values.data());
     return download(space, values);
   }
@@ -76,9 +77,10 @@ class WallData {
   }
 
   /// The same on the host, and apart from those of the links.
-  std::vector<Balance> solved(const Space& space, double time,
+  std::vector<Balance> solved(const Pool<Space>& pool, double time,
                               const std::vector<Balance>& balances) const {
-    const auto on_device = upload("wall_balances", space, balances);
+    const Space& space = pool.space();
+    const auto on_device = pool.upload(balances);
     condition.reaction(space, points_, time, -infinity, on_device.data());
     return download(space, on_device);
   }

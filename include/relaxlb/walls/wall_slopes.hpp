@@ -23,7 +23,7 @@ void linearise_links(const WallData<D, Space>& data, const Domain<D, Space>& dom
                      std::span<const Crossing<D>> crossings, double time, double dt,
                      double least_distance, std::span<WallSlope> slopes) {
   const WallLaw& law = data.condition.law;
-  const std::vector<double> values = data.values_at(domain.space, time);
+  const std::vector<double> values = data.values_at(domain.pool, time);
   std::vector<Balance> balances;
   for (std::size_t i = 0; i < values.size(); ++i) {
     const Crossing<D>& crossing = crossings[data.links[i]];
@@ -44,7 +44,7 @@ void linearise_links(const WallData<D, Space>& data, const Domain<D, Space>& dom
     }
   }
   if (!law.reacts) return;
-  balances = data.solved(domain.space, time, balances);
+  balances = data.solved(domain.pool, time, balances);
   for (std::size_t i = 0; i < balances.size(); ++i) {
     WallSlope& slope = slopes[data.links[i]];
     const Balance& balance = balances[i];

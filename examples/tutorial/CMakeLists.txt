@@ -1,0 +1,6 @@
+cmake_minimum_required(VERSION 3.21)
+project(heat CXX)
+add_subdirectory(relaxlb)
+add_executable(heat main.cpp)
+target_link_libraries(heat PRIVATE relaxlb::relaxlb)
+target_compile_options(heat PRIVATE -O3 -march=native)
