@@ -23,6 +23,7 @@ elseif(NOT python OR NOT TARGET file_tool)
 endif()
 
 relaxlb_add_test(docs examples ${python} ${CMAKE_CURRENT_LIST_DIR}/test_docs.py)
+relaxlb_add_test(references examples ${python} ${CMAKE_CURRENT_LIST_DIR}/test_references.py)
 relaxlb_add_test(layers packaging ${python} ${CMAKE_CURRENT_LIST_DIR}/test_layers.py)
 foreach(subject files images history)
   relaxlb_add_test(readers_${subject} library ${python} -B ${CMAKE_CURRENT_LIST_DIR}/test_${subject}.py)
