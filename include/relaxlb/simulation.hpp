@@ -22,7 +22,8 @@ class Simulation : public Species<D, Real, Space> {
   Simulation(const Grid<D>& grid, const E& equation, const S& scheme, const Options& options = {})
       : Simulation(Partition<D>(grid), equation, scheme, options) {}
 
-  /// All work runs on `space`, and only that instance is fenced.
+  /// All work runs on `space`, and only that instance is fenced. A device also waits for all
+  /// instances when memory is allocated or freed, as it is for each new plan.
   template <detail::AnyEquation E, detail::AnySchemes S = detail::Unnamed<D>>
   Simulation(const Space& space, const Grid<D>& grid, const E& equation, const S& scheme = {},
              const Options& options = {})

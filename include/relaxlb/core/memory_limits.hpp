@@ -21,7 +21,7 @@ inline std::string small_file(const std::string& path) {
 /// The lowest limit on the way from this process's control group to the root, in either version of
 /// cgroups. Batch systems set it above the group that holds the process.
 inline double control_group_limit(const std::string& root = "") {
-  const std::string groups = "\n" + small_file(root + "/proc/self/cgroup");
+  const std::string groups = text("\n{}", small_file(root + "/proc/self/cgroup"));
   double limit = infinity;
   const auto climb = [&](const std::string& key, const std::string& mount, const char* name) {
     std::string group;
