@@ -92,7 +92,9 @@ TEST_CASE("Flows in Views that change equal the host's") {
                      sampled<On>(Noise<2>{0.004, 0.005}), source),
         ux);
     const auto faces = sampled<On>(shear, 0);
-    run(lb::Equation(lb::FaceVelocities(faces, sampled<On>(Plane<2>{}, 1)), 0.004), faces);
+    run(lb::Equation(lb::FaceVelocities(faces, sampled<On>(Plane<2>{}, 1)), 0.004)
+            .with_capacity(heating),
+        faces);
     run(lb::Equation(lb::Incompressible(flows::Swinging{{.turn = 0.4}, 3}), 0.004), faces);
   });
 }

@@ -159,9 +159,10 @@ struct LatticeEquation {
     }
     if constexpr (Linked) {
       if (!standard) shares = {wall_weights, flux_scale};
-      damps_enough =
-          User::constant_diffusivity && !Flux::varies_in_time &&
-          remaining_share(constant_rates, at({})) < velocities.least_allowed(shares, step);
+      // The host cannot read a cell's heat law, and the share does not depend on it.
+      damps_enough = User::constant_diffusivity && !Flux::varies_in_time &&
+                     remaining_share(constant_rates, at({}, Law{}, true)) <
+                         velocities.least_allowed(shares, step);
     }
   }
 
