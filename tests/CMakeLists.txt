@@ -86,7 +86,9 @@ set(CMAKE_REQUIRED_LIBRARIES Kokkos::kokkos)
 check_cxx_source_compiles("#include <Kokkos_Macros.hpp>
   static_assert(KOKKOS_VERSION / 100 == 304); int main() {}" RELAXLB_CAN_PRETEND_GPU)
 unset(CMAKE_REQUIRED_LIBRARIES)
-if(RELAXLB_CAN_PRETEND_GPU)
+if(DEFINED ENV{RELAXLB_NO_PRETEND_GPU})
+  message(STATUS "Leaving out the tests on the pretend GPU, as asked")
+elseif(RELAXLB_CAN_PRETEND_GPU)
   relaxlb_add_program(device_tests SOURCES mpi/main.cpp device/features.cpp device/counts.cpp
                       NEEDS test_support relaxlb::mpi relaxlb::checkpoint)
 else()
