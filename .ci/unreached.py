@@ -7,6 +7,7 @@ moves of other vector widths in the other builds.
 
 import re
 import sys
+from collections import Counter, defaultdict
 from pathlib import Path
 
 ALLOWED = 30
@@ -22,20 +23,21 @@ def compile_time_lines(source: str) -> set[int]:
 
 
 def main() -> None:
+    runs: dict[Path, Counter[int]] = defaultdict(Counter)
+    for record in sys.stdin.read().split("SF:")[1:]:
+        for number, count in re.findall(r"^DA:(\d+),(\d+)", record, re.MULTILINE):
+            runs[Path(record.partition("\n")[0])][int(number)] += int(count)
     total = 0
     unreached: list[str] = []
-    for record in sys.stdin.read().split("SF:")[1:]:
-        path = Path(record.partition("\n")[0])
+    for path, counts in runs.items():
         if path.name == "lane_moves.hpp":
             continue
         source = path.read_text()
-        ignored = compile_time_lines(source)
-        for number, count in re.findall(r"^DA:(\d+),(\d+)", record, re.MULTILINE):
-            if int(number) in ignored:
-                continue
+        lines = source.splitlines()
+        for number in sorted(counts.keys() - compile_time_lines(source)):
             total += 1
-            if count == "0":
-                line = source.splitlines()[int(number) - 1].strip()
+            line = lines[number - 1].strip()
+            if counts[number] == 0 and not line.startswith("//"):
                 unreached.append(f"{path.parent.name}/{path.name}:{number}: {line}")
     print(
         *unreached, f"{len(unreached)} of {total} lines never ran under the sanitizers.", sep="\n"

@@ -127,3 +127,22 @@ TEST_CASE("A checkpoint moves a block in a few copies, however short its rows") 
   CHECK(loading.copies <= 2);
   CHECK(loading.launches <= 6);
 }
+
+TEST_CASE("A grid that the device has no room for is refused with its size") {
+  const std::string message = refusal([] {
+    Simulation<Gpu>(unit_box<2>(100'000'000), drift<2>({}, 1), lb::Scheme<lb::D2Q5, lb::Tuned>{})
+        .initialize(1.0);
+  });
+  CHECK(mentions(message, {"7.45e+07 GiB of density", "fewer cells"}));
+}
+
+TEST_CASE("Profilers hear of the host's buffers") {
+  static std::string heard;
+  Kokkos::Tools::Experimental::set_allocate_data_callback(
+      [](Kokkos::Tools::SpaceHandle, const char* label, const void*, std::uint64_t bytes) {
+        heard = fmt::format("{} {}", label, bytes);
+      });
+  const lb::detail::Buffer<double, Space> buffer("links", 5);
+  Kokkos::Tools::Experimental::set_allocate_data_callback(nullptr);
+  CHECK(heard == "relaxlb::links 40");
+}

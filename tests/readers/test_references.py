@@ -19,7 +19,7 @@ def quoted(path, pattern):
 
 
 def graetz():
-    """The slowest mode of t'' + k (1 - y^2) t = 0 between walls at -1 and 1, by Galerkin's method."""
+    """The slowest mode of t'' + k (1 - y^2) t = 0 on (-1, 1), by Galerkin's method."""
     y, weights = np.polynomial.legendre.leggauss(200)
     waves = (np.arange(40) + 0.5) * np.pi
     modes = np.cos(np.outer(waves, y)) / waves[:, None]
@@ -137,7 +137,10 @@ class References(unittest.TestCase):
             self.assert_near(given, smith_hutton(peclet, 100), 0.02)
 
     def test_robertson(self):
-        given = [quoted("tests/unit/species.cpp", rf"Radau.*?\({k}\)\.error\((.*?)\)")[0] for k in range(3)]
+        given = [
+            quoted("tests/unit/species.cpp", rf"Radau.*?\({k}\)\.error\((.*?)\)")[0]
+            for k in range(3)
+        ]
         np.testing.assert_allclose(given, robertson(), rtol=1e-6)
 
 

@@ -178,6 +178,8 @@ TEST_CASE("Diamond tiles are sound, and change no bit", "[fusion]") {
     REQUIRE(lb::detail::shape_tiles(cells, 56, threads, tiling).diamond > 0);
     CHECK(schedule_is_sound(cells, threads, tiling, random));
     if (trial % 10 != 0) continue;
+    // Two steps form ribbons instead.
+    CHECK(schedule_is_sound(cells, threads, {2, tiling.tile_bytes, 450000000}, random));
     const auto run = [&](const lb::Tiling& chosen) {
       lb::Simulation sim(lattice<3>({cells[2], cells[1], cells[0]}),
                          drift<3>({0.1, -0.05, 0.02}, 0.05), {.tiling = chosen});
