@@ -6,8 +6,9 @@
 #include "problems.hpp"
 #include "ranks.hpp"
 
-namespace on_device {
+namespace device_counts {
 
+using namespace on_device;
 using pretend::counts_of;
 using pretend::Gpu;
 
@@ -18,10 +19,6 @@ Simulation<Gpu> periodic(const lb::Partition<2>& partition, const lb::Options& o
   sim.step(48);
   return sim;
 }
-
-}  // namespace on_device
-
-using namespace on_device;
 
 TEST_CASE("The pretend GPU waits for a fence, shuffles its threads and checks its copies") {
   const Gpu gpu;
@@ -146,3 +143,5 @@ TEST_CASE("Profilers hear of the host's buffers") {
   Kokkos::Tools::Experimental::set_allocate_data_callback(nullptr);
   CHECK(heard == "relaxlb::links 40");
 }
+
+}  // namespace device_counts

@@ -6,8 +6,9 @@
 #include "problems.hpp"
 #include "ranks.hpp"
 
-namespace on_device {
+namespace device_features {
 
+using namespace on_device;
 using pretend::Gpu;
 using Host = Kokkos::DefaultHostExecutionSpace;
 
@@ -26,10 +27,6 @@ void check_equals_host(const Run& run, double tolerance = 1e-11) {
   }
   CHECK(largest_difference(device.values, host.values) < tolerance);
 }
-
-}  // namespace on_device
-
-using namespace on_device;
 
 TEST_CASE("Walls, obstacles, sources, bounds and substeps equal the host's") {
   check_equals_host([]<class On>(On, Results& results) {
@@ -199,3 +196,5 @@ TEST_CASE("Refusals name the same cell and step as the host's") {
   CHECK(mentions(refusals(Gpu())[0], {"x = (0.025, 0.921053)"}));
   CHECK(refusals(Gpu()) == refusals(Host()));
 }
+
+}  // namespace device_features
