@@ -2,8 +2,8 @@
 
 #include <relaxlb/checkpoint.hpp>
 
+#include "any_space.hpp"
 #include "pretend_gpu.hpp"
-#include "problems.hpp"
 #include "ranks.hpp"
 
 namespace device_counts {

@@ -2,8 +2,8 @@
 
 #include <relaxlb/checkpoint.hpp>
 
+#include "any_space.hpp"
 #include "pretend_gpu.hpp"
-#include "problems.hpp"
 #include "ranks.hpp"
 
 namespace device_features {
@@ -174,7 +174,7 @@ TEST_CASE("Files equal the host's, and either resumes the other's checkpoint") {
   };
   write(Host(), "host");
   write(Gpu(), "gpu");
-  for (const std::string kind : {".vti", ".npy"})
+  for (const std::string& kind : std::vector<std::string>{".vti", ".npy"})
     CHECK((read_file(folder / ("gpu" + kind)) == read_file(folder / ("host" + kind))));
   check_equals_host([&]<class On>(On, Results& results) {
     auto sim = reactor<On>(shared());

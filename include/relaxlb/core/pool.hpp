@@ -31,7 +31,7 @@ class Pool {
 
   template <class List>
   auto upload(const List& values) const {
-    const auto buffer =
+    auto buffer =
         borrow<std::remove_cvref_t<decltype(*values.data())>>(static_cast<Index>(values.size()));
     copy_to_device(space_, buffer.data(), values.data(), buffer.size());
     return buffer;

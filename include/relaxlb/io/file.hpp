@@ -11,7 +11,7 @@
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
-#include <optional>
+#include <memory>
 #include <relaxlb/core/team.hpp>
 #include <string>
 #include <string_view>
@@ -142,10 +142,10 @@ inline void write_whole(const Team& team, const std::string& path,
       offset = static_cast<std::uint64_t>(begin(file, partial));
     });
     offset = team.wrapping_sum(offset);
-    std::optional<File> file;
-    team.together([&] { file.emplace(partial, O_WRONLY, path); });
-    fill(file.value(), static_cast<Index>(offset));
-    team.together([&] { file.value().flush(); });
+    std::unique_ptr<const File> file;
+    team.together([&] { file = std::make_unique<const File>(partial, O_WRONLY, path); });
+    fill(*file, static_cast<Index>(offset));
+    team.together([&] { file->flush(); });
     file.reset();
     team.on_first_rank([&] {
       const File folder(PathParts(target).folder + ".", O_RDONLY, path);
