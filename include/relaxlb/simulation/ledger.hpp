@@ -70,6 +70,7 @@ class Ledger {
 
   /// Over all ranks, once it is settled.
   Inflow inflow(const Domain<D, Space>& domain, int surface, double heat_unit) const {
+    // NOLINTNEXTLINE(bugprone-unchecked-optional-access): value() throws
     const LastStep& last = last_step_.value();
     Vec<2> sums{last.inflow[surface], amounts_.inflow[surface]};
     domain.team->combine(sums.values, Combine::sum);
