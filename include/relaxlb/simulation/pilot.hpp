@@ -1,7 +1,7 @@
 #pragma once
 
+#include <relaxlb/simulation/follow_waves.hpp>
 #include <relaxlb/simulation/start.hpp>
-#include <relaxlb/simulation/track.hpp>
 
 namespace relaxlb::detail {
 
@@ -62,27 +62,18 @@ class Pilot {
  private:
   using Found = std::vector<std::unique_ptr<Review<Real, D, Space>>>;
 
-  void for_each_track(FunctionRef<void(Watch& track, int species)> work) {
-    for (int k = 0; k < problems_.size(); ++k)
-      tracks_[k].problem.naming([&] { work(tracks_[k], k); });
-  }
-
   Index steps_to_look();
   Index steps_allowed(Index count, double end);
   void look(double end);
   /// Reviews that agree on the substeps. Before the start there is no store.
   Found agreed(const std::vector<Range>& now, bool tripped, double end, bool started);
-  void follow_reactions(const std::vector<Range>& now, bool thorough);
-  void follow_waves();
-  Waves<D> checked_waves();
   void take_steps(Index count, bool before_read);
   void take_short_step(double share, double end);
 
   const ProblemSet<Real, D, Space>& problems_;
   Journey<Real, D, Space> journey_;
-  std::deque<Watch> tracks_;
+  Tracks<Real, D, Space> tracks_;
   Index last_stretch_ = RowTurns::period;
-  Index waves_checked_ = -1;  // the step
   unsigned reads_ = 0;  // a bit for each recent call, the last lowest: whether a read followed
 };
 
@@ -107,14 +98,14 @@ void Pilot<Real, D, Space>::start(const std::vector<Field>& densities, Start kin
     data.push_back(track.state.plan().seen);
     bounded = bounded || track.state.plan().bounds;
   }
-  if (problems_.feeds()) follow_reactions(data, bounded);
+  if (problems_.feeds()) follow_reactions(journey_, tracks_, data, bounded);
   if (problems_.carries()) {
-    for_each_track([&](Watch& track, int k) {
+    tracks_.each([&](Watch& track, int k) {
       track.state.start(densities[k], kind, Plan<D>(track.state.plan()));
     });
     return mixture().complete_start();
   }
-  for_each_track([&](Watch& track, int /*species*/) {
+  tracks_.each([&](Watch& track, int /*species*/) {
     test_bounds(track.problem, track.state, track.warnings);
     track.weigh_flow();
     track.outlook.diffusivity = track.state.plan().survey.largest_diffusivity();
@@ -122,7 +113,7 @@ void Pilot<Real, D, Space>::start(const std::vector<Field>& densities, Start kin
   });
   const Found first = agreed(data, false, 0, false);
   clock().divide_into(first[0]->substeps);
-  for_each_track([&](Watch& track, int k) {
+  tracks_.each([&](Watch& track, int k) {
     const Review<Real, D, Space>& own = *first[k];
     track.outlook = own.outlook;
     track.state.start(densities[k], kind, own.plan);
@@ -133,7 +124,7 @@ void Pilot<Real, D, Space>::start(const std::vector<Field>& densities, Start kin
 template <class Real, int D, class Space>
 void Pilot<Real, D, Space>::resume() {
   if (problems_.first().options.dt && clock().substeps > 1) mixture().blend.next_look = 0;
-  for_each_track([&](Watch& track, int /*species*/) {
+  tracks_.each([&](Watch& track, int /*species*/) {
     track.inspector.admit(track.problem.team().combined(track.read().range));
     warn_of_plan(track.state.plan(), track.problem.form(), track.problem.scheme(), track.warnings);
     track.deliver();
@@ -142,7 +133,7 @@ void Pilot<Real, D, Space>::resume() {
 
 template <class Real, int D, class Space>
 void Pilot<Real, D, Space>::take_in_changes() {
-  for_each_track([&](Watch& track, int /*species*/) {
+  tracks_.each([&](Watch& track, int /*species*/) {
     track.state.refresh_flow();
     if (!track.state.refresh_material(clock().now())) return;
     track.outlook.next_look = track.outlook.next_review = mixture().blend.next_look = 0;
@@ -173,7 +164,7 @@ void Pilot<Real, D, Space>::advance_to(const Goal& goal) {
     tripped = count == 0;
     if (tripped) {
       std::vector<Range> now;
-      for_each_track([&](Watch& track, int /*species*/) {
+      tracks_.each([&](Watch& track, int /*species*/) {
         track.warn_if_late(end, last_stretch_);
         now.push_back(track.inspect(track.read(), true));
       });
@@ -187,7 +178,7 @@ void Pilot<Real, D, Space>::advance_to(const Goal& goal) {
   }
   if (clock.substep > 0) clock.end_step_at(goal.time);
   clock.shown = goal.time;
-  if (!problems_.carries()) for_each_track([](Watch& track, int /*species*/) { track.end_call(); });
+  if (!problems_.carries()) tracks_.each([](Watch& track, int /*species*/) { track.end_call(); });
 }
 
 template <class Real, int D, class Space>
@@ -216,14 +207,14 @@ void Pilot<Real, D, Space>::look(double end) {
     look_at_mixture();
   if (problems_.carries()) return;
   std::vector<Range> now;
-  for_each_track([&](Watch& track, int k) {
+  tracks_.each([&](Watch& track, int k) {
     const std::optional<Range> range = track.look();
     if (!range) return;
     now.resize(tracks_.size());
     now[k] = *range;
   });
   if (now.empty()) return;
-  for_each_track([&](Watch& track, int k) {
+  tracks_.each([&](Watch& track, int k) {
     if (now[k].empty()) now[k] = track.inspect(track.read(), true);
   });
   review(now, false, end);
@@ -238,7 +229,7 @@ auto Pilot<Real, D, Space>::agreed(const std::vector<Range>& now, bool tripped, 
   Found found(tracks_.size());
   for (bool settled = false; !settled;) {
     settled = true;
-    for_each_track([&](Watch& track, int k) {
+    tracks_.each([&](Watch& track, int k) {
       if (found[k] && found[k]->substeps == least) return;
       Moment<Real, D, Space> moment = track.moment(end);
       if (!started) moment.store = nullptr;
@@ -258,103 +249,16 @@ void Pilot<Real, D, Space>::review(const std::vector<Range>& now, bool tripped, 
   clock().divide_into(found[0]->substeps);
   for (int k = 0; k < problems_.size(); ++k)
     tracks_[k].state.move_to(found[k]->plan, clock().now(), found[k]->kind);
-  for_each_track([&](Watch& track, int k) { track.follow(*found[k]); });
+  tracks_.each([&](Watch& track, int k) { track.follow(*found[k]); });
 }
 
 template <class Real, int D, class Space>
 void Pilot<Real, D, Space>::look_at_mixture() {
-  if (problems_.carries()) return follow_waves();
+  if (problems_.carries()) return follow_waves(journey_, tracks_);
   std::vector<Range> now;
-  for_each_track(
+  tracks_.each(
       [&](Watch& track, int /*species*/) { now.push_back(track.inspect(track.read(), true)); });
-  follow_reactions(now, false);
-}
-
-template <class Real, int D, class Space>
-void Pilot<Real, D, Space>::follow_reactions(const std::vector<Range>& now, bool thorough) {
-  Blend<D>& blend = mixture().blend;
-  for (int k = 0; k < problems_.size(); ++k) blend.natures[k].seen.include(now[k]);
-  const Reactions<Real, D, Space> reactions(mixture(), clock().now(), thorough);
-  for_each_track([&](Watch& track, int k) { track.follow(reactions, now[k]); });
-
-  if (problems_.carries()) return;
-
-  blend.longest_dt = longest_split_step(mixture(), reactions.fastest);
-  Watch& first = tracks_.front();
-  const double dt = first.state.plan().dt;
-  if (!problems_.first().options.dt && dt > blend.longest_dt)
-    first.outlook.next_look = first.outlook.next_review = 0;
-  if (problems_.first().options.dt && dt > 5 * blend.longest_dt)
-    warn_of_step(dt, clock().now(), "a fast reaction between species that move apart spreads them",
-                 first.warnings);
-
-  // The first steps bring species from 0, and a term that depends on one must follow it closely.
-  bool linear = true;
-  for (const Watch& track : tracks_) linear = linear && track.problem.form().linear;
-  const Index step = mixture().step();
-  if (!linear && step == 0) blend.longest_dt = min(blend.longest_dt, clock().dt / 16);
-  const Index longest = linear ? Watch::audit_interval : 16;
-  blend.next_look = static_cast<double>(
-      step + clamp(linear ? 3 * step : step / 4, Index{1}, longest - step % longest));
-}
-
-template <class Real, int D, class Space>
-Waves<D> Pilot<Real, D, Space>::checked_waves() {
-  Waves<D> waves = mixture().waves(clock().now());
-  const std::string objection = objection_to(waves, problems_, clock().now());
-  if (!objection.empty()) journey_.fail({clock().step, objection});
-  check_bounds(waves, problems_, clock().now());
-  waves_checked_ = mixture().step();
-  return waves;
-}
-
-template <class Real, int D, class Space>
-void Pilot<Real, D, Space>::follow_waves() {
-  Blend<D>& blend = mixture().blend;
-  const Waves<D> waves = checked_waves();
-  const double time = clock().now();
-  bool varies = false;
-  std::vector<Range> now;
-  std::vector<Survey<D>> surveys;
-  for_each_track([&](Watch& track, int k) {
-    const Plan<D>& plan = track.state.plan();
-    const bool constant =
-        track.problem.form().constant_diffusivity && !track.problem.form().has_capacity;
-    now.push_back(waves.cargoes[k].density);
-    surveys.push_back(
-        constant ? plan.survey
-                 : track.problem.survey(track.state.walls(), Probe::of(now[k], plan.seen), time));
-    track.state.collect_inflows();
-    varies = varies || track.state.walls().vary || track.problem.form().varies_in_time;
-  });
-  take_in<Real>(blend, waves, static_cast<double>(mixture().step()),
-                varies              ? 8
-                : problems_.feeds() ? 16
-                                    : 48);
-  if (problems_.feeds()) follow_reactions(now, false);
-
-  const SystemPlanner<Real, D, Space> planner(problems_, surveys, waves.speeds);
-  const bool suits = planner.suits(mixture()[0].plan(), blend.planned_speeds);
-  double substeps = clock().fewest_substeps();
-  while (!problems_.first().options.dt &&
-         clock().dt / substeps > (1 + 1e-9) * planner.longest_step())
-    substeps *= 2;
-  if (suits && substeps >= clock().substeps) return;
-  const double dt = clock().dt / substeps;
-  require(
-      dt > 1e-14 * time,
-      "the step has fallen to {:g} at t = {:g}, where waves run at {:g}; keep their speeds finite",
-      dt, time, largest(waves.speeds));
-  const std::vector<Plan<D>> plans = planner.plans(dt, time, tracks_.front().warnings);
-  clock().divide_into(substeps);
-  blend.planned_speeds = planner.speeds_for(dt);
-  for_each_track([&](Watch& track, int k) {
-    Plan<D> plan = track.state.plan().on_lattice_of(plans[k]);
-    plan.seen = blend.natures[k].seen;
-    track.state.plan_for_waves(blend.planned_speeds);
-    track.state.move_to(plan, time);
-  });
-  tracks_.front().deliver();
+  follow_reactions(journey_, tracks_, now, false);
 }
 
 template <class Real, int D, class Space>
@@ -416,11 +320,11 @@ void Pilot<Real, D, Space>::change_step(const std::vector<Plan<D>>& plans) {
 template <class Real, int D, class Space>
 void Pilot<Real, D, Space>::replace_walls(std::vector<WallsPointer> walls) {
   // All must accept theirs before any has them.
-  for_each_track([&](Watch& track, int k) {
+  tracks_.each([&](Watch& track, int k) {
     walls[k]->check_reactions(track.inspect(track.read()), clock().now());
     if (std::optional<Bounds> bounds = track.state.plan().bounds) bounds->admit(walls[k]->ambient);
   });
-  for_each_track([&](Watch& track, int k) {
+  tracks_.each([&](Watch& track, int k) {
     track.state.replace_walls(std::move(walls[k]));
     track.outlook.next_look = track.outlook.next_review = 0;
   });
@@ -433,7 +337,7 @@ Reading Pilot<Real, D, Space>::read(int species, Strided<Real, D> field) {
   const Reading reading = track.read(field);
   reads_ |= 1U;
   if (journey_.failure) return reading;
-  if (problems_.carries() && waves_checked_ != mixture().step()) checked_waves();
+  if (problems_.carries() && journey_.waves_checked != mixture().step()) checked_waves(journey_);
   track.problem.naming([&] { track.inspect(reading); });
   return reading;
 }

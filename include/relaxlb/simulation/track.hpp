@@ -1,5 +1,6 @@
 #pragma once
 
+#include <deque>
 #include <relaxlb/simulation/inspector.hpp>
 #include <relaxlb/simulation/reactions.hpp>
 #include <relaxlb/simulation/review.hpp>
@@ -12,6 +13,7 @@ struct Journey {
   Mixture<Real, D, Space> mixture;
   Clock clock;
   std::optional<NonFiniteError> failure{};
+  Index waves_checked = -1;  // the lattice's step
 
   [[noreturn]] void fail(const NonFiniteError& error) {
     failure = error;
@@ -241,5 +243,15 @@ void Track<Real, D, Space>::end_call() {
     listen();
   }
 }
+
+template <class Real, int D, class Space>
+struct Tracks : std::deque<Track<Real, D, Space>> {
+  /// An error of the `work` names its species.
+  void each(FunctionRef<void(Track<Real, D, Space>& track, int species)> work) {
+    int species = 0;
+    for (Track<Real, D, Space>& track : *this)
+      track.problem.naming([&] { work(track, species++); });
+  }
+};
 
 }  // namespace relaxlb::detail
