@@ -2,6 +2,7 @@
 
 // Words and numbers as they are typed on a command line.
 
+#include <cerrno>
 #include <cstdlib>
 #include <relaxlb/relaxlb.hpp>
 
@@ -32,8 +33,11 @@ inline std::vector<std::string> split(const std::string& list, char separator) {
 inline std::optional<double> number(std::string word) {
   word.erase(word.find_last_not_of(' ') + 1).erase(0, word.find_first_not_of(' '));
   char* end = nullptr;
+  errno = 0;
   const double value = std::strtod(word.c_str(), &end);
-  if (word.empty() || *end != '\0') return {};
+  const bool hexadecimal = word.find_first_of("xX") != std::string::npos;
+  const bool out_of_range = errno == ERANGE && (value == 0 || std::isinf(value));
+  if (word.empty() || *end != '\0' || hexadecimal || out_of_range) return {};
   return value;
 }
 

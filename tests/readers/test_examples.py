@@ -147,6 +147,12 @@ class Examples(InFolder):
         np.testing.assert_allclose(self.history()["mass"], [8, 10, 12])
         np.testing.assert_allclose(self.history()["inflow_x_min"], [np.nan, np.nan, 2])
 
+    def test_a_number_is_decimal_and_within_range(self):
+        np.save(self.folder / "start.npy", np.ones(8))
+        for word in ("0x10", "1e999", "1e-999", "++1"):
+            command = f"transport --start start.npy --mu 1 --end 1 --boundary x_min=flux:{word}"
+            self.assertIn("is not a number", self.call(command, status=1))
+
     def test_tortuosity_from_an_image(self):
         labels = np.full((8, 6, 5), 170, "u1")
         labels[:, :2] = 0

@@ -41,6 +41,18 @@ TEST_CASE("Writing through a link keeps the link", "[files]") {
   CHECK(lb::npy_shape(scratch / "real.npy") == std::vector<Index>{40, 30});
 }
 
+TEST_CASE("A saved number is read whole, or not at all", "[files]") {
+  const lb::detail::SavedTable table("t,a\n0.5,1.5\n", "t");
+  CHECK(table.number("+1,234.5") == 1234.5);
+  CHECK(table.number("-2.5E-3") == -2.5e-3);
+  CHECK(table.number("0e-999") == 0.0);
+  CHECK(table.number("5e-324") == std::numeric_limits<double>::denorm_min());
+  for (const char* word : {"", "++1", "+-1", "1e999", "1e-999", "0x10", "1.5.2", "1e", "2 m"}) {
+    CAPTURE(word);
+    CHECK_FALSE(table.number(word).has_value());
+  }
+}
+
 TEST_CASE("Numbers do not depend on the locale", "[files]") {
   const Scratch scratch;
   const auto sim = files::started();

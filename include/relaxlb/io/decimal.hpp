@@ -10,8 +10,8 @@
 
 namespace relaxlb::detail {
 
-/// The number that a whole word is, with a decimal point in any locale. libc++ has no
-/// `from_chars` for doubles before version 20.
+/// The number that a whole word is, with a decimal point in any locale, unless no double is near
+/// it. libc++ has no `from_chars` for doubles before version 20.
 inline std::optional<double> decimal_in(std::string word) {
   if (word.empty() || word.find_first_not_of("0123456789+-.eEinfatyINFATY") != std::string::npos)
     return {};
@@ -20,7 +20,7 @@ inline std::optional<double> decimal_in(std::string word) {
   char* end = nullptr;
   errno = 0;
   const double value = std::strtod(word.c_str(), &end);
-  if (*end != '\0' || (errno == ERANGE && std::isinf(value))) return {};
+  if (*end != '\0' || (errno == ERANGE && (value == 0 || std::isinf(value)))) return {};
   return value;
 }
 

@@ -109,8 +109,7 @@ class SavedTable {
   /// It may have a sign, and its thousands may be set apart.
   static std::optional<double> number_in(std::string cell, char decimal) {
     if (cell.starts_with("\xe2\x88\x92")) cell.erase(0, 2)[0] = '-';
-    if (cell.starts_with('+')) cell.erase(0, 1);
-    const std::size_t begin = cell.starts_with('-') ? 1 : 0;
+    const std::size_t begin = cell.starts_with('-') || cell.starts_with('+') ? 1 : 0;
     for (std::size_t end = min(cell.find(decimal), cell.size());
          end > begin + 4 && cell[begin] != '0' && std::string_view(",. '").find(cell[end - 4]) < 4;)
       cell.erase(end -= 4, 1);
