@@ -109,6 +109,12 @@ inline unsigned setting(const char* name, unsigned otherwise) {
   return value == nullptr ? otherwise : static_cast<unsigned>(std::stoul(value));
 }
 
+/// Says that it has so many threads, and runs their tasks on those that it has.
+template <int Threads>
+struct Claiming : Kokkos::DefaultHostExecutionSpace {
+  static int concurrency() { return Threads; }
+};
+
 class Random {
  public:
   explicit Random(unsigned seed) : engine_(seed) {}

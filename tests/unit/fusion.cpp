@@ -107,11 +107,6 @@ bool schedule_is_sound(const lb::Indices<D>& cells, Index threads, const lb::Til
   return sound && std::count(levels.begin(), levels.end(), shape.depth) == numbering.count;
 }
 
-/// Claims more threads than it has, so that any machine runs the schedule of many.
-struct Crowd : Kokkos::DefaultHostExecutionSpace {
-  static int concurrency() { return 6; }
-};
-
 }  // namespace
 
 TEST_CASE("Fused steps equal the plain sweep bit for bit, and the cell sweep to round-off",
@@ -138,7 +133,8 @@ TEST_CASE("The schedule of many threads changes no bit, in pores and with long r
   Random random(14);
   for (std::size_t n = 0; n < velocity.size(); ++n) velocity.data()[n] = random.real(0.04, 0.05);
   const auto run = [&](const lb::Tiling& tiling) {
-    lb::Simulation<2, double, Crowd> sim(grid, lb::Equation(velocity, 0.05), {.tiling = tiling});
+    lb::Simulation<2, double, Claiming<6>> sim(grid, lb::Equation(velocity, 0.05),
+                                               {.tiling = tiling});
     sim.add_obstacle(Noise<2>{-1, 6}, lb::NoFlux{});
     sim.add_obstacle(Ball<2>{{30, 70}, 9}, lb::Dirichlet{1.7});
     sim.initialize(Noise<2>{});

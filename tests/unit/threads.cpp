@@ -41,12 +41,6 @@ Index depth_of_best_split(Index cells, Index threads) {
   return std::min(best, Index{24});
 }
 
-/// Says that it has so many threads, and runs their tasks on those that it has.
-template <int Threads>
-struct Claiming : Kokkos::DefaultHostExecutionSpace {
-  static int concurrency() { return Threads; }
-};
-
 /// How many pages the calling thread has been the first to touch.
 long pages_touched() {
   rusage usage{};
@@ -122,15 +116,14 @@ TEST_CASE("What is read from a file is divided as the sweep will be", "[threads]
   const auto swept = shape_tiles<3>({300, 280, 256}, 80, 56, completed({}, 56, {})).pieces;
   const Numbering<4> velocity({256, 280, 300, 3},
                               storage_order<4, Space>({256, 280, 300, 3}, {252000, 900, 3, 1}));
-  const lb::Indices<4> read = usual_division(many_threads::Claiming<56>(), velocity);
+  const lb::Indices<4> read = usual_division(Claiming<56>(), velocity);
   CHECK(read == lb::Indices<4>{swept[0], swept[1], swept[2], 1});
 
   const ::Scratch scratch;
   const auto noise = filled_with(Kokkos::View<float**>("noise", 130, 70),
                                  [](auto at) { return 1 + at[0] + at[1]; });
   lb::write_npy(scratch / "noise.npy", noise);
-  CHECK(values_of(lb::read_npy<2, float, many_threads::Claiming<6>>(scratch / "noise.npy")) ==
-        values_of(noise));
+  CHECK(values_of(lb::read_npy<2, float, Claiming<6>>(scratch / "noise.npy")) == values_of(noise));
 }
 
 TEST_CASE("The threads share the first touches of what files bring", "[threads][long]") {

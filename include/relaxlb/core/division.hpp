@@ -19,6 +19,11 @@ Indices<D> in_granules(const Numbering<D>& numbering) {
   return extent;
 }
 
+/// Where a `piece` of so many `pieces` begins, and the one before it ends.
+inline Index piece_start(Index length, Index piece, Index pieces) {
+  return length * piece / pieces;
+}
+
 /// A piece loses a layer on each side with each step, and must keep some.
 template <int D>
 Index deepest_fusion(const Indices<D>& extent, const Indices<D>& pieces, Index steps) {
@@ -74,8 +79,9 @@ void touch_piece(Strided<char, D> values, const Numbering<D>& numbering, const I
   for (int k = 0; k < D; thread /= pieces[k++]) {
     const int axis = numbering.order[k];
     const Index unit = k == 0 ? granule : 1;
-    begin[axis] = extent[k] * (thread % pieces[k]) / pieces[k] * unit;
-    end[axis] = min(extent[k] * (thread % pieces[k] + 1) / pieces[k] * unit, numbering.cells[axis]);
+    const Index piece = thread % pieces[k];
+    begin[axis] = piece_start(extent[k], piece, pieces[k]) * unit;
+    end[axis] = min(piece_start(extent[k], piece + 1, pieces[k]) * unit, numbering.cells[axis]);
   }
   const int along = numbering.order[0];
   const Index length = end[along] - begin[along];

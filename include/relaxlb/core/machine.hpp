@@ -13,14 +13,19 @@
 
 namespace relaxlb::detail {
 
+/// The start of one of the system's files, or nothing.
+inline std::string small_file(const std::string& path) {
+  std::FILE* file = std::fopen(path.c_str(), "r");
+  if (file == nullptr) return {};
+  std::string content(8192, '\0');
+  content.resize(std::fread(content.data(), 1, content.size(), file));
+  std::fclose(file);
+  return content;
+}
+
 /// The number that a file starts with, or 0.
 inline Index leading_number(const std::string& path) {
-  std::FILE* file = std::fopen(path.c_str(), "r");
-  if (file == nullptr) return 0;
-  char text[32] = {};
-  const bool read = std::fgets(text, sizeof text, file) != nullptr;
-  std::fclose(file);
-  return read ? std::strtoll(text, nullptr, 10) : 0;
+  return std::strtoll(small_file(path).c_str(), nullptr, 10);
 }
 
 struct Caches {

@@ -9,15 +9,6 @@
 
 namespace relaxlb::detail {
 
-inline std::string small_file(const std::string& path) {
-  std::FILE* file = std::fopen(path.c_str(), "r");
-  if (file == nullptr) return {};
-  std::string content(8192, '\0');
-  content.resize(std::fread(content.data(), 1, content.size(), file));
-  std::fclose(file);
-  return content;
-}
-
 /// The lowest limit on the way from this process's control group to the root, in either version of
 /// cgroups. Batch systems set it above the group that holds the process.
 inline double control_group_limit(const std::string& root = "") {
@@ -62,7 +53,8 @@ inline void require_memory(double bytes, int processes, const std::string& what,
   const double installed =
       static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
   check(bytes * processes, installed, "this machine has", "");
-  check(bytes * processes, control_group_limit(), "the job's control group allows",
+  static const double group_limit = control_group_limit();  // a TIFF asks for each of its pages
+  check(bytes * processes, group_limit, "the job's control group allows",
         "ask for more memory, or ");
   check(bytes, left_by_limit(RLIMIT_AS, "VmSize:"), "the limit on address space leaves",
         "raise ulimit -v, or ");

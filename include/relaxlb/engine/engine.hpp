@@ -61,12 +61,11 @@ class Engine {
          const Layout<D>& layout, const Topology<D>& topology, Sweep sweep, const Tiling& tiling,
          int number, int species, bool staged)
       : store{layout},
-        space_(pool.space()),
         pool_(pool),
         team_(std::move(team)),
         kernel_(std::move(kernel)),
         arrays_(kernel_->arrays(layout.row_axis)),
-        threads_(space_.concurrency()),
+        threads_(pool.space().concurrency()),
         by_rows_(runs_on_host<Space> && sweep != Sweep::cells),
         populations_(Buffer<Real, Space>("populations", layout.size() + shift_of(number))),
         messages_(pool, layout.numbering, topology.shared, staged) {
@@ -84,7 +83,7 @@ class Engine {
     shape_.depth = tiling.steps;
     if (!by_rows_) return;
     shape_ = shape_tiles(cells, species * cell_bytes, threads_, tiling);
-    place_pages(space_, Strided<Real, D>{store.populations, layout.strides}, layout.numbering,
+    place_pages(space(), Strided<Real, D>{store.populations, layout.strides}, layout.numbering,
                 shape_.pieces, Layout<D>::q, layout.array_size);
 
     // The wakes of opposite faces must not meet. They also fuse few steps, so deep ones cost more
@@ -115,41 +114,41 @@ class Engine {
   /// place of the populations'.
   Reading read(Index step, Strided<Real, D> field, const Real* sums = nullptr) const {
     if (sums == nullptr && sums_level_ >= 0) sums = sums_.data();
-    return kernel_->read(space_, store, {step, field, sums}, by_rows_);
+    return kernel_->read(space(), store, {step, field, sums}, by_rows_);
   }
 
   void read_liquid_fraction(Index step, Strided<Real, D> field) const {
-    kernel_->read(space_, store, {step, field, nullptr, true}, false);
+    kernel_->read(space(), store, {step, field, nullptr, true}, false);
   }
 
   /// Touches only these cells, given by their numbers.
   std::vector<Sample> sample(Index step, const Buffer<Index, Space>& numbers,
                              const Real* sums) const {
     const auto samples = pool_.template borrow<Sample>(numbers.size());
-    kernel_->sample(space_, store, step, sums, numbers, samples.data());
-    return download(space_, samples);
+    kernel_->sample(space(), store, step, sums, numbers, samples.data());
+    return download(space(), samples);
   }
 
   /// Call when `step` has just been taken. `scale` takes a population to the user's flux.
   void read_flux(Index step, const Vec<D>& scale, const Array<Strided<Real, D>, D>& into) const {
     const ReadFlux<Real, D> read{store, step, scale, into};
-    for_each_cell("relaxlb::read_flux", space_, store.layout.numbering, read);
-    for_each_index("relaxlb::mend_thin_flux", space_, store.held == nullptr ? 0 : store.link_count,
+    for_each_cell("relaxlb::read_flux", space(), store.layout.numbering, read);
+    for_each_index("relaxlb::mend_thin_flux", space(), store.held == nullptr ? 0 : store.link_count,
                    MendThinFlux<Real, D>{read});
-    space_.fence();
+    space().fence();
   }
 
   /// A copy of the populations. It is collective.
   Buffer<Real, Space> saved() const {
     Buffer<Real, Space> copy;
     team_->together([&] { copy = {"saved_populations", populations_.size()}; });
-    copy_bytes<Memory, Memory>(space_, copy.data(), populations_.data(), copy.bytes());
+    copy_bytes<Memory, Memory>(space(), copy.data(), populations_.data(), copy.bytes());
     return copy;
   }
 
   /// The kernel must be replaced before the next reading.
   void restore(const Buffer<Real, Space>& copy) const {
-    copy_bytes<Memory, Memory>(space_, populations_.data(), copy.data(), copy.bytes());
+    copy_bytes<Memory, Memory>(space(), populations_.data(), copy.data(), copy.bytes());
   }
 
   /// What the host may use while the populations are not needed.
@@ -163,14 +162,16 @@ class Engine {
     if (earlier.bits == store.pores.bits) return;
     Store<Real, D> from = store;
     from.pores = earlier;
-    for_each_cell("relaxlb::move_populations", space_, store.layout.numbering,
+    for_each_cell("relaxlb::move_populations", space(), store.layout.numbering,
                   MoveCell<Real, D>{from, store, step});
-    space_.fence();
+    space().fence();
   }
 
  private:
   friend Pass<Real, D, Space>;
   using Memory = typename Space::memory_space;
+
+  const Space& space() const { return pool_.space(); }
 
   /// Keeps the arrays of one species out of the cache sets of another's.
   static Index shift_of(int number) { return Index{number} * (4096 + 320) / Index{sizeof(Real)}; }
@@ -183,7 +184,7 @@ class Engine {
 
   void receive_all(Index step) const {
     if (!receives()) return;
-    for_each_index("relaxlb::receive", space_, store.link_count, ReceiveCell<Real, D>{store, step},
+    for_each_index("relaxlb::receive", space(), store.link_count, ReceiveCell<Real, D>{store, step},
                    store.flushes);
   }
 
@@ -196,7 +197,6 @@ class Engine {
     sums_level_ = level;
   }
 
-  Space space_;
   Pool<Space> pool_;
   std::shared_ptr<const Team> team_;
   KernelPointer kernel_;
@@ -205,10 +205,8 @@ class Engine {
   bool by_rows_ = false;
   Buffer<Real, Space> populations_;
   Buffer<Real, Space> sums_;
-  Index sums_level_ = -1;  // at which the last pass has left the populations' sums
-  // For the sweep of cells.
-  Buffer<Tally, Space> tallies_;
-  Buffer<Real, Space> given_;  // of all species, in the first one's engine
+  Index sums_level_ = -1;      // at which the last pass has left the populations' sums
+  Buffer<Real, Space> given_;  // to the sweep of cells, for all species in the first one's engine
 
   Messages<Real, D, Space> messages_;
   Array<bool, D> cut_{};  // in storage order

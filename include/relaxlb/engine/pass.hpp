@@ -82,28 +82,26 @@ class Pass {
   Tallies advance_cells(Index count) const {
     const Index species = std::ssize(engines_);
     const Index cells = layout_.numbering.count;
-    if (first_.tallies_.size() != species * tally_count)
-      first_.tallies_ = {"tallies", species * tally_count};
     if (first_.given_.size() < species * given_count_ * cells)
       first_.given_ = {"given", species * given_count_ * cells};
-    Tally* const tallies = first_.tallies_.data();
-    set_all(space_, first_.tallies_, Tally{});
+    const auto tallies = first_.pool_.template borrow<Tally>(species * tally_count);
+    set_all(space_, tallies, Tally{});
     for (Index step = first_step_; step < first_step_ + count; ++step) {
       for (const Member* engine : engines_) {
         if (engine->store.looking_count > 0)
           engine->kernel_->open_cells(space_, engine->store, step);
       }
-      if (mixer_ != nullptr) mixer_->mix_cells(space_, step, first_.given_.data(), tallies);
+      if (mixer_ != nullptr) mixer_->mix_cells(space_, step, first_.given_.data(), tallies.data());
       for (Index k = 0; k < species; ++k) {
         const Given given{
             mixer_ != nullptr ? first_.given_.data() + k * given_count_ * cells : nullptr, cells};
         engines_[k]->kernel_->sweep_cells(space_, engines_[k]->store, step, given,
-                                          tallies + k * tally_count);
+                                          tallies.data() + k * tally_count);
       }
       start_messages(step);
       finish_messages(step);
     }
-    const std::vector<Tally> parts = download(space_, first_.tallies_);
+    const std::vector<Tally> parts = download(space_, tallies);
     Tallies total{std::vector<Tally>(species)};
     for (Index n = 0; n < std::ssize(parts); ++n) total.each[n / tally_count].merge(parts[n]);
     return total;
@@ -248,7 +246,7 @@ class Pass {
   Index first_step_;
   // All have the same cells, and take the first one's tiles.
   Member& first_ = *engines_.front();
-  const Space& space_ = first_.space_;
+  const Space& space_ = first_.space();
   const Layout<D>& layout_ = first_.store.layout;
   const TileShape<D>& shape_ = first_.shape_;
   Index given_count_ = mixer_ != nullptr ? mixer_->given_count() : 0;

@@ -112,9 +112,9 @@ class Phase {
     }
     const Index margin = cut_[axis] ? 1 : 0;
     const Index length = max(extent - 2 * margin, Index{0});
-    const Index end = margin + length * (piece + 1) / pieces;
+    const Index end = margin + piece_start(length, piece + 1, pieces);
     return wedges_[axis] ? Segment{end, end, -1, 1}
-                         : Segment{margin + length * piece / pieces, end, 1, -1};
+                         : Segment{margin + piece_start(length, piece, pieces), end, 1, -1};
   }
 
   const TileShape<D>& shape_;
@@ -159,8 +159,8 @@ Box<D> slice_of(Box<D> box, Index piece, Index pieces) {
     if (box.end[a] - box.begin[a] >= box.end[longest] - box.begin[longest]) longest = a;
   }
   const Index length = max(box.end[longest] - box.begin[longest], Index{0});
-  box.end[longest] = box.begin[longest] + length * (piece + 1) / pieces;
-  box.begin[longest] += length * piece / pieces;
+  box.end[longest] = box.begin[longest] + piece_start(length, piece + 1, pieces);
+  box.begin[longest] += piece_start(length, piece, pieces);
   return box;
 }
 
