@@ -36,6 +36,15 @@ struct Root {
   }
 };
 
+/// A compiler may round each inlined copy of a flux differently.
+struct Wavering {
+  int* calls;
+
+  KOKKOS_INLINE_FUNCTION double operator()(double rho) const {
+    return -rho * rho * ((*calls)++ == 0 ? 1 + 4e-16 : 1);
+  }
+};
+
 }  // namespace reacting_walls
 
 TEST_CASE("A wall that reacts has the exact steady flux, however stiff it is", "[reacting_walls]") {
@@ -155,9 +164,8 @@ TEST_CASE("A flux too faint to change the wall's density has its true slope", "[
   for (int trial = 0; trial < 2000; ++trial) {
     const double rho = std::pow(10, random.real(-100, -10));
     const double slope = std::pow(10, random.real(-3, 0));
-    // A compiler may round each inlined copy of a flux differently.
     int calls = 0;
-    const auto flux = [&](double at) { return -at * at * (calls++ == 0 ? 1 + 4e-16 : 1); };
+    const reacting_walls::Wavering flux{&calls};
     lb::detail::Balance balance{.density = rho, .slope = slope, .gain = 1};
     lb::detail::solve_balance(balance, flux);
     CAPTURE(rho, slope);

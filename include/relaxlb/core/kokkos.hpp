@@ -53,7 +53,8 @@ using Policy = Kokkos::RangePolicy<typename Space::execution_space, Kokkos::Inde
 template <class Space>
 struct Pinned {
 #ifdef KOKKOS_HAS_SHARED_HOST_PINNED_SPACE
-  using memory_space = Kokkos::SharedHostPinnedSpace;
+  using memory_space =
+      std::conditional_t<runs_on_host<Space>, Kokkos::HostSpace, Kokkos::SharedHostPinnedSpace>;
 #else
   using memory_space = Kokkos::HostSpace;
 #endif

@@ -207,10 +207,12 @@ struct RowSlots {
   /// The processor's own prefetcher starts too late on so many streams. With vectors narrower
   /// than a line the added instructions cost more than they save, unless the row is `Rough`.
   template <bool Rough>
-  void prefetch_after(Index first, Index lines = 4) const {
-    if (!Rough && vector_bytes < cache_line_bytes) return;
-    RELAXLB_UNROLL
-    for (int i = 0; i < q; ++i) prefetch(own[i] + first + lines * cache_line_bytes / sizeof(Real));
+  void prefetch_after([[maybe_unused]] Index first, [[maybe_unused]] Index lines = 4) const {
+    if constexpr (Rough || vector_bytes >= cache_line_bytes) {
+      RELAXLB_UNROLL
+      for (int i = 0; i < q; ++i)
+        prefetch(own[i] + first + lines * cache_line_bytes / sizeof(Real));
+    }
   }
 };
 
