@@ -44,7 +44,7 @@ struct PlainLattice {
           to[i / 2] = (to[i / 2] + cells + i % 2 * 2 - 1) % cells;
         }
         const Index m = numbering.number(to);
-        (solid[m] != 0 ? next[n][i ^ 1] : next[m][i]) =
+        (i < 2 * D && solid[m] != 0 ? next[n][i ^ 1] : next[m][i]) =
             f[n][i] - (f[n][i] - target[i]) / (0.5 + mu[n] / weight);
       }
     }
