@@ -2,6 +2,10 @@
 
 #include <fstream>
 
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
+
 #include "mixtures.hpp"
 #include "problems.hpp"
 
@@ -125,6 +129,9 @@ std::vector<Case> all_cases(const std::string& image) {
 }
 
 double resident_bytes() {
+#ifdef __GLIBC__
+  malloc_trim(0);  // or a case would reuse, uncounted, the pages that an earlier one freed
+#endif
   double size = 0;
   double resident = 0;
   std::ifstream("/proc/self/statm") >> size >> resident;
