@@ -61,6 +61,14 @@ class Team {
     return all;
   }
 
+  /// What all members have found, taken in by its `merge` in the order of their ranks.
+  template <class Findings>
+  Findings merged(const Findings& own) const {
+    Findings all;
+    for (const Findings& found : gathered(own)) all.merge(found);
+    return all;
+  }
+
   bool any(bool value) const { return combined(value ? 1.0 : 0.0, Combine::max) > 0; }
 
   /// Runs local work, which must not communicate. If it throws anywhere, this throws everywhere.

@@ -126,8 +126,7 @@ class LinkFlow {
 
   /// Over all ranks.
   FlowFindings<D> checked(const FlowFindings<D>& own) const {
-    FlowFindings<D> all;
-    for (const FlowFindings<D>& found : team().gathered(own)) all.merge(found);
+    const FlowFindings<D> all = team().merged(own);
     require(all.finite,
             "the velocity is not finite at x = {}; make it finite in and around every fluid cell",
             tuple_text(all.worst_place));

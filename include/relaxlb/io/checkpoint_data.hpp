@@ -25,12 +25,12 @@ class CheckpointData {
         mixed_(mixed) {}
 
   std::uint64_t checksum(Index first, const Cells& cells) const {
-    using Bits = std::conditional_t<sizeof(Real) == 4, std::uint32_t, std::uint64_t>;
     std::uint64_t sum = 0;
     place_.for_each_run(first, first + std::ssize(cells), [&](const Run& run) {
       Index position = run.global * q;
       for (const auto& f : std::span(cells).subspan(run.local - first, run.count)) {
-        for (const Real value : f) sum += checksum_term(position++, std::bit_cast<Bits>(value));
+        for (const Real value : f)
+          sum += checksum_term(position++, std::bit_cast<BitsOf<Real>>(value));
       }
     });
     return sum;

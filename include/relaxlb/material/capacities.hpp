@@ -151,7 +151,7 @@ class Capacities {
   }
 
   void take(const Team& team, const StorageFindings<D>& own) {
-    for (const StorageFindings<D>& found : team.gathered(own)) found_.merge(found);
+    found_ = team.merged(own);
     const double capacity = found_.given[0];
     require(found_.valid || (is_finite(capacity) && capacity > 0),
             "the capacity is {} at x = {}; give a finite value above 0 in every fluid cell",

@@ -77,6 +77,9 @@ struct Outlook {
   double next_look = 0;
   double next_review = 0;
 
+  /// Has the plan reviewed before the next step.
+  void expire() { next_look = next_review = 0; }
+
   WallProbe wall_probe() const { return {probe.values, diffusivity}; }
 
   /// A diffusivity is asked about no density beyond a level that nothing pushes past, nor about an

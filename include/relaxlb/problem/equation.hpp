@@ -119,8 +119,7 @@ struct MaterialEquation {
 ///
 /// With a diffusivity `PerSpecies`, rho is a `Vec<M>` of M densities.
 /// - flux: one of the above for all, or `PerSpecies` of them; or a callable (rho) or (rho, x, t)
-/// that
-///   returns an `Array<Vec<D>, M>`.
+///   that returns an `Array<Vec<D>, M>`.
 /// - source: a callable (rho, x, t) that returns a `Vec<M>`.
 template <class Flux, class Diffusivity, class Source = NoSource>
 struct Equation {

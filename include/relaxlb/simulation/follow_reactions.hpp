@@ -22,8 +22,7 @@ void follow_reactions(Journey<Real, D, Space>& journey, Tracks<Real, D, Space>& 
   blend.longest_dt = longest_split_step(mixture, reactions.fastest);
   Track<Real, D, Space>& first = tracks.front();
   const double dt = first.state.plan().dt;
-  if (!problems.first().options.dt && dt > blend.longest_dt)
-    first.outlook.next_look = first.outlook.next_review = 0;
+  if (!problems.first().options.dt && dt > blend.longest_dt) first.outlook.expire();
   if (problems.first().options.dt && dt > 5 * blend.longest_dt)
     warn_of_step(dt, clock.now(), "a fast reaction between species that move apart spreads them",
                  first.warnings);

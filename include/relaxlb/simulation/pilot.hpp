@@ -136,7 +136,8 @@ void Pilot<Real, D, Space>::take_in_changes() {
   tracks_.each([&](Watch& track, int /*species*/) {
     track.state.refresh_flow();
     if (!track.state.refresh_material(clock().now())) return;
-    track.outlook.next_look = track.outlook.next_review = mixture().blend.next_look = 0;
+    track.outlook.expire();
+    mixture().blend.next_look = 0;
   });
 }
 
@@ -326,7 +327,7 @@ void Pilot<Real, D, Space>::replace_walls(std::vector<WallsPointer> walls) {
   });
   tracks_.each([&](Watch& track, int k) {
     track.state.replace_walls(std::move(walls[k]));
-    track.outlook.next_look = track.outlook.next_review = 0;
+    track.outlook.expire();
   });
   mixture().blend.next_look = mixture().blend.interval = 0;
 }

@@ -101,7 +101,8 @@ class Rehearsal {
     track_.inspector.admit(now);
     forget_detours(now);
     state.reopen_books(books_, gained, true);
-    track_.outlook.next_look = track_.outlook.next_review = mixture.blend.next_look = 0;
+    track_.outlook.expire();
+    mixture.blend.next_look = 0;
   }
 
   /// `place` gives the cells their first sums, if that is all that the lattice needs.

@@ -210,7 +210,7 @@ void Track<Real, D, Space>::follow(const Reactions<Real, D, Space>& reactions, R
   const bool outgrown = !problem.form().linear && beyond > scale_of(plan.seen) / 50;
   if (outgrown ||
       (problem.scheme().shifts && next_reference(plan.reference, now) != plan.reference))
-    outlook.next_look = outlook.next_review = 0;
+    outlook.expire();
 }
 
 template <class Real, int D, class Space>

@@ -158,9 +158,9 @@ class InteractionOf final : public Interaction<Real, Terms::d, Space> {
         visit.rho[k] = seen.lower + 0.6 * seen.width();
         visit.least[k] = 1e-4 * cells.sizes[k] * recipe.ingredients[k].store.heat.unit;
       }
-      return over_ranks(cells,
-                        reduce_cells<Pulses>("relaxlb::sample_pulses", cells.domain.space,
-                                             Numbering<2>({cells_a_step, count}, {0, 1}), visit))
+      return cells.domain.team
+          ->merged(reduce_cells<Pulses>("relaxlb::sample_pulses", cells.domain.space,
+                                        Numbering<2>({cells_a_step, count}, {0, 1}), visit))
           .steps;
     } else {
       return 0;
@@ -174,9 +174,8 @@ class InteractionOf final : public Interaction<Real, Terms::d, Space> {
     if constexpr (Terms::carries) {
       const SurveyWaves<Real, Terms> visit{terms_,      fixed(species), fixed(cells.sizes),
                                            cells.solid, step,           cells.time};
-      found = over_ranks(
-          cells, reduce_cells<WaveFindings<d, m>>("relaxlb::survey_waves", cells.domain.space,
-                                                  cells.domain.numbering, visit));
+      found = cells.domain.team->merged(reduce_cells<WaveFindings<d, m>>(
+          "relaxlb::survey_waves", cells.domain.space, cells.domain.numbering, visit));
     }
     return found.erased();
   }
@@ -191,9 +190,8 @@ class InteractionOf final : public Interaction<Real, Terms::d, Space> {
           thorough ? max(all, Index{1024}) : clamp(all / 8, Index{128}, Index{2048});
       const SampleTendencies<Terms> visit{terms_,     fixed(box),  fixed(cells.sizes), drawn(cells),
                                           cells.time, cells.later, count >= all};
-      found = over_ranks(cells,
-                         reduce_cells<Tendencies<m>>("relaxlb::sample_source", cells.domain.space,
-                                                     Numbering<1>({count}, {0}), visit));
+      found = cells.domain.team->merged(reduce_cells<Tendencies<m>>(
+          "relaxlb::sample_source", cells.domain.space, Numbering<1>({count}, {0}), visit));
     }
     return {found.each.begin(), found.each.end()};
   }
@@ -208,13 +206,6 @@ class InteractionOf final : public Interaction<Real, Terms::d, Space> {
 
   DrawnCells<d> drawn(const Cells& cells) const {
     return {{terms_.frame.grid.cells, last_axis_fastest<d>()}, cells.domain.numbering, cells.solid};
-  }
-
-  template <class Findings>
-  static Findings over_ranks(const Cells& cells, const Findings& own) {
-    Findings all;
-    for (const Findings& found : cells.domain.team->gathered(own)) all.merge(found);
-    return all;
   }
 
   Terms terms_;

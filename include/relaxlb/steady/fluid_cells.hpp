@@ -23,11 +23,11 @@ class FluidCells {
     });
     for (Index number = 0; number < numbering.count; ++number)
       nodes[number] = is_solid(number) ? no_node : count++;
+    const Array<bool, 2 * D> shared = domain.frame.shared_faces(walled);
     for (int face = 0; face < 2 * D; ++face) {
       const int axis = face / 2;
       wraps_[axis] = !walled[axis] && !domain.frame.is_cut(axis);
-      if (domain.frame.is_cut(axis) && !(walled[axis] && domain.frame.touches_face(axis, face % 2)))
-        border.sides.push_back({face, {}});
+      if (shared[face]) border.sides.push_back({face, {}});
     }
     find_ghosts();
   }
