@@ -17,14 +17,6 @@ struct Shells {
   }
 };
 
-/// The root of a function that rises through 0 between 0 and 1.
-inline double root_of(const std::function<double(double)>& function) {
-  lb::Range range{0, 1};
-  for (int halving = 0; halving < 50; ++halving)
-    (function(range.middle()) < 0 ? range.lower : range.upper) = range.middle();
-  return range.middle();
-}
-
 template <class Wall>
 lb::Simulation<1> body(const lb::Grid<1>& grid, Shells k, Shells c, const Wall& wall) {
   lb::Simulation sim(grid, lb::Equation(lb::LinearFlux<1>{}, k).with_capacity(c));
@@ -70,10 +62,12 @@ inline void stefan(Table& table, const std::string& name, double cold, double k)
   double molten = 0;
   for (lb::Index i = 0; i < grid.cells[0]; ++i) molten += liquid(i) * grid.spacing()[0];
 
-  const double lambda = root_of([&](double x) {
-    return latent * x * std::sqrt(lb::pi) - std::exp(-x * x) / std::erf(x) +
-           cold * std::sqrt(k) * std::exp(-x * x / k) / std::erfc(x / std::sqrt(k));
-  });
+  const double lambda = root(
+      [&](double x) {
+        return std::exp(-x * x) / std::erf(x) - latent * x * std::sqrt(lb::pi) -
+               cold * std::sqrt(k) * std::exp(-x * x / k) / std::erfc(x / std::sqrt(k));
+      },
+      0, 1);
   table.within_one_percent(name, molten, 2 * lambda * std::sqrt(0.06));
 }
 
@@ -91,9 +85,8 @@ inline void radiating_slabs(Table& table) {
   wall.set_boundary(lb::Face::x_min, lb::Dirichlet{1500.0});
   wall.initialize(300.0);
   settle(wall, 1e-6);
-  const double outside = 1500 * root_of([](double share) {
-                           return -Radiation{300}(1500 * share) - 1.2 * 1500 * (1 - share) / 0.05;
-                         });
+  const double outside = root(
+      [](double kelvin) { return 1.2 * (1500 - kelvin) / 0.05 + Radiation{300}(kelvin); }, 0, 1500);
   table.within_one_percent("Radiating slab, steady flux", -wall.inflow(lb::Face::x_max).rate,
                            -Radiation{300}(outside));
 

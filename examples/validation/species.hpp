@@ -4,13 +4,6 @@
 
 namespace validation {
 
-/// Where a function that falls through 0 between `lower` and `upper` does so.
-inline double root(const std::function<double(double)>& falling, double lower, double upper) {
-  for (int halving = 0; halving < 50; ++halving)
-    (falling((lower + upper) / 2) > 0 ? lower : upper) = (lower + upper) / 2;
-  return lower;
-}
-
 inline double where_it_falls_to(double level, const lb::Species<1>& species, double lower,
                                 double upper) {
   return root([&](double x) { return lb::probe(species, {x}) - level; }, lower, upper);

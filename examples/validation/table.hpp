@@ -44,6 +44,13 @@ void settle(lb::Simulation<D>& sim, double tolerance = 1e-4) {
     throw std::runtime_error("no steady state");
 }
 
+/// Where a function that falls through 0 between `lower` and `upper` does so.
+inline double root(const std::function<double(double)>& falling, double lower, double upper) {
+  for (int halving = 0; halving < 50; ++halving)
+    (falling((lower + upper) / 2) > 0 ? lower : upper) = (lower + upper) / 2;
+  return lower;
+}
+
 /// The density's values along a straight line of cell centres.
 inline std::vector<double> along(const lb::Simulation<2>& sim, lb::Indices<2> cell, int axis) {
   std::vector<lb::Vec<2>> points;

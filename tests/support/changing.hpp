@@ -70,12 +70,6 @@ struct Heard {
   std::string all() const { return fmt::format("{}", fmt::join(warnings, "\n")); }
 };
 
-template <class Real, class Lower, class Upper>
-void set_ends(lb::Simulation<1, Real>& sim, const Lower& lower, const Upper& upper) {
-  sim.set_boundary(Face::x_min, lower);
-  sim.set_boundary(Face::x_max, upper);
-}
-
 using Bounded1 = lb::Scheme<lb::D1Q3, lb::Bounded<lb::Srt>>;
 
 inline lb::Simulation<1> changing(Index cells, Carried flux, Warming mu, Fed source = {},

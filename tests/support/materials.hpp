@@ -35,12 +35,6 @@ struct Cooling {
   }
 };
 
-template <class Left, class Right>
-void set_ends(lb::Simulation<1>& sim, const Left& left, const Right& right) {
-  sim.set_boundary(Face::x_min, left);
-  sim.set_boundary(Face::x_max, right);
-}
-
 /// Options under which any warning fails the test.
 inline lb::Options quietly(lb::Options options = {}) {
   options.on_warning = [](const std::string& words) { FAIL_CHECK(words); };

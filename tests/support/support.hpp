@@ -44,6 +44,12 @@ void set_all_faces(lb::Simulation<D, Real>& sim, const Condition& condition) {
   for (int face = 0; face < 2 * D; ++face) sim.set_boundary(static_cast<Face>(face), condition);
 }
 
+template <class Real, class Lower, class Upper>
+void set_ends(lb::Simulation<1, Real>& sim, const Lower& lower, const Upper& upper) {
+  sim.set_boundary(Face::x_min, lower);
+  sim.set_boundary(Face::x_max, upper);
+}
+
 /// A View's values in C order.
 template <class View>
 std::vector<double> values_of(const View& view) {

@@ -161,7 +161,7 @@ TEST_CASE("A liquid at its melting point freezes without ringing, also at a shor
       lb::Equation(lb::LinearFlux<1>{}, 1.0, Reaction<1>{}).with_latent_heat({.heat = 1});
   lb::Simulation sim(unit_box<1>(25), equation, materials::quietly({.dt = 2e-5}));
   sim.initialize(1e-30);
-  materials::set_ends(sim, lb::Dirichlet{-1.0}, lb::NoFlux{});
+  set_ends(sim, lb::Dirichlet{-1.0}, lb::NoFlux{});
   sim.advance_to(0.02);
   CHECK((sim.minimum() >= -1 && sim.maximum() < 1e-14));
   CHECK(std::abs(1 - capacities::mean_of(sim.liquid_fraction()) - 1.240126 * std::sqrt(0.02)) <
