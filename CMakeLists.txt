@@ -23,6 +23,7 @@ endif()
 include(GNUInstallDirs)
 include(cmake/RelaxlbKokkos.cmake)
 include(cmake/RelaxlbComponents.cmake)
+include(cmake/RelaxlbCompiled.cmake)
 
 relaxlb_find_kokkos()
 if(NOT TARGET Kokkos::kokkos)
@@ -39,6 +40,7 @@ target_include_directories(relaxlb INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_
                                              $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 # The installed package finds these again, on the machine where it is used.
 target_link_libraries(relaxlb INTERFACE $<BUILD_INTERFACE:Kokkos::kokkos> $<BUILD_INTERFACE:fmt::fmt>)
+relaxlb_add_compiled_targets(GLOBAL)
 
 foreach(component IN LISTS RELAXLB_COMPONENTS)
   relaxlb_find_component(${component} dependency)

@@ -6,7 +6,7 @@ write_basic_package_version_file(relaxlbConfigVersion.cmake COMPATIBILITY AnyNew
 install(TARGETS relaxlb EXPORT relaxlbTargets)
 install(EXPORT relaxlbTargets NAMESPACE relaxlb:: DESTINATION ${package_folder})
 install(DIRECTORY include/relaxlb TYPE INCLUDE)
-install(FILES cmake/relaxlbConfig.cmake cmake/RelaxlbKokkos.cmake cmake/RelaxlbComponents.cmake
+install(FILES cmake/relaxlbConfig.cmake cmake/RelaxlbKokkos.cmake cmake/RelaxlbComponents.cmake cmake/RelaxlbCompiled.cmake
               ${PROJECT_BINARY_DIR}/relaxlbConfigVersion.cmake DESTINATION ${package_folder})
 install(FILES LICENSE TYPE DOC)
 

@@ -28,7 +28,7 @@ function(relaxlb_join_sources name)
 endfunction()
 
 add_library(joined OBJECT EXCLUDE_FROM_ALL)
-target_link_libraries(joined PRIVATE test_support ${components} $<TARGET_NAME_IF_EXISTS:CLI11::CLI11>)
+target_link_libraries(joined PRIVATE relaxlb_program test_settings ${components} $<TARGET_NAME_IF_EXISTS:CLI11::CLI11>)
 target_include_directories(joined PRIVATE ${PROJECT_SOURCE_DIR}/benchmarks downstream device)
 target_compile_definitions(joined PRIVATE WITH_ANALYSIS WITH_CHECKPOINT WITH_MPI WITH_TIFF)
 # The two take about as long.

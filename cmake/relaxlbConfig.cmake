@@ -1,10 +1,12 @@
 # find_package(relaxlb [COMPONENTS analysis checkpoint mpi tiff]) gives relaxlb::relaxlb, with the
 # dependencies of the components asked for. Each of those is also a target, such as relaxlb::mpi.
+# It also gives relaxlb::compiled_2d and its like.
 
 cmake_policy(VERSION 3.21...3.31)
 include(CMakeFindDependencyMacro)
 include("${CMAKE_CURRENT_LIST_DIR}/RelaxlbKokkos.cmake")
 include("${CMAKE_CURRENT_LIST_DIR}/RelaxlbComponents.cmake")
+include("${CMAKE_CURRENT_LIST_DIR}/RelaxlbCompiled.cmake")
 
 relaxlb_find_kokkos()
 if(NOT TARGET Kokkos::kokkos)
@@ -19,6 +21,7 @@ endif()
 if(NOT TARGET relaxlb::relaxlb)
   include("${CMAKE_CURRENT_LIST_DIR}/relaxlbTargets.cmake")
   set_property(TARGET relaxlb::relaxlb APPEND PROPERTY INTERFACE_LINK_LIBRARIES Kokkos::kokkos fmt::fmt)
+  relaxlb_add_compiled_targets()
 endif()
 
 foreach(_relaxlb_component IN LISTS relaxlb_FIND_COMPONENTS)

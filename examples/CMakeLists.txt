@@ -3,11 +3,7 @@ foreach(example first_program burgers own_collision rotation hot_cylinder couple
 endforeach()
 relaxlb_add_program(stability_map NEEDS relaxlb::analysis)
 relaxlb_add_program(relaxation_limit NEEDS relaxlb::analysis)
-relaxlb_add_program(paper_benchmark ALONE NEEDS CLI11::CLI11 USES analysis mpi)
+relaxlb_add_program(paper_benchmark BASE relaxlb_program NEEDS CLI11::CLI11 USES analysis mpi)
 relaxlb_add_program(tortuosity NEEDS CLI11::CLI11 USES mpi tiff)
-set(equations programs/transport_3d.cpp programs/transport_2d.cpp programs/transport_1d.cpp)
-relaxlb_add_program(transport SOURCES ${equations} transport.cpp NEEDS CLI11::CLI11 USES checkpoint mpi tiff)
-# Optimising all these kernels takes minutes, and the tests' runs are short.
-if(DEFINED ENV{RELAXLB_UNOPTIMISED_BENCHMARKS})
-  set_source_files_properties(${equations} PROPERTIES COMPILE_OPTIONS -O0 SKIP_PRECOMPILE_HEADERS ON)
-endif()
+relaxlb_add_program(transport SOURCES programs/transport_3d.cpp programs/transport_2d.cpp programs/transport_1d.cpp transport.cpp
+                    NEEDS CLI11::CLI11 USES checkpoint mpi tiff)

@@ -9,52 +9,40 @@ else()
   set(filter "~[long]")
 endif()
 
-add_library(test_support STATIC support/session.cpp)
-target_include_directories(test_support PUBLIC support ${PROJECT_SOURCE_DIR}/examples)
-target_link_libraries(test_support PUBLIC relaxlb_prebuilt Catch2::Catch2)
-target_compile_definitions(test_support PUBLIC TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data")
-if(NOT CMAKE_CXX_COMPILER MATCHES nvcc)
-  # This vectorises the kernels too, and compiles sooner than -O3.
-  target_compile_options(test_support INTERFACE $<$<CONFIG:Release>:-O2>)
-endif()
+# Warnings do not stop the tests' build.
+set(strict "")
+include(Bases.cmake)
 
-# For programs that take so few steps that optimising them costs more time than it saves.
-function(relaxlb_leave_unoptimised)
-  if(NOT CMAKE_CXX_COMPILER MATCHES nvcc)
-    set_source_files_properties(${ARGN} PROPERTIES COMPILE_OPTIONS -O0)
-  endif()
-endfunction()
+# Only what the tests run, which leaves out the benchmarks.
+add_custom_target(test_programs)
 
 # relaxlb_add_test(name label command...)
 function(relaxlb_add_test name label)
   add_test(NAME ${name} COMMAND ${ARGN})
   set_tests_properties(${name} PROPERTIES LABELS ${label} TIMEOUT 900)
+  if(TARGET ${ARGV2})
+    add_dependencies(test_programs ${ARGV2})
+  endif()
 endfunction()
 
-relaxlb_leave_unoptimised(support/session.cpp released/first/interface.cpp readers/file_tool.cpp)
-
-# A suite is a file in unit/, and the tag of its tests. They share two translation units, because
-# most of the time goes into the kernels that they have in common.
-set(suites relaxation_system periodic policies refusals fusion threads walls obstacles coefficients bounded running files pores
-           reading subnormals lanes paper_system plans following sources moving_bounds warnings
-           flows fast_flows contrasts capacities reacting_walls steady samples species systems)
-if(RELAXLB_LONG_TESTS)
-  list(APPEND suites drawn)
+# A suite is a file in unit/, and the program test_NAME. Some do their own long computations.
+set(optimised_suites drawn)
+set(needs_of_analysis relaxlb::analysis)
+set(needs_of_checkpoint relaxlb::checkpoint)
+file(GLOB suites CONFIGURE_DEPENDS unit/*.cpp)
+list(TRANSFORM suites REPLACE ".*/(.*)\\.cpp" "\\1")
+if(NOT RELAXLB_LONG_TESTS)
+  list(REMOVE_ITEM suites drawn)
 endif()
-foreach(component checkpoint analysis)
-  if(TARGET relaxlb::${component})
-    list(APPEND suites ${component})
-  endif()
-endforeach()
-set(RELAXLB_SUITES "." CACHE STRING "A regular expression for the unit suites to build")
-list(FILTER suites INCLUDE REGEX "${RELAXLB_SUITES}")
-list(TRANSFORM suites REPLACE ".+" "unit/\\0.cpp" OUTPUT_VARIABLE sources)
-relaxlb_add_program(unit_tests SOURCES unit/main.cpp ${sources} NEEDS test_support USES analysis checkpoint)
-list(LENGTH suites count)
-math(EXPR half "(${count} + 2) / 2")
-set_target_properties(unit_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE ${half})
 foreach(suite IN LISTS suites)
-  relaxlb_add_test(${suite} library unit_tests "[${suite}]${filter}" --warn NoAssertions)
+  set(base unoptimised_tests)
+  if(suite IN_LIST optimised_suites)
+    set(base optimised_tests)
+  endif()
+  relaxlb_add_program(test_${suite} BASE ${base} SOURCES unit/${suite}.cpp NEEDS ${needs_of_${suite}} USES checkpoint)
+  if(TARGET test_${suite})
+    relaxlb_add_test(${suite} library test_${suite} ${filter} --warn NoAssertions)
+  endif()
 endforeach()
 
 # Open MPI refuses to run as root, or on more ranks than cores, unless it is told to.
@@ -66,9 +54,9 @@ set(mpi_environment
     OMP_PROC_BIND=false OMP_WAIT_POLICY=passive ASAN_OPTIONS=detect_leaks=0
     "MPIRUN=${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG}")
 
-relaxlb_add_program(mpi_tests SOURCES mpi/main.cpp mpi/distributed.cpp NEEDS test_support relaxlb::mpi USES checkpoint)
+relaxlb_add_program(mpi_tests BASE unoptimised_tests SOURCES mpi/main.cpp mpi/distributed.cpp NEEDS relaxlb::mpi USES checkpoint)
 if(TARGET mpi_tests)
-  set_target_properties(mpi_tests PROPERTIES UNITY_BUILD ON)
+  add_dependencies(test_programs mpi_tests)
   foreach(ranks 1 2 3 4 8)
     set(cases ${filter})
     # Without optimisation eight ranks take minutes, and only their cuts along every axis are new.
@@ -86,17 +74,15 @@ set(CMAKE_REQUIRED_LIBRARIES Kokkos::kokkos)
 check_cxx_source_compiles("#include <Kokkos_Macros.hpp>
   static_assert(KOKKOS_VERSION / 100 == 304); int main() {}" RELAXLB_CAN_PRETEND_GPU)
 unset(CMAKE_REQUIRED_LIBRARIES)
-if(DEFINED ENV{RELAXLB_NO_PRETEND_GPU})
-  message(STATUS "Leaving out the tests on the pretend GPU, as asked")
-elseif(RELAXLB_CAN_PRETEND_GPU)
-  relaxlb_add_program(device_tests SOURCES mpi/main.cpp device/features.cpp device/counts.cpp
-                      NEEDS test_support relaxlb::mpi relaxlb::checkpoint)
+if(RELAXLB_CAN_PRETEND_GPU)
+  relaxlb_add_program(device_tests BASE unoptimised_tests SOURCES mpi/main.cpp device/features.cpp device/counts.cpp
+                      NEEDS relaxlb::mpi relaxlb::checkpoint)
 else()
   message(STATUS "Leaving out the tests on the pretend GPU, which need Kokkos 3.4")
 endif()
 if(TARGET device_tests)
   set_target_properties(device_tests PROPERTIES UNITY_BUILD ON)
-  set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/device_tests.dir/Unity/unity_0_cxx.cxx PROPERTIES COMPILE_OPTIONS -O0)
+  add_dependencies(test_programs device_tests)
   foreach(ranks 1 2)
     relaxlb_add_test(pretend_gpu_${ranks} library ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks} $<TARGET_FILE:device_tests>)
     set_tests_properties(pretend_gpu_${ranks} PROPERTIES ENVIRONMENT "${mpi_environment}" PROCESSORS ${ranks})
@@ -131,8 +117,13 @@ if(RELAXLB_INSTALL AND PROJECT_IS_TOP_LEVEL)
   list(APPEND routes moved_install archive)
 endif()
 foreach(route IN LISTS routes)
+  # Each compiles the library anew, so cmake/quickstart takes only the README's.
+  set(label routes)
+  if(route STREQUAL "tutorial")
+    set(label packaging)
+  endif()
   relaxlb_add_test(
-    downstream_${route} packaging ${CMAKE_COMMAND} -DROUTE=${route} -DSOURCE=${PROJECT_SOURCE_DIR}
+    downstream_${route} ${label} ${CMAKE_COMMAND} -DROUTE=${route} -DSOURCE=${PROJECT_SOURCE_DIR}
     -DBUILD=${PROJECT_BINARY_DIR} -DWORK=${CMAKE_CURRENT_BINARY_DIR}/${route} -DCOMPONENTS=${found}
     -DCOMPILER=${CMAKE_CXX_COMPILER} -DKOKKOS_ROOT=${Kokkos_ROOT} -DPYTHON=${python} -P ${CMAKE_CURRENT_SOURCE_DIR}/downstream/run.cmake)
 endforeach()

@@ -1,7 +1,7 @@
 #pragma once
 
 // All of relaxlb that needs only Kokkos and fmt.
-// The optional headers are analysis.hpp, checkpoint.hpp, mpi.hpp and tiff.hpp.
+// The optional headers are analysis.hpp, checkpoint.hpp, compiled.hpp, mpi.hpp and tiff.hpp.
 
 #include <relaxlb/io/csv.hpp>
 #include <relaxlb/io/npy.hpp>

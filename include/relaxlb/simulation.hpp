@@ -41,10 +41,9 @@ class Simulation : public Species<D, Real, Space> {
   template <detail::AnyEquation E, detail::AnySchemes S>
   Simulation(const Space& space, const Partition<D>& partition, const E& equation, const S& scheme,
              const Options& options = {})
-      : Species<D, Real, Space>(std::make_shared<LifeCycle>(
-            detail::Domain<D, Space>{
-                space, team_of(partition), {partition.grid(), partition.block()}},
-            equation, scheme, options)) {}
+      : Species<D, Real, Space>(LifeCycle::make(space, partition, [&](auto& problems, const auto& domain) {
+              problems.state(domain, equation, scheme, options);
+            })) {}
 
   Simulation(Simulation&&) noexcept = default;
   Simulation& operator=(Simulation&&) noexcept = default;

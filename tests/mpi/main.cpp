@@ -1,6 +1,6 @@
 #include <relaxlb/mpi.hpp>
 
-#include "support.hpp"
+#include "runner.hpp"
 
 int main(int argc, char** argv) {
   int provided = 0;
@@ -8,7 +8,7 @@ int main(int argc, char** argv) {
   int status = 0;
   {
     const Kokkos::ScopeGuard kokkos(argc, argv);
-    status = run_session(argc, argv);
+    status = run_tests(argc, argv);
   }
   MPI_Finalize();
   return status;

@@ -17,7 +17,8 @@ SCRIPTS = Path(__file__).parents[2] / "examples"
 class Examples(InFolder):
     def call(self, command, ranks=1, status=0):
         name, *words = command.split()
-        program = [sys.executable, SCRIPTS / name] if name.endswith(".py") else [PROGRAMS / name]
+        built = os.environ["TRANSPORT"] if name == "transport" else PROGRAMS / name
+        program = [sys.executable, SCRIPTS / name] if name.endswith(".py") else [built]
         done = subprocess.run(
             [*launcher(ranks), *program, *words],
             cwd=self.folder,

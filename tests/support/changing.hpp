@@ -4,7 +4,7 @@
 
 #include <fmt/ranges.h>
 
-#include "support.hpp"
+#include "helpers.hpp"
 
 /// 1 from `from` up to `to`, and else 0.
 struct Window {

@@ -3,7 +3,7 @@
 // Problems drawn from a seed. All are stated on a box and a range of about 1; `Units` rescales
 // them.
 
-#include "support.hpp"
+#include "helpers.hpp"
 
 namespace drawn {
 

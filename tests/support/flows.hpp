@@ -2,7 +2,7 @@
 
 // Seeded masks, and flows that have no divergence in them.
 
-#include "support.hpp"
+#include "helpers.hpp"
 
 namespace flows {
 

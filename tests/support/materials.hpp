@@ -2,7 +2,7 @@
 
 // Materials for the tests, and finite volumes that share nothing with the library.
 
-#include "support.hpp"
+#include "helpers.hpp"
 
 namespace materials {
 
@@ -34,12 +34,6 @@ struct Cooling {
     return t < onset ? 0 : strength * (pow(ambient, power) - pow(rho, power));
   }
 };
-
-/// Options under which any warning fails the test.
-inline lb::Options quietly(lb::Options options = {}) {
-  options.on_warning = [](const std::string& words) { FAIL_CHECK(words); };
-  return options;
-}
 
 /// By how much the mass has not changed as the walls and the source say, as a share of it.
 template <int D, class Real>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "support.hpp"
+#include "helpers.hpp"
 
 /// Reactions of A, B and C that all keep A + B + C, and a feed of A.
 template <int D>

@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "materials.hpp"
+#include "support.hpp"
 
 namespace capacities {
 
@@ -159,7 +160,7 @@ TEST_CASE("A liquid at its melting point freezes without ringing, also at a shor
           "[capacities]") {
   const auto equation =
       lb::Equation(lb::LinearFlux<1>{}, 1.0, Reaction<1>{}).with_latent_heat({.heat = 1});
-  lb::Simulation sim(unit_box<1>(25), equation, materials::quietly({.dt = 2e-5}));
+  lb::Simulation sim(unit_box<1>(25), equation, quietly({.dt = 2e-5}));
   sim.initialize(1e-30);
   set_ends(sim, lb::Dirichlet{-1.0}, lb::NoFlux{});
   sim.advance_to(0.02);

@@ -1,6 +1,7 @@
 // Diffusivities that jump, vanish or are steep.
 
 #include "materials.hpp"
+#include "support.hpp"
 
 namespace contrasts {
 
@@ -159,7 +160,7 @@ TEST_CASE("Curved walls of a layered material are second order, and keep the ran
     const lb::Grid<2> grid{.upper = {1.1, 1.1}, .cells = {n, n}};
     const auto mu = filled_with(materials::Map("mu", n, n),
                                 [&](auto cell) { return 1 / Ball<2>{{}, 0}(grid.centre(cell)); });
-    lb::Simulation sim(grid, lb::Equation(lb::LinearFlux<2>{}, mu), materials::quietly());
+    lb::Simulation sim(grid, lb::Equation(lb::LinearFlux<2>{}, mu), quietly());
     set_all_faces(sim, lb::NoFlux{});
     sim.add_obstacle(Ball<2>{{}, 0.25}, lb::Dirichlet{0.0});
     sim.add_obstacle(Ball<2>{{}, 1, -1}, lb::Dirichlet{0.75});

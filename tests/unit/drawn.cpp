@@ -1,5 +1,6 @@
 #include "drawn_run.hpp"
 #include "finite_volumes.hpp"
+#include "support.hpp"
 
 namespace judging {
 

@@ -43,7 +43,7 @@ void add_random_walls(lb::Simulation<D, Real>& sim, unsigned seed) {
 template <int D, class Real, class Equation, class Scheme>
 void check_sweeps_agree(unsigned seed, const Equation& equation, const Scheme& scheme) {
   Random random(seed);
-  for (unsigned trial = 0; trial < (lb::detail::optimised ? 30U : 12U); ++trial) {
+  for (unsigned trial = 0; trial < (LONG_TESTS ? 30U : 12U); ++trial) {
     const lb::Grid<D> grid = lattice(awkward_cells<D>(random));
     const lb::Tiling tiling{random.one_of({0, 2, 3, 7, 40}), random.one_of({0, 1, 4000, 30000}),
                             random.one_of({0, 1, 200000})};

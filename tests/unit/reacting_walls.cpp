@@ -1,6 +1,7 @@
 // Walls whose flux depends on their density.
 
 #include "materials.hpp"
+#include "support.hpp"
 
 namespace reacting_walls {
 

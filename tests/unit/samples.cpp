@@ -1,4 +1,5 @@
 #include "materials.hpp"
+#include "support.hpp"
 
 namespace samples {
 

@@ -1,4 +1,5 @@
 #include "changing.hpp"
+#include "support.hpp"
 
 namespace sources {
 

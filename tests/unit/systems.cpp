@@ -1,4 +1,5 @@
 #include "species.hpp"
+#include "support.hpp"
 
 namespace systems {
 

@@ -38,6 +38,16 @@
 // slower. This is for their parts, which Clang's `flatten` does not reach beyond one call.
 #define RELAXLB_INLINE [[gnu::always_inline]] inline
 
+// For a long function with several callers, each of which would compile it again. A device inlines
+// everything, since a call there would move the kernel's arguments out of registers.
+#if defined(__CUDA_ARCH__) || defined(__HIP_DEVICE_COMPILE__) || defined(__SYCL_DEVICE_ONLY__)
+#define RELAXLB_ONE_COPY
+#define RELAXLB_FLATTEN
+#else
+#define RELAXLB_ONE_COPY [[gnu::noinline]]
+#define RELAXLB_FLATTEN [[gnu::flatten]]
+#endif
+
 // Compilers use half of AVX-512's width unless told otherwise, which costs the kernel a sixth.
 #if !defined(__AVX512F__) || defined(__CUDACC__)
 #define RELAXLB_FULL_VECTORS

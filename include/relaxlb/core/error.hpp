@@ -36,13 +36,13 @@ void require(bool condition, const char* message, const Values&... values) {
 }
 
 template <class... Values>
-std::string text(const char* pattern, const Values&... values) {
+RELAXLB_ONE_COPY std::string text(const char* pattern, const Values&... values) {
   return fmt::vformat(pattern, fmt::make_format_args(values...));
 }
 
 /// "(1, 2.5, 3)" for any sequence of numbers.
 template <class Numbers>
-std::string tuple_text(const Numbers& numbers) {
+RELAXLB_ONE_COPY std::string tuple_text(const Numbers& numbers) {
   std::string list = "(";
   for (const auto number : numbers) {
     if (list.size() > 1) list += ", ";

@@ -55,8 +55,7 @@ struct OpenLink {
   Index step;
 
   KOKKOS_INLINE_FUNCTION void operator()(Index number) const {
-    const Span links = store.led_by(number);
-    if (links.begin < links.end) open_cell(equation, store, links, step);
+    open_links(equation, store, store.led_by(number), step);
   }
 };
 
@@ -67,8 +66,7 @@ struct CloseLink {
   Index step;
 
   KOKKOS_INLINE_FUNCTION void operator()(Index number) const {
-    const Span links = store.led_by(number);
-    for (Index n = links.begin; n < links.end; ++n) close_link(equation, store, n, step);
+    close_links<!E::conducts>(equation, store, store.led_by(number), step);
   }
 };
 

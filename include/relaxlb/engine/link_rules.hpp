@@ -135,7 +135,7 @@ KOKKOS_INLINE_FUNCTION Real resolved_rule(const E& equation, const Store<Real, D
 
 /// After the collision: sets what the cell receives in the next step. A cell's links must be closed
 /// in their order.
-template <bool MayBeFast = true, class Real, int D, AnyLatticeEquation E>
+template <bool MayBeFast, class Real, int D, AnyLatticeEquation E>
 KOKKOS_INLINE_FUNCTION void close_link(const E& equation, const Store<Real, D>& store, Index number,
                                        Index step) {
   Link<Real>& link = store.links.items[number];
@@ -155,6 +155,23 @@ KOKKOS_INLINE_FUNCTION void close_link(const E& equation, const Store<Real, D>& 
   returning(store, number, step) = in;
   if (link.shared) store.held[number].out = out;
   link.inflow += in - out;
+}
+
+/// `links` are all those of some cells, here and below.
+template <class Real, int D, AnyLatticeEquation E>
+RELAXLB_ONE_COPY KOKKOS_FUNCTION void open_links(const E& equation, const Store<Real, D>& store,
+                                                 Span links, Index step) {
+  for (Span own{0, links.begin}; own.end < links.end;) {
+    own = store.led_by(own.end);
+    open_cell(equation, store, own, step);
+  }
+}
+
+/// The rules for fast flows would take the registers of a loop that never needs them.
+template <bool MayBeFast, class Real, int D, AnyLatticeEquation E>
+RELAXLB_ONE_COPY RELAXLB_FLATTEN KOKKOS_FUNCTION void close_links(const E& equation, const Store<Real, D>& store, Span links,
+                                  Index step) {
+  for (Index n = links.begin; n < links.end; ++n) close_link<MayBeFast>(equation, store, n, step);
 }
 
 }  // namespace relaxlb::detail

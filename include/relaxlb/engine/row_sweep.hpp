@@ -21,21 +21,6 @@ Span links_within(const Store<Real, D>& store, Index row, Span cells) {
   return {first_from(cells.begin), first_from(cells.end)};
 }
 
-template <class Real, int D, AnyLatticeEquation E>
-void open_links(const E& equation, const Store<Real, D>& store, Span links, Index step) {
-  for (Span own{0, links.begin}; own.end < links.end;) {
-    own = store.led_by(own.end);
-    open_cell(equation, store, own, step);
-  }
-}
-
-/// The rules for fast flows would take the registers of a loop that never needs them.
-template <bool MayBeFast, class Real, int D, AnyLatticeEquation E>
-[[gnu::flatten]] void close_links(const E& equation, const Store<Real, D>& store, Span links,
-                                  Index step) {
-  for (Index n = links.begin; n < links.end; ++n) close_link<MayBeFast>(equation, store, n, step);
-}
-
 /// For rows with no solid cell or closed link.
 template <class Real, int D, AnyLatticeEquation E>
 Tally update_smooth(const E& equation, const Store<Real, D>& store, const Rows<D>& rows,
@@ -118,7 +103,7 @@ Tally update_rows(const E& equation, const Store<Real, D>& store, const Rows<D>&
   const Tally tally = update();
   for_links(store, rows, first_row, [&](Span links) {
     if (store.may_be_fast()) {
-      close_links<true>(equation, store, links, rows.step);
+      close_links<!E::conducts>(equation, store, links, rows.step);
     } else {
       close_links<false>(equation, store, links, rows.step);
     }

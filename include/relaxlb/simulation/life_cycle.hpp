@@ -1,5 +1,6 @@
 #pragma once
 
+#include <relaxlb/problem/partition.hpp>
 #include <relaxlb/simulation/pilot.hpp>
 #include <variant>
 
@@ -17,10 +18,13 @@ class LifeCycle {
   using Run = Pilot<Real, D, Space>;
   using Conditions = std::vector<WallCondition<D, Space>>;  // one for each species
 
-  template <AnyEquation E, AnySchemes S>
-  LifeCycle(const Domain<D, Space>& domain, const E& equation, const S& schemes,
-            const Options& options)
-      : problems_(domain, equation, schemes, options), spares_(problems_.size()) {}
+  /// Adds the problem of each species, on the domain that it is given.
+  using Statement = FunctionRef<void(ProblemSet<Real, D, Space>&, const Domain<D, Space>&)>;
+
+  static std::shared_ptr<LifeCycle> make(const Space& space, const Partition<D>& partition,
+                                         Statement statement);
+
+  LifeCycle() = default;
   LifeCycle(const LifeCycle&) = delete;
   LifeCycle& operator=(const LifeCycle&) = delete;
   ~LifeCycle();
@@ -93,6 +97,16 @@ class LifeCycle {
   std::variant<Stated, Waiting, Running> phase_;
   std::vector<Field> spares_;
 };
+
+template <class Real, int D, class Space>
+auto LifeCycle<Real, D, Space>::make(const Space& space, const Partition<D>& partition,
+                                     Statement statement) -> std::shared_ptr<LifeCycle> {
+  auto life = std::make_shared<LifeCycle>();
+  statement(life->problems_, {space, team_of(partition), {partition.grid(), partition.block()}});
+  life->problems_.number_cells();
+  life->spares_.resize(life->problems_.size());
+  return life;
+}
 
 template <class Real, int D, class Space>
 LifeCycle<Real, D, Space>::~LifeCycle() = default;

@@ -11,7 +11,7 @@ namespace relaxlb::detail {
 
 /// One density's part in a simulation.
 struct Role {
-  std::string name = "rho";
+  std::string name{};
   int number = 0;
   int among = 1;  // so many species
   bool rests = false;
@@ -37,16 +37,13 @@ class Problem {
   Role role;
   std::unique_ptr<const Discretisation<Real, D, Space>> discretisation;
 
-  template <AnyEquation E, AnyScheme S, bool Named>
-  Problem(Domain<D, Space> where, const E& equation, const S& scheme,
-          std::bool_constant<Named> /*named*/, Options how, Role part)
+  using Discretise = FunctionRef<std::unique_ptr<const Discretisation<Real, D, Space>>()>;
+
+  Problem(Domain<D, Space> where, Discretise discretise, Options how, Role part)
       : domain(std::move(where)), options(std::move(how)), role(std::move(part)) {
     team().together([&] {
       check_options(options, runs_on_host<Space>);
-      naming([&] {
-        discretisation = std::make_unique<DiscretisationOf<Real, D, Space, E, S, Named>>(
-            equation, scheme, domain.frame);
-      });
+      naming([&] { discretisation = discretise(); });
       check_memory();
     });
   }

@@ -22,6 +22,21 @@ inline constexpr bool is_scheme<Unnamed<D>> = true;
 template <class S, int D>
 using PoliciesOf = std::conditional_t<std::same_as<S, Unnamed<D>>, DefaultScheme<D>, S>;
 
+/// Instantiating this compiles every kernel of an equation and a scheme, and nothing else does.
+template <class Real, int D, class Space, AnyEquation E, AnyScheme S = Unnamed<D>>
+struct Discretiser {
+  using Result = std::unique_ptr<const Discretisation<Real, D, Space>>;
+  static Result make(const E& equation, const S& scheme, const Frame<D>& frame);
+};
+
+template <class Real, int D, class Space, AnyEquation E, AnyScheme S>
+auto Discretiser<Real, D, Space, E, S>::make(const E& equation, const S& scheme,
+                                             const Frame<D>& frame) -> Result {
+  using Policies = PoliciesOf<S, D>;
+  return std::make_unique<DiscretisationOf<Real, D, Space, E, Policies, std::same_as<S, Policies>>>(
+      equation, scheme, frame);
+}
+
 inline std::vector<std::string> names_of(const Options& options, int count) {
   std::vector<std::string> names = options.names;
   for (int k = 0; k < count && options.names.empty(); ++k)
@@ -35,24 +50,30 @@ inline std::vector<std::string> names_of(const Options& options, int count) {
   return names;
 }
 
-/// The problem of each density, and the terms that see them all.
+/// The problem of each density, and the terms that see them all. What does not depend on the
+/// equation is defined after the class, so that compiled.hpp can take it out of a program.
 template <class Real, int D, class Space>
 struct ProblemSet {
   std::deque<Problem<Real, D, Space>> each;
   std::unique_ptr<const Interaction<Real, D, Space>> interaction;  // null without such terms
 
+  ProblemSet();
+  ~ProblemSet();
+
   /// Each mistake in the types gets one sentence, and nothing more is compiled for it.
   template <AnyEquation E, AnySchemes S>
-  ProblemSet(const Domain<D, Space>& domain, const E& equation, const S& schemes,
+  void state(const Domain<D, Space>& domain, const E& equation, const S& schemes,
              const Options& options) {
     if constexpr (SpeciesEquation<E>) {
       if constexpr (Split<E, D>::template check<S, Space>())
         add_species(domain, equation, schemes, options);
     } else if constexpr (check_single<E, S>()) {
-      add(domain, equation, schemes, options, {names_of(options, 1).front()});
+      add(domain, equation, schemes, options, {});
     }
-    number_cells();
   }
+
+  /// Once all are stated. All follow the first View that any kernel reads.
+  void number_cells();
 
   int size() const { return static_cast<int>(each.size()); }
   /// It has the domain and the options of all.
@@ -85,21 +106,25 @@ struct ProblemSet {
   template <AnyEquation E, AnyScheme S>
   void add(const Domain<D, Space>& domain, const E& equation, const S& scheme,
            const Options& options, const Role& role) {
-    using Policies = PoliciesOf<S, D>;
-    if constexpr (check_scheme<Policies, Real, D>() && check_equation<E, D, Space>()) {
-      each.emplace_back(domain, equation, static_cast<const Policies&>(scheme),
-                        std::bool_constant<std::same_as<S, Policies>>{}, options, role);
+    if constexpr (check_scheme<PoliciesOf<S, D>, Real, D>() && check_equation<E, D, Space>()) {
+      const auto discretise = [&] {
+        return Discretiser<Real, D, Space, E, S>::make(equation, scheme, domain.frame);
+      };
+      append(domain, discretise, options, role);
     }
   }
+
+  void append(const Domain<D, Space>& domain,
+              typename Problem<Real, D, Space>::Discretise discretise,
+              const Options& options, Role role);
 
   template <SpeciesEquation E, class S>
   void add_species(const Domain<D, Space>& domain, const E& equation, const S& schemes,
                    const Options& options) {
     using Parts = Split<E, D>;
-    const std::vector<std::string> names = names_of(options, Parts::m);
     for_each_constant<Parts::m>([&](auto constant) {
       constexpr int k = decltype(constant)::value;
-      add_one<k>(domain, equation, of_species<k>(schemes), options, names);
+      add_one<k>(domain, equation, of_species<k>(schemes), options);
     });
     if constexpr (Parts::feeds || Parts::carries) {
       auto terms = Parts::shared_terms(equation, domain.frame);
@@ -109,9 +134,9 @@ struct ProblemSet {
 
   template <int K, SpeciesEquation E, class S>
   void add_one(const Domain<D, Space>& domain, const E& equation, const S& scheme,
-               const Options& options, const std::vector<std::string>& names) {
+               const Options& options) {
     using Parts = Split<E, D>;
-    Role role{names[K], K, Parts::m};
+    Role role{.number = K, .among = Parts::m};
     const auto own = Parts::template equation_of<K>(equation, Parts::template flux_of<K>(equation));
     if constexpr (!check_own_scheme<S, Parts::carries>()) {
       return;
@@ -134,16 +159,30 @@ struct ProblemSet {
       }
     }
   }
-
-  /// All follow the first View that any kernel reads.
-  void number_cells() {
-    Indices<D> strides{};
-    for (const auto& problem : each) {
-      if (strides == Indices<D>{}) strides = problem.discretisation->array_strides();
-    }
-    for (auto& problem : each) problem.domain.number_cells(strides);
-  }
 };
+
+template <class Real, int D, class Space>
+ProblemSet<Real, D, Space>::ProblemSet() = default;
+
+template <class Real, int D, class Space>
+ProblemSet<Real, D, Space>::~ProblemSet() = default;
+
+template <class Real, int D, class Space>
+void ProblemSet<Real, D, Space>::append(const Domain<D, Space>& domain,
+                                        typename Problem<Real, D, Space>::Discretise discretise,
+                                        const Options& options, Role role) {
+  role.name = names_of(options, role.among)[role.number];
+  each.emplace_back(domain, discretise, options, std::move(role));
+}
+
+template <class Real, int D, class Space>
+void ProblemSet<Real, D, Space>::number_cells() {
+  Indices<D> strides{};
+  for (const auto& problem : each) {
+    if (strides == Indices<D>{}) strides = problem.discretisation->array_strides();
+  }
+  for (auto& problem : each) problem.domain.number_cells(strides);
+}
 
 }  // namespace detail
 }  // namespace relaxlb

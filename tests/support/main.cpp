@@ -1,6 +1,8 @@
-#include "support.hpp"
+#include <Kokkos_Core.hpp>
+
+#include "runner.hpp"
 
 int main(int argc, char** argv) {
   const Kokkos::ScopeGuard kokkos(argc, argv);
-  return run_session(argc, argv);
+  return run_tests(argc, argv);
 }

@@ -1,0 +1,13 @@
+// A constant velocity and diffusivity.
+SHARE(double, 1, Equation<LinearFlux<1>, double>)
+SHARE(double, 1, Equation<LinearFlux<1>, double>, Scheme<D1Q3, Srt>)
+SHARE(double, 1, Equation<LinearFlux<1>, double>, Scheme<D1Q3, Mrt>)
+SHARE(double, 1, Equation<LinearFlux<1>, double>, Scheme<D1Q3, Bounded<Srt>>)
+SHARE(double, 2, Equation<LinearFlux<2>, double>)
+SHARE(double, 2, Equation<LinearFlux<2>, double>, Scheme<D2Q5, Srt>)
+SHARE(float, 2, Equation<LinearFlux<2>, double>)
+SHARE(float, 2, Equation<LinearFlux<2>, double>, Scheme<D2Q5, Srt>)
+SHARE(double, 2, Equation<LinearFlux<2>, Vec<2>>)
+SHARE(double, 2, Equation<LinearFlux<2>, Matrix<2>>)
+SHARE(double, 3, Equation<LinearFlux<3>, double>)
+SHARE(double, 3, Equation<LinearFlux<3>, double>, Scheme<D3Q7, Srt>)

@@ -1,0 +1,8 @@
+// Terms in Views.
+SHARE(double, 2, Equation<flows::Centred<2>, double>)
+SHARE(double, 2, Equation<Incompressible<flows::Centred<2>>, double>)
+SHARE(double, 2, Equation<flows::Faces<2>, double>)
+SHARE(double, 2, Equation<LinearFlux<2>, materials::Map>)
+SHARE(double, 2,
+      MaterialEquation<LinearFlux<2>, materials::WaxAndMetal, ::Reaction<2>, materials::Map,
+                       Melting<::Jump<2>>>)
