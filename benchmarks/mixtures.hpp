@@ -1,6 +1,6 @@
 #pragma once
 
-// Several densities at 192^3, whose rates count cells.
+// Several densities, whose rates count cells.
 
 #include "workloads.hpp"
 
@@ -63,9 +63,8 @@ Workload mixed(lb::Index side, const Equation& equation, const Start& start,
   return work;
 }
 
-inline Workload gray_scott() {
-  return mixed(species_side,
-               lb::Equation(lb::LinearFlux<3>{}, lb::PerSpecies{3.6e-5, 1.8e-5}, GrayScott{}),
+inline Workload gray_scott(lb::Index side) {
+  return mixed(side, lb::Equation(lb::LinearFlux<3>{}, lb::PerSpecies{3.6e-5, 1.8e-5}, GrayScott{}),
                Spots{});
 }
 
@@ -85,8 +84,8 @@ inline Workload robertson() {
   return work;
 }
 
-inline Workload gas() {
-  return mixed(species_side, lb::Equation(Euler{}, lb::PerSpecies{0.0, 0.0, 0.0, 0.0, 0.0}),
+inline Workload gas(lb::Index side) {
+  return mixed(side, lb::Equation(Euler{}, lb::PerSpecies{0.0, 0.0, 0.0, 0.0, 0.0}),
                lb::PerSpecies{Hill{}, 0.0, 0.0, 0.0, Hill{}}, 72);
 }
 

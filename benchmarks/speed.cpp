@@ -6,6 +6,7 @@
 #include <malloc.h>
 #endif
 
+#include "launch.hpp"
 #include "mixtures.hpp"
 #include "problems.hpp"
 
@@ -116,12 +117,12 @@ std::vector<Case> all_cases(const std::string& image) {
                      .make = std::move(make),
                      .baseline = plain<double, species_side>});
   };
-  add_mixture("Gray-Scott", gray_scott);
+  add_mixture("Gray-Scott", [] { return gray_scott(species_side); });
   add_mixture("ring of 2", [] { return ring(std::make_integer_sequence<int, 2>{}); });
   add_mixture("ring of 5", [] { return ring(std::make_integer_sequence<int, 5>{}); });
   add_mixture("ring of 10", [] { return ring(std::make_integer_sequence<int, 10>{}); });
   add_mixture("Robertson 64^3", robertson);
-  add_mixture("Euler", gas);
+  add_mixture("Euler", [] { return gas(species_side); });
   for (const lb::Index n : {32, 35, 50, 63, 100, 127, 200, 255, 384, 552}) {
     compare("sizes", fmt::format("{}^3", n), [n] { return periodic<3>(n); });
   }
@@ -136,12 +137,6 @@ double resident_bytes() {
   double resident = 0;
   std::ifstream("/proc/self/statm") >> size >> resident;
   return resident * static_cast<double>(sysconf(_SC_PAGESIZE));
-}
-
-double fused_mlups(const bench::Workload& work) {
-  const lb::Index steps = 24 * std::max<lb::Index>(1, std::llround(work.timed_cells / work.cells));
-  return 1e-6 * work.cells * static_cast<double>(steps) /
-         bench::seconds_for([&] { work.step(steps); });
 }
 
 /// Each round times the limit and the case one after the other, so that they meet the same noise.
@@ -164,10 +159,10 @@ std::string measure(const Case& c, int rounds) {
                        launch::wait_for_all();
                      }));
     rates.push_back(c.one_step ? 1e-6 * work.cells / bench::quickest_of(6, [&] { work.step(1); })
-                               : fused_mlups(work));
+                               : bench::fused_mlups(work));
     of_limit.push_back(rates.back() / limits.back());
     if (c.baseline == nullptr) continue;
-    const double plain_rate = fused_mlups(c.baseline());
+    const double plain_rate = bench::fused_mlups(c.baseline());
     of_baseline.push_back(rates.back() / plain_rate);
     set_up_steps.push_back(1e6 * work.set_up_seconds * plain_rate / work.cells);
   }

@@ -1,9 +1,9 @@
 #pragma once
 
-// The simulations that speed.cpp times. All go through the public interface.
+// The simulations that the benchmarks time. All go through the public interface.
 
-#include "launch.hpp"
 #include "memory_limit.hpp"
+#include "world.hpp"
 
 namespace bench {
 
@@ -16,6 +16,12 @@ struct Workload {
   double set_up_seconds = 0;
   double timed_cells = 16e6;  // that a round takes through 24 steps
 };
+
+/// Million cell updates a second, in one call of many steps.
+inline double fused_mlups(const Workload& work) {
+  const lb::Index steps = 24 * std::max<lb::Index>(1, std::llround(work.timed_cells / work.cells));
+  return 1e-6 * work.cells * static_cast<double>(steps) / seconds_for([&] { work.step(steps); });
+}
 
 struct Hill {
   template <int D>

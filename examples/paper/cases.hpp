@@ -87,7 +87,10 @@ Result measure(lb::Simulation<3>& sim, const Case& c, const Exact& exact,
 template <class Collision>
 Result simulate(const Case& c, const lb::Partition<3>& partition,
                 const std::vector<lb::Observer>& observers = {}) {
-  lb::Simulation sim(partition, c.equation(), lb::Scheme<lb::D3Q7, Collision>{}, {.dt = c.dt()});
+  // The study keeps its step on grids that are too coarse for it, in order to measure the error and
+  // the overshoot that relaxlb would warn of.
+  const lb::Options options{.dt = c.dt(), .on_warning = [](const std::string& /*words*/) {}};
+  lb::Simulation sim(partition, c.equation(), lb::Scheme<lb::D3Q7, Collision>{}, options);
   if (c.smooth) return measure(sim, c, DampedWave{c.mu()}, observers);
   return measure(sim, c, SpreadingPeak{c.mu(), c.grid().centre({c.n / 2, 0, 0})[0], c.dx()},
                  observers);

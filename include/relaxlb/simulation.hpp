@@ -41,7 +41,8 @@ class Simulation : public Species<D, Real, Space> {
   template <detail::AnyEquation E, detail::AnySchemes S>
   Simulation(const Space& space, const Partition<D>& partition, const E& equation, const S& scheme,
              const Options& options = {})
-      : Species<D, Real, Space>(LifeCycle::make(space, partition, [&](auto& problems, const auto& domain) {
+      : Species<D, Real, Space>(
+            LifeCycle::make(space, partition, [&](auto& problems, const auto& domain) {
               problems.state(domain, equation, scheme, options);
             })) {}
 

@@ -2,11 +2,10 @@
 
 // Problems for any execution space, which between them use every feature.
 
-#include <relaxlb/mpi.hpp>
-
 #include "flows.hpp"
 #include "materials.hpp"
 #include "species.hpp"
+#include "world.hpp"
 
 namespace on_device {
 
@@ -15,9 +14,7 @@ inline constexpr lb::Grid<2> tray = materials::tray;
 template <class On, class Real = double>
 using Simulation = lb::Simulation<2, Real, On>;
 
-inline lb::Partition<2> shared(const lb::Grid<2>& grid = tray) {
-  return lb::decompose(MPI_COMM_WORLD, grid);
-}
+inline lb::Partition<2> shared(const lb::Grid<2>& grid = tray) { return launch::share(grid); }
 
 /// A function of x at the tray's centres, or on its faces along an axis.
 template <class On, class Value = double, class Function>
@@ -30,11 +27,12 @@ Kokkos::View<Value**, On> sampled(const Function& function, int faces_along = -1
 
 /// Every condition and every kind of obstacle, round a flux that steepens and a source.
 template <class On>
-Simulation<On> reactor(const lb::Partition<2>& partition, const On& space = {}) {
+Simulation<On> reactor(const lb::Partition<2>& partition,
+                       const lb::Options& options = flows::quiet(), const On& space = {}) {
   Simulation<On> sim(space, partition,
                      lb::Equation(Quadratic<2>{{0.5, 0.1}, {0.2, 0}}, Jump<2>{0.9, 0.004, 0.006},
                                   Reaction<2>{.constant = 3, .growth = -0.3, .onset = 0.2}),
-                     lb::Scheme<lb::D2Q5, lb::Bounded<lb::Mrt>>{}, flows::quiet());
+                     lb::Scheme<lb::D2Q5, lb::Bounded<lb::Mrt>>{}, options);
   sim.set_boundary(Face::x_min, lb::Dirichlet{Wave<2>{{0, 2}, 3, 0, 1.6}});
   sim.set_boundary(Face::x_max, lb::Outflow{});
   sim.set_boundary(Face::y_min, lb::Robin{.a = 1, .b = 0.1, .c = 1.5});
@@ -49,12 +47,13 @@ Simulation<On> reactor(const lb::Partition<2>& partition, const On& space = {}) 
 
 /// Two materials of which one melts, with a wall that radiates.
 template <class On>
-Simulation<On> ingot(const lb::Partition<2>& partition) {
+Simulation<On> ingot(const lb::Partition<2>& partition,
+                     const lb::Options& options = flows::quiet()) {
   const auto equation =
       lb::Equation(lb::LinearFlux<2>{{0, 1}}, materials::WaxAndMetal{}, Reaction<2>{150, -0.5})
           .with_capacity(sampled<On>(Jump<2>{0.3, 40, 2}))
           .with_latent_heat({.heat = 0.8, .solidus = 300.25}, Jump<2>{0.3, 0, 1});
-  Simulation<On> sim(partition, equation, flows::quiet());
+  Simulation<On> sim(partition, equation, options);
   sim.set_boundary(Face::x_min, lb::Dirichlet{301.0});
   sim.set_boundary(Face::x_max, lb::TotalFlux{materials::Cooling<2>{1e-7, 300.5}});
   sim.add_obstacle(Ball<2>{{0.65, 0.5}, 0.22}, lb::Dirichlet{300.9});
@@ -62,39 +61,16 @@ Simulation<On> ingot(const lb::Partition<2>& partition) {
 }
 
 template <class On>
-Simulation<On> network(const lb::Partition<2>& partition, double a_and_b) {
+Simulation<On> network(const lb::Partition<2>& partition, double a_and_b,
+                       const lb::Options& options = flows::quiet()) {
   const Network<2> reactions{.a_to_b = 2, .b_to_a = 1, .b_to_c = 0.5, .a_and_b = a_and_b};
   Simulation<On> sim(
       partition,
       lb::Equation(lb::LinearFlux<2>{{0.3, 0}}, lb::PerSpecies{0.05, 0.04, 0.03}, reactions),
-      flows::quiet());
+      options);
   sim.set_boundary(Face::x_min, lb::Dirichlet{1.0});
   sim.set_boundary(Face::x_max, lb::Outflow{});
   return sim;
 }
-
-/// All that a run gives, as one list.
-struct Results {
-  std::vector<double> values;
-
-  void add(const std::vector<double>& more) {
-    values.insert(values.end(), more.begin(), more.end());
-  }
-
-  template <int D, class Real, class On>
-  void read(const lb::Simulation<D, Real, On>& sim) {
-    add({sim.dt(), sim.time()});
-    for (int k = 0; k < sim.species_count(); ++k) {
-      const auto species = sim.species(k);
-      add({lb::probe(species, lb::detail::filled<D>(0.21)), species.mass(), species.minimum(),
-           species.maximum(), species.error(1.0).l2, booked(species),
-           double(species.summary().substeps)});
-      for (const lb::Inflow& inflow : lb::detail::Access(species).inflows()) add({inflow.rate});
-      add(values_of(species.density()));
-      add(values_of(species.flux()));
-      add(values_of(species.solid()));
-    }
-  }
-};
 
 }  // namespace on_device

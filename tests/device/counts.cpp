@@ -5,6 +5,7 @@
 #include "any_space.hpp"
 #include "pretend_gpu.hpp"
 #include "ranks.hpp"
+#include "support.hpp"
 
 namespace device_counts {
 
@@ -94,7 +95,7 @@ TEST_CASE("Under one plan, a run allocates only when it first steps and is first
 
 TEST_CASE("A run on its own instance leaves another's work waiting") {
   const Gpu other;
-  auto sim = reactor(shared(), Gpu::with_own_queue());
+  auto sim = reactor(shared(), flows::quiet(), Gpu::with_own_queue());
   sim.initialize(Noise<2>{0, 12});
   const SharedScratch folder;
   const auto work = [&] {

@@ -10,6 +10,7 @@
 #include "materials.hpp"
 #include "ranks.hpp"
 #include "species.hpp"
+#include "support.hpp"
 
 namespace {
 

@@ -1,6 +1,7 @@
 """Runs the command-line examples as a user would. The folders and MPIRUN come from CTest."""
 
 import os
+import shutil
 import subprocess
 import sys
 import unittest
@@ -10,14 +11,13 @@ import numpy as np
 import tifffile
 from tool import InFolder, cell_values, launcher, read_image
 
-PROGRAMS = Path(os.environ["EXAMPLE_PROGRAMS"])
 SCRIPTS = Path(__file__).parents[2] / "examples"
 
 
 class Examples(InFolder):
     def call(self, command, ranks=1, status=0):
         name, *words = command.split()
-        built = os.environ["TRANSPORT"] if name == "transport" else PROGRAMS / name
+        built = shutil.which(name, path=os.environ["EXAMPLE_PATH"])
         program = [sys.executable, SCRIPTS / name] if name.endswith(".py") else [built]
         done = subprocess.run(
             [*launcher(ranks), *program, *words],
@@ -31,6 +31,7 @@ class Examples(InFolder):
 
     def test_the_paper_on_two_ranks(self):
         printed = self.call("paper_benchmark -n 25,50 --predict 800", ranks=2)
+        self.assertNotIn("warning", printed)
         for error in (
             "3.391425e-02",
             "6.670391e-03",

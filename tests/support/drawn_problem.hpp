@@ -168,6 +168,9 @@ struct Problem {
   }
 };
 
+/// The others are drawn in 1D, which is quicker.
+inline bool is_2d(unsigned seed) { return seed % 3 == 2; }
+
 template <int D>
 class Drawer {
  public:

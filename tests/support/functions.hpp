@@ -83,6 +83,15 @@ struct Quadratic {
   }
 };
 
+/// The share of a flow of two phases that is the first, whose saturation is `s`.
+struct BuckleyLeverett {
+  double viscosity_ratio = 1;
+
+  KOKKOS_INLINE_FUNCTION lb::Vec<1> operator()(double s) const {
+    return {s * s / (s * s + viscosity_ratio * (1 - s) * (1 - s))};
+  }
+};
+
 /// s = constant + growth * rho + crowding * rho^2 + curvature * x^2 + ramp * t, from `onset` on.
 template <int D>
 struct Reaction {

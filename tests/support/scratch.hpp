@@ -7,13 +7,13 @@
 #include <fstream>
 #include <sstream>
 
-#include "support.hpp"
+#include "helpers.hpp"
 
 /// A temporary folder that is removed with all that is in it.
 class Scratch {
  public:
   Scratch() : folder_((std::filesystem::temp_directory_path() / "relaxlb-XXXXXX").string()) {
-    REQUIRE(mkdtemp(folder_.data()) != nullptr);
+    if (mkdtemp(folder_.data()) == nullptr) throw std::runtime_error("cannot make " + folder_);
   }
   Scratch(const Scratch&) = delete;
   Scratch& operator=(const Scratch&) = delete;
@@ -45,13 +45,4 @@ inline std::string with_file_size_limit(rlim_t bytes, const std::function<void()
   std::string message = refusal(action);
   setrlimit(RLIMIT_FSIZE, &before);
   return message;
-}
-
-/// The exact error of one of the paper's runs, from the scheme's Fourier symbol.
-inline double paper_error(bool smooth, double peclet, Index n) {
-  const std::string table = read_file(TEST_DATA "/paper_errors.csv");
-  const std::string key = fmt::format("\n{},{:.0f},{},", smooth ? "smooth" : "peak", peclet, n);
-  const std::size_t at = table.find(key);
-  REQUIRE(at != std::string::npos);
-  return std::stod(table.substr(at + key.size()));
 }

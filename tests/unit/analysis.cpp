@@ -1,5 +1,7 @@
 #include "paper/prediction.hpp"
+#include "paper_errors.hpp"
 #include "scratch.hpp"
+#include "support.hpp"
 
 namespace analysis {
 

@@ -1,5 +1,7 @@
 #include "paper/cases.hpp"
+#include "paper_errors.hpp"
 #include "scratch.hpp"
+#include "support.hpp"
 
 namespace bounded {
 
@@ -17,7 +19,7 @@ double worst_excess(lb::Simulation<D>& sim, lb::Range range, int looks, Index st
   return excess;
 }
 
-using Velocity = Kokkos::View<double***>;
+using Velocity = lb::Simulation<2>::VectorField;
 
 /// Central differences of a stream function, which have no divergence on the grid.
 template <class Stream>
@@ -30,12 +32,6 @@ Velocity curl_of(const lb::Grid<2>& grid, const Stream& stream) {
     return (at[2] == 0 ? 1 : -1) * rise / (2 * grid.spacing()[dj]);
   });
 }
-
-struct BuckleyLeverett {
-  KOKKOS_INLINE_FUNCTION lb::Vec<1> operator()(double s) const {
-    return {s * s / (s * s + (1 - s) * (1 - s))};
-  }
-};
 
 }  // namespace bounded
 
@@ -141,8 +137,8 @@ TEST_CASE("Inviscid Burgers opens a fan and moves its shock at the right speed",
 }
 
 TEST_CASE("Buckley-Leverett reaches Welge's shock", "[bounded][long]") {
-  lb::Simulation sim(unit_box<1>(1600), lb::Equation(bounded::BuckleyLeverett{}, 0.0),
-                     bounded::Scheme<1>{}, {.land_on = {0.5}});
+  lb::Simulation sim(unit_box<1>(1600), lb::Equation(BuckleyLeverett{}, 0.0), bounded::Scheme<1>{},
+                     {.land_on = {0.5}});
   sim.set_boundary(Face::x_min, lb::Dirichlet{1.0});
   sim.set_boundary(Face::x_max, lb::Outflow{});
   sim.initialize(0.0);

@@ -7,6 +7,7 @@
 #include "flows.hpp"
 #include "materials.hpp"
 #include "scratch.hpp"
+#include "support.hpp"
 
 namespace checkpoints {
 

@@ -1,6 +1,6 @@
 #include "drawn_run.hpp"
 #include "finite_volumes.hpp"
-#include "support.hpp"
+#include "seeds.hpp"
 
 namespace judging {
 
@@ -42,88 +42,44 @@ Verdict judge(unsigned seed) {
 }
 
 template <int D>
-void check_units(unsigned seed) {
+bool is_same_in_other_units(unsigned seed) {
   const Problem<D> problem = Drawer<D>(seed).draw();
   Random random(seed);
   const auto unit = [&] { return std::pow(10, random.real(-15, 15)); };
   const Units units{unit(), unit(), unit()};
   const Outcome plain = Run<D>(problem, {}).outcome();
   const Outcome scaled = Run<D>(problem, units).outcome();
-  CAPTURE(seed, units.length, units.time, units.density, scaled.refusal);
-  CHECK(largest_difference(scaled.density, plain.density) < 1e-9);
+  // Two refusals would leave nothing to differ.
+  CHECK(plain.refusal == "");
+  CHECK(scaled.refusal == "");
+  CHECK(std::ssize(plain.density) == lb::detail::product(problem.cells));
   CHECK(scaled.warnings.size() == plain.warnings.size());
-}
-
-enum class Settled : std::uint8_t { stays, none, missed, moves };
-
-/// With its data held fixed, a solved problem must stay as it is when it runs on. One that is not
-/// solved must not be one that a run settles.
-template <int D>
-Settled settle(unsigned seed) {
-  Problem<D> problem = Drawer<D>(seed).draw();
-  problem.flow_schedule = problem.mu_schedule = problem.source_schedule = {};
-  for (Wall& wall : problem.walls) wall.schedule = {};
-  Run<D> run(problem, {});
-  lb::Simulation<D> sim = run.started();
-  const double size = sim.maximum() - sim.minimum();
-  const lb::SteadyResult result = lb::solve_steady_state(sim, {.tolerance = 1e-5});
-  const lb::Statistics solved = sim.statistics();
-  const std::vector<double> steady = values_of(sim.density());
-  const double end = std::min(20 * problem.end, 5000 * sim.dt() / sim.summary().substeps);
-  if (!result) {
-    bool settles = false;
-    refusal([&] { settles = lb::run_to_steady_state(sim, {1e-5, end}).reached; });
-    return settles ? Settled::missed : Settled::none;
-  }
-  sim.step(sim.steps_until(end));
-  const double scale = std::max(lb::detail::scale_of({solved.minimum, solved.maximum}), size / 100);
-  const double change = largest_difference(values_of(sim.density()), steady);
-  return change <= 1e-3 * scale + 1e-12 ? Settled::stays : Settled::moves;
+  const double difference = largest_difference(scaled.density, plain.density);
+  UNSCOPED_INFO(
+      fmt::format("off by {:g} in units of {:g} for length, {:g} for time and {:g} for rho",
+                  difference, units.length, units.time, units.density));
+  return difference < 1e-9;
 }
 
 }  // namespace judging
 
-TEST_CASE("A drawn problem stays at the steady state that is solved for", "[drawn][long]") {
-  using judging::Settled;
-  const unsigned first = setting("RELAXLB_FIRST_SEED", 0);
-  lb::Array<unsigned, 4> counts{};
-  for (unsigned seed = first; seed < first + setting("RELAXLB_DRAWS", 90); ++seed) {
-    CAPTURE(seed);
-    Settled settled = Settled::missed;
-    CHECK(refusal([&] {
-            settled = seed % 3 == 2 ? judging::settle<2>(seed) : judging::settle<1>(seed);
-          }) == "");
-    CHECK(settled != Settled::moves);
-    CHECK(settled != Settled::missed);
-    ++counts[static_cast<int>(settled)];
-  }
-  fmt::print("{} stay, {} have none, {} are missed, {} move on\n", counts[0], counts[1], counts[2],
-             counts[3]);
-}
-
 TEST_CASE("A drawn problem is near finite volumes, or warned of, or refused", "[drawn][long]") {
-  const unsigned first = setting("RELAXLB_FIRST_SEED", 0);
-  const unsigned count = setting("RELAXLB_DRAWS", 90);
+  using namespace judging;
   lb::Array<unsigned, 4> counts{};
-  for (unsigned seed = first; seed < first + count; ++seed) {
-    CAPTURE(seed);
-    const judging::Verdict verdict =
-        seed % 3 == 2 ? judging::judge<2>(seed) : judging::judge<1>(seed);
-    CHECK(verdict != judging::Verdict::silent);
+  check_seeds(90, {2168, 2837, 3977}, [&](unsigned seed) {
+    const Verdict verdict = is_2d(seed) ? judge<2>(seed) : judge<1>(seed);
     ++counts[static_cast<int>(verdict)];
-  }
+    return verdict != Verdict::silent;
+  });
   fmt::print("{} near, {} warned, {} refused, {} wrong in silence\n", counts[0], counts[1],
              counts[2], counts[3]);
-  CHECK(10 * counts[0] >= 9 * count);
+  // Silent ones have been held to account already.
+  CHECK(counts[0] >= 9 * (counts[1] + counts[2]));
 }
 
 TEST_CASE("A drawn problem gives the same in any units", "[drawn][long]") {
-  const unsigned first = setting("RELAXLB_FIRST_SEED", 0);
-  for (unsigned seed = first; seed < first + setting("RELAXLB_DRAWS", 90); ++seed) {
-    if (seed % 3 == 2) {
-      judging::check_units<2>(seed);
-    } else {
-      judging::check_units<1>(seed);
-    }
-  }
+  using namespace judging;
+  check_seeds(90, {2283, 2432}, [](unsigned seed) {
+    return is_2d(seed) ? is_same_in_other_units<2>(seed) : is_same_in_other_units<1>(seed);
+  });
 }

@@ -1,6 +1,7 @@
 #include <locale>
 
 #include "scratch.hpp"
+#include "support.hpp"
 
 namespace files {
 

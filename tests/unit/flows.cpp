@@ -1,4 +1,5 @@
 #include "flows.hpp"
+
 #include "support.hpp"
 
 namespace carrying {

@@ -1,6 +1,7 @@
 #include <numeric>
 
 #include "scratch.hpp"
+#include "support.hpp"
 
 namespace {
 

@@ -8,12 +8,6 @@ lb::Simulation<1> road(const lb::Grid<1>& grid, Carried flux, double mu = 0, Fed
   return {grid, lb::Equation(flux, mu, source), scheme};
 }
 
-struct TwoPhase {
-  KOKKOS_INLINE_FUNCTION lb::Vec<1> operator()(double s) const {
-    return {s * s / (s * s + (1 - s) * (1 - s) / 2)};
-  }
-};
-
 struct Opening {
   KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<1> /*x*/, double t) const {
     return fmin(1.0, 100 * t);
@@ -49,7 +43,7 @@ TEST_CASE("Traffic queues before a slower stretch, at the density that it can ta
 }
 
 TEST_CASE("A shock's diffusivity follows an inlet that opens", "[moving_bounds][long]") {
-  lb::Simulation sim(unit_box<1>(400), lb::Equation(moving_bounds::TwoPhase{}, 1e-5), Bounded1{},
+  lb::Simulation sim(unit_box<1>(400), lb::Equation(BuckleyLeverett{0.5}, 1e-5), Bounded1{},
                      {.max_speed = 2.5});
   set_ends(sim, lb::Dirichlet{moving_bounds::Opening{}}, lb::Outflow{});
   sim.initialize(0.0);

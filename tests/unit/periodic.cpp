@@ -1,5 +1,7 @@
 #include "paper/cases.hpp"
+#include "paper_errors.hpp"
 #include "scratch.hpp"
+#include "support.hpp"
 
 namespace {
 

@@ -1,4 +1,5 @@
 #include "plain_lattice.hpp"
+#include "support.hpp"
 
 namespace pores {
 

@@ -1,4 +1,5 @@
 #include "scratch.hpp"
+#include "support.hpp"
 
 namespace {
 

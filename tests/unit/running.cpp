@@ -1,5 +1,6 @@
 #include "changing.hpp"
 #include "scratch.hpp"
+#include "support.hpp"
 
 TEST_CASE("Observers act at their own intervals and at the end", "[running]") {
   lb::Simulation sim(lattice<1>({8}), drift<1>({}, 0.1), {.dt = 1.0});

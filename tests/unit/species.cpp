@@ -5,6 +5,7 @@
 #endif
 
 #include "scratch.hpp"
+#include "support.hpp"
 
 namespace species {
 

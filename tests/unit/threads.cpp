@@ -2,11 +2,13 @@
 
 #include <numeric>
 #include <set>
+#include <thread>
 #ifdef WITH_CHECKPOINT
 #include <relaxlb/checkpoint.hpp>
 #endif
 
 #include "scratch.hpp"
+#include "support.hpp"
 
 namespace many_threads {
 
@@ -163,3 +165,12 @@ TEST_CASE("Steps and readings never fence all instances", "[threads]") {
   CHECK(fences > 0);
 }
 #endif
+
+// It is hidden, since most builds have one thread. CI names it where they must have more.
+TEST_CASE("Tasks run on several threads", "[.several_threads]") {
+  const Kokkos::DefaultHostExecutionSpace space;
+  std::vector<std::thread::id> threads(space.concurrency());
+  lb::detail::run_tasks("name", space, std::ssize(threads),
+                        [&](Index n) { threads[n] = std::this_thread::get_id(); });
+  CHECK(std::set(threads.begin(), threads.end()).size() > 1);
+}

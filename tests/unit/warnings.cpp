@@ -2,6 +2,7 @@
 
 #include "changing.hpp"
 #include "scratch.hpp"
+#include "support.hpp"
 
 namespace warnings {
 

@@ -105,8 +105,9 @@ struct LatticeEquation {
   // Whether the collision leaves no more of an excess than any links allow.
   bool damps_enough = false;
 
-  LatticeEquation(const S& scheme, const User& user, const Plan<d>& plan,
-                  const LatticeFields<Real, d>& fields)
+  [[gnu::cold, gnu::noinline]] LatticeEquation(const S& scheme, const User& user,
+                                               const Plan<d>& plan,
+                                               const LatticeFields<Real, d>& fields)
       : update{scheme, cast<Real>(plan.moving_weights())},
         user(user),
         dt(plan.dt),

@@ -12,8 +12,9 @@ namespace relaxlb::detail {
 /// Makes a finite volume of a cell that has collided. Each of its fast links then carries the
 /// density upstream of it, so that nothing in the cell reaches back against the flow.
 template <class Real, int D, AnyLatticeEquation E>
-KOKKOS_INLINE_FUNCTION void upwind_cell(const E& equation, const Store<Real, D>& store,
-                                        Index first_link, Index step) {
+RELAXLB_ONE_COPY RELAXLB_FLATTEN KOKKOS_FUNCTION void upwind_cell(const E& equation,
+                                                                  const Store<Real, D>& store,
+                                                                  Index first_link, Index step) {
   const Layout<D>& layout = store.layout;
   const Span links = store.led_by(first_link);
   const Site<D> site = site_of(layout.numbering.cell(store.links.items[first_link].cell), step);

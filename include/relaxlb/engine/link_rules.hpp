@@ -169,8 +169,9 @@ RELAXLB_ONE_COPY KOKKOS_FUNCTION void open_links(const E& equation, const Store<
 
 /// The rules for fast flows would take the registers of a loop that never needs them.
 template <bool MayBeFast, class Real, int D, AnyLatticeEquation E>
-RELAXLB_ONE_COPY RELAXLB_FLATTEN KOKKOS_FUNCTION void close_links(const E& equation, const Store<Real, D>& store, Span links,
-                                  Index step) {
+RELAXLB_ONE_COPY RELAXLB_FLATTEN KOKKOS_FUNCTION void close_links(const E& equation,
+                                                                  const Store<Real, D>& store,
+                                                                  Span links, Index step) {
   for (Index n = links.begin; n < links.end; ++n) close_link<MayBeFast>(equation, store, n, step);
 }
 

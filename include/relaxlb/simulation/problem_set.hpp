@@ -115,8 +115,8 @@ struct ProblemSet {
   }
 
   void append(const Domain<D, Space>& domain,
-              typename Problem<Real, D, Space>::Discretise discretise,
-              const Options& options, Role role);
+              typename Problem<Real, D, Space>::Discretise discretise, const Options& options,
+              Role role);
 
   template <SpeciesEquation E, class S>
   void add_species(const Domain<D, Space>& domain, const E& equation, const S& schemes,
