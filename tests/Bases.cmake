@@ -7,8 +7,10 @@ target_compile_definitions(test_settings INTERFACE TEST_DATA="${CMAKE_CURRENT_SO
                                                    LONG_TESTS=$<BOOL:${RELAXLB_LONG_TESTS}>)
 
 set(kernels "")
+set(floats "")
 if(RELAXLB_SHARE_CODE)
   target_compile_definitions(test_settings INTERFACE SHARE_KERNELS)
+  set(floats ${PROJECT_BINARY_DIR}/relaxlb_compiled/compiled_2d_float.cpp)
   file(GLOB lists CONFIGURE_DEPENDS kernels/*.inc)
   foreach(list IN LISTS lists)
     cmake_path(GET list STEM name)
@@ -23,12 +25,13 @@ add_library(test_runner STATIC EXCLUDE_FROM_ALL support/runner.cpp support/main.
 target_link_libraries(test_runner PRIVATE relaxlb_program test_settings)
 target_compile_options(test_runner PRIVATE ${unoptimised})
 
-# -O2 vectorises the kernels too, and compiles sooner than -O3. A program takes its base's options
-# but only the code of those below it.
-set(below $<LINK_ONLY:relaxlb_prebuilt> test_runner)
-relaxlb_add_base(optimised_tests HEADER <support.hpp> SOURCES ${kernels} LINKS test_settings ${below}
-                 OPTIONS $<$<AND:$<CONFIG:Release>,$<BOOL:${unoptimised}>>:-O2>)
-relaxlb_add_base(unoptimised_tests HEADER <support.hpp> LINKS test_settings $<LINK_ONLY:optimised_tests> OPTIONS ${unoptimised})
+# A program takes its base's options, but only the code of those below it.
+relaxlb_add_base(optimised_tests HEADER <support.hpp> SOURCES ${kernels} OPTIONS ${less_optimised}
+                 LINKS test_settings test_runner $<LINK_ONLY:relaxlb_prebuilt>)
+relaxlb_add_base(unoptimised_tests HEADER <support.hpp> SOURCES ${floats} OPTIONS ${unoptimised}
+                 LINKS test_settings $<LINK_ONLY:optimised_tests>)
+# A linker keeps the first copy of a template that it meets, so the optimised ones go before a suite's own.
+target_link_options(unoptimised_tests INTERFACE $<TARGET_OBJECTS:optimised_tests> $<TARGET_OBJECTS:relaxlb_prebuilt>)
 
 # For programs as users write them, which take so few steps that optimising would cost more than it saves.
-relaxlb_add_base(unoptimised_programs HEADER <prebuilt.hpp> LINKS $<LINK_ONLY:relaxlb_prebuilt> OPTIONS ${unoptimised})
+relaxlb_add_base(unoptimised_programs HEADER <prebuilt.hpp> OPTIONS ${unoptimised} LINKS $<LINK_ONLY:relaxlb_prebuilt>)

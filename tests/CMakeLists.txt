@@ -26,7 +26,7 @@ function(relaxlb_add_test name label)
 endfunction()
 
 # A suite is a file in unit/, and the program test_NAME. Some do their own long computations.
-set(optimised_suites drawn drawn_steady)
+set(optimised_suites drawn drawn_steady fast_flows)
 set(needs_of_analysis relaxlb::analysis)
 set(needs_of_checkpoint relaxlb::checkpoint)
 file(GLOB suites CONFIGURE_DEPENDS unit/*.cpp)

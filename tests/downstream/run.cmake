@@ -50,3 +50,6 @@ execute_process(
   COMMAND_ERROR_IS_FATAL ANY)
 run(${CMAKE_COMMAND} --build ${WORK}/build)
 run(${WORK}/build/downstream)
+if(ROUTE MATCHES "moved_install|fetch_content")
+  run(${WORK}/build/sharing)
+endif()

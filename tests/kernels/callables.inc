@@ -14,3 +14,6 @@ SHARE(double, 1, Equation<::BuckleyLeverett, double>, Scheme<D1Q3, Bounded<Srt>>
 SHARE(double, 1, Equation<::Quadratic<1>, double>, Scheme<D1Q3, Bounded<Srt>>)
 SHARE(double, 2, Equation<::Quadratic<2>, double>, Scheme<D2Q5, Srt>)
 SHARE(double, 3, Equation<::Quadratic<3>, ::Jump<3>, ::Reaction<3>>, Scheme<D3Q7, Bounded<Mrt>>)
+SHARE(double, 1, Equation<::Carried, ::Warming, ::Fed>, Scheme<D1Q3, Srt>)
+SHARE(double, 1, Equation<LinearFlux<1>, ::Jump<1>>, Scheme<D1Q3, Srt>)
+SHARE(double, 1, Equation<LinearFlux<1>, materials::Law>, Scheme<D1Q3, Srt>)

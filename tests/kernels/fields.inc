@@ -9,3 +9,7 @@ SHARE(double, 2,
 SHARE(double, 2, Equation<flows::Centred<2>, double>, Scheme<D2Q5, Bounded<Srt>>)
 SHARE(double, 2, Equation<Incompressible<flows::Analytic>, double>)
 SHARE(double, 2, Equation<Incompressible<flows::Swinging>, double>)
+SHARE(double, 2, Equation<Incompressible<flows::Centred<2>>, double>, Scheme<D2Q5, Srt>)
+SHARE(double, 2, Equation<flows::Faces<2>, double>, Scheme<D2Q5, Srt>)
+SHARE(double, 2, Equation<Kokkos::View<double***, Kokkos::LayoutLeft>, double>)
+SHARE(double, 2, Equation<Kokkos::View<double***, Kokkos::LayoutRight>, double>)

@@ -5,6 +5,7 @@
 // with its suite. So list one that several suites use, or that takes many steps.
 
 #include <prebuilt.hpp>
+#include <relaxlb/compiled.hpp>
 
 #include "changing.hpp"
 #include "drawn_run.hpp"
@@ -16,6 +17,7 @@
 #define SHARE(Real, D, ...) SHARE_AS struct Discretiser<Real, D, ::Space, __VA_ARGS__>;
 
 #ifdef SHARE_KERNELS
+RELAXLB_DECLARE_COMPILED(2, float)
 #define SHARE_AS extern template
 namespace relaxlb::detail {
 #include "../kernels/callables.inc"

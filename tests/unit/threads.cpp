@@ -128,7 +128,8 @@ TEST_CASE("What is read from a file is divided as the sweep will be", "[threads]
   CHECK(values_of(lb::read_npy<2, float, Claiming<6>>(scratch / "noise.npy")) == values_of(noise));
 }
 
-TEST_CASE("The threads share the first touches of what files bring", "[threads][long]") {
+TEST_CASE("The threads share the first touches of what files bring",
+          "[threads][long][several_threads]") {
   const double fair = 1.0 / Kokkos::DefaultHostExecutionSpace().concurrency();
   const Scratch scratch;
   // So large that the system gives new pages for each array.

@@ -35,8 +35,13 @@
 #endif
 
 // Kernels are `[[gnu::flatten]]`, or a long callable of the user's stays a call and runs four times
-// slower. This is for their parts, which Clang's `flatten` does not reach beyond one call.
+// slower. This is for their parts, which Clang's `flatten` does not reach beyond one call. Without
+// optimisation the copies would only slow the build.
+#ifdef __OPTIMIZE__
 #define RELAXLB_INLINE [[gnu::always_inline]] inline
+#else
+#define RELAXLB_INLINE inline
+#endif
 
 // For a long function with several callers, each of which would compile it again. A device inlines
 // everything, since a call there would move the kernel's arguments out of registers.

@@ -238,9 +238,11 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
                                                           const Fields& fields) const {
     using Equation = LatticeEquation<Real, S, Erased<Mu>, ByAxis, Linked>;
     using Reader = LatticeEquation<Real, S, decltype(user_.at_rest())>;
-    return std::make_unique<KernelOf<Real, D, Space, Equation, Reader>>(
-        Equation{scheme_.typed(), user_.erased(mu), plan, fields},
-        Reader{scheme_.typed(), user_.at_rest(), plan, fields});
+    // make_unique would instantiate some forty functions for each type of kernel.
+    return std::unique_ptr<const Kernel<Real, D, Space>>(
+        new KernelOf<Real, D, Space, Equation, Reader>(
+            Equation{scheme_.typed(), user_.erased(mu), plan, fields},
+            Reader{scheme_.typed(), user_.at_rest(), plan, fields}));
   }
 
   E equation_;  // keeps the caller's Views alive

@@ -33,8 +33,8 @@ template <class Real, int D, class Space, AnyEquation E, AnyScheme S>
 auto Discretiser<Real, D, Space, E, S>::make(const E& equation, const S& scheme,
                                              const Frame<D>& frame) -> Result {
   using Policies = PoliciesOf<S, D>;
-  return std::make_unique<DiscretisationOf<Real, D, Space, E, Policies, std::same_as<S, Policies>>>(
-      equation, scheme, frame);
+  return Result(new DiscretisationOf<Real, D, Space, E, Policies, std::same_as<S, Policies>>(
+      equation, scheme, frame));
 }
 
 inline std::vector<std::string> names_of(const Options& options, int count) {

@@ -1,0 +1,32 @@
+# shellcheck shell=bash
+# What the stages share. Each runs in the root of the repository.
+set -euo pipefail
+. cmake/packages.sh
+cores=$(nproc)
+
+# build_kokkos PREFIX OPTION... installs a Kokkos that Debian does not have. The Kokkos team's Python
+# package has its source.
+build_kokkos() {
+  local prefix=$1 source=build/kokkos_source
+  shift
+  if [ ! -f $source/CMakeLists.txt ]; then
+    install_packages python3-venv
+    /usr/bin/python3 -m venv $source/python
+    $source/python/bin/pip download --quiet --dest $source --no-deps --no-binary pykokkos-base pykokkos-base==0.0.7
+    tar -xf $source/pykokkos?base-*.tar.gz -C $source --strip-components=3 --wildcards '*/external/kokkos'
+  fi
+  cmake -S $source -B "$prefix/build" -DCMAKE_CXX_STANDARD=17 -DCMAKE_BUILD_TYPE=None -DCMAKE_INSTALL_PREFIX="$prefix" \
+    -DCMAKE_INSTALL_LIBDIR=lib "$@" >/dev/null
+  cmake --build "$prefix/build" --target install --parallel "$cores" >/dev/null
+}
+
+# run_on_threads BUILD runs what divides work among threads or meets Kokkos and HDF5. The other
+# suites test the host's planning.
+run_on_threads() {
+  local suites=(fusion threads pores reading lanes subnormals walls obstacles flows bounded files samples checkpoint)
+  cmake --build "$1" --parallel "$cores" --target "${suites[@]/#/test_}" mpi_tests
+  export OMP_NUM_THREADS=2 OMP_PROC_BIND=false OMP_WAIT_POLICY=passive
+  "$1/tests/test_threads" --warn NoAssertions '[several_threads]'
+  ctest --test-dir "$1" --parallel 2 --output-on-failure --no-tests=error \
+    --tests-regex "^($(IFS='|' && echo "${suites[*]}")|ranks_[23])$"
+}
