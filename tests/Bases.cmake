@@ -25,13 +25,15 @@ add_library(test_runner STATIC EXCLUDE_FROM_ALL support/runner.cpp support/main.
 target_link_libraries(test_runner PRIVATE relaxlb_program test_settings)
 target_compile_options(test_runner PRIVATE ${unoptimised})
 
-# A program takes its base's options, but only the code of those below it.
-relaxlb_add_base(optimised_tests HEADER <support.hpp> SOURCES ${kernels} OPTIONS ${less_optimised}
-                 LINKS test_settings test_runner $<LINK_ONLY:relaxlb_prebuilt>)
-relaxlb_add_base(unoptimised_tests HEADER <support.hpp> SOURCES ${floats} OPTIONS ${unoptimised}
-                 LINKS test_settings $<LINK_ONLY:optimised_tests>)
-# A linker keeps the first copy of a template that it meets, so the optimised ones go before a suite's own.
-target_link_options(unoptimised_tests INTERFACE $<TARGET_OBJECTS:optimised_tests> $<TARGET_OBJECTS:relaxlb_prebuilt>)
-
 # For programs as users write them, which take so few steps that optimising would cost more than it saves.
-relaxlb_add_base(unoptimised_programs HEADER <prebuilt.hpp> OPTIONS ${unoptimised} LINKS $<LINK_ONLY:relaxlb_prebuilt>)
+# A program takes its base's options, but only the code of those below it.
+relaxlb_add_base(unoptimised_programs HEADER <prebuilt.hpp> SOURCES ${floats} OPTIONS ${unoptimised}
+                 LINKS $<LINK_ONLY:relaxlb_prebuilt>)
+relaxlb_add_base(optimised_tests HEADER <support.hpp> SOURCES ${kernels} OPTIONS ${less_optimised}
+                 LINKS test_settings test_runner $<LINK_ONLY:unoptimised_programs>)
+relaxlb_add_base(unoptimised_tests HEADER <support.hpp> OPTIONS ${unoptimised} LINKS test_settings $<LINK_ONLY:optimised_tests>)
+
+# A linker keeps the first copy of a template that it meets, so the optimised ones go before a suite's own.
+foreach(library optimised_tests relaxlb_prebuilt)
+  target_link_options(unoptimised_tests INTERFACE "$<FILTER:$<TARGET_OBJECTS:${library}>,EXCLUDE,cmake_pch>")
+endforeach()

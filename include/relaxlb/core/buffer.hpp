@@ -10,15 +10,15 @@ namespace relaxlb::detail {
 
 /// Freeing a View makes Kokkos wait for every instance, so the host's memory is not one. Profilers
 /// hear of it all the same.
-inline std::shared_ptr<void> allocate_on_host(const char* label, std::size_t bytes) {
+RELAXLB_ONE_COPY inline std::shared_ptr<void> allocate_on_host(const char* label,
+                                                               std::size_t bytes) {
   constexpr std::align_val_t alignment{64};
   void* const memory = ::operator new(bytes, alignment, std::nothrow);
   const char* const space = Kokkos::HostSpace::name();
   if (memory == nullptr) fail_to_allocate(label, static_cast<double>(bytes), space);
   const auto report = [=](const auto& event) {
     if (Kokkos::Tools::profileLibraryLoaded())
-      event(Kokkos::Tools::make_space_handle(space), std::string("relaxlb::") + label, memory,
-            bytes);
+      event(Kokkos::Tools::make_space_handle(space), text("relaxlb::{}", label), memory, bytes);
   };
   report(Kokkos::Tools::allocateData);
   return {memory, [=](void* held) {

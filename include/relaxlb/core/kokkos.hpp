@@ -73,7 +73,7 @@ View allocate(const char* label, const Indices<Rank>& extents) {
   typename View::array_layout layout;
   for (int a = 0; a < Rank; ++a) layout.dimension[a] = static_cast<std::size_t>(extents[a]);
   try {
-    return View(Kokkos::view_alloc(Kokkos::WithoutInitializing, std::string("relaxlb::") + label),
+    return View(Kokkos::view_alloc(Kokkos::WithoutInitializing, text("relaxlb::{}", label)),
                 layout);
   } catch (const std::exception&) {
     fail_to_allocate(label, product(cast<double>(extents)) * sizeof(typename View::value_type),
