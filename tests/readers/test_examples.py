@@ -1,7 +1,6 @@
 """Runs the command-line examples as a user would. The folders and MPIRUN come from CTest."""
 
 import os
-import shutil
 import subprocess
 import sys
 import unittest
@@ -11,14 +10,14 @@ import numpy as np
 import tifffile
 from tool import InFolder, cell_values, launcher, read_image
 
+PROGRAMS = Path(os.environ["EXAMPLE_PROGRAMS"])
 SCRIPTS = Path(__file__).parents[2] / "examples"
 
 
 class Examples(InFolder):
     def call(self, command, ranks=1, status=0):
         name, *words = command.split()
-        built = shutil.which(name, path=os.environ["EXAMPLE_PATH"])
-        program = [sys.executable, SCRIPTS / name] if name.endswith(".py") else [built]
+        program = [sys.executable, SCRIPTS / name] if name.endswith(".py") else [PROGRAMS / name]
         done = subprocess.run(
             [*launcher(ranks), *program, *words],
             cwd=self.folder,
