@@ -20,13 +20,14 @@ build_kokkos() {
   cmake --build "$prefix/build" --target install --parallel "$cores" >/dev/null
 }
 
-# run_on_threads BUILD runs what divides work among threads or meets Kokkos and HDF5. The other
-# suites test the host's planning.
+# run_on_threads BUILD SUITE... fails unless tasks do run on several threads.
 run_on_threads() {
-  local suites=(fusion threads pores reading lanes subnormals walls obstacles flows bounded files samples checkpoint)
-  cmake --build "$1" --parallel "$cores" --target "${suites[@]/#/test_}" mpi_tests
+  local build=$1 suites=(threads "${@:2}")
+  cmake --build "$build" --parallel "$cores" --target "${suites[@]/#/test_}"
   export OMP_NUM_THREADS=2 OMP_PROC_BIND=false OMP_WAIT_POLICY=passive
-  "$1/tests/test_threads" --warn NoAssertions '[several_threads]'
-  ctest --test-dir "$1" --parallel 2 --output-on-failure --no-tests=error \
-    --tests-regex "^($(IFS='|' && echo "${suites[*]}")|ranks_[23])$"
+  # Catch2 2 succeeds if no test has the tag.
+  "$build/tests/test_threads" '[several_threads]' | tee "$build/several_threads.log"
+  grep -q 'All tests passed' "$build/several_threads.log"
+  ctest --test-dir "$build" --parallel 2 --output-on-failure --no-tests=error \
+    --tests-regex "^($(IFS='|' && echo "${suites[*]}"))$"
 }

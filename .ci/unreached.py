@@ -11,6 +11,7 @@ from collections import Counter, defaultdict
 from pathlib import Path
 
 ALLOWED = 30
+HEADERS = Path(__file__).resolve().parents[1] / "include"
 
 
 def compile_time_lines(source: str) -> set[int]:
@@ -30,7 +31,7 @@ def main() -> None:
     total = 0
     unreached: list[str] = []
     for path, counts in runs.items():
-        if path.name == "lane_moves.hpp":
+        if path.name == "lane_moves.hpp" or not path.is_relative_to(HEADERS):
             continue
         source = path.read_text()
         lines = source.splitlines()

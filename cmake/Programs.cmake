@@ -31,6 +31,10 @@ elseif(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION
   # These save a fifth of the time: no garbage is collected below 1 GiB, and std::move is no function.
   set(quicker_compiler -pipe --param=ggc-min-heapsize=1048576 -ffold-simple-inlines)
 endif()
+if(CMAKE_CXX_COMPILER_ID STREQUAL Clang)
+  # CMake would make system headers of the precompiled ones, whose lines get no coverage.
+  set(CMAKE_PCH_PROLOGUE "")
+endif()
 set(strict $<$<BOOL:${RELAXLB_WARNINGS_AS_ERRORS}>:-Werror>)
 
 # Sharing saves minutes in a whole build, but one program alone is built sooner without it.

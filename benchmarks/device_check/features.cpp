@@ -4,6 +4,8 @@
 
 namespace device_check {
 
+using ::device_check::Table;
+
 void add_features(Table& table) {
   const Scratch folder;
   Table::heading("feature", "difference", "tolerance");

@@ -4,6 +4,8 @@
 
 namespace device_check {
 
+using ::device_check::Table;
+
 namespace lb = relaxlb;
 
 namespace {

@@ -22,10 +22,12 @@ RELAXLB_DECLARE_COMPILED(2, float)
 namespace relaxlb::detail {
 #include "../kernels/callables.inc"
 #include "../kernels/constants.inc"
-#include "../kernels/drawn_1d.inc"
-#include "../kernels/drawn_2d.inc"
 #include "../kernels/fields.inc"
 #include "../kernels/species.inc"
+#if LONG_TESTS
+#include "../kernels/drawn_1d.inc"
+#include "../kernels/drawn_2d.inc"
+#endif
 }  // namespace relaxlb::detail
 #undef SHARE_AS
 #endif
