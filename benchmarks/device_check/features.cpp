@@ -2,9 +2,7 @@
 
 #include "table.hpp"
 
-namespace device_check {
-
-using ::device_check::Table;
+using device_check::Table;
 
 void add_features(Table& table) {
   const Scratch folder;
@@ -16,5 +14,3 @@ void add_features(Table& table) {
     });
   }
 }
-
-}  // namespace device_check

@@ -21,8 +21,8 @@ int main(int argc, char** argv) {
 
   const Kokkos::Timer timer;
   device_check::Table table;
-  if (only != "speeds") device_check::add_features(table);
-  if (only != "features") device_check::add_speeds(table);
+  if (only != "speeds") add_features(table);
+  if (only != "features") add_speeds(table);
   fmt::print("\n{} failed, in {:.0f} s\n", table.failures(), timer.seconds());
   return table.failures() == 0 ? 0 : 1;
 }

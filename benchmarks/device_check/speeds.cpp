@@ -2,9 +2,7 @@
 #include "problems.hpp"
 #include "table.hpp"
 
-namespace device_check {
-
-using ::device_check::Table;
+using device_check::Table;
 
 namespace lb = relaxlb;
 
@@ -53,5 +51,3 @@ void add_speeds(Table& table) {
   add("Gray-Scott", beside_limit<double, 14>, [] { return gray_scott(mixture_side); });
   add("Euler", beside_limit<double, 35>, [] { return gas(mixture_side); });
 }
-
-}  // namespace device_check

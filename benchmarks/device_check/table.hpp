@@ -41,8 +41,8 @@ class Table {
   int failures_ = 0;
 };
 
-// These have a file each, so that they compile side by side.
-void add_features(Table& table);
-void add_speeds(Table& table);
-
 }  // namespace device_check
+
+// These have a file each, so that they compile side by side.
+void add_features(device_check::Table& table);
+void add_speeds(device_check::Table& table);

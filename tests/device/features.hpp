@@ -18,7 +18,7 @@ void walls_and_bounds(Trial& trial) {
   sim.step(5);
   trial.read(sim);
   sim.set_boundary(Face::x_min, lb::Dirichlet{6.0});
-  lb::run(sim, 0.33, {lb::every(0.1, [&] { trial.add({sim.mass()}); })});
+  lb::run(sim, 0.33, {lb::every(0.1, [&] { trial.values.push_back(sim.mass()); })});
   expect(sim.summary().substeps > 1, "substeps");
   trial.read(sim);
 }
@@ -156,7 +156,7 @@ void files(Trial& trial) {
   // The image ends with the start, which no arithmetic has touched.
   lb::write_vti(trial.folder + "rho.vti", sim, lb::NamedField("start", start));
   const std::string image = read_file(trial.folder + "rho.vti");
-  trial.add({double(image.size())});
+  trial.values.push_back(double(image.size()));
   trial.text = image.substr(image.size() - start.size() * sizeof(double));
   launch::wait_for_all();
 }

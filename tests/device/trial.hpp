@@ -26,7 +26,8 @@ struct Trial {
       add({lb::probe(species, lb::detail::filled<D>(0.21)), species.mass(), species.minimum(),
            species.maximum(), species.error(1.0).l2, booked(species),
            double(species.summary().substeps)});
-      for (const lb::Inflow& inflow : lb::detail::Access(species).inflows()) add({inflow.rate});
+      for (const lb::Inflow& inflow : lb::detail::Access(species).inflows())
+        values.push_back(inflow.rate);
       add(values_of(species.density()));
       add(values_of(species.flux()));
       add(values_of(species.solid()));
