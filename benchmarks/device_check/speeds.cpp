@@ -8,13 +8,13 @@ namespace lb = relaxlb;
 
 namespace {
 
-/// Each round times the case and then a sweep over as many cells, of `Q` populations each and
-/// `Extra` values that are only read.
-template <class Real, int Q, int Extra = 0>
+/// Each round times the case and then a sweep over the populations of as many cells and `Species`,
+/// and over `Extra` values a cell that are only read.
+template <class Real, int Species = 1, int Extra = 0>
 Table::Row beside_limit(const bench::Workload& work) {
   constexpr int rounds = 3;
   constexpr int sweeps = 4;  // in a row, so that the wait for the last is a small part
-  const bench::MemoryLimit<Real, Q, Extra> sweep(std::llround(work.cells));
+  const bench::MemoryLimit<Real, lb::D3Q7::size, Extra> sweep(Species * std::llround(work.cells));
   std::vector<double> rates;
   std::vector<double> limits;
   for (int round = 0; round < rounds; ++round) {
@@ -37,17 +37,21 @@ void add_speeds(Table& table) {
   const auto add = [&](const char* name, Table::Row (*time)(const Workload&), Workload (*make)()) {
     table.add(name, [&] { return time(make()); });
   };
-  const auto plain = beside_limit<double, 7>;
+  const auto plain = beside_limit<double>;
   Table::heading("case", "MLUPS", "limit");
   add("Srt double", plain, [] { return periodic<3>(side); });
-  add("Srt float", beside_limit<float, 7>, [] { return periodic<3, float>(side); });
+  add("Srt float", beside_limit<float>, [] { return periodic<3, float>(side); });
   add("Burgers' flux", plain, [] { return burgers(side); });
   add("source", plain, Doubles::source<double>);
   add("Bounded", plain, Doubles::bounded);
   add("Dirichlet walls and a sphere", plain, [] { return walled(side, lb::Dirichlet{1.0}); });
   add("grains", plain, Doubles::pores);
-  add("velocity View", beside_limit<double, 7, 3>, [] { return with_velocity_view(side); });
-  add("two materials", beside_limit<double, 7, 3>, Doubles::layered);
-  add("Gray-Scott", beside_limit<double, 14>, [] { return gray_scott(mixture_side); });
-  add("Euler", beside_limit<double, 35>, [] { return gas(mixture_side); });
+  add("velocity View", beside_limit<double, 1, 3>, [] { return with_velocity_view(side); });
+  add("two materials", beside_limit<double, 1, 3>, Doubles::layered);
+  add("Gray-Scott", beside_limit<double, 2>, [] { return gray_scott(mixture_side); });
+  add("Euler", beside_limit<double, 5>, [] {
+    Workload work = gas(mixture_side);
+    work.timed_cells = work.cells;  // or one core would take minutes
+    return work;
+  });
 }
