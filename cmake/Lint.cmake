@@ -11,13 +11,13 @@ target_link_libraries(headers PRIVATE relaxlb_program ${components})
 target_compile_options(headers PRIVATE -fsyntax-only -Wpedantic -Werror)
 
 # clang-tidy walks all of Kokkos in every file, so it gets many sources in one, a namespace each.
-# It also walks every kernel that is instantiated, so these files only declare theirs.
+# It also walks every kernel that is instantiated, so most files leave theirs out.
 set(without_kernels "#include <prebuilt.hpp>
 namespace relaxlb::detail {
 template <class Real, int D, class Space, AnyEquation E, AnyScheme S>
   requires true
 struct Discretiser<Real, D, Space, E, S> {
-  static std::unique_ptr<const Discretisation<Real, D, Space>> make(const E&, const S&, const Frame<D>&);
+  static std::unique_ptr<const Discretisation<Real, D, Space>> make(const E&, const S&, const Frame<D>&) { return {}; }
 };
 }
 ")
@@ -41,7 +41,6 @@ add_library(joined OBJECT EXCLUDE_FROM_ALL)
 target_link_libraries(joined PRIVATE relaxlb_program test_settings ${components} $<TARGET_NAME_IF_EXISTS:CLI11::CLI11>)
 target_include_directories(joined PRIVATE ${PROJECT_SOURCE_DIR}/benchmarks ${PROJECT_SOURCE_DIR}/benchmarks/device_check . downstream device)
 target_compile_definitions(joined PRIVATE WITH_ANALYSIS WITH_CHECKPOINT WITH_MPI WITH_TIFF)
-target_compile_options(joined PRIVATE -Wno-undefined-internal)
 relaxlb_join_sources(tests "${without_kernels}" tests/unit/*.cpp tests/mpi/*.cpp tests/support/main.cpp)
 relaxlb_join_sources(programs "${without_kernels}" examples/*.cpp examples/tutorial/*.cpp benchmarks/*.cpp benchmarks/*/*.cpp
                      tests/released/*/*.cpp tests/readers/*.cpp tests/downstream/*.cpp)
