@@ -28,7 +28,7 @@ if(CMAKE_CXX_COMPILER MATCHES nvcc)
   # nvcc would only warn of a kernel that calls a function of the host, and then drop the call.
   target_compile_options(relaxlb_program INTERFACE "SHELL:-Werror cross-execution-space-call")
 elseif(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_GREATER_EQUAL 12)
-  # These save a fifth of the time: no garbage is collected below 1 GiB, and std::move is no function.
+  # These shorten the build: no garbage is collected below 1 GiB, and std::move is no function.
   set(quicker_compiler -pipe --param=ggc-min-heapsize=1048576 -ffold-simple-inlines)
 endif()
 if(CMAKE_CXX_COMPILER_ID STREQUAL Clang)

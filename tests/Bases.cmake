@@ -36,7 +36,6 @@ relaxlb_add_base(optimised_tests HEADER <support.hpp> SOURCES ${kernels} OPTIONS
                  LINKS test_settings test_runner $<LINK_ONLY:unoptimised_programs>)
 relaxlb_add_base(unoptimised_tests HEADER <support.hpp> OPTIONS ${unoptimised} LINKS test_settings $<LINK_ONLY:optimised_tests>)
 
-# A linker keeps the first copy of a template that it meets, so the optimised ones go before a suite's own.
-foreach(library optimised_tests relaxlb_prebuilt)
-  target_link_options(unoptimised_tests INTERFACE "$<FILTER:$<TARGET_OBJECTS:${library}>,EXCLUDE,cmake_pch>")
-endforeach()
+# A linker keeps the first copy of a template that it meets, so the optimised ones go before all others.
+target_link_options(unoptimised_programs INTERFACE "$<FILTER:$<TARGET_OBJECTS:relaxlb_prebuilt>,EXCLUDE,cmake_pch>")
+target_link_options(unoptimised_tests INTERFACE "$<FILTER:$<TARGET_OBJECTS:optimised_tests>,EXCLUDE,cmake_pch>")

@@ -115,14 +115,10 @@ set(routes tutorial fetch_content parent_kokkos)
 if(RELAXLB_INSTALL AND PROJECT_IS_TOP_LEVEL)
   list(APPEND routes moved_install archive)
 endif()
+# Each compiles the library anew, so cmake/quickstart leaves them to CI.
 foreach(route IN LISTS routes)
-  # Each compiles the library anew, so cmake/quickstart takes only the README's.
-  set(label routes)
-  if(route STREQUAL "tutorial")
-    set(label packaging)
-  endif()
   relaxlb_add_test(
-    downstream_${route} ${label} ${CMAKE_COMMAND} -DROUTE=${route} -DSOURCE=${PROJECT_SOURCE_DIR}
+    downstream_${route} routes ${CMAKE_COMMAND} -DROUTE=${route} -DSOURCE=${PROJECT_SOURCE_DIR}
     -DBUILD=${PROJECT_BINARY_DIR} -DWORK=${CMAKE_CURRENT_BINARY_DIR}/${route} -DCOMPONENTS=${found}
     -DCOMPILER=${CMAKE_CXX_COMPILER} -DKOKKOS_ROOT=${Kokkos_ROOT} -DPYTHON=${python} -P ${CMAKE_CURRENT_SOURCE_DIR}/downstream/run.cmake)
 endforeach()
