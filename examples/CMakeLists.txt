@@ -10,4 +10,5 @@ relaxlb_add_program(transport SOURCES programs/transport_3d.cpp programs/transpo
                     NEEDS CLI11::CLI11 USES checkpoint mpi tiff)
 
 get_directory_property(programs BUILDSYSTEM_TARGETS)
-add_custom_target(examples DEPENDS ${programs})
+add_custom_target(examples)
+add_dependencies(examples ${programs})
