@@ -1,4 +1,4 @@
-# What .ci/lint compiles. None of it is part of a normal build.
+# What the lint stage compiles. None of it is part of a normal build.
 
 # Each public header compiles alone and without a warning.
 file(GLOB headers RELATIVE ${PROJECT_SOURCE_DIR}/include ${PROJECT_SOURCE_DIR}/include/relaxlb/*.hpp)
