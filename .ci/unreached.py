@@ -38,7 +38,8 @@ def main() -> None:
         for number in sorted(counts.keys() - compile_time_lines(source)):
             total += 1
             line = lines[number - 1].strip()
-            if counts[number] == 0 and not line.startswith("//"):
+            # Clang puts the members that a class gets implicitly on its first line.
+            if counts[number] == 0 and not line.startswith(("//", "struct ", "class ")):
                 unreached.append(f"{path.parent.name}/{path.name}:{number}: {line}")
     print(
         *unreached, f"{len(unreached)} of {total} lines never ran under the sanitizers.", sep="\n"
