@@ -115,7 +115,7 @@ set(routes tutorial fetch_content parent_kokkos)
 if(RELAXLB_INSTALL AND PROJECT_IS_TOP_LEVEL)
   list(APPEND routes moved_install archive)
 endif()
-# Each compiles the library anew, so cmake/quickstart leaves them to CI.
+# Each compiles the library anew, so cmake/quickstart leaves them to the stage routes.
 foreach(route IN LISTS routes)
   relaxlb_add_test(
     downstream_${route} routes ${CMAKE_COMMAND} -DROUTE=${route} -DSOURCE=${PROJECT_SOURCE_DIR}
