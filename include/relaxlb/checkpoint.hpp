@@ -14,18 +14,15 @@ void save_checkpoint(const std::string& path, const Simulation<D, Real, Space>& 
   using Data = detail::CheckpointData<Real, D, Space>;
   const detail::Access access(simulation);
   const detail::Team& team = access.team();
-  auto contents = detail::CheckpointContents::expected_of(simulation);
+  auto contents = detail::CheckpointContents<D>::expected_of(simulation);
   const Data data(access.domain(), contents.mixed());
   const int count = simulation.species_count();
 
   for (int k = 0; k < count; ++k) {
     const detail::Access own(simulation.species(k));
-    auto& header = contents.headers.emplace_back(
-        detail::CheckpointHeader::of(simulation.grid(), own.record()));
-    header.checksum = data.checksum(own);
+    contents.records.push_back(own.record());
+    contents.checksums.push_back(data.checksum(own));
   }
-  contents.blend = access.blend().row();
-
   constexpr Index cell_bytes = sizeof(Populations<Real, D>);
   const Index species_bytes = simulation.grid().cell_count() * cell_bytes;
   detail::write_whole(
@@ -52,14 +49,14 @@ void load_checkpoint(const std::string& path, Simulation<D, Real, Space>& simula
   using Data = detail::CheckpointData<Real, D, Space>;
   const detail::Access access(simulation);
   const detail::Team& team = access.team();
-  const auto own = detail::CheckpointContents::expected_of(simulation);
-  const Data data(access.domain(), own.mixed());
+  auto saved = detail::CheckpointContents<D>::expected_of(simulation);
+  const Data data(access.domain(), saved.mixed());
 
   std::optional<detail::hdf5::Archive> archive;
-  detail::CheckpointContents saved;
+  const detail::Comparison file{path};
   team.together([&] {
     detail::File(path).size();  // names the reason if there is no such file
-    saved.read(archive.emplace(path, detail::hdf5::Mode::read, path), path);
+    saved.read(archive.emplace(path, detail::hdf5::Mode::read, path), file);
   });
   const auto read_all = [&](int species, typename Data::Visit visit) {
     team.together([&] { data.for_each_saved(archive.value(), path, species, visit); });
@@ -71,7 +68,7 @@ void load_checkpoint(const std::string& path, Simulation<D, Real, Space>& simula
         checksum += data.checksum(first, cells);
       });
       detail::require(
-          team.wrapping_sum(checksum) == saved.headers[k].checksum,
+          team.wrapping_sum(checksum) == saved.checksums[k],
           "'{}' is damaged: its populations do not match their checksum; use an earlier checkpoint",
           path);
     }
@@ -80,12 +77,7 @@ void load_checkpoint(const std::string& path, Simulation<D, Real, Space>& simula
     for (int k = 0; k < simulation.species_count(); ++k)
       read_all(k, [&](Index first, const typename Data::Cells& cells) { upload(k, first, cells); });
   };
-  const detail::Comparison file{path};
-  std::vector<detail::Record<D>> records;
-  records.reserve(saved.headers.size());
-  for (const auto& header : saved.headers)
-    records.push_back(header.record_on(simulation.grid(), file));
-  access.resume(records, saved.blend_for<D>(own, file), file, verify, supply);
+  access.resume(saved.records, file, verify, supply);
 }
 
 }  // namespace relaxlb

@@ -12,12 +12,13 @@
   TEMPLATE struct ProblemSet<Real, D, Space>;                                                      \
   TEMPLATE class State<Real, D, Space>;                                                            \
   TEMPLATE class Mixture<Real, D, Space>;                                                          \
-  TEMPLATE class Pilot<Real, D, Space>;                                                            \
+  TEMPLATE class StepController<Real, D, Space>;                                                   \
+  TEMPLATE class TimeIntegrator<Real, D, Space>;                                                   \
   TEMPLATE class LifeCycle<Real, D, Space>;                                                        \
   TEMPLATE class Conduction<Real, D, Space>;                                                       \
   TEMPLATE void keep_signs(const Store<Real, D>&, Rows<D>);                                        \
-  TEMPLATE Summary summarise(Pilot<Real, D, Space>&, int);                                         \
-  TEMPLATE Summary summarise(Pilot<Real, D, Space>&);                                              \
+  TEMPLATE Summary summarise(TimeIntegrator<Real, D, Space>&, int);                                \
+  TEMPLATE Summary summarise(TimeIntegrator<Real, D, Space>&);                                     \
   }                                                                                                \
   namespace relaxlb {                                                                              \
   TEMPLATE void write_vti(const std::string&, const Species<D, Real, Space>&);                     \

@@ -16,7 +16,7 @@ class Simulation : public Species<D, Real, Space> {
  public:
   template <detail::AnyEquation E>
   Simulation(const Grid<D>& grid, const E& equation, const Options& options = {})
-      : Simulation(grid, equation, detail::Unnamed<D>{}, options) {}
+      : Simulation(grid, equation, DefaultScheme<D>{}, options) {}
 
   template <detail::AnyEquation E, detail::AnySchemes S>
   Simulation(const Grid<D>& grid, const E& equation, const S& scheme, const Options& options = {})
@@ -24,14 +24,14 @@ class Simulation : public Species<D, Real, Space> {
 
   /// All work runs on `space`, and only that instance is fenced. A device also waits for all
   /// instances when memory is allocated or freed, as it is for each new plan.
-  template <detail::AnyEquation E, detail::AnySchemes S = detail::Unnamed<D>>
+  template <detail::AnyEquation E, detail::AnySchemes S = DefaultScheme<D>>
   Simulation(const Space& space, const Grid<D>& grid, const E& equation, const S& scheme = {},
              const Options& options = {})
       : Simulation(space, Partition<D>(grid), equation, scheme, options) {}
 
   template <detail::AnyEquation E>
   Simulation(const Partition<D>& partition, const E& equation, const Options& options = {})
-      : Simulation(partition, equation, detail::Unnamed<D>{}, options) {}
+      : Simulation(partition, equation, DefaultScheme<D>{}, options) {}
 
   template <detail::AnyEquation E, detail::AnySchemes S>
   Simulation(const Partition<D>& partition, const E& equation, const S& scheme,
@@ -128,22 +128,23 @@ class Simulation : public Species<D, Real, Space> {
 
   void step(Index count = 1) {
     detail::require(count >= 0, "cannot take {} steps; give 0 or more", count);
-    detail::Clock& clock = life().pilot().clock();
+    detail::Clock& clock = life().integrator().clock();
     clock.provisional = clock.provisional && count == 0;
-    life().pilot().advance_to(clock.goal_after(count));
+    life().integrator().advance_to(clock.goal_after(count));
   }
 
-  /// Ends at `t`, with a shorter last step if need be. With a given `dt`, it ends at the nearest.
+  /// Ends at `t`. The automatic step shortens all its steps for that, and a given one only the
+  /// last.
   void advance_to(double t) {
     const detail::Goal goal = life().goal_at(t);
-    life().pilot().advance_to(goal);
+    life().integrator().advance_to(goal);
   }
 
   /// How many steps `advance_to(t)` would take.
   Index steps_until(double t) const {
     const detail::Goal goal = life().goal_at(t);
     life().dt();
-    return goal.step + (goal.share > 0 ? 1 : 0) - this->steps_taken();
+    return goal.step - this->steps_taken();
   }
 
   double dt() const { return life().dt(); }

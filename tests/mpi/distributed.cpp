@@ -188,13 +188,13 @@ TEST_CASE("Links that conduct, melting and radiation match a single rank's") {
   }
 }
 
-TEST_CASE("Ranks move to another plan together") {
+TEST_CASE("Ranks take shorter steps together") {
   const auto run = [](const lb::Partition<3>& partition) {
     auto sim = reactor(partition);
     sim.initialize(Noise<3>{});
     sim.step(3);
-    const lb::detail::Access access(sim);
-    access.move_to(access.replanned(sim.dt() / 3));
+    sim.advance_to(sim.time() + sim.dt() / 3);
+    sim.advance_to(sim.time() + sim.dt() / 1000);
     sim.step(2);
     return sim;
   };

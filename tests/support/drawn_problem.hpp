@@ -7,14 +7,16 @@
 
 namespace drawn {
 
-enum class Timing : std::uint8_t { steady, ramp, wave, onset, pulse };
+enum class Timing : std::uint8_t { steady, ramp, wave, onset, pulse, dose };
 
-/// A factor of at most 1.
+/// A factor of at most 1, but for a dose.
 struct Schedule {
   Timing kind = Timing::steady;
   double time = 1;
+  double duration = 0;  // of a dose
 
   KOKKOS_INLINE_FUNCTION double operator()(double t) const {
+    if (kind == Timing::dose) return t > time && t < time + duration ? 100 : 0;
     if (kind == Timing::ramp) return fmin(t / time, 1.0);
     if (kind == Timing::wave) return sin(4 * t / time);
     if (kind == Timing::onset) return t > time ? 1 : 0;
@@ -86,7 +88,11 @@ struct Problem {
   lb::Indices<D> cells{};
   lb::Vec<D> size{};  // profiles take x over this
   double end = 0;
-  int calls = 1;  // Views keep their values during each
+  int calls = 1;               // Views keep their values during each
+  std::uint32_t division = 0;  // if it is not 0, the seed by which each is divided again
+  bool sets_data =
+      false;  // whether the source and the walls keep theirs too, and the caller changes them
+  bool is_refined = false;  // whether it is also run on twice the cells
 
   lb::Vec<D> velocity{};
   Carrying carrying = Carrying::linear;
@@ -163,8 +169,11 @@ struct Problem {
   }
 
   /// The time at which the terms are taken: Views are filled for the middle of each call.
-  double term_time(double t) const {
-    return has_views() ? (std::floor(t / end * calls) + 0.5) * end / calls : t;
+  double term_time(double t) const { return has_views() ? middle_of_call(t) : t; }
+
+  double data_time(double t) const { return sets_data ? middle_of_call(t) : t; }
+  double middle_of_call(double t) const {
+    return (std::floor(t / end * calls) + 0.5) * end / calls;
   }
 };
 
@@ -195,6 +204,7 @@ class Drawer {
     p_.start_profile = profile(0.8, chance(0.5) ? 0 : random_.real(0, 0.8));
     if (p_.form == Form::views) p_.form = restated();
     if (p_.form == Form::callables && chance(0.6)) draw_material();
+    draw_calls();
     return p_;
   }
 
@@ -271,6 +281,19 @@ class Drawer {
     for (int face = 0; face < 2 * D; ++face) {
       if (p_.walls[face].kind == WallKind::exchange && p_.velocity[face / 2] == 0)
         p_.walls[face].kind = WallKind::radiation;
+    }
+  }
+
+  void draw_calls() {
+    if (chance(0.5)) p_.division = static_cast<std::uint32_t>(random_.integer(1, 1000000));
+    p_.sets_data = chance(0.3);
+    p_.is_refined = D == 1 && chance(0.1);
+    const auto shorten = [&](Schedule& schedule) {
+      if (!p_.sets_data && chance(0.3)) schedule = {Timing::dose, schedule.time, 0.002 * p_.end};
+    };
+    if (p_.reacting == Reacting::heating) shorten(p_.source_schedule);
+    for (Wall& wall : p_.walls) {
+      if (wall.kind == WallKind::flux) shorten(wall.schedule);
     }
   }
 

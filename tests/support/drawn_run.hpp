@@ -69,9 +69,13 @@ struct Capacity : InUnits<D> {
 
 template <int D>
 struct Source : InUnits<D> {
+  Kokkos::View<double> set_time;  // at which the caller has taken its data
+
   KOKKOS_INLINE_FUNCTION double operator()(double rho, lb::Vec<D> x, double t) const {
     const Units& u = this->units;
-    return u.density / u.time * this->p.source(rho / u.density, this->plain(x), t / u.time);
+    return u.density / u.time *
+           this->p.source(rho / u.density, this->plain(x),
+                          this->p.sets_data ? set_time() : t / u.time);
   }
 };
 
@@ -126,8 +130,7 @@ class Run {
   /// At its start.
   lb::Simulation<D> started() {
     lb::Simulation<D> sim = simulation();
-    for (int face = 0; face < 2 * D; ++face)
-      set_wall(sim, static_cast<Face>(face), in_.p.walls[face]);
+    set_data(sim, 0);
     sim.initialize(Start<D>{in_});
     return sim;
   }
@@ -141,20 +144,21 @@ class Run {
         .on_warning = [&](const std::string& words) { outcome_.warnings.push_back(words); }};
     const lb::Scheme<lb::DdQ<D>, lb::Bounded<lb::Srt>> bounded;
     const lb::LinearFlux<D> drift{in_.velocity()};
-    const lb::Equation callables(Flux<D>{in_}, Diffusivity<D>{in_}, Source<D>{in_});
+    const lb::Equation callables(Flux<D>{in_}, Diffusivity<D>{in_}, Source<D>{in_, set_time_});
     lb::Vec<D> mu{};
     for (int a = 0; a < D; ++a) mu[a] = in_.mu(p.mu[a]);
     if (p.form == Form::constant) return {grid_, lb::Equation(drift, mu[0]), options};
     if (p.form == Form::reacting)
-      return {grid_, lb::Equation(drift, mu[0], Source<D>{in_}), options};
+      return {grid_, lb::Equation(drift, mu[0], Source<D>{in_, set_time_}), options};
     if (p.form == Form::callables) return {grid_, callables, options};
     if (p.form == Form::bounded) return {grid_, callables, bounded, options};
     if (p.form == Form::material) {
       const double unit = in_.units.density;
-      const auto equation = lb::Equation(Flux<D>{in_}, Conductivity<D>{in_}, Source<D>{in_})
-                                .with_capacity(Capacity<D>{in_})
-                                .with_latent_heat({unit * p.latent.heat, unit * p.latent.solidus,
-                                                   unit * p.latent.liquidus});
+      const auto equation =
+          lb::Equation(Flux<D>{in_}, Conductivity<D>{in_}, Source<D>{in_, set_time_})
+              .with_capacity(Capacity<D>{in_})
+              .with_latent_heat(
+                  {unit * p.latent.heat, unit * p.latent.solidus, unit * p.latent.liquidus});
       return {grid_, equation, options};
     }
     if (p.form == Form::shocks)
@@ -197,6 +201,26 @@ class Run {
     }
   }
 
+  void set_data(lb::Simulation<D>& sim, double t) const {
+    Kokkos::deep_copy(set_time_, in_.p.data_time(t));
+    for (int face = 0; face < 2 * D; ++face) {
+      Wall wall = in_.p.walls[face];
+      if (in_.p.sets_data) wall.datum *= std::exchange(wall.schedule, {})(in_.p.data_time(t));
+      set_wall(sim, static_cast<Face>(face), wall);
+    }
+  }
+
+  /// Even calls, uneven ones, or ones of which some are next to nothing.
+  static std::vector<double> ends_of_calls(Random& random) {
+    const Index kind = random.integer(0, 2);
+    std::vector<double> ends(random.integer(2, 40));
+    double sum = 0;
+    for (double& end : ends)
+      end = sum += kind == 0 ? 1 : std::pow(10, random.real(kind == 1 ? -1 : -6, 0));
+    for (double& end : ends) end /= sum;
+    return ends;
+  }
+
   void set_wall(lb::Simulation<D>& sim, Face face, const Wall& wall) const {
     const Units& u = in_.units;
     const auto set = [&](const auto& datum) {
@@ -221,9 +245,12 @@ class Run {
   void advance(lb::Simulation<D> sim) {
     const Problem<D>& p = in_.p;
     double expected = sim.mass();
+    Random random(p.division);
     for (int call = 0; call < p.calls; ++call) {
       if (p.has_views()) fill_views((call + 0.5) * p.end / p.calls);
-      sim.advance_to(in_.units.time * p.end * (call + 1) / p.calls);
+      if (p.sets_data && call > 0) set_data(sim, (call + 0.5) * p.end / p.calls);
+      for (const double share : p.division == 0 ? std::vector{1.0} : ends_of_calls(random))
+        sim.advance_to(in_.units.time * p.end * (call + share) / p.calls);
     }
     outcome_.density = values_of(sim.density());
     for (double& rho : outcome_.density) rho /= in_.units.density;
@@ -237,6 +264,7 @@ class Run {
   }
 
   InUnits<D> in_;
+  Kokkos::View<double> set_time_{"time"};
   lb::Grid<D> grid_;
   lb::Array<Field, D + 1> views_;  // the velocity's components, and the diffusivity
   Outcome outcome_;

@@ -3,6 +3,8 @@
 // A plain solver that shares nothing with the library: limited slopes, Rusanov's flux and Heun's
 // method, with a step that is chosen anew each time.
 
+#include <set>
+
 #include "drawn_problem.hpp"
 
 namespace drawn {
@@ -35,9 +37,17 @@ class FiniteVolumes {
   /// The means over the problem's cells at its end, in C order.
   std::vector<double> solve() {
     const int parts = 100 * p_.calls;  // so that no step passes over a pulse
-    for (int part = 0; part < parts; ++part) {
-      const double end = p_.end * (part + 1) / parts;
-      for (double t = p_.end * part / parts; t < end;) {
+    std::set<double> ends;
+    for (int part = 1; part <= parts; ++part) ends.insert(p_.end * part / parts);
+    const auto land_on = [&](const Schedule& schedule) {
+      if (schedule.kind == Timing::dose)
+        ends.insert({schedule.time, schedule.time + schedule.duration});
+    };
+    land_on(p_.source_schedule);
+    for (const Wall& wall : p_.walls) land_on(wall.schedule);
+    double t = 0;
+    for (const double end : ends) {
+      while (t < end) {
         const double dt = std::min(longest_step(), end - t);
         step(t, dt);
         t = dt < end - t ? t + dt : end;
@@ -166,7 +176,7 @@ class FiniteVolumes {
 
   double inflow(double rho, Index n, int face, double t) const {
     const Wall& wall = p_.walls[face];
-    const double datum = wall.datum * wall.schedule(t);
+    const double datum = wall.datum * wall.schedule(p_.data_time(t));
     if (wall.kind == WallKind::flux) return datum;
     const int a = face / 2;
     const double outward = face % 2 == 0 ? -1 : 1;
@@ -187,7 +197,7 @@ class FiniteVolumes {
   Field change(const Field& rho, double t) const {
     Field rate(rho.size());
     for (Index n = 0; n < std::ssize(rho); ++n) {
-      rate[n] += p_.source(rho[n], centre(n), t);
+      rate[n] += p_.source(rho[n], centre(n), p_.data_time(t));
       for (int a = 0; a < D; ++a) {
         if (beside(n, a, -1) == n) rate[n] += inflow(rho[n], n, 2 * a, t) / dx_[a];
         if (beside(n, a, 1) == n) {

@@ -43,7 +43,7 @@ Operator step_of(lb::Simulation<D>& sim) {
   for (Index n = 0; n < step.size; ++n) {
     std::vector<lb::Populations<double, D>> cells(count);
     cells[n / q][n % q] = 1;
-    access.resume({record}, {{{}}}, {""}, [] {}, [&](auto upload) { upload(0, 0, cells); });
+    access.resume({record}, {""}, [] {}, [&](auto upload) { upload(0, 0, cells); });
     sim.step();
     for (const auto& cell : access.populations(0, count))
       step.entries.insert(step.entries.end(), cell.begin(), cell.end());

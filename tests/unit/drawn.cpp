@@ -12,15 +12,20 @@ double mean_distance(const std::vector<double>& a, const std::vector<double>& b)
   return total / static_cast<double>(a.size());
 }
 
-enum class Verdict : std::uint8_t { near, warned, refused, silent };
+enum class Verdict : std::uint8_t { right, refused, wrong_with_warning, wrong_in_silence };
 
-/// A run is near if it is off by under 3% of the range in the mean, or by no more than twice what
-/// finite volumes are on the same grid.
+struct Judged {
+  Verdict verdict = Verdict::refused;
+  double error = 0;
+};
+
+/// A run is right if it is off by no more than twice what finite volumes are on the same grid, or
+/// by under 3% of the range in the mean and under `most`.
 template <int D>
-Verdict judge(unsigned seed) {
-  const Problem<D> problem = Drawer<D>(seed).draw();
+Judged judge(const Problem<D>& problem, double most = inf) {
   const Outcome outcome = Run<D>(problem, {}).outcome();
-  if (!outcome.refusal.empty()) return Verdict::refused;
+  UNSCOPED_INFO(outcome.refusal);
+  if (!outcome.refusal.empty()) return {};
   CHECK(outcome.imbalance < 1e-10);
 
   FiniteVolumes<D> fine(problem, D == 1 ? 3 : 2);
@@ -29,16 +34,26 @@ Verdict judge(unsigned seed) {
   for (const Wall& wall : problem.walls) {
     if (wall.kind == WallKind::value) range.include(wall.datum);
   }
+  const double scale = lb::detail::scale_of(range);
   const double error = mean_distance(outcome.density, right);
-  if (error <= 0.03 * lb::detail::scale_of(range)) return Verdict::near;
-  if (error <= 2 * mean_distance(FiniteVolumes<D>(problem, 1).solve(), right)) return Verdict::near;
-  // A bound that has moved says nothing of the error.
-  const bool warned =
-      std::any_of(outcome.warnings.begin(), outcome.warnings.end(), [](const std::string& words) {
-        return words.find("finer grid") != std::string::npos ||
-               words.find("first order") != std::string::npos;
-      });
-  return warned ? Verdict::warned : Verdict::silent;
+  // Below a ten thousandth, the reference's own error shows.
+  if (error <= lb::detail::clamp(most, 1e-4 * scale, 0.03 * scale) ||
+      error <= 2 * mean_distance(FiniteVolumes<D>(problem, 1).solve(), right))
+    return {Verdict::right, error};
+  UNSCOPED_INFO(fmt::format("off by {:.2g} of the range; {}", error / scale,
+                            fmt::join(outcome.warnings, "; ")));
+  return {outcome.warnings.empty() ? Verdict::wrong_in_silence : Verdict::wrong_with_warning,
+          error};
+}
+
+/// Twice the cells must take a quarter off the error at least.
+template <int D>
+Verdict judge(unsigned seed) {
+  Problem<D> problem = Drawer<D>(seed).draw();
+  const Judged coarse = judge(problem);
+  if (coarse.verdict != Verdict::right || !problem.is_refined) return coarse.verdict;
+  for (Index& cells : problem.cells) cells *= 2;
+  return judge(problem, 0.75 * coarse.error).verdict;
 }
 
 template <int D>
@@ -63,18 +78,16 @@ bool is_same_in_other_units(unsigned seed) {
 
 }  // namespace judging
 
-TEST_CASE("A drawn problem is near finite volumes, or warned of, or refused", "[drawn][long]") {
+TEST_CASE("A drawn problem is near finite volumes", "[drawn][long]") {
   using namespace judging;
   lb::Array<unsigned, 4> counts{};
   check_seeds(90, {2168, 2837, 3977}, [&](unsigned seed) {
     const Verdict verdict = is_2d(seed) ? judge<2>(seed) : judge<1>(seed);
     ++counts[static_cast<int>(verdict)];
-    return verdict != Verdict::silent;
+    return verdict == Verdict::right;
   });
-  fmt::print("{} near, {} warned, {} refused, {} wrong in silence\n", counts[0], counts[1],
-             counts[2], counts[3]);
-  // Silent ones have been held to account already.
-  CHECK(counts[0] >= 9 * (counts[1] + counts[2]));
+  fmt::print("{} right, {} refused, {} wrong with a warning, {} wrong in silence\n", counts[0],
+             counts[1], counts[2], counts[3]);
 }
 
 TEST_CASE("A drawn problem gives the same in any units", "[drawn][long]") {

@@ -8,7 +8,7 @@ double amplitude(const lb::Simulation<1>& sim) { return std::sqrt(2.0) * sim.err
 /// The automatic step's limits, with the tenth that it lets a term hover by.
 void check_limits(const lb::Summary& summary) {
   CHECK(summary.tau_phi[0] < 1.06);
-  CHECK(summary.courant[0] * summary.courant[0] / summary.weights[0] < 0.025);
+  CHECK(summary.courant[0] < 0.66 / 3);
 }
 
 }  // namespace following
@@ -152,10 +152,10 @@ TEST_CASE("The automatic step ends at the time that was asked for, however short
   CHECK(sim.error(Jump<1>{0.5, 0, 1}).linf < 1e-9);
 
   lb::Simulation given(unit_box<1>(40), drift<1>({1}, 0.05), {.dt = 1e-3});
-  CHECK(given.steps_until(0.0104) == 10);
+  CHECK(given.steps_until(0.0104) == 11);
   given.initialize(exact);
   given.advance_to(0.0104);
-  CHECK(given.time() == 10 * 1e-3);
+  CHECK(given.time() == 0.0104);
 }
 
 TEST_CASE("A start at which nothing moves is no error, in any unit of time", "[following]") {
@@ -226,23 +226,13 @@ TEST_CASE("A named scheme with a given step keeps both", "[following]") {
   CHECK(mentions(heard.all(), {"dt = 0.01 is inaccurate", "relaxation time"}));
 }
 
-TEST_CASE("The rows of a large View take turns in a loop of single steps", "[following][long]") {
-  Heard heard;
-  const Kokkos::View<double**> mu("mu", 1024, 1024);
+TEST_CASE("A change in one cell of a View is seen before the next step", "[following]") {
+  const Kokkos::View<double**> mu("mu", 40, 40);
   Kokkos::deep_copy(mu, 1.0);
-  lb::Simulation sim(lattice<2>({1024, 1024}), lb::Equation(lb::LinearFlux<2>{}, mu),
-                     heard.options());
-  sim.initialize(1.0);
-  sim.step();
-  Kokkos::deep_copy(mu, 4.0);
-  sim.step();
-  CHECK(sim.summary().substeps == 4);
-  CHECK(heard.warnings.empty());
-
+  lb::Simulation sim(lattice<2>({40, 40}), lb::Equation(lb::LinearFlux<2>{}, mu));
   sim.initialize(1.0);
   sim.step();
   Kokkos::deep_copy(Kokkos::subview(mu, 6, 6), 16.0);
-  for (int step = 0; step < 8; ++step) sim.step();
-  CHECK(sim.summary().substeps == 4);
-  if (lb::detail::runs_on_host<Space>) CHECK(mentions(heard.all(), {"changed abruptly"}));
+  sim.step();
+  CHECK(sim.summary().substeps == 16);
 }

@@ -5,14 +5,15 @@
 TEST_CASE("Observers act at their own intervals and at the end", "[running]") {
   lb::Simulation sim(lattice<1>({8}), drift<1>({}, 0.1), {.dt = 1.0});
   sim.initialize(Noise<1>{});
-  std::vector<Index> by_time;
+  std::vector<double> by_time;
   std::vector<Index> by_steps;
-  const std::vector observers{lb::every(3.3, [&] { by_time.push_back(sim.steps_taken()); }),
+  const std::vector observers{lb::every(3.3, [&] { by_time.push_back(sim.time()); }),
                               lb::every_steps(5, [&] { by_steps.push_back(sim.steps_taken()); })};
   lb::run(sim, 11, observers);
   lb::run(sim, 17, observers);
-  CHECK(by_time == std::vector<Index>{0, 3, 7, 10, 11, 13, 17});
-  CHECK(by_steps == std::vector<Index>{0, 5, 10, 11, 15, 17});
+  CHECK(largest_difference(by_time, {0, 3.3, 6.6, 9.9, 11, 13.2, 16.5, 17}) < 1e-14);
+  // Each of those times has ended a step early.
+  CHECK(by_steps == std::vector<Index>{0, 5, 10, 14, 15, 20, 22});
   CHECK(mentions(refusal([] { lb::every(0, {}); }), {"interval is 0"}));
   CHECK(mentions(refusal([] { lb::every_steps(-2, {}); }), {"-2 steps"}));
 }
@@ -73,7 +74,7 @@ TEST_CASE("Observers keep to the time after a shorter step, and a run ends at it
   for (const double end : {0.1, 0.2, 0.3}) sim.advance_to(end);
   std::vector<double> times;
   lb::run(sim, 12.5, {lb::every(5, [&] { times.push_back(sim.time()); })});
-  CHECK(largest_difference(times, {0.3, 5.3, 10.3, 12.5}) < 1e-12);
+  CHECK(largest_difference(times, {5, 10, 12.5}) < 1e-12);
 }
 
 TEST_CASE("A calm before the data change is no steady state", "[running]") {

@@ -404,5 +404,5 @@ TEST_CASE("A changed flow is solved for as it is now", "[steady]") {
     return false;
   };
   CHECK(refusal([&] { lb::detail::Access(sim).rehearse(fail_midway); }) == "stop");
-  CHECK(!lb::detail::Access(sim).plan().stands_still);
+  CHECK(lb::detail::Access(sim).plan().timing.pace == 1);
 }

@@ -38,7 +38,7 @@ class Spectrum {
 
     const detail::ErasedSchemeOf<S, double> erased(scheme);
     const detail::Planner<D> planner(erased, terms.form(), grid, {}, options, survey);
-    dt_ = dt ? *dt : planner.automatic_step();
+    dt_ = dt ? *dt : planner.longest_step();
     detail::require(
         detail::is_finite(dt_),
         "the diffusivity and the velocity are 0, so nothing sets a time scale; give dt");

@@ -39,8 +39,10 @@
 // optimisation the copies would only slow the build.
 #ifdef __OPTIMIZE__
 #define RELAXLB_INLINE [[gnu::always_inline]] inline
+#define RELAXLB_INLINE_LAMBDA __attribute__((always_inline))
 #else
 #define RELAXLB_INLINE inline
+#define RELAXLB_INLINE_LAMBDA
 #endif
 
 // For a long function with several callers, each of which would compile it again. A device inlines
@@ -51,6 +53,13 @@
 #else
 #define RELAXLB_ONE_COPY [[gnu::noinline]]
 #define RELAXLB_FLATTEN [[gnu::flatten]]
+#endif
+
+// For a function whose result depends on nothing but its arguments and the memory that they reach.
+#if defined(__GNUC__) && !defined(__clang__) && !defined(__CUDACC__)
+#define RELAXLB_PURE [[gnu::pure, gnu::noinline]]
+#else
+#define RELAXLB_PURE
 #endif
 
 // Compilers use half of AVX-512's width unless told otherwise, which costs the kernel a sixth.

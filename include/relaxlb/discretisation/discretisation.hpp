@@ -1,9 +1,9 @@
 #pragma once
 
-#include <relaxlb/discretisation/convert.hpp>
 #include <relaxlb/discretisation/lattice_equation.hpp>
 #include <relaxlb/discretisation/linearise.hpp>
 #include <relaxlb/discretisation/populate.hpp>
+#include <relaxlb/discretisation/trapezoidal_lead.hpp>
 #include <relaxlb/engine/kernel.hpp>
 #include <relaxlb/fields/domain.hpp>
 #include <relaxlb/fields/ringing.hpp>
@@ -24,6 +24,7 @@ class Discretisation {
     Probe probe;
     double unit;                         // of heat, which a survey is divided by
     double most_diffusivity = infinity;  // of any rank, if that is known
+    bool with_source = false;
   };
 
   using Fields = LatticeFields<Real, D>;
@@ -39,9 +40,11 @@ class Discretisation {
 
   // Of this rank's cells alone. The first is thorough, and the next two are glances.
   virtual Survey<D> survey(const Cells& cells, double time, bool strict) const = 0;
-  virtual Survey<D> glance(const Cells& cells, double time, RowTurns turns,
-                           bool conducts) const = 0;
-  virtual Survey<D> glance_through(const Cells& cells, const Steps& steps, bool sparsely) const = 0;
+  virtual Survey<D> glance(const Cells& cells, double time) const = 0;
+  virtual Survey<D> glance_through(const Cells& cells, const Steps& steps, Index samples) const = 0;
+  virtual bool is_defined_at(const Cells& cells, double rho, double time) const = 0;
+  virtual double drift(const Cells& cells, Range times) const = 0;
+  virtual PulseFindings pulses(const Cells& cells, double rho, const PulseSearch& search) const = 0;
   virtual Survey<D> survey_own_densities(const Space& space, const Store<Real, D>& store,
                                          Index step, double time, double reference,
                                          Range seen) const = 0;
@@ -58,19 +61,22 @@ class Discretisation {
 
   virtual std::unique_ptr<const Kernel<Real, D, Space>> kernel(const Plan<D>& plan,
                                                                const Fields& fields) const = 0;
-  virtual void populate(const Space& space, const Store<Real, D>& store, const Plan<D>& plan,
-                        const Fields& fields, const StartField<Real, D>& start) const = 0;
-  virtual void convert(const Space& space, const Store<Real, D>& store, Index step,
-                       const Plan<D>& from, const Fields& from_fields, const Plan<D>& to,
-                       const Fields& fields, Start kind, const NodeHeats<Real>& heats) const = 0;
+  virtual void populate(const Space& space, const Store<Real, D>& store, Index step,
+                        const Plan<D>& plan, const Fields& fields,
+                        const StartField<Real, D>& start) const = 0;
+  virtual void shift(const Space& space, const Store<Real, D>& store, Index step,
+                     const Plan<D>& plan, const Fields& fields,
+                     const NodeHeats<Real>& heats) const = 0;
+  virtual void add_trapezoidal_lead(const Space& space, const Store<Real, D>& store, Index step,
+                                    const Plan<D>& plan, const Fields& fields,
+                                    bool floored) const = 0;
   virtual void linearise(const Space& space, const Numbering<D>& numbering, const Plan<D>& plan,
                          const Fields& fields, const SlopeRequest<Real, D>& request) const = 0;
   virtual RingingSums ringing(const Space& space, const Store<Real, D>& store, Index step,
                               const Plan<D>& plan, const Fields& fields) const = 0;
 };
 
-/// Unless the scheme is `Named`, it is only what a run takes where it knows no better.
-template <class Real, int D, class Space, AnyEquation E, AnyScheme S, bool Named>
+template <class Real, int D, class Space, AnyEquation E, AnyScheme S>
 class DiscretisationOf final : public Discretisation<Real, D, Space> {
   using User = decltype(bind_terms<Space>(std::declval<E>(), Frame<D>{}));
   using Cells = typename Discretisation<Real, D, Space>::Cells;
@@ -84,7 +90,8 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
   using Erased = UserTerms<D, Flux, Mu, typename User::Source, AnyMaterial<User::storage>>;
   using OnLattice = LatticeEquation<Real, S, Erased<Diffusivity>>;
 
-  static constexpr bool may_choose = !Named || (is_srt<S, Real> && keeps_bounds<S, Real>);
+  static constexpr bool may_choose =
+      std::same_as<RelaxingOf<S>, DefaultCollision> || (is_srt<S, Real> && keeps_bounds<S, Real>);
   static constexpr bool may_conduct =
       !User::constant_diffusivity && !User::carried && !User::has_tensor &&
       (Diffusivity::varies_with_density ? is_standard<S, Real> : may_choose);
@@ -107,28 +114,60 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
   Indices<D> array_strides() const override { return user_.array_strides(); }
 
   Survey<D> survey(const Cells& cells, double time, bool strict) const override {
-    return survey_cells(
-               cells.domain.space, cells.domain.numbering,
-               SurveyCell<User, Look::close>{
-                   {user_, cells.probe, strict, cells.most_diffusivity}, cells.solid, time})
+    return survey_cells(cells.domain.space, cells.domain.numbering,
+                        SurveyCell<User, Look::close>{
+                            {user_, cells.probe, strict, cells.most_diffusivity, cells.with_source},
+                            cells.solid,
+                            time})
         .over(cells.unit);
   }
 
-  Survey<D> glance(const Cells& cells, double time, RowTurns turns, bool conducts) const override {
+  Survey<D> glance(const Cells& cells, double time) const override {
     return glance_at_cells<Space, User>(cells.domain.space, cells.domain.numbering,
-                                        {{user_, cells.probe}, cells.solid, time}, turns, conducts)
+                                        {{user_, cells.probe}, cells.solid, time})
         .over(cells.unit);
   }
 
   Survey<D> glance_through([[maybe_unused]] const Cells& cells, [[maybe_unused]] const Steps& steps,
-                           [[maybe_unused]] bool sparsely) const override {
+                           [[maybe_unused]] Index samples) const override {
     if constexpr (User::varies_in_time) {
       const SurveyTile<User> tile{
-          {user_, cells.probe}, cells.solid, cells.domain.numbering, steps, sparsely};
+          {user_, cells.probe}, cells.solid, cells.domain.numbering, steps, samples};
       return survey_steps(cells.domain.space, tile).over(cells.unit);
     } else {
       return {};
     }
+  }
+
+  bool is_defined_at([[maybe_unused]] const Cells& cells, [[maybe_unused]] double rho,
+                     [[maybe_unused]] double time) const override {
+    Largest found;
+    if constexpr (!User::linear_transport) {
+      constexpr bool varies = User::transport_varies_in_space;
+      const Numbering<D> one_cell(filled<D>(Index{1}), cells.domain.numbering.order);
+      found = reduce_cells<Largest>(
+          "relaxlb::find_undefined", cells.domain.space, varies ? cells.domain.numbering : one_cell,
+          FindUndefined<User>{user_, varies ? cells.solid : nullptr, rho, time});
+    }
+    return found.most == 0;
+  }
+
+  double drift([[maybe_unused]] const Cells& cells, [[maybe_unused]] Range times) const override {
+    Largest found;
+    if constexpr (User::varies_in_time || User::has_source)
+      found = reduce_cells<Largest>("relaxlb::drift", cells.domain.space, cells.domain.numbering,
+                                    SurveyDrift<User>{{user_, cells.probe}, cells.solid, times});
+    return found.most;
+  }
+
+  PulseFindings pulses([[maybe_unused]] const Cells& cells, [[maybe_unused]] double rho,
+                       [[maybe_unused]] const PulseSearch& search) const override {
+    PulseFindings found;
+    if constexpr (User::has_source)
+      found = reduce_cells<PulseFindings>("relaxlb::search_source", cells.domain.space,
+                                          cells.domain.numbering,
+                                          SearchSource<User>{user_, cells.solid, rho, search});
+    return found;
   }
 
   Survey<D> survey_own_densities([[maybe_unused]] const Space& space,
@@ -137,7 +176,7 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
                                  [[maybe_unused]] double reference,
                                  [[maybe_unused]] Range seen) const override {
     Survey<D> found;
-    if constexpr (User::varies_in_space && (User::has_source || !User::linear_transport)) {
+    if constexpr (User::transport_varies_in_space && !User::linear_transport) {
       found = reduce_cells<Survey<D>>(
           "relaxlb::survey_own_densities", space, store.layout.numbering,
           SurveyOwnDensity<Real, User>{user_, store, step, time, reference, seen});
@@ -192,22 +231,31 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
     return kernel_of<true, OnLattice::linked>(user_.diffusivity, plan, fields);
   }
 
-  void populate(const Space& space, const Store<Real, D>& store, const Plan<D>& plan,
+  void populate(const Space& space, const Store<Real, D>& store, Index step, const Plan<D>& plan,
                 const Fields& fields, const StartField<Real, D>& start) const override {
-    for_each_cell("relaxlb::populate", space, store.layout.numbering,
-                  PopulateCell<Real, OnLattice>{under(plan, fields), store, start, plan.conducts});
+    for_each_cell(
+        "relaxlb::populate", space, store.layout.numbering,
+        PopulateCell<Real, OnLattice>{under(plan, fields), store, start, plan.conducts, step});
     space.fence();
   }
 
-  void convert(const Space& space, const Store<Real, D>& store, Index step, const Plan<D>& from,
-               const Fields& from_fields, const Plan<D>& to, const Fields& fields, Start kind,
-               const NodeHeats<Real>& heats) const override {
-    const bool keeps = kind == Start::consistent && from.conducts == to.conducts && !to.rests;
-    const Kept kept = !keeps ? Kept::nothing : to.conducts ? Kept::fluxes : Kept::excess;
-    for_each_cell("relaxlb::convert", space, store.layout.numbering,
-                  ConvertCell<Real, OnLattice>{under(from, from_fields), under(to, fields), store,
-                                               step, kept, to.conducts, heats});
+  void shift(const Space& space, const Store<Real, D>& store, Index step, const Plan<D>& plan,
+             const Fields& fields, const NodeHeats<Real>& heats) const override {
+    for_each_cell(
+        "relaxlb::shift", space, store.layout.numbering,
+        ShiftCell<Real, OnLattice>{under(plan, fields), store, step, heats, plan.conducts});
     space.fence();
+  }
+
+  void add_trapezoidal_lead([[maybe_unused]] const Space& space,
+                            [[maybe_unused]] const Store<Real, D>& store,
+                            [[maybe_unused]] Index step, [[maybe_unused]] const Plan<D>& plan,
+                            [[maybe_unused]] const Fields& fields,
+                            [[maybe_unused]] bool floored) const override {
+    if constexpr (User::has_source)
+      for_each_cell("relaxlb::add_lead", space, store.layout.numbering,
+                    AddTrapezoidalLead<Real, OnLattice>{under(plan, fields), store, step, floored,
+                                                        plan.conducts});
   }
 
   void linearise(const Space& space, const Numbering<D>& numbering, const Plan<D>& plan,
@@ -237,12 +285,9 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
   std::unique_ptr<const Kernel<Real, D, Space>> kernel_of(const Mu& mu, const Plan<D>& plan,
                                                           const Fields& fields) const {
     using Equation = LatticeEquation<Real, S, Erased<Mu>, ByAxis, Linked>;
-    using Reader = LatticeEquation<Real, S, decltype(user_.at_rest())>;
     // make_unique would instantiate some forty functions for each type of kernel.
-    return std::unique_ptr<const Kernel<Real, D, Space>>(
-        new KernelOf<Real, D, Space, Equation, Reader>(
-            Equation{scheme_.typed(), user_.erased(mu), plan, fields},
-            Reader{scheme_.typed(), user_.at_rest(), plan, fields}));
+    return std::unique_ptr<const Kernel<Real, D, Space>>(new KernelOf<Real, D, Space, Equation>(
+        Equation{scheme_.typed(), user_.erased(mu), plan, fields}));
   }
 
   E equation_;  // keeps the caller's Views alive

@@ -8,23 +8,8 @@
 #include <relaxlb/planning/plan.hpp>
 #include <relaxlb/problem/user_terms.hpp>
 #include <relaxlb/scheme/erased_scheme.hpp>
-#include <relaxlb/scheme/source_floor.hpp>
 
 namespace relaxlb::detail {
-
-/// What a source is evaluated in: a float's in a run of floats, and else at least a double.
-template <class Source, class Real, int D>
-struct SourceValueOf {
-  using Type = Real;
-};
-
-template <class Source, class Real, int D>
-  requires(is_own_source<Source>)
-struct SourceValueOf<Source, Real, D> {
-  using Given = std::invoke_result_t<const Source&, Real, Vec<D>, double>;
-  using Type =
-      std::common_type_t<Real, std::conditional_t<std::same_as<Given, float>, float, double>>;
-};
 
 /// An equation and a scheme in the lattice units of one plan. It is all that the engine knows of
 /// either, and is copied into its loops. Without `ByAxis` it knows that the axes share their
@@ -60,6 +45,8 @@ struct LatticeEquation {
   static constexpr bool by_axis = ByAxis && d > 1 && is_srt<S, Real> && !couples_axes;
   static constexpr bool isotropic = Number<Mu> && !couples_axes && !by_axis;
   static constexpr bool single_time = Number<Mu> && is_srt<S, Real>;  // on each axis
+  static constexpr bool may_extrapolate =
+      standard && !conducts && !carried && storage != Storage::latent;
   static constexpr int array_count = (conducts ? d : array_count_of<Diffusivity>)+int{stores} +
                                      (Linked ? d : array_count_of<Flux>);
 
@@ -76,12 +63,11 @@ struct LatticeEquation {
   User user;
 
   double dt;
-  double time_origin;
-  double time_per_step;
-  SourceValue half_step;
+  Timing timing;
+  double per_unit;  // of heat
   Real reference;
-  SourceFloor<Real> floor;
-  SourceFloor<SourceValue> source_floor;  // the same, in the source's precision
+  ErrorScales<1> scales{};                     // of the source
+  ErrorScales<1, SourceValue> quick_scales{};  // the same, in its own precision
   bool psi_by_axis;
   Real shock_diffusivity;
   Real middle;  // of the data, counted from the reference
@@ -94,7 +80,7 @@ struct LatticeEquation {
   Shares<Real, d> shares;
   // For lanes without fluid: a state that every term is defined at.
   Populations<Real, d> stand_in{};
-  Real least_defined;  // of the densities that the diffusivity is asked about
+  Real least_defined;  // of the densities that the terms are asked about
   Real most_defined;
   HeatField<Real, d> heat;
   LinkDiffusivities<Real, d> diffusivities;
@@ -108,15 +94,12 @@ struct LatticeEquation {
   [[gnu::cold, gnu::noinline]] LatticeEquation(const S& scheme, const User& user,
                                                const Plan<d>& plan,
                                                const LatticeFields<Real, d>& fields)
-      : update{scheme, cast<Real>(plan.moving_weights())},
+      : update{scheme, cast<Real>(plan.moving_weights()), plan.parameters.extrapolates_flux},
         user(user),
         dt(plan.dt),
-        time_origin(plan.time_origin),
-        time_per_step(plan.time_per_step()),
-        half_step(static_cast<SourceValue>(dt / 2 / fields.heat.unit)),
+        timing(plan.timing),
+        per_unit(1 / fields.heat.unit),
         reference(static_cast<Real>(plan.reference)),
-        floor(plan.floors_source),
-        source_floor(plan.floors_source),
         psi_by_axis(plan.parameters.psi_by_axis),
         shock_diffusivity(static_cast<Real>(plan.shock_diffusivity * fields.heat.unit)),
         middle(static_cast<Real>(plan.seen.middle() - plan.reference)),
@@ -130,6 +113,8 @@ struct LatticeEquation {
         heat(fields.heat),
         diffusivities(fields.diffusivities),
         velocities(plan.linked ? fields.velocities : LinkVelocities<Real, d>{}) {
+    scales.set(0, plan.size(), plan.keeps_sign);
+    quick_scales.set(0, plan.size(), plan.keeps_sign);
     const double step = dt / heat.unit;
     const double link_time = diffusivities.time_for(dt);
     link_rate = static_cast<Real>(1 / link_time);
@@ -161,9 +146,9 @@ struct LatticeEquation {
     if constexpr (Linked) {
       if (!standard) shares = {wall_weights, flux_scale};
       // The host cannot read a cell's heat law, and the share does not depend on it.
-      damps_enough = User::constant_diffusivity && !Flux::varies_in_time &&
-                     remaining_share(constant_rates, at({}, Law{}, true)) <
-                         velocities.least_allowed(shares, step);
+      damps_enough =
+          User::constant_diffusivity && !Flux::varies_in_time &&
+          remaining_share(constant_rates, at({}, Law{})) < velocities.least_allowed(shares, step);
     }
   }
 
@@ -181,21 +166,19 @@ struct LatticeEquation {
     return laws_from(cell)[0];
   }
 
-  KOKKOS_INLINE_FUNCTION Terms at(const Site<d>& site) const {
-    return at(site, law_at(site.cell), true);
-  }
+  KOKKOS_INLINE_FUNCTION Terms at(const Site<d>& site) const { return at(site, law_at(site.cell)); }
 
-  KOKKOS_INLINE_FUNCTION Terms at(const Site<d>& site, const Law& law, bool may_floor) const {
-    return {*this, place(site), site.step, law, may_floor};
+  KOKKOS_INLINE_FUNCTION Terms at(const Site<d>& site, const Law& law) const {
+    return {*this, place(site), site.step, law};
   }
 
   KOKKOS_INLINE_FUNCTION LinkSpeeds<Real, d> links_at(const Site<d>& site) const {
-    return linked_flux().at(site, time_at(site), time_per_step);
+    return linked_flux().at(site, time_at(site), timing.pace * dt);
   }
 
   KOKKOS_FORCEINLINE_FUNCTION LinkSpeeds<Real, d> links_from(const LinkSpeeds<Real, d>& stored,
                                                              const Site<d>& site) const {
-    return linked_flux().from(stored, site, time_at(site), time_per_step);
+    return linked_flux().from(stored, site, time_at(site), timing.pace * dt);
   }
 
   /// The arrays that a sweep along this axis reads in order.
@@ -220,21 +203,7 @@ struct LatticeEquation {
 
   TermsAt<LatticeEquation, true> at(const Site<d>& site, const Law& law,
                                     const CellInputs& inputs) const {
-    return {*this, place(site), site.step, law, true, inputs};
-  }
-
-  struct Density {
-    Real value;
-    Real lead;     // of the heat, over the populations' sum
-    Real counted;  // the heat, from the reference's on
-    double heat;
-  };
-
-  KOKKOS_INLINE_FUNCTION Density density(Real lagging, const Site<d>& site, const Law& law) const {
-    const Real counted = has_source ? lagging + update.lead(lagging, at(site, law, true)) : lagging;
-    const Real rho = absolute(law.density(counted));
-    const double whole = shifts ? counted + double{reference} / law.per_capacity : counted;
-    return {rho, has_source ? counted - lagging : 0, counted, stores ? whole : rho};
+    return {*this, place(site), site.step, law, inputs};
   }
 
   KOKKOS_FORCEINLINE_FUNCTION Mu diffusivity_at(Real rho, const Place<d>& where) const {
@@ -345,7 +314,7 @@ struct LatticeEquation {
 
  private:
   KOKKOS_INLINE_FUNCTION double time_at(const Site<d>& site) const {
-    return time_origin + site.step * time_per_step;
+    return timing.time_at(site.step);
   }
 
   KOKKOS_INLINE_FUNCTION auto linked_flux() const {

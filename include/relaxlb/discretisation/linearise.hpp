@@ -39,7 +39,7 @@ struct LineariseCell {
     const Site<d> site = site_of(cell, 0);
     const auto terms = equation.at(site);
     const Real sum = request.heats.sum_in(number, terms.law.per_capacity);
-    const Real rho = terms.law.density(sum + equation.update.lead(sum, terms));
+    const Real rho = terms.law.density(sum);
     for (int face = 0; face < 2 * d; ++face) {
       Link<Real> link;
       link.axis = static_cast<std::uint8_t>(face / 2);
@@ -77,8 +77,10 @@ struct LineariseCell {
     using Value = typename E::SourceValue;
     const double rho = equation.absolute(counted);
     const auto source = [&](double at) -> double {
-      return 2 * equation.half_step *
-             terms.source_at(static_cast<Value>(at), equation.source_floor);
+      // It may be undefined below 0.
+      const auto asked = static_cast<Value>(equation.scales.keeps_sign(0) ? std::fabs(at) : at);
+      return equation.dt * equation.per_unit *
+             equation.user.source(asked, terms.place.x, terms.place.t);
     };
     const double least = (sizeof(Value) == 4 ? 1e-3 : 1e-7) * (std::fabs(rho) + request.unit / 16);
     double sink = -infinity;

@@ -3,7 +3,9 @@
 // From a density to the populations that start a run.
 
 #include <relaxlb/engine/equation_concept.hpp>
+#include <relaxlb/engine/node_heats.hpp>
 #include <relaxlb/scheme/cell_update.hpp>
+#include <relaxlb/scheme/expansion.hpp>
 
 namespace relaxlb::detail {
 
@@ -13,17 +15,9 @@ struct StartField {
   /// The density with one more layer, NaN where there is no fluid; null to start at equilibrium.
   Strided<const double, D> surrounded{};
   const FaceBits<D>* thin_faces = nullptr;  // by cell number; no slope reaches through those
+  /// As `Store::padded` numbers them, or null. A sharp melting point leaves the density's open.
+  const Real* heats = nullptr;
 };
-
-/// What arrives in a cell that nothing diffuses into. Links that conduct then hold only what the
-/// flow carries, since an equilibrium on each would be a flux between their two ends.
-template <AnyLatticeEquation E, class Real>
-KOKKOS_INLINE_FUNCTION Moments<Real, E::d> at_rest(const E& equation, Real rho,
-                                                   const typename E::Terms& terms, bool conducts) {
-  Moments<Real, E::d> m = equation.update.arriving(rho, terms);
-  for (int a = 0; a < E::d && conducts; ++a) m.psi[a] -= equation.update.weights[a] * rho;
-  return m;
-}
 
 template <class Real, AnyLatticeEquation E>
 struct PopulateCell {
@@ -33,16 +27,22 @@ struct PopulateCell {
   Store<Real, d> store;
   StartField<Real, d> start;
   bool conducts;
+  Index step;
 
   KOKKOS_INLINE_FUNCTION void operator()(const Indices<d>& cell, Index number) const {
     if (store.is_solid(number)) return;
-    const auto terms = equation.at(site_of(cell, 0));
-    const Real rho = start.density[cell] - equation.reference;
-    const Real lagging = equation.update.lagging_for(terms.law.heat(rho), terms);
-    Moments<Real, d> m = at_rest(equation, terms.law.density(lagging), terms, conducts);
-    if (start.surrounded.data != nullptr) add_non_equilibrium(m, cell, number, terms);
-    m.rho = lagging;
-    store.write(cell, 0, equation.update.scheme.moment_map.to_populations(m));
+    const auto terms = equation.at(site_of(cell, step));
+    const Real heat = start.heats != nullptr
+                          ? start.heats[store.padded.number(cell)]
+                          : terms.law.heat(start.density[cell] - equation.reference);
+    Moments<Real, d> m = at_rest(terms.law.density(heat), terms, conducts);
+    if (start.surrounded.data != nullptr) {
+      Array<Real, d> gradient{};
+      for (int a = 0; a < d; ++a) gradient[a] = slope(cell, number, a);
+      m = Expansion<typename E::Terms>(terms.law.density(heat), terms).moments(gradient);
+    }
+    m.rho = heat;
+    store.write(cell, step, equation.update.scheme.moment_map.to_populations(m));
   }
 
  private:
@@ -57,26 +57,35 @@ struct PopulateCell {
     const double rise = (is_finite(above) ? above : here) - (is_finite(below) ? below : here);
     return static_cast<Real>(rise / max(sides, 1));
   }
+};
 
-  /// The first order of the Chapman-Enskog expansion, with d rho/dt = -F'.grad rho.
-  KOKKOS_INLINE_FUNCTION void add_non_equilibrium(Moments<Real, d>& m, const Indices<d>& cell,
-                                                  Index number,
-                                                  const typename E::Terms& terms) const {
-    Array<Real, d> gradient{};
-    for (int a = 0; a < d; ++a) gradient[a] = slope(cell, number, a);
-    const Array<Real, d> speed = equation.flux_slope(m.rho, terms);
-    const Real change = -dot(speed, gradient);
-    const auto rates = terms.rates(m.rho);
-    const Array<Real, d>& weights = equation.update.weights;
+/// For terms that do not know whether the plan `conducts`.
+template <class Terms, class Real>
+KOKKOS_INLINE_FUNCTION void add_heat(Populations<Real, Terms::d>& f, Real heat, const Terms& terms,
+                                     bool conducts) {
+  if (conducts) {
+    f[DdQ<Terms::d>::rest] += heat;
+  } else {
+    terms.equation.update.add(f, heat, terms);
+  }
+}
 
-    Array<Real, d> drive{};
-    for (int a = 0; a < d; ++a) drive[a] = weights[a] * gradient[a] + speed[a] * change;
-    drive = times(inverse(rates.phi), drive);
-    for (int a = 0; a < d; ++a) {
-      m.phi[a] -= drive[a];
-      const Real rate = terms.psi_rates(rates)[a];
-      if (rate > 0) m.psi[a] -= (speed[a] * gradient[a] + weights[a] * change) / rate;
-    }
+/// Gives each cell another heat, and keeps what its populations hold beyond their equilibrium.
+template <class Real, AnyLatticeEquation E>
+struct ShiftCell {
+  E equation;
+  Store<Real, E::d> store;
+  Index step;
+  NodeHeats<Real> heats;
+  bool conducts;
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Indices<E::d>& cell, Index number) const {
+    if (store.is_solid(number)) return;
+    const auto terms = equation.at(site_of(cell, step));
+    auto f = store.read(cell, step);
+    const Real gain = heats.sum_in(number, terms.law.per_capacity) - equation.update.lagging(f);
+    add_heat(f, gain, terms, conducts);
+    store.write(cell, step, f);
   }
 };
 

@@ -1,10 +1,10 @@
 #pragma once
 
 #include <relaxlb/core/checksum.hpp>
+#include <relaxlb/discretisation/cell_source.hpp>
 #include <relaxlb/discretisation/row_inputs.hpp>
 #include <relaxlb/planning/survey.hpp>
 #include <relaxlb/scheme/local_terms.hpp>
-#include <relaxlb/scheme/source_floor.hpp>
 
 namespace relaxlb::detail {
 
@@ -14,7 +14,7 @@ template <class E, bool Loaded>
 struct TermsAt {
   using Real = typename E::Value;
   using Inputs = typename E::Inputs;
-  using SourceValue = typename E::SourceValue;
+
   using CellRates = typename E::CellRates;
 
   static constexpr int d = E::d;
@@ -36,7 +36,6 @@ struct TermsAt {
   Place<d> place;
   double step;
   typename E::Law law;
-  bool may_floor = true;  // a loop that knows the floor to be off saves its operations
   typename E::CellInputs inputs{};
   // By the other species. Outside a sweep it is 0, which leaves diffusion alone.
   [[no_unique_address]] typename E::CellGiven given{};
@@ -80,7 +79,11 @@ struct TermsAt {
   }
 
   /// The flow's Courant numbers, over the largest weight.
-  KOKKOS_FORCEINLINE_FUNCTION Array<Real, d> drift([[maybe_unused]] Real rho) const {
+  KOKKOS_FORCEINLINE_FUNCTION Array<Real, d> drift(Real rho) const {
+    return times(filled<d>(shares().per_weight), courant(rho));
+  }
+
+  KOKKOS_FORCEINLINE_FUNCTION Array<Real, d> courant([[maybe_unused]] Real rho) const {
     Array<Real, d> courant;
     if constexpr (linked) {
       const FaceSpeeds<Real, d> faces = link_speeds().leaving;
@@ -89,7 +92,7 @@ struct TermsAt {
     } else {
       courant = equation.flux_slope(rho, *this);
     }
-    return times(filled<d>(shares().per_weight), courant);
+    return courant;
   }
 
   KOKKOS_FORCEINLINE_FUNCTION LinkWeights<Real, d> links() const {
@@ -170,33 +173,44 @@ struct TermsAt {
     return static_cast<float>(drawn) * (0x1p-32F * epsilon<float>)*with_bits(rho, 0x7f800000U);
   }
 
-  /// In the user's units.
-  KOKKOS_INLINE_FUNCTION SourceValue source(Real heat) const {
-    return source_at(equation.absolute(law.density(heat)), equation.floor);
+  /// By how much the flux rises in a step in which the density rises by `change`.
+  KOKKOS_FORCEINLINE_FUNCTION Array<Real, d> flux_change([[maybe_unused]] Real rho,
+                                                         Real change) const {
+    if constexpr (has_velocity) {
+      return times(courant(rho), filled<d>(change));
+    } else {
+      // Half a step on, at a density where the flux is defined.
+      const Real now = absolute(rho);
+      const Real later = clamp(now + change / 2, min(equation.least_defined, now),
+                               max(equation.most_defined, now));
+      Place<d> then = place;
+      then.t += equation.timing.pace * equation.dt / 2;
+      Array<Real, d> rise = cast<Real>(equation.user.flux(later, then));
+      const Array<Real, d> present = flux(rho);
+      RELAXLB_UNROLL
+      for (int a = 0; a < d; ++a) rise[a] = 2 * equation.flux_scale[a] * (rise[a] - present[a]);
+      return rise;
+    }
   }
 
-  /// The source once half a step at `rate` has been added to the heat.
-  KOKKOS_INLINE_FUNCTION SourceValue source_after(Real heat, SourceValue rate) const {
-    if constexpr (stores) return source(heat + half_step_of(rate));
-    return source_at<SourceValue>(equation.absolute(heat) + equation.half_step * rate,
-                                  equation.source_floor);
+  KOKKOS_FORCEINLINE_FUNCTION auto source(const Interval& interval) const {
+    return CellSource<Real, d, typename E::User::Source, E::storage>{
+        &equation.user.source, place.x, law, equation.reference, equation.per_unit, interval};
   }
 
-  template <class Value>
-  KOKKOS_INLINE_FUNCTION SourceValue source_at(Value rho, const SourceFloor<Value>& floor) const {
-    return static_cast<SourceValue>(
-        equation.user.source(may_floor ? floor.mirrored(rho) : rho, place.x, place.t));
-  }
-
-  KOKKOS_INLINE_FUNCTION Real half_step_of(SourceValue rate) const {
-    return static_cast<Real>(equation.half_step * rate);
-  }
-
-  KOKKOS_INLINE_FUNCTION Real lead_for(SourceValue rate, Real lagging) const {
-    const Real lead = half_step_of(rate);
-    if (!may_floor) return lead;
-    const Real held = stores ? lagging - law.heat(-absolute(0)) : absolute(lagging);
-    return equation.floor.limited(lead, held);
+  /// What the source adds in this step's collision, for code that takes one cell at a time.
+  KOKKOS_INLINE_FUNCTION SourceStep<Real> source_step([[maybe_unused]] Real sum,
+                                                      [[maybe_unused]] Tally& tally) const {
+    const auto number = static_cast<Index>(step);
+    Real added = 0;
+    if constexpr (fed) added = produced();
+    if constexpr (E::has_source) {
+      const auto own = source(equation.timing.source_interval(number));
+      Real miss = 0;
+      added = own.try_once(sum, equation.quick_scales, miss);
+      if (miss > 0 || own.interval.has_pulse()) return own.integrate(sum, equation.scales, tally);
+    }
+    return {added, static_cast<Real>(equation.timing.share_behind(number)) * added};
   }
 
   KOKKOS_INLINE_FUNCTION Array<Real, d> user_flux(Real rho) const {

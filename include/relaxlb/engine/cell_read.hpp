@@ -11,14 +11,13 @@ struct Reading {
   Range range;
   double sum = 0;
   double heat = 0;
-  double lead = 0;  // by how much that exceeds the populations' sums
   double count = 0;
 
   KOKKOS_INLINE_FUNCTION void merge(const Reading& other) {
     range.include(other.range);
     sum += other.sum;
     heat += other.heat;
-    lead += other.lead;
+
     count += other.count;
   }
 };
@@ -28,22 +27,50 @@ struct ReadRequest {
   Index step;
   Strided<Real, D> field;  // gets the density, unless it is null
   const Real* sums;        // as `Store::padded` numbers them, to take in place of the populations'
-  bool liquid = false;     // whether the field gets the liquid fraction instead, if cells are read
+  Real* sums_into = nullptr;  // gets the populations' sums, in that order, unless it is null
+  bool liquid = false;  // whether the field gets the liquid fraction instead, if cells are read
 };
 
-template <class Real, int D, AnyLatticeEquation E>
-KOKKOS_INLINE_FUNCTION auto density_of(const E& equation, const Store<Real, D>& store,
-                                       const Indices<D>& cell, Index step, const Real* sums) {
-  const Real lagging = sums != nullptr ? sums[store.padded.number(cell)]
-                                       : equation.update.lagging(store.read(cell, step));
-  return equation.density(lagging, site_of(cell, step), equation.law_at(cell));
-}
+/// From a cell's populations to its density. Between blocks of steps that takes no term of the
+/// equation, so all equations share the loops that read.
+template <class Real, int D, class MomentMap, Storage Kind>
+struct DensityReader {
+  static constexpr int d = D;
+  static constexpr Storage storage = Kind;
+  static constexpr bool stores = Kind != Storage::none;
 
-template <class Real, AnyLatticeEquation E>
+  MomentMap moment_map;
+  Real reference;
+
+  struct Density {
+    Real value;
+    double heat;
+  };
+
+  KOKKOS_INLINE_FUNCTION Real total(const Populations<Real, D>& f) const {
+    return moment_map.to_moments(f).rho;
+  }
+
+  KOKKOS_INLINE_FUNCTION Density density(Real sum, const HeatLaw<Real, Kind>& law) const {
+    if constexpr (sizeof(Real) == 8) return {law.density(sum), sum};  // which has no reference
+    const Real rho = law.density(sum) + reference;
+    return {rho, stores ? sum + double{reference} / law.per_capacity : rho};
+  }
+
+  KOKKOS_INLINE_FUNCTION Real sum_in(const Store<Real, D>& store, const Indices<D>& cell,
+                                     Index step, const Real* sums) const {
+    return sums != nullptr ? sums[store.padded.number(cell)] : total(store.read(cell, step));
+  }
+};
+
+template <class Reader>
+concept AnyDensityReader = requires { typename Reader::Density; };
+
+template <class Real, AnyDensityReader Reader>
 struct ReadCell {
-  static constexpr int d = E::d;
+  static constexpr int d = Reader::d;
 
-  E equation;
+  Reader reader;
   Store<Real, d> store;
   ReadRequest<Real, d> request;
 
@@ -51,14 +78,16 @@ struct ReadCell {
                                          Reading& reading) const {
     Real rho = 0;
     if (!store.is_solid(number)) {
-      const auto density = density_of(equation, store, cell, request.step, request.sums);
+      const Real sum = reader.sum_in(store, cell, request.step, request.sums);
+      const auto density = reader.density(sum, store.heat.template from<Reader::storage>(cell)[0]);
       rho = density.value;
       reading.range.include(rho);
       reading.sum += rho;
       reading.heat += density.heat;
-      reading.lead += density.lead;
+
       reading.count += 1;
-      if (request.liquid) rho = store.heat[cell].liquid_fraction(density.counted);
+      if (request.liquid) rho = store.heat[cell].liquid_fraction(sum);
+      if (request.sums_into != nullptr) request.sums_into[store.padded.number(cell)] = sum;
     }
     if (request.field.data != nullptr) request.field[cell] = rho;
   }
@@ -69,20 +98,20 @@ struct Sample {
   double density;
 };
 
-template <class Real, AnyLatticeEquation E>
+template <class Real, AnyDensityReader Reader>
 struct SampleDensity {
-  E equation;
-  Store<Real, E::d> store;
+  Reader reader;
+  Store<Real, Reader::d> store;
   Index step;
-  const Real* sums;    // as in a request
   const Index* cells;  // by number
   Sample* samples;
 
   KOKKOS_INLINE_FUNCTION void operator()(Index n) const {
     samples[n] = {!store.is_solid(cells[n]), 0};
     if (!samples[n].fluid) return;
-    samples[n].density =
-        density_of(equation, store, store.layout.numbering.cell(cells[n]), step, sums).value;
+    const auto cell = store.layout.numbering.cell(cells[n]);
+    const auto law = store.heat.template from<Reader::storage>(cell)[0];
+    samples[n].density = reader.density(reader.total(store.read(cell, step)), law).value;
   }
 };
 

@@ -5,12 +5,14 @@
 #include <relaxlb/engine/given.hpp>
 #include <relaxlb/engine/link_rules.hpp>
 #include <relaxlb/engine/signs.hpp>
+#include <relaxlb/scheme/expansion.hpp>
 
 namespace relaxlb::detail {
 
 /// Threads report into many tallies, so that their atomics seldom meet.
 inline constexpr Index tally_count = 256;
 
+/// At the step that closes a block, it only adds the last half step of the source.
 template <class Real, int D, AnyLatticeEquation E>
 struct UpdateCell {
   E equation;
@@ -21,29 +23,50 @@ struct UpdateCell {
 
   KOKKOS_INLINE_FUNCTION void operator()(Index number) const {
     if (store.is_solid(number)) return;
-    const Layout<D>& layout = store.layout;
-    const Indices<D> cell = layout.numbering.cell(number);
+    const Indices<D> cell = store.layout.numbering.cell(number);
     auto f = store.read(cell, step);
     auto terms = equation.at(site_of(cell, step));
     if constexpr (E::mixed) {
       for (int n = 0; n < E::Order::count; ++n)
         terms.given[n] = static_cast<const Real*>(given.values)[n * given.stride + number];
     }
-    const auto result = equation.update(f, terms);
-    const auto slots = layout.slots(cell, step);
-    f = reversed(f);
-    RELAXLB_UNROLL
-    for (int i = 0; i < 2 * D + 1; ++i) store.populations[slots[i]] = f[i];
-    store.mirror_ends(cell, step);
-    if (store.keeps_signs) keep_sign(store, cell, step);
+    const Real sum = equation.update.lagging(f);
+    Tally own;
+    const SourceStep<Real> source = terms.source_step(sum, own);
+    if ((E::has_source || E::fed) && step == equation.timing.closing) {
+      equation.update.add(f, source.produced, terms);
+      store.write(cell, step, f);
+    } else {
+      own.made = equation.update(f, terms, source);
+      store.put(store.layout.slots(cell, step), reversed(f));
+      store.mirror_ends(cell, step);
+      if (store.keeps_signs) keep_sign(store, cell, step);
+    }
 
     Tally& tally = tallies[number % tally_count];
     if constexpr (E::has_source || E::fed)
-      Kokkos::atomic_add(&tally.produced, double{result.produced});
-    if constexpr (E::makes_mass) Kokkos::atomic_add(&tally.made, double{result.made});
-    if (!is_finite(result.lagging + result.produced)) {
+      Kokkos::atomic_add(&tally.produced, double{source.produced});
+    if constexpr (E::has_source)
+      Kokkos::atomic_add(&tally.turnover, std::fabs(double{source.produced}));
+    if constexpr (E::makes_mass) Kokkos::atomic_add(&tally.made, own.made);
+    if (own.passes_zero != 0) Kokkos::atomic_fetch_max(&tally.passes_zero, 1);
+    if (!is_finite(sum + source.produced))
       Kokkos::atomic_fetch_min(&tally.first_non_finite_step, static_cast<double>(step));
-    }
+  }
+};
+
+template <class Real, int D, AnyLatticeEquation E>
+struct RescaleCell {
+  E before;
+  E after;
+  Store<Real, D> store;
+  Index step;
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Indices<D>& cell, Index number) const {
+    if (store.is_solid(number)) return;
+    auto f = store.read(cell, step);
+    rescale(f, before.at(site_of(cell, step)), after.at(site_of(cell, step)));
+    store.write(cell, step, f);
   }
 };
 
@@ -82,6 +105,7 @@ void update_cells(const Space& space, const E& equation, const Store<Real, D>& s
                   const Given& given, Tally* tallies) {
   for_each_index("relaxlb::update_cells", space, store.layout.numbering.count,
                  UpdateCell<Real, D, E>{equation, store, step, tallies, given}, store.flushes);
+  if (step == equation.timing.closing) return;
   for_each_index("relaxlb::close_links", space, store.link_count,
                  CloseLink<Real, D, E>{equation, store, step}, store.flushes);
 }

@@ -103,29 +103,52 @@ class Engine {
   Index depth() const { return shape_.depth; }
   const Messages<Real, D, Space>& messages() const { return messages_; }
 
-  /// The tiles stay as they are. The populations may have been converted for it.
+  /// The tiles stay as they are.
   void replace_kernel(KernelPointer kernel) {
     kernel_ = std::move(kernel);
     arrays_ = kernel_->arrays(store.layout.row_axis);
-    sums_level_ = -1;
+  }
+
+  /// Has the populations rescaled from the lattice of the kernel `before`, as part of the next
+  /// pass. Until then only their sums mean anything.
+  void rescale_from(KernelPointer before) { before_ = std::move(before); }
+
+  /// Does that now.
+  void finish_rescaling(Index step) {
+    if (!before_) return;
+    kernel_->rescale_cells(*before_, space(), store, step);
+    space().fence();
+    forget_populations();
+  }
+
+  /// Call when they are overwritten from outside.
+  void forget_populations() {
+    before_.reset();
+    has_sums_ = false;
+  }
+
+  /// The populations' sums, as `Store::padded` numbers them. They stay until a pass leaves others.
+  Real* sums(Index step) {
+    if (!has_sums_) kernel_->read(space(), store, {step, {}, nullptr, room_for_sums()}, by_rows_);
+    has_sums_ = true;
+    return sums_.data();
   }
 
   /// One pass over the density, which also fills `field` unless that is null. Any `sums` take the
   /// place of the populations'.
   Reading read(Index step, Strided<Real, D> field, const Real* sums = nullptr) const {
-    if (sums == nullptr && sums_level_ >= 0) sums = sums_.data();
+    if (sums == nullptr && has_sums_) sums = sums_.data();
     return kernel_->read(space(), store, {step, field, sums}, by_rows_);
   }
 
   void read_liquid_fraction(Index step, Strided<Real, D> field) const {
-    kernel_->read(space(), store, {step, field, nullptr, true}, false);
+    kernel_->read(space(), store, {step, field, nullptr, nullptr, true}, false);
   }
 
   /// Touches only these cells, given by their numbers.
-  std::vector<Sample> sample(Index step, const Buffer<Index, Space>& numbers,
-                             const Real* sums) const {
+  std::vector<Sample> sample(Index step, const Buffer<Index, Space>& numbers) const {
     const auto samples = pool_.template borrow<Sample>(numbers.size());
-    kernel_->sample(space(), store, step, sums, numbers, samples.data());
+    kernel_->sample(space(), store, step, numbers, samples.data());
     return download(space(), samples);
   }
 
@@ -146,8 +169,8 @@ class Engine {
     return copy;
   }
 
-  /// The kernel must be replaced before the next reading.
-  void restore(const Buffer<Real, Space>& copy) const {
+  void restore(const Buffer<Real, Space>& copy) {
+    forget_populations();
     copy_bytes<Memory, Memory>(space(), populations_.data(), copy.data(), copy.bytes());
   }
 
@@ -188,24 +211,24 @@ class Engine {
                    store.flushes);
   }
 
-  /// The `level` at which to add the populations up, or -1.
-  void leave_sums_at(Index level) {
-    if (level >= 0 && sums_.size() == 0) {
+  Real* room_for_sums() {
+    if (sums_.size() == 0) {
       sums_ = {"sums", store.padded.count};
       ask_for_huge_pages(sums_.data(), sums_.bytes());
     }
-    sums_level_ = level;
+    return sums_.data();
   }
 
   Pool<Space> pool_;
   std::shared_ptr<const Team> team_;
   KernelPointer kernel_;
+  KernelPointer before_;  // that the populations are still scaled for, or null
   std::vector<ByteArray<D>> arrays_;
   Index threads_;
   bool by_rows_ = false;
   Buffer<Real, Space> populations_;
   Buffer<Real, Space> sums_;
-  Index sums_level_ = -1;      // at which the last pass has left the populations' sums
+  bool has_sums_ = false;      // of the present populations
   Buffer<Real, Space> given_;  // to the sweep of cells, for all species in the first one's engine
 
   Messages<Real, D, Space> messages_;

@@ -17,8 +17,6 @@ concept AnyLatticeEquation = requires(const E equation, typename E::Value rho, S
   equation.wall_flux(rho, site, link);
   equation.wall_diffusivity(rho, site, link, nullptr);
   equation.cell_outflow(rho, site, link);
-  // To read the density from the populations' sum.
-  equation.density(rho, site, equation.law_at(site.cell));
 };
 
 }  // namespace relaxlb::detail

@@ -37,7 +37,8 @@ KOKKOS_INLINE_FUNCTION void offer_exchanges(const E& equation, const Store<Real,
       site_of(store.layout.numbering.cell(store.links.items[links.begin].cell), step);
   const auto terms = equation.at(site);
   const Real heat = sum(store.read(site.cell, step));
-  const Real rho = terms.law.density(heat + equation.update.lead(heat, terms));
+  Tally counted_by_the_sweep;
+  const Real rho = terms.law.density(heat + terms.source_step(heat, counted_by_the_sweep).lead);
   for (Index n = links.begin; n < links.end; ++n) {
     const Link<Real>& link = store.links.items[n];
     if (link.rule != LinkRule::conducted) continue;
@@ -77,6 +78,7 @@ KOKKOS_INLINE_FUNCTION void settle_exchanges(const Store<Real, D>& store, Span l
     const Real before = in;
     in += store.exchanges[n].inflow - store.exchanges[n].stiffness * gain;
     link.inflow += in - before;
+    link.last_inflow += in - before;
   }
 }
 

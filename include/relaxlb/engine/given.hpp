@@ -37,6 +37,8 @@ class GivenRow {
         offset_((row - given.first_row) * given.row_stride - given.first_cell),
         stride_(given.stride) {}
 
+  bool is_there() const { return values_ != nullptr; }
+
   RELAXLB_INLINE void load(Index first, Array<Lanes<Real>, Count>& into) const {
     RELAXLB_UNROLL
     for (int n = 0; n < Count; ++n)

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <relaxlb/engine/cell_sweep.hpp>
+#include <relaxlb/engine/row_edits.hpp>
 #include <relaxlb/engine/row_read.hpp>
 #include <relaxlb/engine/row_sweep.hpp>
 
@@ -26,21 +27,32 @@ class Kernel {
   virtual void sweep_cells(const Space& space, const Store<Real, D>& store, Index step,
                            const Given& given, Tally* tallies) const = 0;
 
+  /// Adds the last half step of the source, at the step that closes a block.
+  virtual Tally close_rows(const Store<Real, D>& store, const Rows<D>& rows) const = 0;
+
+  // These take the populations over from a kernel of the same type.
+  virtual void rescale_rows(const Kernel& before, const Store<Real, D>& store,
+                            const Rows<D>& rows) const = 0;
+  virtual void rescale_cells(const Kernel& before, const Space& space, const Store<Real, D>& store,
+                             Index step) const = 0;
+
   /// Adds each cell's populations up, into `sums` as `Store::padded` numbers them.
   virtual void sum_rows(const Store<Real, D>& store, const Rows<D>& rows, Real* sums) const = 0;
   virtual Reading read(const Space& space, const Store<Real, D>& store,
                        const ReadRequest<Real, D>& request, bool by_rows) const = 0;
-  virtual void sample(const Space& space, const Store<Real, D>& store, Index step, const Real* sums,
+  virtual void sample(const Space& space, const Store<Real, D>& store, Index step,
                       const Buffer<Index, Space>& cells, Sample* samples) const = 0;
 };
 
-/// A `Reader` has the equation's source and material alone. It is all that reading the density
-/// takes, so many kernels share those loops.
-template <class Real, int D, class Space, AnyLatticeEquation E, AnyLatticeEquation Reader>
+template <class Real, int D, class Space, AnyLatticeEquation E>
 class KernelOf final : public Kernel<Real, D, Space> {
+  using Base = Kernel<Real, D, Space>;
+  using Reader =
+      DensityReader<Real, D, decltype(std::declval<E>().update.scheme.moment_map), E::storage>;
+
  public:
-  KernelOf(E equation, Reader reader)
-      : equation_(std::move(equation)), reader_(std::move(reader)) {}
+  explicit KernelOf(const E& equation)
+      : equation_(equation), reader_{equation.update.scheme.moment_map, equation.reference} {}
 
   std::vector<ByteArray<D>> arrays(int row_axis) const override {
     return equation_.arrays(row_axis);
@@ -71,6 +83,28 @@ class KernelOf final : public Kernel<Real, D, Space> {
     update_cells(space, equation_, store, step, given, tallies);
   }
 
+  Tally close_rows([[maybe_unused]] const Store<Real, D>& store,
+                   [[maybe_unused]] const Rows<D>& rows) const override {
+    Tally tally;
+    if constexpr (runs_on_host<Space> && (E::has_source || E::fed))
+      tally = detail::close_rows(equation_, store, rows);
+    return tally;
+  }
+
+  void rescale_rows([[maybe_unused]] const Base& before,
+                    [[maybe_unused]] const Store<Real, D>& store,
+                    [[maybe_unused]] const Rows<D>& rows) const override {
+    if constexpr (runs_on_host<Space>)
+      detail::rescale_rows(static_cast<const KernelOf&>(before).equation_, equation_, store, rows);
+  }
+
+  void rescale_cells(const Base& before, const Space& space, const Store<Real, D>& store,
+                     Index step) const override {
+    for_each_cell("relaxlb::rescale", space, store.layout.numbering,
+                  RescaleCell<Real, D, E>{static_cast<const KernelOf&>(before).equation_, equation_,
+                                          store, step});
+  }
+
   void sum_rows([[maybe_unused]] const Store<Real, D>& store, [[maybe_unused]] const Rows<D>& rows,
                 [[maybe_unused]] Real* sums) const override {
     if constexpr (runs_on_host<Space>) sum_each_row(reader_, store, rows, sums);
@@ -85,10 +119,10 @@ class KernelOf final : public Kernel<Real, D, Space> {
                                  ReadCell<Real, Reader>{reader_, store, request});
   }
 
-  void sample(const Space& space, const Store<Real, D>& store, Index step, const Real* sums,
+  void sample(const Space& space, const Store<Real, D>& store, Index step,
               const Buffer<Index, Space>& cells, Sample* samples) const override {
     for_each_index("relaxlb::sample_density", space, cells.size(),
-                   SampleDensity<Real, Reader>{reader_, store, step, sums, cells.data(), samples});
+                   SampleDensity<Real, Reader>{reader_, store, step, cells.data(), samples});
   }
 
  private:

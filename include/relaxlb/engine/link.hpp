@@ -37,6 +37,7 @@ struct Link {
   Indices<2> slots{};  // the fluid cell's slot on this link, in even and in odd steps
   double inflow = 0;   // what has entered here since it was last collected, as a density
 
+  Real last_inflow = 0;  // in the last step
   // `robin` keeps a and b in these. Where a link is `conducted`, rho's slope in cells is
   // datum - reflected * rho, and `blended` is the distance to the wall.
   Real reflected = 0;

@@ -41,6 +41,7 @@ KOKKOS_INLINE_FUNCTION void guard_link(const Store<Real, D>& store, Link<Real>& 
   const Real correction = law.heat(clamp(rho, store.lower, store.upper), rho > store.upper) - heat;
   slot_of(store, link, step) += correction;
   link.inflow += correction;
+  link.last_inflow += correction;
 }
 
 /// Completes what arrives in `step` by the links of one cell, once its neighbours have sent theirs.
@@ -154,6 +155,7 @@ KOKKOS_INLINE_FUNCTION void close_link(const E& equation, const Store<Real, D>& 
   }
   returning(store, number, step) = in;
   if (link.shared) store.held[number].out = out;
+  link.last_inflow = in - out;
   link.inflow += in - out;
 }
 

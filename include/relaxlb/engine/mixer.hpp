@@ -34,11 +34,6 @@ class Mixer {
   /// For all cells, by their numbers.
   virtual void mix_cells(const Space& space, Index step, Real* given, Tally* tallies) const = 0;
 
-  /// Writes the populations' sums plus what the reactions have added since, indexed (species,
-  /// cell) as `Store::padded` numbers them. It takes all cells unless some are `chosen`.
-  virtual void catch_up(const Space& space, bool by_rows, const Buffer<Index, Space>* chosen,
-                        Real* sums) const = 0;
-
   /// Adds `share` of the flux at equilibrium to one species' populations.
   virtual void add_flux(const Space& space, int species, double share) const = 0;
 };

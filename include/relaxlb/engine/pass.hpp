@@ -31,22 +31,58 @@ class Pass {
     }
   }
 
-  /// Takes `count` steps, at most the engines' depth. If `will_read`, it adds the populations up as
-  /// one more level where it can, which saves the reader a pass through memory. `react` is called
-  /// after the last sweep, and before the walls' exchanges with it.
-  Tallies advance(Index count, bool will_read, FunctionRef<void()> react) const {
-    bool sums = will_read && first_.by_rows_ && count < shape_.depth && !is_cut() && !mixer_;
-    for (const Member* engine : engines_) sums = sums && !engine->receives();
-    for (Member* engine : engines_) engine->leave_sums_at(sums ? count : -1);
+  /// What follows the last step.
+  struct Ending {
+    bool closes = false;  // the source's last half step
+    bool sums = false;    // adding the populations up, if that saves a reader a pass through memory
+  };
+
+  /// Takes `count` steps, at most the engines' depth, and fuses the `ending` with them where it
+  /// can. `react` is called after the last sweep, and before the walls' exchanges with it.
+  Tallies advance(Index count, Ending ending, FunctionRef<void()> react) {
+    bool fuses = first_.by_rows_ && !is_cut() && (count < shape_.depth || shape_.has_spare_level);
+    for (Member* engine : engines_) {
+      fuses = fuses && !engine->receives();
+      engine->has_sums_ = false;
+      if (!first_.by_rows_) engine->finish_rescaling(first_step_);
+    }
+    ending_ = {ending.closes, ending.sums && fuses};
+    last_level_ = count;
+    fuses = fuses && (ending.closes || ending.sums);
+    for (Member* engine : engines_) {
+      if (ending_.sums) engine->room_for_sums();
+    }
     Tallies tallies;
     if constexpr (runs_on_host<Space>) {
       if (first_.by_rows_)
-        tallies = is_cut() ? advance_cut(count) : update_core(count + Index{sums});
+        tallies = is_cut() ? advance_cut(count) : update_core(count + Index{fuses});
     }
-    if (!first_.by_rows_) tallies = advance_cells(count);
+    if (!first_.by_rows_) tallies = advance_cells(0, count);
     react();
-    for (const Member* engine : engines_) engine->receive_all(first_step_ + count);
+    for (Member* engine : engines_) {
+      engine->receive_all(first_step_ + count);
+      engine->before_.reset();
+      engine->has_sums_ = ending_.sums;
+    }
+    if (ending.closes && !fuses) tallies.merge(close());
     return tallies;
+  }
+
+  /// The source's last half step, in a pass of its own.
+  Tallies close() {
+    ending_ = {.closes = true};
+    if constexpr (runs_on_host<Space>) {
+      const Index threads = product(shape_.pieces);
+      if (first_.by_rows_) {
+        return merge_tasks<Tallies>("relaxlb::close", space_, threads, [&](Index thread) {
+          Task task(*this);
+          const Box<D> slice = slice_of(Box<D>{{}, shape_.extent}, thread, threads);
+          if (!slice.empty()) update_box(slice, last_level_, false, task);
+          return std::move(task.tallies);
+        });
+      }
+    }
+    return advance_cells(last_level_, 1);
   }
 
  private:
@@ -79,16 +115,17 @@ class Pass {
     }
   }
 
-  Tallies advance_cells(Index count) const {
+  Tallies advance_cells(Index level, Index count) const {
     const Index species = std::ssize(engines_);
     const Index cells = layout_.numbering.count;
     if (first_.given_.size() < species * given_count_ * cells)
       first_.given_ = {"given", species * given_count_ * cells};
     const auto tallies = first_.pool_.template borrow<Tally>(species * tally_count);
     set_all(space_, tallies, Tally{});
-    for (Index step = first_step_; step < first_step_ + count; ++step) {
+    const bool moves = level < last_level_;
+    for (Index step = first_step_ + level; step < first_step_ + level + count; ++step) {
       for (const Member* engine : engines_) {
-        if (engine->store.looking_count > 0)
+        if (moves && engine->store.looking_count > 0)
           engine->kernel_->open_cells(space_, engine->store, step);
       }
       if (mixer_ != nullptr) mixer_->mix_cells(space_, step, first_.given_.data(), tallies.data());
@@ -98,6 +135,7 @@ class Pass {
         engines_[k]->kernel_->sweep_cells(space_, engines_[k]->store, step, given,
                                           tallies.data() + k * tally_count);
       }
+      if (!moves) break;
       start_messages(step);
       finish_messages(step);
     }
@@ -190,14 +228,16 @@ class Pass {
                          min(box.end[0] * granule, layout_.numbering.row_length),
                          first_step_ + level,
                          apart || first_.threads_ == 1};
-      if (level == first_.sums_level_) {
-        for (const Member* engine : engines_)
-          engine->kernel_->sum_rows(engine->store, rows, engine->sums_.data());
-      } else if (mixer_ != nullptr) {
-        for_each_piece(rows, [&](const Rows<D>& piece) { update_rows(piece, task); });
-      } else {
-        update_rows(rows, task);
+      if (level < last_level_ || ending_.closes) {
+        if (mixer_ == nullptr) {
+          update_rows(rows, task);
+        } else {
+          for_each_piece(rows, [&](const Rows<D>& piece) { update_rows(piece, task); });
+        }
       }
+      if (level < last_level_ || !ending_.sums) return;
+      for (const Member* engine : engines_)
+        engine->kernel_->sum_rows(engine->store, rows, engine->sums_.data());
     };
     for_each_line(layout_.numbering, box, [&](Indices<D> origin, Index count) {
       const Index last = layout_.numbering.cells[layout_.next_axis] - 1;
@@ -225,8 +265,11 @@ class Pass {
   }
 
   void update_rows(Rows<D> rows, Task& task) const {
+    const bool moves = rows.step < first_step_ + last_level_;
     for (const Member* engine : engines_) {
-      if (engine->store.looking_count > 0) engine->kernel_->open_rows(engine->store, rows);
+      if (engine->before_ && rows.step == first_step_)
+        engine->kernel_->rescale_rows(*engine->before_, engine->store, rows);
+      if (moves && engine->store.looking_count > 0) engine->kernel_->open_rows(engine->store, rows);
     }
     Real* const given = mixer_ != nullptr ? task.given.front().data() : nullptr;
     if (mixer_ != nullptr) task.tallies.each[0].merge({.failure = mixer_->mix_rows(rows, given)});
@@ -236,14 +279,18 @@ class Pass {
         rows.given = {given + k * share, given_stride, mixed_row_stride(rows),
                       rows.origin[layout_.next_axis], rows.begin};
       }
+      const Member& engine = *engines_[k];
       task.tallies.each[k].merge(
-          engines_[k]->kernel_->sweep_rows(engines_[k]->store, rows, task.lookahead));
+          moves ? engine.kernel_->sweep_rows(engine.store, rows, task.lookahead)
+                : engine.kernel_->close_rows(engine.store, rows));
     }
   }
 
   std::span<Member* const> engines_;
   const Mixer<Real, D, Space>* mixer_;
   Index first_step_;
+  Index last_level_ = 0;  // which is the ending's
+  Ending ending_;
   // All have the same cells, and take the first one's tiles.
   Member& first_ = *engines_.front();
   const Space& space_ = first_.space();

@@ -9,8 +9,8 @@
 namespace relaxlb::detail {
 
 /// Writes the sums of the cells [begin, end) of one row from `sums[0]` on, in whole vectors.
-template <bool Rough, class Real, int D, AnyLatticeEquation E>
-RELAXLB_FULL_VECTORS [[gnu::flatten]] void sum_vectors(const E& equation,
+template <bool Rough, class Real, int D, AnyDensityReader Reader>
+RELAXLB_FULL_VECTORS [[gnu::flatten]] void sum_vectors(const Reader& reader,
                                                        const Store<Real, D>& store,
                                                        const Rows<D>& row, Real* sums) {
   const RowSlots<Real, D> slots(store, row.origin, row.step);
@@ -18,25 +18,25 @@ RELAXLB_FULL_VECTORS [[gnu::flatten]] void sum_vectors(const E& equation,
   const Index end = row.end;
   for (Index first = row.begin; first < end; first += lane_count<Real>, sums += lane_count<Real>) {
     Array<Lanes<Real>, DdQ<D>::size> gathered;
-    slots.template add_up<Rough>(equation, pores, first, gathered, sums);
+    slots.template add_up<Rough>(reader.moment_map, pores, first, gathered, sums);
     slots.template prefetch_after<Rough>(first);
     prefetch<CacheLevel::second>(sums + 2048 / sizeof(Real));
   }
 }
 
-template <class Real, int D, AnyLatticeEquation E>
-void sum_row(const E& equation, const Store<Real, D>& store, const Rows<D>& row, bool rough,
+template <class Real, int D, AnyDensityReader Reader>
+void sum_row(const Reader& reader, const Store<Real, D>& store, const Rows<D>& row, bool rough,
              Real* sums) {
-  if (rough) return sum_vectors<true>(equation, store, row, sums);
-  sum_vectors<false>(equation, store, row, sums);
+  if (rough) return sum_vectors<true>(reader, store, row, sums);
+  sum_vectors<false>(reader, store, row, sums);
 }
 
 /// `sums` covers the block, as `Store::padded` numbers it.
-template <class Real, int D, AnyLatticeEquation E>
-void sum_each_row(const E& equation, const Store<Real, D>& store, Rows<D> rows, Real* sums) {
+template <class Real, int D, AnyDensityReader Reader>
+void sum_each_row(const Reader& reader, const Store<Real, D>& store, Rows<D> rows, Real* sums) {
   const Index first_row = store.pores.bits == nullptr ? 0 : store.layout.numbering.row(rows.origin);
   for (Index row = first_row; row < first_row + rows.count; ++row) {
-    sum_row(equation, store, rows, store.pores.is_rough(row),
+    sum_row(reader, store, rows, store.pores.is_rough(row),
             sums + store.padded.number(rows.origin) + rows.begin);
     ++rows.origin[store.layout.next_axis];
   }
@@ -51,21 +51,18 @@ struct LaneReadings {
   Lanes<Real> highest = all_lanes(static_cast<Real>(-infinity));
   Array<double, width> sums{};
   Array<double, width> heats{};
-  Array<double, width> leads{};
+
   Index count = 0;
 
   /// The densities of a vector with some fluid, and 0 in its other lanes if it is `Masked`.
-  template <bool Masked, int D, AnyLatticeEquation E>
-  RELAXLB_INLINE Lanes<Real> include(const E& equation, const Real* lagging, const Site<D>& row,
-                                     const HeatRow<Real, E::storage>& laws, const Vec<D>& along,
-                                     Index first, LaneMask fluid) {
+  template <bool Masked, AnyDensityReader Reader>
+  RELAXLB_INLINE Lanes<Real> include(const Reader& reader, const Real* lagging,
+                                     const HeatRow<Real, Reader::storage>& laws, Index first,
+                                     LaneMask fluid) {
     // The other lanes repeat a fluid one, which leaves the range as it is.
     const int some_fluid = std::countr_zero(fluid);
-    const LaneSites<Real, D> sites{
-        row, along, static_cast<double>(first),
-        masked_or<Masked>(fluid, lane_numbers<Real>(), static_cast<Real>(some_fluid))};
     Lanes<Real> rho = masked_or<Masked>(fluid, Lanes<Real>::at(lagging), lagging[some_fluid]);
-    Lanes<Real> lead;
+
     Array<double, width> heat{};
     // The other lanes have no law.
     const auto law = [&](int lane) {
@@ -73,20 +70,19 @@ struct LaneReadings {
     };
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
-      const auto cell = equation.density(rho[lane], sites[lane], law(lane));
+      const auto cell = reader.density(rho[lane], law(lane));
       rho[lane] = cell.value;
-      lead[lane] = cell.lead;
-      if constexpr (E::stores) heat[lane] = cell.heat;
+
+      if constexpr (Reader::stores) heat[lane] = cell.heat;
       lowest[lane] = min(cell.value, lowest[lane]);
       highest[lane] = max(cell.value, highest[lane]);
     }
     rho = masked_or<Masked>(fluid, rho, Real(0));
-    lead = masked_or<Masked>(fluid, lead, Real(0));
+
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
       sums[lane] += rho[lane];
-      if constexpr (E::stores) heats[lane] += (fluid >> lane & 1U) != 0 ? heat[lane] : 0;
-      if constexpr (E::has_source) leads[lane] += lead[lane];
+      if constexpr (Reader::stores) heats[lane] += (fluid >> lane & 1U) != 0 ? heat[lane] : 0;
     }
     count += std::popcount(fluid);
     return rho;
@@ -97,7 +93,7 @@ struct LaneReadings {
              static_cast<double>(largest(highest.array()))},
             sum(sums),
             sum(stores ? heats : sums),
-            sum(leads),
+
             static_cast<double>(count)};
   }
 };
@@ -118,8 +114,8 @@ RELAXLB_INLINE void put(const Lanes<Real> rho, Index first, Index count, Real* r
 /// Rows are read in pieces whose sums stay in the first cache level.
 inline constexpr Index piece_length = 1024;
 
-template <class Real, int D, AnyLatticeEquation E>
-RELAXLB_FULL_VECTORS [[gnu::flatten]] Reading read_pieces(const E& equation,
+template <class Real, int D, AnyDensityReader Reader>
+RELAXLB_FULL_VECTORS [[gnu::flatten]] Reading read_pieces(const Reader& reader,
                                                           const Store<Real, D>& store,
                                                           const ReadRequest<Real, D> request,
                                                           Index first_piece, Index end_piece) {
@@ -127,7 +123,6 @@ RELAXLB_FULL_VECTORS [[gnu::flatten]] Reading read_pieces(const E& equation,
   const Numbering<D>& numbering = store.layout.numbering;
   const Index pieces_a_row = divide_up(numbering.row_length, piece_length);
   const Index stride = request.field.strides[store.layout.row_axis];
-  const Vec<D> along = cast<double>(numbering.along_row);
 
   LaneReadings<Real> readings;
   alignas(vector_bytes) Real scratch[piece_length];
@@ -136,31 +131,33 @@ RELAXLB_FULL_VECTORS [[gnu::flatten]] Reading read_pieces(const E& equation,
   Indices<D> origin = numbering.cell(row * numbering.row_length);
   for (Index piece = first_piece; piece < end_piece; ++piece) {
     const Index end = min(begin + piece_length, numbering.row_length);
-    const Real* sums = scratch;
+    Real* const found = request.sums_into == nullptr
+                            ? scratch
+                            : request.sums_into + store.padded.number(origin) + begin;
+    const Real* sums = found;
     if (request.sums == nullptr) {
-      sum_row(equation, store, {origin, 1, begin, end, request.step}, store.pores.is_rough(row),
-              scratch);
+      sum_row(reader, store, {origin, 1, begin, end, request.step}, store.pores.is_rough(row),
+              found);
     } else {
       sums = request.sums + store.padded.number(origin) + begin;
     }
 
     const RowPores<Real, D> pores(store, origin);
-    const Site<D> start = site_of(origin, request.step);
-    const auto laws = equation.laws_from(origin);
+
+    const auto laws = store.heat.template from<Reader::storage>(origin);
     Real* const out = request.field.data == nullptr ? nullptr : &request.field[origin];
     Index first = begin;
     const Index whole_end = store.pores.is_rough(row) ? begin : end / width * width;
     for (; first < whole_end; first += width, sums += width) {
       const LaneMask all = first_lanes(width);
-      put(readings.template include<false>(equation, sums, start, laws, along, first, all), first,
-          width, out, stride);
+      put(readings.template include<false>(reader, sums, laws, first, all), first, width, out,
+          stride);
       prefetch(sums + 1024 / sizeof(Real));
     }
     for (; first < end; first += width, sums += width) {
       const LaneMask fluid = pores.fluid(first);
       Lanes<Real> rho{};
-      if (fluid != 0)
-        rho = readings.template include<true>(equation, sums, start, laws, along, first, fluid);
+      if (fluid != 0) rho = readings.template include<true>(reader, sums, laws, first, fluid);
       put(rho, first, pores.within(first), out, stride);
     }
     begin = end < numbering.row_length ? end : 0;
@@ -169,12 +166,12 @@ RELAXLB_FULL_VECTORS [[gnu::flatten]] Reading read_pieces(const E& equation,
       origin = numbering.next_row(origin);
     }
   }
-  return readings.total(E::stores);
+  return readings.total(Reader::stores);
 }
 
 /// One pass. Its shares do not depend on the thread count, so neither does the rounding of a sum.
-template <class Space, class Real, int D, AnyLatticeEquation E>
-Reading read_rows(const Space& space, const E& equation, const Store<Real, D>& store,
+template <class Space, class Real, int D, AnyDensityReader Reader>
+Reading read_rows(const Space& space, const Reader& reader, const Store<Real, D>& store,
                   const ReadRequest<Real, D>& request) {
   const Numbering<D>& numbering = store.layout.numbering;
   const Index length = numbering.row_length;
@@ -183,7 +180,7 @@ Reading read_rows(const Space& space, const E& equation, const Store<Real, D>& s
   return merge_tasks<Reading>(
       "relaxlb::read_density", space, divide_up(pieces, size), [&](Index share) {
         const FlushSubnormals flush(store.flushes);
-        return read_pieces(equation, store, request, share * size, min((share + 1) * size, pieces));
+        return read_pieces(reader, store, request, share * size, min((share + 1) * size, pieces));
       });
 }
 

@@ -21,6 +21,16 @@ Span links_within(const Store<Real, D>& store, Index row, Span cells) {
   return {first_from(cells.begin), first_from(cells.end)};
 }
 
+template <Vectors Kind, class Real, int D, AnyLatticeEquation E>
+Tally update_alike(const E& equation, const Store<Real, D>& store, const Rows<D>& rows,
+                   Lookahead& lookahead) {
+  if constexpr (E::may_extrapolate) {
+    if (equation.update.extrapolates_flux)
+      return update_lanes<Kind, true>(equation, store, rows, lookahead);
+  }
+  return update_lanes<Kind, false>(equation, store, rows, lookahead);
+}
+
 /// For rows with no solid cell or closed link.
 template <class Real, int D, AnyLatticeEquation E>
 Tally update_smooth(const E& equation, const Store<Real, D>& store, const Rows<D>& rows,
@@ -30,9 +40,9 @@ Tally update_smooth(const E& equation, const Store<Real, D>& store, const Rows<D
   whole.end = tail.begin = rows.end / lane_count<Real> * lane_count<Real>;
   Tally tally;
   if (whole.begin < whole.end)
-    tally = update_lanes<Vectors::whole>(equation, store, whole, lookahead);
+    tally = update_alike<Vectors::whole>(equation, store, whole, lookahead);
   if (tail.begin < tail.end)
-    tally.merge(update_lanes<Vectors::tail>(equation, store, tail, lookahead));
+    tally.merge(update_alike<Vectors::tail>(equation, store, tail, lookahead));
   return tally;
 }
 
@@ -51,7 +61,7 @@ Tally update_cells_of(const E& equation, const Store<Real, D>& store, const Rows
            store.pores.is_rough(first_row + row + alike.count) == rough) {
       ++alike.count;
     }
-    tally.merge(rough ? update_lanes<Vectors::rough>(equation, store, alike, lookahead)
+    tally.merge(rough ? update_alike<Vectors::rough>(equation, store, alike, lookahead)
                       : update_smooth(equation, store, alike, lookahead));
     alike.origin[store.layout.next_axis] += alike.count;
   }

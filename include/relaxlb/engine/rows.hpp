@@ -193,14 +193,26 @@ struct RowSlots {
     }
   }
 
+  /// The other way round, for the `fluid` lanes.
+  RELAXLB_INLINE void scatter(const RowPores<Real, D>& pores, Index first, LaneMask fluid,
+                              const Array<Lanes<Real>, q>& f) const {
+    RELAXLB_UNROLL
+    for (int i = 0; i < q; ++i) {
+      const LaneMask closed = i == DdQ<D>::rest ? 0 : fluid & pores.closed(first, i);
+      store_lanes(fluid & ~closed, f[i], own[i] + first);
+      if (closed != 0)
+        store_lanes(closed, f[i], own[i] + first + (i > DdQ<D>::rest ? trade : -trade));
+    }
+  }
+
   /// Writes the sums of what arrives in a vector. If `Rough`, that is gathered into `f` first.
-  template <bool Rough, AnyLatticeEquation E>
-  RELAXLB_INLINE void add_up(const E& equation, const RowPores<Real, D>& pores, Index first,
+  template <bool Rough, class MomentMap>
+  RELAXLB_INLINE void add_up(const MomentMap& map, const RowPores<Real, D>& pores, Index first,
                              Array<Lanes<Real>, q>& f, Real* sums) const {
     if constexpr (Rough) gather(pores, first, f);
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < lane_count<Real>; ++lane) {
-      sums[lane] = equation.update.lagging(Rough ? lane_of(f, lane) : arrived(first + lane));
+      sums[lane] = map.to_moments(Rough ? lane_of(f, lane) : arrived(first + lane)).rho;
     }
   }
 

@@ -132,7 +132,7 @@ struct Store {
     return at(arrivals(cell, step));
   }
 
-  /// Less half a step's source, and counted from the reference.
+  /// Within a block of steps it is less half a step's source. It is counted from the reference.
   KOKKOS_INLINE_FUNCTION Real density(const Indices<D>& cell, Index step) const {
     return heat[cell].density(sum(read(cell, step)));
   }
@@ -173,15 +173,20 @@ KOKKOS_INLINE_FUNCTION Site<D> site_of(const Indices<D>& cell, Index step) {
 struct Tally {
   double produced = 0;
   double first_non_finite_step = infinity;
-  double made = 0;  // by an advective flow
+  double turnover = 0;  // of what the source has added and taken, in magnitude
+  int passes_zero = 0;  // 1 if it has taken a density below 0
+  double made = 0;      // by an advective flow
   /// Where species have first failed to mix: the fused level in `failure_unit`s, plus the cell's
   /// number in the whole grid.
   double failure = infinity;
-  static constexpr double failure_unit = 0x1p46;
+  static constexpr double failure_unit = 0x1p44;
+  static constexpr Index most_levels = 256;  // with which that sum is exact
 
   KOKKOS_INLINE_FUNCTION void merge(const Tally& other) {
     produced += other.produced;
     made += other.made;
+    turnover += other.turnover;
+    passes_zero = max(passes_zero, other.passes_zero);
     failure = min(failure, other.failure);
     first_non_finite_step = min(first_non_finite_step, other.first_non_finite_step);
   }

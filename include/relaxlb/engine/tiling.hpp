@@ -24,7 +24,8 @@ struct TileShape {
   Indices<D> block{};
   Index diamond = 0;  // in 3D, the width in y + z and y - z of tiles that are not boxes
   Index depth = 1;
-  bool long_rows = false;  // enough to repay the bookkeeping of diamonds and of prefetching
+  bool has_spare_level = true;  // beyond that, for the work after a block's last step
+  bool long_rows = false;       // enough to repay the bookkeeping of diamonds and of prefetching
 };
 
 inline Tiling completed(Tiling tiling, Index workers, const Caches& caches) {
@@ -69,6 +70,7 @@ TileShape<D> shape_tiles(const Indices<D>& cells, Index cell_bytes, Index thread
   const auto busy = static_cast<Index>(clamp(4 * volume / tile_volume, 1.0, double(threads)));
   shape.pieces = divide_among(busy, shape.extent, tiling.steps);
   shape.depth = deepest_fusion(shape.extent, shape.pieces, tiling.steps);
+  shape.has_spare_level = deepest_fusion(shape.extent, shape.pieces, shape.depth + 1) > shape.depth;
 
   // Long rows suit the prefetcher, so they are cut only where a tile would hold too few of them.
   double rows = 1;

@@ -11,9 +11,21 @@ namespace relaxlb::detail {
 template <class Real>
 struct LaneTallies {
   Lanes<Real> sums{};  // of the populations; the total is finite only if each is
-  Array<double, lane_count<Real>> leads{};  // or all that a mixer has produced
+  Array<double, lane_count<Real>> produced{};
+  Lanes<Real> turnover{};
 
   Array<double, lane_count<Real>> made{};
+  Tally stiff;  // of the cells that were taken one at a time
+
+  Tally total(Index step) const {
+    Tally tally = stiff;
+    tally.produced = sum(produced);
+    tally.turnover = sum(turnover.array());
+    tally.made = sum(made);
+    if (!is_finite(tally.produced + sum(sums.array())))
+      tally.first_non_finite_step = static_cast<double>(step);
+    return tally;
+  }
 };
 
 /// What the stages hand on for one vector.
@@ -21,6 +33,7 @@ template <class Real, int D>
 struct Staged {
   Array<Lanes<Real>, DdQ<D>::size> gathered;  // unless the slots can be used as they are
   Lanes<Real> lagging;
+  Lanes<Real> produced;
   Lanes<Real> lead;
 };
 
@@ -41,12 +54,15 @@ struct Row {
   const Vec<D>& along;
   bool alone;
   [[no_unique_address]] GivenRow<Real, E::Order::count> given;
+  Interval interval;  // of the source
+  Real share_behind;
 };
 
 enum class Vectors : std::uint8_t {
   whole,  // all fluid, with no closed link
   tail,   // the same, but reaching past the row's end
-  rough   // with any solid cells and closed links, in the row or past its end
+  rough,  // with any solid cells and closed links, in the row or past its end
+  any     // of any row
 };
 
 /// The stages of the cell update, each for the vector of one row from the cell `first` on.
@@ -61,8 +77,8 @@ class RowUpdate {
 
   RELAXLB_INLINE void add_up(Index first, Staged<Real, D>& staged) const {
     Lanes<Real> sums;
-    row_.slots.template add_up<rough>(row_.equation, row_.pores, first, staged.gathered,
-                                      sums.data());
+    row_.slots.template add_up<rough>(row_.equation.update.scheme.moment_map, row_.pores, first,
+                                      staged.gathered, sums.data());
     staged.lagging = in_fluid(first, sums, row_.equation.middle);
     if constexpr (cleans) {
       RELAXLB_UNROLL
@@ -73,53 +89,134 @@ class RowUpdate {
     }
   }
 
-  template <bool Floored>
-  RELAXLB_INLINE void find_lead(Index first, Staged<Real, D>& staged,
-                                LaneTallies<Real>& tallies) const {
+  /// Returns the lanes that one explicit step does not do for.
+  RELAXLB_INLINE LaneMask try_source(Index first, Staged<Real, D>& staged) const {
     const LaneSites<Real, D> sites = sites_of(first);
-    Lanes<Real> lead;
+    Lanes<Real> produced;
+    Lanes<Real> misses;
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
-      lead[lane] = row_.equation.update.lead(
-          staged.lagging[lane], row_.equation.at(sites[lane], row_.laws[first + lane], Floored));
+      produced[lane] =
+          row_.equation.at(sites[lane], row_.laws[first + lane])
+              .source(row_.interval)
+              .try_once(staged.lagging[lane], row_.equation.quick_scales, misses[lane]);
     }
-    staged.lead = in_fluid(first, lead, 0);
+    staged.produced = in_fluid(first, produced, 0);
     RELAXLB_ALL_LANES
-    for (int lane = 0; lane < width; ++lane) tallies.leads[lane] += staged.lead[lane];
+    for (int lane = 0; lane < width; ++lane)
+      staged.lead[lane] = row_.share_behind * staged.produced[lane];
+    return (row_.interval.has_pulse() ? ~LaneMask{0} : positive_lanes(misses)) & fluid(first);
+  }
+
+  RELAXLB_INLINE void integrate_source(Index first, LaneMask lanes, Staged<Real, D>& staged,
+                                       Tally& tally) const {
+    const LaneSites<Real, D> sites = sites_of(first);
+    for (; lanes != 0; lanes &= lanes - 1) {
+      const int lane = std::countr_zero(lanes);
+      const SourceStep<Real> step =
+          row_.equation.at(sites[lane], row_.laws[first + lane])
+              .source(row_.interval)
+              .integrate(staged.lagging[lane], row_.equation.scales, tally);
+      staged.produced[lane] = step.produced;
+      staged.lead[lane] = step.lead;
+    }
   }
 
   RELAXLB_INLINE void load_inputs(Index first, Inputs& inputs) const {
     row_.inputs.load(row_.equation, sites_of(first), first, within(first), inputs);
   }
 
+  /// Changes what has arrived in place, by `edit(f, terms_in, lane)`. `terms_in(equation)` gives a
+  /// lane's terms.
+  template <class Edit>
+  RELAXLB_INLINE void edit(Index first, Staged<Real, D>& staged, const Edit& edit) const {
+    Inputs loaded;
+    load_inputs(first, loaded);
+    const Inputs& inputs = row_.inputs.template completed<false>(row_.equation, first, loaded);
+    const LaneSites<Real, D> sites = sites_of(first);
+    [[maybe_unused]] Array<Lanes<Real>, max(E::Order::count, 1)> given{};
+    if constexpr (E::mixed) {
+      if (row_.given.is_there()) row_.given.load(first, given);
+    }
+    Array<Lanes<Real>, q> arrived;
+    RELAXLB_UNROLL
+    for (int i = 0; i < q; ++i)
+      arrived[i] =
+          in_fluid(first, rough ? staged.gathered[i] : Lanes<Real>::at(row_.slots.own[i] + first),
+                   row_.equation.stand_in[i]);
+    RELAXLB_ALL_LANES
+    for (int lane = 0; lane < width; ++lane) {
+      const auto terms_in = [&](const E& equation) RELAXLB_INLINE_LAMBDA {
+        auto terms = equation.at(sites[lane], row_.laws[first + lane], lane_of(inputs, lane));
+        if constexpr (E::mixed) terms.given = lane_of(given, lane);
+        return terms;
+      };
+      Array<Real, q> f = lane_of(arrived, lane);
+      edit(f, terms_in, lane);
+      set_lane(arrived, lane, f);
+    }
+    if constexpr (masked) {
+      row_.slots.scatter(row_.pores, first, fluid(first), arrived);
+    } else {
+      RELAXLB_UNROLL
+      for (int i = 0; i < q; ++i) arrived[i].store(row_.slots.own[i] + first);
+    }
+  }
+
   /// Returns whether the vector needs `limit`.
-  template <bool Steady>
+  template <bool Steady, bool Extrapolates>
   RELAXLB_INLINE bool collide(Index first, const Staged<Real, D>& staged, const Inputs& loaded,
                               LaneTallies<Real>& tallies) const {
     const Inputs& inputs = row_.inputs.template completed<Steady>(row_.equation, first, loaded);
     const LaneSites<Real, D> sites = sites_of(first);
     Array<Lanes<Real>, q> leaving;
-    Lanes<Real> overshoot;
     Lanes<Real> made;
+    [[maybe_unused]] Lanes<Real> heat;
+    [[maybe_unused]] Lanes<Real> change;
     [[maybe_unused]] Array<Lanes<Real>, max(E::Order::count, 1)> given;
     if constexpr (E::mixed) row_.given.load(first, given);
-    RELAXLB_ALL_LANES
-    for (int lane = 0; lane < width; ++lane) {
+    const auto& update = row_.equation.update;
+    const auto terms_in = [&](int lane) RELAXLB_INLINE_LAMBDA {
       auto terms = row_.equation.at(sites[lane], row_.laws[first + lane], lane_of(inputs, lane));
       if constexpr (E::mixed) terms.given = lane_of(given, lane);
+      return terms;
+    };
+    RELAXLB_ALL_LANES
+    for (int lane = 0; lane < width; ++lane) {
+      const auto terms = terms_in(lane);
       Real lagging = staged.lagging[lane];
-      Real lead = E::has_source ? staged.lead[lane] : 0;
+      SourceStep<Real> source;
+      if constexpr (E::has_source) source = {staged.produced[lane], staged.lead[lane]};
       if constexpr (E::mixed && E::standard) lagging = terms.given[E::Order::sum];
-      if constexpr (E::fed) lead = row_.equation.update.lead(lagging, terms);
+      if constexpr (E::fed) source = {terms.produced(), row_.share_behind * terms.produced()};
       Array<Real, q> f =
           rough || cleans ? lane_of(staged.gathered, lane) : row_.slots.arrived(first + lane);
-      [[maybe_unused]] const auto tally = row_.equation.update.collide(f, lagging, lead, terms);
+      [[maybe_unused]] const Real rest = f[DdQ<D>::rest];
+      made[lane] = update.collide(f, lagging, source, terms);
+      if constexpr (Extrapolates) {
+        heat[lane] = E::has_source || E::fed ? lagging + source.lead : lagging;
+        change[lane] = update.last_change(f, rest, source, terms);
+      }
       set_lane(leaving, lane, reversed(f));
-      if constexpr (E::limits) overshoot[lane] = row_.equation.update.overshoot(f, terms);
-      if constexpr (E::makes_mass) made[lane] = tally.made;
-      if constexpr (E::fed) tallies.leads[lane] += tally.produced;
+      if constexpr (E::has_source || E::fed) tallies.produced[lane] += source.produced;
+      if constexpr (E::has_source) tallies.turnover[lane] += std::fabs(source.produced);
       // A mixer has found any that is not finite.
       if constexpr (!E::mixed) tallies.sums[lane] += lagging;
+    }
+    if constexpr (Extrapolates) {
+      if constexpr (!E::Flux::linear) change = in_fluid(first, change, 0);
+      RELAXLB_ALL_LANES
+      for (int lane = 0; lane < width; ++lane) {
+        Array<Real, q> f = reversed(lane_of(leaving, lane));
+        update.extrapolate_flux(f, heat[lane], change[lane], terms_in(lane));
+        set_lane(leaving, lane, reversed(f));
+      }
+    }
+    Lanes<Real> overshoot;
+    if constexpr (E::limits) {
+      RELAXLB_ALL_LANES
+      for (int lane = 0; lane < width; ++lane)
+        overshoot[lane] = update.overshoot(reversed(lane_of(leaving, lane)), terms_in(lane));
     }
     if constexpr (E::makes_mass) {
       made = in_fluid(first, made, 0);
@@ -154,7 +251,7 @@ class RowUpdate {
  private:
   static constexpr int q = DdQ<D>::size;
   static constexpr int width = lane_count<Real>;
-  static constexpr bool rough = Kind == Vectors::rough;
+  static constexpr bool rough = Kind == Vectors::rough || Kind == Vectors::any;
   static constexpr bool masked = Kind != Vectors::whole;
   // The standard policies take any numbers in their stride, but a user's may not.
   static constexpr bool cleans = masked && !E::standard;
@@ -162,8 +259,9 @@ class RowUpdate {
   Index within(Index first) const { return masked ? row_.pores.within(first) : width; }
 
   LaneMask fluid(Index first) const {
-    return rough ? row_.pores.closed(first, DdQ<D>::rest) & first_lanes(width)
-                 : first_lanes(within(first));
+    return Kind == Vectors::any ? row_.pores.fluid(first)
+           : rough              ? row_.pores.closed(first, DdQ<D>::rest) & first_lanes(width)
+                                : first_lanes(within(first));
   }
 
   RELAXLB_INLINE LaneSites<Real, D> sites_of(Index first) const {
@@ -196,16 +294,16 @@ class RowUpdate {
 
 /// Updates at least one vector of a row, and calls `look_ahead(first)` once for each.
 ///
-/// A callable, a source's lead, the sum before a long collision and the limiter are each a chain of
+/// A callable, a source, the sum before a long collision and the limiter are each a chain of
 /// operations, which would hold up all that comes after it. In loops of their own the chains
 /// overlap, and the limiter leaves out the vectors that are within their bounds.
-template <Vectors Kind, bool Steady = false, class Real, int D, AnyLatticeEquation E, class Set,
-          class LookAhead>
+template <Vectors Kind, bool Extrapolates, bool Steady = false, class Real, int D,
+          AnyLatticeEquation E, class Set, class LookAhead>
 RELAXLB_INLINE void update_vectors(const Row<Real, D, E>& row, Set vectors,
                                    const LookAhead& look_ahead, LaneTallies<Real>& tallies) {
   if constexpr (E::Inputs::may_be_steady && !Steady && Kind != Vectors::tail) {
     if (row.inputs.is_steady())
-      return update_vectors<Kind, true>(row, vectors, look_ahead, tallies);
+      return update_vectors<Kind, Extrapolates, true>(row, vectors, look_ahead, tallies);
   }
   constexpr bool in_stages = batch_size<E> > 1;
   constexpr bool adds_early = E::has_source || (E::linked && in_stages);
@@ -228,16 +326,19 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, E>& row, Set vectors,
       }
     }
     if constexpr (E::has_source) {
-      Set leading = vectors;
+      Set reacting = vectors;
+      Array<LaneMask, batch> missed;
+      LaneMask any_missed = 0;
       RELAXLB_KEEP_ROLLED
       for (int n = 0; n < count; ++n) {
-        const Index first = leading.take();
-        if (row.equation.floor.is_on()) {
-          update.template find_lead<true>(first, staged[n], tallies);
-        } else {
-          update.template find_lead<false>(first, staged[n], tallies);
-        }
+        const Index first = reacting.take();
+        any_missed |= missed[n] = update.try_source(first, staged[n]);
         look_ahead(first);
+      }
+      if (any_missed != 0) [[unlikely]] {
+        reacting = vectors;
+        for (int n = 0; n < count; ++n)
+          update.integrate_source(reacting.take(), missed[n], staged[n], tallies.stiff);
       }
     }
     RELAXLB_KEEP_ROLLED
@@ -247,8 +348,8 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, E>& row, Set vectors,
       if constexpr (!adds_early) update.add_up(first, own);
       const auto& stage = adds_early ? staged[n] : own;
       if constexpr (!in_stages && !Steady) update.load_inputs(first, inputs[0]);
-      [[maybe_unused]] const bool overshoots =
-          update.template collide<Steady>(first, stage, inputs[batch == 1 ? 0 : n], tallies);
+      [[maybe_unused]] const bool overshoots = update.template collide<Steady, Extrapolates>(
+          first, stage, inputs[batch == 1 ? 0 : n], tallies);
       if constexpr (E::limits) overshooting.insert_if(overshoots, first);
       if constexpr (!E::has_source) look_ahead(first);
     }
@@ -260,7 +361,7 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, E>& row, Set vectors,
 
 /// Updates the same vectors in some rows. All are of one `Kind`, except that a rough row may have
 /// whole ones too. It stays a function, in which check_vectors.py counts the vector instructions.
-template <Vectors Kind, class Real, int D, AnyLatticeEquation E>
+template <Vectors Kind, bool Extrapolates, class Real, int D, AnyLatticeEquation E>
 RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(const E& shared_equation,
                                                                         const Store<Real, D>& store,
                                                                         const Rows<D>& rows,
@@ -282,6 +383,8 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(const E&
   const bool wraps_last = layout.rows_wrap && end == layout.numbering.row_length;
   const RowEnds<Real> ends(store.populations, layout, rows.step);
 
+  const Interval interval = E::has_source ? equation.timing.source_interval(rows.step) : Interval{};
+  const auto share_behind = static_cast<Real>(equation.timing.share_behind(rows.step));
   LaneTallies<Real> tallies;
   RowSlots<Real, D> slots(store, rows.origin, rows.step);
   Indices<D> origin = rows.origin;
@@ -313,17 +416,21 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(const E&
                               site_of(origin, rows.step),
                               along,
                               alone,
-                              {rows.given, origin[next_axis]}};
+                              {rows.given, origin[next_axis]},
+                              interval,
+                              share_behind};
     Index part = begin;
     do {
       // A set of vectors has a limited reach.
       const Index part_end = rough || E::limits ? min(part + VectorSet<Real>::reach, end) : end;
       if constexpr (rough) {
         const auto [open, others] = VectorSet<Real>::sorted(pores, part, part_end);
-        if (!open.empty()) update_vectors<Vectors::whole>(row, open, look_ahead, tallies);
-        if (!others.empty()) update_vectors<Kind>(row, others, look_ahead, tallies);
+        if (!open.empty())
+          update_vectors<Vectors::whole, Extrapolates>(row, open, look_ahead, tallies);
+        if (!others.empty()) update_vectors<Kind, Extrapolates>(row, others, look_ahead, tallies);
       } else {
-        update_vectors<Kind>(row, VectorRange<Real>{part, part_end}, look_ahead, tallies);
+        update_vectors<Kind, Extrapolates>(row, VectorRange<Real>{part, part_end}, look_ahead,
+                                           tallies);
       }
       part = part_end;
     } while (part < end);
@@ -334,10 +441,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(const E&
     RELAXLB_UNROLL
     for (int a = 0; a < D; ++a) origin[a] += Index{a == next_axis};
   } while (--rows_left > 0);
-  const double produced = E::has_source ? 2 * sum(tallies.leads) : E::fed ? sum(tallies.leads) : 0;
-  const bool finite = is_finite(produced + sum(tallies.sums.array()));
-  return {produced, finite ? infinity : static_cast<double>(rows.step),
-          E::makes_mass ? sum(tallies.made) : 0};
+  return tallies.total(rows.step);
 }
 
 }  // namespace relaxlb::detail

@@ -21,7 +21,6 @@ struct Medium {
   std::shared_ptr<LinkFlow<Real, D, Space>> flow;
   std::shared_ptr<Conduction<Real, D, Space>> conduction;
   std::shared_ptr<const Capacities<Real, D, Space>> capacities;
-  Vec<D> wave_speeds{};  // that are planned for, if the flux sees other species
 
   /// The capacity that the lattice counts as 1.
   double heat_unit() const { return capacities ? capacities->unit() : 1; }

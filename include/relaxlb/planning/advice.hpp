@@ -8,19 +8,6 @@
 namespace relaxlb::detail {
 
 template <int D>
-double least_along(const Survey<D>& survey, const EquationForm& form, int axis) {
-  const double largest = survey.diffusivity[axis][axis];
-  return form.constant_diffusivity ? largest : min(survey.least_diffusivity, largest);
-}
-
-template <int D>
-double least_along_any(const Survey<D>& survey, const EquationForm& form) {
-  double least = infinity;
-  for (int a = 0; a < D; ++a) least = min(least, least_along(survey, form, a));
-  return least;
-}
-
-template <int D>
 double cell_peclet(const Survey<D>& survey, const EquationForm& form, double dx, int axis) {
   return survey.speed[axis] > 0 ? survey.speed[axis] * dx / least_along(survey, form, axis) : 0;
 }
@@ -66,16 +53,15 @@ inline void warn_of_step(double dt, double time, const std::string& reason, Warn
                     dt, time, reason));
 }
 
-/// Which of the automatic step's limits a given step is well past, if any. `jitter` is the rate at
-/// which the data's changes in time add up to an error that counts.
+/// Which of the automatic step's limits a given step is well past, if any.
 template <int D>
-std::string inaccuracy(const Planner<D>& planner, const Plan<D>& plan, double jitter) {
+std::string inaccuracy(const Planner<D>& planner, const Plan<D>& plan) {
   const Demands<D>& demands = planner.demands();
   const double dt = plan.dt;
   const double tau = plan.conducts ? conducted_time(2 * sum(demands.diffusion) * dt)
                                    : longest_time(planner.plan_like(plan).parameters.phi_times);
-  const bool tuned = plan.parameters.weights != plan.plain_weights;
-  const double cancelled = tuned ? 0 : sum(demands.cancelled(plan.plain_weights)) * dt * dt;
+
+  const double cancelled = plan.tuned ? 0 : demands.cancelled(plan.plain_weights) * dt * dt;
   if (tau > 4) return text("the relaxation time is {:.3g}, above 4, so diffusion lags", tau);
   if (plan.conducts && plan.bounds && tau > 1.5)
     return text(
@@ -84,10 +70,8 @@ std::string inaccuracy(const Planner<D>& planner, const Plan<D>& plan, double ji
         tau);
   if (cancelled > 5)
     return text("the flow cancels {:.3g} times as much diffusion as is harmless", cancelled);
-  if (demands.reaction * dt > 1)
-    return text("|ds/drho| dt is {:.3g}, above 1", demands.reaction * dt);
-  const bool jitters = is_finite(jitter) && jitter * dt > 1;
-  return jitters ? "the source, the flux or a wall's flux changes much within one step" : "";
+  const bool bends = planner.survey().bend * dt > 10 * control::most_displacement;
+  return bends ? "the flux or the diffusivity changes much within one step" : "";
 }
 
 }  // namespace relaxlb::detail

@@ -1,7 +1,7 @@
 #pragma once
 
 // A constant bounds the solution if a field that starts at that constant does not cross it, so one
-// trial step tests sources, walls and flow together.
+// trial tests sources, walls and flow together.
 
 #include <relaxlb/planning/survey.hpp>
 #include <relaxlb/planning/warnings.hpp>
@@ -101,13 +101,14 @@ class Bounds {
     }
   }
 
-  /// Does as `test` does for a crossing that shows only during the run.
-  void audit(Range reached, double time, Warnings& warnings) {
-    refuse_crossing(reached, time);
+  /// Drops the automatic bounds that the density has `reached` past, or that walls have `fed` it
+  /// towards.
+  void audit(Range reached, const Array<bool, 2>& fed, Warnings& warnings) {
     for (const int side : {0, 1}) {
-      if (!is_crossed(reached, side)) continue;
+      const bool is_at_bound = excess_over(reached, kept_, side) >= -round_off();
+      if (is_given(side) || !(is_crossed(reached, side) || (fed[side] && is_at_bound))) continue;
       double& bound = side_of(kept_, side);
-      const bool keeps_sign = outward_of(side) * side_of(reached, side) < 0;
+      const bool keeps_sign = outward_of(side) * side_of(reached, side) < 0 && !fed[side];
       const double failed = std::exchange(bound, keeps_sign ? 0 : outward_of(side) * infinity);
       report_change(side, failed, warnings);
     }

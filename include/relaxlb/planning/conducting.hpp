@@ -42,8 +42,8 @@ bool flows_gently(const Survey<D>& survey, const EquationForm& form, const Grid<
 template <int D>
 bool should_conduct(const Survey<D>& survey, const EquationForm& form, const Grid<D>& grid,
                     std::optional<double> given, bool in_use) {
-  const bool varies = survey.contrast(survey.earlier_diffusivity) > mildest_contrast(form) ||
-                      (in_use && !form.nonlinear_diffusivity);
+  const bool varies =
+      survey.contrast() > mildest_contrast(form) || (in_use && !form.nonlinear_diffusivity);
   return form.may_conduct && flows_gently(survey, form, grid, given) &&
          (is_steep(survey) || (form.may_choose && varies));
 }

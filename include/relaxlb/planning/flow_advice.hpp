@@ -5,9 +5,24 @@
 
 #include <relaxlb/engine/regimes.hpp>
 #include <relaxlb/flow/read_faces.hpp>
-#include <relaxlb/planning/advice.hpp>
+#include <relaxlb/planning/demands.hpp>
+#include <relaxlb/planning/plan.hpp>
+#include <relaxlb/planning/warnings.hpp>
 
 namespace relaxlb::detail {
+
+template <int D>
+double least_along(const Survey<D>& survey, const EquationForm& form, int axis) {
+  const double largest = survey.diffusivity[axis][axis];
+  return form.constant_diffusivity ? largest : min(survey.least_diffusivity, largest);
+}
+
+template <int D>
+double least_along_any(const Survey<D>& survey, const EquationForm& form) {
+  double least = infinity;
+  for (int a = 0; a < D; ++a) least = min(least, least_along(survey, form, a));
+  return least;
+}
 
 /// The speed along an axis at which a link may be fast.
 template <int D>
@@ -26,19 +41,6 @@ Array<bool, D> fast_axes(const Plan<D>& plan, const EquationForm& form, const Gr
     fast[a] = margin * plan.survey.speed[a] > fast_speed(plan, form, grid, a);
   }
   return fast;
-}
-
-/// The speed up to which links that conduct carry a flow like the plan's, in its step.
-template <int D>
-double gentle_speed(const Plan<D>& plan, const EquationForm& form, const Grid<D>& grid,
-                    const Demands<D>& demands, int axis) {
-  const Survey<D>& survey = plan.survey;
-  const double crossings = demands.most_crossings(plan.plain_weights, plan.dt)[axis];
-  if (!(survey.speed[axis] > 0 && survey.peclet > 0))
-    return min(grid.spacing()[axis] * crossings, fast_speed(plan, form, grid, axis)) / 4;
-  const double by_step = std::sqrt(demands.diffusion_error / (demands.cancelling * plan.dt));
-  return survey.speed[axis] * min(min(0.95 * fast_peclet / survey.peclet, by_step),
-                                  min(crossings / demands.crossings[axis], 2.0));
 }
 
 /// Links need that, or their weights would be negative.

@@ -34,6 +34,8 @@ struct Options {
   /// Of the densities, for files, messages and `species(name)`. Unset, one is "rho", and several
   /// are "rho_0", "rho_1" and so on.
   std::vector<std::string> names{};
+  /// The longest automatic step.
+  double max_dt = detail::infinity;
 };
 
 enum class Start : std::uint8_t {
@@ -46,6 +48,9 @@ namespace detail {
 inline void check_options(const Options& options, bool on_host) {
   const double dt = options.dt.value_or(1);
   require(is_finite(dt) && dt > 0, "dt is {}; give a finite step above 0, or leave it out", dt);
+  require(options.max_dt > 0, "max_dt is {}; give a step above 0, or leave it out", options.max_dt);
+  require(!options.dt || dt <= options.max_dt,
+          "dt is {}, above the max_dt of {}; give only one of them", dt, options.max_dt);
   for (const double time : options.land_on) {
     require(is_finite(time) && time >= 0, "land_on holds {}; give finite times of at least 0",
             time);

@@ -1,52 +1,63 @@
 #pragma once
 
 #include <optional>
+#include <relaxlb/ode/timing.hpp>
 #include <relaxlb/planning/bounds.hpp>
+#include <relaxlb/planning/constants.hpp>
 #include <relaxlb/planning/survey.hpp>
 #include <relaxlb/scheme/parameters.hpp>
 
 namespace relaxlb::detail {
 
+/// What the shock sensor of a system holds one species' jumps against.
+struct ShockScale {
+  double spread = 0;      // that a jump is a share of
+  bool positive = false;  // whether it is nowhere below 0, and carried no faster than the waves
+};
+
 /// Everything that turns the user's units into the lattice's. It is a plain value: the planner
 /// makes one, and a state runs under it.
 template <int D>
 struct Plan {
+  // The lattice.
   double dt = 0;
-  double time_origin = 0;             // of step 0, had all steps been this long
   Vec<D> courant_scale{};             // dt/dx, or 0 along an axis that nothing can move along
   LatticeParameters<D> parameters{};  // at the largest speed and diffusivity
-  Vec<D> plain_weights{};             // before any tuning
+  Vec<D> plain_weights{};   // before any tuning, and before a shorter step has shrunk them
+  double weight_share = 1;  // to which it has
+  bool tuned = false;
   double shock_diffusivity = 0;
-  double longest_dt = infinity;  // that constant coefficients allow
-  double reference = 0;          // the density that the populations count from
-  bool floors_source = false;    // whether a sink is kept from passing 0
-  double fed = 0;                // the most that a source or a wall adds in a step
-  Range seen{};                  // of the start, the walls' values and the density at each review
+  Survey<D> survey{};     // that it was made from
+  bool conducts = false;  // whether each link has its own diffusivity
+  bool rests = false;     // whether nothing moves, whatever the weights
+  bool carried = false;   // whether the flux sees other species, so that walls cannot ask for it
+  bool linked = false;    // whether each link has the velocity of its face
+  Array<bool, D> fast{};  // whether the cell Peclet number along an axis may pass 2
+
+  // What the run has learnt of the density.
+  Range seen{};             // of the start, the walls' values and the density after blocks
+  double dose = 0;          // the most that the source may add in a step of the present call
+  bool keeps_sign = false;  // whether nothing in the equation has taken it below 0
+  Range defined{-infinity,
+                infinity};  // the densities that the flux and the diffusivity are asked about
+  double reference = 0;     // the density that the populations count from
   std::optional<Bounds> bounds{};
-  Survey<D> survey{};                  // that it was made from
-  bool linked = false;                 // whether each link has the velocity of its face
-  bool conducts = false;               // whether each link has its own diffusivity
-  Array<bool, D> fast{};               // whether the cell Peclet number along an axis may pass 2
-  Range defined{-infinity, infinity};  // the densities that the diffusivity is asked about
-  bool stands_still = false;           // whether all steps are at the time's origin
-  bool rests = false;                  // whether nothing moves, whatever the weights
-  bool carried = false;  // whether the flux sees other species, so that walls cannot ask for it
+  ShockScale shocks{};
+
+  Timing timing{};
 
   Vec<D> moving_weights() const { return rests ? Vec<D>{} : parameters.weights; }
-
-  double time_per_step() const { return stands_still ? 0 : dt; }
-  double time_at(double step) const { return time_origin + step * time_per_step(); }
+  double time_at(double step) const { return timing.time_at(step); }
 
   Plan standing_at(double time) const {
     Plan plan = *this;
-    plan.time_origin = time;
-    plan.stands_still = true;
+    plan.timing = {.dt = dt, .first_time = time, .pace = 0};
     return plan;
   }
 
+  double size() const { return max(magnitude(seen), dose); }
   Range data() const { return bounds ? bounds->data() : seen; }
   Range kept_bounds() const { return bounds ? bounds->kept() : Range{-infinity, infinity}; }
-
   bool keeps_a_bound() const {
     return is_finite(kept_bounds().lower) || is_finite(kept_bounds().upper);
   }
@@ -54,37 +65,36 @@ struct Plan {
 
   /// Keeps what this has learnt of the density, on the lattice of `other`.
   Plan on_lattice_of(Plan other) const {
-    other.reference = reference;
-    other.floors_source = floors_source;
-    other.fed = fed;
+    other.linked = other.linked || (linked && !other.conducts);
     other.seen = seen;
-    other.bounds = bounds;
-    other.linked = linked && (other.linked || !other.conducts);
+    other.dose = dose;
+    other.keeps_sign = keeps_sign;
     other.defined = defined;
-    other.fast = fast;
+    other.reference = reference;
+    other.bounds = bounds;
+    other.shocks = shocks;
+    other.timing = timing;
     return other;
   }
 
-  /// For a share of a step. The weights shrink with it, so that no time at all changes nothing.
-  Plan shortened(double share) const {
-    Plan plan = *this;
-    plan.dt *= share;
-    for (Vec<D>* scaled :
-         {&plan.courant_scale, &plan.parameters.velocity, &plan.parameters.weights})
-      *scaled = times(filled<D>(share), *scaled);
-    return plan;
-  }
-
-  /// Whether walls need the same links under both, if the lattice is the same.
+  /// Whether walls need the same links under both.
   bool has_links_of(const Plan& other) const {
-    return fast == other.fast && (!is_fast() || keeps_a_bound() == other.keeps_a_bound());
+    return fast == other.fast && linked == other.linked && conducts == other.conducts &&
+           (!is_fast() || keeps_a_bound() == other.keeps_a_bound());
   }
 
-  /// Whether populations mean the same under both plans.
+  /// Whether both have one type of kernel.
+  bool has_kernel_of(const Plan& other) const {
+    return linked == other.linked && conducts == other.conducts &&
+           parameters.psi_by_axis == other.parameters.psi_by_axis;
+  }
+
+  /// Whether populations mean the same under both.
   bool has_lattice_of(const Plan& other) const {
-    return dt == other.dt && parameters == other.parameters && reference == other.reference &&
-           shock_diffusivity == other.shock_diffusivity && linked == other.linked &&
-           conducts == other.conducts;
+    return has_kernel_of(other) && dt == other.dt &&
+           parameters.weights == other.parameters.weights &&
+           parameters.extrapolates_flux == other.parameters.extrapolates_flux &&
+           reference == other.reference;
   }
 };
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <relaxlb/planning/demands.hpp>
+#include <relaxlb/planning/flow_advice.hpp>
 #include <relaxlb/planning/plan.hpp>
 #include <relaxlb/planning/tuning.hpp>
 #include <relaxlb/problem/user_terms.hpp>
@@ -11,18 +12,20 @@ inline double latest_of(const std::vector<double>& times) {
   return times.empty() ? 0 : *std::max_element(times.begin(), times.end());
 }
 
-/// The longest step up to `dt` on which all the times fall.
-inline double landing_step(double dt, const std::vector<double>& times) {
+/// The longest step up to `dt` on which all the times fall. If that is far shorter, a `given` step
+/// is refused, and any other stays: the lattice's steps end at those times all the same.
+inline double landing_step(double dt, const std::vector<double>& times, bool given) {
   const double latest = latest_of(times);
   if (latest == 0) return dt;
-
   double divisor = latest;
   for (double time : times) {
     while (time > 1e-9 * latest)
       time = std::abs(std::remainder(std::exchange(divisor, time), time));
   }
   divisor = latest / std::round(latest / divisor);
-  require(divisor * 100 >= min(dt, latest),
+  const bool fits = divisor * 100 >= min(dt, latest);
+  if (!fits && !given) return dt;
+  require(fits,
           "landing on all of {} takes a step of {:g}, under a hundredth of the {:g} that would do; "
           "give times that are multiples of one interval",
           tuple_text(times), divisor, dt);
@@ -34,6 +37,18 @@ inline double landing_step(double dt, const std::vector<double>& times) {
 template <int D>
 class Planner {
  public:
+  /// The choices that a plan is made from.
+  struct Lattice {
+    Vec<D> weights;
+    bool by_axis = false;
+    bool extrapolates = false;
+    double longest = 0;  // step
+
+    static Lattice of(const Plan<D>& plan) {
+      return {plan.plain_weights, plan.parameters.psi_by_axis, plan.parameters.extrapolates_flux};
+    }
+  };
+
   /// An `inert` axis is periodic and one cell long, so nothing can move along it. `conducted` says
   /// that the links do so far.
   [[gnu::cold]] Planner(const ErasedScheme<D>& scheme, const EquationForm& form,
@@ -46,37 +61,47 @@ class Planner {
         inert_(inert),
         survey_(moving(survey)),
         conducts_(should_conduct(survey_, form, grid, options.dt, conducted)),
-        demands_(survey_, form, grid, bounded(), conducts_) {}
+        demands_(survey_, form, grid, bounded(), conducts_, may_extrapolate()) {}
 
   const Survey<D>& survey() const { return survey_; }
   bool conducts() const { return conducts_; }
   const Demands<D>& demands() const { return demands_; }
 
   /// The automatic step. It is infinite if nothing moves.
-  double automatic_step() const { return min(transport_step(), demands_.source_step()); }
-  double transport_step() const { return best_lattice().longest; }
+  double longest_step() const { return best_lattice().longest; }
+
+  /// No less than that, and quicker to find: it does not ask whether waves grow.
+  double step_bound() const {
+    return max(lattice_with(paper_weights(), false).longest,
+               may_fit_axes() ? lattice_with(fitted_weights(), true).longest : 0);
+  }
+
+  /// The longest step that these terms allow on the lattice of `plan`.
+  double longest_on(const Plan<D>& plan) const {
+    if (!plan.parameters.extrapolates_flux) return demands_.plain_step(plan.plain_weights);
+    const Vec<D> whole =
+        times(plan.plain_weights, filled<D>(scheme_.weight / largest(plan.plain_weights)));
+    return min(demands_.monotone_step(plan.plain_weights), demands_.extrapolating_step(whole));
+  }
 
   /// How many steps of `dt` the flow takes through the box.
   double passage_steps(double dt) const {
     return 1 / (dt * largest(times(inverse(cast<double>(grid_.cells)), demands_.crossings)));
   }
 
-  /// For the automatic step or a shorter one, and for terms that may yet grow by the factor `room`.
-  [[gnu::cold]] Plan<D> automatic(double dt, double room = 1) const {
+  /// For the automatic step or a shorter one. With its whole weights, a shorter one would take tau
+  /// towards 1/2, where steep profiles ring. So they shrink as far as the limits allow.
+  [[gnu::cold]] Plan<D> automatic(double dt) const {
     const Lattice best = best_lattice();
     const auto with_share = [&](double share) {
-      return plan_for(dt, times(filled<D>(clamp(share, 1e-9, 1.0)), best.weights), best.by_axis);
+      constexpr double least_share = 1e-9;  // for terms that move nothing
+      return plan_for(
+          dt, {times(filled<D>(share > 1 - 1e-9 ? 1 : max(share, least_share)), best.weights),
+               best.by_axis, best.extrapolates});
     };
-    Plan<D> plan = with_share(1);
-    // A reaction's short step would take tau to 1/2, where steep profiles undershoot. The least
-    // weights that transport allows keep it as near to 1 as can be.
-    const bool steepens = form_.has_source || form_.walls_react || form_.melts || form_.shares_step;
-    if (scheme_.free_weights && !conducts_ && (steepens || !is_finite(best.longest))) {
-      plan = with_share(demands_.least_share(best.weights, room * dt));
-      if (grows(plan)) plan = with_share(room * dt / best.longest);
-    }
-    plan.longest_dt = best.longest;
-    return checked(plan);
+    if (!scheme_.free_weights || conducts_) return checked(with_share(1));
+    const Plan<D> plan = with_share(least_share(best, dt));
+    return checked(grows(plan) ? with_share(dt / best.longest) : plan);
   }
 
   /// For a step that the user chose. It has the paper's weights, unless only others can work, or
@@ -84,26 +109,27 @@ class Planner {
   [[gnu::cold]] Plan<D> given(double dt) const {
     const bool constant = form_.constant_velocity && form_.constant_diffusivity;
     const bool fits = form_.carried || (constant && (form_.melts || form_.shares_step));
-    if (fits && dt < transport_step()) return automatic(dt);
-    Plan<D> plan = plan_for(dt, paper_weights(), false);
+    if (fits && dt < longest_step()) return automatic(dt);
+    Plan<D> plan = plan_for(dt, {paper_weights()});
     if (scheme_.fits_axes && !conducts_ && !objection(plan).empty()) {
-      const Plan<D> fitted = plan_for(dt, fitted_weights(), true);
+      const Plan<D> fitted = plan_for(dt, {fitted_weights(), true});
       if (!form_.has_tensor && objection(fitted).empty() && !grows(fitted)) plan = fitted;
     }
     return checked(plan);
   }
 
-  /// These terms on a lattice that is already chosen. `plain_weights` are before any tuning.
-  [[gnu::cold]] Plan<D> plan_for(double dt, const Vec<D>& plain_weights, bool by_axis,
+  /// These terms on a lattice that is already chosen, untuned.
+  [[gnu::cold]] Plan<D> plan_for(double dt, const Lattice& lattice,
                                  std::optional<double> shock_diffusivity = {}) const {
+    const Vec<D>& plain_weights = lattice.weights;
     Plan<D> plan{.dt = dt,
                  .plain_weights = plain_weights,
                  .shock_diffusivity = shock_diffusivity.value_or(demands_.shock_diffusivity),
                  .survey = survey_,
-                 .linked = form_.always_linked,
                  .conducts = conducts_,
                  .rests = form_.rests,
-                 .carried = form_.carried};
+                 .carried = form_.carried,
+                 .linked = form_.always_linked};
     LatticeParameters<D>& parameters = plan.parameters;
     const Vec<D> dx = grid_.spacing();
     for (int a = 0; a < D; ++a) {
@@ -124,14 +150,15 @@ class Planner {
     parameters.weights = plain_weights;
     parameters.phi_times = phi_times_for(parameters.diffusivity, plain_weights);
     parameters.psi_time = scheme_.psi_time(longest_time(parameters.phi_times));
-    parameters.psi_by_axis = by_axis;
+    parameters.psi_by_axis = lattice.by_axis;
+    parameters.extrapolates_flux = lattice.extrapolates;
+    plan.fast = fast_axes(plan, form_, grid_);
     return plan;
   }
 
   /// These terms on the lattice of `plan`, untuned.
   Plan<D> plan_like(const Plan<D>& plan) const {
-    Plan<D> like =
-        plan_for(plan.dt, plan.plain_weights, plan.parameters.psi_by_axis, plan.shock_diffusivity);
+    Plan<D> like = plan_for(plan.dt, Lattice::of(plan), plan.shock_diffusivity);
     like.conducts = plan.conducts;
     return like;
   }
@@ -170,8 +197,6 @@ class Planner {
     }
     if (anti_diffusion > 1)
       return text("the squared Courant number over the weight is {:.3g}, above 1", anti_diffusion);
-    const double reaction = survey_.broad_reaction * plan.dt;
-    if (reaction >= 2) return text("|ds/drho| dt is {:.3g}, not below 2", reaction);
     return form_.constant() && grows(plan) ? "some waves grow in every step" : "";
   }
 
@@ -180,7 +205,7 @@ class Planner {
     check_scheme_parameters(plan);
     const std::string reason = objection(plan);
     if (reason.empty()) return;
-    const double better = automatic_step();
+    const double better = longest_step();
     // The automatic step gives up on a tau_psi that no step can bear.
     if (!options_.dt || better >= plan.dt) {
       fail(
@@ -201,8 +226,14 @@ class Planner {
   /// Refuses a plan that cannot work, and lets the collision tune any other.
   [[gnu::cold]] Plan<D> checked(Plan<D> plan) const {
     check(plan, 0);
-    if (form_.constant() && !form_.rests)
-      plan.parameters = tuned(scheme_, plan.parameters, options_.check_stability);
+    return with_tuning(plan, options_.check_stability);
+  }
+
+  [[gnu::cold]] Plan<D> with_tuning(Plan<D> plan, bool check_stability) const {
+    if (!form_.constant() || form_.rests) return plan;
+    const LatticeParameters<D> plain =
+        std::exchange(plan.parameters, tuned(scheme_, plan.parameters, check_stability));
+    plan.tuned = plan.parameters != plain;
     return plan;
   }
 
@@ -218,13 +249,34 @@ class Planner {
   }
 
  private:
-  struct Lattice {
-    Vec<D> weights;
-    bool by_axis;
-    double longest;
-  };
-
   bool bounded() const { return scheme_.kept_bounds.has_value(); }
+
+  bool may_fit_axes() const { return scheme_.fits_axes && !form_.has_tensor && !conducts_; }
+
+  /// A given step stays the paper's, and a collision that tunes sees to u u^T itself.
+  bool may_extrapolate() const {
+    const bool has_rest_weight = scheme_.weight * D <= control::monotone_courant;
+    return !options_.dt && scheme_.standard && has_rest_weight && !conducts_ && !form_.carried &&
+           !form_.melts && !(scheme_.tuner_name != nullptr && form_.constant());
+  }
+
+  /// Of a lattice's weights, with which a step of `dt` still meets the limits.
+  double least_share(const Lattice& lattice, double dt) const {
+    const auto room = [&](bool constant) {
+      return constant || form_.carried ? 1 : control::weight_headroom;
+    };
+    const double diffusive =
+        room(form_.constant_diffusivity) * dt / demands_.diffusive_step(lattice.weights);
+    const double monotone = dt / demands_.courant_step(lattice.weights, control::monotone_courant);
+    const double flow_dt = room(form_.constant_velocity) * dt;
+    if (!lattice.extrapolates)
+      return max(diffusive,
+                 max(flow_dt / dt * monotone, demands_.cancelled(lattice.weights) * flow_dt * dt));
+    // At tau = 1, any monotone equilibrium bears the extrapolation.
+    return diffusive >= monotone
+               ? diffusive
+               : flow_dt / demands_.courant_step(lattice.weights, control::extrapolating_courant);
+  }
 
   Survey<D> moving(Survey<D> survey) const {
     for (int a = 0; a < D; ++a) {
@@ -246,23 +298,37 @@ class Planner {
     return weights;
   }
 
+  /// It extrapolates the flux wherever that allows a longer step.
+  Lattice lattice_with(const Vec<D>& weights, bool by_axis) const {
+    const double plain = demands_.plain_step(weights);
+    const double extrapolating = may_extrapolate() ? demands_.extrapolating_step(weights) : 0;
+    return {weights, by_axis, extrapolating > plain, max(plain, extrapolating)};
+  }
+
   /// A tau_psi far from tau_phi can need a smaller Courant number than monotonicity does.
-  [[gnu::cold]] Lattice lattice_with(const Vec<D>& weights, bool by_axis) const {
-    double dt = demands_.transport_step(weights);
-    for (int tries = 0; tries < 12 && is_finite(dt) && grows(plan_for(dt, weights, by_axis));
-         ++tries)
-      dt *= 0.7;
-    return {weights, by_axis, dt};
+  [[gnu::cold]] Lattice stable(Lattice lattice) const {
+    constexpr int most_tries = 12;
+    constexpr double shortening = 0.7;
+    for (int tries = 0; tries < most_tries && is_finite(lattice.longest) &&
+                        grows(plan_for(lattice.longest, lattice));
+         ++tries) {
+      lattice.longest *= shortening;
+      lattice.extrapolates = lattice.longest > demands_.plain_step(lattice.weights);
+    }
+    return lattice;
   }
 
   [[gnu::cold]] Lattice best_lattice() const {
-    Lattice best = lattice_with(paper_weights(), false);
-    if (scheme_.fits_axes && !form_.has_tensor && !conducts_ && fitted_weights() != best.weights) {
-      const Lattice fitted = lattice_with(fitted_weights(), true);
-      const bool pays = fitted.longest > 1.4 * best.longest;
-      if (pays && !grows(plan_for(fitted.longest, fitted.weights, true))) best = fitted;
-    }
-    return best;
+    const Lattice best = stable(lattice_with(paper_weights(), false));
+    if (!may_fit_axes() || fitted_weights() == best.weights) return best;
+    // No proof covers a time for each axis, so it must pay well.
+    constexpr double least_gain = 1.4;
+    const Lattice fitted = lattice_with(fitted_weights(), true);
+    if (!(fitted.longest > least_gain * best.longest)) return best;
+    const Lattice found = stable(fitted);
+    return found.longest > least_gain * best.longest && !grows(plan_for(found.longest, found))
+               ? found
+               : best;
   }
 
   void check_scheme_parameters(const Plan<D>& plan) const {

@@ -16,8 +16,10 @@ class Reach {
   Range range() const { return range_; }
   void admit(Range data) { range_.include(data); }
 
-  /// Allows for what a source or a wall has been seen to add at each end.
-  void credit(const Vec<2>& amounts) {
+  /// Allows for what a source or a wall has added at each end. That takes rho below 0 only if it is
+  /// not `positive`.
+  void credit(Vec<2> amounts, bool positive) {
+    if (positive) amounts[0] = min(amounts[0], positive_part(range_.lower - credits_[0]));
     for (const int side : {0, 1}) credits_[side] += amounts[side];
   }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <relaxlb/core/team.hpp>
+#include <relaxlb/planning/constants.hpp>
 #include <relaxlb/problem/diffusivity.hpp>
 
 namespace relaxlb::detail {
@@ -33,6 +34,16 @@ KOKKOS_INLINE_FUNCTION double nth_share(Index n) {
   return turns - std::floor(turns);
 }
 
+/// Of one component in a cell of the block that starts at `first`. No simple change of a field
+/// keeps the sum of its values with these weights.
+template <int D>
+KOKKOS_INLINE_FUNCTION double mark_weight(const Indices<D>& first, const Indices<D>& cell,
+                                          int component) {
+  double weight = 1 + component * golden_share;
+  for (int a = 0; a < D; ++a) weight += (a + pi) * static_cast<double>(first[a] + cell[a]);
+  return weight;
+}
+
 /// Below this `flatness`, the diffusivities of two neighbours say little of the flux between them.
 inline constexpr double steep_flatness = 0.015;
 
@@ -61,7 +72,7 @@ struct WallProbe {
   double diffusivity;
 };
 
-/// The extremes of an equation's terms and its walls' data over some cells, densities and times, in
+/// The extremes of an equation's terms over some cells, densities and times, in
 /// the user's units, and the first value among them that is not allowed. A source is divided by its
 /// cell's capacity, and the flux and the diffusivity by the least one.
 template <int D>
@@ -81,38 +92,28 @@ struct Survey {
   Matrix<D> diffusivity{};              // the largest diagonal, and some cell's other entries
   double least_diffusivity = infinity;  // above 0
   Vec<2> diffusivity_sums{};            // of its entries, weighted by place, and of the weights
-  double reaction = 0;                  // |ds/drho|
-  double broad_reaction = 0;            // the same over quarters of the range
-  Vec<2> source{};                      // outwards at each end of the range, or 0
-
-  Vec<2> feed{};    // the same for the walls' fluxes, as a source in their cells
-  Range ambient{};  // the values that walls draw rho towards
-
-  // How the terms change over a time, as rates of the density: away from a straight line, and from
-  // one end to the other.
-  double jitter = 0;
-  double drift = 0;
-
+  double reaction = 0;                  // |ds/drho|, if that was asked for
+  double bend =
+      0;  // of the flux and mu from a straight line in time, within a step, in cells per time
+  double flow_mark = 0;  // by which to tell that a velocity has changed
   Fault fault{};
 
   // Of a diffusivity that varies. The first counts 0 too.
   Vec<D> lowest_diffusivity = filled<D>(infinity);
-  Range undefined{};      // the densities at which it is not allowed
+
   double flatness = 1;    // its least over its largest value at one place
   double peclet = 0;      // of a cell, by its own terms
   double cancelling = 0;  // the share of it that a step of 1 would cancel in finite volumes
   // Over each cell's own capacity, if there is one. The first is beside the best conductor.
   Vec<D> own_diffusivity{};
   Vec<D> own_speed{};
-  Vec<D> earlier_diffusivity{};  // of the run so far, as the outlook has it
 
-  /// The factor by which the diffusivity varies along any one axis, or has fallen from an `earlier`
-  /// one.
-  double contrast(const Vec<D>& earlier) const {
+  /// The factor by which the diffusivity varies along any one axis.
+  double contrast() const {
     if (largest(lowest_diffusivity) == 0) return infinity;
     double most = 1;
     for (int a = 0; a < D; ++a) {
-      const double top = max(diffusivity[a][a], earlier[a]);
+      const double top = diffusivity[a][a];
       if (top > 0) most = max(most, top / lowest_diffusivity[a]);
     }
     return most;
@@ -146,21 +147,12 @@ struct Survey {
     }
   }
 
-  /// Takes a rate's values at the start, a `share` and the end of a time.
-  KOKKOS_INLINE_FUNCTION void include_change(double early, double between, double late,
-                                             double share) {
-    const double bend = between - (early + share * (late - early));
-    if (!is_finite(bend)) return;
-    jitter = max(jitter, std::fabs(bend));
-    drift = max(drift, max(std::fabs(late - early), std::fabs(between - early)));
-  }
-
   KOKKOS_INLINE_FUNCTION void merge(Survey other) {
     report(other.fault);
     include_diffusivity(other.diffusivity);
     least_diffusivity = min(least_diffusivity, other.least_diffusivity);
-    ambient.include(other.ambient);
-    undefined.include(other.undefined);
+    flow_mark += other.flow_mark;
+
     flatness = min(flatness, other.flatness);
     for (int a = 0; a < D; ++a)
       lowest_diffusivity[a] = min(lowest_diffusivity[a], other.lowest_diffusivity[a]);
@@ -168,6 +160,21 @@ struct Survey {
     const auto others = other.maxima();
     for (int n = 0; n < own.size(); ++n) *own[n] = max(*own[n], *others[n]);
     for (const int n : {0, 1}) diffusivity_sums[n] += other.diffusivity_sums[n];
+  }
+
+  /// Takes in the extremes that limit a step, and nothing that is summed.
+  void raise_to(const Survey& other) {
+    for (int a = 0; a < D; ++a) {
+      if (speed[a] > 0) own_speed[a] *= max(other.speed[a] / speed[a], 1.0);
+      if (diffusivity[a][a] > 0)
+        own_diffusivity[a] *= max(other.diffusivity[a][a] / diffusivity[a][a], 1.0);
+      // A flow that the survey has missed may be fast in any cell.
+      if (other.speed[a] > control::worthwhile_gain * speed[a]) peclet = infinity;
+      speed[a] = max(speed[a], other.speed[a]);
+      spread[a] = max(spread[a], other.spread[a]);
+      diffusivity[a][a] = max(diffusivity[a][a], other.diffusivity[a][a]);
+    }
+    bend = max(bend, other.bend);
   }
 
   /// Takes in the other ranks' extremes. Faults stay with the rank that found them.
@@ -192,13 +199,12 @@ struct Survey {
 
  private:
   KOKKOS_INLINE_FUNCTION auto maxima() {
-    Array<double*, 10 + 4 * D> all{&reaction, &broad_reaction, &source[0], &source[1], &feed[0],
-                                   &feed[1],  &jitter,         &drift,     &peclet,    &cancelling};
+    Array<double*, 4 + 4 * D> all{&reaction, &bend, &peclet, &cancelling};
     for (int a = 0; a < D; ++a) {
-      all[10 + a] = &speed[a];
-      all[10 + D + a] = &spread[a];
-      all[10 + 2 * D + a] = &own_diffusivity[a];
-      all[10 + 3 * D + a] = &own_speed[a];
+      all[4 + a] = &speed[a];
+      all[4 + D + a] = &spread[a];
+      all[4 + 2 * D + a] = &own_diffusivity[a];
+      all[4 + 3 * D + a] = &own_speed[a];
     }
     return all;
   }

@@ -6,70 +6,45 @@
 #include <relaxlb/core/cells.hpp>
 #include <relaxlb/engine/array_rows.hpp>
 #include <relaxlb/engine/rows.hpp>
+#include <relaxlb/planning/survey.hpp>
 
 namespace relaxlb::detail {
-
-/// Which rows a glance takes. Reading a large array whole would slow a single step by a third, so
-/// there the rows take turns, along diagonals. A call of `period` steps or more takes them all.
-struct RowTurns {
-  static constexpr Index period = 8;
-  static constexpr Index least_cells = Index{1} << 20;
-
-  Index first = 0;
-  Index count = period;
-
-  template <int D>
-  bool takes(const Indices<D>& row) const {
-    return (sum(row) + period - first % period) % period < count;
-  }
-};
 
 /// Over the fluid cells.
 template <int N>
 struct ArrayExtremes {
   Vec<N> most{};            // in magnitude
   double least = infinity;  // only if N is 1
-  double poison = 0;        // their sum, which is finite only if each is
+  double mark = 0;          // their weighted sum, which is finite only if each is
 
   void merge(const ArrayExtremes& other) {
     for (int n = 0; n < N; ++n) most[n] = max(most[n], other.most[n]);
     least = min(least, other.least);
-    poison += other.poison;
+    mark += other.mark;
   }
 };
 
 template <bool Masked, class T, int N, int D>
 RELAXLB_FULL_VECTORS [[gnu::flatten]] ArrayExtremes<N> extremes_of_rows(
     const Array<Strided<T, D>, N>& arrays, const Numbering<D>& numbering, const std::uint8_t* solid,
-    RowTurns turns, Index first_row, Index end_row) {
+    const Indices<D>& block_first, Index first_row, Index end_row) {
   using Real = double;  // of the lanes
   constexpr int width = lane_count<Real>;
   const Index length = numbering.row_length;
   const int axis = numbering.order[0];
   Array<Lanes<Real>, N> most{};
   Lanes<Real> least = all_lanes(infinity);
-  Lanes<Real> poison{};
+  Lanes<Real> mark{};
+  const Lanes<Real> offsets = lane_numbers<Real>();
   Indices<D> origin = numbering.cell(first_row * length);
   for (Index row = first_row; row < end_row; ++row, origin = numbering.next_row(origin)) {
-    if (!turns.takes(origin)) continue;
     const ArrayRows rows(arrays, origin, axis);
-    Array<const char*, N> ahead{};
-    for (int n = 0; n < N; ++n) {
-      ahead[n] =
-          reinterpret_cast<const char*>(&arrays[n][origin]) +
-          RowTurns::period * arrays[n].strides[numbering.order[D > 1 ? 1 : 0]] * Index{sizeof(T)};
-    }
+    const double row_weight = mark_weight(block_first, origin, 0);
     for (Index first = 0; first < length; first += width) {
       const Index count = min(length - first, Index{width});
       Array<Lanes<Real>, N> values;
       rows.load(first, count, &values[0]);
-      // The row that takes the next turn is too far for the processor to foresee.
-      RELAXLB_UNROLL
-      for (int n = 0; n < N; ++n) {
-        const Index stride = arrays[n].strides[axis];
-        prefetch<CacheLevel::second>(ahead[n] + (first * stride + (stride > 1 ? n * width : 0)) *
-                                                    Index{sizeof(T)});
-      }
+      const auto within = static_cast<double>(count);
       LaneMask fluid = 0;
       for (int lane = 0; Masked && lane < count; ++lane)
         fluid |= LaneMask{solid[row * length + first + lane] == 0} << static_cast<unsigned>(lane);
@@ -85,10 +60,17 @@ RELAXLB_FULL_VECTORS [[gnu::flatten]] ArrayExtremes<N> extremes_of_rows(
         values[n] = value;
       }
       RELAXLB_ALL_LANES
-      for (int lane = 0; lane < width; ++lane) poison[lane] += sum(lane_of(values, lane));
+      for (int lane = 0; lane < width; ++lane) {
+        const double weight =
+            row_weight + (axis + pi) * (static_cast<double>(first) + offsets[lane]);
+        RELAXLB_UNROLL
+        for (int n = 0; n < N; ++n)
+          mark[lane] +=
+              (weight + n * golden_share) * values[n][lane] * (offsets[lane] < within ? 1 : 0);
+      }
     }
   }
-  ArrayExtremes<N> found{.least = smallest(least.array()), .poison = sum(poison.array())};
+  ArrayExtremes<N> found{.least = smallest(least.array()), .mark = sum(mark.array())};
   for (int n = 0; n < N; ++n) found.most[n] = largest(most[n].array());
   return found;
 }
@@ -96,15 +78,16 @@ RELAXLB_FULL_VECTORS [[gnu::flatten]] ArrayExtremes<N> extremes_of_rows(
 template <class Space, class T, int N, int D>
 ArrayExtremes<N> extremes_of(const Space& space, const Array<Strided<T, D>, N>& arrays,
                              const Numbering<D>& numbering, const std::uint8_t* solid,
-                             RowTurns turns) {
+                             const Indices<D>& block_first) {
   const Index rows = numbering.count / numbering.row_length;
   const Index size = max(divide_up(rows, 64), divide_up(4096, numbering.row_length));
   return merge_tasks<ArrayExtremes<N>>(
       "relaxlb::glance_at_arrays", space, divide_up(rows, size), [&](Index share) {
         const Index end = min((share + 1) * size, rows);
-        return solid == nullptr
-                   ? extremes_of_rows<false>(arrays, numbering, solid, turns, share * size, end)
-                   : extremes_of_rows<true>(arrays, numbering, solid, turns, share * size, end);
+        return solid == nullptr ? extremes_of_rows<false>(arrays, numbering, solid, block_first,
+                                                          share * size, end)
+                                : extremes_of_rows<true>(arrays, numbering, solid, block_first,
+                                                         share * size, end);
       });
 }
 

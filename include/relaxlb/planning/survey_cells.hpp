@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <relaxlb/core/cells.hpp>
+#include <relaxlb/ode/pulses.hpp>
 #include <relaxlb/planning/survey_arrays.hpp>
 #include <relaxlb/planning/survey_place.hpp>
 
@@ -19,7 +20,7 @@ struct SurveyCell {
 
   KOKKOS_FORCEINLINE_FUNCTION void operator()(const Indices<d>& cell, Index number,
                                               Survey<d>& found) const {
-    if (Terms::varies_in_space && marked_solid(solid, number)) return;
+    if (marked_solid(solid, number)) return;
     survey({cell, survey.terms.frame.centre(cell), time}, found);
   }
 };
@@ -27,41 +28,40 @@ struct SurveyCell {
 /// Every cell at one time.
 template <class Space, AnyUserTerms Terms, Look Kind, int D>
 Survey<D> survey_cells(const Space& space, const Numbering<D>& numbering,
-                       const SurveyCell<Terms, Kind>& visit) {
+                       SurveyCell<Terms, Kind> visit) {
+  const bool varies =
+      Terms::transport_varies_in_space || (Terms::has_source && visit.survey.with_source);
+  if (!varies) visit.solid = nullptr;
   const Numbering<D> one_cell(filled<D>(Index{1}), numbering.order);
-  auto survey = reduce_cells<Survey<D>>("relaxlb::survey", space,
-                                        Terms::varies_in_space ? numbering : one_cell, visit);
+  auto survey =
+      reduce_cells<Survey<D>>("relaxlb::survey", space, varies ? numbering : one_cell, visit);
   if constexpr (Terms::constant_velocity) survey.velocity = visit.survey.terms.flux.velocity;
   return survey;
 }
 
-/// The same for less, and only of the terms that can change. If the plan `conducts`, the links
-/// have read an array of diffusivities already.
+/// The same for less, and only of the terms that can change.
 template <class Space, AnyUserTerms Terms, int D>
 Survey<D> glance_at_cells(
     [[maybe_unused]] const Space& space, [[maybe_unused]] const Numbering<D>& numbering,
     [[maybe_unused]] const SurveyCell<Terms, runs_on_host<Space> ? Look::callables : Look::glance>&
-        visit,
-    [[maybe_unused]] RowTurns turns, [[maybe_unused]] bool conducts) {
+        visit) {
   using Term = typename Survey<D>::Term;
-  // Ranks count from the whole grid's first row.
-  const Indices<D>& first = visit.survey.terms.frame.block.first;
-  turns.first += (RowTurns::period - 1) * (sum(first) - first[numbering.order[0]]);
+  [[maybe_unused]] const Indices<D>& first = visit.survey.terms.frame.block.first;
   Survey<D> found;
   if constexpr (decltype(visit.survey)::takes_any) found = survey_cells(space, numbering, visit);
   if constexpr (runs_on_host<Space> && ReadsArrays<typename Terms::Flux>) {
     const auto extremes =
-        extremes_of(space, visit.survey.terms.flux.arrays, numbering, visit.solid, turns);
+        extremes_of(space, visit.survey.terms.flux.arrays, numbering, visit.solid, first);
     found.speed = extremes.most;
-    if (!is_finite(extremes.poison)) found.report({Term::flux});
+    found.flow_mark = extremes.mark;
+    if (!is_finite(extremes.mark)) found.report({Term::flux});
   }
   if constexpr (runs_on_host<Space> && ReadsArrays<typename Terms::Diffusivity>) {
-    if (conducts) return found;
     const auto extremes =
-        extremes_of(space, visit.survey.terms.diffusivity.arrays, numbering, visit.solid, turns);
+        extremes_of(space, visit.survey.terms.diffusivity.arrays, numbering, visit.solid, first);
     found.diffusivity = diagonal_matrix(filled<D>(extremes.most[0]));
     found.lowest_diffusivity = filled<D>(extremes.least);
-    if (!is_finite(extremes.poison) || extremes.least < 0) found.report({Term::diffusivity});
+    if (!is_finite(extremes.mark) || extremes.least < 0) found.report({Term::diffusivity});
   }
   return found;
 }
@@ -88,33 +88,73 @@ struct SurveyOwnDensity {
   }
 };
 
-/// Some steps of one length, which end by the time `end` at the latest.
+struct Largest {
+  double most = 0;
+
+  KOKKOS_INLINE_FUNCTION void merge(Largest other) { most = max(other.most, most); }
+};
+
+/// Finds 1 if the flux or the diffusivity is undefined in a cell.
+template <AnyUserTerms Terms>
+struct FindUndefined {
+  Terms terms;
+  const std::uint8_t* solid;
+  double rho;
+  double time;
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Indices<Terms::d>& cell, Index number,
+                                         Largest& found) const {
+    if (marked_solid(solid, number)) return;
+    const Place<Terms::d> place{cell, terms.frame.centre(cell), time};
+    if (!is_finite(cast<double>(terms.flux(rho, place))) ||
+        !is_valid_diffusivity<Terms::d>(terms.diffusivity(rho, place)))
+      found.most = 1;
+  }
+};
+
+template <AnyUserTerms Terms>
+struct SurveyDrift {
+  SurveyPlace<Terms, Look::own> survey;
+  const std::uint8_t* solid;
+  Range times;
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Indices<Terms::d>& cell, Index number,
+                                         Largest& found) const {
+    if (!marked_solid(solid, number))
+      found.merge(
+          {survey.drift_until({cell, survey.terms.frame.centre(cell), times.lower}, times.upper)});
+  }
+};
+
+/// Searches the source for pulses, in every cell.
+template <AnyUserTerms Terms>
+struct SearchSource {
+  Terms terms;
+  const std::uint8_t* solid;
+  double rho;
+  PulseSearch search;
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Indices<Terms::d>& cell, Index number,
+                                         PulseFindings& found) const {
+    if (marked_solid(solid, number)) return;
+    const Vec<Terms::d> x = terms.frame.centre(cell);
+    search_for_pulses([&](double time) -> double { return terms.source(rho, x, time); }, search,
+                      found);
+  }
+};
+
+/// A block of the lattice's steps.
 struct Steps {
   Index first = 0;
-  Index count = 1;
-  double origin = 0;  // the time of step 0
+  Index count = 0;
+  double start = 0;
   double dt = 0;
-  double end = infinity;
-  double elapsed = infinity;  // the time before the first, in such steps
+  double end = 0;  // of the last, free of rounding
 
-  /// A whole run may be a step or two. So each of the first is sampled at many times, and any run
-  /// at over a hundred.
-  KOKKOS_INLINE_FUNCTION Index samples(Index n) const {
-    return 1 + static_cast<Index>(127.5 / (elapsed + static_cast<double>(n + 1)));
-  }
-
-  /// Tells the `k`th sample of the step `n` from all others, for a choice of cell and time.
-  KOKKOS_INLINE_FUNCTION Index turn(Index n, Index k) const { return first + n + 131 * k; }
-
-  /// Rounded up, so that a term which switches at a step is seen no later than the kernel sees it.
   KOKKOS_INLINE_FUNCTION double time(Index after) const {
-    const double since = static_cast<double>(first + after) * dt;
-    return min(origin + since + 2 * epsilon<double> * since, end);
+    return after == count ? end : start + static_cast<double>(after) * dt;
   }
-
-  Steps part(Index from, Index to) const {
-    return {first + from, to - from, origin, dt, end, elapsed + static_cast<double>(from)};
-  }
+  double duration() const { return static_cast<double>(count) * dt; }
 };
 
 /// One cell of a tile in each step. The cells take turns, in an order that ranks agree on.
@@ -126,14 +166,15 @@ struct SurveyTile {
   const std::uint8_t* solid;
   Numbering<d> numbering;
   Steps steps;
-  bool sparsely;
+  Index samples;      // in each step
   Indices<d> bits{};  // a tile has 2^bits cells along each axis
 
   KOKKOS_INLINE_FUNCTION void operator()(const Indices<d>& tile, Index /*number*/,
                                          Survey<d>& found) const {
     for (Index n = 0; n < steps.count; ++n) {
-      const Index samples = sparsely ? steps.samples(n) : 1;
-      for (Index k = 0; k < samples; ++k) sample(tile, n, steps.turn(n, k), found);
+      constexpr Index apart =
+          131;  // a prime, so that a step's samples take other turns than the next step's
+      for (Index k = 0; k < samples; ++k) sample(tile, n, steps.first + n + apart * k, found);
     }
   }
 
@@ -151,20 +192,21 @@ struct SurveyTile {
     }
     if (marked_solid(solid, numbering.number(cell))) return;
     const Place<d> place{cell, survey.terms.frame.centre(cell), steps.time(n + 1)};
-    survey(place, found);
-    // Cells take different times within the step, to meet a pulse that is shorter.
-    survey.sample_change(place, steps.time(n), nth_share(turn + sum(first) + sum(cell)), found);
+    // Cells take different times within the step, to meet a gust that is shorter.
+    const double share = nth_share(turn + sum(first) + sum(cell));
+    survey({cell, place.x, steps.time(n) + share * steps.dt}, found);
+    survey.sample_bend(place, steps.time(n), share, found);
   }
 };
 
-/// Through each step, and in every cell unless `sparsely`. Then it takes at least 32 cells, and at
+/// Through each step, in at least 32 cells, and at
 /// least one in 1024.
 template <class Space, AnyUserTerms Terms>
 auto survey_steps(const Space& space, SurveyTile<Terms> visit) {
   constexpr int d = Terms::d;
   const Frame<d>& frame = visit.survey.terms.frame;
   Indices<d> tiles = frame.grid.cells;
-  while (visit.sparsely && sum(visit.bits) < 10 && product(tiles) >= 64) {
+  while (sum(visit.bits) < 10 && product(tiles) >= 64) {
     const auto a = std::max_element(tiles.begin(), tiles.end()) - tiles.begin();
     tiles[a] = divide_up(tiles[a], 2);
     ++visit.bits[a];

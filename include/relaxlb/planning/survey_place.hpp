@@ -25,13 +25,14 @@ struct SurveyPlace {
       close || Kind == Look::own ||
       (T::may_change && (Kind == Look::glance || !ReadsArrays<T>) && !ReadBeforeCalls<T>);
   static constexpr bool takes_any =
-      takes<typename Terms::Flux> || takes<typename Terms::Diffusivity> || Terms::has_source;
+      takes<typename Terms::Flux> || takes<typename Terms::Diffusivity>;
 
   Terms terms;
   Probe probe;
   /// A run may leave the range on which a term is defined, and then reports that itself.
   bool strict = false;
   double most_diffusivity = infinity;
+  bool with_source = false;
 
   KOKKOS_FORCEINLINE_FUNCTION void operator()(const Place<d>& place, Survey<d>& found) const {
     [[maybe_unused]] Vec<d> speed{};
@@ -39,39 +40,60 @@ struct SurveyPlace {
     if constexpr (takes<typename Terms::Flux>) speed = sample_flux(place, found);
     if constexpr (takes<typename Terms::Diffusivity>) mu = sample_diffusivity(place, found);
     if constexpr (close && !Terms::constant_diffusivity) weigh(speed, mu, place, found);
-    if constexpr (Terms::has_source) sample_source(place, found);
+    if constexpr (close && Terms::has_source) {
+      if (with_source) sample_source(place, found);
+    }
   }
 
-  /// How the terms change from the time `from` to the place's, by way of a `share` of that.
-  KOKKOS_INLINE_FUNCTION void sample_change(Place<d> place, double from, double share,
-                                            Survey<d>& found) const {
+  /// The rates at which the terms that take the time move the density along each axis, in cells.
+  KOKKOS_INLINE_FUNCTION Vec<d> rates_at([[maybe_unused]] const Place<d>& place) const {
+    Vec<d> rates{};
+    [[maybe_unused]] const Vec<d> per_spacing = inverse(terms.frame.spacing);
+    if constexpr (Terms::Flux::varies_in_time) {
+      const double inner = density<2>(probe.slopes, 1);
+      const Vec<d> low = value<d, false>(probe.slopes.lower, place);
+      const Vec<d> high = value<d, false>(inner, place);
+      for (int a = 0; a < d; ++a)
+        rates[a] = (high[a] - low[a]) / (inner - probe.slopes.lower) * per_spacing[a];
+    }
+    if constexpr (Terms::Diffusivity::varies_in_time) {
+      const auto mu = terms.diffusivity(density<2>(probe.values, 1), place);
+      for (int a = 0; a < d; ++a)
+        rates[a] += along_axis<d>(mu, a) * per_spacing[a] * per_spacing[a];
+    }
+    return times(filled<d>(1 / terms.material.capacity(place)), rates);
+  }
+
+  /// How those bend from the time `from` to the place's, by way of a `share` of that.
+  KOKKOS_INLINE_FUNCTION void sample_bend(Place<d> place, double from, double share,
+                                          Survey<d>& found) const {
     const Vec<3> times{from, from + share * (place.t - from), place.t};
-    const double inner = density<2>(probe.slopes, 1);
-    [[maybe_unused]] const double capacity = terms.material.capacity(place);
-    Array<Vec<d + 1>, 3> rates{};
+    Array<Vec<d>, 3> rates{};
     for (int n = 0; n < 3; ++n) {
       place.t = times[n];
-      if constexpr (Terms::has_source) rates[n][d] = value<1, true>(inner, place)[0];
-      if constexpr (Terms::Flux::varies_in_time) {
-        // A displacement by a cell counts as a 25th of the range.
-        const Vec<d> low = value<d, false>(probe.slopes.lower, place);
-        const Vec<d> high = value<d, false>(inner, place);
-        for (int a = 0; a < d; ++a)
-          rates[n][a] = (high[a] - low[a]) / (10 * terms.frame.spacing[a] * capacity);
-      }
-      if constexpr (Terms::Diffusivity::varies_in_time) {
-        // So does a spreading by one.
-        const auto mu = terms.diffusivity(density<2>(probe.values, 1), place);
-        for (int a = 0; a < d; ++a) {
-          const double dx = terms.frame.spacing[a];
-          rates[n][a] += probe.slopes.width() * along_axis<d>(mu, a) / (25 * dx * dx * capacity);
-        }
-      }
+      rates[n] = rates_at(place);
     }
-    constexpr bool transport = Terms::Flux::varies_in_time || Terms::Diffusivity::varies_in_time;
-    for (int a = transport ? 0 : d; a <= d; ++a) {
-      found.include_change(rates[0][a], rates[1][a], rates[2][a], share);
+    for (int a = 0; a < d; ++a) {
+      const double bend =
+          std::fabs(rates[1][a] - (rates[0][a] + share * (rates[2][a] - rates[0][a])));
+      if (is_finite(bend)) found.bend = max(bend, found.bend);
     }
+  }
+
+  /// The most by which a term differs at the time `later`, as a rate of the density.
+  KOKKOS_INLINE_FUNCTION double drift_until(const Place<d>& place, double later) const {
+    const Place<d> then{place.cell, place.x, later};
+    double most = 0;
+    if constexpr (Terms::has_source) {
+      const double inner = density<2>(probe.slopes, 1);
+      most = std::fabs(value<1, true>(inner, then)[0] - value<1, true>(inner, place)[0]);
+    }
+    const Vec<d> early = rates_at(place);
+    const Vec<d> late = rates_at(then);
+    constexpr double slope = 1.0 / 25;  // of the density, as a share of its range in a cell
+    for (int a = 0; a < d; ++a)
+      most = max(slope * probe.slopes.width() * std::fabs(late[a] - early[a]), most);
+    return most;
   }
 
  private:
@@ -117,10 +139,10 @@ struct SurveyPlace {
     }
   }
 
-  /// Gives each sample to `visit`. The steepest secant is then halved, towards a thin layer.
-  template <int N, bool Source, class Visit>
-  KOKKOS_FORCEINLINE_FUNCTION Array<Range, N> slopes_of(const Place<d>& place, Survey<d>& found,
-                                                        const Visit& visit) const {
+  /// The steepest secant is halved, towards a thin layer.
+  template <int N, bool Source>
+  KOKKOS_FORCEINLINE_FUNCTION Array<Range, N> slopes_of(const Place<d>& place,
+                                                        Survey<d>& found) const {
     Array<Range, N> slopes{};
     Secant<N> secant{};
     Secant<N> steepest{};
@@ -128,7 +150,7 @@ struct SurveyPlace {
     for (int sample = 0; sample <= intervals; ++sample) {
       const double rho = density(probe.slopes, sample);
       secant = {{secant.rho.upper, rho}, secant.high, value<N, Source>(rho, place)};
-      visit(sample, secant.high);
+
       if (close && strict && !is_finite(secant.high) && rho <= probe.values.upper) {
         found.report({Source ? Term::source : Term::flux, rho, place.x});
       }
@@ -152,7 +174,7 @@ struct SurveyPlace {
   KOKKOS_FORCEINLINE_FUNCTION Vec<d> sample_flux(const Place<d>& place, Survey<d>& found) const {
     Vec<d> speed{};
     if constexpr (!Terms::Flux::linear) {
-      const auto slopes = slopes_of<d, false>(place, found, [](int, const Vec<d>&) {});
+      const auto slopes = slopes_of<d, false>(place, found);
       for (int a = 0; a < d; ++a) {
         speed[a] = max(slopes[a].upper, -slopes[a].lower);
         found.spread[a] = max(slopes[a].width(), found.spread[a]);
@@ -162,6 +184,10 @@ struct SurveyPlace {
       if (!is_finite(sum(velocity))) found.report({Term::flux, 1, place.x});
       RELAXLB_UNROLL
       for (int a = 0; a < d; ++a) speed[a] = std::fabs(velocity[a]);
+      if constexpr (Kind == Look::glance && ReadsArrays<typename Terms::Flux>) {
+        for (int a = 0; a < d; ++a)
+          found.flow_mark += mark_weight(terms.frame.block.first, place.cell, a) * velocity[a];
+      }
       if constexpr (GivesFaces<typename Terms::Flux> && Terms::Flux::varies_in_time)
         sample_faces(place, found);
     }
@@ -192,7 +218,7 @@ struct SurveyPlace {
       if (!Terms::constant_diffusivity && !is_valid_diffusivity<d>(mu)) {
         const Term term = Terms::has_tensor ? Term::tensor : Term::diffusivity;
         if (strict || !nonlinear) found.report({term, rho, place.x, tensor});
-        found.undefined.include(rho);
+
         continue;
       }
       RELAXLB_UNROLL
@@ -256,17 +282,7 @@ struct SurveyPlace {
   }
 
   KOKKOS_FORCEINLINE_FUNCTION void sample_source(const Place<d>& place, Survey<d>& found) const {
-    double earlier = 0;
-    const auto visit = [&](int sample, const Vec<1>& source) {
-      if (close && !is_finite(source)) return;
-      if (sample == 0) found.source[0] = max(-source[0], found.source[0]);
-      if (sample == intervals) found.source[1] = max(source[0], found.source[1]);
-      if (!close || 4 * sample % intervals != 0) return;
-      const double slope = 4 * std::fabs(source[0] - earlier) / probe.slopes.width();
-      if (sample > 0) found.broad_reaction = max(found.broad_reaction, slope);
-      earlier = source[0];
-    };
-    const Range slope = slopes_of<1, true>(place, found, visit)[0];
+    const Range slope = slopes_of<1, true>(place, found)[0];
     found.reaction = max(max(slope.upper, -slope.lower), found.reaction);
   }
 };

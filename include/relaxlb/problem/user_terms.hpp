@@ -13,10 +13,11 @@ struct EquationForm {
   bool scalar_diffusivity_field = false;
   bool has_tensor = false;
   bool varies_in_space = false;
-  bool varies_in_time = false;  // whether a term takes t
+  bool varies_in_time = false;  // whether the flux or the diffusivity takes t
   bool may_change = false;      // with t, or by what the caller writes
-  bool reads_arrays = false;
+  bool flux_may_change = false;
   bool linear_flux = false;
+  bool linear_transport = false;
   bool linear = false;  // whether no slope can depend on rho
   bool has_source = false;
   bool always_linked = false;  // whether each link has its face's velocity under every plan
@@ -61,10 +62,10 @@ struct UserTerms {
   static constexpr bool constant_velocity = std::same_as<Flux, ConstantVelocity<D>>;
   static constexpr bool constant_diffusivity =
       !Diffusivity::varies_in_space && !Diffusivity::varies_with_density;
-  static constexpr bool varies_in_space =
-      Flux::varies_in_space || Diffusivity::varies_in_space || has_source || has_capacity;
-  static constexpr bool varies_in_time =
-      Flux::varies_in_time || Diffusivity::varies_in_time || has_source;
+  static constexpr bool transport_varies_in_space =
+      Flux::varies_in_space || Diffusivity::varies_in_space || has_capacity;
+  static constexpr bool varies_in_space = transport_varies_in_space || has_source;
+  static constexpr bool varies_in_time = Flux::varies_in_time || Diffusivity::varies_in_time;
 
   Flux flux;
   Diffusivity diffusivity;
@@ -78,18 +79,6 @@ struct UserTerms {
     return {flux, other, source, frame, {}};
   }
 
-  /// The same with no transport, and nothing from other species.
-  auto at_rest() const {
-    using Own = std::conditional_t<has_source, Source, NoSource>;
-    using Terms = UserTerms<D, ConstantVelocity<D>, ConstantDiffusivity<D, double>, Own,
-                            AnyMaterial<storage>>;
-    if constexpr (has_source) {
-      return Terms{{}, {}, source, frame, {}};
-    } else {
-      return Terms{{}, {}, {}, frame, {}};
-    }
-  }
-
   static EquationForm form() {
     return {.constant_velocity = constant_velocity,
             .constant_diffusivity = constant_diffusivity,
@@ -97,9 +86,10 @@ struct UserTerms {
             .has_tensor = has_tensor,
             .varies_in_space = varies_in_space,
             .varies_in_time = varies_in_time,
-            .may_change = Flux::may_change || Diffusivity::may_change || has_source,
-            .reads_arrays = ReadsArrays<Flux> || ReadsArrays<Diffusivity>,
+            .may_change = Flux::may_change || Diffusivity::may_change,
+            .flux_may_change = Flux::may_change,
             .linear_flux = Flux::linear,
+            .linear_transport = linear_transport,
             .linear = linear_transport && !has_source,
             .has_source = has_source,
             .always_linked = AlwaysLinked<Flux>,

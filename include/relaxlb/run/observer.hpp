@@ -17,29 +17,22 @@ struct RunStatus {
   double time = 0;  ///< at `step`
 };
 
-/// Something to do every so often. Steps are fused between the steps at which anything is due.
+/// Something to do every so often. Steps are fused between the moments at which anything is due.
 struct Observer {
   /// The first step from `status.step` on at which it is due. All ranks must agree on it.
   std::function<Index(const RunStatus& status)> next_due;
   std::function<void(const RunStatus& status)> act;
+  /// If this is above 0, it is also due at each multiple of this time, and the run ends a step
+  /// there.
+  double interval = 0;
 };
 
-/// Acts at the step nearest each multiple of `interval`, 0 included, and at the end of the run.
+/// Acts at each multiple of `interval`, 0 included, and at the end of the run.
 inline Observer every(double interval, std::function<void()> action) {
   detail::require(detail::is_finite(interval) && interval > 0,
                   "the interval is {}; give a finite time above 0", interval);
-  return {[interval](const RunStatus& status) {
-            const double steps = detail::max(interval / status.dt, 1.0);
-            const auto now = static_cast<double>(status.step);
-            // Shorter steps have put the count ahead of the time.
-            const double ahead =
-                status.time > 0 ? std::round(1e6 * (now - status.time / status.dt)) / 1e6 : 0;
-            double multiple = std::floor((now - ahead) / steps);
-            while (std::round(multiple * steps + ahead) < now) ++multiple;
-            return static_cast<Index>(detail::min(std::round(multiple * steps + ahead),
-                                                  static_cast<double>(status.last_step)));
-          },
-          [action = std::move(action)](const RunStatus&) { action(); }};
+  return {[](const RunStatus& status) { return status.last_step; },
+          [action = std::move(action)](const RunStatus&) { action(); }, interval};
 }
 
 /// Acts at each multiple of `count` steps, 0 included, and at the end of the run.
@@ -64,22 +57,39 @@ void run(Simulation<D, Real, Space>& simulation, double end_time,
                    simulation.grid().cell_count(),
                    simulation.rank(),
                    simulation.time()};
-  while (status.step <= status.last_step) {
-    std::vector<Index> due;
-    Index next = status.last_step;
+  // Multiples of different intervals, such as 3 * 0.1 and 0.3, differ by their rounding.
+  constexpr double rounding = 8 * detail::control::time_rounding;
+  for (bool starts = true; status.step <= status.last_step; starts = false) {
+    const double from = simulation.time() * (starts ? 1 - rounding : 1 + rounding);
+    std::vector<Index> steps;
+    std::vector<double> times;
+    Index next_step = status.last_step;
+    double next_time = end_time;
     for (const Observer& observer : observers) {
-      due.push_back(detail::max(observer.next_due(status), status.step));
-      next = detail::min(next, due.back());
+      steps.push_back(detail::max(observer.next_due(status), status.step));
+      const double multiple =
+          starts ? std::ceil(from / observer.interval) : std::floor(from / observer.interval) + 1;
+      times.push_back(observer.interval > 0 ? multiple * observer.interval : detail::infinity);
+      next_step = detail::min(next_step, steps.back());
+      if (times.back() < end_time * (1 - rounding))
+        next_time = detail::min(next_time, times.back());
     }
-    if (next == status.last_step) {
-      simulation.advance_to(end_time);
+    next_time = detail::max(next_time, simulation.time());
+    if (const Index count = next_step - simulation.steps_taken();
+        count < simulation.steps_until(next_time)) {
+      simulation.step(count);
     } else {
-      simulation.step(next - simulation.steps_taken());
+      simulation.advance_to(next_time);
     }
-    status.step = next;
+    status.step = simulation.steps_taken();
     status.time = simulation.time();
+    // Shorter steps add to their number.
+    const Index last_step =
+        std::exchange(status.last_step, status.step + simulation.steps_until(end_time));
+    const bool ends = status.step == status.last_step;
     for (std::size_t n = 0; n < observers.size(); ++n) {
-      if (due[n] == next) observers[n].act(status);
+      const bool is_due = steps[n] == last_step ? ends : steps[n] == status.step;
+      if (is_due || times[n] <= status.time * (1 + rounding)) observers[n].act(status);
     }
     ++status.step;
     status.time += status.dt;

@@ -38,7 +38,7 @@ double slowest_time(const Simulation<D, Real, Space>& simulation) {
   for (int k = 0; k < simulation.species_count(); ++k) {
     const Access access(simulation.species(k));
     const Plan<D>& plan = access.plan();
-    slowest = max(slowest, slowest_time(simulation.grid(), plan.survey,
+    slowest = max(slowest, slowest_time(simulation.grid(), access.with_reaction(plan.survey),
                                         access.most_capacity(plan.data()), access.clock().dt));
   }
   return slowest;
@@ -83,7 +83,7 @@ class FluxWatch {
 template <int D, class Real, class Space>
 bool data_vary(const Access<D, Real, Space>& access, double end, double decay_time,
                double allowed) {
-  const double now = access.clock().now();
+  const double now = access.clock().time;
   for (int n = 0; n < 64 && access.has_time(); ++n) {
     const double share = std::pow(1 - (n + std::fmod(n * n * golden_share, 1.0)) / 64, 3);
     if (access.change_until(now + share * (end - now), decay_time) > allowed) return true;
@@ -182,7 +182,7 @@ SteadyResult run_to_steady_state(Simulation<D, Real, Space>& simulation,
   };
   for (double lattice_steps = 0; !result.reached && steps_left() > 0;) {
     // Windows grow, so that they rise above round-off and cannot keep pace with an oscillation.
-    const double substeps = access.clock().substeps;
+    const double substeps = access.substeps();
     const auto window =
         static_cast<Index>(std::ceil(48 * std::floor(1 + lattice_steps / 480) / substeps));
     lattice_steps += static_cast<double>(window) * substeps;

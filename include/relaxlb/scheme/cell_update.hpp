@@ -10,12 +10,12 @@
 
 namespace relaxlb::detail {
 
-/// The density is finite if both are.
+/// What the source adds to a cell in one collision.
 template <class Real>
-struct CellTally {
-  Real lagging;
-  Real produced;
-  Real made = 0;  // by an advective flow's divergence
+struct SourceStep {
+  Real produced = 0;
+  Real lead =
+      0;  // the part of it that comes before the step's start, where the other terms are taken
 };
 
 /// One side of the bounds. A side that is off has a finite `density` and a huge `slack`, so that
@@ -27,15 +27,22 @@ struct Limit {
 };
 
 /// The collision of one cell, in lattice units. Every sweep and the Fourier symbol call this.
-/// A sweep may take many cells through each of its stages in turn: `lead`, `collide` and `limit`.
+/// A sweep may take many cells through each of its stages in turn: `collide`, `extrapolate_flux`
+/// and `limit`.
 template <AnyScheme S, class Real>
 struct CellUpdate {
   static constexpr int d = S::dimension;
   using Values = Populations<Real, d>;
   static constexpr bool limits = keeps_bounds<S, Real>;
 
+  // That needs a rest population which follows rho alone, and a flux that the kernel can ask for.
+  template <class Terms>
+  static constexpr bool may_extrapolate = is_standard<S, Real> && !ConductingTerms<Terms> &&
+                                          !CarriedTerms<Terms> && !MeltingTerms<Terms>;
+
   S scheme;
   Array<Real, d> weights{};
+  bool extrapolates_flux = false;
   Limit<Real> lower{};
   Limit<Real> upper{};
   // Compilers branch on a comparison with a constant, and then cannot vectorise. These hide theirs.
@@ -91,79 +98,103 @@ struct CellUpdate {
     return terms.law.density(lagging(f));
   }
 
-  /// The populations' sum. It lags the heat by half a step's source, which makes that the
-  /// trapezoidal rule.
+  /// The populations' sum. Within a block of steps it lags the heat by half a step's source.
   KOKKOS_INLINE_FUNCTION Real lagging(const Values& f) const {
     return scheme.moment_map.to_moments(f).rho;
   }
 
-  /// Solves heat = lagging + source / 2 by two secant steps, and gives the heat's lead.
+  /// All the stages. Returns the mass that an advective flow has made.
   template <LocalTerms Terms>
-  KOKKOS_FORCEINLINE_FUNCTION Real lead([[maybe_unused]] Real lagging,
-                                        [[maybe_unused]] const Terms& terms) const {
-    if constexpr (FedTerms<Terms>) {
-      return terms.produced() / 2;
-    } else if constexpr (Terms::has_source) {
-      // All in the source's own units and precision, which saves scaling each of its values.
-      using Value = decltype(terms.source(lagging));
-      const Value first = terms.source(lagging);
-      const Value slope = tiny<Value> + 2 * first - terms.source_after(lagging, first);
-      // A source that jumps can give any ratio; a resolved one lies between 0 and 2.
-      const Value gain = min(max(first / slope, Value{zero}), Value{one + one});
-      const Value guess = gain * first;
-      return terms.lead_for(guess + gain * (terms.source_after(lagging, guess) - guess), lagging);
-    } else {
-      return 0;
-    }
-  }
-
-  /// The other way round: the populations' sum that gives this heat.
-  template <LocalTerms Terms>
-  KOKKOS_INLINE_FUNCTION Real lagging_for(Real heat, const Terms& terms) const {
-    Real guess = heat;
-    if constexpr (Terms::has_source && !FedTerms<Terms>) {
-      const Real exact = heat - terms.half_step_of(terms.source(heat));
-      if (is_finite(exact)) guess = exact;
-    }
-    for (int iteration = 0; iteration < (Terms::has_source ? 200 : 0); ++iteration) {
-      const Real miss = heat - guess - lead(guess, terms);
-      if (!is_finite(miss)) break;
-      guess += miss;
-      if (std::fabs(miss) <= epsilon<Real> * (std::fabs(heat) + std::fabs(guess))) break;
-    }
-    return guess;
-  }
-
-  template <LocalTerms Terms>
-  KOKKOS_INLINE_FUNCTION CellTally<Real> operator()(Populations<Real, d>& f,
-                                                    const Terms& terms) const {
-    const Real total = lagging(f);
-    const CellTally<Real> tally = collide(f, total, lead(total, terms), terms);
+  KOKKOS_INLINE_FUNCTION Real operator()(Values& f, const Terms& terms,
+                                         SourceStep<Real> source = {}) const {
+    const Real made = without_limiter(f, terms, source);
     if constexpr (limits) {
       if (overshoot(f, terms) > 0) limit(f, terms);
     }
-    return tally;
+    return made;
   }
 
-  /// `lagging` is the sum of `f`.
   template <LocalTerms Terms>
-  KOKKOS_FORCEINLINE_FUNCTION CellTally<Real> collide(Values& f, Real lagging, Real lead,
-                                                      const Terms& terms) const {
-    Real produced = 2 * lead;
-    if constexpr (FedTerms<Terms>)
-      produced = terms.produced();  // which saves halving it and doubling it again
+  KOKKOS_INLINE_FUNCTION Real without_limiter(Values& f, const Terms& terms,
+                                              SourceStep<Real> source = {}) const {
+    const Real total = lagging(f);
+    const Real rest = f[DdQ<d>::rest];
+    const Real made = collide(f, total, source, terms);
+    if constexpr (may_extrapolate<Terms>) {
+      if (extrapolates_flux)
+        extrapolate_flux(f, total + source.lead, last_change(f, rest, source, terms), terms);
+    }
 
-    const Real heat = Terms::has_source ? lagging + lead : lagging;
+    return made;
+  }
+
+  /// `lagging` is the sum of `f`. Returns the mass that an advective flow has made.
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION Real collide(Values& f, Real lagging, SourceStep<Real> source,
+                                           const Terms& terms) const {
+    const Real produced = source.produced;
+    const Real heat = Terms::has_source ? lagging + source.lead : lagging;
     if constexpr (Terms::stores || ConductingTerms<Terms>) {
       const Values arrived = f;
       const Real made = move_stored(f, lagging, produced, terms.law.density(heat), terms);
       keep_heat<d>(f, arrived, lagging, produced + made, terms);
-      return {lagging, produced, made};
+      return made;
     } else {
       Real added = produced;
       if constexpr (Terms::has_source && sizeof(Real) == 4) added += terms.dither(lagging);
-      return {lagging, produced, relax_about(f, lagging, added, terms, terms.rates(heat))};
+      return relax_about(f, lagging, added, terms, terms.rates(heat));
     }
+  }
+
+  /// By how much transport has changed the density in a step. The rest population does not move, so
+  /// the collision changes it, from `rest`, by just as much as its equilibrium has changed.
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION Real last_change(const Values& f, Real rest, SourceStep<Real> source,
+                                               const Terms& terms) const {
+    const Real per_capacity = Terms::stores ? terms.law.per_capacity : 1;
+    const Real change = (f[DdQ<d>::rest] - rest) * (1 / (1 - sum(weights) * per_capacity));
+    return (Terms::has_source ? change - source.produced : change) * per_capacity;
+  }
+
+  /// The collision diffuses with (tau - 1/2)(a - F' F'^T), because its flux lags by tau - 1/2
+  /// steps. This adds (1 - 1/(2 tau)) dF/dt to phi, which cancels that. At tau = 1 it is Adams and
+  /// Bashforth's rule.
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION void extrapolate_flux(Values& f, Real heat, Real change,
+                                                    const Terms& terms) const {
+    const Real rho = terms.law.density(heat);
+    const Array<Real, d> rise = terms.flux_change(rho, change);
+    const Array<Real, d> relaxed = times(terms.rates(rho).phi, rise);
+    RELAXLB_UNROLL
+    for (int a = 0; a < d; ++a) {
+      const Real half = Real(0.5) * rise[a] - Real(0.25) * relaxed[a];
+      f[DdQ<d>::plus(a)] += half;
+      f[DdQ<d>::minus(a)] -= half;
+    }
+  }
+
+  /// Adds to the heat of the populations that have arrived, and keeps their non-equilibrium part.
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION void add(Values& f, Real heat, const Terms& terms) const {
+    const Real total = lagging(f);
+    if constexpr (sizeof(Real) == 4) heat += terms.dither(total);
+    // The moving populations of links that conduct hold only fluxes.
+    if constexpr (!ConductingTerms<Terms>) {
+      const Values before =
+          scheme.moment_map.to_populations(arriving(terms.law.density(total), terms));
+      const Values after =
+          scheme.moment_map.to_populations(arriving(terms.law.density(total + heat), terms));
+      RELAXLB_UNROLL
+      for (int i = 0; i < 2 * d + 1; ++i) f[i] += after[i] - before[i];
+    }
+    if constexpr (CarriedTerms<Terms> && Terms::has_source) {
+      RELAXLB_UNROLL
+      for (int a = 0; a < d; ++a) {
+        f[DdQ<d>::plus(a)] += terms.shares().odd[a] * terms.flux_gain(a);
+        f[DdQ<d>::minus(a)] -= terms.shares().odd[a] * terms.flux_gain(a);
+      }
+    }
+    f[DdQ<d>::rest] += (total + heat) - lagging(f);
   }
 
   /// Above 0 if a population has left its bounds by more than round-off, and so needs `limit`.

@@ -14,7 +14,8 @@ class ErasedScheme {
   double weight = 0;          // on the axis that diffuses most
   bool standard = false;      // whether it is the paper's for some relaxation times
   bool free_weights = false;  // whether the planner may shrink them
-  bool fits_axes = false;     // whether each axis may have its own weight and relaxation time
+  bool is_srt = false;
+  bool fits_axes = false;  // whether each axis may have its own weight and relaxation time
 
   bool shifts = false;  // whether its populations may count from a reference density
 
@@ -29,6 +30,9 @@ class ErasedScheme {
   /// Whether some wave is known to grow, without any limiter.
   bool grows(const LatticeParameters<D>& parameters) const {
     if (!(parameters.psi_time >= 0.5)) return false;
+    // With these, the automatic step's limits are enough, as the tests of the symbol show.
+    if (parameters.extrapolates_flux && is_srt && free_weights && has_one_time(parameters))
+      return false;
     const Symbol<D> step = symbol(parameters);
     return step.linear && step.grows(parameters.cells, parameters.psi_by_axis ? 2 : 1);
   }
@@ -50,7 +54,8 @@ class ErasedSchemeOf final : public ErasedScheme<S::dimension> {
     this->standard = is_standard<S, Real>;
     if constexpr (std::same_as<decltype(S::equilibrium), StandardEquilibrium>)
       this->free_weights = scheme.equilibrium.weight == 0;
-    this->fits_axes = is_srt<S, Real> && d > 1;
+    this->is_srt = detail::is_srt<S, Real>;
+    this->fits_axes = detail::is_srt<S, Real> && d > 1;
 
     this->shifts = may_shift<S, Real>;
     if constexpr (keeps_bounds<S, Real>) {

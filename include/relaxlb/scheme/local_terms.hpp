@@ -30,8 +30,8 @@ struct Shares {
 };
 
 /// An equation's terms at one place and time, in lattice units. The flux is `flux_scale()` times
-/// `flux(rho)`. With `has_source`, they also have what `CellUpdate::lead` asks for, and with
-/// `stores` a `HeatLaw`. Their other flags only shorten the arithmetic.
+/// `flux(rho)`. With `stores` they have a
+/// `HeatLaw`. Their other flags only shorten the arithmetic.
 template <class Terms>
 concept LocalTerms = requires(const Terms terms) {
   terms.flux_scale();
@@ -41,13 +41,14 @@ concept LocalTerms = requires(const Terms terms) {
   Terms::has_source;
 };
 
-/// Those of a species whose source sees the others, so that it is given what has been `produced()`.
-template <class Terms>
-concept FedTerms = LocalTerms<Terms> && Terms::fed;
-
-/// Those whose flux sees the others. It is given too, with the `flux_gain()` that a source makes.
+/// Those of a species whose flux sees the others. It is given to them, with the `flux_gain()` that
+/// a source makes.
 template <class Terms>
 concept CarriedTerms = LocalTerms<Terms> && Terms::carried;
+
+/// Those of a material with a latent heat.
+template <class Terms>
+concept MeltingTerms = LocalTerms<Terms> && Terms::melts;
 
 /// The terms of a linear equation that are the same everywhere.
 template <int D, bool ByAxis = false>
@@ -74,6 +75,10 @@ struct UniformTerms {
       return Rates<double, Matrix<D>>{inverse(parameters.phi_times), 1 / parameters.psi_time};
     }
   }
+  KOKKOS_INLINE_FUNCTION Vec<D> flux_change(double /*rho*/, double change) const {
+    return times(parameters.velocity, filled<D>(change));
+  }
+
   KOKKOS_INLINE_FUNCTION Vec<D> psi_rates(const Rates<double, Vec<D>>& rates) const {
     return ByAxis ? rates.phi : filled<D>(rates.psi);
   }

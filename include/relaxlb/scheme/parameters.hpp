@@ -19,6 +19,9 @@ struct LatticeParameters {
   /// Whether each axis relaxes psi with its own tau_phi instead, as `Srt` does on fitted weights.
   bool psi_by_axis = false;
 
+  /// Whether the flux is extrapolated in time, which cancels the error u u^T of the diffusivity.
+  bool extrapolates_flux = false;
+
   bool operator==(const LatticeParameters&) const = default;
 };
 
@@ -43,6 +46,18 @@ KOKKOS_INLINE_FUNCTION Real longest_time(const Matrix<D, Real>& phi_times) {
   RELAXLB_UNROLL
   for (int a = 1; a < D; ++a) longest = max(longest, phi_times[a][a]);
   return longest;
+}
+
+/// Whether all moments relax with the same time, to rounding.
+template <int D>
+bool has_one_time(const LatticeParameters<D>& parameters) {
+  bool same = true;
+  for (int a = 0; a < D; ++a) {
+    for (int b = 0; b < D; ++b)
+      same =
+          same && std::abs(parameters.phi_times[a][b] - (a == b ? parameters.psi_time : 0)) < 1e-9;
+  }
+  return same;
 }
 
 }  // namespace detail

@@ -89,18 +89,15 @@ struct Symbol {
 template <AnyScheme S, int D>
 Symbol<D> symbol_of(const S& scheme, const LatticeParameters<D>& parameters) {
   constexpr int q = DdQ<D>::size;
-  const CellUpdate<S, double> update{scheme, parameters.weights};
+  const CellUpdate<S, double> update{scheme, parameters.weights, parameters.extrapolates_flux};
   const UniformTerms<D> terms{parameters};
   const auto collide = [&](Vec<q>& f) {
     if constexpr (is_srt<S, double> && D > 1) {
-      if (parameters.psi_by_axis) {
-        update.collide(f, update.lagging(f), 0, UniformTerms<D, true>{parameters});
-        return;
-      }
+      if (parameters.psi_by_axis)
+        return static_cast<void>(update.without_limiter(f, UniformTerms<D, true>{parameters}));
     }
-    update.collide(f, update.lagging(f), 0, terms);
+    update.without_limiter(f, terms);
   };
-
   Symbol<D> symbol;
   symbol.equilibrium = update.maxwellian(1.0, terms);
   Vec<q> mixture{};

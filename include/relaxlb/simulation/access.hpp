@@ -38,52 +38,50 @@ class Access {
   /// By cell number; empty without obstacles.
   Buffer<std::uint8_t, Space> solid() const { return state().walls().solid; }
   std::span<const Crossing<D>> crossings() const { return state().walls().crossings(); }
-  void read(Strided<Real, D> field) const { life_.pilot().read(number_, field); }
+  void read(Strided<Real, D> field) const { life_.integrator().read(number_, field); }
   /// The density in some of this block's cells, given by their numbers.
   std::vector<Sample> sample(const std::vector<Index>& cells) const {
-    return life_.pilot().sample(number_, cells);
+    return life_.integrator().sample(number_, cells);
   }
 
   const Plan<D>& plan() const { return state().plan(); }
 
-  Clock clock() const { return life_.pilot().clock(); }
+  Clock clock() const { return life_.integrator().clock(); }
 
-  /// The plan that a given `dt` would have now.
-  Plan<D> replanned(double dt) const {
-    return plan().on_lattice_of(problem().planner(survey()).given(dt));
+  double substeps() const { return life_.integrator().controller().substeps(); }
+
+  /// The same with the source's slope as it is now, where nothing else sets a time scale.
+  Survey<D> with_reaction(const Survey<D>& known) const {
+    return is_finite(known.least_diffusivity) || largest(known.speed) > 0 ? known : survey();
   }
-
-  /// A single density goes on under `plan`, whose step becomes the user's.
-  void move_to(const Plan<D>& plan) const { life_.pilot().change_step({plan}); }
 
   /// Lends the run of each species to `work`, which returns whether it has kept other densities.
   void rehearse(FunctionRef<bool(std::deque<Rehearsal<Real, D, Space>>&)> work) const {
-    Rehearsal<Real, D, Space>::ready(life_.pilot());
+    Rehearsal<Real, D, Space>::ready(life_.integrator());
     std::deque<Rehearsal<Real, D, Space>> rehearsals;
-    for (int k = 0; k < life_.problems().size(); ++k) rehearsals.emplace_back(life_.pilot(), k);
+    for (int k = 0; k < life_.problems().size(); ++k)
+      rehearsals.emplace_back(life_.integrator(), k);
     life_.drop_spares();
     if (work(rehearsals)) life_.forget_start();
   }
 
   /// Of the terms now, over all that the density has been.
   Survey<D> survey() const {
-    return problem().survey(state().walls(), Probe::of(plan().seen, plan().seen), clock().now());
+    return problem().survey(state().walls(), Probe::of(plan().seen, plan().seen), clock().time);
   }
 
   /// How much the terms and the walls' data differ from now at another time: the most that any
   /// changes the density by in `duration`.
   double change_until(double time, double duration) const {
     const auto& walls = state().walls();
-    const Outlook<D>& outlook = track().outlook;
-    const Steps way{.origin = clock().now(), .dt = time - clock().now()};
-    Survey<D> found =
-        problem().discretisation->glance_through(problem().cells(walls, outlook.probe), way, false);
-    found.merge(walls.glance_through(way, outlook.wall_probe()));
+    const Range times{clock().time, time};
+    const Probe probe = Probe::of(plan().seen, plan().seen);
+    double drift = problem().discretisation->drift(problem().cells(walls, probe), times);
     if (problem().form().fed)
-      found.drift =
-          max(found.drift, source_drift(life_.pilot().mixture(), number_, way.origin, time));
-    return team().combined(max(found.drift * duration, walls.ambient_change(way.origin, time)),
-                           Combine::max);
+      drift = max(drift, source_drift(life_.integrator().mixture(), number_, times.lower, time));
+    const double by_walls =
+        walls.change(times, duration, {probe.values, plan().survey.largest_diffusivity()});
+    return team().combined(max(drift * duration, by_walls), Combine::max);
   }
 
   bool melts() const { return problem().form().melts; }
@@ -96,7 +94,8 @@ class Access {
   }
 
   bool has_time() const {
-    return problem().form().varies_in_time || problem().form().fed || state().walls().vary;
+    return problem().form().varies_in_time || problem().form().has_source || problem().form().fed ||
+           state().walls().vary;
   }
 
   /// Through each surface that has a condition.
@@ -110,8 +109,8 @@ class Access {
   }
 
   void warn(const std::string& subject, const std::string& words) const {
-    track().warnings.add(subject, words);
-    track().deliver();
+    monitor().warnings.add(subject, words);
+    monitor().deliver();
   }
 
   /// Of this call alone, so the summary does not list it.
@@ -123,34 +122,43 @@ class Access {
 
   /// A run that has failed has none, so it cannot replace the last good one.
   Record<D> record() const {
-    life_.pilot().read(number_, {});
-    life_.pilot().throw_if_failed();
+    life_.integrator().read(number_, {});
+    life_.integrator().throw_if_failed();
     Record<D> record = record_of(problem(), state().walls(), plan());
     record.clock = clock();
+    const ControlState<Real, D, Space>& control = life_.integrator().controller().state;
+    const Plan<D>& whole = control.plans[number_];
     record.course = Course<D>{.automatic = !problem().options.dt,
-                              .lattice_step = state().step(),
-                              .time_origin = plan().time_origin,
                               .weight = problem().scheme().weight,
-                              .plain_weights = plan().plain_weights,
-                              .psi_by_axis = plan().parameters.psi_by_axis,
-                              .shock_diffusivity = plan().shock_diffusivity,
-                              .floors_source = plan().floors_source,
-                              .fed = plan().fed,
-                              .marks = Marks::of(survey()),
-                              .outlook = track().outlook,
+                              .whole_dt = whole.dt,
+                              .plain_weights = whole.plain_weights,
+                              .psi_by_axis = whole.parameters.psi_by_axis,
+                              .extrapolates_flux = whole.parameters.extrapolates_flux,
+                              .shock_diffusivity = whole.shock_diffusivity,
                               .linked = plan().linked,
+                              .conducts = whole.conducts,
+                              .planned_speeds = whole.carried ? whole.survey.speed : Vec<D>{},
+                              .lattice_step = state().step(),
+                              .timing = plan().timing,
+                              .weight_share = plan().weight_share,
+                              .keeps_sign = plan().keeps_sign,
+                              .defined = plan().defined,
+                              .shocks = plan().shocks,
+                              .surveyed = control.terms[number_].densities(),
+                              .survey_time = control.terms[number_].time(),
+                              .pace = control.pace,
+                              .marks = Marks::of(survey()),
                               .flow_mark = plan().linked ? state().walls().flow->mark() : 0,
-                              .conducts = plan().conducts};
+                              .view_mark = control.terms[number_].flow_mark};
     record.amounts = state().amounts();
     return record;
   }
 
   /// Of the block's cells from `first` on in C order, with zeros in solid ones.
   Cells populations(Index first, Index count) const {
-    return download_cells(domain().pool, state().engine().store, state().step(), first, count);
+    return download_cells(domain().pool, state().settled_engine().store, state().step(), first,
+                          count);
   }
-
-  const Blend<D>& blend() const { return life_.pilot().mixture().blend; }
 
   /// For each species, whether its source and its flux see all, and whether it stays put.
   std::vector<Index> ties() const {
@@ -162,7 +170,7 @@ class Access {
 
   /// Goes on from the records of all species. The simulation is left as it was if those are another
   /// problem's, or if `verify` throws. Then `supply` uploads all the populations.
-  void resume(const std::vector<Record<D>>& saved, const Blend<D>& blend, const Comparison& file,
+  void resume(const std::vector<Record<D>>& saved, const Comparison& file,
               FunctionRef<void()> verify, FunctionRef<void(Upload)> supply) const {
     const ProblemSet<Real, D, Space>& problems = life_.problems();
     std::vector<std::unique_ptr<Walls<Real, D, Space>>> walls;
@@ -170,54 +178,53 @@ class Access {
     for (int k = 0; k < problems.size(); ++k) {
       problems.each[k].naming([&] {
         walls.push_back(problems.each[k].make_walls());
-        walls[k]->wave_speeds = blend.planned_speeds;
+
         resumed.emplace_back(problems.each[k], *walls[k], saved[k], file);
       });
     }
     verify();
-    const std::optional<Course<D>>& course = saved[0].course;
-    const Index step = course ? course->lattice_step : saved[0].clock.step;
+    const Index step = saved[0].course.lattice_step;
     life_.resume([&] {
       typename Mixture<Real, D, Space>::Members states;
-      std::vector<Outlook<D>> outlooks;
+      ControlState<Real, D, Space> control{{}, {}, saved[0].course.pace};
       for (int k = 0; k < problems.size(); ++k) {
         states.push_back(std::make_unique<State<Real, D, Space>>(
             problems.each[k], std::move(walls[k]), resumed[k].plan, step,
             team().rank() == 0 ? saved[k].amounts : Amounts{}));
-        outlooks.push_back(resumed[k].outlook);
+        control.plans.push_back(resumed[k].whole);
+        control.terms.emplace_back(problems.each[k], resumed[k].surveyed, resumed[k].survey_time)
+            .flow_mark = saved[k].course.view_mark;
       }
       supply([&](int k, Index first, const Cells& cells) {
         upload_cells(domain().pool, states[k]->engine().store, step, first, cells);
       });
-      return std::make_unique<Pilot<Real, D, Space>>(problems, std::move(states), blend,
-                                                     saved[0].clock, outlooks);
+      return std::make_unique<TimeIntegrator<Real, D, Space>>(problems, std::move(states),
+                                                              saved[0].clock, std::move(control));
     });
-    move_on(resumed);
+    if (const std::optional<Lag>& lag = saved[0].lag) make_up_for(*lag);
+    TimeIntegrator<Real, D, Space>& integrator = life_.integrator();
+    for (int k = 0; k < problems.size(); ++k) {
+      auto& monitor = integrator.monitor(k);
+      if (resumed[k].flow_differs) monitor.state.move_to(monitor.state.plan(), clock().time, true);
+      if (!resumed[k].warning.empty()) monitor.warnings.add("checkpoint", resumed[k].warning);
+    }
+    integrator.resume();
   }
 
  private:
   const Problem<Real, D, Space>& problem() const { return life_.problems().each[number_]; }
-  Track<Real, D, Space>& track() const { return life_.pilot().track(number_); }
-  State<Real, D, Space>& state() const { return track().state; }
+  Monitor<Real, D, Space>& monitor() const { return life_.integrator().monitor(number_); }
+  State<Real, D, Space>& state() const { return monitor().state; }
 
-  /// To the plans that the problems ask for now.
-  void move_on(const std::vector<Resumption<D>>& resumed) const {
-    Pilot<Real, D, Space>& pilot = life_.pilot();
-    std::vector<Plan<D>> plans;
-    bool succeeded = false;
-    for (const Resumption<D>& own : resumed) {
-      plans.push_back(own.successor.value_or(own.plan));
-      succeeded = succeeded || own.successor;
-    }
-    if (succeeded && problem().options.dt) pilot.change_step(plans);
-    for (int k = 0; k < std::ssize(resumed); ++k) {
-      Track<Real, D, Space>& own = pilot.track(k);
-      if (resumed[k].successor && !problem().options.dt) own.state.move_to(plans[k], clock().now());
-      if (resumed[k].flow_differs)
-        own.state.move_to(own.state.plan(), clock().now(), Start::equilibrium);
-      if (!resumed[k].warning.empty()) own.warnings.add("checkpoint", resumed[k].warning);
-    }
-    pilot.resume();
+  /// Completes the populations of an older format, and finds what that did not hold.
+  void make_up_for(const Lag& lag) const {
+    TimeIntegrator<Real, D, Space>& integrator = life_.integrator();
+    if (lag.trapezoidal) state().add_trapezoidal_lead(lag.floored);
+    if (lag.reactions > 0) integrator.mixture().close(lag.reactions);
+    if (problem().form().carried)
+      integrator.controller().state.pace.wave_speeds =
+          integrator.mixture().waves(clock().time).speeds;
+    integrator.controller().test_levels(true);
   }
 
   LifeCycle<Real, D, Space>& life_;

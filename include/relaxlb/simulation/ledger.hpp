@@ -16,7 +16,7 @@ namespace detail {
 
 /// What has been added since the start, as sums of populations.
 struct Amounts {
-  double produced = 0;         // in the populations, which lag the density
+  double produced = 0;
   std::vector<double> inflow;  // by surface
   double made = 0;             // by an advective flow
 };
@@ -32,7 +32,8 @@ class Ledger {
 
   void produce(double amount) { amounts_.produced += amount; }
 
-  void book_steps(const Tally& tally) {
+  void book_steps(const Tally& tally, double dt) {
+    last_dt_ = dt;
     produce(tally.produced);
     amounts_.made += tally.made;
     last_step_.reset();
@@ -41,15 +42,18 @@ class Ledger {
   void collect(Walls<Real, D, Space>& walls) { walls.collect(amounts_.inflow); }
 
   /// Takes all that the links know, after which they or their populations may be replaced.
-  void settle(Walls<Real, D, Space>& walls, const Store<Real, D>& store, Index step, double dt) {
+  void settle(Walls<Real, D, Space>& walls) {
     collect(walls);
     if (last_step_) return;
-    last_step_ = LastStep{std::vector<double>(amounts_.inflow.size()), dt};
-    walls.add_last_step(store, step, last_step_->inflow);
+    last_step_ = LastStep{std::vector<double>(amounts_.inflow.size()), last_dt_};
+    walls.add_last_step(last_step_->inflow);
   }
 
   /// The last step is then whichever the links have taken.
-  void forget_last_step() { last_step_.reset(); }
+  void forget_last_step(double dt) {
+    last_dt_ = dt;
+    last_step_.reset();
+  }
 
   /// For another unit of heat.
   void rescale(double factor) {
@@ -85,6 +89,7 @@ class Ledger {
   };
 
   Amounts amounts_;
+  double last_dt_ = 1;
   std::optional<LastStep> last_step_;  // it is read off the links only when it is needed
 };
 

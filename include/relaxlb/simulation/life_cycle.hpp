@@ -1,7 +1,7 @@
 #pragma once
 
 #include <relaxlb/problem/partition.hpp>
-#include <relaxlb/simulation/pilot.hpp>
+#include <relaxlb/simulation/time_integrator.hpp>
 #include <variant>
 
 namespace relaxlb::detail {
@@ -15,7 +15,7 @@ template <class Real, int D, class Space>
 class LifeCycle {
  public:
   using Field = RankedView<Real, D, Space>;
-  using Run = Pilot<Real, D, Space>;
+  using Run = TimeIntegrator<Real, D, Space>;
   using Conditions = std::vector<WallCondition<D, Space>>;  // one for each species
 
   /// Adds the problem of each species, on the domain that it is given.
@@ -32,7 +32,7 @@ class LifeCycle {
   const ProblemSet<Real, D, Space>& problems() const { return problems_; }
 
   /// Starts a run that is waiting.
-  Run& pilot();
+  Run& integrator();
 
   /// It stands at 0 until the run does more.
   Clock clock() const;
@@ -77,15 +77,15 @@ class LifeCycle {
   };
 
   struct Running {
-    std::unique_ptr<Run> pilot;
+    std::unique_ptr<Run> integrator;
     Start kind;
     // Of the start, if one that is read back could round to the melting point.
     std::vector<Field> densities{};
   };
 
   const Problem<Real, D, Space>& first() const { return problems_.first(); }
-  void start(Waiting waiting, double idle_dt = 1);
-  bool has_stepped() const { return clock().step > 0 || clock().substep > 0; }
+  void start(Waiting waiting);
+  bool has_stepped() const { return clock().time > 0; }
   void reopen(const char* change);
   /// What a run that has not stepped began with.
   Waiting beginning();
@@ -112,38 +112,37 @@ template <class Real, int D, class Space>
 LifeCycle<Real, D, Space>::~LifeCycle() = default;
 
 template <class Real, int D, class Space>
-auto LifeCycle<Real, D, Space>::pilot() -> Run& {
+auto LifeCycle<Real, D, Space>::integrator() -> Run& {
   if (const auto* waiting = std::get_if<Waiting>(&phase_)) start(*waiting);
   require(std::holds_alternative<Running>(phase_),
           "the simulation has no density yet; call initialize or load_checkpoint first");
-  return *std::get<Running>(phase_).pilot;
+  return *std::get<Running>(phase_).integrator;
 }
 
 template <class Real, int D, class Space>
 Clock LifeCycle<Real, D, Space>::clock() const {
   const auto* running = std::get_if<Running>(&phase_);
-  return running != nullptr ? running->pilot->clock() : Clock{};
+  return running != nullptr ? running->integrator->clock() : Clock{};
 }
 
 template <class Real, int D, class Space>
 double LifeCycle<Real, D, Space>::dt() {
   const Options& options = first().options;
   if (!std::holds_alternative<Running>(phase_) && options.dt)
-    return landing_step(*options.dt, options.land_on);
-  pilot().clock().provisional = false;
+    return landing_step(*options.dt, options.land_on, true);
+  integrator().clock().provisional = false;
   return clock().dt;
 }
 
 template <class Real, int D, class Space>
 Goal LifeCycle<Real, D, Space>::goal_at(double time) {
   if (first().options.dt && !std::holds_alternative<Running>(phase_))
-    return Clock{.dt = dt()}.goal_at(time, false);
-  const double way = time - pilot().clock().shown;
-  if (clock().provisional && is_finite(way) && way > 0) {
-    if (!has_stepped()) start(beginning(), way / idle_steps);
-    pilot().clock().lengthen_to(way / idle_steps / 2.1);
-  }
-  return clock().goal_at(time, !first().options.dt);
+    return Clock{.dt = dt()}.goal_at(time);
+  Clock& clock = integrator().clock();
+  const double fitted = (time - clock.time) / idle_steps;
+  if (clock.provisional && is_finite(fitted) && fitted > (has_stepped() ? clock.dt : 0))
+    clock.set_step(fitted);
+  return clock.goal_at(time);
 }
 
 template <class Real, int D, class Space>
@@ -165,17 +164,24 @@ void LifeCycle<Real, D, Space>::initialize(FunctionRef<void(int, Strided<Real, D
 
 /// A refused plan leaves the phase as it was, and refused bounds leave it waiting.
 template <class Real, int D, class Space>
-void LifeCycle<Real, D, Space>::start(Waiting waiting, double idle_dt) {
-  Departure<Real, D, Space> departure(problems_, waiting.densities, idle_dt);
+void LifeCycle<Real, D, Space>::start(Waiting waiting) {
+  Departure<Real, D, Space> departure(problems_, waiting.densities);
   // This frees an earlier run's populations before the new ones are allocated.
   const auto [densities, kind] = phase_.template emplace<Waiting>(std::move(waiting));
   typename Mixture<Real, D, Space>::Members states;
-  for (int k = 0; k < problems_.size(); ++k)
-    states.push_back(std::make_unique<State<Real, D, Space>>(
-        problems_.each[k], std::move(departure.walls[k]), departure.plans[k]));
-  auto run = std::make_unique<Run>(problems_, std::move(states), departure.blend, departure.clock);
+  ControlState<Real, D, Space> control{departure.plans, {}};
+  for (int k = 0; k < problems_.size(); ++k) {
+    const Plan<D>& plan = departure.plans[k];
+    states.push_back(std::make_unique<State<Real, D, Space>>(problems_.each[k],
+                                                             std::move(departure.walls[k]), plan));
+    control.terms.emplace_back(problems_.each[k], plan.seen, 0, departure.surveys[k]);
+  }
+  auto run =
+      std::make_unique<Run>(problems_, std::move(states), departure.clock, std::move(control));
   run->start(densities, kind);
   phase_ = Running{std::move(run), kind, first().form().melts ? densities : std::vector<Field>{}};
+  // A snapshot takes their place in memory.
+  if (integrator().controller().may_reject()) drop_spares();
 }
 
 template <class Real, int D, class Space>
@@ -218,16 +224,16 @@ void LifeCycle<Real, D, Space>::set_boundary(Conditions conditions) {
     for (int k = 0; k < problems_.size(); ++k) problems_.each[k].add(std::move(conditions[k]));
     return;
   }
-  const Mixture<Real, D, Space>& mixture = pilot().mixture();
+  const Mixture<Real, D, Space>& mixture = integrator().mixture();
   std::vector<typename Run::WallsPointer> walls;
   for (int k = 0; k < problems_.size(); ++k) {
     Surfaces<D, Space> surfaces = problems_.each[k].surfaces();
     surfaces.add(std::move(conditions[k]));
     const Walls<Real, D, Space>& old = mixture[k].walls();
     problems_.each[k].naming(
-        [&] { walls.push_back(old.with(surfaces, clock().now(), old.exposed)); });
+        [&] { walls.push_back(old.with(surfaces, clock().time, old.exposed)); });
   }
-  pilot().replace_walls(std::move(walls));
+  integrator().replace_walls(std::move(walls));
   for (int k = 0; k < problems_.size(); ++k)
     problems_.each[k].take_conditions_of(mixture[k].walls());
 }
@@ -241,7 +247,7 @@ void LifeCycle<Real, D, Space>::add_obstacle(const Shape<D, Space>& shape, Condi
 
 template <class Real, int D, class Space>
 auto LifeCycle<Real, D, Space>::density(int species) -> Field {
-  Run& running = pilot();
+  Run& running = integrator();
   if (has_stepped()) std::get<Running>(phase_).densities.clear();
   const Field field = spare_field(species);
   running.read(species, strided(field));
@@ -253,20 +259,20 @@ auto LifeCycle<Real, D, Space>::liquid_fraction(int species) -> Field {
   require(problems_.each[species].form().melts,
           "the equation has no latent heat, so nothing melts; give it one by with_latent_heat");
   const Field field = density(species);  // which finds a run that has failed
-  const State<Real, D, Space>& state = pilot().mixture()[species];
+  const State<Real, D, Space>& state = integrator().mixture()[species];
   state.engine().read_liquid_fraction(state.step(), strided(field));
   return field;
 }
 
 template <class Real, int D, class Space>
 void LifeCycle<Real, D, Space>::read_flux(int species, const Array<Strided<Real, D>, D>& into) {
-  Run& running = pilot();
+  Run& running = integrator();
   running.read(species, {});
   running.throw_if_failed();
-  running.take_in_changes();
+  running.controller().begin_call();
   const bool at_rest = !has_stepped() && std::get<Running>(phase_).kind == Start::equilibrium &&
                        !running.mixture()[species].plan().conducts;
-  running.mixture().read_flux(species, clock().now(), into, at_rest ? density(species) : Field{});
+  running.mixture().read_flux(species, clock().time, into, at_rest ? density(species) : Field{});
 }
 
 template <class Real, int D, class Space>

@@ -2,9 +2,11 @@
 
 #include <relaxlb/core/memory_limits.hpp>
 #include <relaxlb/discretisation/discretisation.hpp>
+#include <relaxlb/planning/advice.hpp>
 #include <relaxlb/planning/clock.hpp>
 #include <relaxlb/planning/flow_advice.hpp>
 #include <relaxlb/planning/planner.hpp>
+#include <relaxlb/planning/shorter_step.hpp>
 #include <relaxlb/walls/link_walls.hpp>
 
 namespace relaxlb::detail {
@@ -15,16 +17,8 @@ struct Role {
   int number = 0;
   int among = 1;  // so many species
   bool rests = false;
-  bool flux_varies = false;                  // whether one that sees all species takes the time
-  Range bounds{not_a_number, not_a_number};  // that are given, where no limiter keeps them
-};
 
-/// What a start asks of the step.
-template <int D>
-struct Proposal {
-  Survey<D> survey;
-  bool rough;      // whether the flow needs links
-  double longest;  // the automatic step; infinite if nothing moves
+  Range bounds{not_a_number, not_a_number};  // that are given, where no limiter keeps them
 };
 
 /// What the user has stated of one density, and the plans that follow from it. Running does not
@@ -73,7 +67,7 @@ class Problem {
     form.linear = form.linear && !form.walls_react;
     form.shares_step = role.among > 1 || form.fed || form.carried;
     form.rests = role.rests;
-    form.varies_in_time = form.varies_in_time || role.flux_varies;
+
     return form;
   }
 
@@ -132,15 +126,21 @@ class Problem {
                                                           walls.heat_unit()};
   }
 
-  /// Of all ranks' fluid cells. A fault on any rank throws on all. Unless it is `strict`, a term
-  /// need not be defined at all the densities.
+  enum class Asking : std::uint8_t {
+    transport,
+    all,      // the source too
+    strictly  // and each term must be defined at all the densities
+  };
+
+  /// Of all ranks' fluid cells. A fault on any rank throws on all.
   Survey<D> survey(const Walls<Real, D, Space>& walls, const Probe& probe, double time,
-                   bool strict = false) const {
+                   Asking asking = Asking::all) const {
     auto asked = cells(walls, probe);
+    asked.with_source = asking != Asking::transport;
     Survey<D> survey;
     // What a cell's links can conduct is known only beside the largest diffusivity.
     for (int pass = form().has_capacity && form().may_conduct ? 2 : 1; pass > 0; --pass) {
-      survey = discretisation->survey(asked, time, strict);
+      survey = discretisation->survey(asked, time, asking == Asking::strictly);
       team().together([&] { survey.refuse_fault(); });
       survey.combine(team());
       asked.most_diffusivity = survey.largest_diffusivity() * asked.unit;
@@ -148,11 +148,19 @@ class Problem {
     return with_links(walls, survey);
   }
 
-  /// Of this rank's cells, and of all links.
-  Survey<D> glance(const Walls<Real, D, Space>& walls, const Plan<D>& plan, const Probe& probe,
-                   double time, RowTurns turns = {}) const {
-    return with_links(walls,
-                      discretisation->glance(cells(walls, probe), time, turns, plan.conducts));
+  /// The same for less, and only of the terms that can change. It reports a fault, and does not
+  /// throw.
+  Survey<D> glance(const Walls<Real, D, Space>& walls, const Probe& probe, double time) const {
+    Survey<D> found = discretisation->glance(cells(walls, probe), time);
+    const bool faulty = team().any(found.fault.term != Survey<D>::Term::none);
+    found.combine(team());
+    if (faulty) found.report({Survey<D>::Term::flux});
+    return with_links(walls, found);
+  }
+
+  /// Whether the flux and the diffusivity have values at one density, in all ranks' fluid cells.
+  bool is_defined_at(const Walls<Real, D, Space>& walls, double rho, double time) const {
+    return !team().any(!discretisation->is_defined_at(cells(walls, {}), rho, time));
   }
 
   /// Over all ranks. Walls with a gradient feed as they do at the diffusivity `mu`.
@@ -176,34 +184,6 @@ class Problem {
     return {scheme(), form(), grid(), inert, options, survey, conducted};
   }
 
-  /// For a run that starts with densities and wall values in `data`.
-  Proposal<D> propose(const Walls<Real, D, Space>& walls, Range data) const {
-    walls.check_reactions(data, 0);
-    Survey<D> found = survey(walls, Probe::of(data, data), 0, true);
-    const bool rough = walls.flow && !form().always_linked && !planner(found).conducts() &&
-                       is_rough(walls.flow->measure(0), found, form(), walls.heat_unit());
-    if (rough && !options.dt) {
-      walls.flow->refresh(0);
-      found = with_links(walls, found);
-    }
-    return {found, rough, options.dt ? *options.dt : planner(found).automatic_step()};
-  }
-
-  /// The first plan of that run, for the step that all species have agreed on.
-  Plan<D> plan(const Walls<Real, D, Space>& walls, Range data, const Proposal<D>& proposal,
-               double dt) const {
-    const Planner<D> chooser = planner(proposal.survey);
-    Plan<D> plan = options.dt ? chooser.given(dt) : chooser.automatic(dt);
-    plan.seen = plan.defined = data;
-    plan.linked = plan.linked || (proposal.rough && !plan.conducts && is_monotone(plan));
-    plan.fast = fast_axes(plan, form(), grid());
-    if (scheme().shifts) plan.reference = first_reference(data, walls.ambient);
-    if (const std::optional<Range>& given = scheme().kept_bounds) {
-      plan.bounds.emplace(*given, data, epsilon<Real>, scheme().keeper_name);
-    }
-    return plan;
-  }
-
   /// Whether anything but the scheme can take rho out of the data's range.
   bool may_leave_range() const {
     return form().varies_in_space || form().fed || !surfaces_.conditions.empty();
@@ -220,9 +200,7 @@ class Problem {
     return topology;
   }
 
- private:
   static Survey<D> with_links(const Walls<Real, D, Space>& walls, Survey<D> survey) {
-    for (int a = 0; a < D; ++a) survey.speed[a] = max(survey.speed[a], walls.wave_speeds[a]);
     if (!walls.flow) return survey;
     const Vec<D> speed = walls.flow->speed();
     for (int a = 0; a < D; ++a)
@@ -230,6 +208,7 @@ class Problem {
     return survey;
   }
 
+ private:
   void check_memory() const {
     if (!runs_on_host<Space>) return;
     require_memory(product(cast<double>(domain.frame.block.cells)) *

@@ -7,23 +7,10 @@
 
 namespace relaxlb {
 
-/// What a simulation that names no scheme runs, unless its diffusivity calls for another.
-template <int D>
-using DefaultScheme = Scheme<DdQ<D>, Srt>;
-
 namespace detail {
 
-template <int D>
-struct Unnamed : DefaultScheme<D> {};
-
-template <int D>
-inline constexpr bool is_scheme<Unnamed<D>> = true;
-
-template <class S, int D>
-using PoliciesOf = std::conditional_t<std::same_as<S, Unnamed<D>>, DefaultScheme<D>, S>;
-
 /// Instantiating this compiles every kernel of an equation and a scheme, and nothing else does.
-template <class Real, int D, class Space, AnyEquation E, AnyScheme S = Unnamed<D>>
+template <class Real, int D, class Space, AnyEquation E, AnyScheme S = DefaultScheme<D>>
 struct Discretiser {
   using Result = std::unique_ptr<const Discretisation<Real, D, Space>>;
   static Result make(const E& equation, const S& scheme, const Frame<D>& frame);
@@ -32,9 +19,7 @@ struct Discretiser {
 template <class Real, int D, class Space, AnyEquation E, AnyScheme S>
 auto Discretiser<Real, D, Space, E, S>::make(const E& equation, const S& scheme,
                                              const Frame<D>& frame) -> Result {
-  using Policies = PoliciesOf<S, D>;
-  return Result(new DiscretisationOf<Real, D, Space, E, Policies, std::same_as<S, Policies>>(
-      equation, scheme, frame));
+  return Result(new DiscretisationOf<Real, D, Space, E, S>(equation, scheme, frame));
 }
 
 inline std::vector<std::string> names_of(const Options& options, int count) {
@@ -94,7 +79,7 @@ struct ProblemSet {
   static constexpr bool check_own_scheme() {
     static_assert(AnyScheme<S>, "relaxlb: each of the schemes PerSpecies must be a Scheme");
     if constexpr (AnyScheme<S> && Carried) {
-      constexpr bool plain = is_srt<PoliciesOf<S, D>, Real> && S::dimension == D;
+      constexpr bool plain = is_srt<S, Real> && S::dimension == D;
       static_assert(plain,
                     "relaxlb: a flux that sees all species takes the grid's lattice with Srt or "
                     "Bounded<Srt>, and the standard policies");
@@ -106,7 +91,7 @@ struct ProblemSet {
   template <AnyEquation E, AnyScheme S>
   void add(const Domain<D, Space>& domain, const E& equation, const S& scheme,
            const Options& options, const Role& role) {
-    if constexpr (check_scheme<PoliciesOf<S, D>, Real, D>() && check_equation<E, D, Space>()) {
+    if constexpr (check_scheme<S, Real, D>() && check_equation<E, D, Space>()) {
       const auto discretise = [&] {
         return Discretiser<Real, D, Space, E, S>::make(equation, scheme, domain.frame);
       };
@@ -142,20 +127,19 @@ struct ProblemSet {
       return;
     } else if constexpr (Parts::carries) {
       // No interval bounds one species of a system, so the shock sensor takes the limiter's place.
-      if constexpr (keeps_bounds<PoliciesOf<S, D>, Real>)
-        role.bounds = scheme.collision.kept_bounds();
-      role.flux_varies = !std::is_invocable_v<const typename Parts::Flux&, Vec<Parts::m>>;
-      add(domain, own, DefaultScheme<D>{.equilibrium = scheme.equilibrium}, options, role);
+      if constexpr (keeps_bounds<S, Real>) role.bounds = scheme.collision.kept_bounds();
+      add(domain, own, Scheme<DdQ<D>>{.equilibrium = scheme.equilibrium}, options, role);
     } else {
       role.rests = Parts::template rests<K>(equation);
       if (!role.rests) return add(domain, own, scheme, options, role);
       if constexpr (Parts::template may_rest<K>) {
         const auto still = Parts::template equation_of<K>(equation, LinearFlux<D>{});
-        if constexpr (is_standard<PoliciesOf<S, D>, Real>) {
-          add(domain, still, scheme, options, role);
-        } else {
-          add(domain, still, Unnamed<D>{}, options, role);
-        }
+        require(
+            is_standard<S, Real>,
+            "species {} has a diffusivity of 0 and stays put, so its own collision, equilibrium or "
+            "moment map would never act; give schemes PerSpecies, with DefaultScheme for this one",
+            K);
+        if constexpr (is_standard<S, Real>) add(domain, still, scheme, options, role);
       }
     }
   }

@@ -17,8 +17,7 @@ class Reactions {
     const auto cells = mixture.cells(time);
     std::vector<Range> box;
     box.reserve(mixture.size());
-    for (int k = 0; k < mixture.size(); ++k)
-      box.push_back(first_range(mixture.blend.natures[k], mixture[k].plan()));
+    for (int k = 0; k < mixture.size(); ++k) box.push_back(first_range(mixture[k].plan()));
     // What one species gains may feed the next.
     for (bool first = true, widened = true; widened; first = false) {
       const std::vector<Tendency> found =
@@ -41,9 +40,9 @@ class Reactions {
   }
 
  private:
-  static Range first_range(const Nature& nature, const Plan<D>& plan) {
-    Range range = nature.seen;
-    if (nature.keeps_sign) range.lower = max(range.lower, 0.0);
+  static Range first_range(const Plan<D>& plan) {
+    Range range = plan.seen;
+    if (plan.keeps_sign) range.lower = max(range.lower, 0.0);
     for (const int side : {0, 1}) {
       const bool automatic = plan.bounds && !plan.bounds->is_given(side);
       if (automatic && is_finite(side_of(plan.kept_bounds(), side)))
@@ -76,7 +75,7 @@ double source_drift(const Mixture<Real, D, Space>& mixture, int species, double 
   cells.later = to;
   std::vector<Range> box;
   box.reserve(mixture.size());
-  for (const Nature& nature : mixture.blend.natures) box.push_back(nature.seen);
+  for (const Nature& nature : mixture.natures()) box.push_back(nature.seen);
   return mixture.problems.interaction->tendencies(cells, box, false)[species].drift /
          mixture[species].walls().heat_unit();
 }

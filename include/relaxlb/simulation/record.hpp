@@ -1,7 +1,7 @@
 #pragma once
 
 #include <relaxlb/core/checksum.hpp>
-#include <relaxlb/planning/outlook.hpp>
+#include <relaxlb/planning/clock.hpp>
 #include <relaxlb/simulation/ledger.hpp>
 #include <relaxlb/simulation/problem.hpp>
 
@@ -10,34 +10,57 @@ namespace relaxlb::detail {
 /// By which to tell that the terms have changed.
 struct Marks {
   Vec<3> diffusivity{};  // its least, largest and weighted mean value
-  Vec<2> slopes{};       // of the flux, summed over the axes, and of the source
+  double speed = 0;      // summed over the axes
 
   template <int D>
   static Marks of(const Survey<D>& survey) {
     const Vec<2>& sums = survey.diffusivity_sums;
     const double most = survey.largest_diffusivity();
     return {{min(survey.least_diffusivity, most), most, sums[1] > 0 ? sums[0] / sums[1] : 0},
-            {sum(survey.speed), survey.reaction}};
+            sum(survey.speed)};
   }
 };
 
-/// How a run had divided its steps, and what it expected of the next ones.
+/// How a run had chosen its steps.
 template <int D>
 struct Course {
   bool automatic = false;
-  Index lattice_step = 0;
-  double time_origin = 0;
   double weight = 0;  // the scheme's
-  Vec<D> plain_weights{};
+
+  // The plan for whole steps of the lattice.
+  double whole_dt = 0;
+  Vec<D> plain_weights{};  // zeros if they were the paper's
   bool psi_by_axis = false;
+  bool extrapolates_flux = false;
   double shock_diffusivity = 0;
-  bool floors_source = false;
-  double fed = 0;
-  Marks marks{};
-  Outlook<D> outlook{};
   bool linked = false;
-  double flow_mark = 0;  // of the links' velocities
   bool conducts = false;
+  Vec<D> planned_speeds{};  // of a system
+
+  // Its last step, which may have been shorter.
+  Index lattice_step = 0;
+  Timing timing{};
+  double weight_share = 1;
+
+  // What it had learnt.
+  bool keeps_sign = false;
+  Range defined{-infinity, infinity};
+  ShockScale shocks{};
+  Range surveyed{};
+  double survey_time = 0;
+  Pace<D> pace{};
+
+  // By which to tell that the terms have changed.
+  std::optional<Marks> marks{};
+  double flow_mark = 0;  // of the links' velocities
+  double view_mark = 0;  // of a plain velocity View
+};
+
+/// What the populations of an older format lack.
+struct Lag {
+  bool trapezoidal = false;  // half a step of one density's source
+  bool floored = false;      // as `AddTrapezoidalLead` has it
+  double reactions = 0;      // the time by which those of several species are behind
 };
 
 /// All that a run needs to go on, apart from its problem and its populations. It belongs to no
@@ -47,13 +70,14 @@ struct Record {
   // To tell whether a simulation is set up alike.
   Indices<D> periodic{};  // 1 or 0
   std::uint64_t solid_checksum = 0;
-  std::uint64_t thin_checksum = 0;
+  std::optional<std::uint64_t> thin_checksum{};  // a file without one goes on with any thin walls
   Vec<D> weights{};
   bool bounded = false;
   Vec<6> capacities{};  // their marks, or zeros
 
   Clock clock{};
-  std::optional<Course<D>> course{};  // the first release took no substeps, and had none
+  Course<D> course{};
+  std::optional<Lag> lag{};
   double reference = 0;
   Range seen{};
   Range data{};

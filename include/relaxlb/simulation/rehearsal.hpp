@@ -1,6 +1,6 @@
 #pragma once
 
-#include <relaxlb/simulation/pilot.hpp>
+#include <relaxlb/simulation/time_integrator.hpp>
 
 namespace relaxlb::detail {
 
@@ -10,32 +10,23 @@ namespace relaxlb::detail {
 template <class Real, int D, class Space>
 class Rehearsal {
  public:
-  /// The pilot must have been made `ready`.
-  Rehearsal(Pilot<Real, D, Space>& pilot, int species)
-      : problem(pilot.track(species).problem),
-        mixture(pilot.mixture()),
+  /// The controller must have been made `ready`.
+  Rehearsal(TimeIntegrator<Real, D, Space>& integrator, int species)
+      : problem(integrator.monitor(species).problem),
+        mixture(integrator.mixture()),
         state(mixture[species]),
-        time(pilot.clock().now()),
+        time(integrator.clock().time),
         ambient(state.walls().ambient_at(time)),
-        pilot_(pilot),
-        track_(pilot.track(species)),
-        clock_(pilot.clock()),
-        blend_(mixture.blend),
-        outlook_(track_.outlook),
-        plan_(state.plan()),
-        books_(state.settled_books()) {
-    if (!forgets()) populations_ = state.engine().saved();
-  }
+        integrator_(integrator),
+        species_(species),
+        control_(integrator.controller().state),
+        snapshot_(state, forgets() ? Undo::Keeps::nothing : Undo::Keeps::populations) {}
 
   /// Takes in what the caller has changed.
-  static void ready(Pilot<Real, D, Space>& pilot) {
-    pilot.throw_if_failed();
-    pilot.take_in_changes();
-    const Watch& first = pilot.track(0);
-    const bool due = static_cast<double>(first.state.step()) >= first.outlook.next_review;
-    if (due || first.problem.form().shares_step || first.problem.form().may_change ||
-        first.state.walls().vary)
-      review(pilot);
+  static void ready(TimeIntegrator<Real, D, Space>& integrator) {
+    integrator.throw_if_failed();
+    integrator.controller().begin_call();
+    replan(integrator);
   }
 
   const Problem<Real, D, Space>& problem;
@@ -56,7 +47,7 @@ class Rehearsal {
     if (plan.conducts) return kept(state.walls().conduction->diffusivities().time_for(plan.dt));
     const LatticeParameters<D>& lattice = plan.parameters;
     const bool plain = problem.scheme().standard && problem.form().constant_diffusivity &&
-                       !problem.form().has_tensor && !plan.is_fast();
+                       !problem.form().has_tensor && !plan.is_fast() && !lattice.extrapolates_flux;
     double most = plain ? kept(lattice.psi_time) : max(kept(lattice.psi_time), 0.1);
     for (int a = 0; a < D; ++a) {
       most = max(most, kept(lattice.phi_times[a][a]));
@@ -73,9 +64,10 @@ class Rehearsal {
   bool take_steps(Index count) {
     bool finite = true;
     for (Index done = 0; finite && done < count;) {
-      const Index stretch = min(divide_up(count - done, 2) * 2, steps_allowed(done == 0));
+      const Index stretch = min(divide_up(count - done, 2) * 2, steps_allowed(done));
       if (stretch == 0) return false;
-      mixture.stand_still(time, [&] { finite = !is_finite(mixture.advance(stretch, false).step); });
+      mixture.stand_still(
+          time, [&] { finite = !is_finite(mixture.advance(stretch, false).failed_step); });
       done += stretch;
     }
     return finite;
@@ -86,95 +78,74 @@ class Rehearsal {
     bool finite = true;
     mixture.stand_still(time, [&] {
       for (const int stretch : {0, 1}) {
-        finite = !is_finite(mixture.advance(count, false).step) && finite;
+        finite = !is_finite(mixture.advance(count, false).failed_step) && finite;
         look(stretch);
       }
     });
     return finite;
   }
 
-  Push push(Range levels) const { return track_.moment(time).push(levels, time); }
+  Push push(Range levels) const {
+    return problem.push(state.walls(), levels, time, state.plan().survey.largest_diffusivity());
+  }
 
   /// The populations' sums on this block have `gained` so much since the start.
   void keep(double gained) {
-    const Range now = track_.range();
-    track_.inspector.admit(now);
+    const Range now = integrator_.monitor(species_).range();
+    integrator_.monitor(species_).inspector.admit(now);
     forget_detours(now);
-    state.reopen_books(books_, gained, true);
-    track_.outlook.expire();
-    mixture.blend.next_look = 0;
+    snapshot_.keep_steady(gained);
+    integrator_.controller().start_over();
   }
 
   /// `place` gives the cells their first sums, if that is all that the lattice needs.
   void go_back(FunctionRef<void()> place) {
-    pilot_.clock() = clock_;
-    mixture.blend = blend_;
-    track_.outlook = outlook_;
-    state.plan_for_waves(blend_.planned_speeds);
-    state.move_to(plan_, time);
-    if (populations_) {
-      state.engine().restore(*populations_);
-    } else {
-      place();
-    }
-    state.reopen_books(books_, 0, false);
+    integrator_.controller().state = control_;
+    integrator_.controller().start_over();
+    snapshot_.restore(time);
+    if (!snapshot_.has_populations()) place();
   }
 
  private:
-  using Watch = Track<Real, D, Space>;
+  using Undo = Snapshot<Real, D, Space>;
 
-  static void review(Pilot<Real, D, Space>& pilot) {
-    const ProblemSet<Real, D, Space>& problems = pilot.mixture().problems;
-    if (problems.interaction) pilot.look_at_mixture();
-    if (problems.carries()) return;
-    std::vector<Range> now(problems.size());
-    for (int k = 0; k < problems.size(); ++k) now[k] = pilot.track(k).range();
-    pilot.review(now, false, pilot.clock().now());
+  static void replan(TimeIntegrator<Real, D, Space>& integrator) {
+    std::vector<Range> now(integrator.mixture().size());
+    for (int k = 0; k < std::ssize(now); ++k) now[k] = integrator.monitor(k).range();
+    integrator.controller().plan_at_rest(now);
   }
 
   /// What the density has been on the way here is none of the run's past.
   void forget_detours(Range now) {
-    Plan<D> plan = state.plan();
-    plan.seen = plan_.seen;
-    plan.seen.include(now);
-    state.move_to(plan, time);
+    state.learn([&](Plan<D>& plan) {
+      plan.seen = snapshot_.plan().seen;
+      plan.seen.include(now);
+    });
   }
 
-  /// An even number, or 0 if none can be taken. It reviews the plan first if that is `due`, or no
-  /// longer holds.
-  Index steps_allowed(bool due) {
+  /// An even number, or 0 if none can be taken. A correction may have changed much, so the first
+  /// after one are few.
+  Index steps_allowed(Index done) {
     bool linear = true;
     for (int k = 0; k < mixture.size(); ++k)
       linear = linear && mixture.problems.each[k].form().linear && !mixture[k].plan().bounds;
     if (linear) return Index{1} << 40;
-    if (problem.form().shares_step) {
-      // A state without real waves is the search's doing, and must not fail the run.
-      if (mixture.problems.carries() &&
-          !objection_to(mixture.waves(time), mixture.problems, time).empty())
-        return 0;
-      review(pilot_);
-      return 48;
-    }
-    const Range now = track_.range();
-    const auto room = [&] {
-      return track_.outlook.steps_within(now, state.plan().dt, scale_of(now) / 50);
-    };
-    if (due || room() < 2) {
-      forget_detours(now);
-      pilot_.review({now}, false, time);
-    }
-    return static_cast<Index>(clamp(room() / 2, 1.0, 120.0)) * 2;
+    // A state without real waves is the search's doing, and must not fail the run.
+    if (mixture.problems.carries() &&
+        !objection_to(mixture.waves(time), mixture.problems, time).empty())
+      return 0;
+    const Range now = integrator_.monitor(species_).range();
+    if (!is_finite(now.width())) return 0;
+    if (!problem.form().shares_step) forget_detours(now);
+    replan(integrator_);
+    return clamp(done, Index{8}, control::longest_checked_block);
   }
 
-  Pilot<Real, D, Space>& pilot_;
-  Watch& track_;
+  TimeIntegrator<Real, D, Space>& integrator_;
+  int species_;
   // As they were at the start.
-  Clock clock_;
-  Blend<D> blend_;
-  Outlook<D> outlook_;
-  Plan<D> plan_;
-  Ledger<Real, D, Space> books_;
-  std::optional<Buffer<Real, Space>> populations_;
+  ControlState<Real, D, Space> control_;
+  Undo snapshot_;
 };
 
 }  // namespace relaxlb::detail

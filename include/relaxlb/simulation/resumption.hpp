@@ -31,60 +31,58 @@ struct Comparison {
 /// How a problem goes on from a record. Making one refuses the record of another problem.
 template <int D>
 struct Resumption {
-  Plan<D> plan;                      // that the populations were saved under
-  std::optional<Plan<D>> successor;  // if the problem asks for another
-  Outlook<D> outlook{};              // left empty, it has the plan reviewed before the first step
+  Plan<D> plan;   // that the populations were saved under
+  Plan<D> whole;  // that the run goes on with
+  Range surveyed;
+  double survey_time;
   bool flow_differs = false;
   std::string warning;
 
   template <class Real, class Space>
   Resumption(const Problem<Real, D, Space>& problem, const Walls<Real, D, Space>& walls,
-             const Record<D>& saved, const Comparison& file) {
+             const Record<D>& saved, const Comparison& file)
+      : surveyed(saved.course.surveyed), survey_time(saved.course.survey_time) {
     const Options& options = problem.options;
+    const Course<D>& course = saved.course;
     const double dt = saved.clock.dt;
-    file.expect_step(dt, landing_step(options.dt.value_or(dt), options.land_on));
+    file.expect_step(
+        dt, landing_step(options.dt.value_or(dt), options.land_on, options.dt.has_value()));
     compare_set_up(record_of(problem, walls, {}), problem, saved, file);
-    const bool linked =
-        problem.form().always_linked || (walls.flow && saved.course && saved.course->linked);
+    const bool linked = problem.form().always_linked || (walls.flow && course.linked);
     if (linked) walls.flow->refresh(0);
-    // The first release planned once, at t = 0.
-    const double time = saved.course ? saved.clock.now() : 0;
-    const Survey<D> survey = problem.survey(walls, Probe::of(saved.seen, saved.seen), time);
-    const Planner<D> planner = problem.planner(survey);
+    Survey<D> survey = problem.survey(walls, Probe::of(saved.seen, saved.seen), saved.clock.time);
+    const bool terms_differ =
+        course.marks && differ(*course.marks, Marks::of(survey), problem.form().carried, file);
+    flow_differs |= !alike<1>({course.flow_mark}, {linked ? walls.flow->mark() : 0}, 1e-11);
+    if (problem.form().carried) survey.speed = course.planned_speeds;
+    const Planner<D> planner = problem.planner(survey, course.conducts);
 
-    if (saved.course) {
-      take_course(planner, survey, *saved.course, saved.clock, problem.scheme(), file);
-    } else {
-      const bool follows_paper = problem.form().constant();
-      plan = planner.plan_for(dt, follows_paper ? planner.paper_weights() : saved.weights, false);
-      expect_weight(largest(plan.plain_weights), problem.scheme().weight, file);
-    }
-    const LatticeParameters<D> plain = plan.parameters;
-    if (problem.form().constant()) {
-      if (options.dt) planner.check(plan, 0);
-      if (!plan.rests) plan.parameters = tuned(problem.scheme(), plain, false);
-      plan.longest_dt = planner.transport_step();
-    }
-    take_density(problem, walls, saved);
-    plan.linked = linked;
-    plan.conducts = saved.course && saved.course->conducts;
-    plan.fast = fast_axes(plan, problem.form(), problem.grid());
-    const double mark = saved.course ? saved.course->flow_mark : 0;
-    flow_differs |= !alike<1>({mark}, {linked ? walls.flow->mark() : 0}, 1e-11);
+    Vec<D> weights = course.plain_weights;
+    if (largest(weights) == 0)
+      weights = problem.form().constant() ? planner.paper_weights() : saved.weights;
+    expect_weight(course.weight > 0 ? course.weight : largest(weights), problem.scheme().weight,
+                  file);
+    file.expect(!course.psi_by_axis || problem.scheme().fits_axes, "collision", "Srt", "another");
+    whole = planner.plan_for(
+        course.whole_dt,
+        {weights, course.psi_by_axis, course.extrapolates_flux && problem.scheme().standard},
+        course.shock_diffusivity);
+    whole.conducts = course.conducts;
+    whole.fast = fast_axes(whole, problem.form(), problem.grid());
+    if (problem.form().constant() && options.dt) planner.check(whole, 0);
+    whole = planner.with_tuning(whole, false);
 
-    // A system's species find their lattice together, at its next look.
-    if (options.dt && saved.course && saved.course->automatic && !problem.form().carried) {
-      successor = plan.on_lattice_of(planner.given(dt));
-      outlook = {};
-    }
+    plan = with_step(whole, problem.scheme(), course.timing.dt, course.weight_share);
     if (!alike(saved.weights, plan.parameters.weights)) {
-      file.expect(terms_differ_, "lattice", text("the weights {}", tuple_text(saved.weights)),
+      file.expect(terms_differ, "lattice", text("the weights {}", tuple_text(saved.weights)),
                   tuple_text(plan.parameters.weights));
       // Other terms have tuned other weights.
-      if (!successor) successor = plan;
       plan.parameters.weights = saved.weights;
-      plan.parameters.phi_times = phi_times_for(plain.diffusivity, saved.weights);
+      plan.parameters.phi_times = phi_times_for(plan.parameters.diffusivity, saved.weights);
     }
+    plan.linked = linked;
+    take_density(problem, walls, saved);
+    if (options.dt && course.automatic && !problem.form().carried) whole = planner.given(dt);
   }
 
  private:
@@ -108,8 +106,7 @@ struct Resumption {
     file.expect(saved.solid_checksum == own.solid_checksum &&
                     std::ssize(saved.amounts.inflow) == problem.surfaces().surface_count(),
                 "geometry", "some solid cells", "others");
-    // The first release knew no thin walls, so its files go on with any.
-    file.expect(!saved.course || saved.thin_checksum == own.thin_checksum, "geometry",
+    file.expect(!saved.thin_checksum || saved.thin_checksum == own.thin_checksum, "geometry",
                 "some links that thin walls block", "others");
     const auto material = [](const Vec<6>& marks) {
       if (marks[0] == 0) return std::string("no capacity");
@@ -122,7 +119,7 @@ struct Resumption {
     file.expect(
         alike(saved.capacities, own.capacities, 1e-9), "material", theirs,
         theirs == material(own.capacities) ? "other values or places" : material(own.capacities));
-    file.expect(!saved.course || !saved.course->conducts || problem.form().may_conduct, "lattice",
+    file.expect(!saved.course.conducts || problem.form().may_conduct, "lattice",
                 "a diffusivity on each link", "one in each cell");
     const bool bounded = problem.scheme().kept_bounds.has_value();
     const auto kind = [](bool keeps) { return keeps ? "Bounded" : "no Bounded"; };
@@ -131,26 +128,15 @@ struct Resumption {
                 "others");
   }
 
-  void take_course(const Planner<D>& planner, const Survey<D>& survey, const Course<D>& course,
-                   const Clock& clock, const ErasedScheme<D>& scheme, const Comparison& file) {
-    expect_weight(course.weight, scheme.weight, file);
-    file.expect(!course.psi_by_axis || scheme.fits_axes, "collision", "Srt", "another");
-    plan = planner.plan_for(clock.lattice_dt(), course.plain_weights, course.psi_by_axis,
-                            course.shock_diffusivity);
-    plan.time_origin = course.time_origin;
-    plan.floors_source = course.floors_source;
-    plan.fed = course.fed;
-    plan.defined = course.outlook.defined;
-    const Marks marks = Marks::of(survey);
-    const bool same_diffusivity = alike(course.marks.diffusivity, marks.diffusivity, 1e-9);
-    terms_differ_ = !same_diffusivity || !alike(course.marks.slopes, marks.slopes, 1e-9);
-    flow_differs = !alike<1>({course.marks.slopes[0]}, {marks.slopes[0]}, 1e-9);
-    if (!terms_differ_) outlook = course.outlook;
-    if (same_diffusivity) return;
+  /// It also notes whether the flow does, and warns of another diffusivity.
+  bool differ(const Marks& theirs, const Marks& ours, bool carried, const Comparison& file) {
+    flow_differs = !carried && !alike<1>({theirs.speed}, {ours.speed}, 1e-9);
+    if (alike(theirs.diffusivity, ours.diffusivity, 1e-9)) return flow_differs;
     warning = text(
         "'{}' was saved with another diffusivity: its least, largest and mean values were {}, and "
         "are {}; the run goes on with these",
-        file.path, tuple_text(course.marks.diffusivity), tuple_text(marks.diffusivity));
+        file.path, tuple_text(theirs.diffusivity), tuple_text(ours.diffusivity));
+    return true;
   }
 
   template <class Real, class Space>
@@ -158,19 +144,17 @@ struct Resumption {
                     const Record<D>& saved) {
     plan.reference = saved.reference;
     plan.seen = saved.seen;
+    plan.keeps_sign = saved.course.keeps_sign;
+    plan.defined = saved.course.defined;
+    plan.shocks = saved.course.shocks;
+    plan.timing = saved.course.timing;
     if (const std::optional<Range>& given = problem.scheme().kept_bounds) {
       Bounds& bounds =
           plan.bounds.emplace(*given, saved.data, epsilon<Real>, problem.scheme().keeper_name);
       bounds.resume(saved.bounds, saved.bounds_tolerance);
       bounds.admit(walls.ambient);
     }
-    // The walls may be others than the saved run's.
-    for (const int side : {0, 1}) {
-      if (excess_over(walls.ambient, outlook.envelope, side) > 0) outlook = {};
-    }
   }
-
-  bool terms_differ_ = false;
 };
 
 }  // namespace relaxlb::detail

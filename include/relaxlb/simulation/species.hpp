@@ -25,7 +25,7 @@ class Species {
 
   const std::string& name() const { return life().problems().each[number()].role.name; }
   Index steps_taken() const { return life().clock().step; }
-  double time() const { return life().clock().shown; }
+  double time() const { return life().clock().time; }
 
   const Grid<D>& grid() const { return domain().frame.grid; }
   /// The cells that this process holds, which is all of them unless the run is distributed.
@@ -46,7 +46,7 @@ class Species {
       field =
           domain().frame.local_part(detail::strided(into), detail::extents_of(into), "the View");
     });
-    life().pilot().read(number(), field);
+    life().integrator().read(number(), field);
   }
 
   /// F - mu grad rho, indexed (x, y, z, component): the mean of what crosses a cell's two faces
@@ -69,11 +69,11 @@ class Species {
 
   /// 1 in solid cells and 0 in the others.
   Mask solid() const {
-    return detail::mask_of(domain(), life().pilot().mixture()[0].walls().solid);
+    return detail::mask_of(domain(), life().integrator().mixture()[0].walls().solid);
   }
 
   // Statistics leave solid cells out. Each call takes one pass, and the first gives them all.
-  Statistics statistics() const { return life().pilot().statistics(number()); }
+  Statistics statistics() const { return life().integrator().statistics(number()); }
   double mass() const { return statistics().mass; }
   double minimum() const { return statistics().minimum; }
   double maximum() const { return statistics().maximum; }
@@ -99,19 +99,20 @@ class Species {
 
   /// What the source has added since the start, and any mass that an `Incompressible` flow,
   /// a change of the capacity or solving for a steady state has made.
-  double produced() const { return life().pilot().mixture().produced(number()); }
+  double produced() const { return state().produced(); }
 
   /// That of a whole simulation counts the memory and the warnings of all species.
   Summary summary() const {
-    return number_ == all ? detail::summarise(life().pilot())
-                          : detail::summarise(life().pilot(), number_);
+    return number_ == all ? detail::summarise(life().integrator())
+                          : detail::summarise(life().integrator(), number_);
   }
 
   /// The paper's system that this run discretises, in lattice units: a step without a source or a
   /// limiter is f - K (f - G) with its matrices. The diffusivity must be constant.
   RelaxationSystem<D> relaxation_system() const {
     const auto& own = life().problems().each[number()];
-    return detail::paper_system(state().plan(), own.form(), own.scheme());
+    return detail::paper_system(life().integrator().controller().state.plans[number()], own.form(),
+                                own.scheme());
   }
 
  protected:
@@ -161,7 +162,7 @@ class Species {
     return number_ == all ? 0 : number_;
   }
 
-  detail::State<Real, D, Space>& state() const { return life().pilot().mixture()[number()]; }
+  detail::State<Real, D, Space>& state() const { return life().integrator().mixture()[number()]; }
 
   std::shared_ptr<LifeCycle> life_;
   int number_;

@@ -2,128 +2,109 @@
 
 // What a run learns from its start.
 
-#include <relaxlb/simulation/state.hpp>
-#include <relaxlb/simulation/system_planner.hpp>
+#include <relaxlb/simulation/bounds_control.hpp>
+#include <relaxlb/simulation/joint_planner.hpp>
+#include <relaxlb/simulation/system_waves.hpp>
 
 namespace relaxlb::detail {
 
-/// The range of a start's fluid cells and of the values that its walls draw rho towards.
-template <class Real, int D, class Space>
-Range data_range(const Domain<D, Space>& domain, const Walls<Real, D, Space>& walls,
-                 Strided<const Real, D> density) {
-  Range data =
-      total(domain, TotalField<Real, D>{density, walls.solid.data()}, "the initial density").range;
-  data.include(walls.ambient);
-  return data;
-}
-
-/// If nothing moves and no time is given, the step is `idle_dt`, and provisional.
-inline Clock first_clock(const Options& options, double longest, double idle_dt) {
-  Clock clock{.dt = longest};
+/// If nothing moves and no time is given, the step is 1, and provisional.
+inline Clock first_clock(const Options& options, double longest) {
+  Clock clock{.dt = options.dt.value_or(min(longest, options.max_dt))};
   if (!is_finite(clock.dt)) {
     const double latest = latest_of(options.land_on);
     clock.provisional = latest == 0;
-    clock.dt = clock.provisional ? idle_dt : latest / idle_steps;
+    clock.dt = clock.provisional ? 1 : latest / idle_steps;
   }
-  clock.dt = landing_step(clock.dt, options.land_on);
+  clock.dt = landing_step(clock.dt, options.land_on, options.dt.has_value());
   return clock;
 }
 
 /// All that a run starts with but its populations. Making one refuses a start that cannot work.
 template <class Real, int D, class Space>
 struct Departure {
+  using Owner = Problem<Real, D, Space>;
+
   std::vector<std::unique_ptr<Walls<Real, D, Space>>> walls;
+  std::vector<Survey<D>> surveys;
   std::vector<Plan<D>> plans;
-  Blend<D> blend;
   Clock clock;
 
   [[gnu::cold]] Departure(const ProblemSet<Real, D, Space>& problems,
-                          const std::vector<RankedView<Real, D, Space>>& densities,
-                          double idle_dt) {
-    std::vector<Proposal<D>> proposals;
-    double longest = infinity;
+                          const std::vector<RankedView<Real, D, Space>>& densities) {
+    // Of the start's fluid cells, and of the values that its walls draw rho towards.
+    std::vector<Nature> natures;
+    std::vector<bool> rough;
     for (int k = 0; k < problems.size(); ++k) {
-      const Problem<Real, D, Space>& problem = problems.each[k];
+      const Owner& problem = problems.each[k];
       problem.naming([&] {
         walls.push_back(problem.make_walls());
-        const Range data = data_range(problem.domain, *walls[k], read_only(strided(densities[k])));
-        blend.natures.push_back({data, data.lower >= 0});
-        proposals.push_back(problem.propose(*walls[k], data));
+        const TotalField<Real, D> field{read_only(strided(densities[k])), walls[k]->solid.data()};
+        Range data = total(problem.domain, field, "the initial density").range;
+        data.include(walls[k]->ambient);
+        natures.push_back({data});
+        walls[k]->check_reactions(data, 0);
+        surveys.push_back(
+            problem.survey(*walls[k], Probe::of(data, data), 0, Owner::Asking::strictly));
+        rough.push_back(needs_links(problem, *walls[k], surveys[k]));
       });
-      longest = min(longest, proposals[k].longest);
     }
-    if (problems.carries()) {
-      plan_system(problems, densities, proposals, idle_dt);
-      return;
-    }
-    clock = first_clock(problems.first().options, longest, idle_dt);
+    Waves<D> waves;
+    if (problems.carries()) waves = first_waves(problems, densities, natures);
+    const JointPlanner<Real, D, Space> planner(problems, surveys,
+                                               planned_speeds(problems, surveys, waves.speeds));
+    const Options& options = problems.first().options;
+    clock = first_clock(options, options.dt ? infinity : planner.longest_step());
     for (int k = 0; k < problems.size(); ++k) {
-      const Problem<Real, D, Space>& problem = problems.each[k];
+      const Owner& problem = problems.each[k];
       problem.naming([&] {
-        plans.push_back(problem.plan(*walls[k], blend.natures[k].seen, proposals[k], clock.dt));
+        Plan<D>& plan = plans.emplace_back(planner.plan(k, clock.dt));
+        plan.linked = plan.linked || (rough[k] && !plan.conducts && is_monotone(plan));
+        plan.timing.dt = plan.dt;
+        if (problems.carries()) plan.shocks = shock_scale_of<Real>(waves, k);
+        take_data(plan, problem, *walls[k], natures[k].seen);
       });
     }
   }
 
  private:
-  [[gnu::cold]] void plan_system(const ProblemSet<Real, D, Space>& problems,
-                                 const std::vector<RankedView<Real, D, Space>>& densities,
-                                 const std::vector<Proposal<D>>& proposals, double idle_dt) {
-    const Options& options = problems.first().options;
-    std::vector<Whereabouts<Real, D>> species;
-    std::vector<Survey<D>> surveys;
-    for (int k = 0; k < problems.size(); ++k) {
-      species.push_back({read_only(strided(densities[k])), {}, walls[k]->heat_unit()});
-      surveys.push_back(proposals[k].survey);
+  /// Whether a plain View is too rough to do without. The automatic step then allows for their
+  /// speeds.
+  static bool needs_links(const Owner& problem, const Walls<Real, D, Space>& own,
+                          Survey<D>& survey) {
+    const bool rough = own.flow && !problem.form().always_linked &&
+                       !problem.planner(survey).conducts() &&
+                       is_rough(own.flow->measure(0), survey, problem.form(), own.heat_unit());
+    if (rough && !problem.options.dt) {
+      own.flow->refresh(0);
+      survey = Owner::with_links(own, survey);
     }
-    const Waves<D> waves = problems.interaction->waves(
-        {problems.first().domain, walls[0]->solid.data(), sizes_of(blend.natures), 0}, species, 0);
+    return rough;
+  }
+
+  static void take_data(Plan<D>& plan, const Owner& problem, const Walls<Real, D, Space>& own,
+                        Range data) {
+    plan.seen = data;
+    plan.keeps_sign = data.lower >= 0;
+    if (problem.scheme().shifts) plan.reference = first_reference(data, own.ambient);
+    if (const std::optional<Range>& given = problem.scheme().kept_bounds)
+      plan.bounds.emplace(*given, data, epsilon<Real>, problem.scheme().keeper_name);
+  }
+
+  Waves<D> first_waves(const ProblemSet<Real, D, Space>& problems,
+                       const std::vector<RankedView<Real, D, Space>>& densities,
+                       const std::vector<Nature>& natures) const {
+    std::vector<Whereabouts<Real, D>> species;
+    species.reserve(problems.size());
+    for (int k = 0; k < problems.size(); ++k)
+      species.push_back({read_only(strided(densities[k])), {}, walls[k]->heat_unit()});
+    Waves<D> waves = problems.interaction->waves(
+        {problems.first().domain, walls[0]->solid.data(), sizes_of(natures), 0}, species, 0);
     const std::string objection = objection_to(waves, problems, 0);
     require(objection.empty(), "{}", objection);
     check_bounds(waves, problems, 0);
-    take_in<Real>(blend, waves, 0, 1);
-
-    const SystemPlanner<Real, D, Space> planner(problems, surveys, waves.speeds);
-    clock = first_clock(options, options.dt.value_or(planner.longest_step()), idle_dt);
-    Warnings later;  // the first look finds them again
-    plans = planner.plans(clock.dt, 0, later);
-    blend.planned_speeds = planner.speeds_for(clock.dt);
-    for (int k = 0; k < problems.size(); ++k) {
-      plans[k].seen = blend.natures[k].seen;
-      walls[k]->wave_speeds = blend.planned_speeds;
-    }
+    return waves;
   }
 };
-
-/// Moves a state that has not started yet to bounds that its true solution keeps.
-template <class Real, int D, class Space>
-void test_bounds(const Problem<Real, D, Space>& problem, State<Real, D, Space>& state,
-                 Warnings& warnings) {
-  Plan<D> plan = state.plan();
-  if (!plan.bounds || !problem.may_leave_range()) return;
-  const bool has_source = problem.form().has_source;
-  const auto excess = [&](double constant, int side) {
-    if (has_source && problem.push(state.walls(), {constant, constant}, 0, 0).source[side] > 0)
-      return infinity;
-    // A wall that reacts guards the bounds, which would hide this from the trial.
-    if (state.walls().react &&
-        problem.push(state.walls(), {constant, constant}, 0, 0).total[side] > 0)
-      return infinity;
-    // Its kernel cannot step without the other species.
-    if (problem.form().fed)
-      return problem.push(state.walls(), {constant, constant}, 0, 0).total[side] * plan.dt;
-    state.move_to(plan, 0);
-    // Where all the data are 0, only what the step has added says what rounding is.
-    const Range reached = state.trial_step(constant);
-    const auto& capacities = state.walls().capacities;
-    const double rounding =
-        16 * epsilon<Real> * (reached.width() + (capacities ? capacities->melting_rise() : 0)) +
-        (plan.linked ? face_rounding<Real> * std::abs(constant) : 0);
-    return excess_over(reached, {constant, constant}, side) - rounding;
-  };
-  plan.bounds->test(excess, state.walls().feed || has_source,
-                    problem.planner(plan.survey).passage_steps(plan.dt), warnings);
-  state.move_to(plan, 0);
-}
 
 }  // namespace relaxlb::detail

@@ -6,11 +6,15 @@
 #include <relaxlb/simulation/coupling.hpp>
 #include <relaxlb/simulation/ledger.hpp>
 #include <relaxlb/simulation/problem.hpp>
+#include <relaxlb/simulation/recast.hpp>
 
 namespace relaxlb::detail {
 
 template <class Real, int D, class Space>
 class Mixture;
+
+template <class Real, int D, class Space>
+class Snapshot;
 
 /// One species' lattice at one of its steps: the populations, and the plan, the walls and the
 /// ledger that give them their meaning. It owns all four, and does as it is told. Every call is
@@ -37,47 +41,56 @@ class State {
     return (plan_.bounds && walls_->vary) || walls_->react || links_follow() ? 1 : depth_;
   }
 
-  /// The range that one step takes a constant field to. It overwrites the populations, so it comes
-  /// before `start`.
-  Range trial_step(double constant);
-  void start(const Field& density, Start kind, const Plan<D>& plan);
+  void start(const Field& density, Start kind);
 
   /// Goes on from `time` under another plan for the same problem, with the same density and
-  /// balance. If the lattice is the same, the populations stay as they are. Those of a flow that
-  /// has jumped say nothing of the gradient, and need `Start::equilibrium`.
-  void move_to(Plan<D> plan, double time, Start kind = Start::consistent);
+  /// balance. The populations are rescaled where that is safe. Otherwise, or if they are `stale`,
+  /// they are made anew from the density.
+  void move_to(Plan<D> plan, double time, bool stale = false);
+
+  /// Changes what the plan knows of the density, and leaves the lattice as it is.
+  void learn(FunctionRef<void(Plan<D>&)> change) {
+    Plan<D> plan = plan_;
+    change(plan);
+    move_to(plan, plan_.time_at(static_cast<double>(step_)));
+  }
+
+  void search_walls(const PulseSearch& search, double rho) {
+    walls_->search_for_pulses(search, rho);
+  }
+  WallHistory take_wall_history() { return walls_->vary ? walls_->take_history() : WallHistory{}; }
+
+  /// It counts from the next block on.
+  void expect_dose(double dose) { plan_.dose = dose; }
+
+  /// Call before the populations are read or written from outside.
+  Engine<Real, D, Space>& settled_engine() {
+    engine_->finish_rescaling(step_);
+    return *engine_;
+  }
+
+  /// For an old checkpoint, as `AddTrapezoidalLead` says.
+  void add_trapezoidal_lead(bool floored) {
+    const double before = read().heat;
+    problem_.discretisation->add_trapezoidal_lead(domain_.space, engine_->store, step_, plan_,
+                                                  fields(), floored);
+    ledger_.produce(read().heat - before);
+  }
+
   /// Takes the caller's flow as it is now, if the links carry one.
   void refresh_flow() {
     if (plan_.linked && walls_->flow->refresh(step_)) apply_plan();
   }
 
   /// Takes the caller's capacity and diffusivity as they are at `time`, at the same density.
-  /// Returns whether the plan then needs a review.
+  /// Returns whether the plan may then no longer hold.
   bool refresh_material(double time);
 
   /// Goes on with other conditions on the same geometry.
   void replace_walls(WallsPointer walls);
 
-  /// One pass over this block, which also fills `field` unless that is null. It knows nothing of
-  /// other species.
+  /// One pass over this block, which also fills `field` unless that is null.
   Reading read(Strided<Real, D> field = {}) const { return engine_->read(step_, field); }
-
-  void plan_for_waves(const Vec<D>& speeds) { walls_->wave_speeds = speeds; }
-
-  Ledger<Real, D, Space> settled_books() {
-    ledger_.settle(*walls_, engine_->store, step_, plan_.dt);
-    return ledger_;
-  }
-
-  /// Drops all that has been counted since `books`, but for what the populations have `gained`, and
-  /// for the last step's fluxes if it was `steady`.
-  void reopen_books(const Ledger<Real, D, Space>& books, double gained, bool steady) {
-    ledger_.collect(*walls_);
-    ledger_ = books;
-    ledger_.produce(gained);
-    if (steady) ledger_.forget_last_step();
-    holds_steady_flux_ = steady;
-  }
 
   Inflow inflow(int surface);
   double produced();
@@ -87,6 +100,7 @@ class State {
   void collect_inflows() { ledger_.collect(*walls_); }
 
  private:
+  friend Snapshot<Real, D, Space>;
   friend Mixture<Real, D, Space>;  // which takes all species' steps
 
   LatticeFields<Real, D> fields() const { return walls_->fields(plan_.reference); }
@@ -107,16 +121,22 @@ class State {
     wall_links_read_ = true;
   }
 
-  /// `from` is the medium that the populations were made for.
-  void convert_to(const Plan<D>& plan, double time, Start kind, const Medium<Real, D, Space>& from);
-
+  bool needs_no_rescaling(const Plan<D>& plan) const;
+  void rescale_to(const Plan<D>& plan);
+  /// From `heats`, as `Store::padded` numbers them.
+  void restart_from(const Real* heats);
   void apply_plan();
-  void populate(const Field& density, Start kind);
+  void populate(const Field& density, Start kind, const Real* heats = nullptr);
 
   void attach_walls() {
     wall_links_read_ = false;
     walls_->attach(plan_, engine_->kernel().wall_weights(), depth_, engine_->store);
   }
+  void rescale_walls() {
+    wall_links_read_ = false;
+    walls_->rescale(plan_, engine_->kernel().wall_weights());
+  }
+
   void admit(Range data);
   /// Gives the plan the links that it needs, and `moves` the populations to them.
   void fit_walls(double time, bool moves);
@@ -129,7 +149,7 @@ class State {
   std::unique_ptr<Engine<Real, D, Space>> engine_;
   Index depth_ = 1;
   Index step_;
-  Index kernels_ = 0;  // that it has had
+
   /// Adds a share of a flux that sees other species, which no kernel knows outside a sweep.
   std::function<void(double share)> add_flux_;
   bool wall_links_read_ = false;    // whether those that conduct have their diffusivities
@@ -167,33 +187,23 @@ template <class Real, int D, class Space>
 State<Real, D, Space>::~State() = default;
 
 template <class Real, int D, class Space>
-Range State<Real, D, Space>::trial_step(double constant) {
-  const auto value = domain_.pool.upload(std::vector{static_cast<Real>(constant)});
-  problem_.discretisation->populate(domain_.space, engine_->store, plan_, fields(),
-                                    {{value.data(), {}}});
-  prepare_sweep();
-  Engine<Real, D, Space>* const alone = engine_.get();
-  Pass<Real, D, Space>({&alone, 1}, nullptr, 0).advance(1, false, [&] { coupling().react(); });
-  std::vector<double> discarded(problem_.surfaces().surface_count());
-  walls_->collect(discarded);
-  const Range range = total(domain_, TotalPopulations<Real, D>{engine_->store, 1}).range;
-  return {range.lower + plan_.reference, range.upper + plan_.reference};
-}
-
-template <class Real, int D, class Space>
-void State<Real, D, Space>::start(const Field& density, Start kind, const Plan<D>& plan) {
-  const Plan<D> tried = std::exchange(plan_, plan);
-  apply_plan();
-  if (!plan.has_lattice_of(tried) || !plan.has_links_of(tried)) fit_walls(0, false);
+void State<Real, D, Space>::start(const Field& density, Start kind) {
   populate(density, kind);
-  // The lead that the populations start with is not the source's work.
-  if (problem_.form().has_source) ledger_.produce(-read().lead);
   if (plan_.conducts) read_links();
 }
 
 template <class Real, int D, class Space>
-void State<Real, D, Space>::populate(const Field& density, Start kind) {
-  StartField<Real, D> start{read_only(strided(density))};
+void State<Real, D, Space>::restart_from(const Real* heats) {
+  Field density;
+  problem_.team().together([&] { density = allocate<Field>("density", domain_.numbering.cells); });
+  engine_->read(step_, strided(density), heats);
+  populate(density, Start::consistent, heats);
+  holds_steady_flux_ = false;
+}
+
+template <class Real, int D, class Space>
+void State<Real, D, Space>::populate(const Field& density, Start kind, const Real* heats) {
+  StartField<Real, D> start{.density = read_only(strided(density)), .heats = heats};
   Buffer<double, Space> with_layer;
   if (kind == Start::consistent && !plan_.conducts) {
     const HaloField<D> halo =
@@ -202,7 +212,8 @@ void State<Real, D, Space>::populate(const Field& density, Start kind) {
     start.surrounded = read_only(halo.over(with_layer.data()));
     start.thin_faces = walls_->thin_faces.data();
   }
-  problem_.discretisation->populate(domain_.space, engine_->store, plan_, fields(), start);
+  problem_.discretisation->populate(domain_.space, engine_->store, step_, plan_, fields(), start);
+  engine_->forget_populations();
 }
 
 template <class Real, int D, class Space>
@@ -217,12 +228,24 @@ bool State<Real, D, Space>::refresh_material(double time) {
     try {
       const Survey<D> survey = problem_.survey(*walls_, Probe::of(plan_.seen, plan_.seen), time);
       plan = plan_.on_lattice_of(problem_.planner(survey).plan_like(plan_));
+      plan = with_step(plan, problem_.scheme(), plan.dt, plan_.weight_share);
     } catch (...) {
       walls_->fill_with(old);
       throw;
     }
-    plan.time_origin = plan_.time_origin;
-    convert_to(plan, time, Start::consistent, old);
+    const double ratio = old.heat_unit() / walls_->heat_unit();
+    ledger_.settle(*walls_);
+    ledger_.rescale(ratio);
+    const double before = read().heat;
+    Real* const heats = engine_->sums(step_);
+    for_each_cell("relaxlb::recast", domain_.space, domain_.numbering,
+                  RecastHeat<Real, D>{engine_->store, fields().heat, heats});
+    if (plan.conducts) walls_->conduction->forget();
+    plan_ = plan;
+    apply_plan();
+    fit_walls(time, true);
+    restart_from(heats);
+    ledger_.produce(read().heat - ratio * before);
   }
   if (!plan_.conducts || links_follow()) return changed;
   if (walls_->conduction->is_read() && !walls_->conduction->has_changed()) return changed;
@@ -244,52 +267,73 @@ void State<Real, D, Space>::admit(Range data) {
 }
 
 template <class Real, int D, class Space>
-void State<Real, D, Space>::move_to(Plan<D> plan, double time, Start kind) {
-  plan.time_origin =
-      plan.dt == plan_.dt ? plan_.time_origin : time - static_cast<double>(step_) * plan.dt;
-  if (plan.has_lattice_of(plan_) && kind == Start::consistent) {
-    const bool same_links = plan.has_links_of(plan_);
-    if (!same_links) ledger_.settle(*walls_, engine_->store, step_, plan_.dt);
+void State<Real, D, Space>::move_to(Plan<D> plan, double time, bool stale) {
+  plan.timing = plan_.timing;
+  const double drift = std::abs(plan_.time_at(static_cast<double>(step_)) - time);
+  if (plan.dt != plan_.dt || plan.timing.pace == 0 || drift > control::time_rounding * time)
+    plan.timing = {.dt = plan.dt, .first_step = step_, .first_time = time};
+
+  if (plan.reference != plan_.reference) {
+    Plan<D> shifted = plan_;
+    shifted.reference = plan.reference;
+    rescale_to(shifted);
+    settled_engine();
+  }
+  const bool same_links = plan.has_links_of(plan_);
+  if (!same_links) ledger_.settle(*walls_);
+  const bool weights_grow =
+      largest(plan.moving_weights()) > (1 + 1e-9) * largest(plan_.moving_weights());
+  // A system's shock sensor damps what the weights pump up.
+  const bool pumps =
+      weights_grow && !plan.conducts && !plan.carried && !is_damped(plan_, problem_.form());
+  if (stale || pumps || !plan.has_kernel_of(plan_)) {
+    const Real* const heats = engine_->sums(step_);
+    if (plan.linked && !plan_.linked) walls_->flow->refresh(step_);
+    if (plan.conducts && !plan_.conducts) walls_->conduction->forget();
     plan_ = plan;
     apply_plan();
-    if (!same_links) fit_walls(time, true);
-    return;
+    restart_from(heats);
+    if (add_flux_) add_flux_(1);
+    rescale_walls();
+  } else if (!plan.has_lattice_of(plan_)) {
+    rescale_to(plan);
+  } else {
+    plan_ = plan;
+    apply_plan();
   }
-  convert_to(plan, time, kind, Medium<Real, D, Space>(*walls_));
+  if (!same_links) fit_walls(time, true);
+}
+
+/// At tau = 1 a collision takes nothing but their sum from the populations.
+template <class Real, int D, class Space>
+bool State<Real, D, Space>::needs_no_rescaling(const Plan<D>& plan) const {
+  if (plan.reference != plan_.reference) return false;
+  if (plan.conducts) return fields().diffusivities.time_for(plan.dt) == 1;
+  const LatticeParameters<D>& lattice = plan.parameters;
+  const bool forgets = problem_.scheme().standard && problem_.form().constant_diffusivity &&
+                       !plan.carried && !lattice.extrapolates_flux && has_one_time(lattice) &&
+                       std::abs(lattice.psi_time - 1) < 1e-9;
+  return plan.rests || (forgets && !plan.is_fast() && !walls_->look_back());
 }
 
 template <class Real, int D, class Space>
-void State<Real, D, Space>::convert_to(const Plan<D>& plan, double time, Start kind,
-                                       const Medium<Real, D, Space>& from) {
-  if (plan.linked && !plan_.linked) walls_->flow->refresh(step_);
-  const bool recast = from.capacities != walls_->capacities;
-  if (plan.conducts && (recast || !plan_.conducts)) walls_->conduction->forget();
-  const double ratio = from.heat_unit() / walls_->heat_unit();
-  const auto read_source = [&] {
-    return problem_.form().has_source || recast ? read() : Reading{};
-  };
-  ledger_.settle(*walls_, engine_->store, step_, plan_.dt);
-  ledger_.rescale(ratio);
-  const Reading before = read_source();
+void State<Real, D, Space>::rescale_to(const Plan<D>& plan) {
+  settled_engine();
   if (add_flux_) add_flux_(-1);
-  problem_.discretisation->convert(domain_.space, engine_->store, step_, plan_,
-                                   from.fields(plan_.reference), plan,
-                                   walls_->fields(plan.reference), kind, {});
+  if (!needs_no_rescaling(plan))
+    engine_->rescale_from(problem_.discretisation->kernel(plan_, fields()));
   plan_ = plan;
   apply_plan();
-  fit_walls(time, true);
-  if (add_flux_) add_flux_(1);
-  const Reading after = read_source();
-  // A source that jumps can leave a cell without its exact density. In float, that is lost in
-  // noise.
-  ledger_.produce(ratio * before.lead - after.lead +
-                  (sizeof(Real) > 4 || recast ? after.heat - ratio * before.heat : 0));
+  rescale_walls();
+  if (!add_flux_) return;
+  settled_engine();
+  add_flux_(1);
 }
 
 template <class Real, int D, class Space>
 void State<Real, D, Space>::replace_walls(WallsPointer walls) {
   admit(walls->ambient);
-  ledger_.settle(*walls_, engine_->store, step_, plan_.dt);
+  ledger_.settle(*walls_);
   const Pores<D> earlier = engine_->store.pores;
   walls->fill_with(*walls_);
   problem_.enclose_flow(*walls);
@@ -307,6 +351,7 @@ void State<Real, D, Space>::fit_walls(double time, bool moves) {
   if (walls_->depend_on(problem_.surfaces(), exposure)) {
     other = walls_->with(problem_.surfaces(), time, exposure);
     other->ambient = walls_->ambient;
+    other->take_pulses_of(*walls_);
     other->fill_with(*walls_);
     std::swap(walls_, other);
   }
@@ -319,12 +364,13 @@ template <class Real, int D, class Space>
 void State<Real, D, Space>::apply_plan() {
   holds_steady_flux_ = false;
   if (plan_.conducts) walls_->conduction->allocate();
-  ++kernels_;
+
   engine_->replace_kernel(problem_.discretisation->kernel(plan_, fields()));
   Store<Real, D>& store = engine_->store;
   // Flushing must lose nothing that counts, in whatever units.
-  const double size = max(magnitude(plan_.data()), plan_.fed);
-  store.flushes = size == 0 || size * epsilon<Real> * epsilon<Real> > tiny<Real>;
+  const double size = max(magnitude(plan_.data()), plan_.dose);
+  const bool fed = problem_.form().has_source || problem_.form().fed || walls_->feed;
+  store.flushes = (size == 0 && !fed) || size * epsilon<Real> * epsilon<Real> > tiny<Real>;
   store.keeps_signs = problem_.piles_up(plan_, *walls_);
   store.zero = cast<Real>(StandardMomentMap{}.to_populations(
       StandardEquilibrium{}(-plan_.reference, Vec<D>{}, plan_.moving_weights())));
@@ -339,16 +385,14 @@ Inflow State<Real, D, Space>::inflow(int surface) {
   require(problem_.surfaces().covers(surface),
           "{} is periodic, so it has no inflow; give it a boundary condition",
           surface_name(surface, D));
-  ledger_.settle(*walls_, engine_->store, step_, plan_.dt);
+  ledger_.settle(*walls_);
   return ledger_.inflow(domain_, surface, walls_->heat_unit());
 }
 
 template <class Real, int D, class Space>
 double State<Real, D, Space>::produced() {
   const Amounts all = amounts();
-  const double summed = all.produced + all.made;
-  const double lead = problem_.team().combined(read().lead, Combine::sum);
-  return (summed + lead) * walls_->heat_unit() * problem_.grid().cell_volume();
+  return (all.produced + all.made) * walls_->heat_unit() * problem_.grid().cell_volume();
 }
 
 template <class Real, int D, class Space>

@@ -1,8 +1,8 @@
 #pragma once
 
 #include <relaxlb/core/machine.hpp>
-#include <relaxlb/simulation/pilot.hpp>
 #include <relaxlb/simulation/summary.hpp>
+#include <relaxlb/simulation/time_integrator.hpp>
 
 namespace relaxlb::detail {
 
@@ -38,21 +38,21 @@ inline void warn_of_slow_build(std::vector<std::string>& warnings) {
 }
 
 template <class Real, int D, class Space>
-Summary summarise(Pilot<Real, D, Space>& pilot, int species) {
-  Track<Real, D, Space>& track = pilot.track(species);
-  const Problem<Real, D, Space>& problem = track.problem;
-  const State<Real, D, Space>& state = track.state;
+Summary summarise(TimeIntegrator<Real, D, Space>& integrator, int species) {
+  Monitor<Real, D, Space>& monitor = integrator.monitor(species);
+  const Problem<Real, D, Space>& problem = monitor.problem;
+  const State<Real, D, Space>& state = monitor.state;
   const Engine<Real, D, Space>& engine = state.engine();
   const Team& team = problem.team();
   const auto over_ranks = [&](Index amount) {
     return static_cast<Index>(team.combined(static_cast<double>(amount), Combine::sum));
   };
-  Plan<D> plan = state.plan();
-  if (!problem.form().constant()) {
-    const Range now = track.range();
+  Plan<D> plan = state.plan().on_lattice_of(integrator.controller().state.plans[species]);
+  if (!problem.form().constant() && !plan.carried) {
+    const Range now = monitor.range();
     const Probe probe = Probe::of(is_finite(now.width()) ? now : plan.seen, plan.seen);
-    const Planner<D> planner =
-        problem.planner(problem.survey(state.walls(), probe, pilot.clock().now()), plan.conducts);
+    const Planner<D> planner = problem.planner(
+        problem.survey(state.walls(), probe, integrator.clock().time), plan.conducts);
     plan = plan.on_lattice_of(planner.plan_like(plan));
   }
   Summary summary = summarise(problem.grid(), plan, problem.form());
@@ -62,24 +62,25 @@ Summary summarise(Pilot<Real, D, Space>& pilot, int species) {
     summary.tau_psi = Trt{}.psi_time(tau);
     summary.diffusivity_on_links = true;
   }
-  summary.dt = pilot.clock().dt;
-  summary.substeps = static_cast<Index>(min(pilot.clock().substeps, 0x1p62));
+  summary.dt = integrator.clock().dt;
+  summary.substeps = static_cast<Index>(min(integrator.controller().substeps(), 0x1p62));
   summary.bytes = over_ranks(engine.bytes() + state.walls().bytes() +
                              state.walls().Medium<Real, D, Space>::bytes() +
-                             pilot.mixture().bytes() / problem.role.among +
-                             problem.domain.numbering.count * Index{sizeof(Real)});
+                             (integrator.controller().may_reject()
+                                  ? 0
+                                  : problem.domain.numbering.count * Index{sizeof(Real)}));
   summary.messages_per_step = over_ranks(engine.messages().count());
   summary.message_bytes_per_step = over_ranks(engine.messages().bytes());
   if (problem.form().advective)
     summary.made_by_flow =
-        track.state.amounts().made * state.walls().heat_unit() * problem.grid().cell_volume();
+        monitor.state.amounts().made * state.walls().heat_unit() * problem.grid().cell_volume();
   summary.back_end = Space::name();
   summary.threads = problem.domain.space.concurrency();
   summary.ranks = team.size();
-  summary.warnings = track.warnings.all();
+  summary.warnings = monitor.warnings.all();
   if (engine.by_rows()) {
     summary.vector_width = optimised ? vector_bytes / int{sizeof(Real)} : 1;
-    summary.fused_steps = pilot.mixture().depth();
+    summary.fused_steps = integrator.mixture().depth();
     warn_of_slow_build(summary.warnings);
   }
   return summary;
@@ -87,10 +88,10 @@ Summary summarise(Pilot<Real, D, Space>& pilot, int species) {
 
 /// Of all species. The lattice is that of the one that diffuses most.
 template <class Real, int D, class Space>
-Summary summarise(Pilot<Real, D, Space>& pilot) {
-  Summary all = summarise(pilot, 0);
-  for (int k = 1; k < pilot.mixture().size(); ++k) {
-    Summary own = summarise(pilot, k);
+Summary summarise(TimeIntegrator<Real, D, Space>& integrator) {
+  Summary all = summarise(integrator, 0);
+  for (int k = 1; k < integrator.mixture().size(); ++k) {
+    Summary own = summarise(integrator, k);
     for (const std::string& warning : own.warnings) {
       if (std::find(all.warnings.begin(), all.warnings.end(), warning) == all.warnings.end())
         all.warnings.push_back(warning);

@@ -3,7 +3,7 @@
 #include <relaxlb/fields/domain.hpp>
 #include <relaxlb/species/mix_cells.hpp>
 #include <relaxlb/species/mix_rows.hpp>
-#include <relaxlb/species/pulses.hpp>
+#include <relaxlb/species/tendencies.hpp>
 #include <relaxlb/species/waves.hpp>
 
 namespace relaxlb::detail {
@@ -26,10 +26,10 @@ class Interaction {
   virtual std::unique_ptr<const Mixer<Real, D, Space>> mixer(
       const Recipe<Real, D>& recipe) const = 0;
 
-  // These are collective, and find nothing without their term.
-  /// Of the next `count` steps, as the timing has them.
-  virtual std::uint64_t pulses(const Cells& cells, const Recipe<Real, D>& recipe,
-                               Index count) const = 0;
+  // These find nothing without their term, and all but the first are collective.
+  /// In this block's cells, at the densities `rho`. There is one for each species.
+  virtual std::vector<PulseFindings> pulses(const Cells& cells, const std::vector<double>& rho,
+                                            const PulseSearch& search) const = 0;
   virtual Waves<D> waves(const Cells& cells, const std::vector<Whereabouts<Real, D>>& species,
                          Index step) const = 0;
   /// In some cells, or in all if it is `thorough`.
@@ -76,18 +76,6 @@ class MixerOf final : public Mixer<Real, Terms::d, Space> {
                    MixCell<Real, Terms>{mix_, stores_, step, given, tallies}, stores_[0].flushes);
   }
 
-  void catch_up(const Space& space, [[maybe_unused]] bool by_rows,
-                const Buffer<Index, Space>* chosen, Real* sums) const override {
-    const Numbering<d>& numbering = layout().numbering;
-    if constexpr (runs_on_host<Space>) {
-      if (by_rows && chosen == nullptr) return catch_up_rows(space, sums);
-    }
-    for_each_index("relaxlb::catch_up", space, chosen != nullptr ? chosen->size() : numbering.count,
-                   MixCell<Real, Terms>{mix_, stores_, mix_.timing.first_step, sums, nullptr,
-                                        chosen != nullptr ? chosen->data() : nullptr},
-                   stores_[0].flushes);
-  }
-
   void add_flux([[maybe_unused]] const Space& space, [[maybe_unused]] int species,
                 [[maybe_unused]] double share) const override {
     if constexpr (Terms::carries) {
@@ -111,27 +99,26 @@ class MixerOf final : public Mixer<Real, Terms::d, Space> {
     return rough;
   }
 
-  void catch_up_rows(const Space& space, Real* sums) const {
-    const Numbering<d>& padded = stores_[0].padded;
-    const Index length = layout().numbering.row_length;
-    const Index pieces_a_row = divide_up(length, mixed_cells);
-    const Index pieces = padded.count / padded.row_length * pieces_a_row;
-    const Index share = divide_up(pieces, 256);
-    run_tasks("relaxlb::catch_up", space, divide_up(pieces, share), [&](Index task) {
-      const FlushSubnormals flush(stores_[0].flushes);
-      for (Index piece = task * share; piece < min((task + 1) * share, pieces); ++piece) {
-        const Index first = piece / pieces_a_row * padded.row_length;
-        const Index begin = piece % pieces_a_row * mixed_cells;
-        const Rows<d> row{padded.cell(first), 1, begin, min(begin + mixed_cells, length),
-                          mix_.timing.first_step};
-        mix_row<true>(mix_, stores_, row, sums + first + begin, padded.count);
-      }
-    });
-  }
-
   Mix<Real, Terms> mix_;
   Array<Store<Real, d>, Terms::m> stores_{};
   Array<Vec<d>, Terms::m> courant_scales_{};
+};
+
+template <AnySharedTerms Terms>
+struct SearchSharedSource {
+  Terms terms;
+  Vec<Terms::m> rho;
+  int species;
+  const std::uint8_t* solid;
+  PulseSearch search;
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Indices<Terms::d>& cell, Index number,
+                                         PulseFindings& found) const {
+    if (marked_solid(solid, number)) return;
+    const Vec<Terms::d> x = terms.frame.centre(cell);
+    search_for_pulses([&](double time) { return terms.source_at(rho, x, time)[species]; }, search,
+                      found);
+  }
 };
 
 template <class Real, class Space, AnySharedTerms Terms>
@@ -147,24 +134,17 @@ class InteractionOf final : public Interaction<Real, Terms::d, Space> {
     return std::make_unique<MixerOf<Real, Space, Terms>>(terms_, recipe);
   }
 
-  std::uint64_t pulses([[maybe_unused]] const Cells& cells,
-                       [[maybe_unused]] const Recipe<Real, d>& recipe,
-                       [[maybe_unused]] Index count) const override {
+  std::vector<PulseFindings> pulses([[maybe_unused]] const Cells& cells,
+                                    [[maybe_unused]] const std::vector<double>& rho,
+                                    [[maybe_unused]] const PulseSearch& search) const override {
+    std::vector<PulseFindings> found(m);
     if constexpr (Terms::feeds) {
-      const Index cells_a_step = clamp(terms_.frame.grid.cell_count() / 256, Index{4}, Index{1024});
-      SamplePulses<Terms> visit{terms_, {}, {}, drawn(cells), recipe.timing, cells_a_step};
-      for (int k = 0; k < m; ++k) {
-        const Range seen = recipe.natures[k].seen;
-        visit.rho[k] = seen.lower + 0.6 * seen.width();
-        visit.least[k] = 1e-4 * cells.sizes[k] * recipe.ingredients[k].store.heat.unit;
-      }
-      return cells.domain.team
-          ->merged(reduce_cells<Pulses>("relaxlb::sample_pulses", cells.domain.space,
-                                        Numbering<2>({cells_a_step, count}, {0, 1}), visit))
-          .steps;
-    } else {
-      return 0;
+      for (int k = 0; k < m; ++k)
+        found[k] = reduce_cells<PulseFindings>(
+            "relaxlb::search_source", cells.domain.space, cells.domain.numbering,
+            SearchSharedSource<Terms>{terms_, fixed(rho), k, cells.solid, search});
     }
+    return found;
   }
 
   Waves<d> waves([[maybe_unused]] const Cells& cells,

@@ -1,30 +1,29 @@
 #pragma once
 
 #include <relaxlb/engine/given.hpp>
+#include <relaxlb/ode/reactions.hpp>
 #include <relaxlb/species/shared_terms.hpp>
 #include <relaxlb/species/shocks.hpp>
-#include <relaxlb/species/stiff.hpp>
 
 // The species of one cell act on each other in Strang's splitting. A collision takes the densities
 // rho that have arrived through the reactions of a whole step, to rho', and each species sends
 //
 //     G(rho') + (1 - K)(f - G(rho)),
 //
-// where G has its part of the flux of all. So the populations are half a step behind in their
-// reactions, which a reading makes up for.
+// where G has its part of the flux of all.
 
 namespace relaxlb::detail {
 
 /// The rates of one cell's densities.
 template <AnySharedTerms Terms>
 struct CellRatesOf {
-  const Terms& terms;
+  const Terms* terms;
   Vec<Terms::d> x;
   Interval interval;
   Vec<Terms::m> per_capacity;
 
   KOKKOS_FORCEINLINE_FUNCTION Vec<Terms::m> operator()(const Vec<Terms::m>& rho, double tau) const {
-    const Vec<Terms::m> source = terms.source_at(rho, x, interval.time(tau));
+    const Vec<Terms::m> source = terms->source_at(rho, x, interval.time(tau));
     return Terms::stores ? times(per_capacity, source) : source;
   }
 };
@@ -41,22 +40,21 @@ struct Mix {
 
   Terms terms;
   Timing timing;
+  Index first_step;
   Vec<m> references{};
   Vec<m> per_units{};
   Vec<m> middles{};  // for lanes without fluid
-  Yardsticks<m> sticks{};
+  ErrorScales<m> scales{};
   ShockSensor<d, m> sensor{};
 
-  Mix(const Terms& terms, const Recipe<Real, d>& recipe) : terms(terms), timing(recipe.timing) {
+  Mix(const Terms& terms, const Recipe<Real, d>& recipe)
+      : terms(terms), timing(recipe.timing), first_step(recipe.first_step) {
     const std::vector<double> sizes = sizes_of(recipe.natures);
     for (int k = 0; k < m; ++k) {
       references[k] = recipe.ingredients[k].reference;
       per_units[k] = 1 / recipe.ingredients[k].store.heat.unit;
       middles[k] = recipe.natures[k].seen.middle();
-      sticks.floor[k] = 1e-4 * sizes[k];
-      sticks.per_size[k] = 1 / sizes[k];
-      sticks.kept_bits[k] = ~std::uint64_t{0} >> (recipe.natures[k].keeps_sign ? 0U : 1U);
-      sticks.least[k] = recipe.natures[k].keeps_sign ? -1e-12 * sizes[k] : -1e300;
+      scales.set(k, sizes[k], recipe.natures[k].keeps_sign);
     }
     if constexpr (Terms::carries) sensor = ShockSensor<d, m>(recipe);
   }
@@ -64,7 +62,7 @@ struct Mix {
   /// `shares` are the least capacities over the cell's own, here and below.
   KOKKOS_FORCEINLINE_FUNCTION CellRatesOf<Terms> rates(const Vec<d>& x, const Interval& interval,
                                                        const Vec<m>& shares) const {
-    return {terms, x, interval, times(shares, per_units)};
+    return {&terms, x, interval, times(shares, per_units)};
   }
 
   KOKKOS_FORCEINLINE_FUNCTION double density(int k, Real lagging, double share) const {
@@ -111,7 +109,7 @@ struct Mix {
 
   /// As a `Tally` has it.
   KOKKOS_INLINE_FUNCTION double failure_at(const Indices<d>& cell, Index step) const {
-    return static_cast<double>(step - timing.first_step) * Tally::failure_unit +
+    return static_cast<double>(step - first_step) * Tally::failure_unit +
            static_cast<double>(terms.whole_number(cell));
   }
 };

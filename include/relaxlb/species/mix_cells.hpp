@@ -28,7 +28,7 @@ struct Arrivals {
   }
 };
 
-/// Writes what the kernels are given, or else the sums that a reading takes.
+/// Writes what the kernels are given.
 template <class Real, AnySharedTerms Terms>
 struct MixCell {
   static constexpr int d = Terms::d;
@@ -38,11 +38,9 @@ struct MixCell {
   Array<Store<Real, d>, m> stores;
   Index step;
   Real* values;
-  Tally* tallies;                 // null for a reading
-  const Index* chosen = nullptr;  // the cells' numbers, unless it takes them all
+  Tally* tallies;
 
-  KOKKOS_INLINE_FUNCTION void operator()(Index n) const {
-    const Index number = chosen != nullptr ? chosen[n] : n;
+  KOKKOS_INLINE_FUNCTION void operator()(Index number) const {
     if (stores[0].is_solid(number)) return;
     const Numbering<d>& numbering = stores[0].layout.numbering;
     const Indices<d> cell = numbering.cell(number);
@@ -50,18 +48,11 @@ struct MixCell {
     const Arrivals<Real, d, m> in(mix, stores, cell, step);
     Vec<m> change{};
     if constexpr (Terms::feeds) {
-      const Interval interval = mix.timing.interval(step);
-      change = reacted(mix.rates(x, interval, in.shares), in.rho, interval, mix.sticks);
+      change =
+          reacted(mix.rates(x, mix.timing.source_interval(step), in.shares), in.rho, mix.scales);
     }
-    if (tallies == nullptr) {
-      for (int k = 0; k < m; ++k) {
-        values[k * stores[0].padded.count + stores[0].padded.number(cell)] =
-            static_cast<Real>(in.sums[k] + mix.heat_of(change[k], in.shares[k]));
-      }
-      return;
-    }
-    const auto given =
-        mix.given(in.f, in.sums, in.rho, change, in.shares, x, mix.timing.time_at(step));
+    const auto given = mix.given(in.f, in.sums, in.rho, change, in.shares, x,
+                                 mix.timing.time_at(static_cast<double>(step)));
     Real total = 0;
     for (int k = 0; k < m; ++k) {
       for (int i = 0; i < given[k].size(); ++i)
@@ -85,10 +76,11 @@ struct AddFlux {
 
   KOKKOS_INLINE_FUNCTION void operator()(const Indices<d>& cell, Index number) const {
     if (stores[0].is_solid(number)) return;
-    const Index step = mix.timing.first_step;
+    const Index step = mix.first_step;
     Arrivals<Real, d, Terms::m> in(mix, stores, cell, step);
-    const Vec<d> flux = times(scale, mix.terms.flux_at(in.rho, mix.terms.frame.centre(cell),
-                                                       mix.timing.time_at(step))[species]);
+    const Vec<d> flux =
+        times(scale, mix.terms.flux_at(in.rho, mix.terms.frame.centre(cell),
+                                       mix.timing.time_at(static_cast<double>(step)))[species]);
     for (int a = 0; a < d; ++a) {
       in.f[species][DdQ<d>::plus(a)] += static_cast<Real>(flux[a] / 2);
       in.f[species][DdQ<d>::minus(a)] -= static_cast<Real>(flux[a] / 2);

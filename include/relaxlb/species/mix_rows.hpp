@@ -64,13 +64,12 @@ class MixedRow {
   Indices<2 * d + 1> slots_;
 };
 
-/// Writes what the kernels of one row's cells are given, and returns the first failure. With a
-/// `sums_stride` it writes the sums that a reading takes instead. Both that, solid cells, closed
-/// links and a vector that reaches past the row's end need it to be `Rough`.
+/// Writes what the kernels of one row's cells are given, and returns the first failure. Solid
+/// cells, closed links and a vector that reaches past the row's end need it to be `Rough`.
 template <bool Rough, class Real, AnySharedTerms Terms>
 RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] double mix_row(
     const Mix<Real, Terms>& mix, const typename MixedRow<Real, Terms>::Stores& stores,
-    const Rows<Terms::d>& cells, Real* __restrict values, Index sums_stride = 0) {
+    const Rows<Terms::d>& cells, Real* __restrict values) {
   constexpr int d = Terms::d;
   constexpr int width = lane_count<Real>;
   const Numbering<d>& numbering = stores[0].layout.numbering;
@@ -78,8 +77,8 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] double mix_row(
   const RowPores<Real, d> pores(stores[0], cells.origin);
   const Site<d> start = site_of(cells.origin, cells.step);
   const Vec<d> along = cast<double>(numbering.along_row);
-  const Interval interval = mix.timing.interval(cells.step);
-  const double time = mix.timing.time_at(cells.step);
+  const Interval interval = mix.timing.source_interval(cells.step);
+  const double time = mix.timing.time_at(start.step);
   double failure = infinity;
   // Each stage is a long chain of operations. In loops of their own, those of several vectors
   // overlap.
@@ -118,7 +117,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] double mix_row(
         });
     const auto hand_on = [&](auto& lanes, Index first, const auto& sites) {
       Real* const own = values + (first - cells.begin);
-      if (Rough && sums_stride > 0) return lanes.catch_up(own, sums_stride);
+
       lanes.failed = lanes.template give<Rough>(mix, sites, time, own);
     };
     LaneMask trouble = 0;
@@ -127,7 +126,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] double mix_row(
       lanes.missed = 0;
       lanes.failed = 0;
       if constexpr (Terms::feeds)
-        lanes.missed = lanes.missed_lanes(mix) | (interval.pulsed ? first_lanes(width) : 0);
+        lanes.missed = lanes.missed_lanes(mix) | (interval.has_pulse() ? first_lanes(width) : 0);
       hand_on(lanes, first, sites);
       trouble |= (lanes.missed | lanes.failed) & (Rough ? lanes.fluid : first_lanes(width));
     });

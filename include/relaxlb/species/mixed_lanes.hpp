@@ -55,8 +55,8 @@ struct alignas(vector_bytes) MixedLanes {
     Lanes<Real> misses;
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane)
-      misses[lane] = flag(mix, miss_of<true, m>({at(change, lane), at(error, lane)},
-                                                densities(mix, lane), mix.sticks));
+      misses[lane] = flag(mix, miss_of<true>(ExplicitStep<m>{at(change, lane), at(error, lane)},
+                                             densities(mix, lane), mix.scales));
     return positive_lanes(misses);
   }
 
@@ -66,7 +66,7 @@ struct alignas(vector_bytes) MixedLanes {
                                                                         const Sites& sites,
                                                                         const Interval& interval,
                                                                         LaneMask left) {
-    for (int count = fewest_steps(interval); count <= most_explicit_steps(interval) && left != 0;
+    for (int count = 1; count <= most_explicit_steps && left != 0 && !interval.has_pulse();
          count *= 4) {
       const double h = interval.length / count;
       alignas(vector_bytes) Doubles gained{};
@@ -80,9 +80,8 @@ struct alignas(vector_bytes) MixedLanes {
     LaneMask lost = 0;
     for (; left != 0; left &= left - 1) {
       const int lane = std::countr_zero(left);
-      const CellRatesOf<Terms> own = rates(mix, sites, interval, lane);
-      const Vec<m> found = StiffReactions<m, CellRatesOf<Terms>>(own, mix.sticks)
-                               .change_in(densities(mix, lane), interval);
+      const Vec<m> found =
+          reacted(rates(mix, sites, interval, lane), densities(mix, lane), mix.scales);
       set(change, lane, found);
       if (!is_finite(found)) lost |= 1U << static_cast<unsigned>(lane);
     }
@@ -124,18 +123,6 @@ struct alignas(vector_bytes) MixedLanes {
     return Terms::carries ? positive_lanes(failures) : 0;
   }
 
-  /// Writes the populations' sums plus what the reactions have added, at this `stride`.
-  RELAXLB_INLINE void catch_up(Real* into, Index stride) const {
-    RELAXLB_UNROLL
-    for (int k = 0; k < m; ++k) {
-      RELAXLB_ALL_LANES
-      for (int lane = 0; lane < width; ++lane)
-        into[k * stride + lane] = static_cast<Real>(
-            sums[k][lane] +
-            Constants::heat_of(change[k][lane], Terms::stores ? shares[k][lane] : 1));
-    }
-  }
-
  private:
   RELAXLB_INLINE static Vec<m> at(const Doubles& values, int lane) {
     Vec<m> own;
@@ -151,7 +138,7 @@ struct alignas(vector_bytes) MixedLanes {
 
   /// Above 0 for a miss that is, or is NaN.
   RELAXLB_INLINE static Real flag(const Constants& mix, double miss) {
-    return static_cast<Real>(min(miss, mix.sticks.one));
+    return static_cast<Real>(min(miss, mix.scales.one));
   }
 
   /// One of several explicit steps. Returns the lanes that it does not do for.
@@ -165,7 +152,7 @@ struct alignas(vector_bytes) MixedLanes {
       const Vec<m> rho = moved(densities(mix, lane), 1, at(gained, lane));
       const ExplicitStep<m> step = explicit_step(own, rho, own(rho, tau), tau, h);
       set(gained, lane, moved(at(gained, lane), 1, step.change));
-      misses[lane] = flag(mix, miss_of(step, rho, mix.sticks));
+      misses[lane] = flag(mix, miss_of(step, rho, mix.scales));
     }
     return positive_lanes(misses);
   }

@@ -1,7 +1,8 @@
 #pragma once
 
 #include <relaxlb/engine/store.hpp>
-#include <relaxlb/species/timing.hpp>
+#include <relaxlb/ode/timing.hpp>
+#include <relaxlb/planning/plan.hpp>
 #include <vector>
 
 namespace relaxlb::detail {
@@ -9,20 +10,26 @@ namespace relaxlb::detail {
 /// What a run has learnt of one species, by which its errors and its jumps are measured.
 struct Nature {
   Range seen;
+  double dose = 0;          // the most that the source may add in a step of the present call
   bool keeps_sign = false;  // whether neither its data nor its reactions take it below 0
-  // If the flux sees all species.
-  double spread = 0;      // that a jump is a share of
-  bool positive = false;  // whether it is nowhere below 0, and carried no faster than the waves
+  ShockScale shocks{};
+
+  template <int D>
+  static Nature of(const Plan<D>& plan) {
+    return {plan.seen, plan.dose, plan.keeps_sign, plan.shocks};
+  }
+
+  double size() const { return max(magnitude(seen), dose); }
 };
 
 /// The most that each species has been. One that has always been 0 borrows from the others.
 inline std::vector<double> sizes_of(const std::vector<Nature>& natures) {
   double most = 1e-200;
-  for (const Nature& nature : natures) most = max(most, magnitude(nature.seen));
+  for (const Nature& nature : natures) most = max(most, nature.size());
   std::vector<double> sizes;
   sizes.reserve(natures.size());
   for (const Nature& nature : natures)
-    sizes.push_back(magnitude(nature.seen) > 1e-200 ? magnitude(nature.seen) : 1e-6 * most);
+    sizes.push_back(nature.size() > 1e-200 ? nature.size() : 1e-6 * most);
   return sizes;
 }
 
@@ -41,6 +48,7 @@ struct Recipe {
   std::vector<Ingredient<Real, D>> ingredients;
   std::vector<Nature> natures;
   Timing timing;
+  Index first_step;  // of those that are fused
   Vec<D> wave_speeds;
 };
 

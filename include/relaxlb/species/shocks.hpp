@@ -27,9 +27,9 @@ class ShockSensor {
       const Nature& nature = recipe.natures[k];
       flux_scales_[k] =
           times(first.courant_scale, filled<D>(1 / recipe.ingredients[k].store.heat.unit));
-      spreads_[k] = nature.spread + tiny<double>;
-      exemptions_[k] = nature.positive ? 0 : spreads_[k];
-      per_sizes_[k] = nature.positive ? 1 / sizes[k] : 0;
+      spreads_[k] = nature.shocks.spread + tiny<double>;
+      exemptions_[k] = nature.shocks.positive ? 0 : spreads_[k];
+      per_sizes_[k] = nature.shocks.positive ? 1 / sizes[k] : 0;
       traces_[k] = 1e-8 * sizes[k];
     }
   }

@@ -84,7 +84,6 @@ class JointSearch {
       Values own(heats.begin() + k * nodes(), heats.begin() + (k + 1) * nodes());
       stored_[k].shift_to(own);
     }
-    runs_.front().mixture.forget_readings();
     start_ = heats;
   }
 
@@ -201,12 +200,12 @@ class JointSearch {
 
   /// Goes the way of `step` from the round's start, as far beyond its end `now` as the signs allow.
   void leap(const Values& now, const Values& gains, Values step) {
-    const std::vector<Nature>& natures = runs_.front().mixture.blend.natures;
+    const std::vector<Nature> natures = runs_.front().mixture.natures();
     const double excess = crew().most(std::ssize(now), [&](Index n) {
       const Index k = n / nodes();
       const double fall = (gains[n] - step[n]) * units_[k];
       const double size = sizes_[k] * capacity(n);
-      const double room = natures[k].positive                         ? now[n] / 2
+      const double room = natures[k].shocks.positive                  ? now[n] / 2
                           : natures[k].keeps_sign && problem_is_fed() ? now[n] + size / 100
                                                                       : 4 * size;
       return max(fall / max(room, 1e-6 * size), -fall / (4 * size));

@@ -99,7 +99,7 @@ class Judge {
   std::pair<double, double> weigh_fluxes(const std::vector<double>& heats) {
     const Plan<D>& plan = run_.state.plan();
     std::vector<double> fluxes(run_.problem.surfaces().surface_count());
-    run_.state.walls().add_last_step(run_.state.engine().store, run_.state.step(), fluxes);
+    run_.state.walls().add_last_step(fluxes);
     run_.problem.team().combine(fluxes, Combine::sum);
     const double squares = stored_.cells.crew.sum(std::ssize(heats), [&](Index n) {
       const double heat = (heats[n] - plan.reference * stored_.capacity(n)) / size();

@@ -78,6 +78,7 @@ class StoredHeat {
     at_nodes("relaxlb::place_heat", values.data(),
              PlaceHeat<Real, D>{cast<Real>(plan.conducts ? Vec<D>{} : plan.parameters.weights)});
     space_.fence();
+    run_.state.settled_engine().forget_populations();
   }
 
   /// Keeps what the populations hold beyond their equilibrium.
@@ -85,8 +86,9 @@ class StoredHeat {
     const OnDevice values(pool, heats);
     const Plan<D> plan = run_.state.plan().standing_at(run_.time);
     const auto fields = run_.state.walls().fields(plan.reference);
-    run_.problem.discretisation->convert(space_, store(), run_.state.step(), plan, fields, plan,
-                                         fields, Start::consistent, list(values.data()));
+    run_.problem.discretisation->shift(space_, store(), run_.state.step(), plan, fields,
+                                       list(values.data()));
+    run_.state.settled_engine().forget_populations();
   }
 
  private:
@@ -104,7 +106,7 @@ class StoredHeat {
         AtNodes<Real, D, Visit>{store(), run_.state.step(), list(values), visit});
   }
 
-  const Store<Real, D>& store() const { return run_.state.engine().store; }
+  const Store<Real, D>& store() const { return run_.state.settled_engine().store; }
 
   Rehearsal<Real, D, Space>& run_;
   Space space_;

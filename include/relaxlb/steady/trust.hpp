@@ -29,7 +29,7 @@ bool stays_mild(const Rehearsal<Real, D, Space>& run, const Survey<D>& present, 
     return survey.reaction + (largest(survey.speed) + survey.largest_diffusivity() / over) / over;
   };
   const double cell = smallest(grid.spacing());
-  return far.undefined.empty() && rate(far, length) <= 4 * rate(present, length) &&
+  return run.problem.is_defined_at(run.state.walls(), wider.lower, run.time) && run.problem.is_defined_at(run.state.walls(), wider.upper, run.time) && rate(far, length) <= 4 * rate(present, length) &&
          rate(far, cell) <= 4 * rate(present, cell);
 }
 

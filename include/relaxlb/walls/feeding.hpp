@@ -7,7 +7,7 @@
 
 namespace relaxlb::detail {
 
-/// How the data of a block's walls act on the density, for those who look ahead.
+/// How the data of a block's walls act on the density.
 template <int D, class Space>
 struct Feeding {
   const Domain<D, Space>& domain;
@@ -46,34 +46,24 @@ struct Feeding {
     return rates;
   }
 
-  /// Through one step, by way of a `share` of it.
-  void glance_at(const WallData<D, Space>& data, Range step, double share, const WallProbe& probe,
-                 Survey<D>& found) const {
-    const auto time_at = [&](double part) { return step.lower + part * step.width(); };
-    if (data.has_ambient()) {
-      // The links take the middle's value.
-      for (const double part : {0.5, share}) {
-        for (const double value : data.values_at(domain.pool, time_at(part))) {
-          if (is_finite(value)) found.ambient.include(value / data.condition.law.a);
-        }
-      }
-      return;
-    }
-    const bool reacts = data.condition.law.reacts;
-    for (int end = 0; end <= int{reacts}; ++end) {
-      const std::vector<double> early = fed_by(data, time_at(0), probe, end);
-      const std::vector<double> between = fed_by(data, time_at(share), probe, end);
-      const std::vector<double> late = fed_by(data, time_at(1), probe, end);
+  /// The most by which a wall's effect on the density over `duration` differs between two times.
+  double change(const WallData<D, Space>& data, Range times, double duration,
+                const WallProbe& probe) const {
+    const bool draws = data.has_ambient();
+    double most = 0;
+    for (int side = 0; side <= int{data.condition.law.reacts}; ++side) {
+      const auto at = [&](double time) {
+        return draws ? data.values_at(domain.pool, time) : fed_by(data, time, probe, side);
+      };
+      const std::vector<double> early = at(times.lower);
+      const std::vector<double> late = at(times.upper);
       for (std::size_t i = 0; i < late.size(); ++i) {
-        const double gain = 1 / capacity_at(data.links[i]);
-        found.include_change(gain * early[i], gain * between[i], gain * late[i], share);
-        for (const double value : {early[i], between[i], late[i]}) {
-          const int side = value > 0 ? 1 : 0;
-          if (is_finite(value) && (!reacts || side == end))
-            found.feed[side] = max(found.feed[side], std::abs(gain * value));
-        }
+        const double gain =
+            draws ? 1 / data.condition.law.a : duration / capacity_at(data.links[i]);
+        most = max(std::abs(gain * (late[i] - early[i])), most);
       }
     }
+    return most;
   }
 };
 

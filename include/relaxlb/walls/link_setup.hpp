@@ -7,6 +7,7 @@
 #include <relaxlb/planning/plan.hpp>
 #include <relaxlb/problem/boundary.hpp>
 #include <relaxlb/walls/crossings.hpp>
+#include <relaxlb/walls/wall_data.hpp>
 
 namespace relaxlb::detail {
 
@@ -36,40 +37,42 @@ void set_watch(Link<Real>& link, const WallLaw& law, const Plan<D>& plan) {
   link.watches = fast && (!law.gives_flux || (link.may_upwind && !sealed));
 }
 
+/// Of a link's datum, as a `DatumTarget` has it.
+struct Gain {
+  double value;
+  int factor;
+};
+
 /// As `set_rule`, for a plan whose links conduct.
 template <class Real, int D>
-double set_conducted(Link<Real>& link, const Crossing<D>& crossing, const WallLaw& law, double dx,
-                     double dt) {
+Gain set_conducted(Link<Real>& link, const Crossing<D>& crossing, const WallLaw& law, double dx) {
   const double distance = max(crossing.distance, 1e-3);
   link.rule = LinkRule::conducted;
   link.blended = static_cast<Real>(distance);
-  if (law.reacts) return crossing.area * dt / dx;
+  if (law.reacts) return {crossing.area / dx, GainFactors<D>::step};
   link.holds = law.b == 0;
   const double resistance = law.a * distance + (link.holds ? 0 : law.b / (crossing.area * dx));
   link.reflected = static_cast<Real>(law.a / resistance);
-  return 1 / resistance;
+  return {1 / resistance, GainFactors<D>::one};
 }
 
 /// As `set_rule`, for a law with a density or a gradient in it, where the flux sees other species.
 /// What comes in is what a cell beyond the wall would send, if its density kept the law midway.
 template <class Real, int D>
-double set_mirrored(Link<Real>& link, const Crossing<D>& crossing, const WallLaw& law,
-                    double weight, double dx) {
+Gain set_mirrored(Link<Real>& link, const Crossing<D>& crossing, const WallLaw& law, double dx) {
   const double resistance = law.a + 2 * law.b / (max(crossing.area, 1e-3) * dx);
   link.rule = LinkRule::far_wall;
   link.reflected = static_cast<Real>(-law.a / resistance);
   link.blended = static_cast<Real>(1 - law.a / resistance);
-  return weight / resistance;
+  return {1 / resistance, crossing.axis};
 }
 
-/// Sets the link's coefficients, and returns the gain for its datum. `dt` is divided by the unit of
-/// heat.
+/// Sets the link's coefficients, and returns the gain for its datum.
 template <class Real, int D>
-double set_rule(Link<Real>& link, const Crossing<D>& crossing, const WallLaw& law, double weight,
-                double dx, double dt) {
+Gain set_rule(Link<Real>& link, const Crossing<D>& crossing, const WallLaw& law, double dx) {
   if (law.gives_flux) {
     link.reflected = 1;
-    return crossing.area * dt / dx;
+    return {crossing.area / dx, GainFactors<D>::step};
   }
   if (law.b != 0) {
     // The law holds at the wall, and the rule midway along the link. Dividing by b fixes the
@@ -78,7 +81,7 @@ double set_rule(Link<Real>& link, const Crossing<D>& crossing, const WallLaw& la
     link.rule = LinkRule::robin;
     link.reflected = static_cast<Real>(a);
     link.blended = static_cast<Real>(max(1 + a * (crossing.distance - 0.5), 0.5));
-    return crossing.area * dx / law.b;
+    return {crossing.area * dx / law.b, GainFactors<D>::one};
   }
   // Anti-bounce-back, interpolated along the link from the side where that is stable.
   const double q = link.fluid_behind ? crossing.distance : max(crossing.distance, 0.5);
@@ -86,7 +89,7 @@ double set_rule(Link<Real>& link, const Crossing<D>& crossing, const WallLaw& la
   if (q != 0.5) link.rule = q < 0.5 ? LinkRule::near_wall : LinkRule::far_wall;
   link.reflected = static_cast<Real>(-reflected);
   link.blended = static_cast<Real>(q < 0.5 ? reflected - 1 : 1 - reflected);
-  return (q < 0.5 ? 1 : reflected) * weight / law.a;
+  return {(q < 0.5 ? 1 : reflected) / law.a, crossing.axis};
 }
 
 }  // namespace relaxlb::detail

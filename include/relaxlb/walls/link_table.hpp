@@ -6,23 +6,16 @@
 
 namespace relaxlb::detail {
 
-/// Takes what each link has let in, or reads it for the step before `step` if that is given.
-template <class Real, int D>
+/// Takes what each link has let in, or only reads what it did in the `last` step.
+template <class Real>
 struct ReadInflow {
-  Store<Real, D> store;
-  Index step;  // negative if it is not
+  Link<Real>* links;
+  bool last;
   double* inflows;
 
   KOKKOS_INLINE_FUNCTION void operator()(Index n) const {
-    Link<Real>& link = store.links.items[n];
-    if (step < 0) {
-      inflows[n] = link.inflow;
-      link.inflow = 0;
-    } else {
-      const Real out =
-          link.shared ? store.held[n].out : store.populations[link.slots[(step + 1) & 1]];
-      inflows[n] = store.populations[link.slots[step & 1]] - out;
-    }
+    inflows[n] = last ? links[n].last_inflow : links[n].inflow;
+    if (!last) links[n].inflow = 0;
   }
 };
 
@@ -83,13 +76,12 @@ class LinkTable {
   }
 
   /// By link, as `ReadInflow` gives them.
-  std::vector<double> inflows(const Pool<Space>& pool, Store<Real, D> store, Index step) const {
+  std::vector<double> inflows(const Pool<Space>& pool, bool last) const {
     if (links_.size() == 0) return {};
-    lend_to(store);
     const Space& space = pool.space();
     const auto buffer = pool.template borrow<double>(links_.size());
     for_each_index("relaxlb::read_inflows", space, links_.size(),
-                   ReadInflow<Real, D>{store, step, buffer.data()});
+                   ReadInflow<Real>{links_.data(), last, buffer.data()});
     return download(space, buffer);
   }
 

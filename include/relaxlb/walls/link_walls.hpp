@@ -51,34 +51,72 @@ class LinkWalls final : public Walls<Real, D, Space> {
 
   void attach(const Plan<D>& plan, const Vec<D>& weights, Index depth,
               Store<Real, D>& store) override {
-    const Index levels = this->vary ? depth : 1;
-    table_ = {domain_, make_links(plan, weights, store.layout), outline_->crossings, levels};
-    for (Index level = 0; level < levels; ++level) {
-      for (const auto& data : data_) scatter(data, plan, level);
-    }
-
+    table_ = {domain_, make_links(plan, store.layout), outline_->crossings, this->vary ? depth : 1};
+    levels_ = this->vary ? depth : 1;
     store.solid = geometry_->solid.data();
     store.pores = outline_->pores();
     table_.lend_to(store);
-    weights_ = weights;
-    dt_ = plan.dt;
     if (this->capacities) per_capacity_ = table_.per_capacity(domain_.pool, store);
+    rescale(plan, weights);
+  }
+
+  void rescale(const Plan<D>& plan, const Vec<D>& weights) override {
+    std::copy(weights.begin(), weights.end(), factors_.values.begin());
+    factors_.values[factors_.step] = plan.dt / this->heat_unit();
+    factors_.values[factors_.one] = 1;
+    dt_ = plan.dt;
+    for (const auto& data : data_) {
+      const bool refreshed = data.condition.varies && !data.condition.law.reacts;
+      for (Index level = 0; level < levels_ && !refreshed; ++level) scatter(data, plan, level);
+    }
+  }
+
+  void search_for_pulses(const PulseSearch& search, double rho) override {
+    for (auto& data : data_) {
+      data.pulses = {};
+      if (data.condition.varies && search.intervals > 0)
+        data.pulses = domain_.team->merged(data.search(domain_.space, rho, search)).pulses(search);
+    }
+  }
+
+  void take_pulses_of(const Walls<Real, D, Space>& other) override {
+    const auto& theirs = static_cast<const LinkWalls&>(other).data_;
+    for (std::size_t n = 0; n < min(data_.size(), theirs.size()); ++n)
+      data_[n].pulses = theirs[n].pulses;
+  }
+
+  WallHistory take_history() override {
+    Range ambient;
+    Range fluxes;
+    for (const auto& data : data_) {
+      if (!data.condition.varies) continue;
+      const WallLaw& law = data.condition.law;
+      const Range reached = law.reacts ? Range{-1, 1} : data.take_reached(domain_.space);
+      if (reached.empty()) continue;
+      const double factor = data.has_ambient() ? law.a : law.gives_flux ? 1 : law.b;
+      for (const double value : {reached.lower, reached.upper})
+        (data.has_ambient() ? ambient : fluxes).include(value / factor);
+    }
+    fluxes = domain_.team->combined(fluxes);
+    return {domain_.team->combined(ambient), {fluxes.lower < 0, fluxes.upper > 0}};
   }
 
   Range refresh(const Plan<D>& plan, Index step, Index level) override {
-    const double time = plan.time_at(static_cast<double>(step) + 0.5);
-    const Range range = plan.bounds ? evaluate_and_check(time, false) : Range{};
     for (auto& data : data_) {
-      if (!data.condition.varies || data.condition.law.reacts) continue;
-      if (!plan.bounds) data.evaluate(domain_.space, time);
-      scatter(data, plan, level);
+      if (data.condition.varies && !data.condition.law.reacts)
+        data.evaluate(domain_.space, plan.timing.whole_step(step, data.pulses));
+    }
+    const Range range =
+        plan.bounds ? checked(plan.time_at(static_cast<double>(step) + 0.5), false) : Range{};
+    for (const auto& data : data_) {
+      if (data.condition.varies && !data.condition.law.reacts) scatter(data, plan, level);
     }
     return range;
   }
 
   void react_after(const Plan<D>& plan, const Store<Real, D>& store, Index step) const override {
     for (const auto& data : data_) {
-      if (data.condition.law.reacts) react_on(data, domain_.space, store, plan, weights_, step);
+      if (data.condition.law.reacts) react_on(data, domain_.space, store, plan, factors_, step);
     }
   }
 
@@ -89,18 +127,6 @@ class LinkWalls final : public Walls<Real, D, Space> {
           check_reaction(data, side_of(densities, side), time);
       }
     });
-  }
-
-  Survey<D> glance_through(const Steps& steps, const WallProbe& probe) const override {
-    Survey<D> found;
-    for (const auto& data : data_) {
-      for (Index n = 0; n < steps.count && data.condition.varies; ++n) {
-        for (Index k = 0; k < steps.samples(n); ++k)
-          feeding().glance_at(data, {steps.time(n), steps.time(n + 1)}, nth_share(steps.turn(n, k)),
-                              probe, found);
-      }
-    }
-    return found;
   }
 
   std::vector<WallFeed> feeds(double time, const WallProbe& probe) const override {
@@ -139,24 +165,16 @@ class LinkWalls final : public Walls<Real, D, Space> {
     return domain_.team->combined(range);
   }
 
-  double ambient_change(double from, double to) const override {
-    double change = 0;
+  double change(Range times, double duration, const WallProbe& probe) const override {
+    double most = 0;
     for (const auto& data : data_) {
-      if (!data.condition.varies || !data.has_ambient()) continue;
-      const std::vector<double> early = data.values_at(domain_.pool, from);
-      const std::vector<double> late = data.values_at(domain_.pool, to);
-      for (std::size_t i = 0; i < late.size(); ++i)
-        change = max(std::abs((late[i] - early[i]) / data.condition.law.a), change);
+      if (data.condition.varies) most = max(most, feeding().change(data, times, duration, probe));
     }
-    return change;
+    return most;
   }
 
-  void collect(std::vector<double>& sums) override { add_by_surface({}, -1, sums); }
-
-  void add_last_step(const Store<Real, D>& store, Index step,
-                     std::vector<double>& sums) const override {
-    add_by_surface(store, step, sums);
-  }
+  void collect(std::vector<double>& sums) override { add_by_surface(false, sums); }
+  void add_last_step(std::vector<double>& sums) const override { add_by_surface(true, sums); }
 
   std::vector<WallCondition<D, Space>> conditions() const override {
     std::vector<WallCondition<D, Space>> list;
@@ -191,7 +209,8 @@ class LinkWalls final : public Walls<Real, D, Space> {
       }
     });
 
-    this->ambient = evaluate_and_check(time, true);
+    for (auto& data : data_) data.evaluate(domain_.space, {time});
+    this->ambient = checked(time, true);
     for (auto& data : data_) {
       data.feeds = team.any(data.feeds);
       this->feed |= data.feeds;
@@ -228,12 +247,11 @@ class LinkWalls final : public Walls<Real, D, Space> {
   }
 
   /// All the data, or those that vary. Returns the range that they draw rho towards, on all ranks.
-  Range evaluate_and_check(double time, bool all) {
+  Range checked(double time, bool all) {
     Range range;
     domain_.team->together([&] {
       for (auto& data : data_) {
         if (!all && !data.condition.varies) continue;
-        data.evaluate(domain_.space, time);
         range.include(data.check(domain_.space, time));
       }
     });
@@ -258,11 +276,10 @@ class LinkWalls final : public Walls<Real, D, Space> {
   }
 
   void scatter(const WallData<D, Space>& data, const Plan<D>& plan, Index level) const {
-    data.scatter(domain_.space, plan.reference, table_.data(level));
+    data.scatter(domain_.space, factors_, plan.reference, table_.data(level));
   }
 
-  std::vector<Link<Real>> make_links(const Plan<D>& plan, const Vec<D>& weights,
-                                     const Layout<D>& layout) {
+  std::vector<Link<Real>> make_links(const Plan<D>& plan, const Layout<D>& layout) {
     const std::vector<Crossing<D>>& crossings = outline_->crossings;
     std::vector<Link<Real>> links(crossings.size());
     for (auto& data : data_) {
@@ -270,7 +287,6 @@ class LinkWalls final : public Walls<Real, D, Space> {
       const bool guards =
           plan.bounds && (data.has_ambient() || law.reacts || (!law.gives_flux && !data.feeds));
       const bool conducted = plan.conducts && (law.reacts || !law.gives_flux);
-      const double dt = plan.dt / this->heat_unit();
       std::vector<DatumTarget> targets(data.links.size());
       for_each_index("relaxlb::make_links", domain_.host(), std::ssize(targets), [&](Index i) {
         const Index n = data.links[i];
@@ -281,9 +297,10 @@ class LinkWalls final : public Walls<Real, D, Space> {
         set_watch(links[n], law, plan);
         const double dx = domain_.frame.spacing[axis];
         const bool mirrored = plan.carried && !law.gives_flux;
-        targets[i] = {n, conducted  ? set_conducted(links[n], crossings[n], law, dx, dt)
-                         : mirrored ? set_mirrored(links[n], crossings[n], law, weights[axis], dx)
-                                    : set_rule(links[n], crossings[n], law, weights[axis], dx, dt)};
+        const Gain gain = conducted  ? set_conducted(links[n], crossings[n], law, dx)
+                          : mirrored ? set_mirrored(links[n], crossings[n], law, dx)
+                                     : set_rule(links[n], crossings[n], law, dx);
+        targets[i] = {n, gain.value, gain.factor};
       });
       data.aim(domain_.space, targets);
     }
@@ -295,8 +312,8 @@ class LinkWalls final : public Walls<Real, D, Space> {
     return links;
   }
 
-  void add_by_surface(const Store<Real, D>& store, Index step, std::vector<double>& sums) const {
-    const std::vector<double> inflows = table_.inflows(domain_.pool, store, step);
+  void add_by_surface(bool last_step, std::vector<double>& sums) const {
+    const std::vector<double> inflows = table_.inflows(domain_.pool, last_step);
     for (const auto& data : data_) {
       for (const Index n : data.links) sums[data.condition.surface] += inflows[n];
     }
@@ -309,7 +326,8 @@ class LinkWalls final : public Walls<Real, D, Space> {
 
   LinkTable<Real, D, Space> table_;
   // As they were attached.
-  Vec<D> weights_{};
+  GainFactors<D> factors_;
+  Index levels_ = 1;
   double dt_ = 0;
   std::vector<double> per_capacity_;  // by link; empty without a capacity
 };

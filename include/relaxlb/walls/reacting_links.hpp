@@ -12,13 +12,14 @@ template <class Real, int D>
 struct PoseBalance {
   Store<Real, D> store;
   Index step;
-  Vec<D> weights;
+  GainFactors<D> factors;
   double reference;
   const DatumTarget* targets;
   Balance* balances;
 
   KOKKOS_INLINE_FUNCTION void operator()(Index i) const {
-    const auto [n, gain] = targets[i];
+    const Index n = targets[i].link;
+    const double gain = factors.gain_of(targets[i]);
     const Link<Real>& link = store.links.items[n];
     if (link.rule == LinkRule::conducted) {
       const Exchange<Real>& exchange = store.exchanges[n];
@@ -27,7 +28,8 @@ struct PoseBalance {
     } else {
       // in + out = weight * (the density at the wall).
       const double out = link.shared ? store.held[n].out : slot_of(store, link, step);
-      balances[i] = {2 * out / weights[link.axis] + reference, weights[link.axis], 0, gain};
+      balances[i] = {2 * out / factors.values[link.axis] + reference, factors.values[link.axis], 0,
+                     gain};
     }
   }
 };
@@ -54,13 +56,12 @@ struct TakeBalance {
 /// Gives the links of one condition their exchanges, after the sweep of `step`.
 template <class Real, int D, class Space>
 void react_on(const WallData<D, Space>& data, const Space& space, const Store<Real, D>& store,
-              const Plan<D>& plan, const Vec<D>& weights, Index step) {
+              const Plan<D>& plan, const GainFactors<D>& factors, Index step) {
   const Index count = std::ssize(data.links);
   for_each_index(
       "relaxlb::pose_balances", space, count,
-      PoseBalance<Real, D>{store, step, weights, plan.reference, data.targets(), data.balances()});
-  data.solve(space, plan.time_at(static_cast<double>(step) + 0.5),
-             plan.defined.lower >= 0 ? 0 : -infinity);
+      PoseBalance<Real, D>{store, step, factors, plan.reference, data.targets(), data.balances()});
+  data.solve(space, plan.timing.whole_step(step, data.pulses), plan.keeps_sign ? 0 : -infinity);
   for_each_index("relaxlb::take_balances", space, count,
                  TakeBalance<Real, D>{store, plan.reference, data.targets(), data.balances()});
 }

@@ -5,6 +5,7 @@
 
 #include <functional>
 #include <relaxlb/core/cells.hpp>
+#include <relaxlb/ode/quadrature.hpp>
 #include <relaxlb/problem/equation.hpp>
 
 namespace relaxlb::detail {
@@ -75,7 +76,7 @@ template <int D, Reaction<D> F>
 struct SolveBalance {
   F function;
   const Vec<D>* points;
-  double time;
+  Interval interval;
   double floor;
   Balance* balances;
 
@@ -90,7 +91,8 @@ struct SolveBalance {
       } else if constexpr (NumberOf<F, double, Vec<D>>) {
         return static_cast<double>(solver.function(rho, x));
       } else {
-        return static_cast<double>(solver.function(rho, x, solver.time));
+        return mean_over([&](double time) -> double { return solver.function(rho, x, time); },
+                         solver.interval);
       }
     }
   };
@@ -103,15 +105,16 @@ struct SolveBalance {
 /// A user's flux with its type erased: it solves the `balances` at `points` on the device. Below
 /// `floor` the flux is taken to stay as it is.
 template <int D, class Space>
-using ReactionFunction = std::function<void(const Space&, const Buffer<Vec<D>, Space>& points,
-                                            double time, double floor, Balance* balances)>;
+using ReactionFunction =
+    std::function<void(const Space&, const Buffer<Vec<D>, Space>& points, const Interval& interval,
+                       double floor, Balance* balances)>;
 
 template <int D, class Space, Reaction<D> F>
 ReactionFunction<D, Space> reaction_function(const F& function) {
-  return [function](const Space& space, const Buffer<Vec<D>, Space>& points, double time,
-                    double floor, Balance* balances) {
+  return [function](const Space& space, const Buffer<Vec<D>, Space>& points,
+                    const Interval& interval, double floor, Balance* balances) {
     for_each_index("relaxlb::solve_balances", space, points.size(),
-                   SolveBalance<D, F>{function, points.data(), time, floor, balances});
+                   SolveBalance<D, F>{function, points.data(), interval, floor, balances});
   };
 }
 

@@ -18,6 +18,7 @@ struct WallCondition {
   bool closed = false;  // whether nothing can cross
   PointFunction<D, Space> where{};
   ReactionFunction<D, Space> reaction{};  // if the law reacts, and then the datum is 0
+  PointSearch<D, Space> search{};         // if it varies
 };
 
 /// What a surface's conditions need to know of each of its links.
@@ -55,17 +56,23 @@ WallCondition<D, Space> condition_for(int surface, const StatedWall<Value>& wall
       Datum<Value, D>,
       "relaxlb: boundary data must be a number, or a callable (x) or (x, t) that returns one, "
       "and only TotalFlux may take rho too");
-  return {surface, law, point_function<D, Space>(wall.datum),
-          !Number<Value> && !NumberOf<Value, Vec<D>>, closed};
+  WallCondition<D, Space> condition{surface, law, point_function<D, Space>(wall.datum),
+                                    TakesTime<Value, D>, closed};
+  if constexpr (Datum<Value, D> && TakesTime<Value, D>)
+    condition.search = point_search<D, Space>(wall.datum);
+  return condition;
 }
 
 template <int D, class Space, Reaction<D> F>
 WallCondition<D, Space> erased_condition(int surface, const TotalFlux<F>& wall) {
-  return {.surface = surface,
-          .law = {.gives_flux = true, .reacts = true},
-          .datum = point_function<D, Space>(0.0),
-          .varies = !NumberOf<F, double> && !NumberOf<F, double, Vec<D>>,
-          .reaction = reaction_function<D, Space>(wall.inflow)};
+  constexpr bool varies = !NumberOf<F, double> && !NumberOf<F, double, Vec<D>>;
+  WallCondition<D, Space> condition{.surface = surface,
+                                    .law = {.gives_flux = true, .reacts = true},
+                                    .datum = point_function<D, Space>(0.0),
+                                    .varies = varies,
+                                    .reaction = reaction_function<D, Space>(wall.inflow)};
+  if constexpr (varies) condition.search = point_search<D, Space>(wall.inflow);
+  return condition;
 }
 
 template <int D, class Space, class Condition>

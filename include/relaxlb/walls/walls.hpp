@@ -12,6 +12,12 @@
 
 namespace relaxlb::detail {
 
+/// What the data that vary have been during some steps.
+struct WallHistory {
+  Range ambient;         // the values that they drew rho towards
+  Array<bool, 2> fed{};  // whether a flux has lowered rho, and whether one has raised it
+};
+
 /// The stated surfaces on one block, as a run needs them. This base is a periodic box, which has
 /// none, and `LinkWalls` is any other. Compiling that adds a quarter to a small program's build.
 /// They hand the medium between them on to the walls that replace them.
@@ -60,7 +66,21 @@ class Walls : public Medium<Real, D, Space> {
   virtual void attach(const Plan<D>& /*plan*/, const Vec<D>& /*weights*/, Index /*depth*/,
                       Store<Real, D>& /*store*/) {}
 
-  /// Evaluates the data that vary midway through `step`, which is fused at `level`. If the plan has
+  /// For a plan that needs the same links as the last, and so differs only in its step, its weights
+  /// or its reference.
+  virtual void rescale(const Plan<D>& /*plan*/, const Vec<D>& /*weights*/) {}
+
+  /// Prepares the data that vary for a call. Those that react are asked at the density `rho`. It is
+  /// collective.
+  virtual void search_for_pulses(const PulseSearch& /*search*/, double /*rho*/) {}
+
+  /// From walls with the same conditions.
+  virtual void take_pulses_of(const Walls& /*other*/) {}
+
+  /// Since this was last asked, on all ranks.
+  virtual WallHistory take_history() { return {}; }
+
+  /// Averages the data that vary over `step`, which is fused at `level`. If the plan has
   /// bounds, this checks the data and returns their range.
   virtual Range refresh(const Plan<D>& /*plan*/, Index /*step*/, Index /*level*/) { return {}; }
 
@@ -70,11 +90,6 @@ class Walls : public Medium<Real, D, Space> {
 
   /// Refuses a reaction that has no value at either end of a range.
   virtual void check_reactions(Range /*densities*/, double /*time*/) const {}
-
-  /// This block's data that vary, through some steps.
-  virtual Survey<D> glance_through(const Steps& /*steps*/, const WallProbe& /*probe*/) const {
-    return {};
-  }
 
   /// Its links that are not closed, sorted by cell.
   virtual std::vector<WallFeed> feeds(double /*time*/, const WallProbe& /*probe*/) const {
@@ -91,15 +106,16 @@ class Walls : public Medium<Real, D, Space> {
   /// As `ambient`, at another time. It is collective.
   virtual Range ambient_at(double /*time*/) const { return {}; }
 
-  /// The most that a value which they draw rho towards differs between two times.
-  virtual double ambient_change(double /*from*/, double /*to*/) const { return 0; }
+  /// The most by which their effect on the density over `duration` differs between two times.
+  virtual double change(Range /*times*/, double /*duration*/, const WallProbe& /*probe*/) const {
+    return 0;
+  }
 
   /// Moves what this block's links have let in, as a density, into each surface's sum.
   virtual void collect(std::vector<double>& /*sums*/) {}
 
-  /// Adds what they let in during the step before `step`.
-  virtual void add_last_step(const Store<Real, D>& /*store*/, Index /*step*/,
-                             std::vector<double>& /*sums*/) const {}
+  /// Adds what they let in during the last step.
+  virtual void add_last_step(std::vector<double>& /*sums*/) const {}
 
   /// The stated ones, less the parts that later ones have covered.
   virtual std::vector<WallCondition<D, Space>> conditions() const { return {}; }

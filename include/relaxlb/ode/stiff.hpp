@@ -1,6 +1,6 @@
 #pragma once
 
-#include <relaxlb/species/kinetics.hpp>
+#include <relaxlb/ode/kinetics.hpp>
 
 namespace relaxlb::detail {
 
@@ -49,23 +49,21 @@ class Factors {
 template <int M, class Rates>
 class StiffReactions {
  public:
-  KOKKOS_FUNCTION StiffReactions(const Rates& rates, const Yardsticks<M>& sticks)
-      : rates_(rates), sticks_(sticks) {}
+  KOKKOS_FUNCTION StiffReactions(const Rates& rates, const ErrorScales<M>& scales)
+      : rates_(rates), scales_(scales) {}
 
   /// What they add to `start`, or NaN if they cannot be followed.
-  [[gnu::noinline]] KOKKOS_FUNCTION Vec<M> change_in(const Vec<M>& start,
-                                                     const Interval& interval) const {
-    const double length = interval.length;
+  [[gnu::noinline]] KOKKOS_FUNCTION Vec<M> change_in(const Vec<M>& start, double length) const {
     Vec<M> total{};
     double tau = 0;
     double h = length;
     for (int tries = 0; tries < 20000 && h > 1e-15 * tau && h > 1e-40 * length; ++tries) {
-      h = min(h, length / fewest_steps(interval));
       const bool last = tau + 1.01 * h >= length;
       if (last) h = length - tau;
       const Vec<M> c = moved(start, 1, total);
       const Vec<M> now = guarded(c, tau);
       if (!is_finite(now)) break;
+      if (is_at_rest(c, tau) && is_at_rest(c, length)) return total;
       const Attempt attempt = step(c, now, tau, h);
       // No step resolves a source that switches on beside a density of 0, so a tiny one passes it.
       const bool passes = is_finite(attempt.miss) && h <= 1e-11 * length && h <= 1e-6 * tau;
@@ -95,16 +93,24 @@ class StiffReactions {
     return rates_(c, tau);
   }
 
+  /// Whether the rates on both sides lead back to a single density, as they do at a thermostat's
+  /// switch.
+  KOKKOS_FUNCTION bool is_at_rest(const Vec<M>& c, double tau) const {
+    if (M > 1) return false;
+    const Vec<M> reach = filled<M>(1e-6 * tolerance * (std::fabs(c[0]) + scales_.floor[0]));
+    return guarded(moved(c, 1, reach), tau)[0] <= 0 && guarded(moved(c, -1, reach), tau)[0] >= 0;
+  }
+
   /// Transport may leave a density a little below 0. It counts as 0 where that would take it
   /// further down, as it does in a product of two such, or beyond a pole.
   KOKKOS_FUNCTION Vec<M> guarded(Vec<M> c, double tau) const {
     Vec<M> rates = plain(c, tau);
     for (int k = 0; k < M; ++k) {
-      if (!sticks_.keeps_sign(k) || !(c[k] < 0)) continue;
+      if (!scales_.keeps_sign(k) || !(c[k] < 0)) continue;
       Vec<M> floored = c;
       floored[k] = 0;
       const Vec<M> at_floor = plain(floored, tau);
-      if (is_finite(rates) && rates[k] >= at_floor[k]) continue;
+      if (is_finite(rates) && (rates[k] >= at_floor[k] || at_floor[k] < 0)) continue;
       c = floored;
       rates = at_floor;
     }
@@ -115,7 +121,7 @@ class StiffReactions {
   KOKKOS_FUNCTION double size_of(const Vec<M>& error, const Vec<M>& c, const Vec<M>& change) const {
     Vec<M> shares{};
     for (int k = 0; k < M; ++k)
-      shares[k] = std::fabs(error[k]) / (std::fabs(c[k]) + std::fabs(change[k]) + sticks_.floor[k]);
+      shares[k] = std::fabs(error[k]) / (std::fabs(c[k]) + std::fabs(change[k]) + scales_.floor[k]);
     return is_finite(shares) ? largest(shares) / tolerance : infinity;
   }
 
@@ -125,7 +131,7 @@ class StiffReactions {
     Matrix<M> matrix{};
     for (int j = 0; j < M; ++j) {
       Vec<M> near = c;
-      near[j] += 1e-6 * (std::fabs(c[j]) + sticks_.floor[j]);
+      near[j] += 1e-6 * (std::fabs(c[j]) + scales_.floor[j]);
       const Vec<M> rise = moved(guarded(near, tau), -1, now);
       const double scale = gamma * h / (near[j] - c[j]);
       for (int i = 0; i < M; ++i) matrix[i][j] = (i == j ? 1 : 0) - scale * rise[i];
@@ -164,35 +170,12 @@ class StiffReactions {
       gains[stage] = moved(Vec<M>{}, 1 / gamma, moved(change, -1, known));
       error = moved(error, beyond_third_order[stage], gains[stage]);
     }
-    // No stage lies in the first quarter, so this looks for a source that switches there.
-    const Vec<M> bend = moved(moved(now, -2, guarded(c, tau + h / 4)), 1, guarded(c, tau + h / 2));
-    const Vec<M> unseen = newton.solved(moved(Vec<M>{}, h / 8, bend));
     // What decays within the step leaves no error at its end, so the estimate is damped likewise.
-    return {change, max(size_of(newton.solved(newton.solved(error)), c, change),
-                        size_of(unseen, c, change))};
+    return {change, size_of(newton.solved(newton.solved(error)), c, change)};
   }
 
   const Rates& rates_;
-  const Yardsticks<M>& sticks_;
+  const ErrorScales<M>& scales_;
 };
-
-/// What one cell's reactions add to `c`, or NaN.
-template <int M, class Rates>
-KOKKOS_INLINE_FUNCTION Vec<M> reacted(const Rates& rates, const Vec<M>& c, const Interval& interval,
-                                      const Yardsticks<M>& sticks) {
-  for (int count = fewest_steps(interval); count <= most_explicit_steps(interval); count *= 4) {
-    const double h = interval.length / count;
-    Vec<M> total{};
-    bool good = true;
-    for (int n = 0; n < count && good; ++n) {
-      const Vec<M> now = moved(c, 1, total);
-      const ExplicitStep<M> step = explicit_step(rates, now, rates(now, n * h), n * h, h);
-      good = miss_of(step, now, sticks) <= 0;
-      total = moved(total, 1, step.change);
-    }
-    if (good && is_finite(total)) return total;
-  }
-  return StiffReactions<M, Rates>(rates, sticks).change_in(c, interval);
-}
 
 }  // namespace relaxlb::detail

@@ -1,0 +1,80 @@
+#pragma once
+
+#include <relaxlb/engine/store.hpp>
+#include <relaxlb/ode/reactions.hpp>
+#include <relaxlb/problem/user_terms.hpp>
+#include <relaxlb/scheme/cell_update.hpp>
+
+namespace relaxlb::detail {
+
+/// What a source is evaluated in: a float in a run of floats if it returns one, and else a double.
+template <class Source, class Real, int D>
+struct SourceValueOf {
+  using Type = Real;
+};
+
+template <class Source, class Real, int D>
+  requires(is_own_source<Source>)
+struct SourceValueOf<Source, Real, D> {
+  using Given = std::invoke_result_t<const Source&, Real, Vec<D>, double>;
+  using Type =
+      std::common_type_t<Real, std::conditional_t<std::same_as<Given, float>, float, double>>;
+};
+
+/// The source of a single density in one cell, as the rate of the heat that the cell holds above
+/// a density of 0. It is integrated as the reactions of several species are.
+template <class Real, int D, class Source, Storage Kind>
+struct CellSource {
+  const Source* source;
+  Vec<D> x;
+  HeatLaw<Real, Kind> law;
+  Real reference;
+  double per_unit;  // of heat
+  Interval interval;
+
+  template <class T>
+  KOKKOS_FORCEINLINE_FUNCTION T held(Real sum) const {
+    if constexpr (Kind == Storage::none && sizeof(Real) == 8) return sum;
+    return T{sum} - law.heat(-reference);
+  }
+
+  template <class T>
+  KOKKOS_FORCEINLINE_FUNCTION Array<T, 1> operator()(const Array<T, 1>& heat, double tau) const {
+    if constexpr (Kind == Storage::none) {
+      return {static_cast<T>((*source)(heat[0], x, interval.time(tau)))};
+    } else {
+      const HeatLaw<T, Kind> own{law.per_capacity, law.latent, T{law.solidus} + reference,
+                                 law.melting_range};
+      const T rho = own.density(heat[0] + own.heat(0));
+      return {static_cast<T>(per_unit) * static_cast<T>((*source)(rho, x, interval.time(tau)))};
+    }
+  }
+
+  /// One explicit step from the populations' `sum`. It does if `miss` is not above 0.
+  template <class T>
+  KOKKOS_FORCEINLINE_FUNCTION Real try_once(Real sum, const ErrorScales<1, T>& scales,
+                                            Real& miss) const {
+    const Array<T, 1> heat{held<T>(sum)};
+    const ExplicitStep<1, T> step =
+        explicit_step(*this, heat, (*this)(heat, 0), 0, interval.length);
+    miss = static_cast<Real>(min(miss_of(step, heat, scales), scales.one));  // which makes a NaN 1
+    return static_cast<Real>(step.change[0]);
+  }
+
+  /// For any other cell. Its other terms are taken after all of the source, as a stiff one leaves
+  /// no time before.
+  KOKKOS_INLINE_FUNCTION SourceStep<Real> integrate(Real sum, const ErrorScales<1>& scales,
+                                                    Tally& tally) const {
+    const double heat = held<double>(sum);
+    double change = reacted(*this, Vec<1>{heat}, scales)[0];
+    // A sink that ends at 0 leaves a rounding below it, and any other shows that the sign is not
+    // kept.
+    if (scales.keeps_sign(0) && heat >= 0 && heat + change < 0) {
+      if (heat + change > -1e-2 * scales.floor[0]) change = -heat;
+      if (heat + change < 0) tally.passes_zero = 1;
+    }
+    return {static_cast<Real>(change), static_cast<Real>(change)};
+  }
+};
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,143 @@
+#pragma once
+
+// Data that depend on time may hold a dose that is over between two samples of a step. So each call
+// first searches its whole span at a fixed resolution, and steps sample finely where that finds
+// one.
+
+#include <bit>
+#include <cstdint>
+#include <relaxlb/core/compiler.hpp>
+#include <relaxlb/core/math.hpp>
+
+namespace relaxlb::detail {
+
+/// A dose is found if it lasts this share of the time from 0 to the end of the call. Walls have far
+/// fewer points than the grid, and can afford a finer search.
+inline constexpr double shortest_source_dose = 1e-3;
+inline constexpr double shortest_wall_dose = 1e-5;
+
+/// Evenly spaced times through one call.
+struct PulseSearch {
+  Range span;
+  Index intervals = 0;  // 0 where the steps themselves sample the data finely enough
+  double step = 0;      // the longest of the lattice's
+
+  /// For steps that ask the data at `samples_a_step` times each.
+  static PulseSearch through(Range span, double shortest_dose, double step, int samples_a_step) {
+    // A little finer than the dose, and no round number, so that no period hides between samples.
+    const double spacing = 0.90317 * shortest_dose * span.upper;
+    step = min(step, span.width());
+    const bool needed = step > samples_a_step * spacing;
+    return {span, needed ? static_cast<Index>(std::ceil(span.width() / spacing)) : 0, step};
+  }
+
+  KOKKOS_INLINE_FUNCTION double spacing() const {
+    return span.width() / static_cast<double>(intervals);
+  }
+};
+
+/// The slices of a call in which data have features that a step's own samples could miss.
+struct Pulses {
+  static constexpr int slice_count = 64;
+
+  Range span{};
+  double spacing = infinity;  // at which to sample the data there
+  std::uint64_t slices = 0;   // a bit for each
+
+  KOKKOS_INLINE_FUNCTION bool touch(double from, double to) const {
+    if (slices == 0) return false;
+    const auto slice_at = [&](double time) {
+      return static_cast<unsigned>(
+          clamp((time - span.lower) / span.width() * slice_count, 0.0, slice_count - 1.0));
+    };
+    const std::uint64_t all = ~std::uint64_t{0};
+    return (slices & all << slice_at(from) & all >> (slice_count - 1 - slice_at(to))) != 0;
+  }
+};
+
+/// What a search has found at some places.
+struct PulseFindings {
+  // In each slice, by how much the data vary at the places where they have such features.
+  Array<double, Pulses::slice_count> variations{};
+  double variation = 0;  // anywhere
+
+  KOKKOS_INLINE_FUNCTION void merge(const PulseFindings& other) {
+    for (int n = 0; n < Pulses::slice_count; ++n)
+      variations[n] = max(variations[n], other.variations[n]);
+    variation = max(variation, other.variation);
+  }
+
+  Pulses pulses(const PulseSearch& search) const {
+    // The far tails of a smooth pulse are steep, but add nothing.
+    constexpr double negligible = 1e-6;
+    Pulses found{search.span, search.spacing()};
+    for (unsigned n = 0; n < Pulses::slice_count; ++n)
+      found.slices |= std::uint64_t{variations[n] > negligible * variation} << n;
+    return found;
+  }
+};
+
+/// g++ drops the unused time from this function's arguments, and then knows that two calls agree,
+/// even if `datum` calls `exp`, which may set errno.
+template <class Datum>
+RELAXLB_PURE KOKKOS_FUNCTION std::uint64_t bits_at(const Datum& datum, double time) {
+  const double value = datum(time);
+  std::uint64_t bits = 0;
+  memcpy(&bits, &value, sizeof bits);
+  return bits;
+}
+
+/// Searches `datum(time)` at one place, at every `stride`th time from the `first` on. For a datum
+/// that ignores the time, the compiler removes the first loop, and the search costs nothing.
+///
+/// A sample is rough if the datum's curvature changes entirely within a step of it. A lone jump,
+/// which steps find by themselves, makes three rough samples in a row. Any more within a step are a
+/// pulse.
+template <class Datum>
+KOKKOS_INLINE_FUNCTION void search_for_pulses(const Datum& datum, const PulseSearch& search,
+                                              PulseFindings& found, Index first = 0,
+                                              Index stride = 1) {
+  const double spacing = search.spacing();
+  const auto time_of = [&](Index n) {
+    return search.span.lower + static_cast<double>(n) * spacing;
+  };
+  Index n = first;
+  while (n <= search.intervals && bits_at(datum, time_of(n)) == bits_at(datum, search.span.lower))
+    n += stride;
+  if (n > search.intervals) return;
+
+  const double samples_a_step = search.step / (spacing * static_cast<double>(stride));
+  Vec<3> before{datum(search.span.lower), 0, 0};  // the last value, and its first two differences
+  Range values{before[0], before[0]};
+  Index first_rough = 0;
+  Index last_rough = -1;
+  std::uint64_t slices = 0;
+  const auto slice_of = [&](Index sample) {
+    return clamp(sample * Pulses::slice_count / search.intervals, Index{0},
+                 Index{Pulses::slice_count - 1});
+  };
+  // Three more samples let a pulse at the very end show.
+  for (; n <= search.intervals + 3 * stride; n += stride) {
+    const double value = n <= search.intervals ? datum(time_of(n)) : before[0];
+    if (!is_finite(value)) continue;
+    const double slope = value - before[0];
+    const double curvature = slope - before[1];
+    const double third = std::fabs(curvature - before[2]) - 64 * epsilon<double> * std::fabs(value);
+    before = {value, slope, curvature};
+    values.include(value);
+    if (!(third * samples_a_step > std::fabs(curvature) + std::fabs(slope) / samples_a_step))
+      continue;
+    if (last_rough < 0 || static_cast<double>(n - last_rough) * spacing > search.step)
+      first_rough = n;
+    last_rough = n;
+    if (n - first_rough < 3 * stride) continue;
+    for (Index slice = slice_of(first_rough - 3 * stride); slice <= slice_of(n); ++slice)
+      slices |= std::uint64_t{1} << static_cast<unsigned>(slice);
+  }
+  found.variation = max(values.width(), found.variation);
+  for (int slice = 0; slices != 0; ++slice, slices >>= 1U) {
+    if ((slices & 1U) != 0) found.variations[slice] = max(values.width(), found.variations[slice]);
+  }
+}
+
+}  // namespace relaxlb::detail
