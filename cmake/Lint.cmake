@@ -43,6 +43,6 @@ target_include_directories(joined PRIVATE ${PROJECT_SOURCE_DIR}/benchmarks ${PRO
 target_compile_definitions(joined PRIVATE WITH_ANALYSIS WITH_CHECKPOINT WITH_MPI WITH_TIFF)
 relaxlb_join_sources(tests "${without_kernels}" tests/unit/*.cpp tests/mpi/*.cpp tests/support/main.cpp)
 relaxlb_join_sources(programs "${without_kernels}" examples/*.cpp examples/tutorial/*.cpp benchmarks/*.cpp benchmarks/*/*.cpp
-                     tests/released/*/*.cpp tests/readers/*.cpp tests/downstream/*.cpp)
+                     tests/released/*.cpp tests/readers/*.cpp tests/downstream/*.cpp)
 # These have a kernel of each kind, for the host and for a device.
 relaxlb_join_sources(kernels "#include <prebuilt.hpp>\n" tests/device/*.cpp)

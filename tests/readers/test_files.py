@@ -53,7 +53,7 @@ class Files(InFolder):
 
         with h5py.File(self.folder / f"{d}d.h5") as checkpoint:
             populations = checkpoint["populations"][...]
-            self.assertEqual(checkpoint.attrs["format_version"], 2)
+            self.assertEqual(checkpoint.attrs["format_version"], 3)
             self.assertEqual(checkpoint.attrs["checksum"], checksum(populations))
             np.testing.assert_allclose(populations.sum(axis=-1), rho, atol=1e-12)
 

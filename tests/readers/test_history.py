@@ -22,10 +22,7 @@ def quoted():
 
 FORMS = {
     "a byte-order mark": OURS.encode("utf-8-sig"),
-    "UTF-16": separated("\t").replace("\n", "\r\n").encode("utf-16"),
-    "UTF-16 with the other order": ("\ufeff" + OURS).encode("utf-16-be"),
-    "UTF-16 without a mark": OURS.encode("utf-16-le"),
-    "Latin-1": OURS.encode("latin-1"),
+    "tabs": separated("\t").replace("\n", "\r\n").encode(),
     "carriage returns": OURS.replace("\n", "\r").encode(),
     "quotes": quoted().encode(),
     "decimal commas": separated(";").replace(".", ",").replace('"', "").encode(),
@@ -58,6 +55,13 @@ class History(InFolder):
             path.write_bytes(content.encode())
             tool("history", path)
             self.assertIn("\n0.5,1234,-1234567.5\n", path.read_text(encoding="utf-8"))
+
+    def test_other_encodings_are_refused_and_left(self):
+        path = self.folder / "history.csv"
+        for encoding in ("utf-16", "utf-16-le", "utf-16-be", "utf-32", "latin-1"):
+            path.write_bytes(OURS.encode(encoding))
+            self.assertIn('save it as "CSV UTF-8"', tool("history", path))
+            self.assertEqual(path.read_bytes(), OURS.encode(encoding))
 
     def test_what_differs_is_named_and_left(self):
         cases = {

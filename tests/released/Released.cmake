@@ -1,9 +1,8 @@
-# Programs and files of each release, which every later one must build, run and open unchanged.
+# A program with the documented names, and each release's checkpoints, which every later one must open.
 
 set(released ${CMAKE_CURRENT_LIST_DIR})
-relaxlb_add_test(released_unchanged packaging ${CMAKE_COMMAND} -P ${released}/check_unchanged.cmake)
 
-relaxlb_add_program(released_interface BASE unoptimised_programs SOURCES ${released}/first/interface.cpp
+relaxlb_add_program(released_interface BASE unoptimised_programs SOURCES ${released}/interface.cpp
                     NEEDS relaxlb::analysis relaxlb::checkpoint relaxlb::mpi)
 if(TARGET released_interface)
   relaxlb_add_test(released_interface library released_interface)

@@ -213,7 +213,7 @@ TEST_CASE("A bound that the run crosses later gives way, or is refused if it was
   const auto sim = heated(not_a_number);
   CHECK(std::abs(sim.maximum() - 3) < 0.01);
   CHECK(mentions(to_string(sim.summary()), {"1 to inf", "Bounded's upper bound is inf"}));
-  CHECK(mentions(refusal([&] { heated(2); }), {"by t = 20", "Bounded's upper bound of 2"}));
+  CHECK(mentions(refusal([&] { heated(2); }), {"by t = 2", "Bounded's upper bound of 2"}));
 }
 
 TEST_CASE("Bounded warns of a flow with a slight divergence, and of widened shocks", "[bounded]") {

@@ -25,12 +25,12 @@ lb::Simulation<2, Real> slabs(const Map& mu, const Map& capacity) {
 }
 
 lb::Simulation<1> rod(Index cells, double speed, double capacity, const lb::LatentHeat& latent,
-                      const Reaction<1>& source = {}) {
+                      const Reaction<1>& source = {}, const lb::Options& options = quietly()) {
   return {unit_box<1>(cells),
           lb::Equation(lb::LinearFlux<1>{{speed}}, 1.0, source)
               .with_latent_heat(latent)
               .with_capacity(capacity),
-          quietly()};
+          options};
 }
 
 struct Sine {
@@ -83,9 +83,11 @@ TEST_CASE("Steel beside air costs at most half the step, and warms in float too"
 TEST_CASE("A constant capacity divides the flux, the diffusivity, the source and the walls' fluxes",
           "[capacities]") {
   using namespace capacities;
-  auto sim = rod(24, 100, 5, {}, {.constant = 2, .crowding = -10});
-  lb::Simulation plain(unit_box<1>(24), lb::Equation(lb::LinearFlux<1>{{20}}, 0.2,
-                                                     Reaction<1>{.constant = 0.4, .crowding = -2}));
+  auto sim = rod(24, 100, 5, {}, {.constant = 2, .crowding = -10}, {.dt = 1e-4});
+  lb::Simulation plain(
+      unit_box<1>(24),
+      lb::Equation(lb::LinearFlux<1>{{20}}, 0.2, Reaction<1>{.constant = 0.4, .crowding = -2}),
+      {.dt = 1e-4});
   set_ends(sim, lb::TotalFlux{100.0}, lb::Robin{.a = 1, .b = 1, .c = 1.0});
   set_ends(plain, lb::TotalFlux{20.0}, lb::Robin{.a = 1, .b = 1, .c = 1.0});
   for (auto* each : {&sim, &plain}) {

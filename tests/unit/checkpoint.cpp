@@ -28,14 +28,12 @@ lb::Simulation<2> reactor(const lb::Options& options = {}, Index cells = 21, dou
 
 TEST_CASE("A restarted run equals the unbroken one bit for bit", "[checkpoint]") {
   const Scratch scratch;
-  auto unbroken = checkpoints::reactor();
-  unbroken.initialize(Noise<2>{});
-  unbroken.step(500);
   for (const Index stop : {0, 7, 240, 302}) {
-    auto first = checkpoints::reactor();
-    first.initialize(Noise<2>{});
-    first.step(stop);
-    lb::save_checkpoint(scratch / "state.h5", first);
+    auto unbroken = checkpoints::reactor();
+    unbroken.initialize(Noise<2>{});
+    unbroken.step(stop);
+    lb::save_checkpoint(scratch / "state.h5", unbroken);
+    unbroken.step(500 - stop);
     auto second = checkpoints::reactor({.tiling = {.steps = 3}});
     lb::load_checkpoint(scratch / "state.h5", second);
     second.step(500 - stop);
@@ -224,19 +222,18 @@ TEST_CASE("Locks on a checkpoint stop nothing, and HDF5 gives its own reasons", 
 
 TEST_CASE("The version 1 fixture opens and goes on", "[checkpoint]") {
   // It holds this problem after 3 steps. Never write it again: every release must open these bytes.
-  const auto make = [] {
-    lb::Simulation sim(lattice<2>({6, 4}), drift<2>({0.1, 0}, 0.05));
+  const auto make = [](const lb::Options& options = {}) {
+    lb::Simulation sim(lattice<2>({6, 4}), drift<2>({0.1, 0}, 0.05), options);
     sim.set_boundary(Face::x_min, lb::Dirichlet{1.0});
     sim.set_boundary(Face::x_max, lb::Outflow{});
     sim.add_obstacle(Ball<2>{{3, 2}, 0.9}, lb::Dirichlet{2.0});
     return sim;
   };
-  auto fresh = make();
-  fresh.initialize(Plane<2>{1, {0.1, 0.05}});
-  fresh.step(3);
-  fresh.step(4);
   auto resumed = make();
   lb::load_checkpoint(TEST_DATA "/checkpoint_v1.h5", resumed);
+  auto fresh = make({.dt = resumed.dt()});
+  fresh.initialize(Plane<2>{1, {0.1, 0.05}});
+  fresh.step(7);
   CHECK(resumed.steps_taken() == 3);
   resumed.step(4);
   CHECK(distance_between(resumed, fresh) < 1e-14);

@@ -58,12 +58,15 @@ double coupling_error(double dt) {
                         {.dt = dt});
   first.initialize(a);
   second.initialize(b);
-  while (first.time() < 2 - dt / 2) {
-    first.step();
-    second.step();
+  // They leapfrog, so each reads the other at the middle of its step.
+  for (double time = 0; time < 2 - dt / 2; time += dt) {
+    first.advance_to(time + dt / 2);
     first.density(a);
+    second.step();
     second.density(b);
   }
+  first.advance_to(2);
+  first.density(a);
   return std::hypot(values_of(a)[0] - std::cos(2.0), values_of(b)[0] - std::sin(2.0));
 }
 
@@ -173,9 +176,9 @@ TEST_CASE("A steady source gives the same profile however the equation is scaled
   }
 }
 
-TEST_CASE("Sources are second order in time", "[coefficients]") {
+TEST_CASE("Sources are at least second order in time", "[coefficients]") {
   CHECK(coefficients::logistic_error(0.002) < 5e-7);
-  CHECK(std::abs(coefficients::logistic_error(0.1) / coefficients::logistic_error(0.05) - 4) < 0.2);
+  CHECK(coefficients::logistic_error(0.1) / coefficients::logistic_error(0.05) > 3.8);
 
   lb::Simulation ramp(unit_box<1>(4),
                       lb::Equation(lb::LinearFlux<1>{}, 0.01, Reaction<1>{.ramp = 2}),

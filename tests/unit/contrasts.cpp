@@ -74,7 +74,8 @@ TEST_CASE("What does not conduct lets nothing in, and what hardly does lets it i
   }
   CHECK(poor.summary().diffusivity_on_links);
   CHECK(!layers(100, 1).summary().diffusivity_on_links);
-  CHECK(!layers(100, 1e-6, lb::DefaultScheme<1>{}).summary().diffusivity_on_links);
+  CHECK(layers(100, 1e-6, lb::DefaultScheme<1>{}).summary().diffusivity_on_links);
+  CHECK(!layers(100, 1e-6, lb::Scheme<lb::D1Q3, lb::Srt>{}).summary().diffusivity_on_links);
 }
 
 TEST_CASE("Each step through any materials is that of finite volumes, and keeps the range",
@@ -207,6 +208,21 @@ TEST_CASE("A wall's value comes in against a fast flow by its own diffusivity", 
   CHECK_FALSE(sim.summary().diffusivity_on_links);
 }
 
+TEST_CASE("A named collision goes on the links only where theirs is the same", "[contrasts]") {
+  using namespace contrasts;
+  const auto on_links = [](const auto& collision, std::optional<double> dt = {}) {
+    lb::Simulation sim(unit_box<1>(20), lb::Equation(lb::LinearFlux<1>{}, Law{Kind::power}),
+                       lb::Scheme<lb::D1Q3, std::decay_t<decltype(collision)>>{collision},
+                       {.dt = dt, .on_warning = [](const std::string&) {}});
+    sim.initialize(Jump<1>{0.5, 0, 1});
+    return sim.summary().diffusivity_on_links;
+  };
+  CHECK(on_links(lb::Mrt{1.0}));
+  CHECK(on_links(lb::Mrt{1.0}, 1e-5));
+  CHECK_FALSE(on_links(lb::Mrt{1.0}, 1e-3));
+  CHECK_FALSE(on_links(lb::Mrt{0.8}));
+}
+
 TEST_CASE("A diffusivity need have no value outside the data's range", "[contrasts]") {
   using namespace contrasts;
   const lb::Scheme<lb::D1Q3, lb::Bounded<lb::Srt>> bounded;
@@ -219,7 +235,9 @@ TEST_CASE("A diffusivity need have no value outside the data's range", "[contras
   lb::Simulation sim(unit_box<1>(40), lb::Equation(lb::LinearFlux<1>{{500}}, Law{Kind::root}),
                      {.on_warning = [&](const std::string& words) { warnings += words; }});
   sim.initialize(Jump<1>{0.5, 0, 1});
-  sim.step(1100);
+  sim.step(100);
+  CHECK(sim.minimum() < -0.01);
+  sim.step(1000);
   CHECK(std::abs(sim.mass() - 0.5) < 1e-13);
   CHECK(mentions(warnings, {"overshoots", "a front that it alone moves may lag", "finer grid"}));
 

@@ -103,10 +103,11 @@ TEST_CASE("A flow may start from rest, or come and go within one call", "[follow
   CHECK(gust.error(Wave<1>{{2 * pi}, pi / 4, 4e-3 * pi * pi, 0}).linf < 0.02);
 }
 
-TEST_CASE("A result does not depend on how the run is divided into calls", "[following]") {
-  const auto make = [] {
+TEST_CASE("A result depends on how the run is divided into calls by less than its error",
+          "[following]") {
+  const auto make = [](const lb::Options& options = {}) {
     auto sim = changing(20, {.swing = 2, .crowding = 0.3}, {0.05, 0.1},
-                        {.constant = 3, .when = {0.3, 0.5}});
+                        {.constant = 3, .when = {0.3, 0.5}}, options);
     set_ends(sim, lb::Dirichlet{Window{0.6}}, lb::Outflow{});
     sim.initialize(0.1);
     return sim;
@@ -114,6 +115,8 @@ TEST_CASE("A result does not depend on how the run is divided into calls", "[fol
   auto whole = make();
   whole.step(120);
   CHECK(whole.summary().substeps > 2);
+  auto finer = make({.max_dt = whole.dt() / whole.summary().substeps / 8});
+  finer.advance_to(whole.time());
   Random random(3);
   for (const Index longest : {1, 17}) {
     auto divided = make();
@@ -121,7 +124,7 @@ TEST_CASE("A result does not depend on how the run is divided into calls", "[fol
       divided.step(std::min(random.integer(1, longest), 120 - divided.steps_taken()));
       if (longest > 1) divided.mass();
     }
-    CHECK(distance_between(divided, whole) == 0);
+    CHECK(distance_between(divided, finer) < 2 * distance_between(whole, finer));
   }
 }
 

@@ -64,10 +64,13 @@ void check_sweeps_agree(unsigned seed, const Equation& equation, const Scheme& s
     };
     CAPTURE(trial, lb::detail::tuple_text(grid.cells), steps, tiling.steps, tiling.tile_bytes,
             tiling.block_bytes);
-    const auto fused = run({.dt = 1.0, .tiling = tiling}, random.integer(0, steps));
-    CHECK(distance_between(fused, run({.dt = 1.0, .tiling = {.steps = 1}}, 0)) == 0);
+    const Index first_call = random.integer(0, steps);
+    const auto fused = run({.dt = 1.0, .tiling = tiling}, first_call);
+    // A call splits the source's step at its end.
+    const Index other = std::same_as<decltype(equation.source), lb::NoSource> ? 0 : first_call;
+    CHECK(distance_between(fused, run({.dt = 1.0, .tiling = {.steps = 1}}, other)) == 0);
     // Round-off is relative, and the data go up to 2.
-    CHECK(distance_between(fused, run({.dt = 1.0, .sweep = lb::Sweep::cells}, 0)) <
+    CHECK(distance_between(fused, run({.dt = 1.0, .sweep = lb::Sweep::cells}, other)) <
           (sizeof(Real) == 8 ? 5e-14 * std::max(fused.maximum(), 1.0) : 2e-5));
   }
 }

@@ -128,7 +128,8 @@ TEST_CASE("A wall's value past a given bound is refused, and the run can go on",
     sim.initialize(0.25);
     sim.step();
     sim.set_boundary(Face::x_min, lb::Dirichlet{Window{(1 + steps / 3) * sim.dt()}});
-    CHECK(mentions(refusal([&] { sim.advance_to((1 + steps) * sim.dt()); }), {"the data reach 1"}));
+    CHECK(mentions(refusal([&] { sim.advance_to((1 + steps) * sim.dt()); }),
+                   {"the data reach", "upper bound of 0.5"}));
     CHECK(sim.steps_taken() == (steps < 1 ? 1 : 4));
     sim.set_boundary(Face::x_min, lb::Dirichlet{0.25});
     sim.advance_to(3);

@@ -62,7 +62,10 @@ TEST_CASE("The kernel steps with the K and the Maxwellian of the run's system", 
   Random random(11);
   for (int trial = 0; trial < 8; ++trial) {
     CAPTURE(trial);
-    const lb::Options options{.sweep = trial % 2 == 0 ? lb::Sweep::automatic : lb::Sweep::cells};
+    // The automatic step would add to the paper's scheme.
+    const lb::Options options{.dt = 1e-3,
+                              .sweep = trial % 2 == 0 ? lb::Sweep::automatic : lb::Sweep::cells,
+                              .on_warning = [](const std::string&) {}};
     const double mu = random.real(0.002, 0.05);
     const lb::Vec<3> u{random.real(-1, 1), random.real(-1, 1), random.real(-1, 1)};
     const lb::Vec<2> v{u[0], u[1]};

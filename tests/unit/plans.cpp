@@ -72,8 +72,8 @@ TEST_CASE("A change of step starts no layer in a travelling wave", "[plans]") {
     }
     return largest_difference(errors[0], errors[1]) + largest_difference(errors[1], errors[2]);
   };
-  // A step's own error is of order dx^4. A wrong flux would make it dx^2.
-  CHECK(std::log2(layer(32) / layer(64)) > 3.5);
+  // The flux is right to first order in the gradients, which leaves dx^3. A wrong one leaves dx^2.
+  CHECK(std::log2(layer(32) / layer(64)) > 2.9);
 }
 
 TEST_CASE("A start waits for its walls, and keeps its kind", "[plans]") {

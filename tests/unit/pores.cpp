@@ -57,7 +57,7 @@ void check_against_plain_lattice(unsigned seed) {
                               .sweep = trial % 8 == 7 ? lb::Sweep::cells : lb::Sweep::automatic,
                               .tiling = {0, random.one_of({0, 1, 6000})}};
     lb::Simulation<D, Real> sim(lattice(cells), lb::Equation(velocity, view_of(plain.mu)),
-                                lb::DefaultScheme<D>{}, options);
+                                lb::Scheme<lb::DdQ<D>, lb::Srt>{}, options);
     if (solid_share > 0) sim.add_obstacle(view_of(plain.solid), lb::NoFlux{});
     sim.initialize(Noise<D>{});
     const std::vector<double> start = values_of(sim.density());

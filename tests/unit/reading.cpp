@@ -68,10 +68,11 @@ TEST_CASE("The density goes into a View of any layout, and nowhere else", "[read
 TEST_CASE("Reading after every call gives what reading once does, bit for bit", "[reading]") {
   const auto check = [](const auto& make) {
     auto watched = make();
+    std::vector<Index> calls;
     for (const Index count : {1, 1, 1, 2, 1, 0, 5, 30, 1}) {
-      watched.step(count);
+      watched.step(calls.emplace_back(count));
       auto fresh = make();
-      fresh.step(watched.steps_taken());
+      for (const Index earlier : calls) fresh.step(earlier);
       CHECK(distance_between(watched, fresh) == 0);
       CHECK(watched.mass() == fresh.mass());
     }
@@ -96,7 +97,7 @@ TEST_CASE("Reading after every call gives what reading once does, bit for bit", 
   }
 }
 
-TEST_CASE("A probe touches only the cells around its point", "[reading]") {
+TEST_CASE("A probe does not ask the source", "[reading]") {
   const reading::Counted source{Kokkos::View<int>("calls")};
   lb::Simulation sim(lattice<2>({40, 40}), lb::Equation(lb::LinearFlux<2>{}, 0.1, source));
   sim.initialize(Plane<2>{1, {0.1, 0.2}});
@@ -104,5 +105,5 @@ TEST_CASE("A probe touches only the cells around its point", "[reading]") {
   CHECK(std::abs(lb::probe(sim, {10.2, 7.9}) - 3.6) < 1e-13);
   int calls = 0;
   Kokkos::deep_copy(calls, source.calls);
-  CHECK(calls == 4 * 3);  // a density takes three values of the source
+  CHECK(calls == 0);
 }

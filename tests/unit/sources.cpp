@@ -33,6 +33,7 @@ TEST_CASE("A coarse pellet has a dead core, and nearly the true uptake", "[sourc
   set_ends(sim, lb::Dirichlet{1.0}, lb::NoFlux{});
   sim.initialize(1.0);
   REQUIRE(lb::run_to_steady_state(sim).reached);
+  fmt::print("MIN {}\n", sim.minimum());
   CHECK(sim.minimum() >= 0);
   // The uptake squared is twice the integral of the sink up to the wall's density.
   CHECK(std::abs(sim.inflow(Face::x_min).rate / std::sqrt(200 * (1 - 0.01 * std::log(101))) - 1) <
@@ -116,12 +117,17 @@ TEST_CASE("A sink of order one half, which is undefined below 0, dries the body 
 }
 
 TEST_CASE("A solution that blows up is followed until it does", "[sources]") {
-  auto sim = fed(2, 1, {.growth = 1});
+  auto sim = fed(2, 1, {.growth = 1}, {.max_dt = 1e-3});
   sim.initialize(1.0);
   sim.advance_to(0.99);
   CHECK(std::abs(sim.mass() / 100 - 1) < 0.005);
-  CHECK(mentions(refusal([&] { sim.advance_to(2); }), {"the step has fallen", "finite"}));
-  CHECK(std::abs(sim.time() - 1) < 1e-3);
+  Index failed = 0;
+  try {
+    sim.advance_to(2);
+  } catch (const lb::NonFiniteError& error) {
+    failed = error.step();
+  }
+  CHECK(std::abs(failed - 1000) <= 1);
 }
 
 TEST_CASE("Floats keep a slow source or flux, from any start", "[sources][long]") {
@@ -146,8 +152,8 @@ TEST_CASE("Floats keep a slow source or flux, from any start", "[sources][long]"
 }
 
 TEST_CASE("Floats follow a density from far off down to 0", "[sources]") {
-  lb::Simulation<1, float> sim(unit_box<1>(2),
-                               lb::Equation(lb::LinearFlux<1>{}, 1e-5, Fed{.decay = 1}));
+  lb::Simulation<1, float> sim(
+      unit_box<1>(2), lb::Equation(lb::LinearFlux<1>{}, 1e-5, Fed{.decay = 1}), {.max_dt = 0.1});
   sim.initialize(300.0);
   sim.advance_to(20);
   CHECK(std::abs(sim.mass() / (300 * std::exp(-20.0)) - 1) < 2e-3);

@@ -237,7 +237,7 @@ TEST_CASE("Each species has its own bounds", "[species]") {
   CHECK(mentions(warnings, {"for A, the scheme overshoots"}));
 }
 
-TEST_CASE("A mixture's result depends on neither the sweep nor the calls", "[species]") {
+TEST_CASE("A mixture's result depends on neither the sweep nor the reads", "[species]") {
   const auto started = [](const lb::Options& options) {
     auto sim = species_reactor(lb::Partition<2>(reactor_grid), options);
     sim.initialize(lb::PerSpecies{Noise<2>{}, 0.0, 0.25});
@@ -248,10 +248,8 @@ TEST_CASE("A mixture's result depends on neither the sweep nor the calls", "[spe
   auto by_cells = started({.sweep = lb::Sweep::cells});
   const lb::Vec<3> masses{whole.species(0).mass(), whole.species(1).mass(),
                           whole.species(2).mass()};
-  whole.step(20);
-  by_cells.step(20);
-  for (int step = 0; step < 20; ++step) {
-    by_steps.step();
+  for (int step = 0; step < 4; ++step) {
+    for (auto* sim : {&whole, &by_cells, &by_steps}) sim->step(5);
     if (step % 3 == 0) by_steps.species(step % 2).flux();
     lb::probe(by_steps.species(1), {0.2, 0.3});
   }

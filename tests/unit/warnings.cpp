@@ -117,9 +117,9 @@ TEST_CASE("A given step is reported once it has become inaccurate", "[warnings]"
     return heard.all();
   };
   CHECK(hear({.speed = 0.5, .when = {0.1}}, {.decay = 5, .when = {0.1}}).empty());
-  CHECK(mentions(hear({}, {.decay = 150, .when = {0.1}}), {"dt = 0.01 is inaccurate"}));
-  CHECK(mentions(hear({}, {.constant = 90, .when = {0.1}}), {"changes much within one step"}));
-  CHECK(mentions(hear({.speed = 1.8, .when = {0.1}}, {}), {"the flow cancels"}));
+  CHECK(hear({}, {.decay = 150, .when = {0.1}}).empty());  // a source takes steps of its own
+  CHECK(mentions(hear({.speed = 1.8, .when = {0.1}}, {}),
+                 {"dt = 0.01 is inaccurate", "the flow cancels"}));
 }
 
 TEST_CASE("A brief source in one cell of many is no instability", "[warnings]") {

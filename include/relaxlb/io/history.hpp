@@ -67,7 +67,7 @@ class History {
     for (const std::string& name : names_) table += detail::csv_escaped(name) + ",";
     table.back() = '\n';
     if (time == 0 || !detail::exists(path_)) return table;
-    const detail::SavedTable saved(detail::content_of(path_), names_[0]);
+    const detail::SavedTable saved(detail::utf8_text_of(path_), names_[0]);
     const std::vector<detail::SavedRow>& rows = saved.rows;
     if (rows.empty()) return table;
     const std::size_t width = checked_width(rows[0].cells);

@@ -7,37 +7,20 @@
 #include <relaxlb/core/math.hpp>
 #include <relaxlb/io/decimal.hpp>
 #include <relaxlb/io/escape.hpp>
+#include <relaxlb/io/file.hpp>
 #include <utility>
 #include <vector>
 
 namespace relaxlb::detail {
 
-inline void append_utf8(std::string& text, std::uint32_t code) {
-  const unsigned more =
-      (code >= 0x80 ? 1 : 0) + (code >= 0x800 ? 1 : 0) + (code >= 0x10000 ? 1 : 0);
-  text += static_cast<char>((more == 0 ? 0 : 0xff80U >> more) | code >> 6 * more);
-  for (unsigned n = more; n-- > 0;) text += static_cast<char>(0x80U | (code >> 6 * n & 63U));
-}
-
-/// From UTF-8, UTF-16 or Latin-1, with or without a byte-order mark. It must start with ASCII.
-inline std::string as_utf8(std::string_view bytes) {
-  const std::string_view start = bytes.substr(0, 2);
-  const bool big = start == "\xfe\xff" || start.starts_with('\0');
-  const bool wide = big || start == "\xff\xfe" || start.ends_with('\0');
-  std::string ending(bytes);
-  std::erase(ending, '\x1a');
-  std::string text = !wide && is_xml_text(ending) ? ending : "";
-  const auto byte = [&](std::size_t n) -> std::uint32_t {
-    return n < bytes.size() ? static_cast<unsigned char>(bytes[n]) : 0;
-  };
-  const auto unit = [&](std::size_t n) {
-    return !wide ? byte(n) : big ? byte(n) << 8U | byte(n + 1) : byte(n + 1) << 8U | byte(n);
-  };
-  for (std::size_t n = text.empty() ? 0 : bytes.size(); n < bytes.size(); n += wide ? 2 : 1) {
-    std::uint32_t code = unit(n);
-    if (code >> 10U == 0x36) code = 0x10000 + ((code & 1023U) << 10U | (unit(n += 2) & 1023U));
-    if (code != 0) append_utf8(text, code);
-  }
+/// The text of a file, without a byte-order mark or DOS's end-of-file mark.
+inline std::string utf8_text_of(const std::string& path) {
+  std::string text = content_of(path);
+  std::erase(text, '\x1a');
+  require(is_xml_text(text),
+          "cannot continue '{}': it is not UTF-8 text, but perhaps UTF-16 or Latin-1; save it as "
+          "\"CSV UTF-8\", or move the file away",
+          path);
   while (text.starts_with("\xef\xbb\xbf")) text.erase(0, 3);
   return text;
 }
@@ -86,8 +69,7 @@ inline std::vector<SavedRow> saved_rows(std::string_view text, char separator) {
 /// A table whose separator is whichever follows its `first` name.
 class SavedTable {
  public:
-  SavedTable(std::string_view bytes, const std::string& first) {
-    const std::string text = as_utf8(bytes);
+  SavedTable(std::string_view text, const std::string& first) {
     for (const char separator : {',', ';', '\t', '|', ','}) {
       rows = saved_rows(text, separator);
       // Excel may name it in a line above.

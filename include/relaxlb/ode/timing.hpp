@@ -46,7 +46,9 @@ struct Timing {
   }
 
   /// The share of that interval which lies before the step's start.
-  KOKKOS_INLINE_FUNCTION double share_behind(Index step) const { return step == opening ? 0 : 0.5; }
+  KOKKOS_INLINE_FUNCTION double share_behind(Index step) const {
+    return step == opening ? 0 : step == closing ? 1 : 0.5;
+  }
 
  private:
   KOKKOS_INLINE_FUNCTION Interval from(double start, double length, const Pulses& found) const {

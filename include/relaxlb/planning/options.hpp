@@ -34,6 +34,7 @@ struct Options {
   /// Of the densities, for files, messages and `species(name)`. Unset, one is "rho", and several
   /// are "rho_0", "rho_1" and so on.
   std::vector<std::string> names{};
+
   /// The longest automatic step.
   double max_dt = detail::infinity;
 };

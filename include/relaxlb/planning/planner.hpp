@@ -60,7 +60,8 @@ class Planner {
         grid_(grid),
         inert_(inert),
         survey_(moving(survey)),
-        conducts_(should_conduct(survey_, form, grid, options.dt, conducted)),
+        conducts_(should_conduct(survey_, form, grid, options.dt, conducted) &&
+                  (form.may_choose || links_have_its_collision())),
         demands_(survey_, form, grid, bounded(), conducts_, may_extrapolate()) {}
 
   const Survey<D>& survey() const { return survey_; }
@@ -251,13 +252,26 @@ class Planner {
  private:
   bool bounded() const { return scheme_.kept_bounds.has_value(); }
 
+  /// Links that conduct have Trt's collision with the magic number 1/4. A scheme that the user has
+  /// named goes on them only where that is its own.
+  bool links_have_its_collision() const {
+    double tau = 1;
+    for (int a = 0; a < D; ++a) {
+      const double number = conducted_diffusivity(survey_, form_, a) * options_.dt.value_or(0) /
+                            std::pow(grid_.spacing()[a], 2);
+      tau = max(tau, 0.5 + number / scheme_.weight);
+    }
+    return std::abs((scheme_.psi_time(tau) - 0.5) * (tau - 0.5) - 0.25) < 1e-9;
+  }
+
   bool may_fit_axes() const { return scheme_.fits_axes && !form_.has_tensor && !conducts_; }
 
   /// A given step stays the paper's, and a collision that tunes sees to u u^T itself.
   bool may_extrapolate() const {
     const bool has_rest_weight = scheme_.weight * D <= control::monotone_courant;
     return !options_.dt && scheme_.standard && has_rest_weight && !conducts_ && !form_.carried &&
-           !form_.melts && !(scheme_.tuner_name != nullptr && form_.constant());
+           !form_.melts && !form_.always_linked &&
+           !(scheme_.tuner_name != nullptr && form_.constant());
   }
 
   /// Of a lattice's weights, with which a step of `dt` still meets the limits.

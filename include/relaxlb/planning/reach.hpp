@@ -44,7 +44,6 @@ class Reach {
     }
     for (const int side : {0, 1}) {
       if (share_beyond(now, side) <= 0) agreed_[side] = time;
-      credits_[side] = 0;
     }
     return {share_beyond(now, 0), share_beyond(now, 1)};
   }
@@ -57,13 +56,14 @@ class Reach {
     return beyond > 0 ? beyond / scale_of(range_) : 0;
   }
 
-  /// It stops at 0, where many terms vanish.
+  /// By the credits, and then at the rates. Those stop at 0, where many terms vanish.
   void widen(Range now, double time, int side, double margin) {
     double& end = side_of(range_, side);
-    const double way = min(excess_over(now, range_, side),
-                           credits_[side] + margin * rates_[side] * (time - agreed_[side]));
+    end += outward_of(side) *
+           clamp(excess_over(now, range_, side), 0.0, std::exchange(credits_[side], 0));
+    const double way =
+        min(excess_over(now, range_, side), margin * rates_[side] * (time - agreed_[side]));
     if (!(way > 0)) return;
-    credits_[side] = 0;
     const double widened = end + outward_of(side) * way;
     const bool changes_sign = end != 0 && (widened < 0) != (end < 0);
     end = changes_sign ? 0 : widened;

@@ -14,8 +14,8 @@ namespace relaxlb::detail {
 template <class Real>
 struct SourceStep {
   Real produced = 0;
-  Real lead =
-      0;  // the part of it that comes before the step's start, where the other terms are taken
+  /// The part of it that comes before the step's start, where the other terms are taken.
+  Real lead = 0;
 };
 
 /// One side of the bounds. A side that is off has a finite `density` and a huge `slack`, so that
@@ -37,8 +37,9 @@ struct CellUpdate {
 
   // That needs a rest population which follows rho alone, and a flux that the kernel can ask for.
   template <class Terms>
-  static constexpr bool may_extrapolate = is_standard<S, Real> && !ConductingTerms<Terms> &&
-                                          !CarriedTerms<Terms> && !MeltingTerms<Terms>;
+  static constexpr bool may_extrapolate =
+      is_standard<S, Real> && !ConductingTerms<Terms> && !LinkedTerms<Terms> &&
+      !CarriedTerms<Terms> && !MeltingTerms<Terms>;
 
   S scheme;
   Array<Real, d> weights{};

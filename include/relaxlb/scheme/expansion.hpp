@@ -36,7 +36,7 @@ class Expansion {
         rates_(terms.rates(rho)),
         courant_(terms.courant(rho)),
         equilibrium_(terms.equation.update.arriving(rho, terms)),
-        extrapolated_(terms.equation.update.extrapolates_flux ? 1 : 0) {}
+        extrapolated_(terms.equation.update.extrapolates_flux && !LinkedTerms<Terms> ? 1 : 0) {}
 
   /// With the change of rho that the flow makes.
   KOKKOS_FORCEINLINE_FUNCTION Moments<Real, d> moments(const Vector& gradient) const {

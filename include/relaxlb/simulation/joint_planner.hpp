@@ -25,7 +25,9 @@ class JointPlanner {
       planners_.push_back(
           problems.carries()
               ? problems.first().planner(all)
-              : problems.each[k].planner(surveys_[k], !plans.empty() && plans[k].conducts));
+              : problems.each[k].planner(
+                    surveys_[k], !plans.empty() &&
+                                     has_contrast(plans[k], surveys_[k], problems.each[k].form())));
     }
   }
 
@@ -62,6 +64,13 @@ class JointPlanner {
   }
 
  private:
+  /// A diffusivity that changes in time rings in the cells' relaxation times as one does that
+  /// changes in space.
+  static bool has_contrast(const Plan<D>& plan, const Survey<D>& now, const EquationForm& form) {
+    return plan.conducts ||
+           plan.survey.largest_diffusivity() > mildest_contrast(form) * now.largest_diffusivity();
+  }
+
   const ProblemSet<Real, D, Space>& problems_;
   std::vector<Survey<D>> surveys_;
   std::vector<Planner<D>> planners_;

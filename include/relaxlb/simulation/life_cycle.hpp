@@ -140,8 +140,10 @@ Goal LifeCycle<Real, D, Space>::goal_at(double time) {
     return Clock{.dt = dt()}.goal_at(time);
   Clock& clock = integrator().clock();
   const double fitted = (time - clock.time) / idle_steps;
-  if (clock.provisional && is_finite(fitted) && fitted > (has_stepped() ? clock.dt : 0))
+  if (clock.provisional && is_finite(fitted) && fitted > (has_stepped() ? clock.dt : 0)) {
     clock.set_step(fitted);
+    integrator().controller().start_over();
+  }
   return clock.goal_at(time);
 }
 

@@ -57,10 +57,11 @@ class StepController {
     });
   }
 
-  /// Has all terms surveyed again, and starts with short blocks.
+  /// For a jump in the problem. All terms are surveyed again, and the blocks and the step grow from
+  /// the last step, since the populations hold the gradients from before the jump.
   void start_over() {
     for (auto& terms : state.terms) terms.expire(clock_.time);
-    state.pace.window = 0;
+    state.pace.window = mixture_[0].plan().dt;
     state.pace.last_check = -1;
     must_review_ = true;
   }
@@ -521,9 +522,9 @@ void StepController<Real, D, Space>::learn(const std::vector<Findings>& found, b
     if (checked && accepted) {
       restore_bounds(plan, problem, member.walls(), found[k].range, clock_.time,
                      monitors_[k].warnings);
-      plan.linked =
-          plan.linked || ((plan.is_fast() || state.pace.last_check <= 0 || must_review_) &&
-                          monitors_[k].weigh_flow(plan));
+      plan.linked = ((plan.is_fast() || state.pace.last_check <= 0 || must_review_) &&
+                     monitors_[k].weigh_flow(plan)) ||
+                    plan.linked;
     }
     if (plan.data().width() != used.data().width() && plan.bounds)
       state.terms[k].expire(clock_.time);
@@ -549,7 +550,8 @@ void StepController<Real, D, Space>::test_levels(bool thorough) {
     const Walls<Real, D, Space>& walls = member.walls();
     Warnings& warnings = monitors_[k].warnings;
     Plan<D> plan = member.plan();
-    const bool may_drain = walls.feed || problem.form().has_source || !problem.form().linear_flux;
+    // The kernel reports a source that takes the density below 0.
+    const bool may_drain = walls.feed || !problem.form().linear_flux;
     if (walls.ambient.lower < 0 || (reactions && reactions->passes_zero(k)) ||
         (plan.keeps_sign && may_drain &&
          problem.push(walls, {0, infinity}, time, plan.survey.largest_diffusivity()).total[0] > 0))
@@ -563,7 +565,7 @@ void StepController<Real, D, Space>::test_levels(bool thorough) {
     if (thorough) {
       test_bounds(plan, problem, walls, time, warnings);
       restore_bounds(plan, problem, walls, plan.seen, time, warnings);
-      plan.linked = plan.linked || monitors_[k].weigh_flow(plan);
+      plan.linked = monitors_[k].weigh_flow(plan) || plan.linked;
       plan.defined = state.terms[k].defined(member, plan);
       if (plan.data().width() != member.plan().data().width() ||
           plan.linked != member.plan().linked)

@@ -98,7 +98,7 @@ class TermTracker {
     if (!glance_)
       glance_ = form.varies_in_time && time_ != steps.end
                     ? problem_->glance(state.walls(), probe, time_)
-                    : now;
+                    : survey_.value_or(now);
     change.large = change.faulty || !is_near(now, *glance_);
     if (change.large) {
       expire(steps.end);
