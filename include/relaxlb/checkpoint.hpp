@@ -13,7 +13,7 @@ template <int D, class Real, class Space>
 void save_checkpoint(const std::string& path, const Simulation<D, Real, Space>& simulation) {
   using Data = detail::CheckpointData<Real, D, Space>;
   const detail::Access access(simulation);
-  const detail::Team& team = access.team();
+  const detail::Communicator& comm = access.comm();
   auto contents = detail::CheckpointContents<D>::expected_of(simulation);
   const Data data(access.domain(), contents.mixed());
   const int count = simulation.species_count();
@@ -26,7 +26,7 @@ void save_checkpoint(const std::string& path, const Simulation<D, Real, Space>& 
   constexpr Index cell_bytes = sizeof(Populations<Real, D>);
   const Index species_bytes = simulation.grid().cell_count() * cell_bytes;
   detail::write_whole(
-      team, path,
+      comm, path,
       [&](const detail::File& file, const std::string& partial) {
         // HDF5 does not recover from a full disk, so it must not be the one to find out.
         file.reserve(count * (species_bytes + (1 << 16)));
@@ -48,18 +48,18 @@ template <int D, class Real, class Space>
 void load_checkpoint(const std::string& path, Simulation<D, Real, Space>& simulation) {
   using Data = detail::CheckpointData<Real, D, Space>;
   const detail::Access access(simulation);
-  const detail::Team& team = access.team();
+  const detail::Communicator& comm = access.comm();
   auto saved = detail::CheckpointContents<D>::expected_of(simulation);
   const Data data(access.domain(), saved.mixed());
 
   std::optional<detail::hdf5::Archive> archive;
   const detail::Comparison file{path};
-  team.together([&] {
+  comm.together([&] {
     detail::File(path).size();  // names the reason if there is no such file
     saved.read(archive.emplace(path, detail::hdf5::Mode::read, path), file);
   });
   const auto read_all = [&](int species, typename Data::Visit visit) {
-    team.together([&] { data.for_each_saved(archive.value(), path, species, visit); });
+    comm.together([&] { data.for_each_saved(archive.value(), path, species, visit); });
   };
   const auto verify = [&] {
     for (int k = 0; k < simulation.species_count(); ++k) {
@@ -68,7 +68,7 @@ void load_checkpoint(const std::string& path, Simulation<D, Real, Space>& simula
         checksum += data.checksum(first, cells);
       });
       detail::require(
-          team.wrapping_sum(checksum) == saved.checksums[k],
+          comm.wrapping_sum(checksum) == saved.checksums[k],
           "'{}' is damaged: its populations do not match their checksum; use an earlier checkpoint",
           path);
     }

@@ -3,6 +3,9 @@
 // All of relaxlb that needs only Kokkos and fmt.
 // The optional headers are analysis.hpp, checkpoint.hpp, compiled.hpp, mpi.hpp and tiff.hpp.
 
+#include <relaxlb/collisions/bounded.hpp>
+#include <relaxlb/collisions/entropic.hpp>
+#include <relaxlb/collisions/tuned.hpp>
 #include <relaxlb/io/csv.hpp>
 #include <relaxlb/io/npy.hpp>
 #include <relaxlb/io/raw.hpp>
@@ -12,7 +15,4 @@
 #include <relaxlb/run/effective_diffusivity.hpp>
 #include <relaxlb/run/progress.hpp>
 #include <relaxlb/run/solve_steady_state.hpp>
-#include <relaxlb/scheme/bounded.hpp>
-#include <relaxlb/scheme/entropic.hpp>
-#include <relaxlb/scheme/tuned.hpp>
 #include <relaxlb/simulation.hpp>

@@ -98,7 +98,7 @@ class Simulation : public Species<D, Real, Space> {
     const int surface = problem().surfaces().surface_count();
     detail::Shape<D, Space> level;
     if constexpr (detail::view_rank<Shape> == D) {
-      problem().team().together([&] { level = detail::mask_shape(domain(), shape); });
+      problem().comm().together([&] { level = detail::mask_shape(domain(), shape); });
     } else if constexpr (detail::NumberOf<Shape, Vec<D>>) {
       level = detail::distance_shape(domain(), shape);
     }
@@ -130,21 +130,21 @@ class Simulation : public Species<D, Real, Space> {
     detail::require(count >= 0, "cannot take {} steps; give 0 or more", count);
     detail::Clock& clock = life().integrator().clock();
     clock.provisional = clock.provisional && count == 0;
-    life().integrator().advance_to(clock.goal_after(count));
+    life().integrator().advance_to(clock.target_after(count));
   }
 
   /// Ends at `t`. The automatic step shortens all its steps for that, and a given one only the
   /// last.
   void advance_to(double t) {
-    const detail::Goal goal = life().goal_at(t);
-    life().integrator().advance_to(goal);
+    const detail::Target target = life().target_at(t);
+    life().integrator().advance_to(target);
   }
 
   /// How many steps `advance_to(t)` would take.
   Index steps_until(double t) const {
-    const detail::Goal goal = life().goal_at(t);
+    const detail::Target target = life().target_at(t);
     life().dt();
-    return goal.step - this->steps_taken();
+    return target.step - this->steps_taken();
   }
 
   double dt() const { return life().dt(); }
@@ -165,7 +165,7 @@ class Simulation : public Species<D, Real, Space> {
   typename LifeCycle::Conditions erased(int surface, const Condition& condition) const {
     check_count(detail::species_count<Condition>, "conditions");
     typename LifeCycle::Conditions made;
-    problem().team().together([&] {
+    problem().comm().together([&] {
       detail::for_each_species(condition, species_count(), [&](int k, const auto& own) {
         life().problems().each[k].naming(
             [&] { made.push_back(detail::erased_condition<D, Space>(surface, own)); });

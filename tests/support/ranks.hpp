@@ -20,7 +20,7 @@ inline int world_size() {
 class SharedScratch {
  public:
   SharedScratch() : folder_(own_ / "") {
-    lb::detail::MpiTeam(MPI_COMM_WORLD).broadcast(folder_, 0);
+    lb::detail::MpiCommunicator(MPI_COMM_WORLD).broadcast(folder_, 0);
   }
   SharedScratch(const SharedScratch&) = delete;
   SharedScratch& operator=(const SharedScratch&) = delete;

@@ -144,7 +144,7 @@ TEST_CASE("A block is read of cells, of faces, or of components that come first"
   const std::string path = scratch / "array.npy";
   const auto number = [](auto at) { return lb::detail::dot(at, decltype(at){100, 10}); };
   const lb::Partition<2> part(lattice<2>({4, 3}), {{2, 1}, {2, 1}},
-                              std::make_shared<lb::detail::Team>());
+                              std::make_shared<lb::detail::Communicator>());
   lb::write_npy(path, filled_with(Kokkos::View<double**>("faces", 5, 3), number));
   CHECK(values_of(lb::read_npy<2>(path, part)) == std::vector<double>{210, 310, 410});
   lb::write_npy(path, filled_with(Kokkos::View<double***>("velocity", 2, 4, 3), number));

@@ -403,6 +403,6 @@ TEST_CASE("A changed flow is solved for as it is now", "[steady]") {
     });
     return false;
   };
-  CHECK(refusal([&] { lb::detail::Access(sim).rehearse(fail_midway); }) == "stop");
+  CHECK(refusal([&] { lb::detail::Access(sim).in_pseudo_time(fail_midway); }) == "stop");
   CHECK(lb::detail::Access(sim).plan().timing.pace == 1);
 }

@@ -1,10 +1,10 @@
 #pragma once
 
-// Which nodes of a network become one node of a coarser one. Pairs are paired again, as in Notay's
+// Which nodes of a matrix become one node of a coarser one. Pairs are paired again, as in Notay's
 // "An aggregation-based algebraic multigrid method" (2010), and judged by the quality of Napov and
-// Notay (2012). Nothing but ties joins nodes, so no aggregate reaches through a wall.
+// Notay (2012). Nothing but entries joins nodes, so no aggregate reaches through a wall.
 
-#include <relaxlb/algebra/network.hpp>
+#include <relaxlb/algebra/sparse_matrix.hpp>
 
 namespace relaxlb::detail {
 
@@ -43,16 +43,17 @@ class SparseSums {
 /// The aggregates of one share of the nodes. Each is a ring of them, and is known by one: its root.
 class Aggregates {
  public:
-  /// A pair is no `worst` than this: how strongly its halves are tied to anything, over their tie.
-  Aggregates(const Network& network, Index begin, Index end, int rounds, float worst)
-      : network_(network),
+  /// A pair is no `worst` than this: how strongly its halves are tied to anything, over their
+  /// entry.
+  Aggregates(const SparseMatrix& matrix, Index begin, Index end, int rounds, float worst)
+      : matrix_(matrix),
         begin_(static_cast<Node>(begin)),
         size_(static_cast<Node>(end - begin)),
         members_(size_) {
     for (Node n = 0; n < size_; ++n) {
       float strength = 0;
-      for (Index tie = network.starts[begin + n]; tie < network.starts[begin + n + 1]; ++tie)
-        strength += network.ties[tie].other == begin + n ? 0 : network.strength(tie);
+      for (Index entry = matrix.starts[begin + n]; entry < matrix.starts[begin + n + 1]; ++entry)
+        strength += matrix.entries[entry].other == begin + n ? 0 : matrix.strength(entry);
       members_[n] = {n, n, strength};
     }
     SparseSums neighbours(size_);
@@ -63,7 +64,7 @@ class Aggregates {
     }
   }
 
-  /// Numbers them from 0, and returns their count. A node without ties is in none.
+  /// Numbers them from 0, and returns their count. A node without entries is in none.
   Node number(Node* parents) const {
     Node count = 0;
     for (Node n = 0; n < size_; ++n) {
@@ -86,19 +87,20 @@ class Aggregates {
 
   void pair(Node root, int round, float worst, SparseSums& neighbours) {
     for_members(root, [&](Node n) {
-      for (Index tie = network_.starts[begin_ + n]; tie < network_.starts[begin_ + n + 1]; ++tie) {
-        const Node other = network_.ties[tie].other - begin_;
+      for (Index entry = matrix_.starts[begin_ + n]; entry < matrix_.starts[begin_ + n + 1];
+           ++entry) {
+        const Node other = matrix_.entries[entry].other - begin_;
         if (other >= 0 && other < size_ && members_[other].root != root)
-          neighbours.add(members_[other].root, network_.strength(tie));
+          neighbours.add(members_[other].root, matrix_.strength(entry));
       }
     });
     Node partner = no_node;
     float best = 0;
-    for (const auto& [other, tie, unused] : neighbours.entries) {
-      if (!(tie * worst * (1 / members_[root].strength + 1 / members_[other].strength) > 1))
+    for (const auto& [other, entry, unused] : neighbours.entries) {
+      if (!(entry * worst * (1 / members_[root].strength + 1 / members_[other].strength) > 1))
         continue;
       // One that has grown in this round is a last resort. The margin keeps a grid's boxes regular.
-      const float appeal = members_[other].round < round ? tie : tie / 4;
+      const float appeal = members_[other].round < round ? entry : entry / 4;
       if (appeal <= 1.01F * best) continue;
       best = appeal;
       partner = other;
@@ -120,7 +122,7 @@ class Aggregates {
     } while (n != root);
   }
 
-  const Network& network_;
+  const SparseMatrix& matrix_;
   Node begin_;
   Node size_;
   std::vector<Member> members_;

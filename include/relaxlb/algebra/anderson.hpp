@@ -1,7 +1,7 @@
 #pragma once
 
 #include <deque>
-#include <relaxlb/algebra/crew.hpp>
+#include <relaxlb/algebra/host_executor.hpp>
 
 namespace relaxlb::detail {
 
@@ -13,10 +13,10 @@ class AndersonOf {
   using Vector = std::vector<Value>;
 
   /// It starts afresh if less than the share `least_news` of an answer is new.
-  explicit AndersonOf(Crew crew, double least_news = 0.02)
-      : crew_(std::move(crew)), least_news_(least_news) {}
+  explicit AndersonOf(HostExecutor executor, double least_news = 0.02)
+      : executor_(std::move(executor)), least_news_(least_news) {}
 
-  /// How many times further than its proposal the goal has been seen to lie.
+  /// How many times further than its proposal the target has been seen to lie.
   double amplification() const { return amplification_; }
 
   void forget_secants() { secants_.clear(); }
@@ -41,7 +41,7 @@ class AndersonOf {
   }
 
   double dot(const Vector& a, const Vector& b) const {
-    return crew_.sum(std::ssize(a), [&](Index n) { return double{a[n]} * b[n]; });
+    return executor_.sum(std::ssize(a), [&](Index n) { return double{a[n]} * b[n]; });
   }
 
  private:
@@ -68,7 +68,7 @@ class AndersonOf {
     const double norm = std::sqrt(dot(next.answer, next.answer));
     // What is new in it would be the proposals' own error.
     if (!(norm > least_news_ * whole)) return secants_.clear();
-    crew_.for_each(std::ssize(proposal), [&](Index n) {
+    executor_.for_each(std::ssize(proposal), [&](Index n) {
       next.step[n] = static_cast<Value>(next.step[n] / norm);
       next.answer[n] = static_cast<Value>(next.answer[n] / norm);
     });
@@ -76,11 +76,11 @@ class AndersonOf {
   }
 
   void subtract(Vector& from, double share, const Vector& values) const {
-    crew_.for_each(std::ssize(from),
-                   [&](Index n) { from[n] = static_cast<Value>(from[n] - share * values[n]); });
+    executor_.for_each(std::ssize(from),
+                       [&](Index n) { from[n] = static_cast<Value>(from[n] - share * values[n]); });
   }
 
-  Crew crew_;
+  HostExecutor executor_;
   double least_news_;
   std::deque<Secant> secants_;
   Vector last_;

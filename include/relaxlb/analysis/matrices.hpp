@@ -5,7 +5,7 @@
 #define EIGEN_NO_CUDA
 #endif
 // g++ 12 warns about its own AVX-512 intrinsics wherever Eigen inlines them.
-#pragma GCC diagnostic push
+#pragma GCC diagnostic outward_rate
 #ifndef __clang__
 #pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
 #endif
@@ -13,7 +13,7 @@
 #include <Eigen/Eigenvalues>
 #pragma GCC diagnostic pop
 
-#include <relaxlb/scheme/symbol.hpp>
+#include <relaxlb/kernel/symbol.hpp>
 
 namespace relaxlb::detail {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <relaxlb/analysis/matrices.hpp>
-#include <relaxlb/planning/planner.hpp>
+#include <relaxlb/time_step/planner.hpp>
 
 namespace relaxlb {
 
@@ -33,11 +33,11 @@ class Spectrum {
 
     const auto terms = detail::bind_terms<void>(equation, detail::Frame<D>{grid, {{}, grid.cells}});
     diffusivity_ = detail::as_tensor<D>(terms.diffusivity.value);
-    detail::Survey<D> survey{.velocity = velocity_, .diffusivity = diffusivity_};
-    for (int a = 0; a < D; ++a) survey.speed[a] = std::abs(velocity_[a]);
+    detail::CoefficientBounds<D> coefficients{.velocity = velocity_, .diffusivity = diffusivity_};
+    for (int a = 0; a < D; ++a) coefficients.speed[a] = std::abs(velocity_[a]);
 
     const detail::ErasedSchemeOf<S, double> erased(scheme);
-    const detail::Planner<D> planner(erased, terms.form(), grid, {}, options, survey);
+    const detail::Planner<D> planner(erased, terms.form(), grid, {}, options, coefficients);
     dt_ = dt ? *dt : planner.longest_step();
     detail::require(
         detail::is_finite(dt_),

@@ -1,8 +1,8 @@
 #pragma once
 
 #include <relaxlb/core/cells.hpp>
+#include <relaxlb/core/communicator.hpp>
 #include <relaxlb/core/pool.hpp>
-#include <relaxlb/core/team.hpp>
 
 namespace relaxlb::detail {
 
@@ -37,21 +37,21 @@ class Messages {
   T* in(int face) const { return out(face) + size_; }
 
   /// Waits for the kernels that fill `out`.
-  void start(const Team& team) const {
+  void start(const Communicator& comm) const {
     if (count_ == 0) return;
     if (staged()) start_copy<Staging, Memory>(space_, staging_.data(), buffer_.data(), bytes());
     space_.fence();
     for (int face = 0; face < 2 * D; ++face) {
       if (faces_[face].count == 0) continue;
       T* const sent = (staged() ? staging_.data() : buffer_.data()) + starts_[face];
-      team.start_swap(face, sent, sent + size_, faces_[face].count * Index{sizeof(T)});
+      comm.start_swap(face, sent, sent + size_, faces_[face].count * Index{sizeof(T)});
     }
   }
 
   /// Later kernels may read `in`. No message can overwrite it sooner, because `start` waits.
-  void finish(const Team& team) const {
+  void finish(const Communicator& comm) const {
     if (count_ == 0) return;
-    team.finish_swaps();
+    comm.finish_swaps();
     if (staged())
       start_copy<Memory, Staging>(space_, buffer_.data() + size_, staging_.data() + size_, bytes());
   }

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <algorithm>
-#include <relaxlb/distributed/mpi_team.hpp>
+#include <relaxlb/distributed/mpi_communicator.hpp>
 #include <relaxlb/problem/partition.hpp>
 
 namespace relaxlb {
@@ -73,21 +73,21 @@ std::vector<int> find_neighbours(const Grid<D>& grid, const std::vector<Block<D>
 
 template <int D>
 Partition<D> partition_among(MPI_Comm communicator, const Grid<D>& grid,
-                             FunctionRef<Block<D>(const Team&)> choose_block) {
-  const auto team = std::make_shared<MpiTeam>(communicator);
-  const Grid<D> first = team->gathered(grid).front();
+                             FunctionRef<Block<D>(const Communicator&)> choose_block) {
+  const auto comm = std::make_shared<MpiCommunicator>(communicator);
+  const Grid<D> first = comm->gathered(grid).front();
   Block<D> block;
-  team->together([&] {
+  comm->together([&] {
     check_grid(grid);
     require(grid.cells == first.cells && grid.lower == first.lower && grid.upper == first.upper,
             "this rank's grid of {} cells differs from the first rank's of {}; give all ranks the "
             "whole grid",
             tuple_text(grid.cells), tuple_text(first.cells));
-    block = choose_block(*team);
+    block = choose_block(*comm);
   });
-  const std::vector<Block<D>> blocks = team->gathered(block);
-  team->together([&] { team->neighbours = find_neighbours(grid, blocks, team->rank()); });
-  return {grid, block, team};
+  const std::vector<Block<D>> blocks = comm->gathered(block);
+  comm->together([&] { comm->neighbours = find_neighbours(grid, blocks, comm->rank()); });
+  return {grid, block, comm};
 }
 
 }  // namespace detail
@@ -95,18 +95,19 @@ Partition<D> partition_among(MPI_Comm communicator, const Grid<D>& grid,
 /// Takes the caller's own Cartesian decomposition, in which this rank holds `block`.
 template <int D>
 Partition<D> decompose(MPI_Comm communicator, const Grid<D>& grid, const Block<D>& block) {
-  return detail::partition_among<D>(communicator, grid, [&](const detail::Team&) { return block; });
+  return detail::partition_among<D>(communicator, grid,
+                                    [&](const detail::Communicator&) { return block; });
 }
 
 /// Cuts the grid into blocks whose sizes differ by at most a cell along each axis.
 template <int D>
 Partition<D> decompose(MPI_Comm communicator, const Grid<D>& grid) {
-  return detail::partition_among<D>(communicator, grid, [&](const detail::Team& team) {
+  return detail::partition_among<D>(communicator, grid, [&](const detail::Communicator& comm) {
     constexpr bool left =
         std::same_as<Kokkos::DefaultExecutionSpace::array_layout, Kokkos::LayoutLeft>;
-    const Indices<D> counts = detail::ranks_per_axis(grid.cells, team.size(), left ? 0 : D - 1);
+    const Indices<D> counts = detail::ranks_per_axis(grid.cells, comm.size(), left ? 0 : D - 1);
     Block<D> block;
-    Index rest = team.rank();
+    Index rest = comm.rank();
     for (int a = D - 1; a >= 0; --a) {
       const Index place = rest % counts[a];
       rest /= counts[a];

@@ -2,8 +2,8 @@
 
 // From the flow as the user gives it to one velocity a link.
 
-#include <relaxlb/fields/beyond.hpp>
 #include <relaxlb/flow/link_velocities.hpp>
+#include <relaxlb/subdomain/halo_exchange.hpp>
 
 namespace relaxlb::detail {
 
@@ -22,7 +22,7 @@ struct FaceReader {
   Array<bool, D> walled_axes;
   const std::uint8_t* solid;
   const FaceMarks<D>* marks;  // null without walls
-  BeyondCuts<D> beyond{};     // what those cells say
+  HaloValues<D> beyond{};     // what those cells say
 
   KOKKOS_INLINE_FUNCTION bool is_solid(Index number) const { return marked_solid(solid, number); }
 

@@ -1,8 +1,8 @@
 #pragma once
 
 #include <optional>
-#include <relaxlb/fields/uniform.hpp>
 #include <relaxlb/flow/read_faces.hpp>
+#include <relaxlb/subdomain/uniform.hpp>
 
 namespace relaxlb::detail {
 
@@ -38,7 +38,7 @@ class LinkFlow {
   /// Takes the caller's flow for the steps from `step` on. Returns whether that has changed.
   bool refresh(Index step) {
     if (!stale_ && !may_change()) return false;
-    if (is_read() && !team().any(differs())) {
+    if (is_read() && !comm().any(differs())) {
       stale_ = false;
       return false;
     }
@@ -102,14 +102,14 @@ class LinkFlow {
   Index bytes() const { return now_.bytes() + before_.bytes() + marks_.bytes(); }
 
  protected:
-  const Team& team() const { return *domain_.team; }
+  const Communicator& comm() const { return *domain_.comm; }
 
   /// Runs the pass that `make(reader)` gives over this block.
   template <class Result, GivesFaces Flux, class Make>
   Result pass(const Flux& flux, const Make& make) const {
     FaceReader<D, Flux> reader{flux,         domain_.frame, domain_.numbering,
                                walled_axes_, solid_.data(), marks_.data()};
-    std::optional<Hearsay<D, Space>> heard;
+    std::optional<HaloExchange<D, Space>> heard;
     if constexpr (!Flux::varies_in_time)
       reader.beyond = heard.emplace(domain_, walled_axes_, ReadEdge<D, Flux>{reader}).values;
     using Pass = decltype(make(reader));
@@ -126,7 +126,7 @@ class LinkFlow {
 
   /// Over all ranks.
   FlowFindings<D> checked(const FlowFindings<D>& own) const {
-    const FlowFindings<D> all = team().merged(own);
+    const FlowFindings<D> all = comm().merged(own);
     require(all.finite,
             "the velocity is not finite at x = {}; make it finite in and around every fluid cell",
             tuple_text(all.worst_place));

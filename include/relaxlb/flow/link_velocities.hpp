@@ -2,9 +2,9 @@
 
 // The velocity of each link, as the kernel reads it.
 
-#include <relaxlb/engine/store.hpp>
+#include <relaxlb/kernel/face_velocities.hpp>
 #include <relaxlb/problem/flows.hpp>
-#include <relaxlb/scheme/linked.hpp>
+#include <relaxlb/streaming/store.hpp>
 
 namespace relaxlb::detail {
 
@@ -58,7 +58,7 @@ struct LinkVelocities {
 
 /// A flux on the links of one block.
 template <class Real, int D, GivesFaces Flux>
-struct LinkedFlux {
+struct FaceVelocityFlux {
   const Flux& flux;
   const Frame<D>& frame;
   const LinkVelocities<Real, D>& velocities;

@@ -17,7 +17,7 @@ struct CheckpointContents {
   std::vector<std::uint64_t> checksums{};  // of each species' populations
   // Of a mixture, and else empty.
   std::vector<std::string> names{};
-  std::vector<Index> ties{};
+  std::vector<Index> entries{};
 
   /// Without the records and the checksums.
   template <class Real, class Space>
@@ -27,7 +27,7 @@ struct CheckpointContents {
     if (!access.is_mixed()) return contents;
     for (int k = 0; k < simulation.species_count(); ++k)
       contents.names.push_back(simulation.species(k).name());
-    contents.ties = access.ties();
+    contents.entries = access.entries();
     return contents;
   }
 
@@ -38,7 +38,7 @@ struct CheckpointContents {
     if (mixed() > 0) {
       write("format_version", format);
       write("species", Index{mixed()});
-      write("ties", ties);
+      write("ties", entries);
     }
     for (std::size_t k = 0; k < records.size(); ++k) {
       if (mixed() > 0) {
@@ -52,7 +52,7 @@ struct CheckpointContents {
       write("checksum", checksums[k]);
       for_each_lasting_attribute(records[k], write);
       for_each_later_attribute(records[k], write);
-      for_each_control_attribute(records[k].course, write);
+      for_each_control_attribute(records[k].step_control, write);
     }
   }
 
@@ -65,7 +65,7 @@ struct CheckpointContents {
             file.path, version, format);
     const Index count = archive.has("species") ? archive.read<Index>("species").front() : 0;
     archive.check(count > 0 || !archive.has("species") ? 0 : -1);
-    const std::vector<Index> their_ties =
+    const std::vector<Index> their_entries =
         count > 0 ? archive.read<Index>("ties") : std::vector<Index>{};
     const std::vector<double> blend =
         count > 0 && version < format ? archive.read<double>("blend") : std::vector<double>{};
@@ -80,8 +80,8 @@ struct CheckpointContents {
       read_species(archive, version, blend, k);
     }
     file.expect(their_names == names, "set of densities", listed(their_names), listed(names));
-    file.expect(their_ties == ties, "equation", "some species that react, share a flux or stay put",
-                "others");
+    file.expect(their_entries == entries, "equation",
+                "some species that react, share a flux or stay put", "others");
   }
 
  private:
@@ -104,11 +104,12 @@ struct CheckpointContents {
       migrate(archive, version, blend, species, record);
     } else {
       for_each_later_attribute(record, read);
-      for_each_control_attribute(record.course, read);
+      for_each_control_attribute(record.step_control, read);
     }
-    const Course<D>& course = record.course;
-    const bool sound = record.clock.step >= 0 && record.clock.dt > 0 && course.lattice_step >= 0 &&
-                       course.whole_dt > 0 && course.timing.dt > 0 && course.weight_share > 0;
+    const ControlRecord<D>& step_control = record.step_control;
+    const bool sound = record.clock.step >= 0 && record.clock.dt > 0 &&
+                       step_control.lattice_step >= 0 && step_control.whole_dt > 0 &&
+                       step_control.timing.dt > 0 && step_control.weight_share > 0;
     archive.check(sound ? 0 : -1);
   }
 

@@ -42,7 +42,7 @@ class CheckpointData {
     for (Index first = 0; first < place_.part.count; first += longest_run)
       sum +=
           checksum(first, access.populations(first, min(longest_run, place_.part.count - first)));
-    return access.team().wrapping_sum(sum);
+    return access.comm().wrapping_sum(sum);
   }
 
   void write(const Access<D, Real, Space>& access, const File& file, Index offset) const {
@@ -50,7 +50,7 @@ class CheckpointData {
     const auto pack = [&](Index begin, Index end, char* into) {
       std::memcpy(into, access.populations(begin, end - begin).data(), (end - begin) * cell_bytes);
     };
-    write_gathered(access.team(), file, offset, cell_bytes, place_, PackCells(pack));
+    write_gathered(access.comm(), file, offset, cell_bytes, place_, PackCells(pack));
   }
 
   /// Makes room for the populations, and returns where. Ranks then write there without HDF5.

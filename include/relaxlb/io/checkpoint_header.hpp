@@ -29,50 +29,50 @@ void for_each_lasting_attribute(Record<D>& record, const Visit& visit) {
 /// The same for those from format 2 on.
 template <int D, class Visit>
 void for_each_later_attribute(Record<D>& record, const Visit& visit) {
-  Course<D>& course = record.course;
-  visit("automatic", course.automatic);
+  ControlRecord<D>& step_control = record.step_control;
+  visit("automatic", step_control.automatic);
   visit("provisional", record.clock.provisional);
   visit("origin_step", record.clock.origin_step);
   visit("origin", record.clock.origin);
-  visit("lattice_step", course.lattice_step);
-  visit("weight", course.weight);
-  visit("plain_weights", course.plain_weights);
-  visit("psi_by_axis", course.psi_by_axis);
-  visit("shock_diffusivity", course.shock_diffusivity);
-  visit("linked", course.linked);
-  visit("conducts", course.conducts);
-  visit("flow_mark", course.flow_mark);
+  visit("lattice_step", step_control.lattice_step);
+  visit("weight", step_control.weight);
+  visit("plain_weights", step_control.plain_weights);
+  visit("psi_by_axis", step_control.psi_by_axis);
+  visit("shock_diffusivity", step_control.shock_diffusivity);
+  visit("linked", step_control.has_face_velocities);
+  visit("conducts", step_control.has_face_diffusivities);
+  visit("flow_mark", step_control.flow_mark);
   visit("made", record.amounts.made);
   visit("capacities", record.capacities);
   if (!record.thin_checksum) record.thin_checksum.emplace();
   visit("thin_checksum", *record.thin_checksum);
-  if (!course.marks) course.marks.emplace();
-  visit("diffusivity", course.marks->diffusivity);
+  if (!step_control.marks) step_control.marks.emplace();
+  visit("diffusivity", step_control.marks->diffusivity);
 }
 
 /// The same for those of format 3.
 template <int D, class Visit>
-void for_each_control_attribute(Course<D>& course, const Visit& visit) {
-  if (course.marks) visit("speed", course.marks->speed);
-  visit("view_mark", course.view_mark);
-  visit("whole_dt", course.whole_dt);
-  visit("extrapolates_flux", course.extrapolates_flux);
-  visit("planned_speeds", course.planned_speeds);
-  visit("last_dt", course.timing.dt);
-  visit("last_dt_since_step", course.timing.first_step);
-  visit("last_dt_since_time", course.timing.first_time);
-  visit("weight_share", course.weight_share);
-  visit("keeps_sign", course.keeps_sign);
-  visit("defined_range", course.defined);
-  visit("shock_spread", course.shocks.spread);
-  visit("shock_positive", course.shocks.positive);
-  visit("surveyed_range", course.surveyed);
-  visit("survey_time", course.survey_time);
-  visit("window", course.pace.window);
-  visit("last_check", course.pace.last_check);
-  visit("flow_changed", course.pace.flow_changed);
-  visit("longest_split_step", course.pace.longest_split_step);
-  visit("wave_speeds", course.pace.wave_speeds);
+void for_each_control_attribute(ControlRecord<D>& step_control, const Visit& visit) {
+  if (step_control.marks) visit("speed", step_control.marks->speed);
+  visit("view_mark", step_control.view_mark);
+  visit("whole_dt", step_control.whole_dt);
+  visit("extrapolates_flux", step_control.extrapolates_flux);
+  visit("planned_speeds", step_control.planned_speeds);
+  visit("last_dt", step_control.timing.dt);
+  visit("last_dt_since_step", step_control.timing.first_step);
+  visit("last_dt_since_time", step_control.timing.first_time);
+  visit("weight_share", step_control.weight_share);
+  visit("keeps_sign", step_control.keeps_sign);
+  visit("defined_range", step_control.defined);
+  visit("shock_spread", step_control.shocks.spread);
+  visit("shock_positive", step_control.shocks.positive);
+  visit("sampled_range", step_control.sampled);
+  visit("sample_time", step_control.sample_time);
+  visit("window", step_control.pace.window);
+  visit("last_check", step_control.pace.last_check);
+  visit("flow_changed", step_control.pace.flow_changed);
+  visit("longest_split_step", step_control.pace.longest_split_step);
+  visit("wave_speeds", step_control.pace.wave_speeds);
 }
 
 /// Writes a number, a flag, a range or a list as an attribute.

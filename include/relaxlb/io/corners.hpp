@@ -14,8 +14,8 @@ struct Corner {
   bool solid = false;
   bool fluid = false;  // neither, beyond a face of the box
   double density = 0;
-  unsigned cut_axes = 0;  // on which a thin wall lies before the next corner
-  double clearance = 0;   // of the point from those walls; negative if it is behind one
+  unsigned divided_axes = 0;  // on which a thin wall lies before the next corner
+  double clearance = 0;       // of the point from those walls; negative if it is behind one
 };
 
 /// Notes the thin walls between corner `k` and the others. `offset` leads from it to the point.
@@ -29,15 +29,15 @@ void find_cuts(Corner& corner, unsigned k, Index cell, const Vec<D>& offset, con
     Vec<D> beyond_wall = offset;
     beyond_wall[crossing->axis] -= (2 * crossing->side - 1) * crossing->distance;
     const double clearance = -dot(times(beyond_wall, spacing), cast<double>(crossing->normal));
-    corner.clearance = corner.cut_axes == 0 ? clearance : min(corner.clearance, clearance);
-    corner.cut_axes |= 1U << crossing->axis;
+    corner.clearance = corner.divided_axes == 0 ? clearance : min(corner.clearance, clearance);
+    corner.divided_axes |= 1U << crossing->axis;
   }
 }
 
 struct Side {
   double weight = 0;
   double sum = 0;
-  bool is_cut = false;
+  bool is_divided = false;
 };
 
 /// Of the fluid corners that open links join to `first`.
@@ -46,7 +46,7 @@ inline Side side_of_corner(std::span<const Corner> corners, std::size_t first) {
   for (unsigned before = 0; std::exchange(before, joined) != joined;) {
     for (unsigned k = 0; k < corners.size(); ++k) {
       for (unsigned along = 1; along < corners.size() && (joined >> k & 1U) != 0; along *= 2) {
-        if (corners[k ^ along].fluid && (corners[k].cut_axes & along) == 0)
+        if (corners[k ^ along].fluid && (corners[k].divided_axes & along) == 0)
           joined |= 1U << (k ^ along);
       }
     }
@@ -56,7 +56,7 @@ inline Side side_of_corner(std::span<const Corner> corners, std::size_t first) {
     if ((joined >> k & 1U) == 0) continue;
     side.weight += corners[k].weight;
     side.sum += corners[k].weight * corners[k].density;
-    side.is_cut = side.is_cut || corners[k].cut_axes != 0;
+    side.is_divided = side.is_divided || corners[k].divided_axes != 0;
   }
   return side;
 }
@@ -74,10 +74,10 @@ inline double interpolate(std::span<const Corner> corners) {
   if (in_solid || !corners[nearest].fluid) return not_a_number;
 
   Side side = side_of_corner(corners, nearest);
-  if (side.is_cut) {
+  if (side.is_divided) {
     // A thin wall may pass between the point and its nearest centre.
     const Side facing = side_of_corner(corners, best([](const Corner& at) {
-                                         return at.cut_axes != 0 ? at.clearance : -infinity;
+                                         return at.divided_axes != 0 ? at.clearance : -infinity;
                                        }));
     if (facing.weight > 0) side = facing;
   }

@@ -22,7 +22,7 @@ void write_probes(const std::string& path, const Species<D, Real, Space>& simula
     for (const std::vector<double>& column : columns) table += detail::text("{},", column[n]);
     table.back() = '\n';
   }
-  detail::write_text(*team_of(simulation.partition()), path, table);
+  detail::write_text(*communicator_of(simulation.partition()), path, table);
 }
 
 /// The same for `count` points on a straight line, both ends included.

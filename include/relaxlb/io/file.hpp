@@ -12,7 +12,7 @@
 #include <cstdlib>
 #include <cstring>
 #include <memory>
-#include <relaxlb/core/team.hpp>
+#include <relaxlb/core/communicator.hpp>
 #include <string>
 #include <string_view>
 
@@ -128,26 +128,26 @@ inline std::string replaceable(const std::string& path) {
 /// which returns where the data start, and then every rank calls `fill(file, that offset)`, which
 /// must throw on all ranks or on none. A run that is killed leaves at most one stray ".partial"
 /// file, which the next write replaces.
-inline void write_whole(const Team& team, const std::string& path,
+inline void write_whole(const Communicator& comm, const std::string& path,
                         FunctionRef<Index(const File&, const std::string&)> begin,
                         FunctionRef<void(const File&, Index)> fill) {
   std::string target;
-  team.on_first_rank([&] { target = replaceable(path); });
-  team.broadcast(target, 0);
+  comm.on_first_rank([&] { target = replaceable(path); });
+  comm.broadcast(target, 0);
   const std::string partial = target + ".partial";
   try {
     std::uint64_t offset = 0;
-    team.on_first_rank([&] {
+    comm.on_first_rank([&] {
       const File file(partial, O_WRONLY | O_CREAT | O_TRUNC, path);
       offset = static_cast<std::uint64_t>(begin(file, partial));
     });
-    offset = team.wrapping_sum(offset);
+    offset = comm.wrapping_sum(offset);
     std::unique_ptr<const File> file;
-    team.together([&] { file = std::make_unique<const File>(partial, O_WRONLY, path); });
+    comm.together([&] { file = std::make_unique<const File>(partial, O_WRONLY, path); });
     fill(*file, static_cast<Index>(offset));
-    team.together([&] { file->flush(); });
+    comm.together([&] { file->flush(); });
     file.reset();
-    team.on_first_rank([&] {
+    comm.on_first_rank([&] {
       const File folder(PathParts(target).folder + ".", O_RDONLY, path);
       if (std::rename(partial.c_str(), target.c_str()) != 0) {
         fail("cannot write '{}': {}; check its permissions", path,
@@ -156,23 +156,24 @@ inline void write_whole(const Team& team, const std::string& path,
       folder.flush();
     });
   } catch (...) {
-    if (team.rank() == 0) ::unlink(partial.c_str());
+    if (comm.rank() == 0) ::unlink(partial.c_str());
     throw;
   }
 }
 
 /// The same for a file that starts with the first rank's `header`.
-inline void write_after(const Team& team, const std::string& path, std::string_view header,
+inline void write_after(const Communicator& comm, const std::string& path, std::string_view header,
                         FunctionRef<void(const File&, Index)> fill) {
   const auto begin = [&](const File& file, const std::string&) {
     file.write(0, header);
     return static_cast<Index>(header.size());
   };
-  write_whole(team, path, begin, fill);
+  write_whole(comm, path, begin, fill);
 }
 
-inline void write_text(const Team& team, const std::string& path, std::string_view content) {
-  write_after(team, path, content, [](const File&, Index) {});
+inline void write_text(const Communicator& comm, const std::string& path,
+                       std::string_view content) {
+  write_after(comm, path, content, [](const File&, Index) {});
 }
 
 }  // namespace relaxlb::detail

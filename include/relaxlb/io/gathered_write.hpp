@@ -16,11 +16,11 @@ using PackCells = FunctionRef<void(Index begin, Index end, char* into)>;
 
 /// It is collective. The array starts at `offset`, and has `value_bytes` for each cell.
 template <int D>
-void write_gathered(const Team& team, const File& file, Index offset, Index value_bytes,
+void write_gathered(const Communicator& comm, const File& file, Index offset, Index value_bytes,
                     const BlockInFile<D>& own, PackCells pack) {
-  const std::vector<BlockInFile<D>> blocks = team.gathered(own);
+  const std::vector<BlockInFile<D>> blocks = comm.gathered(own);
   const Index length = max(window_bytes / value_bytes, Index{1});
-  const Index rounds = divide_up(divide_up(own.whole.count, length), team.size());
+  const Index rounds = divide_up(divide_up(own.whole.count, length), comm.size());
   for (Index round = 0; round < rounds; ++round) {
     // The writers are out of step, or their windows might all lie in one rank's block.
     const auto window = [&](int writer) {
@@ -38,23 +38,23 @@ void write_gathered(const Team& team, const File& file, Index offset, Index valu
     std::string out;
     std::vector<int> sent;
     std::vector<int> received;
-    team.together([&] {
-      for (int other = 0; other < team.size(); ++other) {
+    comm.together([&] {
+      for (int other = 0; other < comm.size(); ++other) {
         const Indices<2> cells = cells_for(other, own);
         sent.push_back(bytes_of(cells));
-        received.push_back(bytes_of(cells_for(team.rank(), blocks[other])));
+        received.push_back(bytes_of(cells_for(comm.rank(), blocks[other])));
         out.resize(out.size() + sent.back());
         if (sent.back() > 0) pack(cells[0], cells[1], out.data() + out.size() - sent.back());
       }
     });
-    const std::string in = team.exchange(std::move(out), sent, received);
+    const std::string in = comm.exchange(std::move(out), sent, received);
 
-    team.together([&] {
-      const Indices<2> written = window(team.rank());
+    comm.together([&] {
+      const Indices<2> written = window(comm.rank());
       std::string sorted(in.size(), '\0');
       const char* next = in.data();
       for (const BlockInFile<D>& block : blocks) {
-        const Indices<2> cells = cells_for(team.rank(), block);
+        const Indices<2> cells = cells_for(comm.rank(), block);
         block.for_each_run(cells[0], cells[1], [&](const Run& run) {
           std::memcpy(&sorted[(run.global - written[0]) * value_bytes], next,
                       run.count * value_bytes);
@@ -68,7 +68,7 @@ void write_gathered(const Team& team, const File& file, Index offset, Index valu
 
 /// The same for a block of `values` on the host.
 template <int D>
-void write_gathered(const Team& team, const File& file, Index offset, Index value_bytes,
+void write_gathered(const Communicator& comm, const File& file, Index offset, Index value_bytes,
                     const BlockInFile<D>& own, Strided<const char, D> values) {
   const auto pack = [&](Index begin, Index end, char* into) {
     visit_consecutive<NoResult>(
@@ -76,7 +76,7 @@ void write_gathered(const Team& team, const File& file, Index offset, Index valu
           std::memcpy(into + (number - begin) * value_bytes, &values[cell], value_bytes);
         });
   };
-  write_gathered(team, file, offset, value_bytes, own, PackCells(pack));
+  write_gathered(comm, file, offset, value_bytes, own, PackCells(pack));
 }
 
 }  // namespace relaxlb::detail

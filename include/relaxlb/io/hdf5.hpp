@@ -137,12 +137,12 @@ class Archive {
   hid_t place() const { return group_ ? **group_ : *file_; }
 
   [[noreturn]] void refuse(const std::string& why) const {
-    const std::string said = why.empty() ? "" : text(" (HDF5: {})", why);
+    const std::string packed = why.empty() ? "" : text(" (HDF5: {})", why);
     // HDF5 quotes errno where the system has refused it.
     if (mode_ == Mode::read && why.find("errno") == std::string::npos)
-      fail("'{}' is damaged, or is not a relaxlb checkpoint{}; use an earlier one", name_, said);
+      fail("'{}' is damaged, or is not a relaxlb checkpoint{}; use an earlier one", name_, packed);
     const bool locked = why.find("to lock") != std::string::npos;
-    fail("cannot {} '{}'{}; {}", mode_ == Mode::read ? "read" : "write", name_, said,
+    fail("cannot {} '{}'{}; {}", mode_ == Mode::read ? "read" : "write", name_, packed,
          locked ? "set HDF5_USE_FILE_LOCKING=FALSE" : "check its permissions and its file system");
   }
 

@@ -21,15 +21,16 @@ class History {
   template <int D, class Real, class Space>
   void write(const Simulation<D, Real, Space>& simulation, const std::vector<double>& values) {
     const double time = simulation.time();
-    team_of(simulation.partition())->on_first_rank([&] { append(time, values); });
+    communicator_of(simulation.partition())->on_first_rank([&] { append(time, values); });
   }
 
   /// Drops the rows after the simulation's time, and keeps the one at it.
   template <int D, class Real, class Space>
   void rewind_to(const Simulation<D, Real, Space>& simulation) {
     const double time = simulation.time();
-    team_of(simulation.partition())->on_first_rank([&] {
-      detail::write_text(detail::Team(), path_, table_before(time * (1 + rounding) + 1e-300));
+    communicator_of(simulation.partition())->on_first_rank([&] {
+      detail::write_text(detail::Communicator(), path_,
+                         table_before(time * (1 + rounding) + 1e-300));
       last_time_ = time;
     });
   }
@@ -56,7 +57,7 @@ class History {
         throw;
       }
     } else {
-      detail::write_text(detail::Team(), path_, table_before(time * (1 - rounding)) + row);
+      detail::write_text(detail::Communicator(), path_, table_before(time * (1 - rounding)) + row);
     }
     last_time_ = time;
   }
@@ -72,7 +73,7 @@ class History {
     if (rows.empty()) return table;
     const std::size_t width = checked_width(rows[0].cells);
     for (const detail::SavedRow& row : std::span(rows).subspan(1)) {
-      if (!row.ended && row.cells.size() < width && is_cut(row, rows)) break;
+      if (!row.ended && row.cells.size() < width && is_divided(row, rows)) break;
       const double row_time = saved.number(row.cells[0]).value_or(detail::not_a_number);
       detail::require(
           detail::is_finite(row_time),
@@ -90,7 +91,7 @@ class History {
   }
 
   /// By a run that was killed, and not for want of the later columns.
-  bool is_cut(const detail::SavedRow& row, const std::vector<detail::SavedRow>& rows) const {
+  bool is_divided(const detail::SavedRow& row, const std::vector<detail::SavedRow>& rows) const {
     return row.cells.size() != needed_ || rows[rows.size() - 2].cells.size() != needed_;
   }
 

@@ -49,14 +49,14 @@ Block<Rank> block_within(const std::string& path, const Indices<Rank>& shape,
 }
 
 template <class Space, AnyView View, int Rank>
-void write_npy_block(const std::string& path, const Space& space, const Team& team,
+void write_npy_block(const std::string& path, const Space& space, const Communicator& comm,
                      const View& view, const Indices<Rank>& shape, const Block<Rank>& block) {
   using Value = typename View::non_const_value_type;
   static_assert(Number<Value>, "relaxlb: only a View of numbers can be written");
   std::optional<OnHost<View>> host;
-  team.together([&] { host.emplace(space, view); });
-  write_after(team, path, npy_header_for<Value>(shape), [&](const File& file, Index offset) {
-    write_gathered(team, file, offset, sizeof(Value),
+  comm.together([&] { host.emplace(space, view); });
+  write_after(comm, path, npy_header_for<Value>(shape), [&](const File& file, Index offset) {
+    write_gathered(comm, file, offset, sizeof(Value),
                    BlockInFile<Rank>(shape, block, last_axis_fastest<Rank>()),
                    as_bytes(host.value().elements));
   });
@@ -92,8 +92,8 @@ detail::RankedView<Value, Rank, Space> read_npy(const std::string& path,
 template <detail::AnyView View>
 void write_npy(const std::string& path, const View& view) {
   const auto shape = detail::extents_of(view);
-  detail::write_npy_block(path, typename View::execution_space(), detail::Team(), view, shape,
-                          {{}, shape});
+  detail::write_npy_block(path, typename View::execution_space(), detail::Communicator(), view,
+                          shape, {{}, shape});
 }
 
 /// Writes the density as one array of shape (nx, ny, nz), from however many ranks. A simulation of
@@ -103,7 +103,7 @@ void write_npy(const std::string& path, const Species<D, Real, Space>& simulatio
   const detail::Access access(simulation);
   const auto all = access.species_of(simulation);
   if (all.size() == 1)
-    return detail::write_npy_block(path, access.domain().space, access.team(), simulation.density(),
+    return detail::write_npy_block(path, access.domain().space, access.comm(), simulation.density(),
                                    simulation.grid().cells, simulation.block());
   Indices<D + 1> shape = detail::filled<D + 1>(std::ssize(all));
   Block<D + 1> block{{}, shape};
@@ -113,11 +113,11 @@ void write_npy(const std::string& path, const Species<D, Real, Space>& simulatio
     block.cells[a] = simulation.block().cells[a];
   }
   detail::RankedView<Real, D + 1, Space> densities;
-  access.team().together(
+  access.comm().together(
       [&] { densities = detail::allocate<decltype(densities)>("densities", block.cells); });
   for (Index k = 0; k < shape[D]; ++k)
     detail::Access(all[k]).read(detail::component_of(detail::strided(densities), k));
-  detail::write_npy_block(path, access.domain().space, access.team(), densities, shape, block);
+  detail::write_npy_block(path, access.domain().space, access.comm(), densities, shape, block);
 }
 
 }  // namespace relaxlb

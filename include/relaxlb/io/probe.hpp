@@ -22,19 +22,19 @@ Vec<D> place_on(const Grid<D>& grid, const Vec<D>& point) {
 }
 
 /// Gives every rank what the owner of each corner has found.
-inline void share(const Team& team, std::vector<Corner>& corners) {
+inline void share(const Communicator& comm, std::vector<Corner>& corners) {
   std::vector<double> all;
   for (const Corner& corner : corners) {
     all.insert(all.end(), {corner.solid ? 1.0 : 0.0, corner.fluid ? 1.0 : 0.0, corner.density,
-                           static_cast<double>(corner.cut_axes), corner.clearance});
+                           static_cast<double>(corner.divided_axes), corner.clearance});
   }
-  team.combine(all, Combine::sum);
+  comm.combine(all, Combine::sum);
   auto next = all.begin();
   for (Corner& corner : corners) {
     corner.solid = *next++ != 0;
     corner.fluid = *next++ != 0;
     corner.density = *next++;
-    corner.cut_axes = static_cast<unsigned>(*next++);
+    corner.divided_axes = static_cast<unsigned>(*next++);
     corner.clearance = *next++;
   }
 }
@@ -85,7 +85,7 @@ std::vector<double> probes(const Species<D, Real, Space>& species,
     owned[n]->solid = !samples[n].fluid;
     owned[n]->density = samples[n].density;
   }
-  detail::share(access.team(), corners);
+  detail::share(access.comm(), corners);
 
   std::vector<double> values(points.size());
   for (std::size_t n = 0; n < points.size(); ++n)

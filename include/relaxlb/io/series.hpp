@@ -36,16 +36,16 @@ class VtkSeries {
 
   template <int D, class Real, class Space, class... Views>
   void write(const Species<D, Real, Space>& simulation, const NamedField<Views>&... fields) const {
-    const detail::Team& team = *team_of(simulation.partition());
+    const detail::Communicator& comm = *communicator_of(simulation.partition());
     const detail::PathParts parts(path_);
     const std::string frame = detail::text("{}_{:08}.{}", parts.stem, simulation.steps_taken(),
-                                           team.size() > 1 ? "pvti" : "vti");
+                                           comm.size() > 1 ? "pvti" : "vti");
     const double time = simulation.time();
 
     std::string collection;
-    team.on_first_rank([&] { collection = collection_with(frame, time); });
+    comm.on_first_rank([&] { collection = collection_with(frame, time); });
     write_vti(parts.folder + frame, simulation, fields...);
-    detail::write_text(team, path_, collection);
+    detail::write_text(comm, path_, collection);
   }
 
  private:

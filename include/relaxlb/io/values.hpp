@@ -5,10 +5,10 @@
 #include <algorithm>
 #include <relaxlb/core/division.hpp>
 #include <relaxlb/core/memory_limits.hpp>
-#include <relaxlb/fields/domain.hpp>
 #include <relaxlb/io/runs.hpp>
 #include <relaxlb/problem/equation.hpp>
 #include <relaxlb/problem/partition.hpp>
+#include <relaxlb/subdomain/domain.hpp>
 
 namespace relaxlb::detail {
 
@@ -143,7 +143,7 @@ Block<D> block_of(const std::string& path, const Indices<D>& shape, const Partit
 template <int D, class Read>
 auto read_together(const Partition<D>& partition, const Read& read) {
   decltype(read()) view;
-  team_of(partition)->together([&] { view = read(); });
+  communicator_of(partition)->together([&] { view = read(); });
   return view;
 }
 

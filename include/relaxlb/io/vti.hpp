@@ -28,7 +28,7 @@ struct VtkArray {
   Buffer<char, Kokkos::DefaultHostExecutionSpace> copy;
 
   /// Writes into an image of `shape` cells in which this block lies at `block`.
-  void write(const Team& team, const File& file, Index offset, const Indices<D>& shape,
+  void write(const Communicator& comm, const File& file, Index offset, const Indices<D>& shape,
              const Block<D>& block) const {
     Indices<D + 1> image{cell_bytes / value_bytes};
     Block<D + 1> part{{}, image};
@@ -37,7 +37,7 @@ struct VtkArray {
       part.first[a + 1] = block.first[a];
       part.cells[a + 1] = block.cells[a];
     }
-    write_gathered(team, file, offset, value_bytes,
+    write_gathered(comm, file, offset, value_bytes,
                    BlockInFile<D + 1>(image, part, first_axis_fastest<D + 1>()), values);
   }
 };
@@ -118,9 +118,9 @@ std::string vtk_opening(const char* type, const Grid<D>& grid, const Block<D>& w
               origin[2], spacing[0], spacing[1], spacing[2], time);
 }
 
-/// One .vti file that covers `image`, to which each member of the team writes its `block`.
+/// One .vti file that covers `image`, to which each member of the communicator writes its `block`.
 template <int D>
-void write_image(const std::string& path, const Team& team, const Grid<D>& grid,
+void write_image(const std::string& path, const Communicator& comm, const Grid<D>& grid,
                  const Block<D>& image, Block<D> block, double time,
                  std::span<const VtkArray<D>> arrays) {
   for (int a = 0; a < D; ++a) block.first[a] -= image.first[a];
@@ -136,37 +136,37 @@ void write_image(const std::string& path, const Team& team, const Grid<D>& grid,
   }
   header += "</CellData>\n</Piece>\n</ImageData>\n<AppendedData encoding=\"raw\">\n_";
 
-  write_after(team, path, header, [&](const File& file, Index offset) {
+  write_after(comm, path, header, [&](const File& file, Index offset) {
     for (const VtkArray<D>& array : arrays) {
       const Index bytes = array.cell_bytes * cells;
-      team.on_first_rank([&] { file.write(offset, &bytes, prefix); });
-      array.write(team, file, offset + prefix, image.cells, block);
+      comm.on_first_rank([&] { file.write(offset, &bytes, prefix); });
+      array.write(comm, file, offset + prefix, image.cells, block);
       offset += prefix + bytes;
     }
-    team.on_first_rank([&] { file.write(offset, "\n</AppendedData>\n</VTKFile>\n"); });
+    comm.on_first_rank([&] { file.write(offset, "\n</AppendedData>\n</VTKFile>\n"); });
   });
 }
 
 /// One .vti file for each rank, and then the .pvti file that lists them.
 template <int D>
-void write_pieces(const std::string& path, const Team& team, const Frame<D>& frame, double time,
-                  std::span<const VtkArray<D>> arrays) {
+void write_pieces(const std::string& path, const Communicator& comm, const Frame<D>& frame,
+                  double time, std::span<const VtkArray<D>> arrays) {
   const PathParts parts(path);
   const auto piece_name = [&](int rank) { return text("{}.{}.vti", parts.stem, rank); };
   std::string index = vtk_opening("PImageData", frame.grid, {{}, frame.grid.cells}, time) +
                       text("<PCellData Scalars=\"{}\">\n", arrays[0].name);
   for (const VtkArray<D>& array : arrays) index += text("<PDataArray {}/>\n", array.attributes);
   index += "</PCellData>\n";
-  const std::vector<Block<D>> blocks = team.gathered(frame.block);
-  for (int rank = 0; rank < team.size(); ++rank) {
+  const std::vector<Block<D>> blocks = comm.gathered(frame.block);
+  for (int rank = 0; rank < comm.size(); ++rank) {
     index += text("<Piece Extent=\"{}\" Source=\"{}\"/>\n", vtk_extent(blocks[rank]),
                   xml_escaped(piece_name(rank)));
   }
-  team.together([&] {
-    write_image(parts.folder + piece_name(team.rank()), Team(), frame.grid, frame.block,
+  comm.together([&] {
+    write_image(parts.folder + piece_name(comm.rank()), Communicator(), frame.grid, frame.block,
                 frame.block, time, arrays);
   });
-  write_text(team, path, index + "</PImageData>\n</VTKFile>\n");
+  write_text(comm, path, index + "</PImageData>\n</VTKFile>\n");
 }
 
 }  // namespace detail
@@ -191,7 +191,7 @@ void write_vti(const std::string& path, const Species<D, Real, Space>& simulatio
   const auto solid = access.solid();
   if (solid.size() > 0) list.push_back(detail::vtk_solid(domain, solid));
   if constexpr (sizeof...(fields) > 0) {
-    access.team().together([&] {
+    access.comm().together([&] {
       for (const std::string& name : names) {
         detail::require(std::count(names.begin(), names.end(), name) == 1,
                         "the field name '{}' is empty or taken; give each field its own", name);
@@ -203,9 +203,9 @@ void write_vti(const std::string& path, const Species<D, Real, Space>& simulatio
   const std::span<const detail::VtkArray<D>> arrays(list);
   const Grid<D>& grid = simulation.grid();
   if (path.ends_with(".pvti")) {
-    detail::write_pieces(path, access.team(), domain.frame, simulation.time(), arrays);
+    detail::write_pieces(path, access.comm(), domain.frame, simulation.time(), arrays);
   } else {
-    detail::write_image(path, access.team(), grid, {{}, grid.cells}, simulation.block(),
+    detail::write_image(path, access.comm(), grid, {{}, grid.cells}, simulation.block(),
                         simulation.time(), arrays);
   }
 }

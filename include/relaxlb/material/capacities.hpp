@@ -1,8 +1,8 @@
 #pragma once
 
-#include <relaxlb/fields/uniform.hpp>
 #include <relaxlb/material/fingerprint.hpp>
 #include <relaxlb/problem/capacity.hpp>
+#include <relaxlb/subdomain/uniform.hpp>
 
 namespace relaxlb::detail {
 
@@ -29,7 +29,7 @@ struct StorageFindings {
 };
 
 template <int D, class Material>
-struct SurveyStorage {
+struct SampleStorage {
   Material material;
   Frame<D> frame;
   const std::uint8_t* solid;
@@ -69,17 +69,17 @@ struct WriteStorage {
   }
 };
 
-/// What one block's cells store, as the caller's terms gave it once. It never changes, so a heat
-/// can be taken from one of these to another at the same density.
+/// What one block's cells store, as the caller's terms gave it once. It never changes, so an
+/// enthalpy can be taken from one of these to another at the same density.
 template <class Real, int D, class Space>
 class Capacities {
  public:
   template <class Material>
   Capacities(const Domain<D, Space>& domain, const std::uint8_t* solid, const Material& material)
       : print_(print_of(domain, solid, material)), latent_heat_(material.latent) {
-    take(*domain.team, reduce_cells<StorageFindings<D>>(
+    take(*domain.comm, reduce_cells<StorageFindings<D>>(
                            "relaxlb::survey_storage", domain.space, domain.numbering,
-                           SurveyStorage<D, Material>{material, domain.frame, solid}));
+                           SampleStorage<D, Material>{material, domain.frame, solid}));
     WriteStorage<Real, D, Material> write{material, domain.frame, solid, unit(), {}, {}};
     write.per_capacity = per_capacity_.allocate(domain, found_.capacity.width() > 0, 1);
     if (Material::storage == Storage::latent) {
@@ -94,13 +94,13 @@ class Capacities {
   template <class Material>
   bool differ_from(const Domain<D, Space>& domain, const std::uint8_t* solid,
                    const Material& material) const {
-    return Material::may_change && domain.team->any(print_of(domain, solid, material) != print_);
+    return Material::may_change && domain.comm->any(print_of(domain, solid, material) != print_);
   }
 
   /// The least capacity, which the lattice counts as 1.
   double unit() const { return found_.capacity.lower; }
 
-  /// The most heat that takes a cell's density through `range`, for each unit of that.
+  /// The most enthalpy that takes a cell's density through `range`, for each unit of that.
   double most(Range range) const {
     const bool melts = range.lower <= latent_heat_.liquidus && range.upper >= latent_heat_.solidus;
     const double latent = melts && range.width() > 0 ? found_.latent.upper / range.width() : 0;
@@ -117,7 +117,7 @@ class Capacities {
   }
 
   /// For populations that count from the density `reference`.
-  HeatField<Real, D> field(double reference) const {
+  EnthalpyField<Real, D> field(double reference) const {
     return {per_capacity_.view(), latent_.view(),
             static_cast<Real>(latent_heat_.solidus) - static_cast<Real>(reference),
             static_cast<Real>(latent_heat_.liquidus - latent_heat_.solidus), unit()};
@@ -150,8 +150,8 @@ class Capacities {
            3 * fingerprint(domain, solid, material.share);
   }
 
-  void take(const Team& team, const StorageFindings<D>& own) {
-    found_ = team.merged(own);
+  void take(const Communicator& comm, const StorageFindings<D>& own) {
+    found_ = comm.merged(own);
     const double capacity = found_.given[0];
     require(found_.valid || (is_finite(capacity) && capacity > 0),
             "the capacity is {} at x = {}; give a finite value above 0 in every fluid cell",

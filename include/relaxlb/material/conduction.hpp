@@ -1,8 +1,8 @@
 #pragma once
 
-#include <relaxlb/fields/uniform.hpp>
 #include <relaxlb/material/fingerprint.hpp>
 #include <relaxlb/material/read_links.hpp>
+#include <relaxlb/subdomain/uniform.hpp>
 
 namespace relaxlb::detail {
 
@@ -41,28 +41,29 @@ class Conduction {
   Strided<Real, D> densities() const { return {densities_.data(), domain_.numbering.strides}; }
 
   /// Whether a diffusivity of the place alone is another than the links have.
-  bool has_changed() const { return domain_.team->any(print() != print_); }
+  bool has_changed() const { return domain_.comm->any(print() != print_); }
 
-  void read(const Occasion& occasion, const HeatField<Real, D>& heat) {
+  void read(const Evaluation& evaluation, const EnthalpyField<Real, D>& enthalpy) {
     forget();
-    refuse(read_links(occasion), occasion);
+    refuse(read_links(evaluation), evaluation);
     print_ = print();
-    const WeighLinks<Real, D> weigh{diffusivities(), heat, solid_.data(), scale(1 / heat.unit)};
-    const auto load =
-        reduce_cells<Load>("relaxlb::weigh_links", domain_.space, domain_.numbering, weigh);
-    load_ = domain_.team->combined(load.most, Combine::max);
+    const WeighLinks<Real, D> check_mass_made{diffusivities(), enthalpy, solid_.data(),
+                                              scale(1 / enthalpy.unit)};
+    const auto load = reduce_cells<Load>("relaxlb::weigh_links", domain_.space, domain_.numbering,
+                                         check_mass_made);
+    load_ = domain_.comm->combined(load.most, Combine::max);
     is_read_ = true;
   }
 
   /// Does the same for the store's links to walls, whose data must be those of the step. Once they
   /// have `reacted` the step is half done, and their densities are only estimates, so nothing is
   /// refused.
-  void read_walls(const Occasion& occasion, const Store<Real, D>& store, double dt,
+  void read_walls(const Evaluation& evaluation, const Store<Real, D>& store, double dt,
                   double reference, bool reacted) const {
     BadDiffusivity<D> bad;
     if (store.exchanges != nullptr)
-      bad = read_wall_links(occasion, store, reference, scale(dt / store.heat.unit), reacted);
-    if (!reacted) refuse(bad, occasion);
+      bad = read_wall_links(evaluation, store, reference, scale(dt / store.enthalpy.unit), reacted);
+    if (!reacted) refuse(bad, evaluation);
   }
 
   LinkDiffusivities<Real, D> diffusivities() const {
@@ -76,9 +77,9 @@ class Conduction {
   BadDiffusivity<D> write_links(const HalfLinks<Terms>& halves) const {
     using Reader = LinkReader<Real, Terms>;
     Reader reader{halves, domain_.numbering, walled_axes_, solid_.data(), densities_.data()};
-    const Hearsay<D, Space> densities(domain_, walled_axes_, SayDensity<Reader>{reader});
+    const HaloExchange<D, Space> densities(domain_, walled_axes_, SayDensity<Reader>{reader});
     reader.densities_beyond = densities.values;
-    const Hearsay<D, Space> far_halves(domain_, walled_axes_, SayHalf<Reader>{reader});
+    const HaloExchange<D, Space> far_halves(domain_, walled_axes_, SayHalf<Reader>{reader});
     reader.halves_beyond = far_halves.values;
     return reduce_cells<BadDiffusivity<D>>(
         "relaxlb::write_links", domain_.space, domain_.numbering,
@@ -91,23 +92,23 @@ class Conduction {
  private:
   // Of this block.
   virtual std::uint64_t print() const { return 0; }
-  virtual BadDiffusivity<D> read_links(const Occasion& occasion) const = 0;
-  virtual BadDiffusivity<D> read_wall_links(const Occasion& occasion, const Store<Real, D>& store,
-                                            double reference, const Vec<D>& scale,
-                                            bool reacted) const = 0;
+  virtual BadDiffusivity<D> read_links(const Evaluation& evaluation) const = 0;
+  virtual BadDiffusivity<D> read_wall_links(const Evaluation& evaluation,
+                                            const Store<Real, D>& store, double reference,
+                                            const Vec<D>& scale, bool reacted) const = 0;
 
   Vec<D> scale(double factor) const {
     const Vec<D>& dx = domain_.frame.spacing;
     return times(filled<D>(factor), inverse(times(dx, dx)));
   }
 
-  void refuse(const BadDiffusivity<D>& bad, const Occasion& occasion) const {
-    domain_.team->together([&] {
+  void refuse(const BadDiffusivity<D>& bad, const Evaluation& evaluation) const {
+    domain_.comm->together([&] {
       if (!bad.found) return;
       const std::string density = nonlinear_ ? text(", rho = {:g}", bad.rho) : "";
       refuse_diffusivity(
           as_tensor<D>(bad.value), false,
-          text(" at x = {}{} and t = {:g}", tuple_text(bad.x), density, occasion.time));
+          text(" at x = {}{} and t = {:g}", tuple_text(bad.x), density, evaluation.time));
     });
   }
 
@@ -158,17 +159,17 @@ class ConductionOf final : public Conduction<Real, D, Space> {
     }
   }
 
-  BadDiffusivity<D> read_links(const Occasion& occasion) const override {
-    return this->write_links(HalfLinks<Terms>{terms_, occasion});
+  BadDiffusivity<D> read_links(const Evaluation& evaluation) const override {
+    return this->write_links(HalfLinks<Terms>{terms_, evaluation});
   }
 
-  BadDiffusivity<D> read_wall_links(const Occasion& occasion, const Store<Real, D>& store,
+  BadDiffusivity<D> read_wall_links(const Evaluation& evaluation, const Store<Real, D>& store,
                                     double reference, const Vec<D>& scale,
                                     bool reacted) const override {
     return reduce_cells<BadDiffusivity<D>>(
         "relaxlb::read_wall_links", this->domain().space, Numbering<1>({store.link_count}, {0}),
         ReadWallLink<Real, Terms>{
-            {terms_, occasion}, store, this->densities().data, reference, scale, reacted});
+            {terms_, evaluation}, store, this->densities().data, reference, scale, reacted});
   }
 
   Terms terms_;

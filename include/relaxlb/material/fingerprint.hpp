@@ -3,9 +3,9 @@
 // Tells whether a caller has changed a field. It comes before every call, so it takes one reading
 // of the field and keeps no copy.
 
-#include <relaxlb/engine/store.hpp>
-#include <relaxlb/fields/domain.hpp>
 #include <relaxlb/problem/diffusivity.hpp>
+#include <relaxlb/streaming/store.hpp>
+#include <relaxlb/subdomain/domain.hpp>
 
 namespace relaxlb::detail {
 

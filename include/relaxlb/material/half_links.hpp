@@ -22,7 +22,7 @@ struct BadDiffusivity {
 };
 
 /// When, and at which densities, the diffusivity is asked about.
-struct Occasion {
+struct Evaluation {
   double time = 0;
   Range defined{-infinity, infinity};  // beyond this it is taken to stay as it is
   double resolution = infinity;        // the widest range of densities that may count as smooth
@@ -33,16 +33,16 @@ struct HalfLinks {
   static constexpr int d = Terms::d;
   static constexpr bool nonlinear = Terms::Diffusivity::varies_with_density;
   // A flow on links is upwinded in the kernel.
-  static constexpr bool upwinds = nonlinear && !AlwaysLinked<typename Terms::Flux>;
+  static constexpr bool upwinds = nonlinear && !GivesFaceVelocities<typename Terms::Flux>;
   /// Whether a link's two halves are always equal.
   static constexpr bool alike =
       !Terms::Diffusivity::varies_in_space && !(upwinds && Terms::Flux::varies_in_space);
 
   Terms terms;
-  Occasion occasion;
+  Evaluation evaluation;
 
   KOKKOS_FORCEINLINE_FUNCTION Place<d> place(const Indices<d>& cell) const {
-    return {cell, terms.frame.centre(cell), occasion.time};
+    return {cell, terms.frame.centre(cell), evaluation.time};
   }
 
   KOKKOS_FORCEINLINE_FUNCTION double at(double rho, const Place<d>& place, int axis,
@@ -107,14 +107,15 @@ struct HalfLinks {
  private:
   KOKKOS_FORCEINLINE_FUNCTION double unchecked(double rho, const Place<d>& place, int axis) const {
     return along_axis<d>(
-        terms.diffusivity(clamp(rho, occasion.defined.lower, occasion.defined.upper), place), axis);
+        terms.diffusivity(clamp(rho, evaluation.defined.lower, evaluation.defined.upper), place),
+        axis);
   }
 
   /// Above 0 if a piece that is `way` long must be halved.
   KOKKOS_FORCEINLINE_FUNCTION double bend(double early, double middle, double late, double most,
                                           double way) const {
     return max(std::fabs(early - 2 * middle + late) - 2e-3 * most,
-               std::fabs(way) - occasion.resolution);
+               std::fabs(way) - evaluation.resolution);
   }
 
   KOKKOS_FORCEINLINE_FUNCTION double upwinded(double mu, [[maybe_unused]] double from,

@@ -4,7 +4,7 @@
 
 namespace relaxlb::detail {
 
-/// tau_phi, where finite volumes would pass on this share of a cell's heat in a step. It is 1
+/// tau_phi, where finite volumes would pass on this share of a cell's enthalpy in a step. It is 1
 /// unless that nears all of it.
 inline double conducted_time(double load) { return max(0.5 + load / (2 * 0.9), 1.0); }
 
@@ -15,7 +15,7 @@ struct LinkDiffusivities {
   const Real* values = nullptr;
   Indices<D> strides{};
   Index array_size = 0;  // there is an array for each axis
-  double load = 0;       // the largest share of its heat that any cell passes on, per time
+  double load = 0;       // the largest share of its enthalpy that any cell passes on, per time
 
   KOKKOS_FORCEINLINE_FUNCTION Index index(const Indices<D>& cell, int axis, int side) const {
     return axis * array_size + dot(cell, strides) + side * strides[axis];

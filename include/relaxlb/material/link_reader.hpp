@@ -2,9 +2,9 @@
 
 // From the diffusivity as the user gives it to one a link.
 
-#include <relaxlb/engine/store.hpp>
-#include <relaxlb/fields/beyond.hpp>
 #include <relaxlb/material/half_links.hpp>
+#include <relaxlb/streaming/store.hpp>
+#include <relaxlb/subdomain/halo_exchange.hpp>
 
 namespace relaxlb::detail {
 
@@ -26,8 +26,8 @@ struct LinkReader {
   const std::uint8_t* solid;
   const Real* densities;  // by cell number, if mu depends on them
   // NaN where the cell is solid.
-  BeyondCuts<d> densities_beyond{};
-  BeyondCuts<d> halves_beyond{};
+  HaloValues<d> densities_beyond{};
+  HaloValues<d> halves_beyond{};
 
   KOKKOS_FORCEINLINE_FUNCTION double density(Index number) const {
     if (marked_solid(solid, number)) return not_a_number;

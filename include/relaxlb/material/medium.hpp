@@ -12,7 +12,7 @@ template <class Real, int D>
 struct LatticeFields {
   LinkVelocities<Real, D> velocities{};
   LinkDiffusivities<Real, D> diffusivities{};
-  HeatField<Real, D> heat{};
+  EnthalpyField<Real, D> enthalpy{};
 };
 
 /// What fills one block between its walls. Each part is null if the equation has no use for it.
@@ -23,14 +23,14 @@ struct Medium {
   std::shared_ptr<const Capacities<Real, D, Space>> capacities;
 
   /// The capacity that the lattice counts as 1.
-  double heat_unit() const { return capacities ? capacities->unit() : 1; }
+  double enthalpy_unit() const { return capacities ? capacities->unit() : 1; }
 
   /// For populations that count from the density `reference`.
   LatticeFields<Real, D> fields(double reference) const {
     LatticeFields<Real, D> fields;
     if (flow) fields.velocities = flow->velocities();
     if (conduction) fields.diffusivities = conduction->diffusivities();
-    if (capacities) fields.heat = capacities->field(reference);
+    if (capacities) fields.enthalpy = capacities->field(reference);
     return fields;
   }
 

@@ -2,9 +2,9 @@
 
 // The passes that give each link its diffusivity.
 
-#include <relaxlb/engine/exchange.hpp>
 #include <relaxlb/material/link_diffusivities.hpp>
 #include <relaxlb/material/link_reader.hpp>
+#include <relaxlb/streaming/exchange.hpp>
 
 namespace relaxlb::detail {
 
@@ -96,7 +96,7 @@ struct WriteLinks {
       RELAXLB_UNROLL
       for (int a = 0; a < d; ++a) at[a] += i * step[a] - (a == Axis ? back : 0);
       Place<d> place{numbering.further(first, i), halves.terms.frame.position(at),
-                     halves.occasion.time};
+                     halves.evaluation.time};
       place.cell[Axis] -= back;
       if constexpr (Halves::nonlinear) {
         return halves.quickly(densities[number + i - numbering.strides[Axis]],
@@ -127,20 +127,20 @@ struct Load {
 template <class Real, int D>
 struct WeighLinks {
   LinkDiffusivities<Real, D> links;
-  HeatField<Real, D> heat;
+  EnthalpyField<Real, D> enthalpy;
   const std::uint8_t* solid;
-  Vec<D> scale;  // 1 / dx^2, over the unit of heat
+  Vec<D> scale;  // 1 / dx^2, over the unit of enthalpy
 
   KOKKOS_FORCEINLINE_FUNCTION void operator()(const Indices<D>& cell, Index number,
                                               Load& load) const {
     if (marked_solid(solid, number)) return;
-    load.merge({total_at(links.values + dot(cell, links.strides)) * heat[cell].per_capacity});
+    load.merge({total_at(links.values + dot(cell, links.strides)) * enthalpy[cell].per_capacity});
   }
 
   void along_row(const Indices<D>& first, Index number, Index count, Load& load) const {
     const Real* const row = links.values + dot(first, links.strides);
     const Real* const per_capacity =
-        heat.per_capacity.data == nullptr ? nullptr : &heat.per_capacity[first];
+        enthalpy.per_capacity.data == nullptr ? nullptr : &enthalpy.per_capacity[first];
     double most = load.most;
     for (Index i = 0; i < count; ++i) {
       if (!marked_solid(solid, number + i))

@@ -60,11 +60,20 @@ struct PulseFindings {
   // In each slice, by how much the data vary at the places where they have such features.
   Array<double, Pulses::slice_count> variations{};
   double variation = 0;  // anywhere
+  double travel = 0;     // the most that they go up and down at one place
 
   KOKKOS_INLINE_FUNCTION void merge(const PulseFindings& other) {
     for (int n = 0; n < Pulses::slice_count; ++n)
       variations[n] = max(variations[n], other.variations[n]);
     variation = max(variation, other.variation);
+    travel = max(travel, other.travel);
+  }
+
+  /// The mean period of data that oscillate, and infinity for any others.
+  double period(const PulseSearch& search) const {
+    constexpr double least_swings = 2.5;  // a single pulse has two
+    return travel > least_swings * variation ? 2 * search.span.width() * variation / travel
+                                             : infinity;
   }
 
   Pulses pulses(const PulseSearch& search) const {
@@ -109,6 +118,7 @@ KOKKOS_INLINE_FUNCTION void search_for_pulses(const Datum& datum, const PulseSea
   const double samples_a_step = search.step / (spacing * static_cast<double>(stride));
   Vec<3> before{datum(search.span.lower), 0, 0};  // the last value, and its first two differences
   Range values{before[0], before[0]};
+  double travel = 0;
   Index first_rough = 0;
   Index last_rough = -1;
   std::uint64_t slices = 0;
@@ -125,6 +135,7 @@ KOKKOS_INLINE_FUNCTION void search_for_pulses(const Datum& datum, const PulseSea
     const double third = std::fabs(curvature - before[2]) - 64 * epsilon<double> * std::fabs(value);
     before = {value, slope, curvature};
     values.include(value);
+    travel += std::fabs(slope);
     if (!(third * samples_a_step > std::fabs(curvature) + std::fabs(slope) / samples_a_step))
       continue;
     if (last_rough < 0 || static_cast<double>(n - last_rough) * spacing > search.step)
@@ -135,6 +146,7 @@ KOKKOS_INLINE_FUNCTION void search_for_pulses(const Datum& datum, const PulseSea
       slices |= std::uint64_t{1} << static_cast<unsigned>(slice);
   }
   found.variation = max(values.width(), found.variation);
+  found.travel = max(travel, found.travel);
   for (int slice = 0; slices != 0; ++slice, slices >>= 1U) {
     if ((slices & 1U) != 0) found.variations[slice] = max(values.width(), found.variations[slice]);
   }

@@ -2,8 +2,8 @@
 
 // Every way to state a capacity or a share that melts, behind one call: (place) gives a number.
 
+#include <relaxlb/kernel/enthalpy.hpp>
 #include <relaxlb/problem/flux.hpp>
-#include <relaxlb/scheme/heat.hpp>
 
 namespace relaxlb::detail {
 

@@ -62,14 +62,14 @@ namespace detail {
 struct NoMelting {};
 
 /// Takes the place of a source that sees all species, in the equation of one of them.
-struct FedByAll {};
+struct CoupledSource {};
 
 template <class Source>
 inline constexpr bool is_own_source =
-    !std::same_as<Source, NoSource> && !std::same_as<Source, FedByAll>;
+    !std::same_as<Source, NoSource> && !std::same_as<Source, CoupledSource>;
 
 /// The same for a flux.
-struct CarriedByAll {};
+struct CoupledToAll {};
 
 /// A flux that sees all species, with a bound on its wave speeds.
 template <class Flux, class Speed>

@@ -12,11 +12,11 @@ concept GivesFaces = requires { &Flux::at_face; };
 
 /// One that always does.
 template <class Flux>
-concept AlwaysLinked = GivesFaces<Flux> && !ReadsArrays<Flux>;
+concept GivesFaceVelocities = GivesFaces<Flux> && !ReadsArrays<Flux>;
 
-/// One whose faces are read before each call, so that no glance needs to.
+/// One whose faces are read before each call, so that no coarse sample needs to.
 template <class Flux>
-concept ReadBeforeCalls = AlwaysLinked<Flux> && !Flux::varies_in_time;
+concept ReadBeforeCalls = GivesFaceVelocities<Flux> && !Flux::varies_in_time;
 
 /// One that carries rho by u.grad rho.
 template <class Flux>

@@ -72,7 +72,7 @@ struct VelocityArrays {
 
 /// A sweep is given its values. To all else it is 0.
 template <int D>
-struct GivenFlux {
+struct CoupledFlux {
   static constexpr bool varies_in_space = false;
   static constexpr bool varies_in_time = false;
   static constexpr bool may_change = false;
@@ -84,7 +84,7 @@ struct GivenFlux {
 };
 
 template <class Space, int D>
-GivenFlux<D> bind_flux(CarriedByAll /*flux*/, const Frame<D>& /*frame*/) {
+CoupledFlux<D> bind_flux(CoupledToAll /*flux*/, const Frame<D>& /*frame*/) {
   return {};
 }
 

@@ -85,13 +85,14 @@ struct Frame {
     return position(cast<double>(cell));
   }
 
-  bool is_cut(int axis) const { return block.cells[axis] != grid.cells[axis]; }
+  bool is_divided(int axis) const { return block.cells[axis] != grid.cells[axis]; }
 
   /// Those where it meets another rank's block, numbered 2 * axis + side.
   Array<bool, 2 * D> shared_faces(const Array<bool, D>& walled) const {
     Array<bool, 2 * D> shared{};
     for (int face = 0; face < 2 * D; ++face)
-      shared[face] = is_cut(face / 2) && !(walled[face / 2] && touches_face(face / 2, face % 2));
+      shared[face] =
+          is_divided(face / 2) && !(walled[face / 2] && touches_face(face / 2, face % 2));
     return shared;
   }
 

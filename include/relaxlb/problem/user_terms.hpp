@@ -2,45 +2,10 @@
 
 #include <relaxlb/problem/capacity.hpp>
 #include <relaxlb/problem/diffusivity.hpp>
+#include <relaxlb/problem/equation_form.hpp>
 #include <relaxlb/problem/flows.hpp>
 
 namespace relaxlb::detail {
-
-/// What the types of an equation's terms say about it.
-struct EquationForm {
-  bool constant_velocity = false;
-  bool constant_diffusivity = false;
-  bool scalar_diffusivity_field = false;
-  bool has_tensor = false;
-  bool varies_in_space = false;
-  bool varies_in_time = false;  // whether the flux or the diffusivity takes t
-  bool may_change = false;      // with t, or by what the caller writes
-  bool flux_may_change = false;
-  bool linear_flux = false;
-  bool linear_transport = false;
-  bool linear = false;  // whether no slope can depend on rho
-  bool has_source = false;
-  bool always_linked = false;  // whether each link has its face's velocity under every plan
-  bool advective = false;
-  bool has_capacity = false;
-  bool melts = false;
-
-  bool nonlinear_diffusivity = false;
-  bool diffusivity_follows = false;  // the density or the time
-  // These depend on the scheme too: whether links can have their own diffusivities, and whether
-  // they may wherever that is better.
-  bool may_conduct = false;
-  bool may_choose = false;
-  bool walls_react = false;  // which the walls decide
-  // Of one of several species: whether its source and its flux see them all, whether its step may
-  // be another's, and whether it stays put.
-  bool fed = false;
-  bool carried = false;
-  bool shares_step = false;
-  bool rests = false;
-
-  bool constant() const { return constant_velocity && constant_diffusivity && !has_capacity; }
-};
 
 /// An equation's terms on one block, each behind one call, and still in the user's units.
 /// They point into the caller's Views, and do not keep them alive.
@@ -53,8 +18,8 @@ struct UserTerms {
 
   static constexpr int d = D;
   static constexpr bool has_source = is_own_source<Source>;
-  static constexpr bool fed = std::same_as<Source, FedByAll>;
-  static constexpr bool carried = std::same_as<Flux, GivenFlux<D>>;
+  static constexpr bool has_coupled_source = std::same_as<Source, CoupledSource>;
+  static constexpr bool has_coupled_flux = std::same_as<Flux, CoupledFlux<D>>;
   static constexpr Storage storage = MaterialType::storage;
   static constexpr bool has_capacity = storage != Storage::none;
   static constexpr bool has_tensor = std::same_as<Mu, Matrix<D>>;
@@ -80,27 +45,21 @@ struct UserTerms {
   }
 
   static EquationForm form() {
-    return {.constant_velocity = constant_velocity,
-            .constant_diffusivity = constant_diffusivity,
-            .scalar_diffusivity_field = Number<Mu> && !constant_diffusivity,
-            .has_tensor = has_tensor,
-            .varies_in_space = varies_in_space,
-            .varies_in_time = varies_in_time,
-            .may_change = Flux::may_change || Diffusivity::may_change,
-            .flux_may_change = Flux::may_change,
-            .linear_flux = Flux::linear,
-            .linear_transport = linear_transport,
-            .linear = linear_transport && !has_source,
-            .has_source = has_source,
-            .always_linked = AlwaysLinked<Flux>,
-            .advective = Advective<Flux>,
-            .has_capacity = has_capacity,
-            .melts = storage == Storage::latent,
-
-            .nonlinear_diffusivity = Diffusivity::varies_with_density,
-            .diffusivity_follows = Diffusivity::varies_with_density || Diffusivity::varies_in_time,
-            .fed = fed,
-            .carried = carried};
+    using Form = EquationForm;
+    return {.flux = Dependence::of<Flux>(),
+            .diffusivity = Dependence::of<Diffusivity>(),
+            .flux_kind = constant_velocity           ? Form::Flux::constant_velocity
+                         : has_coupled_flux          ? Form::Flux::coupled
+                         : Advective<Flux>           ? Form::Flux::incompressible
+                         : GivesFaceVelocities<Flux> ? Form::Flux::face_velocities
+                                                     : Form::Flux::general,
+            .shape = has_tensor   ? Form::Shape::tensor
+                     : Number<Mu> ? Form::Shape::scalar
+                                  : Form::Shape::diagonal,
+            .source = has_source           ? Form::Source::own
+                      : has_coupled_source ? Form::Source::coupled
+                                           : Form::Source::none,
+            .storage = storage};
   }
 
   /// Those of a View that the terms read, or zeros.

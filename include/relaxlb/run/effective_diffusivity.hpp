@@ -105,7 +105,7 @@ double effective_diffusivity(Simulation<D, Real, Space>& across, int axis,
   const double value = (in + out) / 2 * length * length /
                        (grid.cell_volume() * static_cast<double>(grid.cell_count()));
   // All that goes in comes out, unless both are only rounding.
-  const double rounding = 1e-13 * detail::Access(across).plan().survey.largest_diffusivity();
+  const double rounding = 1e-13 * detail::Access(across).plan().coefficients.largest_diffusivity();
   return value > rounding && std::abs(in - out) < detail::min(in, out) / 2 ? value : 0;
 }
 
@@ -140,13 +140,14 @@ Matrix<D> effective_tensor(const Partition<D>& partition, const Sample& sample,
   using Space = typename View::execution_space;
   constexpr bool is_mask = !detail::AnyView<Sample>;
   const double tolerance = detail::tolerance_of<double>(criterion);
-  detail::Domain<D, Space> domain{
-      detail::default_instance<Space>(), team_of(partition), {partition.grid(), partition.block()}};
+  detail::Domain<D, Space> domain{detail::default_instance<Space>(),
+                                  communicator_of(partition),
+                                  {partition.grid(), partition.block()}};
   const View view = detail::voxels_of(sample);
   const detail::OnHost<View> host(domain.space, view);
   domain.number_cells(host.elements.strides);
   std::vector<double> values(domain.numbering.count);
-  domain.team->together([&] {
+  domain.comm->together([&] {
     const auto voxels =
         domain.frame.local_part(host.elements, detail::extents_of(view), "the sample");
     for (Index n = 0; n < domain.numbering.count; ++n) {
@@ -161,7 +162,7 @@ Matrix<D> effective_tensor(const Partition<D>& partition, const Sample& sample,
 
   detail::PeriodicCell<D> cell(domain, [&](Index number) { return values[number]; });
   const auto report = [&](double distance, bool finished) {
-    if (observer) observer({cell.cycles, distance, tolerance, finished, domain.team->rank()});
+    if (observer) observer({cell.cycles, distance, tolerance, finished, domain.comm->rank()});
   };
   Matrix<D> tensor{};
   for (int a = 0; a < D; ++a) {

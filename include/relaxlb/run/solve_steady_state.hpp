@@ -22,7 +22,7 @@ SteadyResult solve_steady_state(Simulation<D, Real, Space>& simulation,
     result = search.result();
     return kept;
   };
-  access.rehearse([&](std::deque<detail::Rehearsal<Real, D, Space>>& runs) {
+  access.in_pseudo_time([&](std::deque<detail::PseudoTimeRun<Real, D, Space>>& runs) {
     if (!access.is_mixed())
       return find_by(detail::SteadySearch<Real, D, Space>(runs.front(), tolerance, observer));
     return find_by(detail::JointSearch<Real, D, Space>(runs, tolerance,

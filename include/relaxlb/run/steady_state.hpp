@@ -19,13 +19,15 @@ struct TotalChange {
 
 /// How long the slowest mode of the box takes to decay by diffusion, or else to be carried out.
 template <int D>
-double slowest_time(const Grid<D>& grid, const Survey<D>& survey, double capacity, double dt) {
+double slowest_time(const Grid<D>& grid, const CoefficientBounds<D>& coefficients, double capacity,
+                    double dt) {
   double length = 0;
   for (int a = 0; a < D; ++a) {
     if (grid.cells[a] > 1) length = max(length, grid.upper[a] - grid.lower[a]);
   }
-  for (const double time : {capacity * 4 * length * length / (pi * pi * survey.least_diffusivity),
-                            capacity * length / largest(survey.speed), 1 / survey.reaction}) {
+  for (const double time :
+       {capacity * 4 * length * length / (pi * pi * coefficients.least_diffusivity),
+        capacity * length / largest(coefficients.speed), 1 / coefficients.reaction}) {
     if (time > 0 && is_finite(time)) return time;
   }
   return dt;
@@ -38,7 +40,7 @@ double slowest_time(const Simulation<D, Real, Space>& simulation) {
   for (int k = 0; k < simulation.species_count(); ++k) {
     const Access access(simulation.species(k));
     const Plan<D>& plan = access.plan();
-    slowest = max(slowest, slowest_time(simulation.grid(), access.with_reaction(plan.survey),
+    slowest = max(slowest, slowest_time(simulation.grid(), access.with_reaction(plan.coefficients),
                                         access.most_capacity(plan.data()), access.clock().dt));
   }
   return slowest;
@@ -48,7 +50,9 @@ double slowest_time(const Simulation<D, Real, Space>& simulation) {
 template <int D>
 double most_weight(const Plan<D>& plan, const Grid<D>& grid) {
   const double dx = smallest(grid.spacing());
-  return plan.conducts ? max(plan.survey.largest_diffusivity() * plan.dt / (dx * dx), 1.0) : 1;
+  return plan.has_face_diffusivities
+             ? max(plan.coefficients.largest_diffusivity() * plan.dt / (dx * dx), 1.0)
+             : 1;
 }
 
 /// How far the walls' fluxes are from steady, as a share of the largest, or of the one that would
@@ -129,7 +133,7 @@ class Approach {
     previous_rate_ = rate;
     scale = max(range.width(), 1e-6 * magnitude(range));
     resolved = change > noise || duration >= slowest / 100;
-    const double held = now.volume * access.heat_unit();
+    const double held = now.volume * access.enthalpy_unit();
     const double flux_noise = noise * held * most_weight(access.plan(), species_.grid()) /
                               access.plan().dt /
                               static_cast<double>(largest(species_.grid().cells));

@@ -28,10 +28,10 @@ template <class Real, int D, class PhiRates>
 KOKKOS_INLINE_FUNCTION constexpr Moments<Real, D> relax_linearly(
     const Cell<Real, D, PhiRates>& cell) {
   Moments<Real, D> m = cell.moments;
-  Array<Real, D> excess{};
+  Array<Real, D> non_equilibrium{};
   RELAXLB_UNROLL
-  for (int a = 0; a < D; ++a) excess[a] = m.phi[a] - cell.equilibrium.phi[a];
-  const Array<Real, D> relaxed = detail::times(cell.rates.phi, excess);
+  for (int a = 0; a < D; ++a) non_equilibrium[a] = m.phi[a] - cell.equilibrium.phi[a];
+  const Array<Real, D> relaxed = detail::times(cell.rates.phi, non_equilibrium);
   RELAXLB_UNROLL
   for (int a = 0; a < D; ++a) {
     m.phi[a] -= relaxed[a];

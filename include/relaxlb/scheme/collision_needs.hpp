@@ -20,7 +20,7 @@ concept TunesItself = requires(const Collision collision, const LatticeParameter
 
 /// What `limit` may ask of the room that it is given. It serves only to check a signature.
 template <class Real, int D>
-struct LeastRoom {
+struct LeastBounds {
   static constexpr bool linear = false;
 
   KOKKOS_INLINE_FUNCTION Populations<Real, D> equilibrium() const { return {}; }
@@ -32,7 +32,7 @@ struct LeastRoom {
 /// they come from the data. `limit(f, room)` then brings back the populations that have left it.
 template <class Collision, class Real, int D>
 concept KeepsBounds =
-    requires(const Collision collision, const Populations<Real, D> f, LeastRoom<Real, D> room) {
+    requires(const Collision collision, const Populations<Real, D> f, LeastBounds<Real, D> room) {
       { collision.kept_bounds() } -> std::same_as<Range>;
       { collision.limit(f, room) } -> std::same_as<Populations<Real, D>>;
     };

@@ -1,14 +1,14 @@
 #pragma once
 
-#include <relaxlb/engine/transfer.hpp>
 #include <relaxlb/simulation.hpp>
-#include <relaxlb/simulation/rehearsal.hpp>
+#include <relaxlb/simulation/pseudo_time_run.hpp>
 #include <relaxlb/simulation/resumption.hpp>
+#include <relaxlb/streaming/transfer.hpp>
 
 namespace relaxlb::detail {
 
 /// All that files and drivers may do with a species and its simulation beyond their public members.
-/// Nothing here but a rehearsal hands out a state, so they cannot leave one inconsistent.
+/// Nothing here but a pseudo-time run hands out a state, so they cannot leave one inconsistent.
 template <int D, class Real, class Space>
 class Access {
  public:
@@ -30,10 +30,10 @@ class Access {
   }
 
   /// Whether it is one of several, or has terms that could see others.
-  bool is_mixed() const { return problem().form().shares_step; }
+  bool is_mixed() const { return problem().form().shares_step(); }
 
   const Domain<D, Space>& domain() const { return problem().domain; }
-  const Team& team() const { return problem().team(); }
+  const Communicator& comm() const { return problem().comm(); }
   Array<bool, D> walled_axes() const { return problem().surfaces().walled_axes(); }
   /// By cell number; empty without obstacles.
   Buffer<std::uint8_t, Space> solid() const { return state().walls().solid; }
@@ -51,23 +51,24 @@ class Access {
   double substeps() const { return life_.integrator().controller().substeps(); }
 
   /// The same with the source's slope as it is now, where nothing else sets a time scale.
-  Survey<D> with_reaction(const Survey<D>& known) const {
-    return is_finite(known.least_diffusivity) || largest(known.speed) > 0 ? known : survey();
+  CoefficientBounds<D> with_reaction(const CoefficientBounds<D>& known) const {
+    return is_finite(known.least_diffusivity) || largest(known.speed) > 0 ? known : coefficients();
   }
 
   /// Lends the run of each species to `work`, which returns whether it has kept other densities.
-  void rehearse(FunctionRef<bool(std::deque<Rehearsal<Real, D, Space>>&)> work) const {
-    Rehearsal<Real, D, Space>::ready(life_.integrator());
-    std::deque<Rehearsal<Real, D, Space>> rehearsals;
+  void in_pseudo_time(FunctionRef<bool(std::deque<PseudoTimeRun<Real, D, Space>>&)> work) const {
+    PseudoTimeRun<Real, D, Space>::ready(life_.integrator());
+    std::deque<PseudoTimeRun<Real, D, Space>> pseudo_runs;
     for (int k = 0; k < life_.problems().size(); ++k)
-      rehearsals.emplace_back(life_.integrator(), k);
+      pseudo_runs.emplace_back(life_.integrator(), k);
     life_.drop_spares();
-    if (work(rehearsals)) life_.forget_start();
+    if (work(pseudo_runs)) life_.forget_start();
   }
 
   /// Of the terms now, over all that the density has been.
-  Survey<D> survey() const {
-    return problem().survey(state().walls(), Probe::of(plan().seen, plan().seen), clock().time);
+  CoefficientBounds<D> coefficients() const {
+    return problem().coefficients(state().walls(), Probe::of(plan().seen, plan().seen),
+                                  clock().time);
   }
 
   /// How much the terms and the walls' data differ from now at another time: the most that any
@@ -77,25 +78,25 @@ class Access {
     const Range times{clock().time, time};
     const Probe probe = Probe::of(plan().seen, plan().seen);
     double drift = problem().discretisation->drift(problem().cells(walls, probe), times);
-    if (problem().form().fed)
+    if (problem().form().has_coupled_source())
       drift = max(drift, source_drift(life_.integrator().mixture(), number_, times.lower, time));
     const double by_walls =
-        walls.change(times, duration, {probe.values, plan().survey.largest_diffusivity()});
-    return team().combined(max(drift * duration, by_walls), Combine::max);
+        walls.change(times, duration, {probe.values, plan().coefficients.largest_diffusivity()});
+    return comm().combined(max(drift * duration, by_walls), Combine::max);
   }
 
-  bool melts() const { return problem().form().melts; }
-  double heat_unit() const { return state().walls().heat_unit(); }
+  bool melts() const { return problem().form().melts(); }
+  double enthalpy_unit() const { return state().walls().enthalpy_unit(); }
 
-  /// The most heat that takes a cell through a range of densities, for each unit of both.
+  /// The most enthalpy that takes a cell through a range of densities, for each unit of both.
   double most_capacity(Range range) const {
     const auto& capacities = state().walls().capacities;
     return capacities ? capacities->most(range) : 1;
   }
 
   bool has_time() const {
-    return problem().form().varies_in_time || problem().form().has_source || problem().form().fed ||
-           state().walls().vary;
+    return problem().form().varies_in_time() || problem().form().has_source() ||
+           problem().form().has_coupled_source() || state().walls().vary;
   }
 
   /// Through each surface that has a condition.
@@ -117,7 +118,7 @@ class Access {
   void warn_again(const std::string& words) const {
     Warnings passing;
     passing.add({}, words);
-    passing.deliver(problem().options, team().rank());
+    passing.deliver(problem().options, comm().rank());
   }
 
   /// A run that has failed has none, so it cannot replace the last good one.
@@ -128,28 +129,29 @@ class Access {
     record.clock = clock();
     const ControlState<Real, D, Space>& control = life_.integrator().controller().state;
     const Plan<D>& whole = control.plans[number_];
-    record.course = Course<D>{.automatic = !problem().options.dt,
-                              .weight = problem().scheme().weight,
-                              .whole_dt = whole.dt,
-                              .plain_weights = whole.plain_weights,
-                              .psi_by_axis = whole.parameters.psi_by_axis,
-                              .extrapolates_flux = whole.parameters.extrapolates_flux,
-                              .shock_diffusivity = whole.shock_diffusivity,
-                              .linked = plan().linked,
-                              .conducts = whole.conducts,
-                              .planned_speeds = whole.carried ? whole.survey.speed : Vec<D>{},
-                              .lattice_step = state().step(),
-                              .timing = plan().timing,
-                              .weight_share = plan().weight_share,
-                              .keeps_sign = plan().keeps_sign,
-                              .defined = plan().defined,
-                              .shocks = plan().shocks,
-                              .surveyed = control.terms[number_].densities(),
-                              .survey_time = control.terms[number_].time(),
-                              .pace = control.pace,
-                              .marks = Marks::of(survey()),
-                              .flow_mark = plan().linked ? state().walls().flow->mark() : 0,
-                              .view_mark = control.terms[number_].flow_mark};
+    record.step_control = ControlRecord<D>{
+        .automatic = !problem().options.dt,
+        .weight = problem().scheme().weight,
+        .whole_dt = whole.dt,
+        .plain_weights = whole.plain_weights,
+        .psi_by_axis = whole.parameters.psi_by_axis,
+        .extrapolates_flux = whole.parameters.extrapolates_flux,
+        .shock_diffusivity = whole.shock_diffusivity,
+        .has_face_velocities = plan().has_face_velocities,
+        .has_face_diffusivities = whole.has_face_diffusivities,
+        .planned_speeds = whole.has_coupled_flux ? whole.coefficients.speed : Vec<D>{},
+        .lattice_step = state().step(),
+        .timing = plan().timing,
+        .weight_share = plan().weight_share,
+        .keeps_sign = plan().keeps_sign,
+        .defined = plan().defined,
+        .shocks = plan().shocks,
+        .sampled = control.terms[number_].densities(),
+        .sample_time = control.terms[number_].time(),
+        .pace = control.pace,
+        .marks = Marks::of(coefficients()),
+        .flow_mark = plan().has_face_velocities ? state().walls().flow->mark() : 0,
+        .view_mark = control.terms[number_].flow_mark};
     record.amounts = state().amounts();
     return record;
   }
@@ -161,10 +163,11 @@ class Access {
   }
 
   /// For each species, whether its source and its flux see all, and whether it stays put.
-  std::vector<Index> ties() const {
+  std::vector<Index> entries() const {
     std::vector<Index> all;
     for (const auto& each : life_.problems().each)
-      all.insert(all.end(), {each.form().fed, each.form().carried, each.form().rests});
+      all.insert(all.end(), {each.form().has_coupled_source(), each.form().has_coupled_flux(),
+                             each.form().is_immobile()});
     return all;
   }
 
@@ -183,17 +186,17 @@ class Access {
       });
     }
     verify();
-    const Index step = saved[0].course.lattice_step;
+    const Index step = saved[0].step_control.lattice_step;
     life_.resume([&] {
       typename Mixture<Real, D, Space>::Members states;
-      ControlState<Real, D, Space> control{{}, {}, saved[0].course.pace};
+      ControlState<Real, D, Space> control{{}, {}, saved[0].step_control.pace};
       for (int k = 0; k < problems.size(); ++k) {
         states.push_back(std::make_unique<State<Real, D, Space>>(
             problems.each[k], std::move(walls[k]), resumed[k].plan, step,
-            team().rank() == 0 ? saved[k].amounts : Amounts{}));
+            comm().rank() == 0 ? saved[k].amounts : Amounts{}));
         control.plans.push_back(resumed[k].whole);
-        control.terms.emplace_back(problems.each[k], resumed[k].surveyed, resumed[k].survey_time)
-            .flow_mark = saved[k].course.view_mark;
+        control.terms.emplace_back(problems.each[k], resumed[k].sampled, resumed[k].sample_time)
+            .flow_mark = saved[k].step_control.view_mark;
       }
       supply([&](int k, Index first, const Cells& cells) {
         upload_cells(domain().pool, states[k]->engine().store, step, first, cells);
@@ -221,7 +224,7 @@ class Access {
     TimeIntegrator<Real, D, Space>& integrator = life_.integrator();
     if (lag.trapezoidal) state().add_trapezoidal_lead(lag.floored);
     if (lag.reactions > 0) integrator.mixture().close(lag.reactions);
-    if (problem().form().carried)
+    if (problem().form().has_coupled_flux())
       integrator.controller().state.pace.wave_speeds =
           integrator.mixture().waves(clock().time).speeds;
     integrator.controller().test_levels(true);

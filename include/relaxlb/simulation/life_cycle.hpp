@@ -1,7 +1,7 @@
 #pragma once
 
 #include <relaxlb/problem/partition.hpp>
-#include <relaxlb/simulation/time_integrator.hpp>
+#include <relaxlb/time_integration/time_integrator.hpp>
 #include <variant>
 
 namespace relaxlb::detail {
@@ -41,7 +41,7 @@ class LifeCycle {
   double dt();
 
   /// Where `advance_to(time)` would end. A provisional step is fitted to the way.
-  Goal goal_at(double time);
+  Target target_at(double time);
 
   /// `fill` writes one species' start into a field.
   void initialize(FunctionRef<void(int species, Strided<Real, D>)> fill, Start kind);
@@ -102,7 +102,8 @@ template <class Real, int D, class Space>
 auto LifeCycle<Real, D, Space>::make(const Space& space, const Partition<D>& partition,
                                      Statement statement) -> std::shared_ptr<LifeCycle> {
   auto life = std::make_shared<LifeCycle>();
-  statement(life->problems_, {space, team_of(partition), {partition.grid(), partition.block()}});
+  statement(life->problems_,
+            {space, communicator_of(partition), {partition.grid(), partition.block()}});
   life->problems_.number_cells();
   life->spares_.resize(life->problems_.size());
   return life;
@@ -135,23 +136,23 @@ double LifeCycle<Real, D, Space>::dt() {
 }
 
 template <class Real, int D, class Space>
-Goal LifeCycle<Real, D, Space>::goal_at(double time) {
+Target LifeCycle<Real, D, Space>::target_at(double time) {
   if (first().options.dt && !std::holds_alternative<Running>(phase_))
-    return Clock{.dt = dt()}.goal_at(time);
+    return Clock{.dt = dt()}.target_at(time);
   Clock& clock = integrator().clock();
   const double fitted = (time - clock.time) / idle_steps;
   if (clock.provisional && is_finite(fitted) && fitted > (has_stepped() ? clock.dt : 0)) {
     clock.set_step(fitted);
     integrator().controller().start_over();
   }
-  return clock.goal_at(time);
+  return clock.target_at(time);
 }
 
 template <class Real, int D, class Space>
 void LifeCycle<Real, D, Space>::initialize(FunctionRef<void(int, Strided<Real, D>)> fill,
                                            Start kind) {
   Waiting waiting{{}, kind};
-  first().team().together([&] {
+  first().comm().together([&] {
     for (int k = 0; k < problems_.size(); ++k) {
       waiting.densities.push_back(spare_field(k));
       problems_.each[k].naming([&] { fill(k, strided(waiting.densities[k])); });
@@ -167,21 +168,20 @@ void LifeCycle<Real, D, Space>::initialize(FunctionRef<void(int, Strided<Real, D
 /// A refused plan leaves the phase as it was, and refused bounds leave it waiting.
 template <class Real, int D, class Space>
 void LifeCycle<Real, D, Space>::start(Waiting waiting) {
-  Departure<Real, D, Space> departure(problems_, waiting.densities);
+  InitialState<Real, D, Space> initial(problems_, waiting.densities);
   // This frees an earlier run's populations before the new ones are allocated.
   const auto [densities, kind] = phase_.template emplace<Waiting>(std::move(waiting));
   typename Mixture<Real, D, Space>::Members states;
-  ControlState<Real, D, Space> control{departure.plans, {}};
+  ControlState<Real, D, Space> control{initial.plans, {}};
   for (int k = 0; k < problems_.size(); ++k) {
-    const Plan<D>& plan = departure.plans[k];
+    const Plan<D>& plan = initial.plans[k];
     states.push_back(std::make_unique<State<Real, D, Space>>(problems_.each[k],
-                                                             std::move(departure.walls[k]), plan));
-    control.terms.emplace_back(problems_.each[k], plan.seen, 0, departure.surveys[k]);
+                                                             std::move(initial.walls[k]), plan));
+    control.terms.emplace_back(problems_.each[k], plan.seen, 0, initial.all_coefficients[k]);
   }
-  auto run =
-      std::make_unique<Run>(problems_, std::move(states), departure.clock, std::move(control));
+  auto run = std::make_unique<Run>(problems_, std::move(states), initial.clock, std::move(control));
   run->start(densities, kind);
-  phase_ = Running{std::move(run), kind, first().form().melts ? densities : std::vector<Field>{}};
+  phase_ = Running{std::move(run), kind, first().form().melts() ? densities : std::vector<Field>{}};
   // A snapshot takes their place in memory.
   if (integrator().controller().may_reject()) drop_spares();
 }
@@ -211,7 +211,7 @@ auto LifeCycle<Real, D, Space>::beginning() -> Waiting {
 template <class Real, int D, class Space>
 void LifeCycle<Real, D, Space>::close_where_resting(Conditions& conditions) const {
   for (int k = 0; k < problems_.size(); ++k) {
-    if (!problems_.each[k].role.rests || conditions[k].law.gives_flux) continue;
+    if (!problems_.each[k].role.is_immobile || conditions[k].law.gives_flux) continue;
     WallCondition<D, Space> closed = erased_condition<D, Space>(conditions[k].surface, NoFlux{});
     closed.where = conditions[k].where;
     conditions[k] = closed;
@@ -258,7 +258,7 @@ auto LifeCycle<Real, D, Space>::density(int species) -> Field {
 
 template <class Real, int D, class Space>
 auto LifeCycle<Real, D, Space>::liquid_fraction(int species) -> Field {
-  require(problems_.each[species].form().melts,
+  require(problems_.each[species].form().melts(),
           "the equation has no latent heat, so nothing melts; give it one by with_latent_heat");
   const Field field = density(species);  // which finds a run that has failed
   const State<Real, D, Space>& state = integrator().mixture()[species];
@@ -273,7 +273,7 @@ void LifeCycle<Real, D, Space>::read_flux(int species, const Array<Strided<Real,
   running.throw_if_failed();
   running.controller().begin_call();
   const bool at_rest = !has_stepped() && std::get<Running>(phase_).kind == Start::equilibrium &&
-                       !running.mixture()[species].plan().conducts;
+                       !running.mixture()[species].plan().has_face_diffusivities;
   running.mixture().read_flux(species, clock().time, into, at_rest ? density(species) : Field{});
 }
 

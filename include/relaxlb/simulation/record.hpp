@@ -1,9 +1,9 @@
 #pragma once
 
 #include <relaxlb/core/checksum.hpp>
-#include <relaxlb/planning/clock.hpp>
-#include <relaxlb/simulation/ledger.hpp>
-#include <relaxlb/simulation/problem.hpp>
+#include <relaxlb/state/mass_balance.hpp>
+#include <relaxlb/state/problem.hpp>
+#include <relaxlb/time_step/clock.hpp>
 
 namespace relaxlb::detail {
 
@@ -13,17 +13,17 @@ struct Marks {
   double speed = 0;      // summed over the axes
 
   template <int D>
-  static Marks of(const Survey<D>& survey) {
-    const Vec<2>& sums = survey.diffusivity_sums;
-    const double most = survey.largest_diffusivity();
-    return {{min(survey.least_diffusivity, most), most, sums[1] > 0 ? sums[0] / sums[1] : 0},
-            sum(survey.speed)};
+  static Marks of(const CoefficientBounds<D>& coefficients) {
+    const Vec<2>& sums = coefficients.diffusivity_sums;
+    const double most = coefficients.largest_diffusivity();
+    return {{min(coefficients.least_diffusivity, most), most, sums[1] > 0 ? sums[0] / sums[1] : 0},
+            sum(coefficients.speed)};
   }
 };
 
 /// How a run had chosen its steps.
 template <int D>
-struct Course {
+struct ControlRecord {
   bool automatic = false;
   double weight = 0;  // the scheme's
 
@@ -33,8 +33,8 @@ struct Course {
   bool psi_by_axis = false;
   bool extrapolates_flux = false;
   double shock_diffusivity = 0;
-  bool linked = false;
-  bool conducts = false;
+  bool has_face_velocities = false;
+  bool has_face_diffusivities = false;
   Vec<D> planned_speeds{};  // of a system
 
   // Its last step, which may have been shorter.
@@ -46,9 +46,9 @@ struct Course {
   bool keeps_sign = false;
   Range defined{-infinity, infinity};
   ShockScale shocks{};
-  Range surveyed{};
-  double survey_time = 0;
-  Pace<D> pace{};
+  Range sampled{};
+  double sample_time = 0;
+  BlockControl<D> pace{};
 
   // By which to tell that the terms have changed.
   std::optional<Marks> marks{};
@@ -76,7 +76,7 @@ struct Record {
   Vec<6> capacities{};  // their marks, or zeros
 
   Clock clock{};
-  Course<D> course{};
+  ControlRecord<D> step_control{};
   std::optional<Lag> lag{};
   double reference = 0;
   Range seen{};
@@ -97,7 +97,7 @@ std::uint64_t cells_checksum(const Domain<D, Space>& domain, const Buffer<Bits, 
     sum += checksum_term(
         whole.number(domain.frame.block.first) + whole.number(domain.numbering.cell(n)), bits[n]);
   }
-  return domain.team->wrapping_sum(sum);
+  return domain.comm->wrapping_sum(sum);
 }
 
 /// Without the clock, the course and the amounts.

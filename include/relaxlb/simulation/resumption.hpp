@@ -33,46 +33,51 @@ template <int D>
 struct Resumption {
   Plan<D> plan;   // that the populations were saved under
   Plan<D> whole;  // that the run goes on with
-  Range surveyed;
-  double survey_time;
+  Range sampled;
+  double sample_time;
   bool flow_differs = false;
   std::string warning;
 
   template <class Real, class Space>
   Resumption(const Problem<Real, D, Space>& problem, const Walls<Real, D, Space>& walls,
              const Record<D>& saved, const Comparison& file)
-      : surveyed(saved.course.surveyed), survey_time(saved.course.survey_time) {
+      : sampled(saved.step_control.sampled), sample_time(saved.step_control.sample_time) {
     const Options& options = problem.options;
-    const Course<D>& course = saved.course;
+    const ControlRecord<D>& step_control = saved.step_control;
     const double dt = saved.clock.dt;
     file.expect_step(
         dt, landing_step(options.dt.value_or(dt), options.land_on, options.dt.has_value()));
     compare_set_up(record_of(problem, walls, {}), problem, saved, file);
-    const bool linked = problem.form().always_linked || (walls.flow && course.linked);
-    if (linked) walls.flow->refresh(0);
-    Survey<D> survey = problem.survey(walls, Probe::of(saved.seen, saved.seen), saved.clock.time);
+    const bool has_face_velocities =
+        problem.form().gives_face_velocities() || (walls.flow && step_control.has_face_velocities);
+    if (has_face_velocities) walls.flow->refresh(0);
+    CoefficientBounds<D> coefficients =
+        problem.coefficients(walls, Probe::of(saved.seen, saved.seen), saved.clock.time);
     const bool terms_differ =
-        course.marks && differ(*course.marks, Marks::of(survey), problem.form().carried, file);
-    flow_differs |= !alike<1>({course.flow_mark}, {linked ? walls.flow->mark() : 0}, 1e-11);
-    if (problem.form().carried) survey.speed = course.planned_speeds;
-    const Planner<D> planner = problem.planner(survey, course.conducts);
+        step_control.marks && differ(*step_control.marks, Marks::of(coefficients),
+                                     problem.form().has_coupled_flux(), file);
+    flow_differs |=
+        !alike<1>({step_control.flow_mark}, {has_face_velocities ? walls.flow->mark() : 0}, 1e-11);
+    if (problem.form().has_coupled_flux()) coefficients.speed = step_control.planned_speeds;
+    const Planner<D> planner = problem.planner(coefficients, step_control.has_face_diffusivities);
 
-    Vec<D> weights = course.plain_weights;
+    Vec<D> weights = step_control.plain_weights;
     if (largest(weights) == 0)
       weights = problem.form().constant() ? planner.paper_weights() : saved.weights;
-    expect_weight(course.weight > 0 ? course.weight : largest(weights), problem.scheme().weight,
-                  file);
-    file.expect(!course.psi_by_axis || problem.scheme().fits_axes, "collision", "Srt", "another");
-    whole = planner.plan_for(
-        course.whole_dt,
-        {weights, course.psi_by_axis, course.extrapolates_flux && problem.scheme().standard},
-        course.shock_diffusivity);
-    whole.conducts = course.conducts;
+    expect_weight(step_control.weight > 0 ? step_control.weight : largest(weights),
+                  problem.scheme().weight, file);
+    file.expect(!step_control.psi_by_axis || problem.scheme().fits_axes, "collision", "Srt",
+                "another");
+    whole = planner.plan_for(step_control.whole_dt,
+                             {weights, step_control.psi_by_axis,
+                              step_control.extrapolates_flux && problem.scheme().standard},
+                             step_control.shock_diffusivity);
+    whole.has_face_diffusivities = step_control.has_face_diffusivities;
     whole.fast = fast_axes(whole, problem.form(), problem.grid());
     if (problem.form().constant() && options.dt) planner.check(whole, 0);
     whole = planner.with_tuning(whole, false);
 
-    plan = with_step(whole, problem.scheme(), course.timing.dt, course.weight_share);
+    plan = with_step(whole, problem.scheme(), step_control.timing.dt, step_control.weight_share);
     if (!alike(saved.weights, plan.parameters.weights)) {
       file.expect(terms_differ, "lattice", text("the weights {}", tuple_text(saved.weights)),
                   tuple_text(plan.parameters.weights));
@@ -80,9 +85,10 @@ struct Resumption {
       plan.parameters.weights = saved.weights;
       plan.parameters.phi_times = phi_times_for(plan.parameters.diffusivity, saved.weights);
     }
-    plan.linked = linked;
+    plan.has_face_velocities = has_face_velocities;
     take_density(problem, walls, saved);
-    if (options.dt && course.automatic && !problem.form().carried) whole = planner.given(dt);
+    if (options.dt && step_control.automatic && !problem.form().has_coupled_flux())
+      whole = planner.given(dt);
   }
 
  private:
@@ -119,8 +125,9 @@ struct Resumption {
     file.expect(
         alike(saved.capacities, own.capacities, 1e-9), "material", theirs,
         theirs == material(own.capacities) ? "other values or places" : material(own.capacities));
-    file.expect(!saved.course.conducts || problem.form().may_conduct, "lattice",
-                "a diffusivity on each link", "one in each cell");
+    file.expect(
+        !saved.step_control.has_face_diffusivities || problem.form().allows_face_diffusivities(),
+        "lattice", "a diffusivity on each link", "one in each cell");
     const bool bounded = problem.scheme().kept_bounds.has_value();
     const auto kind = [](bool keeps) { return keeps ? "Bounded" : "no Bounded"; };
     file.expect(saved.bounded == bounded, "collision", kind(saved.bounded), kind(bounded));
@@ -129,8 +136,9 @@ struct Resumption {
   }
 
   /// It also notes whether the flow does, and warns of another diffusivity.
-  bool differ(const Marks& theirs, const Marks& ours, bool carried, const Comparison& file) {
-    flow_differs = !carried && !alike<1>({theirs.speed}, {ours.speed}, 1e-9);
+  bool differ(const Marks& theirs, const Marks& ours, bool has_coupled_flux,
+              const Comparison& file) {
+    flow_differs = !has_coupled_flux && !alike<1>({theirs.speed}, {ours.speed}, 1e-9);
     if (alike(theirs.diffusivity, ours.diffusivity, 1e-9)) return flow_differs;
     warning = text(
         "'{}' was saved with another diffusivity: its least, largest and mean values were {}, and "
@@ -144,10 +152,10 @@ struct Resumption {
                     const Record<D>& saved) {
     plan.reference = saved.reference;
     plan.seen = saved.seen;
-    plan.keeps_sign = saved.course.keeps_sign;
-    plan.defined = saved.course.defined;
-    plan.shocks = saved.course.shocks;
-    plan.timing = saved.course.timing;
+    plan.keeps_sign = saved.step_control.keeps_sign;
+    plan.defined = saved.step_control.defined;
+    plan.shocks = saved.step_control.shocks;
+    plan.timing = saved.step_control.timing;
     if (const std::optional<Range>& given = problem.scheme().kept_bounds) {
       Bounds& bounds =
           plan.bounds.emplace(*given, saved.data, epsilon<Real>, problem.scheme().keeper_name);

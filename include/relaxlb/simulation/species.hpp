@@ -1,10 +1,10 @@
 #pragma once
 
-#include <relaxlb/fields/fill.hpp>
-#include <relaxlb/planning/paper_system.hpp>
 #include <relaxlb/problem/partition.hpp>
 #include <relaxlb/simulation/life_cycle.hpp>
 #include <relaxlb/simulation/summarise.hpp>
+#include <relaxlb/subdomain/fill.hpp>
+#include <relaxlb/time_step/paper_system.hpp>
 
 namespace relaxlb {
 
@@ -30,8 +30,8 @@ class Species {
   const Grid<D>& grid() const { return domain().frame.grid; }
   /// The cells that this process holds, which is all of them unless the run is distributed.
   const Block<D>& block() const { return domain().frame.block; }
-  Partition<D> partition() const { return {grid(), block(), domain().team}; }
-  int rank() const { return domain().team->rank(); }
+  Partition<D> partition() const { return {grid(), block(), domain().comm}; }
+  int rank() const { return domain().comm->rank(); }
 
   /// The density now, 0 in solid cells. Later steps leave the View as it is.
   Field density() const { return life().density(number()); }
@@ -42,7 +42,7 @@ class Species {
              detail::can_access<Space, typename View::memory_space>)
   void density(const View& into) const {
     detail::Strided<Real, D> field;
-    problem().team().together([&] {
+    problem().comm().together([&] {
       field =
           domain().frame.local_part(detail::strided(into), detail::extents_of(into), "the View");
     });
@@ -56,7 +56,7 @@ class Species {
     Indices<D + 1> shape = detail::filled<D + 1>(Index{D});
     std::copy_n(block().cells.begin(), D, shape.begin());
     VectorField field;
-    problem().team().together([&] { field = detail::allocate<VectorField>("flux", shape); });
+    problem().comm().together([&] { field = detail::allocate<VectorField>("flux", shape); });
     Array<detail::Strided<Real, D>, D> components;
     for (int a = 0; a < D; ++a) components[a] = detail::component_of(detail::strided(field), a);
     life().read_flux(number(), components);

@@ -2,14 +2,14 @@
 
 #include <relaxlb/core/machine.hpp>
 #include <relaxlb/simulation/summary.hpp>
-#include <relaxlb/simulation/time_integrator.hpp>
+#include <relaxlb/time_integration/time_integrator.hpp>
 
 namespace relaxlb::detail {
 
 /// The part of a summary that follows from the plan.
 template <int D>
 Summary summarise(const Grid<D>& grid, const Plan<D>& plan, const EquationForm& form) {
-  const Survey<D>& survey = plan.survey;
+  const CoefficientBounds<D>& coefficients = plan.coefficients;
   Summary summary;
   summary.tau_psi = plan.parameters.psi_time;
   summary.bounds = plan.kept_bounds();
@@ -20,9 +20,10 @@ Summary summarise(const Grid<D>& grid, const Plan<D>& plan, const EquationForm& 
     summary.spacing.push_back(dx);
     summary.weights.push_back(plan.parameters.weights[a]);
     summary.tau_phi.push_back(plan.parameters.phi_times[a][a]);
-    const bool local = plan.conducts && form.has_capacity;
-    summary.courant.push_back((local ? survey.own_speed : survey.speed)[a] * plan.dt / dx);
-    summary.cell_peclet.push_back(cell_peclet(survey, form, dx, a));
+    const bool local = plan.has_face_diffusivities && form.has_capacity();
+    summary.courant.push_back((local ? coefficients.own_speed : coefficients.speed)[a] * plan.dt /
+                              dx);
+    summary.cell_peclet.push_back(cell_peclet(coefficients, form, dx, a));
     summary.relaxation_stable &= summary.courant.back() <= plan.parameters.weights[a] * (1 + 1e-9);
   }
   return summary;
@@ -43,20 +44,21 @@ Summary summarise(TimeIntegrator<Real, D, Space>& integrator, int species) {
   const Problem<Real, D, Space>& problem = monitor.problem;
   const State<Real, D, Space>& state = monitor.state;
   const Engine<Real, D, Space>& engine = state.engine();
-  const Team& team = problem.team();
+  const Communicator& comm = problem.comm();
   const auto over_ranks = [&](Index amount) {
-    return static_cast<Index>(team.combined(static_cast<double>(amount), Combine::sum));
+    return static_cast<Index>(comm.combined(static_cast<double>(amount), Combine::sum));
   };
   Plan<D> plan = state.plan().on_lattice_of(integrator.controller().state.plans[species]);
-  if (!problem.form().constant() && !plan.carried) {
+  if (!problem.form().constant() && !plan.has_coupled_flux) {
     const Range now = monitor.range();
     const Probe probe = Probe::of(is_finite(now.width()) ? now : plan.seen, plan.seen);
-    const Planner<D> planner = problem.planner(
-        problem.survey(state.walls(), probe, integrator.clock().time), plan.conducts);
+    const Planner<D> planner =
+        problem.planner(problem.coefficients(state.walls(), probe, integrator.clock().time),
+                        plan.has_face_diffusivities);
     plan = plan.on_lattice_of(planner.plan_like(plan));
   }
   Summary summary = summarise(problem.grid(), plan, problem.form());
-  if (plan.conducts) {
+  if (plan.has_face_diffusivities) {
     const double tau = state.walls().conduction->diffusivities().time_for(plan.dt);
     summary.tau_phi.assign(D, tau);
     summary.tau_psi = Trt{}.psi_time(tau);
@@ -71,12 +73,12 @@ Summary summarise(TimeIntegrator<Real, D, Space>& integrator, int species) {
                                   : problem.domain.numbering.count * Index{sizeof(Real)}));
   summary.messages_per_step = over_ranks(engine.messages().count());
   summary.message_bytes_per_step = over_ranks(engine.messages().bytes());
-  if (problem.form().advective)
+  if (problem.form().advective())
     summary.made_by_flow =
-        monitor.state.amounts().made * state.walls().heat_unit() * problem.grid().cell_volume();
+        monitor.state.amounts().made * state.walls().enthalpy_unit() * problem.grid().cell_volume();
   summary.back_end = Space::name();
   summary.threads = problem.domain.space.concurrency();
-  summary.ranks = team.size();
+  summary.ranks = comm.size();
   summary.warnings = monitor.warnings.all();
   if (engine.by_rows()) {
     summary.vector_width = optimised ? vector_bytes / int{sizeof(Real)} : 1;

@@ -1,10 +1,10 @@
 #pragma once
 
-#include <relaxlb/fields/domain.hpp>
 #include <relaxlb/species/mix_cells.hpp>
 #include <relaxlb/species/mix_rows.hpp>
 #include <relaxlb/species/tendencies.hpp>
 #include <relaxlb/species/waves.hpp>
+#include <relaxlb/subdomain/domain.hpp>
 
 namespace relaxlb::detail {
 
@@ -24,13 +24,13 @@ class Interaction {
   virtual ~Interaction() = default;
 
   virtual std::unique_ptr<const Mixer<Real, D, Space>> mixer(
-      const Recipe<Real, D>& recipe) const = 0;
+      const MixerInputs<Real, D>& inputs) const = 0;
 
   // These find nothing without their term, and all but the first are collective.
   /// In this block's cells, at the densities `rho`. There is one for each species.
   virtual std::vector<PulseFindings> pulses(const Cells& cells, const std::vector<double>& rho,
                                             const PulseSearch& search) const = 0;
-  virtual Waves<D> waves(const Cells& cells, const std::vector<Whereabouts<Real, D>>& species,
+  virtual Waves<D> waves(const Cells& cells, const std::vector<DensityLocation<Real, D>>& species,
                          Index step) const = 0;
   /// In some cells, or in all if it is `thorough`.
   virtual std::vector<Tendency> tendencies(const Cells& cells, const std::vector<Range>& box,
@@ -42,43 +42,46 @@ class MixerOf final : public Mixer<Real, Terms::d, Space> {
   static constexpr int d = Terms::d;
 
  public:
-  MixerOf(const Terms& terms, const Recipe<Real, d>& recipe) : mix_(terms, recipe) {
+  MixerOf(const Terms& terms, const MixerInputs<Real, d>& inputs) : mix_(terms, inputs) {
     for (int k = 0; k < Terms::m; ++k) {
-      stores_[k] = recipe.ingredients[k].store;
-      courant_scales_[k] = recipe.ingredients[k].courant_scale;
+      stores_[k] = inputs.species[k].store;
+      courant_scales_[k] = inputs.species[k].courant_scale;
     }
   }
 
-  Index given_count() const override { return Mix<Real, Terms>::Order::count; }
+  Index coupling_count() const override { return Mix<Real, Terms>::Order::count; }
 
   double mix_rows([[maybe_unused]] const Rows<d>& rows,
-                  [[maybe_unused]] Real* given) const override {
+                  [[maybe_unused]] Real* coupling) const override {
     double failure = infinity;
     if constexpr (runs_on_host<Space>) {
       const Index whole_end = rows.end / lane_count<Real> * lane_count<Real>;
       for (Rows<d> row = rows; row.count-- > 0;
-           ++row.origin[layout().next_axis], given += mixed_row_stride(rows)) {
+           ++row.origin[layout().next_axis], coupling += mixed_row_stride(rows)) {
         const Index middle = is_rough(row.origin) ? rows.begin : whole_end;
         row.begin = rows.begin;
         row.end = middle;
-        if (row.begin < row.end) failure = min(failure, mix_row<false>(mix_, stores_, row, given));
+        if (row.begin < row.end)
+          failure = min(failure, mix_row<false>(mix_, stores_, row, coupling));
         row.begin = middle;
         row.end = rows.end;
         if (row.begin < row.end)
-          failure = min(failure, mix_row<true>(mix_, stores_, row, given + (middle - rows.begin)));
+          failure =
+              min(failure, mix_row<true>(mix_, stores_, row, coupling + (middle - rows.begin)));
       }
     }
     return failure;
   }
 
-  void mix_cells(const Space& space, Index step, Real* given, Tally* tallies) const override {
+  void mix_cells(const Space& space, Index step, Real* coupling, Tally* tallies) const override {
     for_each_index("relaxlb::mix_cells", space, layout().numbering.count,
-                   MixCell<Real, Terms>{mix_, stores_, step, given, tallies}, stores_[0].flushes);
+                   MixCell<Real, Terms>{mix_, stores_, step, coupling, tallies},
+                   stores_[0].flushes);
   }
 
   void add_flux([[maybe_unused]] const Space& space, [[maybe_unused]] int species,
                 [[maybe_unused]] double share) const override {
-    if constexpr (Terms::carries) {
+    if constexpr (Terms::has_coupled_flux) {
       const Vec<d> scale =
           times(courant_scales_[species], filled<d>(share * mix_.per_units[species]));
       for_each_cell("relaxlb::add_flux", space, layout().numbering,
@@ -130,15 +133,16 @@ class InteractionOf final : public Interaction<Real, Terms::d, Space> {
  public:
   explicit InteractionOf(Terms terms) : terms_(std::move(terms)) {}
 
-  std::unique_ptr<const Mixer<Real, d, Space>> mixer(const Recipe<Real, d>& recipe) const override {
-    return std::make_unique<MixerOf<Real, Space, Terms>>(terms_, recipe);
+  std::unique_ptr<const Mixer<Real, d, Space>> mixer(
+      const MixerInputs<Real, d>& inputs) const override {
+    return std::make_unique<MixerOf<Real, Space, Terms>>(terms_, inputs);
   }
 
   std::vector<PulseFindings> pulses([[maybe_unused]] const Cells& cells,
                                     [[maybe_unused]] const std::vector<double>& rho,
                                     [[maybe_unused]] const PulseSearch& search) const override {
     std::vector<PulseFindings> found(m);
-    if constexpr (Terms::feeds) {
+    if constexpr (Terms::has_coupled_source) {
       for (int k = 0; k < m; ++k)
         found[k] = reduce_cells<PulseFindings>(
             "relaxlb::search_source", cells.domain.space, cells.domain.numbering,
@@ -148,13 +152,13 @@ class InteractionOf final : public Interaction<Real, Terms::d, Space> {
   }
 
   Waves<d> waves([[maybe_unused]] const Cells& cells,
-                 [[maybe_unused]] const std::vector<Whereabouts<Real, d>>& species,
+                 [[maybe_unused]] const std::vector<DensityLocation<Real, d>>& species,
                  [[maybe_unused]] Index step) const override {
     WaveFindings<d, m> found;
-    if constexpr (Terms::carries) {
-      const SurveyWaves<Real, Terms> visit{terms_,      fixed(species), fixed(cells.sizes),
+    if constexpr (Terms::has_coupled_flux) {
+      const SampleWaves<Real, Terms> visit{terms_,      fixed(species), fixed(cells.sizes),
                                            cells.solid, step,           cells.time};
-      found = cells.domain.team->merged(reduce_cells<WaveFindings<d, m>>(
+      found = cells.domain.comm->merged(reduce_cells<WaveFindings<d, m>>(
           "relaxlb::survey_waves", cells.domain.space, cells.domain.numbering, visit));
     }
     return found.erased();
@@ -164,13 +168,13 @@ class InteractionOf final : public Interaction<Real, Terms::d, Space> {
                                    [[maybe_unused]] const std::vector<Range>& box,
                                    [[maybe_unused]] bool thorough) const override {
     Tendencies<m> found;
-    if constexpr (Terms::feeds) {
+    if constexpr (Terms::has_coupled_source) {
       const Index all = terms_.frame.grid.cell_count();
       const Index count =
           thorough ? max(all, Index{1024}) : clamp(all / 8, Index{128}, Index{2048});
       const SampleTendencies<Terms> visit{terms_,     fixed(box),  fixed(cells.sizes), drawn(cells),
                                           cells.time, cells.later, count >= all};
-      found = cells.domain.team->merged(reduce_cells<Tendencies<m>>(
+      found = cells.domain.comm->merged(reduce_cells<Tendencies<m>>(
           "relaxlb::sample_source", cells.domain.space, Numbering<1>({count}, {0}), visit));
     }
     return {found.each.begin(), found.each.end()};

@@ -1,9 +1,9 @@
 #pragma once
 
-#include <relaxlb/engine/given.hpp>
 #include <relaxlb/ode/reactions.hpp>
 #include <relaxlb/species/shared_terms.hpp>
 #include <relaxlb/species/shocks.hpp>
+#include <relaxlb/streaming/coupling_terms.hpp>
 
 // The species of one cell act on each other in Strang's splitting. A collision takes the densities
 // rho that have arrived through the reactions of a whole step, to rho', and each species sends
@@ -35,7 +35,7 @@ struct Mix {
   using Terms = TermsType;
   static constexpr int d = Terms::d;
   static constexpr int m = Terms::m;
-  using Order = GivenOrder<d, Terms::feeds, Terms::carries>;
+  using Order = CouplingOrder<d, Terms::has_coupled_source, Terms::has_coupled_flux>;
   using Values = Array<Real, Order::count>;
 
   Terms terms;
@@ -47,16 +47,16 @@ struct Mix {
   ErrorScales<m> scales{};
   ShockSensor<d, m> sensor{};
 
-  Mix(const Terms& terms, const Recipe<Real, d>& recipe)
-      : terms(terms), timing(recipe.timing), first_step(recipe.first_step) {
-    const std::vector<double> sizes = sizes_of(recipe.natures);
+  Mix(const Terms& terms, const MixerInputs<Real, d>& inputs)
+      : terms(terms), timing(inputs.timing), first_step(inputs.first_step) {
+    const std::vector<double> sizes = sizes_of(inputs.species_scales);
     for (int k = 0; k < m; ++k) {
-      references[k] = recipe.ingredients[k].reference;
-      per_units[k] = 1 / recipe.ingredients[k].store.heat.unit;
-      middles[k] = recipe.natures[k].seen.middle();
-      scales.set(k, sizes[k], recipe.natures[k].keeps_sign);
+      references[k] = inputs.species[k].reference;
+      per_units[k] = 1 / inputs.species[k].store.enthalpy.unit;
+      middles[k] = inputs.species_scales[k].seen.middle();
+      scales.set(k, sizes[k], inputs.species_scales[k].keeps_sign);
     }
-    if constexpr (Terms::carries) sensor = ShockSensor<d, m>(recipe);
+    if constexpr (Terms::has_coupled_flux) sensor = ShockSensor<d, m>(inputs);
   }
 
   /// `shares` are the least capacities over the cell's own, here and below.
@@ -76,7 +76,7 @@ struct Mix {
 
   /// What each species is given in a cell whose reactions make this `change`. Only a flux needs
   /// `f`.
-  KOKKOS_FORCEINLINE_FUNCTION Array<Values, m> given(
+  KOKKOS_FORCEINLINE_FUNCTION Array<Values, m> coupling(
       [[maybe_unused]] const Array<Populations<Real, d>, m>& f, const Array<Real, m>& sums,
       [[maybe_unused]] const Vec<m>& rho, [[maybe_unused]] const Vec<m>& change,
       [[maybe_unused]] const Vec<m>& shares, [[maybe_unused]] const Vec<d>& x,
@@ -85,22 +85,23 @@ struct Mix {
     RELAXLB_UNROLL
     for (int k = 0; k < m; ++k) {
       values[k][Order::sum] = sums[k];
-      if constexpr (Terms::feeds)
+      if constexpr (Terms::has_coupled_source)
         values[k][Order::produced] = static_cast<Real>(heat_of(change[k], shares[k]));
     }
-    if constexpr (Terms::carries) {
+    if constexpr (Terms::has_coupled_flux) {
       const Array<Vec<d>, m> flux = terms.flux_at(rho, x, time);
       const auto damping = static_cast<Real>(sensor.damping(f, rho, flux));
-      [[maybe_unused]] Array<Vec<d>, m> fed;
-      if constexpr (Terms::feeds) fed = terms.flux_at(moved(rho, 1, change), x, time);
+      [[maybe_unused]] Array<Vec<d>, m> after;
+      if constexpr (Terms::has_coupled_source)
+        after = terms.flux_at(moved(rho, 1, change), x, time);
       RELAXLB_UNROLL
       for (int k = 0; k < m; ++k) {
         values[k][Order::damping] = damping;
         RELAXLB_UNROLL
         for (int a = 0; a < d; ++a) {
           values[k][Order::flux + a] = static_cast<Real>(flux[k][a]);
-          if constexpr (Terms::feeds)
-            values[k][Order::flux_gain + a] = static_cast<Real>(fed[k][a] - flux[k][a]);
+          if constexpr (Terms::has_coupled_source)
+            values[k][Order::flux_gain + a] = static_cast<Real>(after[k][a] - flux[k][a]);
         }
       }
     }

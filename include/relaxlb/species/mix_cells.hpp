@@ -1,7 +1,7 @@
 #pragma once
 
-#include <relaxlb/engine/cell_sweep.hpp>
 #include <relaxlb/species/mix.hpp>
+#include <relaxlb/streaming/cell_sweep.hpp>
 
 // Mixing with one cell to a thread.
 
@@ -21,7 +21,7 @@ struct Arrivals {
                                   Index step) {
     for (int k = 0; k < M; ++k) {
       f[k] = stores[k].read(cell, step);
-      shares[k] = stores[k].heat[cell].per_capacity;
+      shares[k] = stores[k].enthalpy[cell].per_capacity;
       sums[k] = sum(f[k]);
       rho[k] = mix.density(k, sums[k], shares[k]);
     }
@@ -47,17 +47,17 @@ struct MixCell {
     const Vec<d> x = mix.terms.frame.centre(cell);
     const Arrivals<Real, d, m> in(mix, stores, cell, step);
     Vec<m> change{};
-    if constexpr (Terms::feeds) {
+    if constexpr (Terms::has_coupled_source) {
       change =
           reacted(mix.rates(x, mix.timing.source_interval(step), in.shares), in.rho, mix.scales);
     }
-    const auto given = mix.given(in.f, in.sums, in.rho, change, in.shares, x,
-                                 mix.timing.time_at(static_cast<double>(step)));
+    const auto coupling = mix.coupling(in.f, in.sums, in.rho, change, in.shares, x,
+                                       mix.timing.time_at(static_cast<double>(step)));
     Real total = 0;
     for (int k = 0; k < m; ++k) {
-      for (int i = 0; i < given[k].size(); ++i)
-        values[(k * given[k].size() + i) * numbering.count + number] = given[k][i];
-      total += sum(given[k]);
+      for (int i = 0; i < coupling[k].size(); ++i)
+        values[(k * coupling[k].size() + i) * numbering.count + number] = coupling[k][i];
+      total += sum(coupling[k]);
     }
     if (!is_finite(total))
       Kokkos::atomic_fetch_min(&tallies[number % tally_count].failure, mix.failure_at(cell, step));

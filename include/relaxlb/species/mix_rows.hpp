@@ -32,7 +32,7 @@ class MixedRow {
       RELAXLB_UNROLL
       for (int i = 0; i < q; ++i) f[i] = Lanes<Real>::at(store.populations + first + slots_[i]);
     }
-    if constexpr (Terms::carries) {
+    if constexpr (Terms::has_coupled_flux) {
       RELAXLB_UNROLL
       for (int i = 0; i < q; ++i) lanes.f[k][i].vector = f[i].vector;
     }
@@ -43,7 +43,7 @@ class MixedRow {
         masked_or<Rough>(lanes.fluid, sums, static_cast<Real>(mix.middles[k] - mix.references[k]));
     if constexpr (Terms::stores)
       lanes.shares[k] = masked_or<Rough>(
-          lanes.fluid, Lanes<Real>::at(&store.heat.per_capacity[origin_] + first), Real(1));
+          lanes.fluid, Lanes<Real>::at(&store.enthalpy.per_capacity[origin_] + first), Real(1));
   }
 
   /// Of the species from `begin` up to `end`.
@@ -82,7 +82,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] double mix_row(
   double failure = infinity;
   // Each stage is a long chain of operations. In loops of their own, those of several vectors
   // overlap.
-  constexpr int batch = Terms::carries ? 4 : 8;
+  constexpr int batch = Terms::has_coupled_flux ? 4 : 8;
   Array<MixedLanes<Real, Terms>, batch> vectors;
   for (Index begin = cells.begin, end = cells.end; begin < end; begin += Index{batch} * width) {
     const int count = clamp(static_cast<int>(divide_up(end - begin, width)), 1, batch);
@@ -106,14 +106,14 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] double mix_row(
       for_each_vector([&](auto& lanes, Index first, const auto&) {
         row.template gather<Rough>(mix, k, first, lanes);
       });
-    if constexpr (Terms::feeds)
+    if constexpr (Terms::has_coupled_source)
       for_each_vector(
           [&](auto& lanes, Index, const auto& sites) { lanes.begin_step(mix, sites, interval); });
     // The next populations come in during the arithmetic.
     for_each_vector(
         [&]([[maybe_unused]] auto& lanes, Index first, [[maybe_unused]] const auto& sites) {
           row.prefetch_after(first, 0, Terms::m / 2);
-          if constexpr (Terms::feeds) lanes.end_step(mix, sites, interval);
+          if constexpr (Terms::has_coupled_source) lanes.end_step(mix, sites, interval);
         });
     const auto hand_on = [&](auto& lanes, Index first, const auto& sites) {
       Real* const own = values + (first - cells.begin);
@@ -125,7 +125,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] double mix_row(
       row.prefetch_after(first, Terms::m / 2, Terms::m);
       lanes.missed = 0;
       lanes.failed = 0;
-      if constexpr (Terms::feeds)
+      if constexpr (Terms::has_coupled_source)
         lanes.missed = lanes.missed_lanes(mix) | (interval.has_pulse() ? first_lanes(width) : 0);
       hand_on(lanes, first, sites);
       trouble |= (lanes.missed | lanes.failed) & (Rough ? lanes.fluid : first_lanes(width));
@@ -135,7 +135,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] double mix_row(
     for_each_vector([&](auto& lanes, Index first, [[maybe_unused]] const auto& sites) {
       const LaneMask fluid = Rough ? lanes.fluid : first_lanes(width);
       LaneMask failed = 0;
-      if constexpr (Terms::feeds) {
+      if constexpr (Terms::has_coupled_source) {
         if ((lanes.missed & fluid) != 0) {
           failed = lanes.persist(mix, sites, interval, lanes.missed & fluid);
           hand_on(lanes, first, sites);

@@ -1,7 +1,7 @@
 #pragma once
 
-#include <relaxlb/engine/mixer.hpp>
 #include <relaxlb/species/mix.hpp>
+#include <relaxlb/streaming/mixer.hpp>
 
 namespace relaxlb::detail {
 
@@ -21,7 +21,7 @@ struct alignas(vector_bytes) MixedLanes {
   // What the terms do not need has room for one.
   Array<Lanes<Real>, m> sums;
   Array<Lanes<Real>, Terms::stores ? m : 1> shares;
-  Array<Array<Lanes<Real>, Terms::carries ? q : 1>, Terms::carries ? m : 1> f;
+  Array<Array<Lanes<Real>, Terms::has_coupled_flux ? q : 1>, Terms::has_coupled_flux ? m : 1> f;
   Doubles early;  // the rates at the interval's start
   Doubles change;
   Doubles error;
@@ -91,26 +91,27 @@ struct alignas(vector_bytes) MixedLanes {
   /// Writes what the kernels are given. Returns the lanes in which the flux is not finite.
   template <bool Masked>
   RELAXLB_INLINE LaneMask give(const Constants& mix, const Sites& sites, double time,
-                               Real* given) const {
+                               Real* coupling) const {
     Array<Array<Lanes<Real>, Order::count>, m> values;
     Lanes<Real> failures{};
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
       Array<Populations<Real, d>, m> arrived;
-      if constexpr (Terms::carries) {
+      if constexpr (Terms::has_coupled_flux) {
         RELAXLB_UNROLL
         for (int k = 0; k < m; ++k) arrived[k] = lane_of(f[k], lane);
       }
-      const auto own = mix.given(arrived, lane_of(sums, lane), densities(mix, lane),
-                                 Terms::feeds ? at(change, lane) : Vec<m>{}, shares_in(lane),
-                                 mix.terms.frame.position(sites[lane].at), time);
+      const auto own =
+          mix.coupling(arrived, lane_of(sums, lane), densities(mix, lane),
+                       Terms::has_coupled_source ? at(change, lane) : Vec<m>{}, shares_in(lane),
+                       mix.terms.frame.position(sites[lane].at), time);
       [[maybe_unused]] Real total = 0;
       RELAXLB_UNROLL
       for (int k = 0; k < m; ++k) {
         set_lane(values[k], lane, own[k]);
         total += sum(own[k]);
       }
-      if constexpr (Terms::carries)
+      if constexpr (Terms::has_coupled_flux)
         failures[lane] = std::fabs(total) <= std::numeric_limits<Real>::max() ? Real(0) : Real(1);
     }
     RELAXLB_UNROLL
@@ -118,9 +119,9 @@ struct alignas(vector_bytes) MixedLanes {
       RELAXLB_UNROLL
       for (int i = 0; i < Order::count; ++i)
         masked_or<Masked>(i == Order::sum ? first_lanes(width) : fluid, values[k][i], Real(0))
-            .store(given + (k * Order::count + i) * given_stride);
+            .store(coupling + (k * Order::count + i) * coupling_stride);
     }
-    return Terms::carries ? positive_lanes(failures) : 0;
+    return Terms::has_coupled_flux ? positive_lanes(failures) : 0;
   }
 
  private:

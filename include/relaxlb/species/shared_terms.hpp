@@ -25,8 +25,8 @@ template <int D, int M, class Flux, class Speed, class Source, bool Stores>
 struct SharedTerms {
   static constexpr int d = D;
   static constexpr int m = M;
-  static constexpr bool feeds = !std::same_as<Source, NoSource>;
-  static constexpr bool carries = !std::same_as<Flux, NotShared>;
+  static constexpr bool has_coupled_source = !std::same_as<Source, NoSource>;
+  static constexpr bool has_coupled_flux = !std::same_as<Flux, NotShared>;
   static constexpr bool gives_speed = !std::same_as<Speed, NotShared>;
   static constexpr bool stores = Stores;
 
@@ -54,6 +54,6 @@ struct SharedTerms {
 };
 
 template <class Terms>
-concept AnySharedTerms = requires { Terms::feeds || Terms::carries; };
+concept AnySharedTerms = requires { Terms::has_coupled_source || Terms::has_coupled_flux; };
 
 }  // namespace relaxlb::detail

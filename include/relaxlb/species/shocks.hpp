@@ -1,6 +1,6 @@
 #pragma once
 
-#include <relaxlb/species/nature.hpp>
+#include <relaxlb/species/species_scales.hpp>
 
 namespace relaxlb::detail {
 
@@ -17,19 +17,19 @@ class ShockSensor {
   ShockSensor() = default;
 
   template <class Real>
-  explicit ShockSensor(const Recipe<Real, D>& recipe) {
-    const std::vector<double> sizes = sizes_of(recipe.natures);
-    const Ingredient<Real, D>& first = recipe.ingredients.front();
+  explicit ShockSensor(const MixerInputs<Real, D>& inputs) {
+    const std::vector<double> sizes = sizes_of(inputs.species_scales);
+    const SpeciesInputs<Real, D>& first = inputs.species.front();
     weights_ = first.weights;
     per_weight_ = inverse(weights_);
-    gain_ = gain * largest(times(times(recipe.wave_speeds, first.courant_scale), per_weight_));
+    gain_ = gain * largest(times(times(inputs.wave_speeds, first.courant_scale), per_weight_));
     for (int k = 0; k < M; ++k) {
-      const Nature& nature = recipe.natures[k];
+      const SpeciesScales& own_scales = inputs.species_scales[k];
       flux_scales_[k] =
-          times(first.courant_scale, filled<D>(1 / recipe.ingredients[k].store.heat.unit));
-      spreads_[k] = nature.shocks.spread + tiny<double>;
-      exemptions_[k] = nature.shocks.positive ? 0 : spreads_[k];
-      per_sizes_[k] = nature.shocks.positive ? 1 / sizes[k] : 0;
+          times(first.courant_scale, filled<D>(1 / inputs.species[k].store.enthalpy.unit));
+      spreads_[k] = own_scales.shocks.spread + tiny<double>;
+      exemptions_[k] = own_scales.shocks.positive ? 0 : spreads_[k];
+      per_sizes_[k] = own_scales.shocks.positive ? 1 / sizes[k] : 0;
       traces_[k] = 1e-8 * sizes[k];
     }
   }

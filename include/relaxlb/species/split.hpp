@@ -55,14 +55,14 @@ struct Split {
   using Flux = decltype(with_speed(std::declval<E>().flux).flux);
   using Speed = decltype(with_speed(std::declval<E>().flux).speed);
   using Source = decltype(E::source);
-  static constexpr bool carries = SystemFlux<Flux, m, D>;
-  static constexpr bool feeds = !std::same_as<Source, NoSource>;
+  static constexpr bool has_coupled_flux = SystemFlux<Flux, m, D>;
+  static constexpr bool has_coupled_source = !std::same_as<Source, NoSource>;
   static constexpr bool stores = requires { &E::capacity; };
 
   template <int K>
   static auto flux_of([[maybe_unused]] const E& equation) {
-    if constexpr (carries) {
-      return CarriedByAll{};
+    if constexpr (has_coupled_flux) {
+      return CoupledToAll{};
     } else {
       return of_species<K>(equation.flux);
     }
@@ -72,7 +72,7 @@ struct Split {
   template <int K, class Own>
   static auto equation_of(const E& equation, const Own& flux) {
     const Equation plain(flux, of_species<K>(equation.diffusivity),
-                         std::conditional_t<feeds, FedByAll, NoSource>{});
+                         std::conditional_t<has_coupled_source, CoupledSource, NoSource>{});
     if constexpr (stores) {
       return plain.with_capacity(of_species<K>(equation.capacity));
     } else {
@@ -84,11 +84,11 @@ struct Split {
   /// be given one that moves it.
   template <int K>
   static constexpr bool may_rest =
-      !carries &&
+      !has_coupled_flux &&
       Number<std::remove_cvref_t<decltype(of_species<K>(std::declval<E>().diffusivity))>>;
 
   template <int K>
-  static bool rests([[maybe_unused]] const E& equation) {
+  static bool is_immobile([[maybe_unused]] const E& equation) {
     if constexpr (may_rest<K>) {
       bool still = species_count<Flux> == 0;
       if constexpr (std::same_as<decltype(flux_of<K>(equation)), LinearFlux<D>>)
@@ -100,7 +100,7 @@ struct Split {
   }
 
   static auto shared_terms(const E& equation, const Frame<D>& frame) {
-    if constexpr (carries) {
+    if constexpr (has_coupled_flux) {
       const auto [flux, speed] = with_speed(equation.flux);
       return SharedTerms<D, m, Flux, Speed, Source, stores>{flux, speed, equation.source, frame};
     } else {
@@ -112,11 +112,11 @@ struct Split {
   /// Says in one sentence what is wrong with each term.
   template <class Schemes, class Space>
   static constexpr bool check() {
-    constexpr bool flux =
-        carries || (species_count<Flux> == 0 ? FluxTerm<Flux, D, Space> : species_count<Flux> == m);
+    constexpr bool flux = has_coupled_flux || (species_count<Flux> == 0 ? FluxTerm<Flux, D, Space>
+                                                                        : species_count<Flux> == m);
     constexpr bool speed =
-        WaveSpeed<Speed, m, D> && (carries || !flux || std::same_as<Speed, NotShared>);
-    constexpr bool source = !feeds || VectorOf<Source, m, Vec<m>, Vec<D>, double>;
+        WaveSpeed<Speed, m, D> && (has_coupled_flux || !flux || std::same_as<Speed, NotShared>);
+    constexpr bool source = !has_coupled_source || VectorOf<Source, m, Vec<m>, Vec<D>, double>;
     constexpr bool capacity = capacity_count<E> == 0 || capacity_count<E> == m;
     constexpr bool solid = !requires(E equation) { equation.melting.share; };
     constexpr bool schemes = fits_species<Schemes, m>;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <relaxlb/fields/fill.hpp>
+#include <relaxlb/subdomain/fill.hpp>
 
 // Every way to state the start of several densities.
 

@@ -2,8 +2,8 @@
 
 #include <relaxlb/core/cells.hpp>
 #include <relaxlb/core/checksum.hpp>
-#include <relaxlb/engine/store.hpp>
 #include <relaxlb/species/shared_terms.hpp>
+#include <relaxlb/streaming/store.hpp>
 
 // Reactions keep the densities in a box if the source points out through none of its faces. So
 // samples of the source on those say which bounds and which signs can be kept.

@@ -1,15 +1,15 @@
 #pragma once
 
-#include <relaxlb/core/team.hpp>
-#include <relaxlb/species/nature.hpp>
+#include <relaxlb/core/communicator.hpp>
 #include <relaxlb/species/shared_terms.hpp>
+#include <relaxlb/species/species_scales.hpp>
 
 // The wave speeds of a flux that sees all species, in the states that the cells have.
 
 namespace relaxlb::detail {
 
 /// What the cells hold of one species, and what carries it.
-struct Cargo {
+struct Transported {
   Range density;
   double flux_spread = 0;  // the most along any axis, as is the next
   double flux_size = 0;
@@ -19,7 +19,7 @@ struct Cargo {
 template <int D>
 struct Waves {
   Vec<D> speeds{};
-  std::vector<Cargo> cargoes;
+  std::vector<Transported> all_transported;
   /// Of the cell with the least real speeds, as a multiple of the largest; infinite if it has none.
   double imaginary = 0;
   Vec<D> x{};
@@ -60,10 +60,11 @@ struct WaveFindings {
                    x,
                    {state.begin(), state.end()}};
     for (int k = 0; k < M; ++k) {
-      Cargo& cargo = waves.cargoes.emplace_back(Cargo{.density = densities[k], .pace = paces[k]});
+      Transported& transported = waves.all_transported.emplace_back(
+          Transported{.density = densities[k], .pace = paces[k]});
       for (const Range& flux : fluxes[k]) {
-        cargo.flux_spread = max(cargo.flux_spread, flux.width());
-        cargo.flux_size = max(cargo.flux_size, magnitude(flux));
+        transported.flux_spread = max(transported.flux_spread, flux.width());
+        transported.flux_size = max(transported.flux_size, magnitude(flux));
       }
     }
     return waves;
@@ -72,20 +73,20 @@ struct WaveFindings {
 
 /// Where the densities are, in a `field` or else in a `store`.
 template <class Real, int D>
-struct Whereabouts {
+struct DensityLocation {
   Strided<const Real, D> field{};
   Store<Real, D> store{};
   double unit = 1;  // the least capacity
 };
 
 template <class Real, AnySharedTerms Terms>
-struct SurveyWaves {
+struct SampleWaves {
   static constexpr int d = Terms::d;
   static constexpr int m = Terms::m;
   using Fluxes = Array<Vec<d>, m>;
 
   Terms terms;
-  Array<Whereabouts<Real, d>, m> species;
+  Array<DensityLocation<Real, d>, m> species;
   Vec<m> sizes;
   const std::uint8_t* solid;
   Index step;
@@ -137,10 +138,10 @@ struct SurveyWaves {
                                           [[maybe_unused]] double& imaginary) const {
     Vec<d> speeds{};
     if constexpr (Terms::gives_speed) {
-      const auto given = value_for(terms.speed, rho, x, time);
+      const auto coupling = value_for(terms.speed, rho, x, time);
       double least_unit = infinity;
       for (int k = 0; k < m; ++k) least_unit = min(least_unit, species[k].unit);
-      for (int a = 0; a < d; ++a) speeds[a] = std::fabs(along(given, a)) / least_unit;
+      for (int a = 0; a < d; ++a) speeds[a] = std::fabs(along(coupling, a)) / least_unit;
     } else {
       Array<Fluxes, m> slopes;  // indexed (density, flux, axis)
       for (int j = 0; j < m; ++j) slopes[j] = slopes_along(j, rho, x, flux);

@@ -1,11 +1,11 @@
 #pragma once
 
-#include <relaxlb/algebra/network.hpp>
-#include <relaxlb/fields/domain.hpp>
+#include <relaxlb/algebra/sparse_matrix.hpp>
+#include <relaxlb/subdomain/domain.hpp>
 
 namespace relaxlb::detail {
 
-/// Numbers a block's fluid cells as the nodes of a network, and knows their neighbours.
+/// Numbers a block's fluid cells as the nodes of a matrix, and knows their neighbours.
 template <int D>
 class FluidCells {
  public:
@@ -13,9 +13,9 @@ class FluidCells {
   template <class Space>
   FluidCells(const Domain<D, Space>& domain, const Array<bool, D>& walled,
              FunctionRef<bool(Index number)> is_solid)
-      : crew(domain.host(), *domain.team), numbering(domain.numbering) {
+      : executor(domain.host(), *domain.comm), numbering(domain.numbering) {
     constexpr Index most = (Index{1} << 31) / D - 1;
-    crew.team().together([&] {
+    executor.comm().together([&] {
       require(numbering.count < most,
               "a block of {} cells is too large for a steady state, which takes {}; use more ranks",
               tuple_text(numbering.cells), most);
@@ -26,13 +26,13 @@ class FluidCells {
     const Array<bool, 2 * D> shared = domain.frame.shared_faces(walled);
     for (int face = 0; face < 2 * D; ++face) {
       const int axis = face / 2;
-      wraps_[axis] = !walled[axis] && !domain.frame.is_cut(axis);
+      wraps_[axis] = !walled[axis] && !domain.frame.is_divided(axis);
       if (shared[face]) border.sides.push_back({face, {}});
     }
     find_ghosts();
   }
 
-  Crew crew;
+  HostExecutor executor;
   Numbering<D> numbering;
   std::vector<Node> nodes;  // by cell number
   Node count = 0;
@@ -54,7 +54,7 @@ class FluidCells {
   /// Calls `visit(cell, number, node)` in parallel.
   template <class Visit>
   void for_each(const Visit& visit) const {
-    crew.for_shares(numbering.count, [&](Index begin, Index end) {
+    executor.for_shares(numbering.count, [&](Index begin, Index end) {
       visit_consecutive<NoResult>(numbering, begin, end,
                                   [&](const Indices<D>& cell, Index number, NoResult&) {
                                     if (nodes[number] != no_node)
@@ -82,10 +82,10 @@ class FluidCells {
         if (node != no_node) side.sent.push_back(node);
       }
       ghosts_[side.face].resize(cells.count);
-      crew.team().start_swap(side.face, edges[side.face].data(), ghosts_[side.face].data(),
-                             cells.count * Index{sizeof(Node)});
+      executor.comm().start_swap(side.face, edges[side.face].data(), ghosts_[side.face].data(),
+                                 cells.count * Index{sizeof(Node)});
     }
-    crew.team().finish_swaps();
+    executor.comm().finish_swaps();
     Node next = count;
     for (Border::Side& side : border.sides) {
       side.first_ghost = next;
@@ -95,7 +95,7 @@ class FluidCells {
   }
 
   Array<bool, D> wraps_{};
-  Array<std::vector<Node>, 2 * D> ghosts_;  // beyond each cut, by cell of its plane
+  Array<std::vector<Node>, 2 * D> ghosts_;  // beyond each subdomain boundary, by cell of its plane
 };
 
 }  // namespace relaxlb::detail

@@ -3,7 +3,7 @@
 #include <numeric>
 #include <relaxlb/algebra/anderson.hpp>
 #include <relaxlb/steady/criterion.hpp>
-#include <relaxlb/steady/stored_heat.hpp>
+#include <relaxlb/steady/stored_enthalpy.hpp>
 
 namespace relaxlb::detail {
 
@@ -16,7 +16,7 @@ namespace relaxlb::detail {
 template <class Real, int D, class Space>
 class JointSearch {
  public:
-  using Run = Rehearsal<Real, D, Space>;
+  using Run = PseudoTimeRun<Real, D, Space>;
 
   /// `slowest` is the time in which transport alone settles.
   JointSearch(std::deque<Run>& runs, double tolerance, double slowest,
@@ -26,8 +26,8 @@ class JointSearch {
         tolerance_(tolerance),
         slowest_(slowest),
         stored_(stored_of(runs)),
-        first_(heats()),
-        anderson_(crew(), sizeof(Real) == 4 ? 1e-2 : 1e-4) {}
+        first_(enthalpies()),
+        anderson_(executor(), sizeof(Real) == 4 ? 1e-2 : 1e-4) {}
 
   const SteadyResult& result() const { return result_; }
 
@@ -42,7 +42,7 @@ class JointSearch {
       throw;
     }
     if (!result_.reached) go_back();
-    const Values last = result_.reached ? heats() : Values{};
+    const Values last = result_.reached ? enthalpies() : Values{};
     for (Index k = 0; k < species() && result_.reached; ++k) {
       double gained = 0;
       for (Index n = k * nodes(); n < (k + 1) * nodes(); ++n) gained += last[n] - first_[n];
@@ -52,7 +52,7 @@ class JointSearch {
   }
 
  private:
-  using Stored = StoredHeat<Real, D, Space>;
+  using Stored = StoredEnthalpy<Real, D, Space>;
   using Values = std::vector<double>;  // indexed (species, node)
 
   /// Rounds without progress before each gets twice the steps, and how often it may.
@@ -65,26 +65,26 @@ class JointSearch {
     return all;
   }
 
-  const Crew& crew() const { return stored_.front().cells.crew; }
+  const HostExecutor& executor() const { return stored_.front().cells.executor; }
   Index nodes() const { return stored_.front().cells.count; }
   Index species() const { return std::ssize(runs_); }
   double capacity(Index n) const { return stored_[n / nodes()].capacity(n % nodes()); }
 
-  Values heats() const {
+  Values enthalpies() const {
     Values all;
     for (const Stored& stored : stored_) {
-      const Values own = stored.heats();
+      const Values own = stored.enthalpies();
       all.insert(all.end(), own.begin(), own.end());
     }
     return all;
   }
 
-  void shift_to(const Values& heats) {
+  void shift_to(const Values& enthalpies) {
     for (Index k = 0; k < species(); ++k) {
-      Values own(heats.begin() + k * nodes(), heats.begin() + (k + 1) * nodes());
+      Values own(enthalpies.begin() + k * nodes(), enthalpies.begin() + (k + 1) * nodes());
       stored_[k].shift_to(own);
     }
-    start_ = heats;
+    start_ = enthalpies;
   }
 
   void go_back() {
@@ -95,11 +95,11 @@ class JointSearch {
     const Index steps = (2 * largest(runs_.front().problem.grid().cells) + 32) << delays_;
     result_.steps += steps;
     if (!runs_.front().take_steps(steps)) return retreat();
-    const Values now = heats();
+    const Values now = enthalpies();
     measure_ranges(now);
     Values gains(now.size());
-    crew().for_each(std::ssize(now),
-                    [&](Index n) { gains[n] = (now[n] - start_[n]) / units_[n / nodes()]; });
+    executor().for_each(std::ssize(now),
+                        [&](Index n) { gains[n] = (now[n] - start_[n]) / units_[n / nodes()]; });
     const double change = largest_share(gains);
     if (leapt_ && change > 100 * last_change_) return retreat();
     if (change > 4 * last_change_) anderson_.forget_secants();
@@ -115,7 +115,7 @@ class JointSearch {
         slowest_ / (static_cast<double>(steps) * runs_.front().state.plan().dt);
     const double left = max(largest_share(step),
                             change * max(anderson_.amplification(), max(rounds_to_settle, 1.0)));
-    judge(2 * left, runs_away && change > 64 * epsilon<Real>);
+    convergence(2 * left, runs_away && change > 64 * epsilon<Real>);
     if (result_.reached || !result_.reason.empty()) return;
 
     if (runs_away) {
@@ -139,7 +139,7 @@ class JointSearch {
     for (Index k = 0; k < species(); ++k) {
       Range range = runs_[k].ambient;
       for (Index n = k * nodes(); n < (k + 1) * nodes(); ++n) range.include(now[n] / capacity(n));
-      range = crew().team().combined(range);
+      range = executor().comm().combined(range);
       if (first_sizes_[k] == 0)
         first_sizes_[k] = max(magnitude(range), magnitude(runs_[k].state.plan().seen));
       sizes_[k] = max(max(magnitude(range), 1e-3 * first_sizes_[k]), 1e-290);
@@ -157,12 +157,12 @@ class JointSearch {
 
   /// Of some changes in those units, as a share of their species' scale.
   double largest_share(const Values& changes) const {
-    return crew().most(std::ssize(changes), [&](Index n) {
+    return executor().most(std::ssize(changes), [&](Index n) {
       return std::abs(changes[n]) / capacity(n) * units_[n / nodes()] / scales_[n / nodes()];
     });
   }
 
-  void judge(double distance, bool runs_away) {
+  void convergence(double distance, bool runs_away) {
     passes_ = distance <= tolerance_ && !runs_away ? passes_ + 1 : 0;
     if (passes_ >= 3) distance = max(distance, swing());
     result_.distance = distance;
@@ -177,10 +177,10 @@ class JointSearch {
 
   /// What one step changes, which the even numbers in a round hide.
   double swing() {
-    Values changes = heats();
+    Values changes = enthalpies();
     runs_.front().take_twice(1, [&](int stretch) {
       if (stretch == 1) return;
-      const Values odd = heats();
+      const Values odd = enthalpies();
       for (Index n = 0; n < std::ssize(odd); ++n)
         changes[n] = (odd[n] - changes[n]) / units_[n / nodes()];
     });
@@ -200,19 +200,19 @@ class JointSearch {
 
   /// Goes the way of `step` from the round's start, as far beyond its end `now` as the signs allow.
   void leap(const Values& now, const Values& gains, Values step) {
-    const std::vector<Nature> natures = runs_.front().mixture.natures();
-    const double excess = crew().most(std::ssize(now), [&](Index n) {
+    const std::vector<SpeciesScales> species_scales = runs_.front().mixture.species_scales();
+    const double excess = executor().most(std::ssize(now), [&](Index n) {
       const Index k = n / nodes();
       const double fall = (gains[n] - step[n]) * units_[k];
       const double size = sizes_[k] * capacity(n);
-      const double room = natures[k].shocks.positive                  ? now[n] / 2
-                          : natures[k].keeps_sign && problem_is_fed() ? now[n] + size / 100
-                                                                      : 4 * size;
+      const double room = species_scales[k].shocks.positive             ? now[n] / 2
+                          : species_scales[k].keeps_sign && is_driven() ? now[n] + size / 100
+                                                                        : 4 * size;
       return max(fall / max(room, 1e-6 * size), -fall / (4 * size));
     });
     const double share = reach_ / max(excess, 1.0);
     Values next = now;
-    crew().for_each(std::ssize(now), [&](Index n) {
+    executor().for_each(std::ssize(now), [&](Index n) {
       step[n] = gains[n] + share * (step[n] - gains[n]);
       next[n] = start_[n] + step[n] * units_[n / nodes()];
     });
@@ -222,7 +222,7 @@ class JointSearch {
     shift_to(next);
   }
 
-  bool problem_is_fed() const { return runs_.front().problem.form().fed; }
+  bool is_driven() const { return runs_.front().problem.form().has_coupled_source(); }
 
   /// From a round that has gone wrong, to where the one before it ended.
   void retreat() {
@@ -241,7 +241,7 @@ class JointSearch {
 
   void report(bool finished) const {
     if (observer_)
-      observer_({result_.steps, result_.distance, tolerance_, finished, crew().team().rank()});
+      observer_({result_.steps, result_.distance, tolerance_, finished, executor().comm().rank()});
   }
 
   std::deque<Run>& runs_;

@@ -1,17 +1,17 @@
 #pragma once
 
-#include <relaxlb/simulation/rehearsal.hpp>
-#include <relaxlb/steady/cell_network.hpp>
-#include <relaxlb/steady/stored_heat.hpp>
+#include <relaxlb/simulation/pseudo_time_run.hpp>
+#include <relaxlb/steady/cell_matrix.hpp>
+#include <relaxlb/steady/stored_enthalpy.hpp>
 
 namespace relaxlb::detail {
 
-/// What sources and walls impose on each island in a step, as shares of a unit of density.
+/// What sources and walls impose on each component in a step, as shares of a unit of density.
 struct Feeds {
   std::vector<double> sums;
   std::vector<double> sizes;
   std::vector<double> slopes;  // by how much they change with that unit
-  double strongest = 0;        // of any cell, on an island or not
+  double strongest = 0;        // of any cell, on a component or not
 };
 
 /// Finite volumes that answer a change of the density about as a lattice's step does. The lattice
@@ -19,37 +19,38 @@ struct Feeds {
 template <class Real, int D, class Space>
 class LinearModel {
  public:
-  /// About these `heats`, whose density may change by `reach`. It is collective.
-  LinearModel(const Rehearsal<Real, D, Space>& run, const StoredHeat<Real, D, Space>& stored,
-              std::vector<double>& heats, double reach, double unit, Scratch& scratch)
-      : network{stored.cells.crew}, run_(run), cells_(stored.cells) {
+  /// About these `enthalpies`, whose density may change by `reach`. It is collective.
+  LinearModel(const PseudoTimeRun<Real, D, Space>& run,
+              const StoredEnthalpy<Real, D, Space>& stored, std::vector<double>& enthalpies,
+              double reach, double unit, Scratch& scratch)
+      : matrix{stored.cells.executor}, run_(run), cells_(stored.cells) {
     const Plan<D>& plan = run.state.plan();
     const EquationForm form = run.problem.form();
-    const bool flows = largest(plan.survey.speed) > 0;
+    const bool flows = largest(plan.coefficients.speed) > 0;
     const Index nodes = cells_.with_ghosts();
     CellTerms<D> terms{{scratch, nodes}};
-    if (plan.conducts && form.nonlinear_diffusivity) terms.links = {scratch, nodes};
+    if (plan.has_face_diffusivities && form.diffusivity.density) terms.links = {scratch, nodes};
     if (flows) terms.outflows = {scratch, nodes};
-    if (form.has_source) sources_ = {scratch, nodes};
-    linearise_cells(stored, heats, reach, unit, terms);
+    if (form.has_source()) sources_ = {scratch, nodes};
+    linearise_cells(stored, enthalpies, reach, unit, terms);
 
-    network = cell_network(cells_, terms, flows, scratch);
-    network.conserves = !form.advective;
+    matrix = cell_matrix(cells_, terms, flows, scratch);
+    matrix.conserves = !form.advective();
     bool grows = form.walls_react;
     for (Node n = 0; n < min(sources_.size(), Index{cells_.count}); ++n) {
-      network.leaks[n] = max(sources_[n].sink, 0.0F);
+      matrix.leaks[n] = max(sources_[n].sink, 0.0F);
       grows = grows || sources_[n].sink < 0;
     }
-    may_grow = cells_.crew.team().any(grows);
-    add_walls(stored, heats, unit, terms);
+    may_grow = cells_.executor.comm().any(grows);
+    add_walls(stored, enthalpies, unit, terms);
   }
 
-  Network network;
-  bool may_grow = false;  // whether more of the density brings more, which the network leaves out
+  SparseMatrix matrix;
+  bool may_grow = false;  // whether more of the density brings more, which the matrix leaves out
 
-  Feeds feeds(const Islands& islands) const {
+  Feeds feeds(const ConnectedComponents& components) const {
     const auto sums = [&](auto part) {
-      return islands.sums([&](const Islands::Member& member) -> double {
+      return components.sums([&](const ConnectedComponents::Member& member) -> double {
         const auto walls = wall_cells_.find(member.node);
         return part(sources_.size() > 0 ? sources_[member.node] : SourceSlope{},
                     walls == wall_cells_.end() ? WallCell{} : walls->second);
@@ -79,15 +80,16 @@ class LinearModel {
   double strongest_feed() const {
     double of_walls = 0;
     for (const auto& [node, walls] : wall_cells_) of_walls = max(walls.feed_size, of_walls);
-    return cells_.crew.most(cells_.count, [&](Index n) {
+    return cells_.executor.most(cells_.count, [&](Index n) {
       return max<double>(sources_.size() > 0 ? std::abs(sources_[n].feed) : 0, of_walls);
     });
   }
 
-  void linearise_cells(const StoredHeat<Real, D, Space>& stored, std::vector<double>& heats,
-                       double reach, double unit, const CellTerms<D>& terms) {
+  void linearise_cells(const StoredEnthalpy<Real, D, Space>& stored,
+                       std::vector<double>& enthalpies, double reach, double unit,
+                       const CellTerms<D>& terms) {
     const Space& space = run_.problem.domain.space;
-    const OnDevice values(stored.pool, heats);
+    const OnDevice values(stored.pool, enthalpies);
     const OnDevice diffusivities(stored.pool, terms.diffusivities);
     const OnDevice links(stored.pool, terms.links);
     const OnDevice outflows(stored.pool, terms.outflows);
@@ -103,8 +105,8 @@ class LinearModel {
     sources.bring_back();
   }
 
-  void add_walls(const StoredHeat<Real, D, Space>& stored, const std::vector<double>& heats,
-                 double unit, const CellTerms<D>& terms) {
+  void add_walls(const StoredEnthalpy<Real, D, Space>& stored,
+                 const std::vector<double>& enthalpies, double unit, const CellTerms<D>& terms) {
     const auto crossings = run_.state.walls().crossings();
     const Store<Real, D>& store = run_.state.engine().store;
     std::vector<Exchange<Real>> exchanges(store.exchanges == nullptr ? 0 : crossings.size());
@@ -114,17 +116,17 @@ class LinearModel {
     std::vector<WallSlope> slopes(crossings.size());
     for (std::size_t n = 0; n < slopes.size(); ++n) {
       const Node node = cells_.nodes[crossings[n].cell];
-      slopes[n] = {stored.law(node).density(heats[node]),
+      slopes[n] = {stored.law(node).density(enthalpies[node]),
                    max<double>(terms.diffusivities[node][crossings[n].axis],
                                exchanges.empty() ? 0 : exchanges[n].diffusivity),
-                   network.symmetric ? 0 : terms.outflows[node][crossings[n].face()]};
+                   matrix.symmetric ? 0 : terms.outflows[node][crossings[n].face()]};
     }
     run_.state.walls().linearise(run_.state.plan(), run_.time, slopes);
 
     for (std::size_t n = 0; n < slopes.size(); ++n) {
       const Node node = cells_.nodes[crossings[n].cell];
-      const double leak = slopes[n].leak - (network.conserves ? 0 : slopes[n].outflow);
-      network.leaks[node] += static_cast<float>(max(leak, 0.0));
+      const double leak = slopes[n].leak - (matrix.conserves ? 0 : slopes[n].outflow);
+      matrix.leaks[node] += static_cast<float>(max(leak, 0.0));
       const double stiffness = exchanges.empty() ? 0 : exchanges[n].stiffness;
       if (const double feed = slopes[n].feed / unit; feed != 0) {
         wall_cells_[node].feed += feed;
@@ -132,13 +134,13 @@ class LinearModel {
       }
       if (stiffness > 0) wall_cells_[node].stiffness += stiffness;
       // A thin wall has fluid beyond it.
-      const Index tie = network.starts[node] + crossings[n].face();
-      network.ties[tie] = {node, 0};
-      if (!network.symmetric) network.returns[tie] = 0;
+      const Index entry = matrix.starts[node] + crossings[n].face();
+      matrix.entries[entry] = {node, 0};
+      if (!matrix.symmetric) matrix.returns[entry] = 0;
     }
   }
 
-  const Rehearsal<Real, D, Space>& run_;
+  const PseudoTimeRun<Real, D, Space>& run_;
   const FluidCells<D>& cells_;
   Slab<SourceSlope> sources_;
   std::map<Node, WallCell> wall_cells_;

@@ -3,9 +3,9 @@
 // The links that an obstacle's level cuts, and how.
 
 #include <bit>
-#include <relaxlb/engine/link.hpp>
-#include <relaxlb/engine/pores.hpp>
-#include <relaxlb/fields/halo_field.hpp>
+#include <relaxlb/streaming/link.hpp>
+#include <relaxlb/streaming/pores.hpp>
+#include <relaxlb/subdomain/halo_field.hpp>
 
 namespace relaxlb::detail {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <relaxlb/planning/survey.hpp>
+#include <relaxlb/coefficients/coefficient_bounds.hpp>
 #include <relaxlb/walls/crossings.hpp>
 #include <relaxlb/walls/wall_data.hpp>
 #include <span>
@@ -13,11 +13,11 @@ struct Feeding {
   const Domain<D, Space>& domain;
   std::span<const Crossing<D>> crossings;
   std::span<const double> per_capacity;  // by link, of the unit; empty without a capacity
-  double heat_unit;
+  double enthalpy_unit;
   double dt;
 
   double capacity_at(Index link) const {
-    return heat_unit / (per_capacity.empty() ? 1 : per_capacity[link]);
+    return enthalpy_unit / (per_capacity.empty() ? 1 : per_capacity[link]);
   }
 
   /// What each link of a wall adds, as a source in its cell. That is 0 if the wall has an ambient
@@ -30,7 +30,7 @@ struct Feeding {
     if (data.has_ambient() || (law.reacts && !is_finite(level))) return rates;
     const auto gain = [&](std::size_t i) {
       const Crossing<D>& crossing = crossings[data.links[i]];
-      return (law.gives_flux ? 1 : probe.diffusivity * heat_unit / law.b) * crossing.area /
+      return (law.gives_flux ? 1 : probe.diffusivity * enthalpy_unit / law.b) * crossing.area /
              domain.frame.spacing[crossing.axis];
     };
     if (law.reacts) {

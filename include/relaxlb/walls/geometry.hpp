@@ -34,7 +34,7 @@ class Geometry {
       keep_nearest(shares_[share]);
     });
     if (shapes.empty()) return;
-    require(domain.team->any(std::find(is_solid_.begin(), is_solid_.end(), 0) != is_solid_.end()),
+    require(domain.comm->any(std::find(is_solid_.begin(), is_solid_.end(), 0) != is_solid_.end()),
             "the obstacles cover every cell; {}",
             masks_.empty() ? "a signed distance must be negative only inside the solid"
                            : "a mask is solid wherever it is not 0, so give the fluid the label 0");
@@ -64,7 +64,7 @@ class Geometry {
       shares_[crossing.cell / length_ / rows_a_share_].push_back(crossing);
     const bool covers = std::any_of(level.values.begin(), level.values.end(),
                                     [](double value) { return value < 0; });
-    require(domain_.team->any(covers || !thin.empty()),
+    require(domain_.comm->any(covers || !thin.empty()),
             "obstacle {} covers no cell's centre and cuts no link between two, so it would do "
             "nothing; make its signed distance negative somewhere on those, which lie {} apart, or "
             "use a finer grid",
@@ -118,8 +118,8 @@ class Geometry {
   template <class Level>
   HaloField<D, Level> sampled(FunctionRef<void(HaloField<D, Level>&)> fill, Index reach) {
     HaloField<D, Level> level(domain_.numbering, reach);
-    domain_.team->together([&] { fill(level); });
-    level.fill_halo(*domain_.team, domain_.frame, walled_, true);
+    domain_.comm->together([&] { fill(level); });
+    level.fill_halo(*domain_.comm, domain_.frame, walled_, true);
     for_each_share([&](Index /*share*/, Index begin, Index end) {
       for (Index row = begin, length = length_; row < end; ++row) {
         const Level* const levels = &level[domain_.numbering.cell(row * length)];

@@ -3,9 +3,9 @@
 // From a crossing and a wall's law in the user's units, to the link that the engine's rules work
 // on.
 
-#include <relaxlb/engine/store.hpp>
-#include <relaxlb/planning/plan.hpp>
 #include <relaxlb/problem/boundary.hpp>
+#include <relaxlb/streaming/store.hpp>
+#include <relaxlb/time_step/plan.hpp>
 #include <relaxlb/walls/crossings.hpp>
 #include <relaxlb/walls/wall_data.hpp>
 
@@ -33,7 +33,7 @@ template <class Real, int D>
 void set_watch(Link<Real>& link, const WallLaw& law, const Plan<D>& plan) {
   link.may_upwind = !plan.keeps_a_bound();
   const bool fast = link.on_box ? plan.fast[link.axis] : plan.is_fast();
-  const bool sealed = plan.linked && !link.on_box;
+  const bool sealed = plan.has_face_velocities && !link.on_box;
   link.watches = fast && (!law.gives_flux || (link.may_upwind && !sealed));
 }
 
@@ -61,7 +61,7 @@ Gain set_conducted(Link<Real>& link, const Crossing<D>& crossing, const WallLaw&
 template <class Real, int D>
 Gain set_mirrored(Link<Real>& link, const Crossing<D>& crossing, const WallLaw& law, double dx) {
   const double resistance = law.a + 2 * law.b / (max(crossing.area, 1e-3) * dx);
-  link.rule = LinkRule::far_wall;
+  link.rule = LinkRule::interpolated_far;
   link.reflected = static_cast<Real>(-law.a / resistance);
   link.blended = static_cast<Real>(1 - law.a / resistance);
   return {1 / resistance, crossing.axis};
@@ -86,7 +86,7 @@ Gain set_rule(Link<Real>& link, const Crossing<D>& crossing, const WallLaw& law,
   // Anti-bounce-back, interpolated along the link from the side where that is stable.
   const double q = link.fluid_behind ? crossing.distance : max(crossing.distance, 0.5);
   const double reflected = q < 0.5 ? 2 * q : 1 / (2 * q);
-  if (q != 0.5) link.rule = q < 0.5 ? LinkRule::near_wall : LinkRule::far_wall;
+  if (q != 0.5) link.rule = q < 0.5 ? LinkRule::interpolated_near : LinkRule::interpolated_far;
   link.reflected = static_cast<Real>(-reflected);
   link.blended = static_cast<Real>(q < 0.5 ? reflected - 1 : 1 - reflected);
   return {(q < 0.5 ? 1 : reflected) / law.a, crossing.axis};

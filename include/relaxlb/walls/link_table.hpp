@@ -1,7 +1,7 @@
 #pragma once
 
 #include <relaxlb/core/buffer.hpp>
-#include <relaxlb/engine/store.hpp>
+#include <relaxlb/streaming/store.hpp>
 #include <relaxlb/walls/crossings.hpp>
 
 namespace relaxlb::detail {
@@ -25,7 +25,7 @@ struct ReadPerCapacity {
   double* values;
 
   KOKKOS_INLINE_FUNCTION void operator()(Index n) const {
-    values[n] = store.heat[store.layout.numbering.cell(store.links.items[n].cell)].per_capacity;
+    values[n] = store.enthalpy[store.layout.numbering.cell(store.links.items[n].cell)].per_capacity;
   }
 };
 
@@ -43,8 +43,9 @@ class LinkTable {
     const auto room_if = [&](const auto& needs) {
       return std::any_of(links.begin(), links.end(), needs) ? links_.size() : 0;
     };
-    looks_back_ =
-        room_if([](const Link<Real>& link) { return link.rule == LinkRule::near_wall; }) > 0;
+    looks_back_ = room_if([](const Link<Real>& link) {
+                    return link.rule == LinkRule::interpolated_near;
+                  }) > 0;
     held_ = {"held_populations", room_if([](const Link<Real>& link) { return link.shared; })};
     arrived_ = {"arrivals", room_if([](const Link<Real>& link) { return link.watches; })};
     exchanges_ = upload("exchanges", domain.space,
@@ -107,7 +108,7 @@ class LinkTable {
       for (; next < links.size() && links[next].cell < cell; ++next) {
         const Link<Real>& link = links[next];
         looking += link.guards || link.watches || link.shared || link.reacts ||
-                   link.rule == LinkRule::near_wall || link.rule == LinkRule::conducted;
+                   link.rule == LinkRule::interpolated_near || link.rule == LinkRule::conducted;
       }
       starts_.push_back(static_cast<Index>(next));
       looking_before_.push_back(looking);

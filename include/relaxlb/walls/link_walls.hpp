@@ -62,7 +62,7 @@ class LinkWalls final : public Walls<Real, D, Space> {
 
   void rescale(const Plan<D>& plan, const Vec<D>& weights) override {
     std::copy(weights.begin(), weights.end(), factors_.values.begin());
-    factors_.values[factors_.step] = plan.dt / this->heat_unit();
+    factors_.values[factors_.step] = plan.dt / this->enthalpy_unit();
     factors_.values[factors_.one] = 1;
     dt_ = plan.dt;
     for (const auto& data : data_) {
@@ -71,12 +71,16 @@ class LinkWalls final : public Walls<Real, D, Space> {
     }
   }
 
-  void search_for_pulses(const PulseSearch& search, double rho) override {
+  double search_for_pulses(const PulseSearch& search, double rho) override {
+    double period = infinity;
     for (auto& data : data_) {
       data.pulses = {};
-      if (data.condition.varies && search.intervals > 0)
-        data.pulses = domain_.team->merged(data.search(domain_.space, rho, search)).pulses(search);
+      if (!data.condition.varies || search.intervals == 0) continue;
+      const PulseFindings found = domain_.comm->merged(data.search(domain_.space, rho, search));
+      data.pulses = found.pulses(search);
+      if (data.has_ambient()) period = min(found.period(search), period);
     }
+    return period;
   }
 
   void take_pulses_of(const Walls<Real, D, Space>& other) override {
@@ -97,8 +101,8 @@ class LinkWalls final : public Walls<Real, D, Space> {
       for (const double value : {reached.lower, reached.upper})
         (data.has_ambient() ? ambient : fluxes).include(value / factor);
     }
-    fluxes = domain_.team->combined(fluxes);
-    return {domain_.team->combined(ambient), {fluxes.lower < 0, fluxes.upper > 0}};
+    fluxes = domain_.comm->combined(fluxes);
+    return {domain_.comm->combined(ambient), {fluxes.lower < 0, fluxes.upper > 0}};
   }
 
   Range refresh(const Plan<D>& plan, Index step, Index level) override {
@@ -121,7 +125,7 @@ class LinkWalls final : public Walls<Real, D, Space> {
   }
 
   void check_reactions(Range densities, double time) const override {
-    domain_.team->together([&] {
+    domain_.comm->together([&] {
       for (const auto& data : data_) {
         for (int side = 0; side < 2 && data.condition.law.reacts; ++side)
           check_reaction(data, side_of(densities, side), time);
@@ -146,14 +150,14 @@ class LinkWalls final : public Walls<Real, D, Space> {
 
   void linearise(const Plan<D>& plan, double time, std::span<WallSlope> slopes) const override {
     // However near its wall is, an interpolated rule takes no more than a population.
-    const double least_distance = plan.conducts ? 1e-3 : 0.2;
+    const double least_distance = plan.has_face_diffusivities ? 1e-3 : 0.2;
     for (const auto& data : data_) {
-      linearise_links<D>(data, domain_, outline_->crossings, time, plan.dt / this->heat_unit(),
+      linearise_links<D>(data, domain_, outline_->crossings, time, plan.dt / this->enthalpy_unit(),
                          least_distance, slopes);
     }
   }
 
-  bool look_back() const override { return domain_.team->any(table_.looks_back()); }
+  bool look_back() const override { return domain_.comm->any(table_.looks_back()); }
 
   Range ambient_at(double time) const override {
     Range range;
@@ -162,7 +166,7 @@ class LinkWalls final : public Walls<Real, D, Space> {
       for (const double value : data.values_at(domain_.pool, time))
         range.include(value / data.condition.law.a);
     }
-    return domain_.team->combined(range);
+    return domain_.comm->combined(range);
   }
 
   double change(Range times, double duration, const WallProbe& probe) const override {
@@ -191,16 +195,16 @@ class LinkWalls final : public Walls<Real, D, Space> {
  private:
   /// Gives each crossing to the last condition that covers it.
   void apply(const Surfaces<D, Space>& surfaces, double time) {
-    const Team& team = *domain_.team;
+    const Communicator& comm = *domain_.comm;
     const std::vector<Crossing<D>>& crossings = outline_->crossings;
     std::vector<std::vector<Index>> uncovered(surfaces.surface_count());
     for (Index n = 0; n < std::ssize(crossings); ++n) uncovered[crossings[n].surface].push_back(n);
 
     for (auto last = surfaces.conditions.rbegin(); last != surfaces.conditions.rend(); ++last) {
       WallData<D, Space> data = cover(*last, uncovered[last->surface]);
-      if (!last->where || team.any(!data.links.empty())) data_.push_back(std::move(data));
+      if (!last->where || comm.any(!data.links.empty())) data_.push_back(std::move(data));
     }
-    team.together([&] {
+    comm.together([&] {
       for (const std::vector<Index>& bare : uncovered) {
         if (bare.empty()) continue;
         const Crossing<D>& crossing = crossings[bare.front()];
@@ -212,7 +216,7 @@ class LinkWalls final : public Walls<Real, D, Space> {
     for (auto& data : data_) data.evaluate(domain_.space, {time});
     this->ambient = checked(time, true);
     for (auto& data : data_) {
-      data.feeds = team.any(data.feeds);
+      data.feeds = comm.any(data.feeds);
       this->feed |= data.feeds;
       this->vary |= data.condition.varies;
       this->react |= data.condition.law.reacts;
@@ -249,13 +253,13 @@ class LinkWalls final : public Walls<Real, D, Space> {
   /// All the data, or those that vary. Returns the range that they draw rho towards, on all ranks.
   Range checked(double time, bool all) {
     Range range;
-    domain_.team->together([&] {
+    domain_.comm->together([&] {
       for (auto& data : data_) {
         if (!all && !data.condition.varies) continue;
         range.include(data.check(domain_.space, time));
       }
     });
-    return domain_.team->combined(range);
+    return domain_.comm->combined(range);
   }
 
   void check_reaction(const WallData<D, Space>& data, double rho, double time) const {
@@ -272,7 +276,7 @@ class LinkWalls final : public Walls<Real, D, Space> {
   }
 
   Feeding<D, Space> feeding() const {
-    return {domain_, outline_->crossings, per_capacity_, this->heat_unit(), dt_};
+    return {domain_, outline_->crossings, per_capacity_, this->enthalpy_unit(), dt_};
   }
 
   void scatter(const WallData<D, Space>& data, const Plan<D>& plan, Index level) const {
@@ -286,7 +290,7 @@ class LinkWalls final : public Walls<Real, D, Space> {
       const WallLaw& law = data.condition.law;
       const bool guards =
           plan.bounds && (data.has_ambient() || law.reacts || (!law.gives_flux && !data.feeds));
-      const bool conducted = plan.conducts && (law.reacts || !law.gives_flux);
+      const bool conducted = plan.has_face_diffusivities && (law.reacts || !law.gives_flux);
       std::vector<DatumTarget> targets(data.links.size());
       for_each_index("relaxlb::make_links", domain_.host(), std::ssize(targets), [&](Index i) {
         const Index n = data.links[i];
@@ -296,7 +300,7 @@ class LinkWalls final : public Walls<Real, D, Space> {
         links[n].reacts = law.reacts;
         set_watch(links[n], law, plan);
         const double dx = domain_.frame.spacing[axis];
-        const bool mirrored = plan.carried && !law.gives_flux;
+        const bool mirrored = plan.has_coupled_flux && !law.gives_flux;
         const Gain gain = conducted  ? set_conducted(links[n], crossings[n], law, dx)
                           : mirrored ? set_mirrored(links[n], crossings[n], law, dx)
                                      : set_rule(links[n], crossings[n], law, dx);

@@ -2,8 +2,8 @@
 
 // Between the links of a wall that reacts and their balances.
 
-#include <relaxlb/engine/link_rules.hpp>
-#include <relaxlb/planning/plan.hpp>
+#include <relaxlb/streaming/link_rules.hpp>
+#include <relaxlb/time_step/plan.hpp>
 #include <relaxlb/walls/wall_data.hpp>
 
 namespace relaxlb::detail {
@@ -24,7 +24,7 @@ struct PoseBalance {
     if (link.rule == LinkRule::conducted) {
       const Exchange<Real>& exchange = store.exchanges[n];
       balances[i] = {exchange.density + reference, wall_conductance(link, exchange),
-                     -exchange.carried, gain};
+                     -exchange.advected, gain};
     } else {
       // in + out = weight * (the density at the wall).
       const double out = link.shared ? store.held[n].out : slot_of(store, link, step);
@@ -49,7 +49,7 @@ struct TakeBalance {
     if (link.rule != LinkRule::conducted) return;
     exchange.stiffness =
         stiffness_for(static_cast<Real>(balances[i].fall), exchange.weight,
-                      store.heat[store.layout.numbering.cell(link.cell)].per_capacity);
+                      store.enthalpy[store.layout.numbering.cell(link.cell)].per_capacity);
   }
 };
 

@@ -4,7 +4,7 @@
 
 #include <functional>
 #include <optional>
-#include <relaxlb/fields/fill.hpp>
+#include <relaxlb/subdomain/fill.hpp>
 #include <relaxlb/walls/geometry.hpp>
 
 namespace relaxlb::detail {

@@ -141,7 +141,7 @@ std::vector<ThinCut<D>> suspected_cuts(const Domain<D, Space>& domain, const Hal
                 max(found.most[1], std::abs(here[level.stride(a)] - *here) * per_spacing[a]);
         }
       });
-  domain.team->combine(scale.most.values, Combine::max);
+  domain.comm->combine(scale.most.values, Combine::max);
 
   const auto suspect = [&](Indices<D> cell, Index /*number*/, Suspects<D>& found) {
     const double* const here = &level[cell];

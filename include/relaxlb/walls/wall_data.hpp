@@ -12,7 +12,7 @@ struct DatumTarget {
   int factor;
 };
 
-/// The weight along each axis, the step over the unit of heat, and 1.
+/// The weight along each axis, the step over the unit of enthalpy, and 1.
 template <int D>
 struct GainFactors {
   static constexpr int step = D;

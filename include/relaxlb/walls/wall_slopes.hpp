@@ -17,7 +17,7 @@ struct WallSlope {
   double feed = 0;  // the inflow that it imposes
 };
 
-/// Completes the slopes of one condition's links. `dt` is divided by the unit of heat.
+/// Completes the slopes of one condition's links. `dt` is divided by the unit of enthalpy.
 template <int D, class Space>
 void linearise_links(const WallData<D, Space>& data, const Domain<D, Space>& domain,
                      std::span<const Crossing<D>> crossings, double time, double dt,

@@ -1,10 +1,10 @@
 #pragma once
 
-#include <relaxlb/engine/store.hpp>
+#include <relaxlb/coefficients/outward_rate.hpp>
+#include <relaxlb/coefficients/sample_cells.hpp>
 #include <relaxlb/material/medium.hpp>
-#include <relaxlb/planning/plan.hpp>
-#include <relaxlb/planning/push.hpp>
-#include <relaxlb/planning/survey_cells.hpp>
+#include <relaxlb/streaming/store.hpp>
+#include <relaxlb/time_step/plan.hpp>
 #include <relaxlb/walls/crossings.hpp>
 #include <relaxlb/walls/surfaces.hpp>
 #include <relaxlb/walls/wall_slopes.hpp>
@@ -14,8 +14,8 @@ namespace relaxlb::detail {
 
 /// What the data that vary have been during some steps.
 struct WallHistory {
-  Range ambient;         // the values that they drew rho towards
-  Array<bool, 2> fed{};  // whether a flux has lowered rho, and whether one has raised it
+  Range ambient;               // the values that they drew rho towards
+  Array<bool, 2> is_driven{};  // whether a flux has lowered rho, and whether one has raised it
 };
 
 /// The stated surfaces on one block, as a run needs them. This base is a periodic box, which has
@@ -71,8 +71,10 @@ class Walls : public Medium<Real, D, Space> {
   virtual void rescale(const Plan<D>& /*plan*/, const Vec<D>& /*weights*/) {}
 
   /// Prepares the data that vary for a call. Those that react are asked at the density `rho`. It is
-  /// collective.
-  virtual void search_for_pulses(const PulseSearch& /*search*/, double /*rho*/) {}
+  /// collective. Returns the shortest period of a value that oscillates.
+  virtual double search_for_pulses(const PulseSearch& /*search*/, double /*rho*/) {
+    return infinity;
+  }
 
   /// From walls with the same conditions.
   virtual void take_pulses_of(const Walls& /*other*/) {}

@@ -1,0 +1,332 @@
+#pragma once
+
+#include <relaxlb/kernel/conserve_enthalpy.hpp>
+#include <relaxlb/kernel/face_diffusivities.hpp>
+#include <relaxlb/kernel/face_velocities.hpp>
+#include <relaxlb/kernel/folded.hpp>
+#include <relaxlb/kernel/limiter_bounds.hpp>
+#include <relaxlb/kernel/melting_front.hpp>
+#include <relaxlb/scheme/collide.hpp>
+#include <relaxlb/scheme/scheme.hpp>
+
+namespace relaxlb::detail {
+
+/// What the source adds to a cell in one collision.
+template <class Real>
+struct SourceStep {
+  Real produced = 0;
+  /// The part of it that comes before the step's start, where the other terms are taken.
+  Real half_step_source = 0;
+};
+
+/// One side of the bounds. A side that is off has a finite `density` and a huge `slack`, so that
+/// the flux is never evaluated at infinity.
+template <class Real>
+struct Limit {
+  Real density = 0;
+  Real slack = 0;
+};
+
+/// The collision of one cell, in lattice units. Every sweep and the Fourier symbol call this.
+/// A sweep may take many cells through each of its stages in turn: `collide`, `extrapolate_flux`
+/// and `limit`.
+template <AnyScheme S, class Real>
+struct CellUpdate {
+  static constexpr int d = S::dimension;
+  using Values = Populations<Real, d>;
+  static constexpr bool limits = keeps_bounds<S, Real>;
+
+  // That needs a rest population which follows rho alone, and a flux that the kernel can ask for.
+  template <class Terms>
+  static constexpr bool may_extrapolate =
+      is_standard<S, Real> && !FaceDiffusivityTerms<Terms> && !FaceVelocityTerms<Terms> &&
+      !CoupledFluxTerms<Terms> && !MeltingTerms<Terms>;
+
+  S scheme;
+  Array<Real, d> weights{};
+  bool extrapolates_flux = false;
+  Limit<Real> lower{};
+  Limit<Real> upper{};
+  // Compilers branch on a comparison with a constant, and then cannot vectorise. These hide theirs.
+  Real zero = 0;
+  Real one = 1;
+
+  template <LocalTerms Terms>
+  KOKKOS_INLINE_FUNCTION Moments<Real, d> equilibrium(Real rho, const Terms& terms) const {
+    return scheme.equilibrium(rho, times(terms.flux_scale(), terms.flux(rho)), weights);
+  }
+
+  template <LocalTerms Terms>
+  KOKKOS_INLINE_FUNCTION Values maxwellian(Real rho, const Terms& terms) const {
+    return scheme.moment_map.to_populations(equilibrium(rho, terms));
+  }
+
+  /// What arrives in a cell of a field that is constant at `rho`.
+  template <LocalTerms Terms>
+  KOKKOS_INLINE_FUNCTION Moments<Real, d> arriving(Real rho, const Terms& terms) const {
+    if constexpr (FaceVelocityTerms<Terms>) {
+      Moments<Real, d> m =
+          scheme.moment_map.to_moments(terms.links().arriving(rho, terms.absolute(0)));
+      m.rho = rho;
+      return m;
+    } else {
+      return equilibrium(rho, terms);
+    }
+  }
+
+  /// What leaves it.
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION Values leaving(Real rho, const Terms& terms) const {
+    if constexpr (FaceDiffusivityTerms<Terms>) {
+      Values f = conducted_equilibrium<d>(rho, terms);
+      settle_rest<d>(f, rho + made_at(rho, terms));
+      return f;
+    } else if constexpr (FaceVelocityTerms<Terms>) {
+      return terms.links().leaving(rho, terms.absolute(0), Terms::advective);
+    } else {
+      return maxwellian(rho, terms);
+    }
+  }
+
+  /// The density whose equilibrium leaves with the same sum as `f`.
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION Real density_sending(const Values& f, const Terms& terms) const {
+    if constexpr (FaceVelocityTerms<Terms>) {
+      const Real growth = terms.links().divergence();
+      const Real total = lagging(f) - growth * terms.absolute(0);
+      if (Terms::advective)
+        return Terms::stores ? terms.law.enlarged(growth).density(total) : total / (1 + growth);
+    }
+    return terms.law.density(lagging(f));
+  }
+
+  /// The populations' sum. Within a block of steps it lags the enthalpy by half a step's source.
+  KOKKOS_INLINE_FUNCTION Real lagging(const Values& f) const {
+    return scheme.moment_map.to_moments(f).rho;
+  }
+
+  /// All the stages. Returns the mass that an advective flow has made.
+  template <LocalTerms Terms>
+  KOKKOS_INLINE_FUNCTION Real operator()(Values& f, const Terms& terms,
+                                         SourceStep<Real> source = {}) const {
+    const Real made = without_limiter(f, terms, source);
+    if constexpr (limits) {
+      if (overshoot(f, terms) > 0) limit(f, terms);
+    }
+    return made;
+  }
+
+  template <LocalTerms Terms>
+  KOKKOS_INLINE_FUNCTION Real without_limiter(Values& f, const Terms& terms,
+                                              SourceStep<Real> source = {}) const {
+    const Real total = lagging(f);
+    const Real rest = f[DdQ<d>::rest];
+    const Real made = collide(f, total, source, terms);
+    if constexpr (may_extrapolate<Terms>) {
+      if (extrapolates_flux)
+        extrapolate_flux(f, total + source.half_step_source, last_change(f, rest, source, terms),
+                         terms);
+    }
+
+    return made;
+  }
+
+  /// `lagging` is the sum of `f`. Returns the mass that an advective flow has made.
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION Real collide(Values& f, Real lagging, SourceStep<Real> source,
+                                           const Terms& terms) const {
+    const Real produced = source.produced;
+    const Real enthalpy = Terms::has_source ? lagging + source.half_step_source : lagging;
+    if constexpr (Terms::stores || FaceDiffusivityTerms<Terms>) {
+      const Values arrived = f;
+      const Real made = move_stored(f, lagging, produced, terms.law.density(enthalpy), terms);
+      conserve_enthalpy<d>(f, arrived, lagging, produced + made, terms);
+      return made;
+    } else {
+      Real added = produced;
+      if constexpr (Terms::has_source && sizeof(Real) == 4) added += terms.dither(lagging);
+      return relax_about(f, lagging, added, terms, terms.rates(enthalpy));
+    }
+  }
+
+  /// By how much transport has changed the density in a step. The rest population does not move, so
+  /// the collision changes it, from `rest`, by just as much as its equilibrium has changed.
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION Real last_change(const Values& f, Real rest, SourceStep<Real> source,
+                                               const Terms& terms) const {
+    const Real per_capacity = Terms::stores ? terms.law.per_capacity : 1;
+    const Real change = (f[DdQ<d>::rest] - rest) * (1 / (1 - sum(weights) * per_capacity));
+    return (Terms::has_source ? change - source.produced : change) * per_capacity;
+  }
+
+  /// The collision diffuses with (tau - 1/2)(a - F' F'^T), because its flux lags by tau - 1/2
+  /// steps. This adds (1 - 1/(2 tau)) dF/dt to phi, which cancels that. At tau = 1 it is Adams and
+  /// Bashforth's rule.
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION void extrapolate_flux(Values& f, Real enthalpy, Real change,
+                                                    const Terms& terms) const {
+    const Real rho = terms.law.density(enthalpy);
+    const Array<Real, d> rise = terms.flux_change(rho, change);
+    const Array<Real, d> relaxed = times(terms.rates(rho).phi, rise);
+    RELAXLB_UNROLL
+    for (int a = 0; a < d; ++a) {
+      const Real half = Real(0.5) * rise[a] - Real(0.25) * relaxed[a];
+      f[DdQ<d>::plus(a)] += half;
+      f[DdQ<d>::minus(a)] -= half;
+    }
+  }
+
+  /// Adds to the enthalpy of the populations that have arrived, and keeps their non-equilibrium
+  /// part.
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION void add(Values& f, Real enthalpy, const Terms& terms) const {
+    const Real total = lagging(f);
+    if constexpr (sizeof(Real) == 4) enthalpy += terms.dither(total);
+    // The moving populations of faces with their own diffusivities hold only fluxes.
+    if constexpr (!FaceDiffusivityTerms<Terms>) {
+      const Values before =
+          scheme.moment_map.to_populations(arriving(terms.law.density(total), terms));
+      const Values after =
+          scheme.moment_map.to_populations(arriving(terms.law.density(total + enthalpy), terms));
+      RELAXLB_UNROLL
+      for (int i = 0; i < 2 * d + 1; ++i) f[i] += after[i] - before[i];
+    }
+    if constexpr (CoupledFluxTerms<Terms> && Terms::has_source) {
+      RELAXLB_UNROLL
+      for (int a = 0; a < d; ++a) {
+        f[DdQ<d>::plus(a)] += terms.shares().odd[a] * terms.flux_gain(a);
+        f[DdQ<d>::minus(a)] -= terms.shares().odd[a] * terms.flux_gain(a);
+      }
+    }
+    f[DdQ<d>::rest] += (total + enthalpy) - lagging(f);
+  }
+
+  /// Above 0 if a population has left its bounds by more than round-off, and so needs `limit`.
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION Real overshoot(const Values& f, const Terms& terms) const {
+    const Values lowest = edge(0, terms);
+    const Values highest = edge(1, terms);
+    Real under = lowest[0] - f[0];
+    Real over = f[0] - highest[0];
+    RELAXLB_UNROLL
+    for (int i = 1; i < 2 * d + 1; ++i) {
+      under = max(under, lowest[i] - f[i]);
+      over = max(over, f[i] - highest[i]);
+    }
+    return max(under - epsilon<Real> / 2 * std::fabs(lower.density),
+               over - epsilon<Real> / 2 * std::fabs(upper.density));
+  }
+
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION void limit(Values& f, const Terms& terms) const {
+    f = scheme.collision.limit(f, LimiterBounds<S, Real, CellUpdate, Terms>{
+                                      *this, terms, density_sending(f, terms), lagging(f)});
+  }
+
+  /// What leaves a cell at the lower bound or the upper.
+  template <LocalTerms Terms>
+  KOKKOS_INLINE_FUNCTION Values edge(int side, const Terms& terms) const {
+    const Limit<Real>& limit = side == 0 ? lower : upper;
+    Values f = leaving(limit.density, terms);
+    if constexpr (Terms::stores)
+      f[DdQ<d>::rest] += terms.law.enthalpy(limit.density, side == 1) - limit.density;
+    RELAXLB_UNROLL
+    for (int i = 0; i < 2 * d + 1; ++i) f[i] += limit.slack;
+    return f;
+  }
+
+ private:
+  /// What an advective flow's divergence adds to a cell.
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION static Real made_at([[maybe_unused]] Real rho,
+                                                  [[maybe_unused]] const Terms& terms) {
+    if constexpr (FaceVelocityTerms<Terms>) {
+      if (Terms::advective) return terms.links().divergence() * terms.absolute(rho);
+    }
+    return 0;
+  }
+
+  /// Collides the moving populations of a cell at the density `rho`, as if it stored nothing.
+  /// Returns the mass that this makes.
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION Real move_stored(Values& f, [[maybe_unused]] Real lagging,
+                                               [[maybe_unused]] Real produced, Real rho,
+                                               const Terms& terms) const {
+    if constexpr (FaceDiffusivityTerms<Terms>) {
+      conduct<d>(f, rho, terms);
+      return made_at(rho, terms);
+    } else {
+      const Real early = terms.law.density(lagging);
+      const Real rise = Terms::has_source ? terms.law.density(lagging + produced) - early : 0;
+      f[DdQ<d>::rest] -= lagging - early;
+      const Real made = relax_about(f, early, rise, terms, terms.rates(rho));
+      if constexpr (Terms::melts) {
+        shield_downstream<d>(f, leaving(early + rise, terms), terms.drift(rho),
+                             Real(resolved_share) * largest(weights) * terms.law.softness(),
+                             terms.law.unfinished(lagging));
+      }
+      return made;
+    }
+  }
+
+  /// For populations that add up to `rho`. Returns the mass that it makes.
+  template <LocalTerms Terms, class PhiRates>
+  KOKKOS_FORCEINLINE_FUNCTION Real relax_about(Values& f, Real rho, Real produced,
+                                               const Terms& terms,
+                                               const Rates<Real, PhiRates>& rates) const {
+    if constexpr (FaceVelocityTerms<Terms>) {
+      return relax_on_links(f, rho, produced, terms, rates);
+    } else {
+      relax(f, rho, produced, terms, rates);
+      return 0;
+    }
+  }
+
+  template <LocalTerms Terms, class PhiRates>
+  KOKKOS_FORCEINLINE_FUNCTION void relax(Values& f, Real rho, Real produced, const Terms& terms,
+                                         const Rates<Real, PhiRates>& rates) const {
+    if constexpr (is_standard<S, Real> && std::same_as<PhiRates, Array<Real, d>>) {
+      Moments<Real, d> m = scheme.moment_map.to_moments(f);
+      m.rho = rho;
+      collide_folded(f, m, produced, terms, rates);
+    } else {
+      f = collide_in_moments(scheme, f, rho, times(terms.flux_scale(), terms.flux(rho)), weights,
+                             rates);
+      if constexpr (Terms::has_source) {
+        const Values after = maxwellian(rho + produced, terms);
+        const Values before = maxwellian(rho, terms);
+        RELAXLB_UNROLL
+        for (int i = 0; i < 2 * d + 1; ++i) f[i] += after[i] - before[i];
+      }
+    }
+  }
+
+  /// The same collision, between the equilibria of the links. Returns the mass that it makes.
+  template <FaceVelocityTerms Terms, class PhiRates>
+  KOKKOS_FORCEINLINE_FUNCTION Real relax_on_links(Values& f, Real rho, Real produced,
+                                                  const Terms& terms,
+                                                  const Rates<Real, PhiRates>& rates) const {
+    const LinkWeights<Real, d> links = terms.links();
+    const Real after = Terms::has_source ? rho + produced : rho;
+    const Real passed =
+        min(terms.allowed_share() * (1 / (remaining_share(rates, terms) + epsilon<Real>)), one);
+    if constexpr (is_standard<S, Real> && std::same_as<PhiRates, Array<Real, d>>) {
+      relax_with_face_velocities(f, rho, produced, passed, terms, rates);
+    } else {
+      // Any other collision gets the non-equilibrium part on top of the cell's own equilibrium.
+      const Values centre = maxwellian(rho, terms);
+      const Values in = links.arriving(rho, terms.absolute(0));
+      const Values out = links.leaving(after, terms.absolute(0), false);
+      RELAXLB_UNROLL
+      for (int i = 0; i < 2 * d + 1; ++i) f[i] += centre[i] - in[i];
+      relax(f, rho, 0, terms, rates);
+      RELAXLB_UNROLL
+      for (int i = 0; i < 2 * d + 1; ++i) f[i] = out[i] + passed * (f[i] - centre[i]);
+    }
+    const Real made = made_at(after, terms);
+    settle_rest<d>(f, Terms::advective ? after + made : after);
+    return made;
+  }
+};
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,121 @@
+#pragma once
+
+// To first order in the Chapman-Enskog expansion, populations follow from the density and its
+// gradient. So those two are all that a run needs to start from, or to go on with another step.
+
+#include <relaxlb/kernel/cell_update.hpp>
+
+namespace relaxlb::detail {
+
+/// What arrives in a cell that nothing diffuses into. Faces with their own diffusivities then hold
+/// only what the flow carries, since an equilibrium on each would be a flux between their two ends.
+template <class Terms, class Real>
+KOKKOS_FORCEINLINE_FUNCTION Moments<Real, Terms::d> at_rest(Real rho, const Terms& terms,
+                                                            bool has_face_diffusivities) {
+  const auto& update = terms.equation.update;
+  Moments<Real, Terms::d> m = update.arriving(rho, terms);
+  RELAXLB_UNROLL
+  for (int a = 0; a < Terms::d; ++a)
+    m.psi[a] -= (has_face_diffusivities ? update.weights[a] : 0) * rho;
+  return m;
+}
+
+/// One cell's expansion, with the gradient counted in cells and the change of rho in steps:
+///
+///     phi = F - tau a grad rho - lag F' change,    psi = a rho - tau (a change + F' grad rho).
+///
+/// The lag is tau, or 1/2 where the flux is extrapolated.
+template <class Terms, class Real = typename Terms::Real>
+class Expansion {
+  static constexpr int d = Terms::d;
+  using Vector = Array<Real, d>;
+
+ public:
+  KOKKOS_FORCEINLINE_FUNCTION Expansion(Real rho, const Terms& terms)
+      : terms_(terms),
+        weights_(terms.equation.update.weights),
+        rates_(terms.rates(rho)),
+        courant_(terms.courant(rho)),
+        equilibrium_(terms.equation.update.arriving(rho, terms)),
+        extrapolated_(terms.equation.update.extrapolates_flux && !FaceVelocityTerms<Terms> ? 1
+                                                                                           : 0) {}
+
+  /// With the change of rho that the flow makes.
+  KOKKOS_FORCEINLINE_FUNCTION Moments<Real, d> moments(const Vector& gradient) const {
+    const Real change = -dot(courant_, gradient) * terms_.law.per_capacity;
+    Vector drive;
+    RELAXLB_UNROLL
+    for (int a = 0; a < d; ++a)
+      drive[a] = weights_[a] * gradient[a] + (1 - extrapolated_) * courant_[a] * change;
+    drive = times(inverse(rates_.phi), drive);
+    const Vector psi_rates = terms_.psi_rates(rates_);
+    Moments<Real, d> m = equilibrium_;
+    RELAXLB_UNROLL
+    for (int a = 0; a < d; ++a) {
+      m.phi[a] -= drive[a] + extrapolated_ / 2 * courant_[a] * change;
+      // An endless tau_psi, as Trt has without diffusion, counts as none.
+      const Real psi_time =
+          psi_rates[a] / (psi_rates[a] * psi_rates[a] + epsilon<Real> * epsilon<Real>);
+      m.psi[a] -= psi_time * (courant_[a] * gradient[a] + weights_[a] * change);
+    }
+    return m;
+  }
+
+  /// The other way round. It takes the change of rho from psi: with that of the flow, some patterns
+  /// of steps would grow.
+  KOKKOS_FORCEINLINE_FUNCTION Vector gradient(const Moments<Real, d>& m) const {
+    const Vector psi_rates = terms_.psi_rates(rates_);
+    Real change = 0;
+    RELAXLB_UNROLL
+    for (int a = 0; a < d; ++a) change += psi_rates[a] * (m.psi[a] - equilibrium_.psi[a]);
+    // The rest population tells less of it as its weight vanishes.
+    constexpr Real least_rest_weight = 0.05;
+    change *= terms_.law.per_capacity /
+              max(1 - sum(weights_) * terms_.law.per_capacity, least_rest_weight);
+    Vector drive;
+    RELAXLB_UNROLL
+    for (int a = 0; a < d; ++a)
+      drive[a] = equilibrium_.phi[a] - m.phi[a] - extrapolated_ / 2 * courant_[a] * change;
+    drive = times(rates_.phi, drive);
+    RELAXLB_UNROLL
+    for (int a = 0; a < d; ++a)
+      drive[a] = (drive[a] - (1 - extrapolated_) * courant_[a] * change) *
+                 (1 / (weights_[a] + tiny<Real>));
+    return drive;
+  }
+
+ private:
+  const Terms& terms_;
+  Vector weights_;
+  typename Terms::CellRates rates_;
+  Vector courant_;
+  Moments<Real, d> equilibrium_;
+  Real extrapolated_;
+};
+
+/// Takes the populations that have arrived in a cell to a lattice with another step, other weights
+/// or another reference density. They keep their density and its gradient, and lose all else.
+/// Keeping more, such as their whole non-equilibrium part, lets uneven steps pump it up near tau =
+/// 1/2.
+template <class Terms, class Real>
+KOKKOS_FORCEINLINE_FUNCTION void rescale(Populations<Real, Terms::d>& f, const Terms& before,
+                                         const Terms& after) {
+  constexpr int d = Terms::d;
+  const auto& map = after.equation.update.scheme.moment_map;
+  Moments<Real, d> m = map.to_moments(f);
+  Real enthalpy = m.rho;
+  if constexpr (Terms::shifted)
+    enthalpy += (before.equation.reference - after.equation.reference) / after.law.per_capacity;
+  if constexpr (Terms::has_face_diffusivities) {
+    const Array<Real, d> ratio =
+        filled<d>(static_cast<Real>(after.equation.dt / before.equation.dt));
+    m = {enthalpy, times(ratio, m.phi), times(ratio, m.psi)};
+  } else {
+    const auto gradient = Expansion<Terms>(before.law.density(m.rho), before).gradient(m);
+    m = Expansion<Terms>(after.law.density(enthalpy), after).moments(gradient);
+    m.rho = enthalpy;
+  }
+  f = map.to_populations(m);
+}
+
+}  // namespace relaxlb::detail

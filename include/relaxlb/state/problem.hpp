@@ -1,0 +1,229 @@
+#pragma once
+
+#include <relaxlb/core/memory_limits.hpp>
+#include <relaxlb/lattice_units/discretisation.hpp>
+#include <relaxlb/time_step/advice.hpp>
+#include <relaxlb/time_step/clock.hpp>
+#include <relaxlb/time_step/flow_advice.hpp>
+#include <relaxlb/time_step/planner.hpp>
+#include <relaxlb/time_step/shorter_step.hpp>
+#include <relaxlb/walls/link_walls.hpp>
+
+namespace relaxlb::detail {
+
+/// One density's part in a simulation.
+struct Role {
+  std::string name{};
+  int number = 0;
+  int among = 1;  // so many species
+  bool is_immobile = false;
+
+  Range bounds{not_a_number, not_a_number};  // that are given, where no limiter keeps them
+};
+
+/// What the user has stated of one density, and the plans that follow from it. Running does not
+/// change it.
+template <class Real, int D, class Space>
+class Problem {
+ public:
+  Domain<D, Space> domain;
+  Options options;
+  Role role;
+  std::unique_ptr<const Discretisation<Real, D, Space>> discretisation;
+
+  using Discretise = FunctionRef<std::unique_ptr<const Discretisation<Real, D, Space>>()>;
+
+  Problem(Domain<D, Space> where, Discretise discretise, Options how, Role part)
+      : domain(std::move(where)), options(std::move(how)), role(std::move(part)) {
+    comm().together([&] {
+      check_options(options, runs_on_host<Space>);
+      naming([&] { discretisation = discretise(); });
+      check_memory();
+    });
+  }
+
+  /// What messages about it start with.
+  std::string prefix() const { return role.among > 1 ? "for " + role.name + ", " : ""; }
+
+  /// Says in any error of the `work` which species it is about.
+  void naming(FunctionRef<void()> work) const {
+    try {
+      work();
+    } catch (const NonFiniteError&) {
+      throw;
+    } catch (const Error& error) {
+      if (role.among == 1) throw;
+      fail("{}{}", prefix(), error.what() + std::string_view("relaxlb: ").size());
+    }
+  }
+
+  const Communicator& comm() const { return *domain.comm; }
+  const Grid<D>& grid() const { return domain.frame.grid; }
+
+  EquationForm form() const {
+    EquationForm form = discretisation->form();
+
+    form.walls_react = surfaces_.react();
+    if (role.among > 1) form.role = EquationForm::Role::among_others;
+    if (role.is_immobile) form.role = EquationForm::Role::immobile;
+    return form;
+  }
+
+  const ErasedScheme<D>& scheme() const { return discretisation->scheme(); }
+
+  const Surfaces<D, Space>& surfaces() const { return surfaces_; }
+
+  void add(WallCondition<D, Space> condition) {
+    surfaces_.add(std::move(condition));
+    blank_walls_ = std::make_unique<LinkWalls<Real, D, Space>>(domain);
+  }
+
+  void add(Shape<D, Space> obstacle, WallCondition<D, Space> condition) {
+    surfaces_.shapes.push_back(std::move(obstacle));
+    add(std::move(condition));
+  }
+
+  /// For a run whose walls have changed.
+  void take_conditions_of(const Walls<Real, D, Space>& walls) {
+    surfaces_.conditions = walls.conditions();
+  }
+
+  /// For a run from t = 0.
+  std::unique_ptr<Walls<Real, D, Space>> make_walls() const {
+    auto walls = blank_walls_->with(surfaces_, 0, {});
+    walls->fill_with(discretisation->medium(domain, surfaces_.walled_axes(), walls->solid));
+    enclose_flow(*walls);
+    if (form().gives_face_velocities()) walls->flow->refresh(0);
+    return walls;
+  }
+
+  void enclose_flow(Walls<Real, D, Space>& walls) const {
+    if (walls.flow)
+      walls.flow->enclose(surfaces_.walled_axes(), walls.solid,
+                          walls.face_marks(form().advective()));
+  }
+
+  /// Closed walls need links where a plan's flow may run into them. One that can have links gets
+  /// them before it runs fast into an obstacle, and an advective one runs into nothing.
+  Exposure<D> exposure(const Plan<D>& plan, const Walls<Real, D, Space>& walls) const {
+    Exposure<D> exposed{};
+    if (plan.keeps_a_bound() || form().advective()) return exposed;
+    std::copy(plan.fast.begin(), plan.fast.end(), exposed.begin());
+    exposed[D] = plan.is_fast() && !walls.flow;
+    return exposed;
+  }
+
+  /// Whether a fast flow gathers much of rho in single cells, and no limiter is there for that.
+  bool piles_up(const Plan<D>& plan, const Walls<Real, D, Space>& walls) const {
+    if (!plan.is_fast() || plan.keeps_a_bound() || !options.check_stability) return false;
+    if (form().constant_velocity()) return walls.obstruct;
+    return plan.has_face_velocities && !form().advective() && walls.flow->gathers();
+  }
+
+  auto cells(const Walls<Real, D, Space>& walls, const Probe& probe) const {
+    return typename Discretisation<Real, D, Space>::Cells{domain, walls.solid.data(), probe,
+                                                          walls.enthalpy_unit()};
+  }
+
+  enum class Asking : std::uint8_t {
+    transport,
+    all,      // the source too
+    strictly  // and each term must be defined at all the densities
+  };
+
+  /// Of all ranks' fluid cells. A fault on any rank throws on all.
+  CoefficientBounds<D> coefficients(const Walls<Real, D, Space>& walls, const Probe& probe,
+                                    double time, Asking asking = Asking::all) const {
+    auto asked = cells(walls, probe);
+    asked.with_source = asking != Asking::transport;
+    CoefficientBounds<D> coefficients;
+    // What a cell's links can conduct is known only beside the largest diffusivity.
+    for (int pass = form().has_capacity() && form().allows_face_diffusivities() ? 2 : 1; pass > 0;
+         --pass) {
+      coefficients = discretisation->coefficients(asked, time, asking == Asking::strictly);
+      comm().together([&] { coefficients.refuse_fault(); });
+      coefficients.combine(comm());
+      asked.most_diffusivity = coefficients.largest_diffusivity() * asked.unit;
+    }
+    return with_links(walls, coefficients);
+  }
+
+  /// The same for less, and only of the terms that can change. It reports a fault, and does not
+  /// throw.
+  CoefficientBounds<D> coarse_sample(const Walls<Real, D, Space>& walls, const Probe& probe,
+                                     double time) const {
+    CoefficientBounds<D> found = discretisation->coarse_sample(cells(walls, probe), time);
+    const bool faulty = comm().any(found.fault.term != CoefficientBounds<D>::Term::none);
+    found.combine(comm());
+    if (faulty) found.report({CoefficientBounds<D>::Term::flux});
+    return with_links(walls, found);
+  }
+
+  /// Whether the flux and the diffusivity have values at one density, in all ranks' fluid cells.
+  bool is_defined_at(const Walls<Real, D, Space>& walls, double rho, double time) const {
+    return !comm().any(!discretisation->is_defined_at(cells(walls, {}), rho, time));
+  }
+
+  /// Over all ranks. Walls with a gradient feed as they do at the diffusivity `mu`.
+  OutwardRate outward_rate(const Walls<Real, D, Space>& walls, Range levels, double time,
+                           double mu) const {
+    if (!may_leave_range()) return {};
+    const auto feeds = domain.pool.upload(walls.feeds(time, {levels, mu}));
+    OutwardRate outward_rate = discretisation->outward_rate(
+        domain.space,
+        {levels, time, domain.numbering, surfaces_.walled_axes(), walls.solid.data(),
+         walls.thin_faces.data(), feeds.data(), feeds.size()},
+        walls.fields(0));
+    comm().combine(outward_rate.total.values, Combine::max);
+    comm().combine(outward_rate.source.values, Combine::max);
+    return outward_rate;
+  }
+
+  Planner<D> planner(const CoefficientBounds<D>& coefficients, bool conducted = false) const {
+    const Array<bool, D> walled = surfaces_.walled_axes();
+    Array<bool, D> inert{};
+    for (int a = 0; a < D; ++a) inert[a] = !walled[a] && grid().cells[a] == 1;
+    return {scheme(), form(), grid(), inert, options, coefficients, conducted};
+  }
+
+  /// Whether anything but the scheme can take rho out of the data's range.
+  bool may_leave_range() const {
+    return form().varies_in_space() || form().has_coupled_source() || !surfaces_.conditions.empty();
+  }
+
+  Topology<D> topology() const {
+    const Frame<D>& frame = domain.frame;
+    const Array<bool, D> walled = surfaces_.walled_axes();
+    Topology<D> topology{.shared = frame.shared_faces(walled)};
+    for (int axis = 0; axis < D; ++axis) {
+      topology.cut[axis] = frame.is_divided(axis);
+      topology.wraps[axis] = !walled[axis] && !frame.is_divided(axis);
+    }
+    return topology;
+  }
+
+  static CoefficientBounds<D> with_links(const Walls<Real, D, Space>& walls,
+                                         CoefficientBounds<D> coefficients) {
+    if (!walls.flow) return coefficients;
+    const Vec<D> speed = walls.flow->speed();
+    for (int a = 0; a < D; ++a)
+      coefficients.speed[a] = max(coefficients.speed[a], speed[a] / walls.enthalpy_unit());
+    return coefficients;
+  }
+
+ private:
+  void check_memory() const {
+    if (!runs_on_host<Space>) return;
+    require_memory(product(cast<double>(domain.frame.block.cells)) *
+                       (2 * D + 2 + (form().gives_face_velocities() ? D : 0)) * sizeof(Real) *
+                       role.among,
+                   comm().size_on_node(), text("a grid of {} cells", tuple_text(grid().cells)),
+                   "use fewer cells, float, or more machines");
+  }
+
+  Surfaces<D, Space> surfaces_;
+  // Of the kind that the surfaces need, with no links.
+  std::unique_ptr<Walls<Real, D, Space>> blank_walls_ = std::make_unique<Walls<Real, D, Space>>();
+};
+
+}  // namespace relaxlb::detail

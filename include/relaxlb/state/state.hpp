@@ -1,0 +1,409 @@
+#pragma once
+
+#include <relaxlb/state/lagged_terms.hpp>
+#include <relaxlb/state/mass_balance.hpp>
+#include <relaxlb/state/problem.hpp>
+#include <relaxlb/state/recast.hpp>
+#include <relaxlb/streaming/pass.hpp>
+#include <relaxlb/subdomain/halo_field.hpp>
+#include <relaxlb/subdomain/statistics.hpp>
+
+namespace relaxlb::detail {
+
+template <class Real, int D, class Space>
+class Mixture;
+
+template <class Real, int D, class Space>
+class Snapshot;
+
+/// One species' lattice at one of its steps: the populations, and the plan, the walls and the
+/// mass balance that give them their meaning. It owns all four, and does as it is told. Every call
+/// is collective.
+template <class Real, int D, class Space>
+class State {
+ public:
+  using WallsPointer = std::unique_ptr<Walls<Real, D, Space>>;
+  using Field = RankedView<Real, D, Space>;
+
+  /// Takes the memory. The populations are undefined until `start`, or until they are uploaded.
+  State(const Problem<Real, D, Space>& problem, WallsPointer walls, const Plan<D>& plan,
+        Index step = 0, Amounts so_far = {});
+  ~State();
+
+  const Plan<D>& plan() const { return plan_; }
+  const Walls<Real, D, Space>& walls() const { return *walls_; }
+  const Engine<Real, D, Space>& engine() const { return *engine_; }
+  Index step() const { return step_; }
+
+  /// How many steps are fused at most. Bounds widen to wall data as they come, which they can do
+  /// only between steps. So it is with all that follows the density from outside the kernel.
+  Index depth() const {
+    return (plan_.bounds && walls_->vary) || walls_->react || links_follow() ? 1 : depth_;
+  }
+
+  void start(const Field& density, Start kind);
+
+  /// Goes on from `time` under another plan for the same problem, with the same density and
+  /// balance. The populations are rescaled where that is safe. Otherwise, or if they are `stale`,
+  /// they are made anew from the density.
+  void move_to(Plan<D> plan, double time, bool stale = false);
+
+  /// Changes what the plan knows of the density, and leaves the lattice as it is.
+  void learn(FunctionRef<void(Plan<D>&)> change) {
+    Plan<D> plan = plan_;
+    change(plan);
+    move_to(plan, plan_.time_at(static_cast<double>(step_)));
+  }
+
+  double search_walls(const PulseSearch& search, double rho) {
+    return walls_->search_for_pulses(search, rho);
+  }
+  WallHistory take_wall_history() { return walls_->vary ? walls_->take_history() : WallHistory{}; }
+
+  /// It counts from the next block on.
+  void expect_dose(double dose) { plan_.dose = dose; }
+
+  /// Call before the populations are read or written from outside.
+  Engine<Real, D, Space>& settled_engine() {
+    engine_->finish_rescaling(step_);
+    return *engine_;
+  }
+
+  /// For an old checkpoint, as `AddTrapezoidalLead` says.
+  void add_trapezoidal_lead(bool floored) {
+    const double before = read().enthalpy;
+    problem_.discretisation->add_trapezoidal_lead(domain_.space, engine_->store, step_, plan_,
+                                                  fields(), floored);
+    mass_balance_.produce(read().enthalpy - before);
+  }
+
+  /// Takes the caller's flow as it is now, if the links carry one.
+  void refresh_flow() {
+    if (plan_.has_face_velocities && walls_->flow->refresh(step_)) apply_plan();
+  }
+
+  /// Takes the caller's capacity and diffusivity as they are at `time`, at the same density.
+  /// Returns whether the plan may then no longer hold.
+  bool refresh_material(double time);
+
+  /// Goes on with other conditions on the same geometry.
+  void replace_walls(WallsPointer walls);
+
+  /// One pass over this block, which also fills `field` unless that is null.
+  Reading read(Strided<Real, D> field = {}) const { return engine_->read(step_, field); }
+
+  Inflow inflow(int surface);
+  double produced();
+  /// Over all ranks.
+  Amounts amounts();
+  /// Short sums lose less to rounding.
+  void collect_inflows() { mass_balance_.collect(*walls_); }
+
+ private:
+  friend Snapshot<Real, D, Space>;
+  friend Mixture<Real, D, Space>;  // which takes all species' steps
+
+  LatticeFields<Real, D> fields() const { return walls_->fields(plan_.reference); }
+  bool links_follow() const {
+    return plan_.has_face_diffusivities && problem_.form().diffusivity_follows();
+  }
+
+  LaggedTerms<Real, D, Space> lagged_terms() const { return {plan_, *walls_, *engine_, step_}; }
+
+  void read_links() {
+    wall_links_read_ = false;
+    lagged_terms().read_links();
+    apply_plan();
+  }
+
+  void prepare_sweep() {
+    holds_steady_flux_ = false;
+    if (plan_.has_face_diffusivities && (links_follow() || !walls_->conduction->is_read()))
+      read_links();
+    if (plan_.has_face_diffusivities && !wall_links_read_) lagged_terms().read_wall_links(false);
+    wall_links_read_ = true;
+  }
+
+  bool needs_no_rescaling(const Plan<D>& plan) const;
+  void rescale_to(const Plan<D>& plan);
+  /// From `enthalpies`, as `Store::padded` numbers them.
+  void restart_from(const Real* enthalpies);
+  void apply_plan();
+  void populate(const Field& density, Start kind, const Real* enthalpies = nullptr);
+
+  void attach_walls() {
+    wall_links_read_ = false;
+    walls_->attach(plan_, engine_->kernel().wall_weights(), depth_, engine_->store);
+  }
+  void rescale_walls() {
+    wall_links_read_ = false;
+    walls_->rescale(plan_, engine_->kernel().wall_weights());
+  }
+
+  void admit(Range data);
+  /// Gives the plan the links that it needs, and `moves` the populations to them.
+  void fit_walls(double time, bool moves);
+
+  const Problem<Real, D, Space>& problem_;
+  const Domain<D, Space>& domain_;
+  Plan<D> plan_;
+  WallsPointer walls_;
+  MassBalance<Real, D, Space> mass_balance_;
+  std::unique_ptr<Engine<Real, D, Space>> engine_;
+  Index depth_ = 1;
+  Index step_;
+
+  /// Adds a share of a flux that sees other species, which no kernel knows outside a sweep.
+  std::function<void(double share)> add_flux_;
+  bool wall_links_read_ = false;    // whether those that conduct have their diffusivities
+  bool holds_steady_flux_ = false;  // in the links, so that reading it needs no copy
+};
+
+template <class Real, int D, class Space>
+State<Real, D, Space>::State(const Problem<Real, D, Space>& problem, WallsPointer walls,
+                             const Plan<D>& plan, Index step, Amounts so_far)
+    : problem_(problem),
+      domain_(problem.domain),
+      plan_(plan),
+      walls_(std::move(walls)),
+      mass_balance_(std::move(so_far), problem.surfaces().surface_count()),
+      step_(step) {
+  const Communicator& comm = problem.comm();
+  const Options& options = problem.options;
+  const Topology<D> topology = problem.topology();
+  if (plan_.has_face_velocities && !walls_->flow->is_read()) walls_->flow->refresh(step);
+  if (plan_.has_face_diffusivities) walls_->conduction->allocate();
+  const Tiling tiling = completed(
+      options.tiling, Index{domain_.space.concurrency()} * comm.size_on_node(), read_caches());
+  comm.together([&] {
+    engine_ = std::make_unique<Engine<Real, D, Space>>(
+        domain_.pool, domain_.comm, problem.discretisation->kernel(plan_, fields()),
+        Layout<D>(domain_.numbering, topology.wraps, sizeof(Real)), topology, options.sweep, tiling,
+        problem.role.number, problem.role.among, !runs_on_host<Space> && !options.gpu_aware_mpi);
+  });
+  depth_ = static_cast<Index>(comm.combined(static_cast<double>(engine_->depth()), Combine::min));
+  apply_plan();
+  fit_walls(plan_.time_at(static_cast<double>(step)), false);
+}
+
+template <class Real, int D, class Space>
+State<Real, D, Space>::~State() = default;
+
+template <class Real, int D, class Space>
+void State<Real, D, Space>::start(const Field& density, Start kind) {
+  populate(density, kind);
+  if (plan_.has_face_diffusivities) read_links();
+}
+
+template <class Real, int D, class Space>
+void State<Real, D, Space>::restart_from(const Real* enthalpies) {
+  Field density;
+  problem_.comm().together([&] { density = allocate<Field>("density", domain_.numbering.cells); });
+  engine_->read(step_, strided(density), enthalpies);
+  populate(density, Start::consistent, enthalpies);
+  holds_steady_flux_ = false;
+}
+
+template <class Real, int D, class Space>
+void State<Real, D, Space>::populate(const Field& density, Start kind, const Real* enthalpies) {
+  StartField<Real, D> start{.density = read_only(strided(density)), .enthalpies = enthalpies};
+  Buffer<double, Space> with_layer;
+  if (kind == Start::consistent && !plan_.has_face_diffusivities) {
+    const HaloField<D> halo =
+        surrounded<Real>(domain_, density, walls_->solid, problem_.surfaces().walled_axes());
+    with_layer = upload("start", domain_.space, halo.values);
+    start.surrounded = read_only(halo.over(with_layer.data()));
+    start.thin_faces = walls_->thin_faces.data();
+  }
+  problem_.discretisation->populate(domain_.space, engine_->store, step_, plan_, fields(), start);
+  engine_->forget_populations();
+}
+
+template <class Real, int D, class Space>
+bool State<Real, D, Space>::refresh_material(double time) {
+  const auto capacities =
+      problem_.discretisation->capacities(domain_, walls_->solid.data(), walls_->capacities);
+  const bool changed = capacities != walls_->capacities;
+  if (changed) {
+    const Medium<Real, D, Space> old = *walls_;
+    walls_->capacities = capacities;
+    Plan<D> plan;
+    try {
+      const CoefficientBounds<D> coefficients =
+          problem_.coefficients(*walls_, Probe::of(plan_.seen, plan_.seen), time);
+      plan = plan_.on_lattice_of(problem_.planner(coefficients).plan_like(plan_));
+      plan = with_step(plan, problem_.scheme(), plan.dt, plan_.weight_share);
+    } catch (...) {
+      walls_->fill_with(old);
+      throw;
+    }
+    const double ratio = old.enthalpy_unit() / walls_->enthalpy_unit();
+    mass_balance_.settle(*walls_);
+    mass_balance_.rescale(ratio);
+    const double before = read().enthalpy;
+    Real* const enthalpies = engine_->sums(step_);
+    for_each_cell("relaxlb::recast", domain_.space, domain_.numbering,
+                  RecastEnthalpy<Real, D>{engine_->store, fields().enthalpy, enthalpies});
+    if (plan.has_face_diffusivities) walls_->conduction->forget();
+    plan_ = plan;
+    apply_plan();
+    fit_walls(time, true);
+    restart_from(enthalpies);
+    mass_balance_.produce(read().enthalpy - ratio * before);
+  }
+  if (!plan_.has_face_diffusivities || links_follow()) return changed;
+  if (walls_->conduction->is_read() && !walls_->conduction->has_changed()) return changed;
+  const double before = fields().diffusivities.time_for(plan_.dt);
+  read_links();
+  const double tau = fields().diffusivities.time_for(plan_.dt);
+  // A given step is judged whenever tau_phi passes a whole number.
+  return changed || (problem_.options.dt ? std::floor(tau) > std::floor(before) : tau > 1);
+}
+
+/// Widens any bounds to wall data, or refuses the data.
+template <class Real, int D, class Space>
+void State<Real, D, Space>::admit(Range data) {
+  if (!plan_.bounds || plan_.bounds->has_admitted(data)) return;
+  Plan<D> widened = plan_;
+  widened.bounds.value().admit(data);
+  plan_ = widened;
+  apply_plan();
+}
+
+template <class Real, int D, class Space>
+void State<Real, D, Space>::move_to(Plan<D> plan, double time, bool stale) {
+  plan.timing = plan_.timing;
+  const double drift = std::abs(plan_.time_at(static_cast<double>(step_)) - time);
+  if (plan.dt != plan_.dt || plan.timing.pace == 0 || drift > control::time_rounding * time)
+    plan.timing = {.dt = plan.dt, .first_step = step_, .first_time = time};
+
+  if (plan.reference != plan_.reference) {
+    Plan<D> shifted = plan_;
+    shifted.reference = plan.reference;
+    rescale_to(shifted);
+    settled_engine();
+  }
+  const bool same_links = plan.has_links_of(plan_);
+  if (!same_links) mass_balance_.settle(*walls_);
+  const bool weights_grow =
+      largest(plan.moving_weights()) > (1 + 1e-9) * largest(plan_.moving_weights());
+  // A system's shock sensor damps what the weights pump up.
+  const bool pumps = weights_grow && !plan.has_face_diffusivities && !plan.has_coupled_flux &&
+                     !is_damped(plan_, problem_.form());
+  if (stale || pumps || !plan.has_kernel_of(plan_)) {
+    const Real* const enthalpies = engine_->sums(step_);
+    if (plan.has_face_velocities && !plan_.has_face_velocities) walls_->flow->refresh(step_);
+    if (plan.has_face_diffusivities && !plan_.has_face_diffusivities) walls_->conduction->forget();
+    plan_ = plan;
+    apply_plan();
+    restart_from(enthalpies);
+    if (add_flux_) add_flux_(1);
+    rescale_walls();
+  } else if (!plan.has_lattice_of(plan_)) {
+    rescale_to(plan);
+  } else {
+    plan_ = plan;
+    apply_plan();
+  }
+  if (!same_links) fit_walls(time, true);
+}
+
+/// At tau = 1 a collision takes nothing but their sum from the populations.
+template <class Real, int D, class Space>
+bool State<Real, D, Space>::needs_no_rescaling(const Plan<D>& plan) const {
+  if (plan.reference != plan_.reference) return false;
+  if (plan.has_face_diffusivities) return fields().diffusivities.time_for(plan.dt) == 1;
+  const LatticeParameters<D>& lattice = plan.parameters;
+  const bool forgets = problem_.scheme().standard && problem_.form().constant_diffusivity() &&
+                       !plan.has_coupled_flux && !lattice.extrapolates_flux &&
+                       has_one_time(lattice) && std::abs(lattice.psi_time - 1) < 1e-9;
+  return plan.is_immobile || (forgets && !plan.is_fast() && !walls_->look_back());
+}
+
+template <class Real, int D, class Space>
+void State<Real, D, Space>::rescale_to(const Plan<D>& plan) {
+  settled_engine();
+  if (add_flux_) add_flux_(-1);
+  if (!needs_no_rescaling(plan))
+    engine_->rescale_from(problem_.discretisation->kernel(plan_, fields()));
+  plan_ = plan;
+  apply_plan();
+  rescale_walls();
+  if (!add_flux_) return;
+  settled_engine();
+  add_flux_(1);
+}
+
+template <class Real, int D, class Space>
+void State<Real, D, Space>::replace_walls(WallsPointer walls) {
+  admit(walls->ambient);
+  mass_balance_.settle(*walls_);
+  const Pores<D> earlier = engine_->store.pores;
+  walls->fill_with(*walls_);
+  problem_.enclose_flow(*walls);
+  std::swap(walls_, walls);  // the old ones own `earlier`
+  apply_plan();
+  attach_walls();
+  engine_->move_from(earlier, step_);
+}
+
+template <class Real, int D, class Space>
+void State<Real, D, Space>::fit_walls(double time, bool moves) {
+  const Pores<D> earlier = engine_->store.pores;
+  const Exposure<D> exposure = problem_.exposure(plan_, *walls_);
+  WallsPointer other;  // the old ones own `earlier`
+  if (walls_->depend_on(problem_.surfaces(), exposure)) {
+    other = walls_->with(problem_.surfaces(), time, exposure);
+    other->ambient = walls_->ambient;
+    other->take_pulses_of(*walls_);
+    other->fill_with(*walls_);
+    std::swap(walls_, other);
+  }
+  walls_->exposed = exposure;
+  attach_walls();
+  if (moves) engine_->move_from(earlier, step_);
+}
+
+template <class Real, int D, class Space>
+void State<Real, D, Space>::apply_plan() {
+  holds_steady_flux_ = false;
+  if (plan_.has_face_diffusivities) walls_->conduction->allocate();
+
+  engine_->replace_kernel(problem_.discretisation->kernel(plan_, fields()));
+  Store<Real, D>& store = engine_->store;
+  // Flushing must lose nothing that counts, in whatever units.
+  const double size = max(magnitude(plan_.data()), plan_.dose);
+  const bool is_driven =
+      problem_.form().has_source() || problem_.form().has_coupled_source() || walls_->feed;
+  store.flushes = (size == 0 && !is_driven) || size * epsilon<Real> * epsilon<Real> > tiny<Real>;
+  store.keeps_signs = problem_.piles_up(plan_, *walls_);
+  store.zero = cast<Real>(StandardMomentMap{}.to_populations(
+      StandardEquilibrium{}(-plan_.reference, Vec<D>{}, plan_.moving_weights())));
+  store.enthalpy = fields().enthalpy;
+  store.guarded = plan_.bounds.has_value();
+  store.lower = static_cast<Real>(plan_.kept_bounds().lower - plan_.reference);
+  store.upper = static_cast<Real>(plan_.kept_bounds().upper - plan_.reference);
+}
+
+template <class Real, int D, class Space>
+Inflow State<Real, D, Space>::inflow(int surface) {
+  require(problem_.surfaces().covers(surface),
+          "{} is periodic, so it has no inflow; give it a boundary condition",
+          surface_name(surface, D));
+  mass_balance_.settle(*walls_);
+  return mass_balance_.inflow(domain_, surface, walls_->enthalpy_unit());
+}
+
+template <class Real, int D, class Space>
+double State<Real, D, Space>::produced() {
+  const Amounts all = amounts();
+  return (all.produced + all.made) * walls_->enthalpy_unit() * problem_.grid().cell_volume();
+}
+
+template <class Real, int D, class Space>
+Amounts State<Real, D, Space>::amounts() {
+  mass_balance_.collect(*walls_);
+  return mass_balance_.combined(problem_.comm());
+}
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,86 @@
+#pragma once
+
+// Walls as finite volumes have them. A wall may be very near a cell's centre, or react very fast.
+// So whatever it conducts beyond a link between two cells follows the cell's enthalpy at the end of
+// the step, which keeps the step monotone and leaves the steady state as it is.
+
+#include <relaxlb/streaming/equation_concept.hpp>
+
+namespace relaxlb::detail {
+
+/// How much more a conducted link lets in for each unit that its wall's density has over its
+/// cell's.
+template <class Real>
+KOKKOS_INLINE_FUNCTION Real wall_conductance(const Link<Real>& link,
+                                             const Exchange<Real>& exchange) {
+  const Real upstream = exchange.outward * min(link.blended, Real(0.5));
+  return positive_part(exchange.diffusivity - upstream) / link.blended;
+}
+
+/// For an inflow that falls by `fall` for each unit that the cell's density rises.
+template <class Real>
+KOKKOS_INLINE_FUNCTION Real stiffness_for(Real fall, Real weight, Real per_capacity) {
+  return per_capacity * (fall - min(fall / 2, weight));
+}
+
+/// The wall's density less the cell's, on a conducted link that does not react.
+template <class Real>
+KOKKOS_INLINE_FUNCTION Real rise_to_wall(const Link<Real>& link, Real datum, Real rho) {
+  return link.blended * (datum - link.reflected * rho);
+}
+
+/// Before the collision of one cell.
+template <class Real, int D, AnyLatticeEquation E>
+KOKKOS_INLINE_FUNCTION void offer_exchanges(const E& equation, const Store<Real, D>& store,
+                                            Span links, Index step) {
+  const Site<D> site =
+      site_of(store.layout.numbering.cell(store.links.items[links.begin].cell), step);
+  const auto terms = equation.at(site);
+  const Real enthalpy = sum(store.read(site.cell, step));
+  Tally counted_by_the_sweep;
+  const Real rho = terms.law.density(
+      enthalpy + terms.source_step(enthalpy, counted_by_the_sweep).half_step_source);
+  for (Index n = links.begin; n < links.end; ++n) {
+    const Link<Real>& link = store.links.items[n];
+    if (link.rule != LinkRule::conducted) continue;
+    Exchange<Real>& exchange = store.exchanges[n];
+    const WallFlux<Real> flux = equation.wall_flux(rho, site, link);
+    exchange.enthalpy = enthalpy;
+    exchange.density = rho;
+    exchange.advected = flux.at(rho);
+    exchange.outward = flux.slope;
+    exchange.weight = terms.link_weight(link.axis, link.side);
+    if (link.reacts) continue;
+    const Real conductance = wall_conductance(link, exchange);
+    exchange.inflow =
+        conductance * rise_to_wall(link, store.datum(n, step), rho) - exchange.advected;
+    exchange.stiffness = stiffness_for(conductance * link.blended * link.reflected, exchange.weight,
+                                       terms.law.per_capacity);
+  }
+}
+
+/// Adds the exchanges of one cell's links to what arrives in `step`.
+template <class Real, int D>
+KOKKOS_INLINE_FUNCTION void settle_exchanges(const Store<Real, D>& store, Span links, Index step) {
+  Exchange<Real> all;
+  for (Index n = links.begin; n < links.end; ++n) {
+    all.inflow += store.exchanges[n].inflow;
+    all.stiffness += store.exchanges[n].stiffness;
+    if (store.exchanges[n].stiffness > 0) all.enthalpy = store.exchanges[n].enthalpy;
+  }
+  Real gain = 0;
+  if (all.stiffness > 0) {
+    const Indices<D> cell = store.layout.numbering.cell(store.links.items[links.begin].cell);
+    gain = (sum(store.read(cell, step)) - all.enthalpy + all.inflow) / (1 + all.stiffness);
+  }
+  for (Index n = links.begin; n < links.end; ++n) {
+    Link<Real>& link = store.links.items[n];
+    Real& in = store.populations[link.slots[step & 1]];
+    const Real before = in;
+    in += store.exchanges[n].inflow - store.exchanges[n].stiffness * gain;
+    link.inflow += in - before;
+    link.last_inflow += in - before;
+  }
+}
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,313 @@
+#pragma once
+
+#include <relaxlb/streaming/engine.hpp>
+#include <relaxlb/streaming/mixer.hpp>
+
+namespace relaxlb::detail {
+
+/// One for each species.
+struct Tallies {
+  std::vector<Tally> each;
+
+  void merge(const Tallies& other) {
+    each.resize(max(each.size(), other.each.size()));
+    for (std::size_t k = 0; k < other.each.size(); ++k) each[k].merge(other.each[k]);
+  }
+};
+
+/// Some fused steps of the engines of all species, in one order of tiles. In each piece of a tile
+/// their links open, any mixer does its part, and each kernel collides.
+template <class Real, int D, class Space>
+class Pass {
+ public:
+  using Member = Engine<Real, D, Space>;
+
+  /// `mixer` is null unless the species act on each other.
+  Pass(std::span<Member* const> engines, const Mixer<Real, D, Space>* mixer, Index first_step)
+      : engines_(engines), mixer_(mixer), first_step_(first_step) {
+    for (Member* engine : engines_) {
+      engine->store.first_step = first_step;
+      flushes_ = flushes_ && engine->store.flushes;
+    }
+  }
+
+  /// What follows the last step.
+  struct Ending {
+    bool closes = false;  // the source's last half step
+    bool sums = false;    // adding the populations up, if that saves a reader a pass through memory
+  };
+
+  /// Takes `count` steps, at most the engines' depth, and fuses the `ending` with them where it
+  /// can. `react` is called after the last sweep, and before the walls' exchanges with it.
+  Tallies advance(Index count, Ending ending, FunctionRef<void()> react) {
+    bool fuses =
+        first_.by_rows_ && !is_divided() && (count < shape_.depth || shape_.has_spare_level);
+    for (Member* engine : engines_) {
+      fuses = fuses && !engine->receives();
+      engine->has_sums_ = false;
+      if (!first_.by_rows_) engine->finish_rescaling(first_step_);
+    }
+    ending_ = {ending.closes, ending.sums && fuses};
+    last_level_ = count;
+    fuses = fuses && (ending.closes || ending.sums);
+    for (Member* engine : engines_) {
+      if (ending_.sums) engine->room_for_sums();
+    }
+    Tallies tallies;
+    if constexpr (runs_on_host<Space>) {
+      if (first_.by_rows_)
+        tallies = is_divided() ? advance_subdomain(count) : update_core(count + Index{fuses});
+    }
+    if (!first_.by_rows_) tallies = advance_cells(0, count);
+    react();
+    for (Member* engine : engines_) {
+      engine->receive_all(first_step_ + count);
+      engine->before_.reset();
+      engine->has_sums_ = ending_.sums;
+    }
+    if (ending.closes && !fuses) tallies.merge(close());
+    return tallies;
+  }
+
+  /// The source's last half step, in a pass of its own.
+  Tallies close() {
+    ending_ = {.closes = true};
+    if constexpr (runs_on_host<Space>) {
+      const Index threads = product(shape_.pieces);
+      if (first_.by_rows_) {
+        return merge_tasks<Tallies>("relaxlb::close", space_, threads, [&](Index thread) {
+          Task task(*this);
+          const Box<D> slice = slice_of(Box<D>{{}, shape_.extent}, thread, threads);
+          if (!slice.empty()) update_box(slice, last_level_, false, task);
+          return std::move(task.tallies);
+        });
+      }
+    }
+    return advance_cells(last_level_, 1);
+  }
+
+ private:
+  /// What one thread keeps while it updates some boxes.
+  struct Task {
+    explicit Task(const Pass& pass)
+        : flush(pass.flushes_),
+          tallies{std::vector<Tally>(pass.engines_.size())},
+          coupling(pass.coupling_count_ * pass.engines_.size() * coupling_stride /
+                   lane_count<Real>) {}
+
+    FlushSubnormals flush;
+    Lookahead lookahead;
+    Tallies tallies;
+    std::vector<Lanes<Real>> coupling;
+  };
+
+  bool is_divided() const { return first_.divided_ != Array<bool, D>{}; }
+
+  void start_messages(Index step) const {
+    for (const Member* engine : engines_) {
+      copy_faces(space_, engine->messages_, engine->store, step, true);
+      engine->messages_.start(*first_.comm_);
+    }
+  }
+
+  void finish_messages(Index step) const {
+    for (const Member* engine : engines_) {
+      engine->messages_.finish(*first_.comm_);
+      copy_faces(space_, engine->messages_, engine->store, step, false);
+    }
+  }
+
+  Tallies advance_cells(Index level, Index count) const {
+    const Index species = std::ssize(engines_);
+    const Index cells = layout_.numbering.count;
+    if (first_.coupling_.size() < species * coupling_count_ * cells)
+      first_.coupling_ = {"given", species * coupling_count_ * cells};
+    const auto tallies = first_.pool_.template borrow<Tally>(species * tally_count);
+    set_all(space_, tallies, Tally{});
+    const bool moves = level < last_level_;
+    for (Index step = first_step_ + level; step < first_step_ + level + count; ++step) {
+      for (const Member* engine : engines_) {
+        if (moves && engine->store.looking_count > 0)
+          engine->kernel_->open_cells(space_, engine->store, step);
+      }
+      if (mixer_ != nullptr)
+        mixer_->mix_cells(space_, step, first_.coupling_.data(), tallies.data());
+      for (Index k = 0; k < species; ++k) {
+        const CouplingTerms coupling{
+            mixer_ != nullptr ? first_.coupling_.data() + k * coupling_count_ * cells : nullptr,
+            cells};
+        engines_[k]->kernel_->sweep_cells(space_, engines_[k]->store, step, coupling,
+                                          tallies.data() + k * tally_count);
+      }
+      if (!moves) break;
+      start_messages(step);
+      finish_messages(step);
+    }
+    const std::vector<Tally> parts = download(space_, tallies);
+    Tallies total{std::vector<Tally>(species)};
+    for (Index n = 0; n < std::ssize(parts); ++n) total.each[n / tally_count].merge(parts[n]);
+    return total;
+  }
+
+  /// The core does all its steps at once, and its wake follows a few steps at a time. That leaves a
+  /// thin shell to do step by step, its rim first, so that the messages travel while the rest is
+  /// updated.
+  Tallies advance_subdomain(Index count) const {
+    // A wake has work for two threads only.
+    const Index stride = product(shape_.pieces) <= 2 ? 4 : count;
+    Tallies total;
+    for (Index level = 0; level < count; ++level) {
+      const Index thickness = level % stride;
+      total.merge(update_shell(-1, 0, level));
+      start_messages(first_step_ + level);
+      if (level == 0) {
+        total.merge(update_core(count));
+      } else if (thickness == 0) {
+        total.merge(update_wake(level, min(stride, count - level)));
+      } else {
+        total.merge(update_shell(0, thickness, level));
+      }
+      finish_messages(first_step_ + level);
+    }
+    return total;
+  }
+
+  Tallies update_core(Index count) const {
+    Tallies total;
+    for (unsigned number = 0; number < Phase<D>::count; ++number) {
+      const Phase<D> phase(shape_, first_.divided_, number);
+      total.merge(merge_tasks<Tallies>("relaxlb::update_core", space_, phase.size(),
+                                       [&](Index n) { return update_region(phase[n], 0, count); }));
+    }
+    return total;
+  }
+
+  Tallies update_wake(Index level, Index count) const {
+    Tallies total;
+    for (int a = 0; a < D; ++a) {
+      total.merge(merge_tasks<Tallies>(
+          "relaxlb::update_wake", space_, first_.divided_[a] ? 2 : 0, [&](Index side) {
+            return update_region(
+                wake_of(shape_, first_.divided_, 2 * a + static_cast<int>(side), level), level,
+                count);
+          }));
+    }
+    return total;
+  }
+
+  /// The cells between two of the core's boxes.
+  Tallies update_shell(Index outer, Index inner, Index level) const {
+    const Index threads = product(shape_.pieces);
+    return merge_tasks<Tallies>("relaxlb::update_shell", space_, threads, [&](Index thread) {
+      Task task(*this);
+      for (int face = 0; face < 2 * D; ++face) {
+        const Box<D> shell = shell_face(core_box(shape_.extent, first_.divided_, outer),
+                                        core_box(shape_.extent, first_.divided_, inner), face);
+        const Box<D> slice = slice_of(shell, thread, threads);
+        if (!slice.empty()) update_box(slice, level, false, task);
+      }
+      return std::move(task.tallies);
+    });
+  }
+
+  Tallies update_region(const Region<D>& region, Index first_level, Index count) const {
+    Task task(*this);
+    const auto visit = [&](const Box<D>& box, Index level) {
+      // The core's regions draw apart after its first level.
+      update_box(box, first_level + level, first_level == 0 && level > 0, task);
+    };
+    const auto expect = [&](const Box<D>& box, Index) {
+      if (!shape_.long_rows) return;
+      for (const Member* engine : engines_)
+        task.lookahead.expect(engine->store, engine->arrays_, box);
+    };
+    TileOrder<D>(region, shape_, count, visit, expect).run();
+    return std::move(task.tallies);
+  }
+
+  void update_box(const Box<D>& box, Index level, bool apart, Task& task) const {
+    const auto sweep = [&](const Indices<D>& origin, Index count) {
+      const Rows<D> rows{origin,
+                         count,
+                         box.begin[0] * granule,
+                         min(box.end[0] * granule, layout_.numbering.row_length),
+                         first_step_ + level,
+                         apart || first_.threads_ == 1};
+      if (level < last_level_ || ending_.closes) {
+        if (mixer_ == nullptr) {
+          update_rows(rows, task);
+        } else {
+          for_each_piece(rows, [&](const Rows<D>& piece) { update_rows(piece, task); });
+        }
+      }
+      if (level < last_level_ || !ending_.sums) return;
+      for (const Member* engine : engines_)
+        engine->kernel_->sum_rows(engine->store, rows, engine->sums_.data());
+    };
+    for_each_line(layout_.numbering, box, [&](Indices<D> origin, Index count) {
+      const Index last = layout_.numbering.cells[layout_.next_axis] - 1;
+      if (count > 1 && origin[layout_.next_axis] + count > last) {
+        sweep(origin, count - 1);
+        origin[layout_.next_axis] = last;
+        count = 1;
+      }
+      sweep(origin, count);
+    });
+  }
+
+  template <class Visit>
+  void for_each_piece(const Rows<D>& rows, const Visit& visit) const {
+    const Index together = max(piece_cells_ / mixed_row_stride(rows), Index{1});
+    Rows<D> piece = rows;
+    for (Index row = 0; row < rows.count; row += together) {
+      piece.count = min(together, rows.count - row);
+      for (piece.begin = rows.begin; piece.begin < rows.end; piece.begin += piece_cells_) {
+        piece.end = min(piece.begin + piece_cells_, rows.end);
+        visit(piece);
+      }
+      piece.origin[layout_.next_axis] += together;
+    }
+  }
+
+  void update_rows(Rows<D> rows, Task& task) const {
+    const bool moves = rows.step < first_step_ + last_level_;
+    for (const Member* engine : engines_) {
+      if (engine->before_ && rows.step == first_step_)
+        engine->kernel_->rescale_rows(*engine->before_, engine->store, rows);
+      if (moves && engine->store.looking_count > 0) engine->kernel_->open_rows(engine->store, rows);
+    }
+    Real* const coupling = mixer_ != nullptr ? task.coupling.front().data() : nullptr;
+    if (mixer_ != nullptr)
+      task.tallies.each[0].merge({.failure = mixer_->mix_rows(rows, coupling)});
+    const Index share = coupling_count_ * coupling_stride;
+    for (std::size_t k = 0; k < engines_.size(); ++k) {
+      if (mixer_ != nullptr) {
+        rows.coupling = {coupling + k * share, coupling_stride, mixed_row_stride(rows),
+                         rows.origin[layout_.next_axis], rows.begin};
+      }
+      const Member& engine = *engines_[k];
+      task.tallies.each[k].merge(
+          moves ? engine.kernel_->sweep_rows(engine.store, rows, task.lookahead)
+                : engine.kernel_->close_rows(engine.store, rows));
+    }
+  }
+
+  std::span<Member* const> engines_;
+  const Mixer<Real, D, Space>* mixer_;
+  Index first_step_;
+  Index last_level_ = 0;  // which is the ending's
+  Ending ending_;
+  // All have the same cells, and take the first one's tiles.
+  Member& first_ = *engines_.front();
+  const Space& space_ = first_.space();
+  const Layout<D>& layout_ = first_.store.layout;
+  const TileShape<D>& shape_ = first_.shape_;
+  Index coupling_count_ = mixer_ != nullptr ? mixer_->coupling_count() : 0;
+  // What is given must leave the tile its room in the cache.
+  Index piece_cells_ =
+      clamp(4 * mixed_cells / max(coupling_count_ * std::ssize(engines_), Index{1}) / 256 * 256,
+            Index{256}, mixed_cells);
+  bool flushes_ = true;
+};
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,90 @@
+#pragma once
+
+// What a CPU does to the populations before a block's first step and after its last. Both are fused
+// with the steps.
+
+#include <relaxlb/kernel/expansion.hpp>
+#include <relaxlb/streaming/vector_sweep.hpp>
+
+namespace relaxlb::detail {
+
+/// Calls `visit(update, first)` for each vector of some rows that has any fluid.
+template <class Real, int D, AnyLatticeEquation E, class Visit>
+RELAXLB_INLINE void for_each_vector(const E& equation, const Store<Real, D>& store,
+                                    const Rows<D>& rows, const Visit& visit) {
+  const Layout<D>& layout = store.layout;
+  const Vec<D> along = cast<double>(layout.numbering.along_row);
+  const Interval interval = equation.timing.source_interval(rows.step);
+  Indices<D> origin = rows.origin;
+  for (Index n = 0; n < rows.count; ++n, ++origin[layout.next_axis]) {
+    const RowSlots<Real, D> slots(store, origin, rows.step);
+    const RowPores<Real, D> pores(store, origin);
+    const Site<D> start = site_of(origin, rows.step);
+    const Row<Real, D, E> row{equation,
+                              slots,
+                              pores,
+                              equation.row_inputs(start, layout.row_axis),
+                              equation.laws_from(origin),
+                              start,
+                              along,
+                              false,
+                              {rows.coupling, origin[layout.next_axis]},
+                              interval,
+                              0};
+    const bool rough =
+        store.pores.bits != nullptr && store.pores.is_rough(layout.numbering.row(origin));
+    Index first = rows.begin;
+    for (; !rough && first + lane_count<Real> <= rows.end; first += lane_count<Real>) {
+      visit(RowUpdate<Vectors::whole, Real, D, E>(row), first);
+      slots.template prefetch_after<false>(first);
+    }
+    for (; first < rows.end; first += lane_count<Real>) {
+      if (pores.fluid(first) != 0) visit(RowUpdate<Vectors::any, Real, D, E>(row), first);
+    }
+  }
+}
+
+/// From the lattice of the equation `before`, which has the same reference density.
+template <class Real, int D, AnyLatticeEquation E>
+RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] void rescale_rows(const E before,
+                                                                       const E after,
+                                                                       const Store<Real, D>& store,
+                                                                       const Rows<D>& rows) {
+  for_each_vector(after, store, rows, [&](const auto& update, Index first) RELAXLB_INLINE_LAMBDA {
+    Staged<Real, D> staged;
+    update.add_up(first, staged);
+    update.edit(first, staged,
+                [&](auto& f, const auto& terms_in, int /*lane*/)
+                    RELAXLB_INLINE_LAMBDA { rescale(f, terms_in(before), terms_in(after)); });
+  });
+}
+
+/// Adds the last half step of the source.
+template <class Real, int D, AnyLatticeEquation E>
+RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally close_rows(const E equation,
+                                                                      const Store<Real, D>& store,
+                                                                      const Rows<D>& rows) {
+  LaneTallies<Real> tallies;
+  for_each_vector(equation, store, rows,
+                  [&](const auto& update, Index first) RELAXLB_INLINE_LAMBDA {
+                    Staged<Real, D> staged;
+                    update.add_up(first, staged);
+                    if constexpr (E::has_source) {
+                      const LaneMask missed = update.try_source(first, staged);
+                      if (missed != 0) [[unlikely]]
+                        update.integrate_source(first, missed, staged, tallies.stiff);
+                    }
+                    update.edit(first, staged,
+                                [&](auto& f, const auto& terms_in, int lane) RELAXLB_INLINE_LAMBDA {
+                                  const auto terms = terms_in(equation);
+                                  if constexpr (E::has_coupled_source)
+                                    staged.produced[lane] = terms.produced();
+                                  equation.update.add(f, staged.produced[lane], terms);
+                                  tallies.produced[lane] += staged.produced[lane];
+                                  tallies.turnover[lane] += std::fabs(staged.produced[lane]);
+                                });
+                  });
+  return tallies.total(rows.step);
+}
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,451 @@
+#pragma once
+
+// The only loop that updates cells on a CPU.
+
+#include <relaxlb/ode/timing.hpp>
+#include <relaxlb/streaming/lookahead.hpp>
+#include <relaxlb/streaming/rows.hpp>
+
+namespace relaxlb::detail {
+
+/// What the lanes of a sweep have added up.
+template <class Real>
+struct LaneTallies {
+  Lanes<Real> sums{};  // of the populations; the total is finite only if each is
+  Array<double, lane_count<Real>> produced{};
+  Lanes<Real> turnover{};
+
+  Array<double, lane_count<Real>> made{};
+  Tally stiff;  // of the cells that were taken one at a time
+
+  Tally total(Index step) const {
+    Tally tally = stiff;
+    tally.produced = sum(produced);
+    tally.turnover = sum(turnover.array());
+    tally.made = sum(made);
+    if (!is_finite(tally.produced + sum(sums.array())))
+      tally.first_non_finite_step = static_cast<double>(step);
+    return tally;
+  }
+};
+
+/// What the stages hand on for one vector.
+template <class Real, int D>
+struct Staged {
+  Array<Lanes<Real>, DdQ<D>::size> gathered;  // unless the slots can be used as they are
+  Lanes<Real> lagging;
+  Lanes<Real> produced;
+  Lanes<Real> half_step_source;
+};
+
+/// How many vectors go through each stage together.
+template <AnyLatticeEquation E>
+inline constexpr int batch_size =
+    E::has_source || E::Inputs::calls ? 8 * cache_line_bytes / vector_bytes : 1;
+
+/// All that the update of one row works on.
+template <class Real, int D, AnyLatticeEquation E>
+struct Row {
+  const E& equation;
+  const RowSlots<Real, D>& slots;
+  const RowPores<Real, D>& pores;
+  typename E::Inputs inputs;
+  HeatRow<Real, E::storage> laws;
+  Site<D> start;
+  const Vec<D>& along;
+  bool alone;
+  [[no_unique_address]] CouplingRow<Real, E::Order::count> coupling;
+  Interval interval;  // of the source
+  Real share_behind;
+};
+
+enum class Vectors : std::uint8_t {
+  whole,  // all fluid, with no closed link
+  tail,   // the same, but reaching past the row's end
+  rough,  // with any solid cells and closed links, in the row or past its end
+  any     // of any row
+};
+
+/// The stages of the cell update, each for the vector of one row from the cell `first` on.
+/// Lanes without fluid compute too but store nothing, and show callables a fluid's place and
+/// density.
+template <Vectors Kind, class Real, int D, AnyLatticeEquation E>
+class RowUpdate {
+ public:
+  using Inputs = Array<Lanes<Real>, E::Inputs::count>;
+
+  explicit RowUpdate(const Row<Real, D, E>& row) : row_(row) {}
+
+  RELAXLB_INLINE void add_up(Index first, Staged<Real, D>& staged) const {
+    Lanes<Real> sums;
+    row_.slots.template add_up<rough>(row_.equation.update.scheme.moment_map, row_.pores, first,
+                                      staged.gathered, sums.data());
+    staged.lagging = in_fluid(first, sums, row_.equation.middle);
+    if constexpr (cleans) {
+      RELAXLB_UNROLL
+      for (int i = 0; i < q; ++i) {
+        const auto f = rough ? staged.gathered[i] : Lanes<Real>::at(row_.slots.own[i] + first);
+        staged.gathered[i] = in_fluid(first, f, row_.equation.stand_in[i]);
+      }
+    }
+  }
+
+  /// Returns the lanes that one explicit step does not do for.
+  RELAXLB_INLINE LaneMask try_source(Index first, Staged<Real, D>& staged) const {
+    const LaneSites<Real, D> sites = sites_of(first);
+    Lanes<Real> produced;
+    Lanes<Real> misses;
+    RELAXLB_ALL_LANES
+    for (int lane = 0; lane < width; ++lane) {
+      produced[lane] =
+          row_.equation.at(sites[lane], row_.laws[first + lane])
+              .source(row_.interval)
+              .try_once(staged.lagging[lane], row_.equation.quick_scales, misses[lane]);
+    }
+    staged.produced = in_fluid(first, produced, 0);
+    RELAXLB_ALL_LANES
+    for (int lane = 0; lane < width; ++lane)
+      staged.half_step_source[lane] = row_.share_behind * staged.produced[lane];
+    return (row_.interval.has_pulse() ? ~LaneMask{0} : positive_lanes(misses)) & fluid(first);
+  }
+
+  RELAXLB_INLINE void integrate_source(Index first, LaneMask lanes, Staged<Real, D>& staged,
+                                       Tally& tally) const {
+    const LaneSites<Real, D> sites = sites_of(first);
+    for (; lanes != 0; lanes &= lanes - 1) {
+      const int lane = std::countr_zero(lanes);
+      const SourceStep<Real> step =
+          row_.equation.at(sites[lane], row_.laws[first + lane])
+              .source(row_.interval)
+              .integrate(staged.lagging[lane], row_.equation.scales, tally);
+      staged.produced[lane] = step.produced;
+      staged.half_step_source[lane] = step.half_step_source;
+    }
+  }
+
+  RELAXLB_INLINE void load_inputs(Index first, Inputs& inputs) const {
+    row_.inputs.load(row_.equation, sites_of(first), first, within(first), inputs);
+  }
+
+  /// Changes what has arrived in place, by `edit(f, terms_in, lane)`. `terms_in(equation)` gives a
+  /// lane's terms.
+  template <class Edit>
+  RELAXLB_INLINE void edit(Index first, Staged<Real, D>& staged, const Edit& edit) const {
+    Inputs loaded;
+    load_inputs(first, loaded);
+    const Inputs& inputs = row_.inputs.template completed<false>(row_.equation, first, loaded);
+    const LaneSites<Real, D> sites = sites_of(first);
+    [[maybe_unused]] Array<Lanes<Real>, max(E::Order::count, 1)> coupling{};
+    if constexpr (E::mixed) {
+      if (row_.coupling.is_there()) row_.coupling.load(first, coupling);
+    }
+    Array<Lanes<Real>, q> arrived;
+    RELAXLB_UNROLL
+    for (int i = 0; i < q; ++i)
+      arrived[i] =
+          in_fluid(first, rough ? staged.gathered[i] : Lanes<Real>::at(row_.slots.own[i] + first),
+                   row_.equation.stand_in[i]);
+    RELAXLB_ALL_LANES
+    for (int lane = 0; lane < width; ++lane) {
+      const auto terms_in = [&](const E& equation) RELAXLB_INLINE_LAMBDA {
+        auto terms = equation.at(sites[lane], row_.laws[first + lane], lane_of(inputs, lane));
+        if constexpr (E::mixed) terms.coupling = lane_of(coupling, lane);
+        return terms;
+      };
+      Array<Real, q> f = lane_of(arrived, lane);
+      edit(f, terms_in, lane);
+      set_lane(arrived, lane, f);
+    }
+    if constexpr (masked) {
+      row_.slots.scatter(row_.pores, first, fluid(first), arrived);
+    } else {
+      RELAXLB_UNROLL
+      for (int i = 0; i < q; ++i) arrived[i].store(row_.slots.own[i] + first);
+    }
+  }
+
+  /// Returns whether the vector needs `limit`.
+  template <bool Steady, bool Extrapolates>
+  RELAXLB_INLINE bool collide(Index first, const Staged<Real, D>& staged, const Inputs& loaded,
+                              LaneTallies<Real>& tallies) const {
+    const Inputs& inputs = row_.inputs.template completed<Steady>(row_.equation, first, loaded);
+    const LaneSites<Real, D> sites = sites_of(first);
+    Array<Lanes<Real>, q> leaving;
+    Lanes<Real> made;
+    [[maybe_unused]] Lanes<Real> enthalpy;
+    [[maybe_unused]] Lanes<Real> change;
+    [[maybe_unused]] Array<Lanes<Real>, max(E::Order::count, 1)> coupling;
+    if constexpr (E::mixed) row_.coupling.load(first, coupling);
+    const auto& update = row_.equation.update;
+    const auto terms_in = [&](int lane) RELAXLB_INLINE_LAMBDA {
+      auto terms = row_.equation.at(sites[lane], row_.laws[first + lane], lane_of(inputs, lane));
+      if constexpr (E::mixed) terms.coupling = lane_of(coupling, lane);
+      return terms;
+    };
+    RELAXLB_ALL_LANES
+    for (int lane = 0; lane < width; ++lane) {
+      const auto terms = terms_in(lane);
+      Real lagging = staged.lagging[lane];
+      SourceStep<Real> source;
+      if constexpr (E::has_source) source = {staged.produced[lane], staged.half_step_source[lane]};
+      if constexpr (E::mixed && E::standard) lagging = terms.coupling[E::Order::sum];
+      if constexpr (E::has_coupled_source)
+        source = {terms.produced(), row_.share_behind * terms.produced()};
+      Array<Real, q> f =
+          rough || cleans ? lane_of(staged.gathered, lane) : row_.slots.arrived(first + lane);
+      [[maybe_unused]] const Real rest = f[DdQ<D>::rest];
+      made[lane] = update.collide(f, lagging, source, terms);
+      if constexpr (Extrapolates) {
+        enthalpy[lane] =
+            E::has_source || E::has_coupled_source ? lagging + source.half_step_source : lagging;
+        change[lane] = update.last_change(f, rest, source, terms);
+      }
+      set_lane(leaving, lane, reversed(f));
+      if constexpr (E::has_source || E::has_coupled_source)
+        tallies.produced[lane] += source.produced;
+      if constexpr (E::has_source) tallies.turnover[lane] += std::fabs(source.produced);
+      // A mixer has found any that is not finite.
+      if constexpr (!E::mixed) tallies.sums[lane] += lagging;
+    }
+    if constexpr (Extrapolates) {
+      if constexpr (!E::Flux::linear) change = in_fluid(first, change, 0);
+      RELAXLB_ALL_LANES
+      for (int lane = 0; lane < width; ++lane) {
+        Array<Real, q> f = reversed(lane_of(leaving, lane));
+        update.extrapolate_flux(f, enthalpy[lane], change[lane], terms_in(lane));
+        set_lane(leaving, lane, reversed(f));
+      }
+    }
+    Lanes<Real> overshoot;
+    if constexpr (E::limits) {
+      RELAXLB_ALL_LANES
+      for (int lane = 0; lane < width; ++lane)
+        overshoot[lane] = update.overshoot(reversed(lane_of(leaving, lane)), terms_in(lane));
+    }
+    if constexpr (E::makes_mass) {
+      made = in_fluid(first, made, 0);
+      RELAXLB_ALL_LANES
+      for (int lane = 0; lane < width; ++lane) tallies.made[lane] += made[lane];
+    }
+    send(first, leaving);
+    return E::limits && (positive_lanes(overshoot) & fluid(first)) != 0;
+  }
+
+  RELAXLB_INLINE void limit(Index first) const {
+    const LaneSites<Real, D> sites = sites_of(first);
+    Inputs loaded;
+    load_inputs(first, loaded);
+    const Inputs& inputs = row_.inputs.template completed<false>(row_.equation, first, loaded);
+    Array<Lanes<Real>, q> leaving;
+    RELAXLB_UNROLL
+    for (int i = 0; i < q; ++i) {
+      leaving[i] =
+          in_fluid(first, Lanes<Real>::at(row_.slots.own[i] + first), row_.equation.stand_in[i]);
+    }
+    RELAXLB_ALL_LANES
+    for (int lane = 0; lane < width; ++lane) {
+      Array<Real, q> f = reversed(lane_of(leaving, lane));
+      row_.equation.update.limit(
+          f, row_.equation.at(sites[lane], row_.laws[first + lane], lane_of(inputs, lane)));
+      set_lane(leaving, lane, reversed(f));
+    }
+    send(first, leaving);
+  }
+
+ private:
+  static constexpr int q = DdQ<D>::size;
+  static constexpr int width = lane_count<Real>;
+  static constexpr bool rough = Kind == Vectors::rough || Kind == Vectors::any;
+  static constexpr bool masked = Kind != Vectors::whole;
+  // The standard policies take any numbers in their stride, but a user's may not.
+  static constexpr bool cleans = masked && !E::standard;
+
+  Index within(Index first) const { return masked ? row_.pores.within(first) : width; }
+
+  LaneMask fluid(Index first) const {
+    return Kind == Vectors::any ? row_.pores.fluid(first)
+           : rough              ? row_.pores.closed(first, DdQ<D>::rest) & first_lanes(width)
+                                : first_lanes(within(first));
+  }
+
+  RELAXLB_INLINE LaneSites<Real, D> sites_of(Index first) const {
+    const auto some_fluid = static_cast<Real>(rough ? std::countr_zero(fluid(first)) : 0);
+    return {row_.start, row_.along, static_cast<double>(first),
+            in_fluid(first, lane_numbers<Real>(), some_fluid)};
+  }
+
+  RELAXLB_INLINE Lanes<Real> in_fluid(Index first, const Lanes<Real>& values, Real other) const {
+    return masked_or<masked>(fluid(first), values, other);
+  }
+
+  RELAXLB_INLINE void send(Index first, const Array<Lanes<Real>, q>& leaving) const {
+    const LaneMask chosen = fluid(first);
+    // Blending rewrites slots that are a neighbour's, so its thread must not be at work.
+    if (masked && (quick_masked_stores || !row_.alone)) {
+      RELAXLB_UNROLL
+      for (int i = 0; i < q; ++i) store_lanes(chosen, leaving[i], row_.slots.own[i] + first);
+      return;
+    }
+    RELAXLB_UNROLL
+    for (int i = 0; i < q; ++i) {
+      Real* const slots = row_.slots.own[i] + first;
+      (masked ? chosen_or(chosen, leaving[i], Lanes<Real>::at(slots)) : leaving[i]).store(slots);
+    }
+  }
+
+  const Row<Real, D, E>& row_;
+};
+
+/// Updates at least one vector of a row, and calls `look_ahead(first)` once for each.
+///
+/// A callable, a source, the sum before a long collision and the limiter are each a chain of
+/// operations, which would hold up all that comes after it. In loops of their own the chains
+/// overlap, and the limiter leaves out the vectors that are within their bounds.
+template <Vectors Kind, bool Extrapolates, bool Steady = false, class Real, int D,
+          AnyLatticeEquation E, class Set, class LookAhead>
+RELAXLB_INLINE void update_vectors(const Row<Real, D, E>& row, Set vectors,
+                                   const LookAhead& look_ahead, LaneTallies<Real>& tallies) {
+  if constexpr (E::Inputs::may_be_steady && !Steady && Kind != Vectors::tail) {
+    if (row.inputs.is_steady())
+      return update_vectors<Kind, Extrapolates, true>(row, vectors, look_ahead, tallies);
+  }
+  constexpr bool in_stages = batch_size<E> > 1;
+  constexpr bool adds_early = E::has_source || (E::has_face_velocities && in_stages);
+  constexpr int batch = Kind == Vectors::tail ? 1 : batch_size<E>;
+  const RowUpdate<Kind, Real, D, E> update(row);
+  VectorSet<Real> overshooting{vectors.begin};
+  // The compiler moves the collision's factors out of a loop only if that is known to run, and
+  // makes no call before it. A prefetch counts as one.
+  do {
+    const int count = batch == 1 ? 1 : clamp(vectors.size(), 1, batch);
+    Array<Staged<Real, D>, batch> staged;
+    Array<typename RowUpdate<Kind, Real, D, E>::Inputs, batch> inputs;
+    if constexpr (in_stages) {
+      Set early = vectors;
+      RELAXLB_KEEP_ROLLED
+      for (int n = 0; n < count; ++n) {
+        const Index first = early.take();
+        if constexpr (!Steady) update.load_inputs(first, inputs[n]);
+        if constexpr (adds_early) update.add_up(first, staged[n]);
+      }
+    }
+    if constexpr (E::has_source) {
+      Set reacting = vectors;
+      Array<LaneMask, batch> missed;
+      LaneMask any_missed = 0;
+      RELAXLB_KEEP_ROLLED
+      for (int n = 0; n < count; ++n) {
+        const Index first = reacting.take();
+        any_missed |= missed[n] = update.try_source(first, staged[n]);
+        look_ahead(first);
+      }
+      if (any_missed != 0) [[unlikely]] {
+        reacting = vectors;
+        for (int n = 0; n < count; ++n)
+          update.integrate_source(reacting.take(), missed[n], staged[n], tallies.stiff);
+      }
+    }
+    RELAXLB_KEEP_ROLLED
+    for (int n = 0; n < count; ++n) {
+      const Index first = vectors.take();
+      Staged<Real, D> own;
+      if constexpr (!adds_early) update.add_up(first, own);
+      const auto& stage = adds_early ? staged[n] : own;
+      if constexpr (!in_stages && !Steady) update.load_inputs(first, inputs[0]);
+      [[maybe_unused]] const bool overshoots = update.template collide<Steady, Extrapolates>(
+          first, stage, inputs[batch == 1 ? 0 : n], tallies);
+      if constexpr (E::limits) overshooting.insert_if(overshoots, first);
+      if constexpr (!E::has_source) look_ahead(first);
+    }
+  } while (Kind != Vectors::tail && !vectors.empty());
+  if constexpr (E::limits) {
+    while (!overshooting.empty()) update.limit(overshooting.take());
+  }
+}
+
+/// Updates the same vectors in some rows. All are of one `Kind`, except that a rough row may have
+/// whole ones too. It stays a function, in which check_vectors.py counts the vector instructions.
+template <Vectors Kind, bool Extrapolates, class Real, int D, AnyLatticeEquation E>
+RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(const E& shared_equation,
+                                                                        const Store<Real, D>& store,
+                                                                        const Rows<D>& rows,
+                                                                        Lookahead& lookahead) {
+  // A local copy cannot alias the populations, so its constants stay in registers.
+  // NOLINTNEXTLINE(performance-unnecessary-copy-initialization)
+  const std::conditional_t<sizeof(E) <= 2048, E, const E&> equation = shared_equation;
+  constexpr bool rough = Kind == Vectors::rough;
+  // Enough for the quarter of a tile's rows that is new at each level.
+  constexpr int strip_count = 2 + (E::array_count + 1) / 2;
+  const Layout<D>& layout = store.layout;
+  const int next_axis = layout.next_axis;
+  const Vec<D> along = cast<double>(layout.numbering.along_row);
+  const Index begin = rows.begin;
+  const Index end = rows.end;
+  const Index stride = layout.strides[next_axis];
+  const bool alone = rows.alone;
+  const bool wraps_first = layout.rows_wrap && begin == 0;
+  const bool wraps_last = layout.rows_wrap && end == layout.numbering.row_length;
+  const RowEnds<Real> ends(store.populations, layout, rows.step);
+
+  const Interval interval = E::has_source ? equation.timing.source_interval(rows.step) : Interval{};
+  const auto share_behind = static_cast<Real>(equation.timing.share_behind(rows.step));
+  LaneTallies<Real> tallies;
+  RowSlots<Real, D> slots(store, rows.origin, rows.step);
+  Indices<D> origin = rows.origin;
+  Index rows_left = rows.count;
+  do {
+    Array<const char*, strip_count> strips{};
+    if constexpr (Kind != Vectors::tail) {
+      RELAXLB_UNROLL
+      for (int k = 0; k < strip_count; ++k) strips[k] = lookahead.take(slots.own[0] + begin);
+    }
+    const auto look_ahead = [&](Index first) {
+      if (Kind == Vectors::tail) return;
+      // Once a line is enough, but in a rough row that branch could not be predicted.
+      constexpr bool skips = !rough && vector_bytes < cache_line_bytes;
+      if (skips && first * sizeof(Real) % cache_line_bytes != 0) return;
+      RELAXLB_UNROLL
+      for (int k = 0; k < strip_count; ++k) {
+        prefetch<CacheLevel::second>(strips[k] + (first - begin) * Index{sizeof(Real)});
+      }
+      slots.template prefetch_after<rough>(first, batch_size<E> > 1 ? 8 : 4);
+    };
+
+    const RowPores<Real, D> pores(store, origin);
+    const Row<Real, D, E> row{equation,
+                              slots,
+                              pores,
+                              equation.row_inputs(site_of(origin, rows.step), layout.row_axis),
+                              equation.laws_from(origin),
+                              site_of(origin, rows.step),
+                              along,
+                              alone,
+                              {rows.coupling, origin[next_axis]},
+                              interval,
+                              share_behind};
+    Index part = begin;
+    do {
+      // A set of vectors has a limited reach.
+      const Index part_end = rough || E::limits ? min(part + VectorSet<Real>::reach, end) : end;
+      if constexpr (rough) {
+        const auto [open, others] = VectorSet<Real>::sorted(pores, part, part_end);
+        if (!open.empty())
+          update_vectors<Vectors::whole, Extrapolates>(row, open, look_ahead, tallies);
+        if (!others.empty()) update_vectors<Kind, Extrapolates>(row, others, look_ahead, tallies);
+      } else {
+        update_vectors<Kind, Extrapolates>(row, VectorRange<Real>{part, part_end}, look_ahead,
+                                           tallies);
+      }
+      part = part_end;
+    } while (part < end);
+    ends.mirror(slots.own[DdQ<D>::rest] - store.populations,
+                wraps_first && (!rough || pores.is_fluid(0)),
+                wraps_last && (!rough || pores.is_fluid(end - 1)));
+    slots.advance(stride);
+    RELAXLB_UNROLL
+    for (int a = 0; a < D; ++a) origin[a] += Index{a == next_axis};
+  } while (--rows_left > 0);
+  return tallies.total(rows.step);
+}
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,175 @@
+#pragma once
+
+// What the step controller makes of a block once it has been taken.
+
+#include <relaxlb/time_integration/step_controller.hpp>
+
+namespace relaxlb::detail {
+
+/// A species' plan as it would be if it had known what a block has found.
+template <class Real, int D, class Space>
+Plan<D> StepController<Real, D, Space>::learnt_from(const Findings& found, int species,
+                                                    double time) {
+  const Problem<Real, D, Space>& problem = problems_.each[species];
+  const Member& member = mixture_[species];
+  Plan<D> plan = member.plan();
+  Range now = found.range;
+  now.include(found.walls.ambient);
+  plan.seen.include(now);
+  // An overshoot below 0 is small, and does not count.
+  const bool drained = found.passes_zero || found.walls.ambient.lower < 0 ||
+                       (found.walls.is_driven[0] && !member.walls().react);
+  if (drained || now.lower < -plan.seen.upper / 4) plan.keeps_sign = false;
+  if (found.range.empty()) return plan;
+  now.include(member.walls().ambient);
+  const bool is_driven =
+      problem.form().has_source() || problem.form().has_coupled_source() || member.walls().feed;
+  if (problem.scheme().shifts && is_driven) plan.reference = next_reference(plan.reference, now);
+  if (plan.bounds && problem.may_leave_range())
+    plan.bounds->audit(found.range,
+                       {!member.walls().react && found.walls.is_driven[0],
+                        !member.walls().react && found.walls.is_driven[1]},
+                       monitors_[species].warnings);
+  state.terms[species].follow(now, plan, time);
+  return plan;
+}
+
+template <class Real, int D, class Space>
+bool StepController<Real, D, Space>::accepts(const Steps& steps, const std::vector<Findings>& found,
+                                             const Vec<D>& wave_speeds) {
+  const ControlState<Real, D, Space> before = may_reject() ? state : ControlState<Real, D, Space>{};
+
+  learnt_.clear();
+  bool adequate = true;
+  for_each_species([&](Member& member, int k) {
+    const Plan<D>& plan = learnt_.emplace_back(learnt_from(found[k], k, steps.end));
+    const Plan<D>& used = member.plan();
+    // A float that counts from far off has lost the digits of a density near 0.
+    const bool has_digits = found[k].range.empty() ||
+                            std::abs(used.reference) <= 16 * magnitude(found[k].range) ||
+                            plan.reference == used.reference;
+    if (!has_digits) learnt_[k].reference = 0;
+    adequate = adequate && has_digits && plan.kept_bounds().lower == used.kept_bounds().lower &&
+               plan.kept_bounds().upper == used.kept_bounds().upper &&
+               (plan.keeps_sign == used.keeps_sign || problems_.each[k].form().linear_transport());
+    must_review_ = must_review_ || state.terms[k].is_expired();
+  });
+  if (problems_.has_coupled_flux()) {
+    state.pace.wave_speeds = wave_speeds;
+    must_review_ = true;
+  }
+  double growth = 2;  // of the window
+  double load = load_;
+  if (may_reject() && must_review_) {
+    const Joint planner(problems_, all_coefficients(), wave_speeds, state.plans);
+    load = steps.dt / longest_on_plans(planner);
+    for (int k = 0; k < problems_.size(); ++k) {
+      if (!options().dt) {
+        adequate = adequate && suits(planner, k);
+      } else if (const Planner<D>& own = planner[k];
+                 steps.count > 1 && !own.objection(own.plan_like(state.plans[k])).empty()) {
+        const Planner<D> actual =
+            problems_.has_coupled_flux()
+                ? own
+                : problems_.each[k].planner(state.terms[k].in_own_cells(mixture_[k], steps.end),
+                                            state.plans[k].has_face_diffusivities);
+        if (!actual.objection(actual.plan_like(state.plans[k])).empty()) load = infinity;
+      }
+    }
+    if (options().dt && is_finite(load)) load = 0;
+    // The next block should use no more than half of what is left of the load.
+    const double room =
+        max(control::worst_load - load, control::worst_load - control::planned_load) / 2;
+    if (load > load_)
+      growth = min(growth, room / (load - load_) * steps.duration() /
+                               max(state.pace.window, steps.duration()));
+  }
+  if (!(load <= control::credible_load) && may_reject()) {
+    state = before;
+    learnt_.clear();
+    cut(steps);
+    return false;
+  }
+  if (may_reject() && (!adequate || load > control::worst_load)) return false;
+  const double window = min(max(state.pace.window, steps.duration()),
+                            static_cast<double>(control::longest_block) * whole_step());
+  state.pace.window = max(growth * window, steps.dt);
+  return true;
+}
+
+template <class Real, int D, class Space>
+void StepController<Real, D, Space>::learn(const std::vector<Findings>& found, bool accepted) {
+  if (learnt_.empty()) return;
+  const bool checked = !found.front().range.empty();
+  for_each_species([&](Member& member, int k) {
+    const Problem<Real, D, Space>& problem = problems_.each[k];
+    Plan<D> plan = std::move(learnt_[k]);
+    const Plan<D>& used = member.plan();
+    if (!checked && plan.keeps_sign == used.keeps_sign && plan.seen.width() == used.seen.width())
+      return;
+    if (checked && accepted) {
+      restore_bounds(plan, problem, member.walls(), found[k].range, clock_.time,
+                     monitors_[k].warnings);
+      plan.has_face_velocities = ((plan.is_fast() || state.pace.last_check <= 0 || must_review_) &&
+                                  monitors_[k].check_divergence(plan)) ||
+                                 plan.has_face_velocities;
+    }
+    if (plan.data().width() != used.data().width() && plan.bounds)
+      state.terms[k].expire(clock_.time);
+    if (state.terms[k].take_news() || plan.keeps_sign != used.keeps_sign)
+      plan.defined = state.terms[k].defined(member, plan);
+    if (plan.has_face_velocities != used.has_face_velocities) state.terms[k].expire(clock_.time);
+    must_review_ = must_review_ || state.terms[k].is_expired();
+    member.move_to(plan, clock_.time);
+  });
+  learnt_.clear();
+  if (!checked || !accepted) return;
+  state.pace.last_check = mixture_.step();
+  if (problems_.has_coupled_source()) test_levels(false);
+}
+
+template <class Real, int D, class Space>
+void StepController<Real, D, Space>::test_levels(bool thorough) {
+  const double time = clock_.time;
+  std::optional<Reactions<Real, D, Space>> reactions;
+  if (problems_.has_coupled_source()) reactions.emplace(mixture_, time, thorough);
+  for_each_species([&](Member& member, int k) {
+    const Problem<Real, D, Space>& problem = problems_.each[k];
+    const Walls<Real, D, Space>& walls = member.walls();
+    Warnings& warnings = monitors_[k].warnings;
+    Plan<D> plan = member.plan();
+    // The kernel reports a source that takes the density below 0.
+    const bool may_drain = walls.feed || problem.form().flux.density;
+    if (walls.ambient.lower < 0 || (reactions && reactions->passes_zero(k)) ||
+        (plan.keeps_sign && may_drain &&
+         problem.outward_rate(walls, {0, infinity}, time, plan.coefficients.largest_diffusivity())
+                 .total[0] > 0))
+      plan.keeps_sign = false;
+    if (reactions && plan.bounds) {
+      const auto excess = [&](double level, int side) {
+        return !plan.bounds->is_given(side) && reactions->passes(k, level, side) ? infinity : 0;
+      };
+      plan.bounds->test(excess, true, 0, warnings);
+    }
+    if (thorough) {
+      test_bounds(plan, problem, walls, time, warnings);
+      restore_bounds(plan, problem, walls, plan.seen, time, warnings);
+      plan.has_face_velocities = monitors_[k].check_divergence(plan) || plan.has_face_velocities;
+      plan.defined = state.terms[k].defined(member, plan);
+      if (plan.data().width() != member.plan().data().width() ||
+          plan.has_face_velocities != member.plan().has_face_velocities)
+        state.terms[k].expire(time);
+    }
+    member.move_to(plan, time);
+  });
+  if (!reactions || problems_.has_coupled_flux()) return;
+  const double longest = longest_split_step(mixture_, reactions->fastest);
+  must_review_ = must_review_ || longest != state.pace.longest_split_step;
+  state.pace.longest_split_step = longest;
+  constexpr double harmless = 5;  // times that step
+  if (options().dt && whole_step() > harmless * longest)
+    warn_of_step(whole_step(), time, "a fast reaction between species that move apart spreads them",
+                 monitors_.front().warnings);
+}
+
+}  // namespace relaxlb::detail

@@ -1,0 +1,149 @@
+#pragma once
+
+#include <relaxlb/coefficients/reachable_range.hpp>
+#include <relaxlb/state/mass_balance.hpp>
+#include <relaxlb/state/state.hpp>
+#include <relaxlb/subdomain/ringing.hpp>
+#include <relaxlb/time_step/advice.hpp>
+
+namespace relaxlb::detail {
+
+/// One species between two blocks of steps.
+template <class Real, int D, class Space>
+struct CheckedRun {
+  const Problem<Real, D, Space>& problem;
+  const State<Real, D, Space>& state;
+  double time;
+};
+
+/// Holds the density's range against what the equation allows. It changes no result.
+template <class Real, int D, class Space>
+class MaximumPrinciple {
+ public:
+  MaximumPrinciple(Range data, double time, Index step)
+      : data_(data), reach_(data, time), first_(step), last_(step) {}
+
+  /// Allows for what has been added in a block of steps. It is collective.
+  void credit(const CheckedRun<Real, D, Space>& run, const Tally& tally, const WallHistory& walls) {
+    admit(walls.ambient);
+    Vec<2> added{(tally.turnover - tally.produced) / 2, (tally.turnover + tally.produced) / 2};
+    if (run.problem.form().has_source()) run.problem.comm().combine(added.values, Combine::max);
+    for (const int side : {0, 1})
+      added[side] = walls.is_driven[side] ? infinity : positive_part(added[side]);
+    reach_.credit(added, run.state.plan().keeps_sign);
+  }
+
+  Index last_step() const { return last_; }
+
+  void admit(Range data) {
+    data_.include(data);
+    reach_.admit(data);
+  }
+
+  /// Whether a call should not end at `step` without a look. Those cost a pass, so they thin out.
+  bool is_overdue(Index step, bool may_leave_range) const {
+    const double most = may_leave_range ? 96 : infinity;
+    return step > last_ &&
+           static_cast<double>(step - last_) >= min(3 * static_cast<double>(last_ - first_), most);
+  }
+
+  /// Warns of an overshoot, unless `warnings` is null. Returns what is wrong if the run has grown,
+  /// and else nothing.
+  [[gnu::cold]] std::string check_range(const CheckedRun<Real, D, Space>& run, Range now,
+                                        Warnings* warnings) {
+    const auto& problem = run.problem;
+    if (last_ == run.state.step()) return {};
+    if (warnings != nullptr) last_ = run.state.step();
+    admit(run.state.walls().ambient);
+    const double time = run.time;
+    const double mu = run.state.plan().coefficients.largest_diffusivity();
+    const Vec<2> excess = reach_.excess(now, time, [&](Range levels) {
+      return problem.outward_rate(run.state.walls(), levels, time, mu).total;
+    });
+    if (largest(excess) <= ReachableRange::noticeable) return {};
+
+    const Range reach = reach_.range();
+    const int side = excess[0] > excess[1] ? 0 : 1;
+    const double beyond = excess_over(now, reach, side);
+    const bool grown = has_grown(run, now, beyond);
+    const std::string finding = text(
+        "rho is from {:g} to {:g} at t = {:g}, but the equation keeps it within {:g} to {:g}; {}",
+        now.lower, now.upper, time, reach.lower, reach.upper,
+        remedies(problem.options, run.state.plan().bounds.has_value()));
+    if (grown && problem.options.check_stability) return "the run is unstable: " + finding;
+    if (warnings != nullptr) warnings->add("overshoot", "the scheme overshoots: " + finding);
+    return {};
+  }
+
+  /// Warns once an advective flow has made a noticeable share of the mass that the run has seen.
+  [[gnu::cold]] void check_mass_made(const CheckedRun<Real, D, Space>& run, const Amounts& amounts,
+                                     const Reading& reading, Warnings& warnings) const {
+    const double made = amounts.made;
+    const double mass = run.problem.comm().combined(reading.enthalpy, Combine::sum);
+    const double cells = run.problem.comm().combined(reading.count, Combine::sum);
+    double involved = max(std::abs(mass), std::abs(mass - made));
+    for (const double passed : amounts.inflow) involved = max(involved, std::abs(passed));
+    // A field about 0 has next to no mass.
+    const double least = data_.lower * data_.upper < 0 ? data_.width() * cells / 4 : 0;
+    const double share = std::abs(made) / max(involved, least);
+    if (!(share > 0.01)) return;
+    warnings.add(
+        "made",
+        text("the flow's divergence on this grid has {} {:.2g}% of the mass by t = {:g}, which "
+             "produced() counts; use a finer grid, or FaceVelocities without divergence, and if "
+             "the flow is meant to cross a wall, give that a condition which lets it through",
+             made > 0 ? "made" : "lost", 100 * share, run.time));
+  }
+
+  /// Warns of a zigzag of the grid's own size, which may hide within the range.
+  [[gnu::cold]] void check_ringing(const CheckedRun<Real, D, Space>& run,
+                                   Warnings& warnings) const {
+    const auto& problem = run.problem;
+    const LatticeParameters<D>& lattice = run.state.plan().parameters;
+    // Nothing rings at a relaxation time near 1, and a longer one lets psi depart by itself.
+    const double least_time =
+        0.5 + run.state.plan().coefficients.lowest_diffusivity[0] * run.state.plan().dt /
+                  (lattice.weights[0] * std::pow(problem.grid().spacing()[0], 2));
+    const bool damped = !lattice.psi_by_axis &&
+                        (problem.form().constant_diffusivity() ? longest_time(lattice.phi_times)
+                                                               : least_time) > 0.9;
+    if (damped || run.state.plan().has_face_diffusivities || lattice.psi_time > 1.01 ||
+        !problem.scheme().standard || warnings.has("overshoot"))
+      return;
+    const double least = max(scale_of(data_), reach_.range().width() / 10);
+    const RingingSums sums = problem.discretisation->ringing(
+        problem.domain.space, run.state.engine().store, run.state.step(), run.state.plan(),
+        run.state.walls().fields(run.state.plan().reference));
+    const double share = ringing(problem.comm(), sums, least);
+    if (!(share > 0.02)) return;
+    warnings.add(
+        "ringing",
+        text("the grid does not resolve rho at t = {:g}: it zigzags by {:.0f}% of its range in "
+             "the mean, as it does beside a layer that is thinner than a cell; {}",
+             run.time, 100 * share,
+             remedies(problem.options, run.state.plan().bounds.has_value())));
+  }
+
+ private:
+  /// Whether a density that is this far `beyond` its reach is more than a stable run's overshoot.
+  bool has_grown(const CheckedRun<Real, D, Space>& run, Range now, double beyond) const {
+    const Range reach = reach_.range();
+    const double size = max(data_.width(), magnitude(data_));
+    // A flow may have converged for a while unseen. That keeps the sign, and an instability seldom
+    // does.
+    if ((run.problem.form().may_change() || run.problem.form().has_source()) &&
+        now.lower * now.upper >= 0 && beyond < 1e3 * size)
+      return false;
+    beyond /= max(longest_time(run.state.plan().parameters.phi_times), 1.0);
+    if (beyond > max(4 * reach.width(), magnitude(reach) / 4)) return true;
+    // Where a flow converges, the reach's other end follows an instability too.
+    return size > 0 && beyond > max(10 * size, reach.width() / 2);
+  }
+
+  Range data_;  // the start and the walls' values
+  ReachableRange reach_;
+  Index first_;
+  Index last_;
+};
+
+}  // namespace relaxlb::detail

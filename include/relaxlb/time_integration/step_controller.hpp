@@ -1,0 +1,303 @@
+#pragma once
+
+#include <relaxlb/time_integration/bounds_control.hpp>
+#include <relaxlb/time_integration/joint_planner.hpp>
+#include <relaxlb/time_integration/monitor.hpp>
+#include <relaxlb/time_integration/system_waves.hpp>
+#include <relaxlb/time_integration/term_tracker.hpp>
+
+namespace relaxlb::detail {
+
+/// All that decides the steps to come. It is a plain value.
+template <class Real, int D, class Space>
+struct ControlState {
+  std::vector<Plan<D>> plans;  // for whole steps of the lattice
+  std::vector<TermTracker<Real, D, Space>> terms;
+  BlockControl<D> pace{};
+};
+
+/// Chooses the lattice's step and plan for one block of steps after another, for one density, for
+/// species and for systems.
+///
+/// What does not depend on the density is measured before a block. What does is measured after it,
+/// and a block that has broken a limit is then taken again. Every call is collective.
+template <class Real, int D, class Space>
+class StepController {
+ public:
+  StepController(Mixture<Real, D, Space>& mixture, Monitors<Real, D, Space>& monitors,
+                 const Clock& clock, ControlState<Real, D, Space> state)
+      : state(std::move(state)), mixture_(mixture), monitors_(monitors), clock_(clock) {}
+
+  ControlState<Real, D, Space> state;
+
+  double substeps() const { return max(std::round(clock_.dt / whole_step()), 1.0); }
+
+  /// Whether a block may have to be taken again.
+  bool may_reject() const {
+    bool may = problems_.has_coupled_flux();
+    for (int k = 0; k < problems_.size(); ++k) {
+      const EquationForm form = problems_.each[k].form();
+      const Plan<D>& plan = mixture_[k].plan();
+      const Walls<Real, D, Space>& walls = mixture_[k].walls();
+      const bool is_driven = form.has_source() || form.has_coupled_source() || walls.feed;
+      may = may || (!form.linear_transport() && problems_.each[k].may_leave_range()) ||
+            (plan.bounds && (is_driven || walls.vary)) || (plan.reference != 0 && is_driven);
+    }
+    return may;
+  }
+
+  /// Takes in what the caller has done to the terms' Views.
+  void begin_call() {
+    starts_call_ = true;
+    for_each_species([&](Member& member, int k) {
+      member.refresh_flow();
+      if (!member.refresh_material(clock_.time)) return;
+      state.terms[k].expire(clock_.time);
+      must_review_ = true;
+    });
+  }
+
+  /// For a wall's value that oscillates with this period in the present call.
+  void resolve(double period) {
+    const bool aliases = clock_.dt < control::periods_that_average_out * period;
+    const double longest = aliases ? period / control::steps_a_period : infinity;
+    must_review_ = must_review_ || min(longest, wall_step_) < clock_.dt;
+    wall_step_ = longest;
+  }
+
+  /// For a jump in the problem. All terms are sampled again, and the blocks and the step grow from
+  /// the last step, since the populations hold the gradients from before the jump.
+  void start_over() {
+    for (auto& terms : state.terms) terms.expire(clock_.time);
+    state.pace.window = mixture_[0].plan().dt;
+    state.pace.last_check = -1;
+    must_review_ = true;
+  }
+
+  /// Puts all species on the plans for the next block towards the time `stop`, in a call that ends
+  /// at `call_end`.
+  Steps next_block(double stop, double call_end);
+
+  /// The same for whole steps while the clock stands still. The search for a steady state needs its
+  /// source resolved.
+  void plan_at_rest(const std::vector<Range>& now);
+
+  /// Whether the block that has just been taken needs the densities' ranges.
+  bool is_due() const {
+    bool can_change = false;
+    for (const auto& problem : problems_.each)
+      can_change = can_change || problem.may_leave_range() || !problem.form().linear_transport();
+    const Index last = state.pace.last_check;
+    return may_reject() ||
+           (can_change && mixture_.step() - last >= min(control::longest_block, 3 * last));
+  }
+
+  /// What a block has shown of one species.
+  struct Findings {
+    Range range;  // empty unless it was due
+    WallHistory walls;
+    bool passes_zero = false;
+  };
+
+  /// Whether a block stands. Unless that throws, `learn` must follow, once the run is at the
+  /// block's end or back at its start.
+  bool accepts(const Steps& steps, const std::vector<Findings>& found, const Vec<D>& wave_speeds);
+  void learn(const std::vector<Findings>& found, bool accepted);
+
+  /// Has a block that has failed taken in shorter ones.
+  void cut(const Steps& steps) { state.pace.window = control::block_cut * steps.duration(); }
+
+  /// Finds which signs and bounds the equation keeps now. A `thorough` look asks a source of
+  /// several species in every cell.
+  void test_levels(bool thorough);
+
+ private:
+  using Member = State<Real, D, Space>;
+  using Joint = JointPlanner<Real, D, Space>;
+
+  double whole_step() const { return state.plans.front().dt; }
+  bool divides_clock() const {
+    return std::abs(substeps() * whole_step() / clock_.dt - 1) < control::time_rounding;
+  }
+  const Options& options() const { return problems_.first().options; }
+
+  void for_each_species(FunctionRef<void(Member&, int)> work) const {
+    monitors_.each([&](auto& monitor, int k) { work(monitor.state, k); });
+  }
+
+  Steps divide(double stop) const;
+  bool measure(const Steps& steps, double call_end);
+  std::vector<CoefficientBounds<D>> all_coefficients();
+  double longest_on_plans(const Joint& planner) const;
+  bool suits(const Joint& planner, int species) const;
+  bool adapt_step(const Steps& steps, bool may_lengthen);
+  bool check_given_step(const Steps& steps);
+  void keep_lattice(const Joint& planner);
+  void apply(Steps& steps);
+  Plan<D> learnt_from(const Findings& found, int species, double time);
+
+  Mixture<Real, D, Space>& mixture_;
+  Monitors<Real, D, Space>& monitors_;
+  const Clock& clock_;
+  const ProblemSet<Real, D, Space>& problems_ = mixture_.problems;
+  bool starts_call_ = false;
+  bool must_review_ = true;        // whether the plans may no longer hold
+  bool must_apply_ = true;         // whether the lattices may have others
+  bool flow_jumped_ = false;       // so that the populations say nothing of the gradient
+  bool varies_in_time_ = false;    // whether any flux or diffusivity does
+  double load_ = 0;                // of the present block, as it was planned
+  double wall_step_ = infinity;    // the longest that resolves the walls' values
+  std::vector<double> reactions_;  // the slopes of the sources, while the clock stands still
+  std::vector<Plan<D>> learnt_;    // from the last block, if that is credible
+};
+
+/// Equal steps to `stop`, as many of them as the window and a block hold.
+template <class Real, int D, class Space>
+Steps StepController<Real, D, Space>::divide(double stop) const {
+  const double now = clock_.time;
+  const double way = stop - now;
+  const double rounding = control::time_rounding * stop;
+  const double all = max(std::ceil((way - rounding) / whole_step()), 1.0);
+  double dt = way / all;
+  for (const double kept : {mixture_[0].plan().dt, whole_step()}) {
+    if (kept <= whole_step() && std::abs(all * kept - way) <= rounding) dt = kept;
+  }
+  const double window = state.pace.window > 0 ? state.pace.window : dt;
+  const bool shortens = !options().dt && 2 * window < dt;
+  require(
+      min(whole_step(), window) > 0.1 * control::time_rounding * now + tiny<double> || options().dt,
+      "the step has fallen to {:g} at t = {:g}, where rho has been from {:g} to {:g}, and is still "
+      "too long; keep the solution and the terms' slopes finite there",
+      min(whole_step(), window), now, mixture_[0].plan().seen.lower, mixture_[0].plan().seen.upper);
+  if (shortens) return {mixture_.step(), 1, now, window, now + window};
+  const auto most =
+      static_cast<double>(may_reject() ? control::longest_checked_block : control::longest_block);
+  const double count = clamp(std::round(window / dt), 1.0, min(all, most));
+  return {mixture_.step(), static_cast<Index>(count), now, dt,
+          count == all ? stop : now + count * dt};
+}
+
+template <class Real, int D, class Space>
+Steps StepController<Real, D, Space>::next_block(double stop, double call_end) {
+  must_review_ = must_review_ || !divides_clock();
+  for (bool may_lengthen = true;; may_lengthen = false) {
+    Steps steps = divide(stop);
+    if (!measure(steps, call_end)) {
+      cut(steps);
+    } else if (!must_review_ ||
+               (options().dt ? check_given_step(steps) : adapt_step(steps, may_lengthen))) {
+      apply(steps);
+      return steps;
+    }
+  }
+}
+
+/// The terms that may have changed. Returns false if one is not allowed by the end of the steps,
+/// and fewer may do.
+template <class Real, int D, class Space>
+bool StepController<Real, D, Space>::measure(const Steps& steps, double call_end) {
+  bool sound = true;
+  for_each_species([&](Member& member, int k) {
+    const EquationForm form = problems_.each[k].form();
+    const Plan<D>& plan = member.plan();
+    varies_in_time_ = varies_in_time_ || form.varies_in_time();
+    // Faces with their own diffusivities have just compared the diffusivity with their own.
+    const bool compared = plan.has_face_diffusivities && !form.flux.may_change &&
+                          !form.diffusivity_follows() && !must_review_;
+    if (!form.varies_in_time() && (!starts_call_ || !form.may_change() || compared)) return;
+    const auto change =
+        state.terms[k].measure(member, steps, call_end, form.varies_in_time() && steps.count > 1);
+    sound = sound && !change.faulty;
+    must_review_ = true;
+    if (form.varies_in_time() || plan.has_face_velocities || plan.has_face_diffusivities ||
+        options().dt)
+      return;
+    // A flow that changes all the time is continuous. Populations that were sent with one that had
+    // lasted are stale.
+    const double speed = largest(state.terms[k].extremes().speed);
+    const double planned = largest(state.plans[k].coefficients.speed);
+    const bool leaps =
+        max(speed, planned) > control::worthwhile_gain * min(speed, planned) && change.large;
+    const bool differs =
+        std::abs(change.flow_mark - state.terms[k].flow_mark) > 1e-11 * std::abs(change.flow_mark);
+    if (!differs && !leaps) return;
+    flow_jumped_ =
+        flow_jumped_ || (steps.first > 0 &&
+                         (leaps || steps.first - state.pace.flow_changed >= default_fused_steps));
+    state.terms[k].flow_mark = change.flow_mark;
+    state.pace.flow_changed = steps.first;
+  });
+  return sound;
+}
+
+template <class Real, int D, class Space>
+std::vector<CoefficientBounds<D>> StepController<Real, D, Space>::all_coefficients() {
+  std::vector<CoefficientBounds<D>> all;
+  for_each_species([&](Member& member, int k) {
+    state.terms[k].complete(member);
+    all.push_back(state.terms[k].extremes());
+    if (!reactions_.empty()) all.back().reaction = reactions_[k];
+  });
+  return all;
+}
+
+template <class Real, int D, class Space>
+void StepController<Real, D, Space>::apply(Steps& steps) {
+  const Plan<D>& running = mixture_[0].plan();
+  const double drift = std::abs(running.time_at(static_cast<double>(steps.first)) - clock_.time);
+  const bool reviewed = std::exchange(must_review_, false);
+  const bool changes = reviewed || must_apply_ || steps.dt != running.dt ||
+                       drift > control::time_rounding * clock_.time;
+  for_each_species([&](Member& member, int k) {
+    const Problem<Real, D, Space>& problem = problems_.each[k];
+    const EquationForm form = problem.form();
+    const bool retests_bounds =
+        member.plan().keeps_a_bound() && (reviewed || form.has_source() || member.walls().vary);
+    if (!changes && !retests_bounds) return;
+    const Plan<D>& whole = state.plans[k];
+    const double present =
+        whole.plain_weights == member.plan().plain_weights ? member.plan().weight_share : 1;
+    Plan<D> plan = member.plan().on_lattice_of(with_step(
+        whole, problem.scheme(), steps.dt, weight_share_for(whole, form, steps.dt, present)));
+    if (retests_bounds)
+      test_bounds(plan, problem, member.walls(), steps.end, monitors_[k].warnings);
+    member.move_to(plan, clock_.time, flow_jumped_);
+    warn_of_plan(whole, form, problem.scheme(), monitors_[k].warnings);
+  });
+  starts_call_ = must_apply_ = flow_jumped_ = false;
+  // The lattice's own times add no rounding from block to block.
+  const double end = running.time_at(static_cast<double>(steps.first + steps.count));
+  if (steps.end == steps.start + steps.duration()) steps.end = end;
+}
+
+template <class Real, int D, class Space>
+void StepController<Real, D, Space>::plan_at_rest(const std::vector<Range>& now) {
+  const double time = clock_.time;
+  if (problems_.has_coupled_flux()) state.pace.wave_speeds = mixture_.waves(time).speeds;
+  reactions_.assign(now.size(), 0);
+  std::vector<Findings> found;
+  learnt_.clear();
+  for_each_species([&](Member& member, int k) {
+    found.push_back({now[k], {}});
+    learnt_.push_back(learnt_from(found[k], k, time));
+    const Problem<Real, D, Space>& problem = problems_.each[k];
+    if (problem.form().has_source())
+      reactions_[k] =
+          problem.coefficients(member.walls(), Probe::of(now[k], learnt_[k].seen), time).reaction;
+  });
+  try {
+    learn(found, true);
+    must_review_ = true;
+    Steps steps{mixture_.step(), 0, time, whole_step(), time};
+    measure(steps, infinity);
+    options().dt ? check_given_step(steps) : adapt_step(steps, true);
+    steps.dt = whole_step();
+    apply(steps);
+  } catch (...) {
+    reactions_.clear();
+    throw;
+  }
+  reactions_.clear();
+}
+
+}  // namespace relaxlb::detail

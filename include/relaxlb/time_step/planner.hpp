@@ -1,0 +1,386 @@
+#pragma once
+
+#include <relaxlb/problem/user_terms.hpp>
+#include <relaxlb/time_step/flow_advice.hpp>
+#include <relaxlb/time_step/plan.hpp>
+#include <relaxlb/time_step/step_limits.hpp>
+#include <relaxlb/time_step/tuning.hpp>
+
+namespace relaxlb::detail {
+
+inline double latest_of(const std::vector<double>& times) {
+  return times.empty() ? 0 : *std::max_element(times.begin(), times.end());
+}
+
+/// The longest step up to `dt` on which all the times fall. If that is far shorter, a `given` step
+/// is refused, and any other stays: the lattice's steps end at those times all the same.
+inline double landing_step(double dt, const std::vector<double>& times, bool given) {
+  const double latest = latest_of(times);
+  if (latest == 0) return dt;
+  double divisor = latest;
+  for (double time : times) {
+    while (time > 1e-9 * latest)
+      time = std::abs(std::remainder(std::exchange(divisor, time), time));
+  }
+  divisor = latest / std::round(latest / divisor);
+  const bool fits = divisor * 100 >= min(dt, latest);
+  if (!fits && !given) return dt;
+  require(fits,
+          "landing on all of {} takes a step of {:g}, under a hundredth of the {:g} that would do; "
+          "give times that are multiples of one interval",
+          tuple_text(times), divisor, dt);
+  return divisor / std::ceil(divisor / dt * (1 - 1e-12));
+}
+
+/// Chooses the time step, the weights and the relaxation times for one sample, and refuses a step
+/// that cannot work.
+template <int D>
+class Planner {
+ public:
+  /// The choices that a plan is made from.
+  struct Lattice {
+    Vec<D> weights;
+    bool by_axis = false;
+    bool extrapolates = false;
+    double longest = 0;  // step
+
+    static Lattice of(const Plan<D>& plan) {
+      return {plan.plain_weights, plan.parameters.psi_by_axis, plan.parameters.extrapolates_flux};
+    }
+  };
+
+  /// An `inert` axis is periodic and one cell long, so nothing can move along it. `conducted` says
+  /// that the links do so far.
+  [[gnu::cold]] Planner(const ErasedScheme<D>& scheme, const EquationForm& form,
+                        const Grid<D>& grid, const Array<bool, D>& inert, const Options& options,
+                        const CoefficientBounds<D>& coefficients, bool conducted = false)
+      : scheme_(scheme),
+        form_(form),
+        options_(options),
+        grid_(grid),
+        inert_(inert),
+        coefficients_(moving(coefficients)),
+        has_face_diffusivities_(
+            needs_face_diffusivities(coefficients_, form, grid, options.dt, conducted) &&
+            (form.prefers_face_diffusivities() || links_have_its_collision())),
+        limits_(coefficients_, form, grid, bounded(), has_face_diffusivities_, may_extrapolate()) {}
+
+  const CoefficientBounds<D>& coefficients() const { return coefficients_; }
+  bool has_face_diffusivities() const { return has_face_diffusivities_; }
+  const StepLimits<D>& limits() const { return limits_; }
+
+  /// The automatic step. It is infinite if nothing moves.
+  double longest_step() const { return best_lattice().longest; }
+
+  /// No less than that, and quicker to find: it does not ask whether waves grow.
+  double step_bound() const {
+    return max(lattice_with(paper_weights(), false).longest,
+               may_fit_axes() ? lattice_with(fitted_weights(), true).longest : 0);
+  }
+
+  /// The longest step that these terms allow on the lattice of `plan`.
+  double longest_on(const Plan<D>& plan) const {
+    if (!plan.parameters.extrapolates_flux) return limits_.plain_step(plan.plain_weights);
+    const Vec<D> whole =
+        times(plan.plain_weights, filled<D>(scheme_.weight / largest(plan.plain_weights)));
+    return min(limits_.monotone_step(plan.plain_weights), limits_.extrapolating_step(whole));
+  }
+
+  /// How many steps of `dt` the flow takes through the box.
+  double passage_steps(double dt) const {
+    return 1 / (dt * largest(times(inverse(cast<double>(grid_.cells)), limits_.crossings)));
+  }
+
+  /// For the automatic step or a shorter one. With its whole weights, a shorter one would take tau
+  /// towards 1/2, where steep profiles ring. So they shrink as far as the limits allow.
+  [[gnu::cold]] Plan<D> automatic(double dt) const {
+    const Lattice best = best_lattice();
+    const auto with_share = [&](double share) {
+      constexpr double least_share = 1e-9;  // for terms that move nothing
+      return plan_for(
+          dt, {times(filled<D>(share > 1 - 1e-9 ? 1 : max(share, least_share)), best.weights),
+               best.by_axis, best.extrapolates});
+    };
+    if (!scheme_.free_weights || has_face_diffusivities_) return checked(with_share(1));
+    const Plan<D> plan = with_share(least_share(best, dt));
+    return checked(grows(plan) ? with_share(dt / best.longest) : plan);
+  }
+
+  /// For a step that the user chose. It has the paper's weights, unless only others can work, or
+  /// those would let a front ring that melting or other species keep steep.
+  [[gnu::cold]] Plan<D> given(double dt) const {
+    const bool constant = form_.constant_velocity() && form_.constant_diffusivity();
+    const bool fits =
+        form_.has_coupled_flux() || (constant && (form_.melts() || form_.shares_step()));
+    if (fits && dt < longest_step()) return automatic(dt);
+    Plan<D> plan = plan_for(dt, {paper_weights()});
+    if (scheme_.fits_axes && !has_face_diffusivities_ && !objection(plan).empty()) {
+      const Plan<D> fitted = plan_for(dt, {fitted_weights(), true});
+      if (!form_.has_tensor() && objection(fitted).empty() && !grows(fitted)) plan = fitted;
+    }
+    return checked(plan);
+  }
+
+  /// These terms on a lattice that is already chosen, untuned.
+  [[gnu::cold]] Plan<D> plan_for(double dt, const Lattice& lattice,
+                                 std::optional<double> shock_diffusivity = {}) const {
+    const Vec<D>& plain_weights = lattice.weights;
+    Plan<D> plan{.dt = dt,
+                 .plain_weights = plain_weights,
+                 .shock_diffusivity = shock_diffusivity.value_or(limits_.shock_diffusivity),
+                 .coefficients = coefficients_,
+                 .has_face_diffusivities = has_face_diffusivities_,
+                 .is_immobile = form_.is_immobile(),
+                 .has_coupled_flux = form_.has_coupled_flux(),
+                 .has_face_velocities = form_.gives_face_velocities()};
+    LatticeParameters<D>& parameters = plan.parameters;
+    const Vec<D> dx = grid_.spacing();
+    for (int a = 0; a < D; ++a) {
+      plan.courant_scale[a] = inert_[a] ? 0 : dt / dx[a];
+      for (int b = 0; b < D && form_.constant_diffusivity(); ++b) {
+        parameters.diffusivity[a][b] = coefficients_.diffusivity[a][b] * dt / (dx[a] * dx[b]);
+      }
+      parameters.diffusivity[a][a] =
+          has_face_diffusivities_
+              ? limits_.diffusion[a] * dt
+              : max(coefficients_.diffusivity[a][a], plan.shock_diffusivity) / (dx[a] * dx[a]) * dt;
+    }
+    parameters.velocity =
+        times(plan.courant_scale, form_.constant_velocity() ? coefficients_.velocity
+                                  : has_face_diffusivities_ ? times(dx, limits_.crossings)
+                                                            : coefficients_.speed);
+    // A system's populations mean the same at any wave speed.
+    if (form_.has_coupled_flux()) parameters.velocity = {};
+    parameters.cells = grid_.cells;
+    parameters.weights = plain_weights;
+    parameters.phi_times = phi_times_for(parameters.diffusivity, plain_weights);
+    parameters.psi_time = scheme_.psi_time(longest_time(parameters.phi_times));
+    parameters.psi_by_axis = lattice.by_axis;
+    parameters.extrapolates_flux = lattice.extrapolates;
+    plan.fast = fast_axes(plan, form_, grid_);
+    return plan;
+  }
+
+  /// These terms on the lattice of `plan`, untuned.
+  Plan<D> plan_like(const Plan<D>& plan) const {
+    Plan<D> like = plan_for(plan.dt, Lattice::of(plan), plan.shock_diffusivity);
+    like.has_face_diffusivities = plan.has_face_diffusivities;
+    return like;
+  }
+
+  /// Whether some wave is known to grow, with the terms frozen at their largest.
+  bool grows(const Plan<D>& plan) const {
+    return !bounded() && !plan.has_face_diffusivities && !form_.has_coupled_flux() &&
+           !form_.is_immobile() && scheme_.grows(plan.parameters);
+  }
+
+  /// One that a flow follows with no diffusion and no limiter, or -1.
+  int undiffused_axis() const {
+    for (int a = 0;
+         a < D && form_.constant_diffusivity() && !bounded() && !form_.has_coupled_flux(); ++a) {
+      if (limits_.diffusion[a] == 0 && coefficients_.speed[a] > 0) return a;
+    }
+    return -1;
+  }
+
+  /// Why a step is certainly unstable, or nothing.
+  [[gnu::cold]] std::string objection(const Plan<D>& plan) const {
+    if (!options_.check_stability) return {};
+    const Vec<D>& weights = plan.parameters.weights;
+    double anti_diffusion = 0;
+    for (int a = 0; a < D; ++a) {
+      const double courant = limits_.crossings[a] * plan.dt;
+      if ((bounded() || form_.gives_face_velocities() || form_.has_coupled_flux()) &&
+          courant > weights[a] * (1 + 1e-9)) {
+        return text("the Courant number along {} is {:.3g}, above the {:.3g} that {} needs",
+                    axis_name(a), courant, weights[a],
+                    bounded() ? scheme_.keeper_name : "this form of flow");
+      }
+      // A varying flow need not have its largest components in one place.
+      const double share = courant * courant / weights[a];
+      anti_diffusion =
+          form_.constant_velocity() ? anti_diffusion + share : max(anti_diffusion, share);
+    }
+    if (anti_diffusion > 1)
+      return text("the squared Courant number over the weight is {:.3g}, above 1", anti_diffusion);
+    return form_.constant() && grows(plan) ? "some waves grow in every step" : "";
+  }
+
+  /// Refuses an untuned plan that cannot work.
+  [[gnu::cold]] void check(const Plan<D>& plan, double time) const {
+    check_scheme_parameters(plan);
+    const std::string reason = objection(plan);
+    if (reason.empty()) return;
+    const double better = longest_step();
+    // The automatic step gives up on a tau_psi that no step can bear.
+    if (!options_.dt || better >= plan.dt) {
+      fail(
+          "no step is stable: {}, even at dt = {:g}; bring tau_psi, which is {:g}, nearer to "
+          "tau_phi, which is {:g}",
+          reason, plan.dt, plan.parameters.psi_time, longest_time(plan.parameters.phi_times));
+    }
+    if (time == 0) {
+      fail("dt = {:g} is unstable: {}; dt = {:.3g} would do, or leave dt out", plan.dt, reason,
+           0.99 * better);
+    }
+    fail(
+        "dt = {:g} has become unstable by t = {:g}: {}; start again with dt = {:.3g}, or leave dt "
+        "out",
+        plan.dt, time, reason, 0.99 * better);
+  }
+
+  /// Refuses a plan that cannot work, and lets the collision tune any other.
+  [[gnu::cold]] Plan<D> checked(Plan<D> plan) const {
+    check(plan, 0);
+    return with_tuning(plan, options_.check_stability);
+  }
+
+  [[gnu::cold]] Plan<D> with_tuning(Plan<D> plan, bool check_stability) const {
+    if (!form_.constant() || form_.is_immobile()) return plan;
+    const LatticeParameters<D> plain =
+        std::exchange(plan.parameters, tuned(scheme_, plan.parameters, check_stability));
+    plan.tuned = plan.parameters != plain;
+    return plan;
+  }
+
+  /// As in the paper, they follow mu/dx^2, so that all axes share one relaxation time.
+  Vec<D> paper_weights() const {
+    const Vec<D> dx = grid_.spacing();
+    const Vec<D> shares =
+        form_.scalar_diffusivity_field() ? inverse(times(dx, dx)) : limits_.diffusion;
+    Vec<D> weights{};
+    for (int a = 0; a < D; ++a)
+      weights[a] = scheme_.weight * (shares[a] > 0 ? shares[a] / largest(shares) : 1);
+    return weights;
+  }
+
+ private:
+  bool bounded() const { return scheme_.kept_bounds.has_value(); }
+
+  /// Faces with their own diffusivities have Trt's collision with the magic number 1/4. A scheme
+  /// that the user has named goes on them only where that is its own.
+  bool links_have_its_collision() const {
+    double tau = 1;
+    for (int a = 0; a < D; ++a) {
+      const double number = conducted_diffusivity(coefficients_, form_, a) *
+                            options_.dt.value_or(0) / std::pow(grid_.spacing()[a], 2);
+      tau = max(tau, 0.5 + number / scheme_.weight);
+    }
+    return std::abs((scheme_.psi_time(tau) - 0.5) * (tau - 0.5) - 0.25) < 1e-9;
+  }
+
+  bool may_fit_axes() const {
+    return scheme_.fits_axes && !form_.has_tensor() && !has_face_diffusivities_;
+  }
+
+  /// A given step stays the paper's, and a collision that tunes sees to u u^T itself.
+  bool may_extrapolate() const {
+    const bool has_rest_weight = scheme_.weight * D <= control::monotone_courant;
+    return !options_.dt && scheme_.standard && has_rest_weight && !has_face_diffusivities_ &&
+           !form_.has_coupled_flux() && !form_.melts() && !form_.gives_face_velocities() &&
+           !(scheme_.tuner_name != nullptr && form_.constant());
+  }
+
+  /// Of a lattice's weights, with which a step of `dt` still meets the limits.
+  double least_share(const Lattice& lattice, double dt) const {
+    const auto room = [&](bool constant) {
+      return constant || form_.has_coupled_flux() ? 1 : control::weight_headroom;
+    };
+    const double diffusive =
+        room(form_.constant_diffusivity()) * dt / limits_.diffusive_step(lattice.weights);
+    const double monotone = dt / limits_.courant_step(lattice.weights, control::monotone_courant);
+    const double flow_dt = room(form_.constant_velocity()) * dt;
+    if (!lattice.extrapolates)
+      return max(diffusive,
+                 max(flow_dt / dt * monotone, limits_.cancelled(lattice.weights) * flow_dt * dt));
+    // At tau = 1, any monotone equilibrium bears the extrapolation.
+    return diffusive >= monotone
+               ? diffusive
+               : flow_dt / limits_.courant_step(lattice.weights, control::extrapolating_courant);
+  }
+
+  CoefficientBounds<D> moving(CoefficientBounds<D> coefficients) const {
+    for (int a = 0; a < D; ++a) {
+      coefficients.speed[a] = inert_[a] ? 0 : max(coefficients.speed[a], options_.max_speed);
+      coefficients.own_speed[a] =
+          inert_[a] ? 0 : max(coefficients.own_speed[a], options_.max_speed);
+      if (inert_[a]) coefficients.spread[a] = 0;
+    }
+    return coefficients;
+  }
+
+  /// The paper's weights starve a long axis that the flow follows. These give each axis what its
+  /// flow needs too, and so its own relaxation time.
+  Vec<D> fitted_weights() const {
+    Vec<D> weights = paper_weights();
+    for (int a = 0; a < D; ++a) {
+      const double share = limits_.crossings[a] / largest(limits_.crossings);
+      if (share > 0) weights[a] = max(weights[a], scheme_.weight * share);
+    }
+    return weights;
+  }
+
+  /// It extrapolates the flux wherever that allows a longer step.
+  Lattice lattice_with(const Vec<D>& weights, bool by_axis) const {
+    const double plain = limits_.plain_step(weights);
+    const double extrapolating = may_extrapolate() ? limits_.extrapolating_step(weights) : 0;
+    return {weights, by_axis, extrapolating > plain, max(plain, extrapolating)};
+  }
+
+  /// A tau_psi far from tau_phi can need a smaller Courant number than monotonicity does.
+  [[gnu::cold]] Lattice stable(Lattice lattice) const {
+    constexpr int most_tries = 12;
+    constexpr double shortening = 0.7;
+    for (int tries = 0; tries < most_tries && is_finite(lattice.longest) &&
+                        grows(plan_for(lattice.longest, lattice));
+         ++tries) {
+      lattice.longest *= shortening;
+      lattice.extrapolates = lattice.longest > limits_.plain_step(lattice.weights);
+    }
+    return lattice;
+  }
+
+  [[gnu::cold]] Lattice best_lattice() const {
+    const Lattice best = stable(lattice_with(paper_weights(), false));
+    if (!may_fit_axes() || fitted_weights() == best.weights) return best;
+    // No proof covers a time for each axis, so it must pay well.
+    constexpr double least_gain = 1.4;
+    const Lattice fitted = lattice_with(fitted_weights(), true);
+    if (!(fitted.longest > least_gain * best.longest)) return best;
+    const Lattice found = stable(fitted);
+    return found.longest > least_gain * best.longest && !grows(plan_for(found.longest, found))
+               ? found
+               : best;
+  }
+
+  void check_scheme_parameters(const Plan<D>& plan) const {
+    const LatticeParameters<D>& parameters = plan.parameters;
+    require(
+        scheme_.weight > 0 && (sum(parameters.weights) <= 1 + 1e-12 || !options_.check_stability),
+        "the weights are {}; they must be above 0 and add up to at most 1, so set the "
+        "equilibrium's weight to at most {:g}",
+        tuple_text(parameters.weights), 1.0 / D);
+    if (const int a = undiffused_axis(); a >= 0) {
+      fail(
+          "the diffusivity along {} is 0 while the flux moves rho along it; give a diffusivity "
+          "above 0, or use the Bounded collision",
+          axis_name(a));
+    }
+    const double tau_phi = longest_time(parameters.phi_times);
+    require(parameters.psi_time > 0.5 || parameters.psi_time == tau_phi,
+            "the collision gives tau_psi = {} for tau_phi = {:g}; it must be above 0.5, so raise "
+            "Mrt's tau_psi or Trt's magic",
+            parameters.psi_time, tau_phi);
+  }
+
+  const ErasedScheme<D>& scheme_;
+  EquationForm form_;
+  const Options& options_;
+  Grid<D> grid_;
+  Array<bool, D> inert_;
+  CoefficientBounds<D> coefficients_;
+  bool has_face_diffusivities_;
+  StepLimits<D> limits_;
+};
+
+}  // namespace relaxlb::detail
