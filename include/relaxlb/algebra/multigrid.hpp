@@ -6,7 +6,7 @@
 
 namespace relaxlb::detail {
 
-/// Solves a matrix for the values at which each node loses a given amount. Every call is
+/// Solves a sparse system for the values at which each node loses a given amount. Every call is
 /// collective.
 ///
 /// It takes conjugate gradients, or conjugate residuals if the matrix is not symmetric, along the

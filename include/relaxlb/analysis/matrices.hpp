@@ -5,7 +5,7 @@
 #define EIGEN_NO_CUDA
 #endif
 // g++ 12 warns about its own AVX-512 intrinsics wherever Eigen inlines them.
-#pragma GCC diagnostic outward_rate
+#pragma GCC diagnostic push
 #ifndef __clang__
 #pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
 #endif

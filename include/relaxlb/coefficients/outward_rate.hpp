@@ -31,7 +31,7 @@ struct WallFeed {
   int face;
 };
 
-/// What a push is asked for, on one block. An end of `levels` that is not finite is left out.
+/// Where an outward rate is asked for, on one block. An end of `levels` that is not finite is left out.
 template <int D>
 struct OutwardRateRequest {
   Range levels;

@@ -17,7 +17,7 @@ struct CheckpointContents {
   std::vector<std::uint64_t> checksums{};  // of each species' populations
   // Of a mixture, and else empty.
   std::vector<std::string> names{};
-  std::vector<Index> entries{};
+  std::vector<Index> couplings{};
 
   /// Without the records and the checksums.
   template <class Real, class Space>
@@ -27,7 +27,7 @@ struct CheckpointContents {
     if (!access.is_mixed()) return contents;
     for (int k = 0; k < simulation.species_count(); ++k)
       contents.names.push_back(simulation.species(k).name());
-    contents.entries = access.entries();
+    contents.couplings = access.couplings();
     return contents;
   }
 
@@ -38,7 +38,7 @@ struct CheckpointContents {
     if (mixed() > 0) {
       write("format_version", format);
       write("species", Index{mixed()});
-      write("ties", entries);
+      write("ties", couplings);
     }
     for (std::size_t k = 0; k < records.size(); ++k) {
       if (mixed() > 0) {
@@ -65,7 +65,7 @@ struct CheckpointContents {
             file.path, version, format);
     const Index count = archive.has("species") ? archive.read<Index>("species").front() : 0;
     archive.check(count > 0 || !archive.has("species") ? 0 : -1);
-    const std::vector<Index> their_entries =
+    const std::vector<Index> their_couplings =
         count > 0 ? archive.read<Index>("ties") : std::vector<Index>{};
     const std::vector<double> blend =
         count > 0 && version < format ? archive.read<double>("blend") : std::vector<double>{};
@@ -80,7 +80,7 @@ struct CheckpointContents {
       read_species(archive, version, blend, k);
     }
     file.expect(their_names == names, "set of densities", listed(their_names), listed(names));
-    file.expect(their_entries == entries, "equation",
+    file.expect(their_couplings == couplings, "equation",
                 "some species that react, share a flux or stay put", "others");
   }
 

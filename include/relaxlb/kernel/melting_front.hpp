@@ -15,7 +15,7 @@ inline constexpr double resolved_share = 0.02;
 /// Takes psi's non-equilibrium part over the `equilibrium` out of what leaves downstream, which
 /// then depends on its own link alone and keeps the diffusivity. That population's non-equilibrium
 /// part only ever shrinks, or the run would be unstable, and by at most `most`, so that this fades
-/// out at both ends of melting. An non-equilibrium part up to `resolved` stays. The `drift` is the
+/// out at both ends of melting. A non-equilibrium part up to `resolved` stays. The `drift` is the
 /// Courant number over the weight.
 template <int D, class Real>
 KOKKOS_FORCEINLINE_FUNCTION void shield_downstream(Populations<Real, D>& f,

@@ -163,7 +163,7 @@ class Access {
   }
 
   /// For each species, whether its source and its flux see all, and whether it stays put.
-  std::vector<Index> entries() const {
+  std::vector<Index> couplings() const {
     std::vector<Index> all;
     for (const auto& each : life_.problems().each)
       all.insert(all.end(), {each.form().has_coupled_source(), each.form().has_coupled_flux(),

@@ -155,7 +155,7 @@ class State {
 
   /// Adds a share of a flux that sees other species, which no kernel knows outside a sweep.
   std::function<void(double share)> add_flux_;
-  bool wall_links_read_ = false;    // whether those that conduct have their diffusivities
+  bool wall_links_read_ = false;    // whether the walls' faces have their diffusivities
   bool holds_steady_flux_ = false;  // in the links, so that reading it needs no copy
 };
 

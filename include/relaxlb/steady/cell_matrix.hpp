@@ -16,7 +16,7 @@ struct CellTerms {
   Slab<Array<float, 2 * D>> outflows{};  // the speed out through each face
 };
 
-/// A face without a neighbour entries the node to itself, with no weight. Nothing leaks yet.
+/// A face without a neighbour has an entry for the node itself, with no weight. Nothing leaks yet.
 template <int D>
 SparseMatrix cell_matrix(const FluidCells<D>& cells, const CellTerms<D>& terms, bool flows,
                          Scratch& scratch) {

@@ -45,7 +45,7 @@ bool moves_outward(const PseudoTimeRun<Real, D, Space>& run, int side, double le
   return run.outward_rate(levels).total[side] > 0;
 }
 
-/// Between a level that is `outward` outwards and a `further` one, the first that is not; or
+/// Between a level that moves outwards and a `further` one, the first that is not; or
 /// infinity.
 template <class Real, int D, class Space>
 double barrier_before(const PseudoTimeRun<Real, D, Space>& run, int side, double outward,

@@ -37,7 +37,7 @@ void warn_of_plan(const Plan<D>& plan, const EquationForm& form, const ErasedSch
                       "alone moves may lag or stick; {}",
                       form.allows_face_diffusivities()
                           ? "use a finer grid, on which the cell Peclet number is below "
-                            "2, and leave dt out"
+                            "2, and leave dt and the scheme out"
                           : "give a number or a Vec for it, with the standard policies"));
   }
   if (scheme.tuner_name != nullptr && !form.constant()) {

@@ -12,7 +12,7 @@ struct StepLimits {
   Vec<D> diffusion{};     // mu/dx^2
   Vec<D> crossings{};     // |F'|/dx
   Vec<D> tolerated{};     // the share of mu that the F'F' term may cancel along each axis
-  double cancelling = 0;  // as in a full sample, if the links conduct
+  double cancelling = 0;  // as in a full sample, with face diffusivities
 
   /// With `shocks`, the scheme is to find entropy solutions.
   StepLimits(const CoefficientBounds<D>& coefficients, const EquationForm& form,

@@ -43,7 +43,7 @@ struct Gain {
   int factor;
 };
 
-/// As `set_rule`, for a plan whose links conduct.
+/// As `set_rule`, for a plan with face diffusivities.
 template <class Real, int D>
 Gain set_conducted(Link<Real>& link, const Crossing<D>& crossing, const WallLaw& law, double dx) {
   const double distance = max(crossing.distance, 1e-3);
