@@ -12,6 +12,25 @@ struct Regularised : lb::Srt {
   }
 };
 
+/// Mrt with tau_psi = 0.8, by a `relax` of its own.
+struct ByHand : lb::Srt {
+  template <class Cell>
+  KOKKOS_INLINE_FUNCTION auto relax(Cell cell) const {
+    cell.rates.psi = 1.25;
+    return lb::relax_linearly(cell);
+  }
+};
+
+struct Porous {
+  KOKKOS_INLINE_FUNCTION double operator()(double rho) const { return 0.1 * (rho - 1) * (rho - 1); }
+};
+
+struct Decays {
+  KOKKOS_INLINE_FUNCTION lb::Vec<2> operator()(lb::Vec<2> c, lb::Vec<1> /*x*/, double /*t*/) const {
+    return {-0.1 * c[0], 0.1 * c[0]};
+  }
+};
+
 /// Carries rho twice as fast as the equation says.
 struct Hasty {
   KOKKOS_INLINE_FUNCTION lb::Moments<double, 1> operator()(double rho, lb::Vec<1> flux,
@@ -112,6 +131,36 @@ TEST_CASE("A user's collision, equilibrium and moment map each take effect", "[p
           after_ten_steps(-0.1, plain)) < 1e-14);
   CHECK(distance_between(after_ten_steps(0.1, plain), after_ten_steps(0.2, plain)) > 1e-2);
 }
+
+#if LONG_TESTS
+TEST_CASE("A user's collision acts with each feature, or is refused", "[policies][long]") {
+  using namespace policies;
+  const auto check = [](const auto& equation) {
+    const auto run = [&](const auto& scheme) {
+      lb::Simulation<1> sim(lattice<1>({23}), equation, scheme,
+                            {.dt = 1.0, .on_warning = [](const std::string&) {}});
+      set_ends(sim, lb::Dirichlet{1.5}, lb::NoFlux{});
+      sim.initialize(Noise<1>{});
+      sim.step(10);
+      return values_of(sim.species(0).density());
+    };
+    const auto own = run(lb::Scheme<lb::D1Q3, ByHand>{});
+    CHECK(largest_difference(own, run(lb::Scheme<lb::D1Q3, lb::Mrt>{{0.8}})) < 1e-13);
+    CHECK(largest_difference(own, run(lb::Scheme<lb::D1Q3, lb::Mrt>{{1.2}})) > 1e-4);
+  };
+  const Kokkos::View<double*> faces("faces", 24);
+  Kokkos::deep_copy(Kokkos::subview(faces, std::pair{0, 23}), 0.001);
+  check(lb::Equation(lb::Incompressible(lb::FaceVelocities(faces)), 0.1));
+  check(lb::Equation(lb::LinearFlux<1>{}, Porous{}, Reaction<1>{.constant = 0.001}));
+  check(drift<1>({0.02}, 0.2).with_capacity(2.0).with_latent_heat({1, 1.4, 1.6}));
+  check(lb::Equation(lb::LinearFlux<1>{{0.02}}, lb::PerSpecies{0.1, 0.05}, Decays{}));
+  CHECK(mentions(refusal([&] {
+                   check(
+                       lb::Equation(lb::LinearFlux<1>{{0.02}}, lb::PerSpecies{0.1, 0.0}, Decays{}));
+                 }),
+                 {"species 1", "stays put", "DefaultScheme"}));
+}
+#endif
 
 TEST_CASE("A user's collision chooses its parameters, within the limits", "[policies]") {
   using namespace policies;

@@ -33,7 +33,6 @@ TEST_CASE("A coarse pellet has a dead core, and nearly the true uptake", "[sourc
   set_ends(sim, lb::Dirichlet{1.0}, lb::NoFlux{});
   sim.initialize(1.0);
   REQUIRE(lb::run_to_steady_state(sim).reached);
-  fmt::print("MIN {}\n", sim.minimum());
   CHECK(sim.minimum() >= 0);
   // The uptake squared is twice the integral of the sink up to the wall's density.
   CHECK(std::abs(sim.inflow(Face::x_min).rate / std::sqrt(200 * (1 - 0.01 * std::log(101))) - 1) <

@@ -99,8 +99,10 @@ class LifeCycle {
 };
 
 template <class Real, int D, class Space>
-auto LifeCycle<Real, D, Space>::make(const Space& space, const Partition<D>& partition,
-                                     Statement statement) -> std::shared_ptr<LifeCycle> {
+[[gnu::cold]] auto LifeCycle<Real, D, Space>::make(const Space& space,
+                                                   const Partition<D>& partition,
+                                                   Statement statement)
+    -> std::shared_ptr<LifeCycle> {
   auto life = std::make_shared<LifeCycle>();
   statement(life->problems_,
             {space, communicator_of(partition), {partition.grid(), partition.block()}});
@@ -110,10 +112,10 @@ auto LifeCycle<Real, D, Space>::make(const Space& space, const Partition<D>& par
 }
 
 template <class Real, int D, class Space>
-LifeCycle<Real, D, Space>::~LifeCycle() = default;
+[[gnu::cold]] LifeCycle<Real, D, Space>::~LifeCycle() = default;
 
 template <class Real, int D, class Space>
-auto LifeCycle<Real, D, Space>::integrator() -> Run& {
+[[gnu::cold]] auto LifeCycle<Real, D, Space>::integrator() -> Run& {
   if (const auto* waiting = std::get_if<Waiting>(&phase_)) start(*waiting);
   require(std::holds_alternative<Running>(phase_),
           "the simulation has no density yet; call initialize or load_checkpoint first");
@@ -121,13 +123,13 @@ auto LifeCycle<Real, D, Space>::integrator() -> Run& {
 }
 
 template <class Real, int D, class Space>
-Clock LifeCycle<Real, D, Space>::clock() const {
+[[gnu::cold]] Clock LifeCycle<Real, D, Space>::clock() const {
   const auto* running = std::get_if<Running>(&phase_);
   return running != nullptr ? running->integrator->clock() : Clock{};
 }
 
 template <class Real, int D, class Space>
-double LifeCycle<Real, D, Space>::dt() {
+[[gnu::cold]] double LifeCycle<Real, D, Space>::dt() {
   const Options& options = first().options;
   if (!std::holds_alternative<Running>(phase_) && options.dt)
     return landing_step(*options.dt, options.land_on, true);
@@ -136,7 +138,7 @@ double LifeCycle<Real, D, Space>::dt() {
 }
 
 template <class Real, int D, class Space>
-Target LifeCycle<Real, D, Space>::target_at(double time) {
+[[gnu::cold]] Target LifeCycle<Real, D, Space>::target_at(double time) {
   if (first().options.dt && !std::holds_alternative<Running>(phase_))
     return Clock{.dt = dt()}.target_at(time);
   Clock& clock = integrator().clock();
@@ -149,8 +151,8 @@ Target LifeCycle<Real, D, Space>::target_at(double time) {
 }
 
 template <class Real, int D, class Space>
-void LifeCycle<Real, D, Space>::initialize(FunctionRef<void(int, Strided<Real, D>)> fill,
-                                           Start kind) {
+[[gnu::cold]] void LifeCycle<Real, D, Space>::initialize(
+    FunctionRef<void(int, Strided<Real, D>)> fill, Start kind) {
   Waiting waiting{{}, kind};
   first().comm().together([&] {
     for (int k = 0; k < problems_.size(); ++k) {
@@ -167,7 +169,7 @@ void LifeCycle<Real, D, Space>::initialize(FunctionRef<void(int, Strided<Real, D
 
 /// A refused plan leaves the phase as it was, and refused bounds leave it waiting.
 template <class Real, int D, class Space>
-void LifeCycle<Real, D, Space>::start(Waiting waiting) {
+[[gnu::cold]] void LifeCycle<Real, D, Space>::start(Waiting waiting) {
   InitialState<Real, D, Space> initial(problems_, waiting.densities);
   // This frees an earlier run's populations before the new ones are allocated.
   const auto [densities, kind] = phase_.template emplace<Waiting>(std::move(waiting));
@@ -187,20 +189,20 @@ void LifeCycle<Real, D, Space>::start(Waiting waiting) {
 }
 
 template <class Real, int D, class Space>
-void LifeCycle<Real, D, Space>::resume(FunctionRef<std::unique_ptr<Run>()> make) {
+[[gnu::cold]] void LifeCycle<Real, D, Space>::resume(FunctionRef<std::unique_ptr<Run>()> make) {
   if (std::holds_alternative<Running>(phase_)) phase_ = Stated{};
   phase_ = Running{make(), Start::equilibrium};
 }
 
 /// Before the first step, the set-up may still change; the start is then planned again.
 template <class Real, int D, class Space>
-void LifeCycle<Real, D, Space>::reopen(const char* change) {
+[[gnu::cold]] void LifeCycle<Real, D, Space>::reopen(const char* change) {
   require(!has_stepped(), "{} after {} steps; do that before the first step", change, clock().step);
   if (std::holds_alternative<Running>(phase_)) phase_ = beginning();
 }
 
 template <class Real, int D, class Space>
-auto LifeCycle<Real, D, Space>::beginning() -> Waiting {
+[[gnu::cold]] auto LifeCycle<Real, D, Space>::beginning() -> Waiting {
   const Running& running = std::get<Running>(phase_);
   Waiting waiting{running.densities, running.kind};
   for (int k = 0; k < problems_.size() && running.densities.empty(); ++k)
@@ -209,7 +211,7 @@ auto LifeCycle<Real, D, Space>::beginning() -> Waiting {
 }
 
 template <class Real, int D, class Space>
-void LifeCycle<Real, D, Space>::close_where_resting(Conditions& conditions) const {
+[[gnu::cold]] void LifeCycle<Real, D, Space>::close_where_resting(Conditions& conditions) const {
   for (int k = 0; k < problems_.size(); ++k) {
     if (!problems_.each[k].role.is_immobile || conditions[k].law.gives_flux) continue;
     WallCondition<D, Space> closed = erased_condition<D, Space>(conditions[k].surface, NoFlux{});
@@ -219,7 +221,7 @@ void LifeCycle<Real, D, Space>::close_where_resting(Conditions& conditions) cons
 }
 
 template <class Real, int D, class Space>
-void LifeCycle<Real, D, Space>::set_boundary(Conditions conditions) {
+[[gnu::cold]] void LifeCycle<Real, D, Space>::set_boundary(Conditions conditions) {
   close_where_resting(conditions);
   if (!has_stepped() || !first().surfaces().covers(conditions[0].surface)) {
     reopen("a periodic axis cannot get a boundary");
@@ -241,14 +243,15 @@ void LifeCycle<Real, D, Space>::set_boundary(Conditions conditions) {
 }
 
 template <class Real, int D, class Space>
-void LifeCycle<Real, D, Space>::add_obstacle(const Shape<D, Space>& shape, Conditions conditions) {
+[[gnu::cold]] void LifeCycle<Real, D, Space>::add_obstacle(const Shape<D, Space>& shape,
+                                                           Conditions conditions) {
   close_where_resting(conditions);
   reopen("an obstacle cannot be added");
   for (int k = 0; k < problems_.size(); ++k) problems_.each[k].add(shape, std::move(conditions[k]));
 }
 
 template <class Real, int D, class Space>
-auto LifeCycle<Real, D, Space>::density(int species) -> Field {
+[[gnu::cold]] auto LifeCycle<Real, D, Space>::density(int species) -> Field {
   Run& running = integrator();
   if (has_stepped()) std::get<Running>(phase_).densities.clear();
   const Field field = spare_field(species);
@@ -257,7 +260,7 @@ auto LifeCycle<Real, D, Space>::density(int species) -> Field {
 }
 
 template <class Real, int D, class Space>
-auto LifeCycle<Real, D, Space>::liquid_fraction(int species) -> Field {
+[[gnu::cold]] auto LifeCycle<Real, D, Space>::liquid_fraction(int species) -> Field {
   require(problems_.each[species].form().melts(),
           "the equation has no latent heat, so nothing melts; give it one by with_latent_heat");
   const Field field = density(species);  // which finds a run that has failed
@@ -267,7 +270,8 @@ auto LifeCycle<Real, D, Space>::liquid_fraction(int species) -> Field {
 }
 
 template <class Real, int D, class Space>
-void LifeCycle<Real, D, Space>::read_flux(int species, const Array<Strided<Real, D>, D>& into) {
+[[gnu::cold]] void LifeCycle<Real, D, Space>::read_flux(int species,
+                                                        const Array<Strided<Real, D>, D>& into) {
   Run& running = integrator();
   running.read(species, {});
   running.throw_if_failed();
@@ -278,7 +282,7 @@ void LifeCycle<Real, D, Space>::read_flux(int species, const Array<Strided<Real,
 }
 
 template <class Real, int D, class Space>
-auto LifeCycle<Real, D, Space>::spare_field(int species) -> Field {
+[[gnu::cold]] auto LifeCycle<Real, D, Space>::spare_field(int species) -> Field {
   Field& spare = spares_[species];
   if (spare.use_count() != 1) spare = allocate<Field>("density", first().domain.numbering.cells);
   return spare;

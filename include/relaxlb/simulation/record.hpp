@@ -102,8 +102,8 @@ std::uint64_t cells_checksum(const Domain<D, Space>& domain, const Buffer<Bits, 
 
 /// Without the clock, the course and the amounts.
 template <class Real, int D, class Space>
-Record<D> record_of(const Problem<Real, D, Space>& problem, const Walls<Real, D, Space>& walls,
-                    const Plan<D>& plan) {
+[[gnu::cold]] Record<D> record_of(const Problem<Real, D, Space>& problem,
+                                  const Walls<Real, D, Space>& walls, const Plan<D>& plan) {
   Record<D> record{.solid_checksum = cells_checksum(problem.domain, walls.solid),
                    .thin_checksum = cells_checksum(problem.domain, walls.thin_faces),
                    .weights = plan.parameters.weights,

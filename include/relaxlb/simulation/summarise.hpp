@@ -39,7 +39,7 @@ inline void warn_of_slow_build(std::vector<std::string>& warnings) {
 }
 
 template <class Real, int D, class Space>
-Summary summarise(TimeIntegrator<Real, D, Space>& integrator, int species) {
+[[gnu::cold]] Summary summarise(TimeIntegrator<Real, D, Space>& integrator, int species) {
   Monitor<Real, D, Space>& monitor = integrator.monitor(species);
   const Problem<Real, D, Space>& problem = monitor.problem;
   const State<Real, D, Space>& state = monitor.state;
@@ -90,7 +90,7 @@ Summary summarise(TimeIntegrator<Real, D, Space>& integrator, int species) {
 
 /// Of all species. The lattice is that of the one that diffuses most.
 template <class Real, int D, class Space>
-Summary summarise(TimeIntegrator<Real, D, Space>& integrator) {
+[[gnu::cold]] Summary summarise(TimeIntegrator<Real, D, Space>& integrator) {
   Summary all = summarise(integrator, 0);
   for (int k = 1; k < integrator.mixture().size(); ++k) {
     Summary own = summarise(integrator, k);

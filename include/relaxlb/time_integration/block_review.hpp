@@ -8,8 +8,8 @@ namespace relaxlb::detail {
 
 /// A species' plan as it would be if it had known what a block has found.
 template <class Real, int D, class Space>
-Plan<D> StepController<Real, D, Space>::learnt_from(const Findings& found, int species,
-                                                    double time) {
+[[gnu::cold]] Plan<D> StepController<Real, D, Space>::learnt_from(const Findings& found,
+                                                                  int species, double time) {
   const Problem<Real, D, Space>& problem = problems_.each[species];
   const Member& member = mixture_[species];
   Plan<D> plan = member.plan();
@@ -35,8 +35,9 @@ Plan<D> StepController<Real, D, Space>::learnt_from(const Findings& found, int s
 }
 
 template <class Real, int D, class Space>
-bool StepController<Real, D, Space>::accepts(const Steps& steps, const std::vector<Findings>& found,
-                                             const Vec<D>& wave_speeds) {
+[[gnu::cold]] bool StepController<Real, D, Space>::accepts(const Steps& steps,
+                                                           const std::vector<Findings>& found,
+                                                           const Vec<D>& wave_speeds) {
   const ControlState<Real, D, Space> before = may_reject() ? state : ControlState<Real, D, Space>{};
 
   learnt_.clear();
@@ -98,7 +99,8 @@ bool StepController<Real, D, Space>::accepts(const Steps& steps, const std::vect
 }
 
 template <class Real, int D, class Space>
-void StepController<Real, D, Space>::learn(const std::vector<Findings>& found, bool accepted) {
+[[gnu::cold]] void StepController<Real, D, Space>::learn(const std::vector<Findings>& found,
+                                                         bool accepted) {
   if (learnt_.empty()) return;
   const bool checked = !found.front().range.empty();
   for_each_species([&](Member& member, int k) {
@@ -129,7 +131,7 @@ void StepController<Real, D, Space>::learn(const std::vector<Findings>& found, b
 }
 
 template <class Real, int D, class Space>
-void StepController<Real, D, Space>::test_levels(bool thorough) {
+[[gnu::cold]] void StepController<Real, D, Space>::test_levels(bool thorough) {
   const double time = clock_.time;
   std::optional<Reactions<Real, D, Space>> reactions;
   if (problems_.has_coupled_source()) reactions.emplace(mixture_, time, thorough);

@@ -11,8 +11,9 @@ namespace relaxlb::detail {
 /// `time`. A given one may never be reached, so after the start that is left to the run. It is
 /// collective.
 template <class Real, int D, class Space>
-void test_bounds(Plan<D>& plan, const Problem<Real, D, Space>& problem,
-                 const Walls<Real, D, Space>& walls, double time, Warnings& warnings) {
+[[gnu::cold]] void test_bounds(Plan<D>& plan, const Problem<Real, D, Space>& problem,
+                               const Walls<Real, D, Space>& walls, double time,
+                               Warnings& warnings) {
   if (!plan.bounds || !problem.may_leave_range()) return;
   Bounds& bounds = *plan.bounds;
   const double mu = plan.coefficients.largest_diffusivity();
@@ -33,9 +34,9 @@ void test_bounds(Plan<D>& plan, const Problem<Real, D, Space>& problem,
 /// A bound that has given way comes back at the first level that nothing pushes past, such as a
 /// queue's density, if the density in `now` can get there within a block. It is collective.
 template <class Real, int D, class Space>
-void restore_bounds(Plan<D>& plan, const Problem<Real, D, Space>& problem,
-                    const Walls<Real, D, Space>& walls, Range now, double time,
-                    Warnings& warnings) {
+[[gnu::cold]] void restore_bounds(Plan<D>& plan, const Problem<Real, D, Space>& problem,
+                                  const Walls<Real, D, Space>& walls, Range now, double time,
+                                  Warnings& warnings) {
   // Other species may push anywhere, and a given step may not bear the speeds at that level.
   if (!plan.bounds || problem.options.dt || problem.form().has_coupled_source()) return;
   Range barriers{-infinity, infinity};

@@ -79,9 +79,9 @@ class JointPlanner {
 
 /// The speeds that a system's lattice is planned for. A given step may leave them no headroom.
 template <class Real, int D, class Space>
-Vec<D> planned_speeds(const ProblemSet<Real, D, Space>& problems,
-                      const std::vector<CoefficientBounds<D>>& all_coefficients,
-                      const Vec<D>& speeds) {
+[[gnu::cold]] Vec<D> planned_speeds(const ProblemSet<Real, D, Space>& problems,
+                                    const std::vector<CoefficientBounds<D>>& all_coefficients,
+                                    const Vec<D>& speeds) {
   const Vec<D> roomy = times(filled<D>(control::wave_headroom), speeds);
   const std::optional<double> dt = problems.first().options.dt;
   return dt && *dt > JointPlanner<Real, D, Space>(problems, all_coefficients, roomy).step_bound()

@@ -70,7 +70,8 @@ class Reactions {
 
 /// The most by which one species' source differs between two times, as a rate of its density.
 template <class Real, int D, class Space>
-double source_drift(const Mixture<Real, D, Space>& mixture, int species, double from, double to) {
+[[gnu::cold]] double source_drift(const Mixture<Real, D, Space>& mixture, int species, double from,
+                                  double to) {
   auto cells = mixture.cells(from);
   cells.later = to;
   std::vector<Range> box;

@@ -8,7 +8,7 @@
 namespace relaxlb::detail {
 
 template <class Real, int D, class Space>
-double StepController<Real, D, Space>::longest_on_plans(const Joint& planner) const {
+[[gnu::cold]] double StepController<Real, D, Space>::longest_on_plans(const Joint& planner) const {
   return planner.least(
       [&](const Planner<D>& own, int k) { return own.longest_on(state.plans[k]); });
 }
@@ -16,7 +16,7 @@ double StepController<Real, D, Space>::longest_on_plans(const Joint& planner) co
 /// Whether a species' plan has its diffusivity where the terms call for it, and enough of it for
 /// shocks.
 template <class Real, int D, class Space>
-bool StepController<Real, D, Space>::suits(const Joint& planner, int species) const {
+[[gnu::cold]] bool StepController<Real, D, Space>::suits(const Joint& planner, int species) const {
   const Plan<D>& plan = state.plans[species];
   const double present =
       max(plan.shock_diffusivity,
@@ -29,7 +29,7 @@ bool StepController<Real, D, Space>::suits(const Joint& planner, int species) co
 
 /// The plans take in the terms as they are now.
 template <class Real, int D, class Space>
-void StepController<Real, D, Space>::keep_lattice(const Joint& planner) {
+[[gnu::cold]] void StepController<Real, D, Space>::keep_lattice(const Joint& planner) {
   for (int k = 0; k < problems_.size(); ++k) {
     if (!problems_.each[k].form().constant())
       state.plans[k] = planner.on_lattice(k, planner[k].plan_like(state.plans[k]));
@@ -39,7 +39,8 @@ void StepController<Real, D, Space>::keep_lattice(const Joint& planner) {
 
 /// Returns whether the `steps` will do as they are.
 template <class Real, int D, class Space>
-bool StepController<Real, D, Space>::adapt_step(const Steps& steps, bool may_lengthen) {
+[[gnu::cold]] bool StepController<Real, D, Space>::adapt_step(const Steps& steps,
+                                                              bool may_lengthen) {
   const std::vector<CoefficientBounds<D>> found = all_coefficients();
   const Vec<D> planned = state.plans.front().coefficients.speed;
   const bool keeps_speeds = !problems_.has_coupled_flux() || state.pace.fits(planned);
@@ -93,7 +94,7 @@ bool StepController<Real, D, Space>::adapt_step(const Steps& steps, bool may_len
 /// Refuses a given step that is certainly unstable, or warns of it. Returns false if only later
 /// ones among the `steps` may be.
 template <class Real, int D, class Space>
-bool StepController<Real, D, Space>::check_given_step(const Steps& steps) {
+[[gnu::cold]] bool StepController<Real, D, Space>::check_given_step(const Steps& steps) {
   const std::vector<CoefficientBounds<D>> found = all_coefficients();
   const Vec<D> planned = state.plans.front().coefficients.speed;
   const bool keeps_speeds = !problems_.has_coupled_flux() || state.pace.fits(planned);

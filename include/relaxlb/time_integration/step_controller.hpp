@@ -153,7 +153,7 @@ class StepController {
 
 /// Equal steps to `stop`, as many of them as the window and a block hold.
 template <class Real, int D, class Space>
-Steps StepController<Real, D, Space>::divide(double stop) const {
+[[gnu::cold]] Steps StepController<Real, D, Space>::divide(double stop) const {
   const double now = clock_.time;
   const double way = stop - now;
   const double rounding = control::time_rounding * stop;
@@ -178,7 +178,7 @@ Steps StepController<Real, D, Space>::divide(double stop) const {
 }
 
 template <class Real, int D, class Space>
-Steps StepController<Real, D, Space>::next_block(double stop, double call_end) {
+[[gnu::cold]] Steps StepController<Real, D, Space>::next_block(double stop, double call_end) {
   must_review_ = must_review_ || !divides_clock();
   for (bool may_lengthen = true;; may_lengthen = false) {
     Steps steps = divide(stop);
@@ -195,7 +195,7 @@ Steps StepController<Real, D, Space>::next_block(double stop, double call_end) {
 /// The terms that may have changed. Returns false if one is not allowed by the end of the steps,
 /// and fewer may do.
 template <class Real, int D, class Space>
-bool StepController<Real, D, Space>::measure(const Steps& steps, double call_end) {
+[[gnu::cold]] bool StepController<Real, D, Space>::measure(const Steps& steps, double call_end) {
   bool sound = true;
   for_each_species([&](Member& member, int k) {
     const EquationForm form = problems_.each[k].form();
@@ -231,7 +231,7 @@ bool StepController<Real, D, Space>::measure(const Steps& steps, double call_end
 }
 
 template <class Real, int D, class Space>
-std::vector<CoefficientBounds<D>> StepController<Real, D, Space>::all_coefficients() {
+[[gnu::cold]] std::vector<CoefficientBounds<D>> StepController<Real, D, Space>::all_coefficients() {
   std::vector<CoefficientBounds<D>> all;
   for_each_species([&](Member& member, int k) {
     state.terms[k].complete(member);
@@ -242,7 +242,7 @@ std::vector<CoefficientBounds<D>> StepController<Real, D, Space>::all_coefficien
 }
 
 template <class Real, int D, class Space>
-void StepController<Real, D, Space>::apply(Steps& steps) {
+[[gnu::cold]] void StepController<Real, D, Space>::apply(Steps& steps) {
   const Plan<D>& running = mixture_[0].plan();
   const double drift = std::abs(running.time_at(static_cast<double>(steps.first)) - clock_.time);
   const bool reviewed = std::exchange(must_review_, false);
@@ -271,7 +271,7 @@ void StepController<Real, D, Space>::apply(Steps& steps) {
 }
 
 template <class Real, int D, class Space>
-void StepController<Real, D, Space>::plan_at_rest(const std::vector<Range>& now) {
+[[gnu::cold]] void StepController<Real, D, Space>::plan_at_rest(const std::vector<Range>& now) {
   const double time = clock_.time;
   if (problems_.has_coupled_flux()) state.pace.wave_speeds = mixture_.waves(time).speeds;
   reactions_.assign(now.size(), 0);

@@ -8,8 +8,8 @@ namespace relaxlb::detail {
 
 /// Why a state with these waves cannot go on, or nothing.
 template <class Real, int D, class Space>
-std::string objection_to(const Waves<D>& waves, const ProblemSet<Real, D, Space>& problems,
-                         double time) {
+[[gnu::cold]] std::string objection_to(const Waves<D>& waves,
+                                       const ProblemSet<Real, D, Space>& problems, double time) {
   constexpr double noise = 3e-3;  // differences of the flux are good to about the square of this
   if (problems.first().options.check_stability ? waves.imaginary <= noise
                                                : is_finite(waves.imaginary))
@@ -24,7 +24,8 @@ std::string objection_to(const Waves<D>& waves, const ProblemSet<Real, D, Space>
 
 /// Refuses a density past a bound that was given.
 template <class Real, int D, class Space>
-void check_bounds(const Waves<D>& waves, const ProblemSet<Real, D, Space>& problems, double time) {
+[[gnu::cold]] void check_bounds(const Waves<D>& waves, const ProblemSet<Real, D, Space>& problems,
+                                double time) {
   for (int k = 0; k < problems.size(); ++k) {
     const Range now = waves.all_transported[k].density;
     const Range given = problems.each[k].role.bounds;

@@ -72,10 +72,9 @@ class TimeIntegrator {
 };
 
 template <class Real, int D, class Space>
-TimeIntegrator<Real, D, Space>::TimeIntegrator(const ProblemSet<Real, D, Space>& problems,
-                                               typename Mixture<Real, D, Space>::Members states,
-                                               const Clock& clock,
-                                               ControlState<Real, D, Space> control)
+[[gnu::cold]] TimeIntegrator<Real, D, Space>::TimeIntegrator(
+    const ProblemSet<Real, D, Space>& problems, typename Mixture<Real, D, Space>::Members states,
+    const Clock& clock, ControlState<Real, D, Space> control)
     : problems_(problems),
       mixture_(problems, std::move(states)),
       clock_(clock),
@@ -84,10 +83,11 @@ TimeIntegrator<Real, D, Space>::TimeIntegrator(const ProblemSet<Real, D, Space>&
 }
 
 template <class Real, int D, class Space>
-TimeIntegrator<Real, D, Space>::~TimeIntegrator() = default;
+[[gnu::cold]] TimeIntegrator<Real, D, Space>::~TimeIntegrator() = default;
 
 template <class Real, int D, class Space>
-void TimeIntegrator<Real, D, Space>::start(const std::vector<Field>& densities, Start kind) {
+[[gnu::cold]] void TimeIntegrator<Real, D, Space>::start(const std::vector<Field>& densities,
+                                                         Start kind) {
   monitors_.each([&](auto& monitor, int k) { monitor.state.start(densities[k], kind); });
   mixture_.complete_start();
   controller_.test_levels(true);
@@ -99,7 +99,7 @@ void TimeIntegrator<Real, D, Space>::start(const std::vector<Field>& densities, 
 }
 
 template <class Real, int D, class Space>
-void TimeIntegrator<Real, D, Space>::resume() {
+[[gnu::cold]] void TimeIntegrator<Real, D, Space>::resume() {
   monitors_.each([&](auto& monitor, int /*species*/) {
     monitor.maximum_principle.admit(monitor.range());
     warn_of_plan(monitor.state.plan(), monitor.problem.form(), monitor.problem.scheme(),
@@ -109,7 +109,7 @@ void TimeIntegrator<Real, D, Space>::resume() {
 }
 
 template <class Real, int D, class Space>
-void TimeIntegrator<Real, D, Space>::advance_to(const Target& target) {
+[[gnu::cold]] void TimeIntegrator<Real, D, Space>::advance_to(const Target& target) {
   throw_if_failed();
   for (auto& monitor : monitors_) monitor.deliver();
   if (target.time <= clock_.time) return;
@@ -142,7 +142,7 @@ void TimeIntegrator<Real, D, Space>::advance_to(const Target& target) {
 }
 
 template <class Real, int D, class Space>
-void TimeIntegrator<Real, D, Space>::search_for_pulses(double end) {
+[[gnu::cold]] void TimeIntegrator<Real, D, Space>::search_for_pulses(double end) {
   const Range span{clock_.time, end};
   // A step asks a source at its ends and its middle, and a wall at its quarters too.
   const auto in_cells = PulseSearch::through(span, shortest_source_dose, clock_.dt, 2);
@@ -180,7 +180,7 @@ void TimeIntegrator<Real, D, Space>::search_for_pulses(double end) {
 
 /// The lattice takes equal steps up to there.
 template <class Real, int D, class Space>
-double TimeIntegrator<Real, D, Space>::next_stop(const Target& target) const {
+[[gnu::cold]] double TimeIntegrator<Real, D, Space>::next_stop(const Target& target) const {
   const Options& options = problems_.first().options;
   if (!options.dt && options.land_on.empty()) return target.time;
   // These runs keep to the user's whole steps for as long as they can.
@@ -197,7 +197,8 @@ double TimeIntegrator<Real, D, Space>::next_stop(const Target& target) const {
 }
 
 template <class Real, int D, class Space>
-void TimeIntegrator<Real, D, Space>::take_block(double stop, double call_end, bool before_read) {
+[[gnu::cold]] void TimeIntegrator<Real, D, Space>::take_block(double stop, double call_end,
+                                                              bool before_read) {
   const Steps steps = controller_.next_block(stop, call_end);
   using Undo = Snapshot<Real, D, Space>;
   std::deque<Undo> snapshots;
@@ -224,8 +225,9 @@ void TimeIntegrator<Real, D, Space>::take_block(double stop, double call_end, bo
 
 /// Measures what a block has done, and either keeps it or goes back.
 template <class Real, int D, class Space>
-void TimeIntegrator<Real, D, Space>::conclude(const Steps& steps, const Outcome& outcome,
-                                              FunctionRef<bool()> go_back) {
+[[gnu::cold]] void TimeIntegrator<Real, D, Space>::conclude(const Steps& steps,
+                                                            const Outcome& outcome,
+                                                            FunctionRef<bool()> go_back) {
   const Communicator& comm = problems_.first().comm();
   const bool reads = controller_.is_due();
   std::vector<Findings> found;
@@ -272,7 +274,8 @@ void TimeIntegrator<Real, D, Space>::conclude(const Steps& steps, const Outcome&
 }
 
 template <class Real, int D, class Space>
-void TimeIntegrator<Real, D, Space>::check_range(int species, const Reading& reading) {
+[[gnu::cold]] void TimeIntegrator<Real, D, Space>::check_range(int species,
+                                                               const Reading& reading) {
   auto& monitor = monitors_[species];
   if (monitor.problem.comm().any(!is_finite(reading.sum + reading.enthalpy)))
     fail_at(static_cast<double>(mixture_.step()));
@@ -282,7 +285,7 @@ void TimeIntegrator<Real, D, Space>::check_range(int species, const Reading& rea
 }
 
 template <class Real, int D, class Space>
-void TimeIntegrator<Real, D, Space>::fail_at(double lattice_step, Index cell) {
+[[gnu::cold]] void TimeIntegrator<Real, D, Space>::fail_at(double lattice_step, Index cell) {
   const Problem<Real, D, Space>& problem = problems_.first();
   const double time = mixture_[0].plan().time_at(lattice_step);
   const Index step = max(
@@ -301,7 +304,7 @@ void TimeIntegrator<Real, D, Space>::fail_at(double lattice_step, Index cell) {
 }
 
 template <class Real, int D, class Space>
-void TimeIntegrator<Real, D, Space>::replace_walls(std::vector<WallsPointer> walls) {
+[[gnu::cold]] void TimeIntegrator<Real, D, Space>::replace_walls(std::vector<WallsPointer> walls) {
   // All must accept theirs before any has them.
   monitors_.each([&](auto& monitor, int k) {
     const Reading reading = monitor.state.read();
@@ -321,7 +324,7 @@ void TimeIntegrator<Real, D, Space>::replace_walls(std::vector<WallsPointer> wal
 }
 
 template <class Real, int D, class Space>
-Reading TimeIntegrator<Real, D, Space>::read(int species, Strided<Real, D> field) {
+[[gnu::cold]] Reading TimeIntegrator<Real, D, Space>::read(int species, Strided<Real, D> field) {
   const Reading reading = mixture_[species].read(field);
   reads_ |= 1U;
   if (!failure_) problems_.each[species].naming([&] { check_range(species, reading); });
@@ -329,7 +332,7 @@ Reading TimeIntegrator<Real, D, Space>::read(int species, Strided<Real, D> field
 }
 
 template <class Real, int D, class Space>
-Statistics TimeIntegrator<Real, D, Space>::statistics(int species) {
+[[gnu::cold]] Statistics TimeIntegrator<Real, D, Space>::statistics(int species) {
   const Reading reading = read(species, {});
   throw_if_failed();
   const Problem<Real, D, Space>& problem = problems_.first();
@@ -342,8 +345,8 @@ Statistics TimeIntegrator<Real, D, Space>::statistics(int species) {
 }
 
 template <class Real, int D, class Space>
-std::vector<Sample> TimeIntegrator<Real, D, Space>::sample(int species,
-                                                           const std::vector<Index>& cells) {
+[[gnu::cold]] std::vector<Sample> TimeIntegrator<Real, D, Space>::sample(
+    int species, const std::vector<Index>& cells) {
   const auto& state = mixture_[species];
   std::vector<Sample> samples =
       state.engine().sample(state.step(), problems_.first().domain.pool.upload(cells));
