@@ -32,7 +32,7 @@ Simulation<On> reactor(const lb::Partition<2>& partition,
   Simulation<On> sim(space, partition,
                      lb::Equation(Quadratic<2>{{0.5, 0.1}, {0.2, 0}}, Jump<2>{0.9, 0.004, 0.006},
                                   Reaction<2>{.constant = 3, .growth = -0.3, .onset = 0.2}),
-                     lb::Scheme<lb::D2Q5, lb::Bounded<lb::Mrt>>{}, options);
+                     lb::Scheme<lb::D2Q5, lb::Bounded<lb::Mrt>>{}, smooth(options));
   sim.set_boundary(Face::x_min, lb::Dirichlet{Wave<2>{{0, 2}, 3, 0, 1.6}});
   sim.set_boundary(Face::x_max, lb::Outflow{});
   sim.set_boundary(Face::y_min, lb::Robin{.a = 1, .b = 0.1, .c = 1.5});

@@ -40,7 +40,7 @@ lb::Simulation<3> reactor(const lb::Partition<3>& partition, const lb::Options& 
   lb::Simulation sim(partition,
                      lb::Equation(Quadratic<3>{{0.5, 0, 0.1}, {0.2, 0, 0}},
                                   Jump<3>{0.9, 0.02, 0.05}, Reaction<3>{.growth = -0.3}),
-                     lb::Scheme<lb::D3Q7, lb::Bounded<lb::Mrt>>{}, options);
+                     lb::Scheme<lb::D3Q7, lb::Bounded<lb::Mrt>>{}, smooth(options));
   sim.set_boundary(Face::x_min, lb::Dirichlet{Wave<3>{{0, 2, 0}, 3, 0, 1.6}});
   sim.set_boundary(Face::x_max, lb::Outflow{});
   sim.set_boundary(Face::y_min, lb::Robin{.a = 1, .b = 0.1, .c = 1.5});
@@ -348,7 +348,7 @@ TEST_CASE("Ranks change the step together, for what only one of them sees") {
   const auto part = run(lb::decompose(MPI_COMM_WORLD, line));
   check_same(part, whole);
   CHECK(part.summary().substeps == whole.summary().substeps);
-  CHECK(part.summary().substeps > 8);
+  CHECK(part.summary().substeps > 4);
   CHECK(heard.warnings.size() == alone.size());
 }
 

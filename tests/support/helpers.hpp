@@ -127,3 +127,10 @@ class Random {
  private:
   std::mt19937 engine_;
 };
+
+/// For a long wall whose data are smooth in time. The search for doses is slow without
+/// optimisation.
+inline lb::Options smooth(lb::Options options = {}) {
+  options.find_short_doses = false;
+  return options;
+}

@@ -126,7 +126,7 @@ lb::Simulation<2, Real> ingot(const lb::Partition<2>& partition, double speed,
       lb::Equation(lb::LinearFlux<2>{{0, speed}}, WaxAndMetal{}, Reaction<2>{150, -0.5})
           .with_capacity(capacity)
           .with_latent_heat({.heat = 0.8, .solidus = 300.25}, Jump<2>{0.3, 0, 1});
-  lb::Simulation<2, Real> sim(partition, equation, scheme..., options);
+  lb::Simulation<2, Real> sim(partition, equation, scheme..., smooth(options));
   sim.set_boundary(Face::x_min, lb::Dirichlet{301.0});
   sim.set_boundary(Face::x_max, lb::TotalFlux{Cooling<2>{1e-7, 300.5}});
   sim.add_obstacle(Ball<2>{{0.65, 0.5}, 0.22}, lb::Dirichlet{300.9});

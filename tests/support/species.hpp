@@ -67,7 +67,8 @@ lb::Simulation<2, Real> species_reactor(const lb::Partition<2>& partition,
   options.names = {"A", "B", "C"};
   lb::Simulation<2, Real> sim(
       partition,
-      lb::Equation(lb::LinearFlux<2>{{0.3, 0}}, lb::PerSpecies{0.02, 0.01, 0.0}, network), options);
+      lb::Equation(lb::LinearFlux<2>{{0.3, 0}}, lb::PerSpecies{0.02, 0.01, 0.0}, network),
+      smooth(options));
   sim.set_boundary(Face::x_min, lb::PerSpecies{lb::Dirichlet{Wave<2>{{0, 2}, 3, 0, 1.6}},
                                                lb::TotalFlux{0.1}, lb::Dirichlet{7.0}});
   sim.set_boundary(Face::x_max, lb::Outflow{});

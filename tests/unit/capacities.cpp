@@ -83,11 +83,11 @@ TEST_CASE("Steel beside air costs at most half the step, and warms in float too"
 TEST_CASE("A constant capacity divides the flux, the diffusivity, the source and the walls' fluxes",
           "[capacities]") {
   using namespace capacities;
-  auto sim = rod(24, 100, 5, {}, {.constant = 2, .crowding = -10}, {.dt = 1e-4});
+  auto sim = rod(24, 100, 5, {}, {.constant = 2, .crowding = -10}, {.dt = 2e-4});
   lb::Simulation plain(
       unit_box<1>(24),
       lb::Equation(lb::LinearFlux<1>{{20}}, 0.2, Reaction<1>{.constant = 0.4, .crowding = -2}),
-      {.dt = 1e-4});
+      {.dt = 2e-4});
   set_ends(sim, lb::TotalFlux{100.0}, lb::Robin{.a = 1, .b = 1, .c = 1.0});
   set_ends(plain, lb::TotalFlux{20.0}, lb::Robin{.a = 1, .b = 1, .c = 1.0});
   for (auto* each : {&sim, &plain}) {

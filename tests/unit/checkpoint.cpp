@@ -17,7 +17,7 @@ lb::Simulation<2> reactor(const lb::Options& options = {}, Index cells = 21, dou
   lb::Simulation sim(
       lb::Grid<2>{.upper = {upper, 1}, .cells = {cells, 13}},
       lb::Equation(Quadratic<2>{{0.5, 0}, {0.2, 0}}, 0.004, Reaction<2>{.growth = -0.3}),
-      lb::Scheme<lb::D2Q5, lb::Bounded<lb::Srt>>{}, options);
+      lb::Scheme<lb::D2Q5, lb::Bounded<lb::Srt>>{}, smooth(options));
   sim.set_boundary(Face::x_min, lb::Dirichlet{Wave<2>{{0, 2}, 3, 0, 1.6}});
   sim.set_boundary(Face::x_max, lb::Outflow{});
   sim.add_obstacle(Ball<2>{{0.6, 0.5}, radius}, lb::Dirichlet{0.5});
@@ -229,8 +229,12 @@ TEST_CASE("The version 1 fixture opens and goes on", "[checkpoint]") {
     sim.add_obstacle(Ball<2>{{3, 2}, 0.9}, lb::Dirichlet{2.0});
     return sim;
   };
-  auto resumed = make();
+  auto automatic = make();
+  lb::load_checkpoint(TEST_DATA "/checkpoint_v1.h5", automatic);
+  // With its step given, it goes on with the paper's scheme, as it began.
+  auto resumed = make({.dt = automatic.dt()});
   lb::load_checkpoint(TEST_DATA "/checkpoint_v1.h5", resumed);
+  CHECK(distance_between(resumed, automatic) == 0);
   auto fresh = make({.dt = resumed.dt()});
   fresh.initialize(Plane<2>{1, {0.1, 0.05}});
   fresh.step(7);

@@ -199,18 +199,19 @@ TEST_CASE("A long channel takes about the steps of finite volumes", "[following]
   CHECK(std::abs(rates[4][4] - 1 / sim.summary().tau_phi[1]) < 1e-12);
 }
 
-TEST_CASE("The step is longer where diffusion is too weak for its error to matter", "[following]") {
-  const auto run = [](double mu, std::optional<double> dt) {
+TEST_CASE("The step is longest where diffusion is too weak for its error to matter",
+          "[following]") {
+  const auto courant_at = [](double mu) {
     const Wave<1> exact{{2 * pi}, 2 * pi, 4 * pi * pi * mu};
-    lb::Simulation sim(unit_box<1>(50), drift<1>({1}, mu), {.dt = dt});
+    lb::Simulation sim(unit_box<1>(50), drift<1>({1}, mu));
     sim.initialize(exact);
     sim.advance_to(1);
-    return std::pair{sim.summary().courant[0], sim.error(exact).l2};
+    // Central finite volumes lag by (k dx)^2 / 6 of the way, and a quarter of that must do.
+    CHECK(sim.error(exact).l2 < 2 * pi * std::pow(2 * pi / 50, 2) / 6 / std::sqrt(2.0) / 4);
+    return sim.summary().courant[0];
   };
-  const double careful = std::sqrt(0.02 / 3);
-  CHECK(std::abs(run(1e-3, {}).first - careful) < 1e-12);
-  CHECK(run(1e-7, {}).first > 3 * careful);
-  CHECK(run(1e-7, {}).second < run(1e-7, careful / 50).second);
+  CHECK(std::abs(courant_at(1e-3) - 0.6 / 3) < 1e-12);
+  CHECK(std::abs(courant_at(1e-7) - std::sqrt(0.25 / 3)) < 1e-3);
 }
 
 TEST_CASE("A named scheme with a given step keeps both", "[following]") {

@@ -50,7 +50,7 @@ void check_sweeps_agree(unsigned seed, const Equation& equation, const Scheme& s
                             random.one_of({0, 1, 200000})};
     const Index steps = random.integer(1, 45);
     const auto run = [&](const lb::Options& options, Index first_call) {
-      lb::Simulation<D, Real> sim(grid, equation, scheme, options);
+      lb::Simulation<D, Real> sim(grid, equation, scheme, smooth(options));
       if (trial % 3 != 0) add_random_walls(sim, seed + trial);
       // A nonlinear flux would pile rho up in dead ends until it outran the step.
       if (std::same_as<decltype(equation.flux), lb::LinearFlux<D>> && trial % 2 == 1 &&

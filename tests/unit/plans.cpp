@@ -7,7 +7,8 @@ lb::Simulation<2> reactor(lb::Sweep sweep) {
   const Reaction<2> source{.growth = -0.3, .crowding = -0.1, .ramp = 0.2};
   lb::Simulation sim(lb::Grid<2>{.upper = {1.5, 1}, .cells = {21, 13}},
                      lb::Equation(Quadratic<2>{{0.5, 0}, {0.2, 0}}, 0.02, source),
-                     lb::Scheme<lb::D2Q5, lb::Bounded<lb::Srt>>{}, {.dt = 0.01, .sweep = sweep});
+                     lb::Scheme<lb::D2Q5, lb::Bounded<lb::Srt>>{},
+                     smooth({.dt = 0.01, .sweep = sweep}));
   sim.set_boundary(Face::x_min, lb::Dirichlet{Wave<2>{{0, 2}, 3, 0, 1.6}});
   sim.set_boundary(Face::x_max, lb::Outflow{});
   sim.add_obstacle(Ball<2>{{0.6, 0.5}, 0.2}, lb::TotalFlux{0.01});

@@ -130,9 +130,12 @@ TEST_CASE("An uptake that saturates does not pass 0, and a dry wall takes up wat
   }
 
   // It is so stiff that it holds its value.
+  lb::Options options = quietly();
+  options.max_dt = 1e-4;  // so that both take the same steps
   lb::Simulation soil(unit_box<1>(30), lb::Equation(lb::LinearFlux<1>{}, Law{Kind::power}),
-                      quietly());
-  lb::Simulation held(unit_box<1>(30), lb::Equation(lb::LinearFlux<1>{}, Law{Kind::power}));
+                      options);
+  lb::Simulation held(unit_box<1>(30), lb::Equation(lb::LinearFlux<1>{}, Law{Kind::power}),
+                      options);
   set_ends(soil, lb::TotalFlux{Cooling<1>{1e6, 1, 1}}, lb::NoFlux{});
   set_ends(held, lb::Dirichlet{1.0}, lb::NoFlux{});
   for (auto* sim : {&soil, &held}) {

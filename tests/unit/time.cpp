@@ -57,6 +57,15 @@ struct Counted {
   }
 };
 
+/// On the upper third of a wall along y.
+struct Patch {
+  Window when;
+
+  KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<2> x, double t) const {
+    return x[1] > 2.0 / 3 ? when(t) : 0;
+  }
+};
+
 struct TwoDoses {
   Window when;
   double period = 0;
@@ -151,12 +160,15 @@ TEST_CASE("What the caller changes acts from exactly that time", "[time]") {
   CHECK(std::abs(column.mass() * 1440 - 1) < 1e-6);
 
   // The whole of what a value lets in, over all the time that follows, is u times its integral.
-  set_ends(column, lb::Dirichlet{1.0}, lb::Outflow{});
-  column.initialize(0.0);
-  column.advance_to(1.0 / 1440);
-  column.set_boundary(Face::x_min, lb::Dirichlet{0.0});
-  column.advance_to(4);
-  CHECK(std::abs(column.mass() * 1440 - 1) < 0.01);
+  for (const Index cells : {100, 500}) {
+    lb::Simulation held(lb::Grid<1>{{0}, {10}, {cells}}, drift<1>({1}, 0.1));
+    set_ends(held, lb::Dirichlet{1.0}, lb::Outflow{});
+    held.initialize(0.0);
+    held.advance_to(1.0 / 1440);
+    held.set_boundary(Face::x_min, lb::Dirichlet{0.0});
+    held.advance_to(4);
+    CHECK(std::abs(held.mass() * 1440 - 1) < (cells == 100 ? 1e-6 : 0.01));
+  }
 
   for (const double until : {2.0, 0.1}) {
     const time_integration::Dial dial;
@@ -216,6 +228,31 @@ TEST_CASE("A dose arrives whole, wherever and whenever it is", "[time]") {
     set_ends(walled, lb::TotalFlux{Window{from, from + 1e-5 * end}}, lb::NoFlux{});
     CHECK(std::abs(run(walled) / (1e-5 * end) - 1) < 1e-3);
   }
+}
+
+TEST_CASE("A dose is found at the very ends of a call, and on a part of a wall", "[time]") {
+  for (const double from : {1e-7, 0.4e-5, 0.5, 1 - 1.7e-5, 1 - 1.01e-5}) {
+    lb::Simulation sim(lb::Grid<2>{.upper = {1, 1}, .cells = {4, 3}}, drift<2>({}, 1e-2));
+    set_all_faces(sim, lb::NoFlux{});
+    sim.set_boundary(Face::x_min, lb::TotalFlux{time_integration::Patch{{from, from + 1e-5}}});
+    sim.initialize(0.0);
+    sim.advance_to(1);
+    CAPTURE(from);
+    CHECK(std::abs(sim.mass() * 3e5 - 1) < 1e-3);
+  }
+}
+
+TEST_CASE("Whole steps with smooth wall data give the same bits in any calls", "[time]") {
+  const auto run = [](Index first_call) {
+    lb::Simulation sim(lattice<1>({12}), drift<1>({0.1}, 0.05), {.dt = 1.0});
+    set_ends(sim, lb::Dirichlet{Wave<1>{{}, 0.2, 0, 1.5, 0.4}}, lb::Outflow{});
+    sim.initialize(1.0);
+    sim.step(first_call);
+    sim.step(26 - first_call);
+    return sim;
+  };
+  const auto whole = run(0);
+  for (const Index first_call : {1, 8, 25}) CHECK(distance_between(run(first_call), whole) == 0);
 }
 
 TEST_CASE("A dose of one of several species does too", "[time]") {

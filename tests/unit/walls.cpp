@@ -220,7 +220,7 @@ TEST_CASE("The mass changes by the inflows and the source", "[walls]") {
     lb::Simulation sim(
         lb::Grid<3>{.upper = {1, 0.8, 1.2}, .cells = {12, 10, 17}},
         lb::Equation(lb::LinearFlux<3>{{0.5, 0, 0.1}}, 0.05, Reaction<3>{0.3, 1, -1}),
-        {.sweep = sweep});
+        smooth({.sweep = sweep}));
     sim.set_boundary(Face::x_min, lb::Dirichlet{Wave<3>{{0, 3, 0}, 5}});
     sim.set_boundary(Face::x_max, lb::Outflow{});
     sim.set_boundary(Face::y_min, lb::NoFlux{});

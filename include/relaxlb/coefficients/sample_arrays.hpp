@@ -82,7 +82,7 @@ ArrayExtremes<N> extremes_of(const Space& space, const Array<Strided<T, D>, N>& 
   const Index rows = numbering.count / numbering.row_length;
   const Index size = max(divide_up(rows, 64), divide_up(4096, numbering.row_length));
   return merge_tasks<ArrayExtremes<N>>(
-      "relaxlb::glance_at_arrays", space, divide_up(rows, size), [&](Index share) {
+      "relaxlb::sample_arrays", space, divide_up(rows, size), [&](Index share) {
         const Index end = min((share + 1) * size, rows);
         return solid == nullptr ? extremes_of_rows<false>(arrays, numbering, solid, block_first,
                                                           share * size, end)

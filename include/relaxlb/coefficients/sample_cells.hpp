@@ -33,7 +33,7 @@ CoefficientBounds<D> sample_fully(const Space& space, const Numbering<D>& number
       Terms::transport_varies_in_space || (Terms::has_source && visit.coefficients.with_source);
   if (!varies) visit.solid = nullptr;
   const Numbering<D> one_cell(filled<D>(Index{1}), numbering.order);
-  auto coefficients = reduce_cells<CoefficientBounds<D>>("relaxlb::survey", space,
+  auto coefficients = reduce_cells<CoefficientBounds<D>>("relaxlb::sample_terms", space,
                                                          varies ? numbering : one_cell, visit);
   if constexpr (Terms::constant_velocity)
     coefficients.velocity = visit.coefficients.terms.flux.velocity;
@@ -217,7 +217,7 @@ auto sample_steps(const Space& space, SampleTile<Terms> visit) {
     const Index size = Index{1} << visit.bits[a];
     tiles[a] = divide_up(frame.block.first[a] % size + frame.block.cells[a], size);
   }
-  return reduce_cells<CoefficientBounds<d>>("relaxlb::survey_steps", space,
+  return reduce_cells<CoefficientBounds<d>>("relaxlb::sample_steps", space,
                                             Numbering<d>(tiles, visit.numbering.order), visit);
 }
 

@@ -40,7 +40,8 @@ struct SamplePlace {
     [[maybe_unused]] Array<Range, d> mu{};
     if constexpr (takes<typename Terms::Flux>) speed = sample_flux(place, found);
     if constexpr (takes<typename Terms::Diffusivity>) mu = sample_diffusivity(place, found);
-    if constexpr (close && !Terms::constant_diffusivity) check_mass_made(speed, mu, place, found);
+    if constexpr (close && !Terms::constant_diffusivity)
+      compare_flow_with_diffusion(speed, mu, place, found);
     if constexpr (close && Terms::has_source) {
       if (with_source) sample_source(place, found);
     }
@@ -241,9 +242,10 @@ struct SamplePlace {
   }
 
   /// Holds one place's flow, diffusivity and capacity against each other.
-  KOKKOS_FORCEINLINE_FUNCTION void check_mass_made(const Vec<d>& speed, const Array<Range, d>& mu,
-                                                   const Place<d>& place,
-                                                   CoefficientBounds<d>& found) const {
+  KOKKOS_FORCEINLINE_FUNCTION void compare_flow_with_diffusion(const Vec<d>& speed,
+                                                               const Array<Range, d>& mu,
+                                                               const Place<d>& place,
+                                                               CoefficientBounds<d>& found) const {
     const double per_capacity = 1 / terms.material.capacity(place);
     double cancelling = 0;
     for (int a = 0; a < d; ++a) {

@@ -72,6 +72,7 @@ void for_each_control_attribute(ControlRecord<D>& step_control, const Visit& vis
   visit("last_check", step_control.pace.last_check);
   visit("flow_changed", step_control.pace.flow_changed);
   visit("longest_split_step", step_control.pace.longest_split_step);
+  visit("jumps", step_control.pace.jumps);
   visit("wave_speeds", step_control.pace.wave_speeds);
 }
 

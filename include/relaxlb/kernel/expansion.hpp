@@ -61,17 +61,26 @@ class Expansion {
     return m;
   }
 
-  /// The other way round. It takes the change of rho from psi: with that of the flow, some patterns
-  /// of steps would grow.
-  KOKKOS_FORCEINLINE_FUNCTION Vector gradient(const Moments<Real, d>& m) const {
+  /// Of rho in the last step, as psi has it.
+  KOKKOS_FORCEINLINE_FUNCTION Real change_in(const Moments<Real, d>& m) const {
     const Vector psi_rates = terms_.psi_rates(rates_);
-    Real change = 0;
+    Real excess = 0;
     RELAXLB_UNROLL
-    for (int a = 0; a < d; ++a) change += psi_rates[a] * (m.psi[a] - equilibrium_.psi[a]);
-    // The rest population tells less of it as its weight vanishes.
-    constexpr Real least_rest_weight = 0.05;
-    change *= terms_.law.per_capacity /
-              max(1 - sum(weights_) * terms_.law.per_capacity, least_rest_weight);
+    for (int a = 0; a < d; ++a) excess += psi_rates[a] * (m.psi[a] - equilibrium_.psi[a]);
+    return excess / excess_per_change();
+  }
+
+  /// At tau = 1, makes that `share` of the way to another `change`.
+  KOKKOS_FORCEINLINE_FUNCTION void set_change(Moments<Real, d>& m, Real change, Real share) const {
+    const Real excess = share * (change - change_in(m)) * excess_per_change();
+    RELAXLB_UNROLL
+    for (int a = 0; a < d; ++a) m.psi[a] += excess * (weights_[a] / (sum(weights_) + tiny<Real>));
+  }
+
+  /// The inverse of `moments`. It takes the change of rho from psi: with that of the flow, some
+  /// patterns of steps would grow.
+  KOKKOS_FORCEINLINE_FUNCTION Vector gradient(const Moments<Real, d>& m) const {
+    const Real change = change_in(m);
     Vector drive;
     RELAXLB_UNROLL
     for (int a = 0; a < d; ++a)
@@ -85,6 +94,13 @@ class Expansion {
   }
 
  private:
+  KOKKOS_FORCEINLINE_FUNCTION Real excess_per_change() const {
+    // The rest population tells less of the change as its weight vanishes.
+    constexpr Real least_rest_weight = 0.05;
+    return max(1 - sum(weights_) * terms_.law.per_capacity, least_rest_weight) /
+           terms_.law.per_capacity;
+  }
+
   const Terms& terms_;
   Vector weights_;
   typename Terms::CellRates rates_;
@@ -97,6 +113,10 @@ class Expansion {
 /// or another reference density. They keep their density and its gradient, and lose all else.
 /// Keeping more, such as their whole non-equilibrium part, lets uneven steps pump it up near tau =
 /// 1/2.
+///
+/// At tau = 1 only the last change of rho counts, for the flux's extrapolation, and a
+/// `change_ratio` above 0 scales the one that was measured. The gradient's would overrate a dose
+/// that has just begun.
 template <class Terms, class Real>
 KOKKOS_FORCEINLINE_FUNCTION void rescale(Populations<Real, Terms::d>& f, const Terms& before,
                                          const Terms& after) {
@@ -111,8 +131,12 @@ KOKKOS_FORCEINLINE_FUNCTION void rescale(Populations<Real, Terms::d>& f, const T
         filled<d>(static_cast<Real>(after.equation.dt / before.equation.dt));
     m = {enthalpy, times(ratio, m.phi), times(ratio, m.psi)};
   } else {
-    const auto gradient = Expansion<Terms>(before.law.density(m.rho), before).gradient(m);
-    m = Expansion<Terms>(after.law.density(enthalpy), after).moments(gradient);
+    const Expansion<Terms> from(before.law.density(m.rho), before);
+    const Expansion<Terms> to(after.law.density(enthalpy), after);
+    const Real ratio = before.equation.change_ratio;
+    const Real change = ratio * from.change_in(m);
+    m = to.moments(from.gradient(m));
+    to.set_change(m, change, ratio > 0 ? 1 : 0);
     m.rho = enthalpy;
   }
   f = map.to_populations(m);

@@ -60,7 +60,8 @@ struct CellSource {
         explicit_step(*this, enthalpy, (*this)(enthalpy, 0), 0, interval.length);
     miss =
         static_cast<Real>(min(miss_of(step, enthalpy, scales), scales.one));  // which makes a NaN 1
-    return static_cast<Real>(step.change[0]);
+    return static_cast<Real>(
+        max(step.change[0], scales.steepest_fall(0, enthalpy[0], epsilon<Real>)));
   }
 
   /// For any other cell. Its other terms are taken after all of the source, as a stiff one leaves
@@ -71,9 +72,12 @@ struct CellSource {
     double change = reacted(*this, Vec<1>{enthalpy}, scales)[0];
     // A sink that ends at 0 leaves a rounding below it, and any other shows that the sign is not
     // kept.
-    if (scales.keeps_sign(0) && enthalpy >= 0 && enthalpy + change < 0) {
-      if (enthalpy + change > -1e-2 * scales.floor[0]) change = -enthalpy;
-      if (enthalpy + change < 0) tally.passes_zero = 1;
+    if (scales.keeps_sign(0) && enthalpy >= 0) {
+      if (enthalpy + change < -1e-2 * scales.floor[0]) {
+        tally.passes_zero = 1;
+      } else {
+        change = max(change, scales.steepest_fall(0, enthalpy, epsilon<Real>));
+      }
     }
     return {static_cast<Real>(change), static_cast<Real>(change)};
   }

@@ -38,7 +38,7 @@ class Discretisation {
   /// Those of a View that the kernel reads, or zeros.
   virtual Indices<D> array_strides() const = 0;
 
-  // Of this rank's cells alone. The first is thorough, and the next two are glances.
+  // Of this rank's cells alone. The first is thorough, and the next two are coarse.
   virtual CoefficientBounds<D> coefficients(const Cells& cells, double time, bool strict) const = 0;
   virtual CoefficientBounds<D> coarse_sample(const Cells& cells, double time) const = 0;
   virtual CoefficientBounds<D> sample_in_time(const Cells& cells, const Steps& steps,
@@ -67,7 +67,7 @@ class Discretisation {
                         const StartField<Real, D>& start) const = 0;
   virtual void shift(const Space& space, const Store<Real, D>& store, Index step,
                      const Plan<D>& plan, const Fields& fields,
-                     const NodeHeats<Real>& enthalpies) const = 0;
+                     const NodeEnthalpies<Real>& enthalpies) const = 0;
   virtual void add_trapezoidal_lead(const Space& space, const Store<Real, D>& store, Index step,
                                     const Plan<D>& plan, const Fields& fields,
                                     bool floored) const = 0;
@@ -182,7 +182,7 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
     CoefficientBounds<D> found;
     if constexpr (User::transport_varies_in_space && !User::linear_transport) {
       found = reduce_cells<CoefficientBounds<D>>(
-          "relaxlb::survey_own_densities", space, store.layout.numbering,
+          "relaxlb::sample_own_densities", space, store.layout.numbering,
           SampleOwnDensity<Real, User>{user_, store, step, time, reference, seen});
     }
     return found.over(store.enthalpy.unit);
@@ -191,7 +191,7 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
   OutwardRate outward_rate(const Space& space, const OutwardRateRequest<D>& request,
                            const Fields& fields) const override {
     return reduce_cells<OutwardRate>(
-        "relaxlb::push", space, request.numbering,
+        "relaxlb::outward_rate", space, request.numbering,
         OutwardRateOfCell<Real, User>{user_, request, fields.velocities, fields.enthalpy});
   }
 
@@ -245,7 +245,7 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
   }
 
   void shift(const Space& space, const Store<Real, D>& store, Index step, const Plan<D>& plan,
-             const Fields& fields, const NodeHeats<Real>& enthalpies) const override {
+             const Fields& fields, const NodeEnthalpies<Real>& enthalpies) const override {
     for_each_cell("relaxlb::shift", space, store.layout.numbering,
                   ShiftCell<Real, OnLattice>{under(plan, fields), store, step, enthalpies,
                                              plan.has_face_diffusivities});

@@ -66,6 +66,7 @@ struct LatticeEquation {
 
   double dt;
   Timing timing;
+  Real change_ratio;
   double per_unit;  // of enthalpy
   Real reference;
   ErrorScales<1> scales{};                     // of the source
@@ -100,6 +101,7 @@ struct LatticeEquation {
         user(user),
         dt(plan.dt),
         timing(plan.timing),
+        change_ratio(static_cast<Real>(plan.change_ratio)),
         per_unit(1 / fields.enthalpy.unit),
         reference(static_cast<Real>(plan.reference)),
         psi_by_axis(plan.parameters.psi_by_axis),

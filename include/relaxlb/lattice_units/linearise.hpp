@@ -16,7 +16,7 @@ struct SourceSlope {
 /// The lists are by node. All but the first may be null.
 template <class Real, int D>
 struct SlopeRequest {
-  NodeHeats<Real> enthalpies;
+  NodeEnthalpies<Real> enthalpies;
   double reach;  // by how much the density may be about to change
   double unit;
 

@@ -61,8 +61,8 @@ struct PopulateCell {
 
 /// For terms that do not know whether the plan `has_face_diffusivities`.
 template <class Terms, class Real>
-KOKKOS_INLINE_FUNCTION void add_heat(Populations<Real, Terms::d>& f, Real enthalpy,
-                                     const Terms& terms, bool has_face_diffusivities) {
+KOKKOS_INLINE_FUNCTION void add_enthalpy(Populations<Real, Terms::d>& f, Real enthalpy,
+                                         const Terms& terms, bool has_face_diffusivities) {
   if (has_face_diffusivities) {
     f[DdQ<Terms::d>::rest] += enthalpy;
   } else {
@@ -76,7 +76,7 @@ struct ShiftCell {
   E equation;
   Store<Real, E::d> store;
   Index step;
-  NodeHeats<Real> enthalpies;
+  NodeEnthalpies<Real> enthalpies;
   bool has_face_diffusivities;
 
   KOKKOS_INLINE_FUNCTION void operator()(const Indices<E::d>& cell, Index number) const {
@@ -85,7 +85,7 @@ struct ShiftCell {
     auto f = store.read(cell, step);
     const Real gain =
         enthalpies.sum_in(number, terms.law.per_capacity) - equation.update.lagging(f);
-    add_heat(f, gain, terms, has_face_diffusivities);
+    add_enthalpy(f, gain, terms, has_face_diffusivities);
     store.write(cell, step, f);
   }
 };

@@ -31,7 +31,7 @@ struct AddTrapezoidalLead {
     if (floored)
       half_step_source =
           max(half_step_source, -0.5 * positive_part(sum - terms.law.enthalpy(-terms.absolute(0))));
-    add_heat(f, static_cast<Real>(half_step_source), terms, has_face_diffusivities);
+    add_enthalpy(f, static_cast<Real>(half_step_source), terms, has_face_diffusivities);
     store.write(cell, step, f);
   }
 };

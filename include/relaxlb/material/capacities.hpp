@@ -78,7 +78,7 @@ class Capacities {
   Capacities(const Domain<D, Space>& domain, const std::uint8_t* solid, const Material& material)
       : print_(print_of(domain, solid, material)), latent_heat_(material.latent) {
     take(*domain.comm, reduce_cells<StorageFindings<D>>(
-                           "relaxlb::survey_storage", domain.space, domain.numbering,
+                           "relaxlb::sample_storage", domain.space, domain.numbering,
                            SampleStorage<D, Material>{material, domain.frame, solid}));
     WriteStorage<Real, D, Material> write{material, domain.frame, solid, unit(), {}, {}};
     write.per_capacity = per_capacity_.allocate(domain, found_.capacity.width() > 0, 1);

@@ -47,10 +47,10 @@ class Conduction {
     forget();
     refuse(read_links(evaluation), evaluation);
     print_ = print();
-    const WeighLinks<Real, D> check_mass_made{diffusivities(), enthalpy, solid_.data(),
-                                              scale(1 / enthalpy.unit)};
-    const auto load = reduce_cells<Load>("relaxlb::weigh_links", domain_.space, domain_.numbering,
-                                         check_mass_made);
+    const WeighLinks<Real, D> weigh_links{diffusivities(), enthalpy, solid_.data(),
+                                          scale(1 / enthalpy.unit)};
+    const auto load =
+        reduce_cells<Load>("relaxlb::weigh_links", domain_.space, domain_.numbering, weigh_links);
     load_ = domain_.comm->combined(load.most, Combine::max);
     is_read_ = true;
   }

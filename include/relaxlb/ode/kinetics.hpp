@@ -14,6 +14,7 @@ struct ErrorScales {
   Array<T, M> per_size;  // over the most that each has been
   Array<T, M> least;     // a rounding below 0 where a density keeps its sign, and else far below
   Array<BitsOf<T>, M> kept_bits;  // all of a density that keeps its sign, and else all but that
+  Array<T, M> unsigned_fall;      // 0 where it does, and else far below
   // Compilers branch on a comparison with a constant, and then cannot vectorise. This hides its.
   T one = 1;
 
@@ -22,10 +23,17 @@ struct ErrorScales {
     floor[k] = static_cast<T>(1e-4 * size);
     per_size[k] = static_cast<T>(1 / size);
     least[k] = keeps_sign ? static_cast<T>(-1e-12 * size) : -std::numeric_limits<T>::max() / 4;
+    unsigned_fall[k] = keeps_sign ? 0 : least[k];
     kept_bits[k] = ~BitsOf<T>{0} >> (keeps_sign ? 0U : 1U);
   }
 
   KOKKOS_INLINE_FUNCTION bool keeps_sign(int k) const { return least[k] > -floor[k]; }
+
+  /// The most negative change of `c` that keeps any sign, even once a sum of populations with this
+  /// precision has rounded it.
+  KOKKOS_FORCEINLINE_FUNCTION T steepest_fall(int k, T c, double precision) const {
+    return unsigned_fall[k] - static_cast<T>(1 - 16 * precision) * positive_part(c);
+  }
 };
 
 /// `c` plus `share` times `change`.

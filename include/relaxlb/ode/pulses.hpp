@@ -16,6 +16,19 @@ namespace relaxlb::detail {
 inline constexpr double shortest_source_dose = 1e-3;
 inline constexpr double shortest_wall_dose = 1e-5;
 
+/// Where a search has found something is kept for this many equal slices of the call, a bit for
+/// each.
+inline constexpr int slice_count = 64;
+
+/// Those from one share of the call to another.
+KOKKOS_INLINE_FUNCTION std::uint64_t slices_between(double from, double to) {
+  const auto slice_at = [](double share) {
+    return static_cast<unsigned>(clamp(share * slice_count, 0.0, slice_count - 1.0));
+  };
+  const std::uint64_t all = ~std::uint64_t{0};
+  return all << slice_at(from) & all >> (slice_count - 1 - slice_at(to));
+}
+
 /// Evenly spaced times through one call.
 struct PulseSearch {
   Range span;
@@ -34,37 +47,36 @@ struct PulseSearch {
   KOKKOS_INLINE_FUNCTION double spacing() const {
     return span.width() / static_cast<double>(intervals);
   }
+  KOKKOS_INLINE_FUNCTION double time(Index sample) const {
+    return span.lower + static_cast<double>(sample) * spacing();
+  }
+  KOKKOS_INLINE_FUNCTION std::uint64_t slices(Index from, Index to) const {
+    const auto all = static_cast<double>(intervals);
+    return slices_between(static_cast<double>(from) / all, static_cast<double>(to) / all);
+  }
 };
 
 /// The slices of a call in which data have features that a step's own samples could miss.
 struct Pulses {
-  static constexpr int slice_count = 64;
-
   Range span{};
   double spacing = infinity;  // at which to sample the data there
-  std::uint64_t slices = 0;   // a bit for each
+  std::uint64_t slices = 0;
 
   KOKKOS_INLINE_FUNCTION bool touch(double from, double to) const {
-    if (slices == 0) return false;
-    const auto slice_at = [&](double time) {
-      return static_cast<unsigned>(
-          clamp((time - span.lower) / span.width() * slice_count, 0.0, slice_count - 1.0));
-    };
-    const std::uint64_t all = ~std::uint64_t{0};
-    return (slices & all << slice_at(from) & all >> (slice_count - 1 - slice_at(to))) != 0;
+    return slices != 0 && (slices & slices_between((from - span.lower) / span.width(),
+                                                   (to - span.lower) / span.width())) != 0;
   }
 };
 
 /// What a search has found at some places.
 struct PulseFindings {
   // In each slice, by how much the data vary at the places where they have such features.
-  Array<double, Pulses::slice_count> variations{};
+  Array<double, slice_count> variations{};
   double variation = 0;  // anywhere
   double travel = 0;     // the most that they go up and down at one place
 
   KOKKOS_INLINE_FUNCTION void merge(const PulseFindings& other) {
-    for (int n = 0; n < Pulses::slice_count; ++n)
-      variations[n] = max(variations[n], other.variations[n]);
+    for (int n = 0; n < slice_count; ++n) variations[n] = max(variations[n], other.variations[n]);
     variation = max(variation, other.variation);
     travel = max(travel, other.travel);
   }
@@ -80,17 +92,17 @@ struct PulseFindings {
     // The far tails of a smooth pulse are steep, but add nothing.
     constexpr double negligible = 1e-6;
     Pulses found{search.span, search.spacing()};
-    for (unsigned n = 0; n < Pulses::slice_count; ++n)
+    for (unsigned n = 0; n < slice_count; ++n)
       found.slices |= std::uint64_t{variations[n] > negligible * variation} << n;
     return found;
   }
 };
 
-/// g++ drops the unused time from this function's arguments, and then knows that two calls agree,
-/// even if `datum` calls `exp`, which may set errno.
-template <class Datum>
-RELAXLB_PURE KOKKOS_FUNCTION std::uint64_t bits_at(const Datum& datum, double time) {
-  const double value = datum(time);
+/// g++ drops an unused place or time from this function's arguments, and then knows that two calls
+/// agree, even if `datum` calls `exp`, which may set errno.
+template <class Datum, class... Arguments>
+RELAXLB_PURE KOKKOS_FUNCTION std::uint64_t bits_at(const Datum& datum, Arguments... arguments) {
+  const double value = datum(arguments...);
   std::uint64_t bits = 0;
   memcpy(&bits, &value, sizeof bits);
   return bits;
@@ -101,49 +113,45 @@ RELAXLB_PURE KOKKOS_FUNCTION std::uint64_t bits_at(const Datum& datum, double ti
 ///
 /// A sample is rough if the datum's curvature changes entirely within a step of it. A lone jump,
 /// which steps find by themselves, makes three rough samples in a row. Any more within a step are a
-/// pulse.
+/// pulse, and so may be any at the ends of the call, where the rest cannot be seen.
 template <class Datum>
 KOKKOS_INLINE_FUNCTION void search_for_pulses(const Datum& datum, const PulseSearch& search,
                                               PulseFindings& found, Index first = 0,
                                               Index stride = 1) {
-  const double spacing = search.spacing();
-  const auto time_of = [&](Index n) {
-    return search.span.lower + static_cast<double>(n) * spacing;
-  };
   Index n = first;
-  while (n <= search.intervals && bits_at(datum, time_of(n)) == bits_at(datum, search.span.lower))
+  while (n <= search.intervals &&
+         bits_at(datum, search.time(n)) == bits_at(datum, search.span.lower))
     n += stride;
   if (n > search.intervals) return;
 
-  const double samples_a_step = search.step / (spacing * static_cast<double>(stride));
-  Vec<3> before{datum(search.span.lower), 0, 0};  // the last value, and its first two differences
-  Range values{before[0], before[0]};
+  const Index stencil = 3 * stride;  // of a third difference
+  const Index start = max(n - stencil, first);
+  const double samples_a_step = search.step / (search.spacing() * static_cast<double>(stride));
+  Vec<3> before{};  // the last value, and its first two differences
+  Range values;
   double travel = 0;
   Index first_rough = 0;
   Index last_rough = -1;
   std::uint64_t slices = 0;
-  const auto slice_of = [&](Index sample) {
-    return clamp(sample * Pulses::slice_count / search.intervals, Index{0},
-                 Index{Pulses::slice_count - 1});
-  };
-  // Three more samples let a pulse at the very end show.
-  for (; n <= search.intervals + 3 * stride; n += stride) {
-    const double value = n <= search.intervals ? datum(time_of(n)) : before[0];
+  for (n = start; n <= search.intervals; n += stride) {
+    const double value = datum(search.time(n));
     if (!is_finite(value)) continue;
-    const double slope = value - before[0];
+    const double slope = values.empty() ? 0 : value - before[0];
     const double curvature = slope - before[1];
-    const double third = std::fabs(curvature - before[2]) - 64 * epsilon<double> * std::fabs(value);
+    const double noise = 64 * epsilon<double> * std::fabs(value);
+    const double third = std::fabs(curvature - before[2]) - noise;
     before = {value, slope, curvature};
     values.include(value);
     travel += std::fabs(slope);
-    if (!(third * samples_a_step > std::fabs(curvature) + std::fabs(slope) / samples_a_step))
-      continue;
-    if (last_rough < 0 || static_cast<double>(n - last_rough) * spacing > search.step)
+    const bool is_rough =
+        third * samples_a_step > std::fabs(curvature) + std::fabs(slope) / samples_a_step;
+    if (n < start + stencil || !is_rough) continue;
+    if (last_rough < 0 || static_cast<double>(n - last_rough) * search.spacing() > search.step)
       first_rough = n;
     last_rough = n;
-    if (n - first_rough < 3 * stride) continue;
-    for (Index slice = slice_of(first_rough - 3 * stride); slice <= slice_of(n); ++slice)
-      slices |= std::uint64_t{1} << static_cast<unsigned>(slice);
+    const bool is_at_end = n == first + stencil || n + stride > search.intervals;
+    if (n - first_rough >= stencil || is_at_end)
+      slices |= search.slices(first_rough - stencil, n + stride);
   }
   found.variation = max(values.width(), found.variation);
   found.travel = max(travel, found.travel);

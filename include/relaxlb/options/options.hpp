@@ -37,6 +37,9 @@ struct Options {
 
   /// The longest automatic step.
   double max_dt = detail::infinity;
+
+  /// Turn off to save the search for doses shorter than a step, if the data have none.
+  bool find_short_doses = true;
 };
 
 enum class Start : std::uint8_t {

@@ -208,7 +208,8 @@ class Access {
     TimeIntegrator<Real, D, Space>& integrator = life_.integrator();
     for (int k = 0; k < problems.size(); ++k) {
       auto& monitor = integrator.monitor(k);
-      if (resumed[k].flow_differs) monitor.state.move_to(monitor.state.plan(), clock().time, true);
+      if (resumed[k].flow_differs)
+        monitor.state.move_to(monitor.state.plan(), clock().time, {.is_stale = true});
       if (!resumed[k].warning.empty()) monitor.warnings.add("checkpoint", resumed[k].warning);
     }
     integrator.resume();

@@ -104,8 +104,9 @@ class PseudoTimeRun {
   /// `place` gives the cells their first sums, if that is all that the lattice needs.
   void go_back(FunctionRef<void()> place) {
     integrator_.controller().state = control_;
-    integrator_.controller().start_over();
+    integrator_.controller().leave_steady_state();
     snapshot_.restore(time);
+    integrator_.controller().start_over();
     if (!snapshot_.has_populations()) place();
   }
 

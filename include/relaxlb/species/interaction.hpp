@@ -159,7 +159,7 @@ class InteractionOf final : public Interaction<Real, Terms::d, Space> {
       const SampleWaves<Real, Terms> visit{terms_,      fixed(species), fixed(cells.sizes),
                                            cells.solid, step,           cells.time};
       found = cells.domain.comm->merged(reduce_cells<WaveFindings<d, m>>(
-          "relaxlb::survey_waves", cells.domain.space, cells.domain.numbering, visit));
+          "relaxlb::sample_waves", cells.domain.space, cells.domain.numbering, visit));
     }
     return found.erased();
   }

@@ -16,6 +16,12 @@ class Mixture;
 template <class Real, int D, class Space>
 class Snapshot;
 
+/// What the populations say of the time before a change of plan.
+struct Past {
+  bool is_stale = false;  // nothing, since the flow has jumped
+  double age = infinity;  // of the problem under which they were sent
+};
+
 /// One species' lattice at one of its steps: the populations, and the plan, the walls and the
 /// mass balance that give them their meaning. It owns all four, and does as it is told. Every call
 /// is collective.
@@ -44,9 +50,15 @@ class State {
   void start(const Field& density, Start kind);
 
   /// Goes on from `time` under another plan for the same problem, with the same density and
-  /// balance. The populations are rescaled where that is safe. Otherwise, or if they are `stale`,
-  /// they are made anew from the density.
-  void move_to(Plan<D> plan, double time, bool stale = false);
+  /// balance. The populations are rescaled where that is safe, and else made anew from the density.
+  void move_to(Plan<D> plan, double time, Past past = {});
+
+  /// Whether tau is 1 everywhere, so that a collision keeps no gradient from the populations.
+  bool relaxes_fully(const Plan<D>& plan) const {
+    return problem_.scheme().standard && problem_.form().constant_diffusivity() &&
+           !plan.has_coupled_flux && has_one_time(plan.parameters) &&
+           std::abs(plan.parameters.psi_time - 1) < 1e-9 && !plan.is_fast() && !walls_->look_back();
+  }
 
   /// Changes what the plan knows of the density, and leaves the lattice as it is.
   void learn(FunctionRef<void(Plan<D>&)> change) {
@@ -77,9 +89,11 @@ class State {
     mass_balance_.produce(read().enthalpy - before);
   }
 
-  /// Takes the caller's flow as it is now, if the links carry one.
-  void refresh_flow() {
-    if (plan_.has_face_velocities && walls_->flow->refresh(step_)) apply_plan();
+  /// Takes the caller's flow as it is now, if the links carry one. Returns whether it has changed.
+  bool refresh_flow() {
+    const bool changed = plan_.has_face_velocities && walls_->flow->refresh(step_);
+    if (changed) apply_plan();
+    return changed;
   }
 
   /// Takes the caller's capacity and diffusivity as they are at `time`, at the same density.
@@ -125,7 +139,7 @@ class State {
   }
 
   bool needs_no_rescaling(const Plan<D>& plan) const;
-  void rescale_to(const Plan<D>& plan);
+  void rescale_to(const Plan<D>& plan, double age = infinity);
   /// From `enthalpies`, as `Store::padded` numbers them.
   void restart_from(const Real* enthalpies);
   void apply_plan();
@@ -271,7 +285,7 @@ void State<Real, D, Space>::admit(Range data) {
 }
 
 template <class Real, int D, class Space>
-void State<Real, D, Space>::move_to(Plan<D> plan, double time, bool stale) {
+void State<Real, D, Space>::move_to(Plan<D> plan, double time, Past past) {
   plan.timing = plan_.timing;
   const double drift = std::abs(plan_.time_at(static_cast<double>(step_)) - time);
   if (plan.dt != plan_.dt || plan.timing.pace == 0 || drift > control::time_rounding * time)
@@ -290,7 +304,7 @@ void State<Real, D, Space>::move_to(Plan<D> plan, double time, bool stale) {
   // A system's shock sensor damps what the weights pump up.
   const bool pumps = weights_grow && !plan.has_face_diffusivities && !plan.has_coupled_flux &&
                      !is_damped(plan_, problem_.form());
-  if (stale || pumps || !plan.has_kernel_of(plan_)) {
+  if (past.is_stale || pumps || !plan.has_kernel_of(plan_)) {
     const Real* const enthalpies = engine_->sums(step_);
     if (plan.has_face_velocities && !plan_.has_face_velocities) walls_->flow->refresh(step_);
     if (plan.has_face_diffusivities && !plan_.has_face_diffusivities) walls_->conduction->forget();
@@ -300,7 +314,7 @@ void State<Real, D, Space>::move_to(Plan<D> plan, double time, bool stale) {
     if (add_flux_) add_flux_(1);
     rescale_walls();
   } else if (!plan.has_lattice_of(plan_)) {
-    rescale_to(plan);
+    rescale_to(plan, past.age);
   } else {
     plan_ = plan;
     apply_plan();
@@ -313,19 +327,19 @@ template <class Real, int D, class Space>
 bool State<Real, D, Space>::needs_no_rescaling(const Plan<D>& plan) const {
   if (plan.reference != plan_.reference) return false;
   if (plan.has_face_diffusivities) return fields().diffusivities.time_for(plan.dt) == 1;
-  const LatticeParameters<D>& lattice = plan.parameters;
-  const bool forgets = problem_.scheme().standard && problem_.form().constant_diffusivity() &&
-                       !plan.has_coupled_flux && !lattice.extrapolates_flux &&
-                       has_one_time(lattice) && std::abs(lattice.psi_time - 1) < 1e-9;
-  return plan.is_immobile || (forgets && !plan.is_fast() && !walls_->look_back());
+  return plan.is_immobile || (relaxes_fully(plan) && !plan.parameters.extrapolates_flux);
 }
 
 template <class Real, int D, class Space>
-void State<Real, D, Space>::rescale_to(const Plan<D>& plan) {
+void State<Real, D, Space>::rescale_to(const Plan<D>& plan, double age) {
   settled_engine();
   if (add_flux_) add_flux_(-1);
-  if (!needs_no_rescaling(plan))
-    engine_->rescale_from(problem_.discretisation->kernel(plan_, fields()));
+  if (!needs_no_rescaling(plan)) {
+    Plan<D> before = plan_;
+    if (relaxes_fully(plan_) && relaxes_fully(plan))
+      before.change_ratio = min(plan.dt, age) / plan_.dt;
+    engine_->rescale_from(problem_.discretisation->kernel(before, fields()));
+  }
   plan_ = plan;
   apply_plan();
   rescale_walls();

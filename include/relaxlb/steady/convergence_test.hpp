@@ -37,10 +37,10 @@ class ConvergenceTest {
   double size() const { return max(max(scale, magnitude(range)), 1e-290); }
 
   /// The `last` move was the distance before it, so it bounds the one that is left. A model that is
-  /// not `exact` shows that only in how its moves follow each other. An odd number of steps has
-  /// changed the density by `swing`.
-  void check_mass_made(const std::vector<double>& enthalpies, double swing,
-                       const std::optional<Move>& last, bool exact) {
+  /// not `exact` shows that only in how its moves follow each other. One step has changed the
+  /// density by `swing`.
+  void judge(const std::vector<double>& enthalpies, double swing, const std::optional<Move>& last,
+             bool exact) {
     range = range_of(enthalpies);
     Range all = range;
     all.include(first_range_);
@@ -64,9 +64,10 @@ class ConvergenceTest {
     const bool uniform = range.width() <= tolerance_ * scale;
     result.distance = max(change > 0 ? change / scale : 0, uniform ? 0 : amplified * flux_change);
     passes_ = result.distance <= tolerance_ && !last->runs_away ? passes_ + 1 : 0;
+    const double alternation = swing > max(tolerance_ * scale, 4 * noise) ? swing / scale : 0;
     if (passes_ < (exact ? 1 : run_.state.plan().is_fast() ? 4 : 2))
-      return watch(*last, noise, flux_rounding);
-    if (swing > max(tolerance_ * scale, 4 * noise)) return watch_swing(swing / scale);
+      return watch(*last, noise, flux_rounding, alternation);
+    if (alternation > 0) return watch_swing(alternation);
     end_at(uniform ? result.distance : max(flux_rounding, result.distance));
   }
 
@@ -120,7 +121,7 @@ class ConvergenceTest {
             most > 16 * noise ? noise / most : 0};
   }
 
-  void watch(const Move& last, double noise, double flux_rounding) {
+  void watch(const Move& last, double noise, double flux_rounding, double alternation) {
     // While the range widens, the search is still on its way.
     if (result.distance < best_ / 2 || size() > 2 * best_size_) {
       best_ = result.distance;
@@ -132,7 +133,8 @@ class ConvergenceTest {
     const bool rounds = last.largest_gain <= 4 * noise * stored_.most_capacity;
     if (last.runs_away && size() > std::sqrt(runaway) * first_size_) return blame_growth();
     if (rounds && !last.runs_away && result.distance < 0.1)
-      return end_at(max(flux_rounding, result.distance));
+      return alternation > 0 ? watch_swing(alternation)
+                             : end_at(max(flux_rounding, result.distance));
     if (++delays <= most_delays) return;
     is_nearest = result.distance < 0.01;
     result.reason = text(

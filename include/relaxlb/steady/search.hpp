@@ -15,8 +15,8 @@ class SteadySearch {
         observer_(observer),
         tolerance_(tolerance),
         stored_(run),
-        first_heats_(stored_.enthalpies()),
-        enthalpies_(first_heats_),
+        first_enthalpies_(stored_.enthalpies()),
+        enthalpies_(first_enthalpies_),
         convergence_(run, stored_, enthalpies_, tolerance_),
         damping_(run, stored_, convergence_) {}
 
@@ -25,7 +25,7 @@ class SteadySearch {
   /// Returns whether it has got as near as was asked or as the lattice allows. If not, the run is
   /// left as it was.
   bool find() {
-    const auto go_back = [&] { run_.go_back([&] { stored_.place(first_heats_); }); };
+    const auto go_back = [&] { run_.go_back([&] { stored_.place(first_enthalpies_); }); };
     try {
       for (int round = 0; !convergence_.has_decided(); ++round) take_round(round);
       report(result().distance, true);
@@ -37,8 +37,8 @@ class SteadySearch {
       go_back();
       return false;
     }
-    stored_.mix_into(first_heats_, -1, 1);
-    run_.keep(std::accumulate(first_heats_.begin(), first_heats_.end(), 0.0));
+    stored_.mix_into(first_enthalpies_, -1, 1);
+    run_.keep(std::accumulate(first_enthalpies_.begin(), first_enthalpies_.end(), 0.0));
     return true;
   }
 
@@ -48,7 +48,7 @@ class SteadySearch {
   struct Measured {
     Values middle;     // the enthalpies between two stretches
     Values gains;      // in a step, on average
-    double swing = 0;  // the most that the first has changed the density by
+    double swing = 0;  // the most that one step has changed the density by
     bool finite = false;
   };
 
@@ -61,7 +61,7 @@ class SteadySearch {
     if (!finite) return convergence_.lose(damping_.last);
     const bool same_lattice = run_.state.plan().has_lattice_of(before);
     if (!same_lattice) convergence_.doubt();
-    convergence_.check_mass_made(middle, swing, damping_.last, exact);
+    convergence_.judge(middle, swing, damping_.last, exact);
     if (convergence_.has_decided()) return;
     if (!same_lattice || convergence_.delays > delays) damping_.forget();
 
@@ -73,7 +73,7 @@ class SteadySearch {
     const double margin =
         max(tolerance_ * convergence_.scale / 100, 64 * epsilon<Real> * convergence_.size());
     damping_.move(enthalpies_, std::move(middle), std::move(correction),
-                  {stored_, first_heats_, form.melts(), margin}, !exact || round > 1);
+                  {stored_, first_enthalpies_, form.melts(), margin}, !exact || round > 1);
     forgets ? stored_.place(enthalpies_) : stored_.shift_to(enthalpies_);
   }
 
@@ -95,14 +95,26 @@ class SteadySearch {
     convergence_.result.steps += steps + 2 * stretch;
     Measured found;
     if (!run_.take_steps(steps)) return found;
+    const auto distance = [&] {
+      return stored_.cells.executor.most(stored_.cells.count, [&](Index n) {
+        return std::abs(stored_.density(n, found.middle[n]) - stored_.density(n, found.gains[n]));
+      });
+    };
+    if (stretch > 1) {
+      // A limiter may cycle with the period of the stretch.
+      found.gains = stored_.enthalpies();
+      convergence_.result.steps += 2;
+      run_.take_twice(1, [&](int number) {
+        if (number == 0) found.middle = stored_.enthalpies();
+      });
+      found.swing = distance();
+    }
     found.gains = found.middle = steps > 0 ? stored_.enthalpies() : enthalpies_;
     const double share = 0.5 / static_cast<double>(stretch);
     found.finite = run_.take_twice(stretch, [&](int number) {
       if (number == 1) return stored_.mix_into(found.gains, -share, share);
       stored_.mix_into(found.middle, share, 1 - share);
-      found.swing = stored_.cells.executor.most(stored_.cells.count, [&](Index n) {
-        return std::abs(stored_.density(n, found.middle[n]) - stored_.density(n, found.gains[n]));
-      }) / (1 - share);
+      if (stretch == 1) found.swing = distance() / (1 - share);
     });
     return found;
   }
@@ -135,7 +147,7 @@ class SteadySearch {
   const SteadyObserver& observer_;
   double tolerance_;
   StoredEnthalpy<Real, D, Space> stored_;
-  Values first_heats_;
+  Values first_enthalpies_;
   Values enthalpies_;  // at the round's start
   ConvergenceTest<Real, D, Space> convergence_;
   Damping<Real, D, Space> damping_;

@@ -11,14 +11,14 @@ namespace relaxlb::detail {
 template <class Real, int D, class Space>
 struct Settling {
   const StoredEnthalpy<Real, D, Space>& stored;
-  const std::vector<double>& first_heats;
+  const std::vector<double>& first_enthalpies;
   bool melts;
   double margin;  // by which a density must pass a melting point, so that no error melts a cell
 
   double enthalpy(Index node, double rho) const {
     const auto law = stored.law(node);
     if (!(law.latent > 0) || law.melting_range > margin) return law.enthalpy(rho);
-    const double molten = law.liquid_fraction(first_heats[node]);
+    const double molten = law.liquid_fraction(first_enthalpies[node]);
     const double beyond = (rho - law.solidus) / margin;
     const double share = clamp(std::abs(beyond) - 1, 0.0, 1.0);
     return rho / law.per_capacity + law.latent * std::lerp(molten, beyond > 0 ? 1.0 : 0.0, share);

@@ -55,7 +55,7 @@ class StoredEnthalpy {
   double capacity(Index node) const { return laws_.empty() ? 1 : 1 / laws_[node][0]; }
 
   /// For `values` on the device.
-  NodeHeats<Real> list(double* values) const {
+  NodeEnthalpies<Real> list(double* values) const {
     return {nodes_.data(), values, run_.state.plan().reference};
   }
 

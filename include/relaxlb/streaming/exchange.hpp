@@ -38,14 +38,16 @@ KOKKOS_INLINE_FUNCTION void offer_exchanges(const E& equation, const Store<Real,
   const auto terms = equation.at(site);
   const Real enthalpy = sum(store.read(site.cell, step));
   Tally counted_by_the_sweep;
-  const Real rho = terms.law.density(
-      enthalpy + terms.source_step(enthalpy, counted_by_the_sweep).half_step_source);
+  const SourceStep<Real> source = terms.source_step(enthalpy, counted_by_the_sweep);
+  const Real rho = terms.law.density(enthalpy + source.half_step_source);
+  // The sum at the step's end lags by half a step of the source, and a block's first does not.
+  const Real lagging = step == equation.timing.opening ? enthalpy - source.produced : enthalpy;
   for (Index n = links.begin; n < links.end; ++n) {
     const Link<Real>& link = store.links.items[n];
     if (link.rule != LinkRule::conducted) continue;
     Exchange<Real>& exchange = store.exchanges[n];
     const WallFlux<Real> flux = equation.wall_flux(rho, site, link);
-    exchange.enthalpy = enthalpy;
+    exchange.enthalpy = lagging;
     exchange.density = rho;
     exchange.advected = flux.at(rho);
     exchange.outward = flux.slope;

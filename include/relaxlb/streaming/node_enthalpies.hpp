@@ -8,7 +8,7 @@ namespace relaxlb::detail {
 
 /// The sums of the populations, counted from a density of 0.
 template <class Real>
-struct NodeHeats {
+struct NodeEnthalpies {
   const std::int32_t* nodes = nullptr;  // each cell's place in the list, or -1 if it is solid
   double* values = nullptr;
   double reference = 0;
@@ -23,7 +23,7 @@ template <class Real, int D, class Visit>
 struct AtNodes {
   Store<Real, D> store;
   Index step;
-  NodeHeats<Real> enthalpies;
+  NodeEnthalpies<Real> enthalpies;
   Visit visit;
 
   KOKKOS_INLINE_FUNCTION void operator()(const Indices<D>& cell, Index number,

@@ -121,7 +121,7 @@ class Pass {
     const Index species = std::ssize(engines_);
     const Index cells = layout_.numbering.count;
     if (first_.coupling_.size() < species * coupling_count_ * cells)
-      first_.coupling_ = {"given", species * coupling_count_ * cells};
+      first_.coupling_ = {"coupling", species * coupling_count_ * cells};
     const auto tallies = first_.pool_.template borrow<Tally>(species * tally_count);
     set_all(space_, tallies, Tally{});
     const bool moves = level < last_level_;
@@ -303,7 +303,7 @@ class Pass {
   const Layout<D>& layout_ = first_.store.layout;
   const TileShape<D>& shape_ = first_.shape_;
   Index coupling_count_ = mixer_ != nullptr ? mixer_->coupling_count() : 0;
-  // What is given must leave the tile its room in the cache.
+  // The coupling terms must leave the tile its room in the cache.
   Index piece_cells_ =
       clamp(4 * mixed_cells / max(coupling_count_ * std::ssize(engines_), Index{1}) / 256 * 256,
             Index{256}, mixed_cells);

@@ -57,7 +57,7 @@ template <class Real, int D, class Space>
     const double resolving =
         steps.dt * std::cbrt(control::most_displacement / (found[k].bend * steps.dt));
     cap = min(resolving < steps.dt ? resolving : max(resolving, whole_step()), cap);
-    if (!reactions_.empty()) cap = min(control::steady_reaction_step / reactions_[k], cap);
+
     const double needed = planner[k].limits().shock_diffusivity;
     holds = holds && suits(planner, k) &&
             state.plans[k].shock_diffusivity <= control::worthwhile_gain * needed;

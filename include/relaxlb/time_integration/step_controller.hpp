@@ -48,9 +48,9 @@ class StepController {
 
   /// Takes in what the caller has done to the terms' Views.
   void begin_call() {
-    starts_call_ = true;
+    must_look_ = true;
     for_each_species([&](Member& member, int k) {
-      member.refresh_flow();
+      has_new_flow_ = member.refresh_flow() || has_new_flow_;
       if (!member.refresh_material(clock_.time)) return;
       state.terms[k].expire(clock_.time);
       must_review_ = true;
@@ -65,12 +65,18 @@ class StepController {
     wall_step_ = longest;
   }
 
-  /// For a jump in the problem. All terms are sampled again, and the blocks and the step grow from
-  /// the last step, since the populations hold the gradients from before the jump.
+  /// For a jump in the problem. All terms are sampled again, and the blocks grow from one step. If
+  /// the populations hold the gradients from before the jump, the step grows from the last one too.
   void start_over() {
-    for (auto& terms : state.terms) terms.expire(clock_.time);
-    state.pace.window = mixture_[0].plan().dt;
-    state.pace.last_check = -1;
+    BlockControl<D>& pace = state.pace;
+    bool forgets = true;
+    for (int k = 0; k < problems_.size(); ++k) {
+      state.terms[k].expire(clock_.time);
+      forgets = forgets && mixture_[k].relaxes_fully(mixture_[k].plan());
+    }
+    pace.window = forgets ? whole_step() : mixture_[0].plan().dt;
+    pace.last_check = -1;
+    if (clock_.time > pace.jumps[1]) pace.jumps = {pace.jumps[1], clock_.time};
     must_review_ = true;
   }
 
@@ -79,8 +85,12 @@ class StepController {
   Steps next_block(double stop, double call_end);
 
   /// The same for whole steps while the clock stands still. The search for a steady state needs its
-  /// source resolved.
+  /// source resolved. What it finds is steady for that step, which therefore stays until the run
+  /// leaves that state.
   void plan_at_rest(const std::vector<Range>& now);
+  void leave_steady_state() {
+    if (!problems_.has_coupled_source()) state.pace.longest_split_step = infinity;
+  }
 
   /// Whether the block that has just been taken needs the densities' ranges.
   bool is_due() const {
@@ -140,7 +150,8 @@ class StepController {
   Monitors<Real, D, Space>& monitors_;
   const Clock& clock_;
   const ProblemSet<Real, D, Space>& problems_ = mixture_.problems;
-  bool starts_call_ = false;
+  bool must_look_ = false;         // at terms that the caller may have changed
+  bool has_new_flow_ = false;      // whose first block must allow for the old one too
   bool must_review_ = true;        // whether the plans may no longer hold
   bool must_apply_ = true;         // whether the lattices may have others
   bool flow_jumped_ = false;       // so that the populations say nothing of the gradient
@@ -204,7 +215,7 @@ template <class Real, int D, class Space>
     // Faces with their own diffusivities have just compared the diffusivity with their own.
     const bool compared = plan.has_face_diffusivities && !form.flux.may_change &&
                           !form.diffusivity_follows() && !must_review_;
-    if (!form.varies_in_time() && (!starts_call_ || !form.may_change() || compared)) return;
+    if (!form.varies_in_time() && (!must_look_ || !form.may_change() || compared)) return;
     const auto change =
         state.terms[k].measure(member, steps, call_end, form.varies_in_time() && steps.count > 1);
     sound = sound && !change.faulty;
@@ -261,10 +272,11 @@ template <class Real, int D, class Space>
         whole, problem.scheme(), steps.dt, weight_share_for(whole, form, steps.dt, present)));
     if (retests_bounds)
       test_bounds(plan, problem, member.walls(), steps.end, monitors_[k].warnings);
-    member.move_to(plan, clock_.time, flow_jumped_);
+    member.move_to(plan, clock_.time, {flow_jumped_, state.pace.age_at(clock_.time)});
     warn_of_plan(whole, form, problem.scheme(), monitors_[k].warnings);
   });
-  starts_call_ = must_apply_ = flow_jumped_ = false;
+  must_look_ = std::exchange(has_new_flow_, false);
+  must_apply_ = flow_jumped_ = false;
   // The lattice's own times add no rounding from block to block.
   const double end = running.time_at(static_cast<double>(steps.first + steps.count));
   if (steps.end == steps.start + steps.duration()) steps.end = end;
@@ -285,6 +297,8 @@ template <class Real, int D, class Space>
       reactions_[k] =
           problem.coefficients(member.walls(), Probe::of(now[k], learnt_[k].seen), time).reaction;
   });
+  if (!problems_.has_coupled_source())
+    state.pace.longest_split_step = control::steady_reaction_step / std::ranges::max(reactions_);
   try {
     learn(found, true);
     must_review_ = true;
@@ -295,6 +309,7 @@ template <class Real, int D, class Space>
     apply(steps);
   } catch (...) {
     reactions_.clear();
+    leave_steady_state();
     throw;
   }
   reactions_.clear();

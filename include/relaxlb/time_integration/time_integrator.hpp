@@ -144,9 +144,10 @@ template <class Real, int D, class Space>
 template <class Real, int D, class Space>
 [[gnu::cold]] void TimeIntegrator<Real, D, Space>::search_for_pulses(double end) {
   const Range span{clock_.time, end};
+  const double step = problems_.first().options.find_short_doses ? clock_.dt : 0;
   // A step asks a source at its ends and its middle, and a wall at its quarters too.
-  const auto in_cells = PulseSearch::through(span, shortest_source_dose, clock_.dt, 2);
-  const auto on_walls = PulseSearch::through(span, shortest_wall_dose, clock_.dt, 4);
+  const auto in_cells = PulseSearch::through(span, shortest_source_dose, step, 2);
+  const auto on_walls = PulseSearch::through(span, shortest_wall_dose, step, 4);
   const std::vector<double> sizes = sizes_of(mixture_.species_scales());
   std::vector<double> typical;  // densities, at which no usual term vanishes
   double period = infinity;
@@ -320,6 +321,7 @@ template <class Real, int D, class Space>
     controller_.state.terms[k].follow(now, monitor.state.plan(), clock_.time);
   });
   controller_.start_over();
+  controller_.leave_steady_state();
   controller_.test_levels(true);
 }
 

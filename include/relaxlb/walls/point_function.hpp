@@ -57,15 +57,24 @@ struct SearchPoint {
 
   KOKKOS_INLINE_FUNCTION void operator()(const Indices<1>& /*point*/, Index i,
                                          PulseFindings& found) const {
-    const Vec<D> x = points[i];
-    const auto value = [&](double time) -> double {
+    const auto value = [&](const Vec<D> x, double time) -> double {
       if constexpr (Datum<Value, D>) {
         return datum(x, time);
       } else {
         return datum(rho, x, time);
       }
     };
-    search_for_pulses(value, search, found, i % turns, turns);
+    // Most data are the same all along a wall. The compiler then removes this loop, and only the
+    // first point of each turn is searched.
+    const Index turn = i % turns;
+    const Vec<D> x = points[i];
+    const Vec<D> first = points[turn];
+    Index n = turn;
+    while (i != turn && n <= search.intervals &&
+           bits_at(value, x, search.time(n)) == bits_at(value, first, search.time(n)))
+      n += turns;
+    if (n > search.intervals) return;
+    search_for_pulses([&](double time) { return value(x, time); }, search, found, turn, turns);
   }
 };
 
@@ -76,7 +85,10 @@ PointSearch<D, Space> point_search(const Value& datum) {
     // On a wall of more points they take turns, or the search would take longer than most runs.
     constexpr Index most_points = 1024;
     constexpr auto most_turns = static_cast<Index>(shortest_source_dose / shortest_wall_dose);
-    const Index turns = clamp(divide_up(points.size(), most_points), Index{1}, most_turns);
+    constexpr Index least_samples = 4;  // of a point, for a third difference
+    const Index turns = max(min(divide_up(points.size(), most_points),
+                                min(most_turns, search.intervals / least_samples)),
+                            Index{1});
     return reduce_cells<PulseFindings>(
         "relaxlb::search_wall", space, Numbering<1>({points.size()}, {0}),
         SearchPoint<D, Value>{datum, points.data(), rho, search, turns});
