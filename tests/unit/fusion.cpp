@@ -66,8 +66,11 @@ void check_sweeps_agree(unsigned seed, const Equation& equation, const Scheme& s
             tiling.block_bytes);
     const Index first_call = random.integer(0, steps);
     const auto fused = run({.dt = 1.0, .tiling = tiling}, first_call);
-    // A call splits the source's step at its end.
-    const Index other = std::same_as<decltype(equation.source), lb::NoSource> ? 0 : first_call;
+    // A call splits the source's step at its end, and a nonlinear flux's secants follow the range
+    // that calls have seen.
+    const bool is_linear = std::same_as<decltype(equation.source), lb::NoSource> &&
+                           std::same_as<decltype(equation.flux), lb::LinearFlux<D>>;
+    const Index other = is_linear ? 0 : first_call;
     CHECK(distance_between(fused, run({.dt = 1.0, .tiling = {.steps = 1}}, other)) == 0);
     // Round-off is relative, and the data go up to 2.
     CHECK(distance_between(fused, run({.dt = 1.0, .sweep = lb::Sweep::cells}, other)) <

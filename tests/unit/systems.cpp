@@ -216,3 +216,13 @@ TEST_CASE("A system's steady state is a lake at rest", "[systems]") {
 }
 
 }  // namespace systems
+
+TEST_CASE("A system in float is right where its depth is far from 0", "[systems]") {
+  const auto run = []<class Real>(Real /*precision*/) {
+    auto sim = flood<Real>(lb::Partition(reactor_grid));
+    sim.initialize(Halves<2, 3>{{1.1, 0, 0}, {1, 0, 0}});
+    sim.advance_to(0.3);
+    return values_of(sim.species(0).density());
+  };
+  CHECK(largest_difference(run(0.0F), run(0.0)) < 1e-5);
+}

@@ -20,8 +20,12 @@ class Bounds {
   using Trial = FunctionRef<double(double constant, int side)>;
 
   /// `given` is NaN where a bound is automatic. `keeper` is the collision's name.
-  Bounds(Range given, Range data, double epsilon, const char* keeper)
-      : given_(given), kept_(data), data_(data), epsilon_(epsilon), keeper_(keeper) {
+  Bounds(Range given, Range data, double epsilon, const char* collision_name)
+      : given_(given),
+        kept_(data),
+        data_(data),
+        epsilon_(epsilon),
+        collision_name_(collision_name) {
     for (const int side : {0, 1}) {
       if (is_given(side)) side_of(kept_, side) = side_of(given_, side);
     }
@@ -57,7 +61,7 @@ class Bounds {
       if (beyond > 0 && !is_given(side)) bound = side_of(data, side);
       if (beyond > round_off() && is_given(side)) {
         fail("the data reach {}, beyond {}'s {} bound of {}; widen the bound or leave it unset",
-             side_of(data, side), keeper_, side_name(side), bound);
+             side_of(data, side), collision_name_, side_name(side), bound);
       }
     }
   }
@@ -69,22 +73,22 @@ class Bounds {
     for (const int side : {0, 1}) {
       double& bound = side_of(kept_, side);
       if (!is_finite(bound)) continue;
-      const double excess = trial(bound, side);
-      if (excess <= round_off()) continue;
+      const double overshoot = trial(bound, side);
+      if (overshoot <= round_off()) continue;
 
-      if (!is_driven && (is_given(side) || excess * crossing_steps <= 0.01 * data_.width())) {
+      if (!is_driven && (is_given(side) || overshoot * crossing_steps <= 0.01 * data_.width())) {
         tolerance_ = 0.05 * data_.width();
         warnings.add(
             "divergence",
             text("the flow is not free of divergence on this grid, so rho may pass the {} bound by "
                  "{:.2g} a step",
-                 side_name(side), excess));
+                 side_name(side), overshoot));
         continue;
       }
       require(!is_given(side),
               "a source or a flux wall drives rho past {}'s {} bound of {}; widen the bound "
               "or leave it unset",
-              keeper_, side_name(side), bound);
+              collision_name_, side_name(side), bound);
       const double failed = std::exchange(bound, 0);
       if (outward_of(side) * failed >= 0 || trial(0, side) > round_off())
         bound = outward_of(side) * infinity;
@@ -97,7 +101,7 @@ class Bounds {
       require(!is_given(side) || !is_crossed(reached, side),
               "rho has reached {:g} by t = {:g}, past {}'s {} bound of {}: a source, a wall or a "
               "converging flow drives it there; widen the bound or leave it unset",
-              side_of(reached, side), time, keeper_, side_name(side), side_of(kept_, side));
+              side_of(reached, side), time, collision_name_, side_name(side), side_of(kept_, side));
     }
   }
 
@@ -138,7 +142,7 @@ class Bounds {
         side_name(side),
         text("a source, a wall or a converging flow takes rho past {:g}, so {}'s {} bound is "
              "{:g} instead",
-             old, keeper_, side_name(side), side_of(kept_, side)));
+             old, collision_name_, side_name(side), side_of(kept_, side)));
   }
 
   Range given_;
@@ -146,7 +150,7 @@ class Bounds {
   Range data_;
   double tolerance_ = 0;
   double epsilon_;
-  const char* keeper_;
+  const char* collision_name_;
 };
 
 }  // namespace relaxlb::detail

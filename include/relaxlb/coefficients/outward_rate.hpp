@@ -24,14 +24,15 @@ struct OutwardRate {
 };
 
 /// A link to a wall that is not closed.
-struct WallFeed {
+struct WallSource {
   Index cell;
   Vec<2> rate;  // as a source in the cell, at each level
   bool open;    // whether the flow passes
   int face;
 };
 
-/// Where an outward rate is asked for, on one block. An end of `levels` that is not finite is left out.
+/// Where an outward rate is asked for, on one block. An end of `levels` that is not finite is left
+/// out.
 template <int D>
 struct OutwardRateRequest {
   Range levels;
@@ -40,7 +41,7 @@ struct OutwardRateRequest {
   Array<bool, D> walled;
   const std::uint8_t* solid;
   const FaceBits<D>* thin_faces;
-  const WallFeed* feeds;  // sorted by cell
+  const WallSource* feeds;  // sorted by cell
   Index feed_count;
 };
 
@@ -64,7 +65,7 @@ struct OutwardRateOfCell {
       double source = 0;
       if constexpr (Terms::has_source)
         source = per_capacity * terms.source(level, place.x, place.t);
-      const double rate = source + per_capacity * brought(side, place, number);
+      const double rate = source + per_capacity * transport_rate(side, place, number);
       if (!is_finite(rate)) continue;
       outward_rate.source[side] = max(outward_rate.source[side], outward_of(side) * source);
       outward_rate.total[side] = max(outward_rate.total[side], outward_of(side) * rate);
@@ -76,20 +77,20 @@ struct OutwardRateOfCell {
   using Flux = typename Terms::Flux;
 
   /// By the flow and the walls.
-  KOKKOS_INLINE_FUNCTION double brought(int side, const Place<d>& place, Index number) const {
+  KOKKOS_INLINE_FUNCTION double transport_rate(int side, const Place<d>& place,
+                                               Index number) const {
     if constexpr (GivesFaceVelocities<Flux>) {
-      return brought_by_links(side, place, number);
+      return rate_from_face_velocities(side, place, number);
     } else {
-      return carried_in(side, place, number);
+      return rate_from_flux(side, place, number);
     }
   }
 
-  KOKKOS_INLINE_FUNCTION double brought_by_links(int side, const Place<d>& place,
-                                                 Index number) const {
+  KOKKOS_INLINE_FUNCTION double rate_from_face_velocities(int side, const Place<d>& place,
+                                                          Index number) const {
     const double level = side_of(request.levels, side);
-    const FaceVelocityFlux<Real, d, Flux> has_face_velocities{terms.flux, terms.frame, links};
-    const FaceSpeeds<Real, d> faces =
-        has_face_velocities.at(site_of(place.cell, 0), place.t, 0).leaving;
+    const FaceVelocityFlux<Real, d, Flux> face_flux{terms.flux, terms.frame, links};
+    const FaceSpeeds<Real, d> faces = face_flux.at(site_of(place.cell, 0), place.t, 0).leaving;
     Vec<2 * d> leaving{};
     double gross = 0;
     for (int face = 0; face < 2 * d; ++face) {
@@ -101,7 +102,7 @@ struct OutwardRateOfCell {
     double net = Advective<Flux> ? 0 : -sum(leaving);
     for (Index n = first_feed(number); n < request.feed_count && request.feeds[n].cell == number;
          ++n) {
-      const WallFeed& feed = request.feeds[n];
+      const WallSource& feed = request.feeds[n];
       net += feed.rate[side] + (feed.open ? 0 : leaving[feed.face]);
     }
     return std::fabs(net) > face_rounding<Real> * gross ? net : 0;
@@ -127,7 +128,8 @@ struct OutwardRateOfCell {
 
   /// Minus the divergence of F(level), by the central differences that the lattice takes, and what
   /// the walls feed.
-  KOKKOS_INLINE_FUNCTION double carried_in(int side, const Place<d>& place, Index number) const {
+  KOKKOS_INLINE_FUNCTION double rate_from_flux(int side, const Place<d>& place,
+                                               Index number) const {
     const double level = side_of(request.levels, side);
     constexpr bool varies = Flux::varies_in_space;
     if (!varies && request.solid == nullptr && request.walled == Array<bool, d>{}) return 0;

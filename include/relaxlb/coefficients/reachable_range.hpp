@@ -26,7 +26,7 @@ class ReachableRange {
   /// How far `now` is beyond each end, as a share of its width. It first widens to as much of `now`
   /// as a source, a wall or a converging flow can account for. Asking for those takes a pass, so it
   /// does so only when the last answer no longer does.
-  Vec<2> excess(Range now, double time, RatesAt rates_at) {
+  Vec<2> overshoot(Range now, double time, RatesAt rates_at) {
     const auto is_news = [&](int side) {
       return share_beyond(now, side) > max(2 * noted_[side], noticeable);
     };

@@ -10,57 +10,55 @@
 
 namespace relaxlb::detail {
 
-template <AnyUserTerms Terms, Look Kind>
+template <AnyUserTerms Terms, Sampling Kind>
 struct SampleTerms {
   static constexpr int d = Terms::d;
 
-  SamplePlace<Terms, Kind> coefficients;
+  SamplePlace<Terms, Kind> sampler;
   const std::uint8_t* solid;
   double time;
 
   KOKKOS_FORCEINLINE_FUNCTION void operator()(const Indices<d>& cell, Index number,
                                               CoefficientBounds<d>& found) const {
     if (marked_solid(solid, number)) return;
-    coefficients({cell, coefficients.terms.frame.centre(cell), time}, found);
+    sampler({cell, sampler.terms.frame.centre(cell), time}, found);
   }
 };
 
 /// Every cell at one time.
-template <class Space, AnyUserTerms Terms, Look Kind, int D>
+template <class Space, AnyUserTerms Terms, Sampling Kind, int D>
 CoefficientBounds<D> sample_fully(const Space& space, const Numbering<D>& numbering,
                                   SampleTerms<Terms, Kind> visit) {
   const bool varies =
-      Terms::transport_varies_in_space || (Terms::has_source && visit.coefficients.with_source);
+      Terms::transport_varies_in_space || (Terms::has_source && visit.sampler.with_source);
   if (!varies) visit.solid = nullptr;
   const Numbering<D> one_cell(filled<D>(Index{1}), numbering.order);
-  auto coefficients = reduce_cells<CoefficientBounds<D>>("relaxlb::sample_terms", space,
-                                                         varies ? numbering : one_cell, visit);
-  if constexpr (Terms::constant_velocity)
-    coefficients.velocity = visit.coefficients.terms.flux.velocity;
-  return coefficients;
+  auto bounds = reduce_cells<CoefficientBounds<D>>("relaxlb::sample_terms", space,
+                                                   varies ? numbering : one_cell, visit);
+  if constexpr (Terms::constant_velocity) bounds.velocity = visit.sampler.terms.flux.velocity;
+  return bounds;
 }
 
 /// The same for less, and only of the terms that can change.
 template <class Space, AnyUserTerms Terms, int D>
 CoefficientBounds<D> sample_coarsely(
     [[maybe_unused]] const Space& space, [[maybe_unused]] const Numbering<D>& numbering,
-    [[maybe_unused]] const SampleTerms<Terms, runs_on_host<Space> ? Look::callables
-                                                                  : Look::coarse_sample>& visit) {
+    [[maybe_unused]] const SampleTerms<Terms, runs_on_host<Space> ? Sampling::callables
+                                                                  : Sampling::coarse>& visit) {
   using Term = typename CoefficientBounds<D>::Term;
-  [[maybe_unused]] const Indices<D>& first = visit.coefficients.terms.frame.block.first;
+  [[maybe_unused]] const Indices<D>& first = visit.sampler.terms.frame.block.first;
   CoefficientBounds<D> found;
-  if constexpr (decltype(visit.coefficients)::takes_any)
-    found = sample_fully(space, numbering, visit);
+  if constexpr (decltype(visit.sampler)::takes_any) found = sample_fully(space, numbering, visit);
   if constexpr (runs_on_host<Space> && ReadsArrays<typename Terms::Flux>) {
     const auto extremes =
-        extremes_of(space, visit.coefficients.terms.flux.arrays, numbering, visit.solid, first);
+        extremes_of(space, visit.sampler.terms.flux.arrays, numbering, visit.solid, first);
     found.speed = extremes.most;
     found.flow_mark = extremes.mark;
     if (!is_finite(extremes.mark)) found.report({Term::flux});
   }
   if constexpr (runs_on_host<Space> && ReadsArrays<typename Terms::Diffusivity>) {
-    const auto extremes = extremes_of(space, visit.coefficients.terms.diffusivity.arrays, numbering,
-                                      visit.solid, first);
+    const auto extremes =
+        extremes_of(space, visit.sampler.terms.diffusivity.arrays, numbering, visit.solid, first);
     found.diffusivity = diagonal_matrix(filled<D>(extremes.most[0]));
     found.lowest_diffusivity = filled<D>(extremes.least);
     if (!is_finite(extremes.mark) || extremes.least < 0) found.report({Term::diffusivity});
@@ -85,8 +83,8 @@ struct SampleOwnDensity {
                                          CoefficientBounds<d>& found) const {
     if (store.is_solid(number)) return;
     const double rho = clamp(store.density(cell, step) + reference, seen.lower, seen.upper);
-    const SamplePlace<Terms, Look::own> coefficients{terms, Probe::of({rho, rho}, seen)};
-    coefficients({cell, terms.frame.centre(cell), time}, found);
+    const SamplePlace<Terms, Sampling::three_densities> sampler{terms, Probe::of({rho, rho}, seen)};
+    sampler({cell, terms.frame.centre(cell), time}, found);
   }
 };
 
@@ -116,15 +114,15 @@ struct FindUndefined {
 
 template <AnyUserTerms Terms>
 struct SampleDrift {
-  SamplePlace<Terms, Look::own> coefficients;
+  SamplePlace<Terms, Sampling::three_densities> sampler;
   const std::uint8_t* solid;
   Range times;
 
   KOKKOS_INLINE_FUNCTION void operator()(const Indices<Terms::d>& cell, Index number,
                                          Largest& found) const {
     if (!marked_solid(solid, number))
-      found.merge({coefficients.drift_until(
-          {cell, coefficients.terms.frame.centre(cell), times.lower}, times.upper)});
+      found.merge({sampler.drift_until({cell, sampler.terms.frame.centre(cell), times.lower},
+                                       times.upper)});
   }
 };
 
@@ -164,7 +162,7 @@ template <AnyUserTerms Terms>
 struct SampleTile {
   static constexpr int d = Terms::d;
 
-  SamplePlace<Terms, Look::callables> coefficients;
+  SamplePlace<Terms, Sampling::callables> sampler;
   const std::uint8_t* solid;
   Numbering<d> numbering;
   Steps steps;
@@ -183,7 +181,7 @@ struct SampleTile {
  private:
   KOKKOS_FORCEINLINE_FUNCTION void sample(const Indices<d>& tile, Index n, Index turn,
                                           CoefficientBounds<d>& found) const {
-    const Indices<d>& first = coefficients.terms.frame.block.first;
+    const Indices<d>& first = sampler.terms.frame.block.first;
     Index digits = turn % 1024 * 633;  // an odd share of 1024 that is near the golden one
     Indices<d> cell{};
     for (int a = 0; a < d; ++a) {
@@ -193,20 +191,19 @@ struct SampleTile {
       if (cell[a] < 0 || cell[a] >= numbering.cells[a]) return;
     }
     if (marked_solid(solid, numbering.number(cell))) return;
-    const Place<d> place{cell, coefficients.terms.frame.centre(cell), steps.time(n + 1)};
+    const Place<d> place{cell, sampler.terms.frame.centre(cell), steps.time(n + 1)};
     // Cells take different times within the step, to meet a gust that is shorter.
     const double share = nth_share(turn + sum(first) + sum(cell));
-    coefficients({cell, place.x, steps.time(n) + share * steps.dt}, found);
-    coefficients.sample_bend(place, steps.time(n), share, found);
+    sampler({cell, place.x, steps.time(n) + share * steps.dt}, found);
+    sampler.sample_bend(place, steps.time(n), share, found);
   }
 };
 
-/// Through each step, in at least 32 cells, and at
-/// least one in 1024.
+/// Through each step, in at least 32 cells, and at least one in 1024 .
 template <class Space, AnyUserTerms Terms>
 auto sample_steps(const Space& space, SampleTile<Terms> visit) {
   constexpr int d = Terms::d;
-  const Frame<d>& frame = visit.coefficients.terms.frame;
+  const Frame<d>& frame = visit.sampler.terms.frame;
   Indices<d> tiles = frame.grid.cells;
   while (sum(visit.bits) < 10 && product(tiles) >= 64) {
     const auto a = std::max_element(tiles.begin(), tiles.end()) - tiles.begin();

@@ -5,25 +5,25 @@
 
 namespace relaxlb::detail {
 
-enum class Look : std::uint8_t {
-  close,
-  own,            // at three densities
-  coarse_sample,  // the same, of the terms that may change, which is enough to tell that one has
-  callables       // the same, without the terms that are arrays
+enum class Sampling : std::uint8_t {
+  fine,
+  three_densities,
+  coarse,    // the same, of the terms that may change, which is enough to tell that one has
+  callables  // the same, without the terms that are arrays
 };
 
 /// Samples each term at one place. Slopes are secants, so no term is evaluated outside the probe.
-template <AnyUserTerms Terms, Look Kind>
+template <AnyUserTerms Terms, Sampling Kind>
 struct SamplePlace {
   static constexpr int d = Terms::d;
-  static constexpr bool close = Kind == Look::close;
-  static constexpr int intervals = !close ? 2 : Terms::varies_in_space ? 16 : 512;
+  static constexpr bool is_fine = Kind == Sampling::fine;
+  static constexpr int intervals = !is_fine ? 2 : Terms::varies_in_space ? 16 : 512;
   using Term = typename CoefficientBounds<d>::Term;
 
   template <class T>
   static constexpr bool takes =
-      close || Kind == Look::own ||
-      (T::may_change && (Kind == Look::coarse_sample || !ReadsArrays<T>) && !ReadBeforeCalls<T>);
+      is_fine || Kind == Sampling::three_densities ||
+      (T::may_change && (Kind == Sampling::coarse || !ReadsArrays<T>) && !ReadBeforeCalls<T>);
   static constexpr bool takes_any =
       takes<typename Terms::Flux> || takes<typename Terms::Diffusivity>;
 
@@ -40,9 +40,9 @@ struct SamplePlace {
     [[maybe_unused]] Array<Range, d> mu{};
     if constexpr (takes<typename Terms::Flux>) speed = sample_flux(place, found);
     if constexpr (takes<typename Terms::Diffusivity>) mu = sample_diffusivity(place, found);
-    if constexpr (close && !Terms::constant_diffusivity)
+    if constexpr (is_fine && !Terms::constant_diffusivity)
       compare_flow_with_diffusion(speed, mu, place, found);
-    if constexpr (close && Terms::has_source) {
+    if constexpr (is_fine && Terms::has_source) {
       if (with_source) sample_source(place, found);
     }
   }
@@ -119,7 +119,7 @@ struct SamplePlace {
     KOKKOS_FORCEINLINE_FUNCTION void add_to(Array<Range, N>& slopes, double per_width) const {
       for (int a = 0; a < N; ++a) {
         const double slope = (high[a] - low[a]) * per_width;
-        if (!close || is_finite(slope)) slopes[a].include(slope);
+        if (!is_fine || is_finite(slope)) slopes[a].include(slope);
       }
     }
   };
@@ -153,16 +153,17 @@ struct SamplePlace {
       const double rho = density(probe.slopes, sample);
       secant = {{secant.rho.upper, rho}, secant.high, value<N, Source>(rho, place)};
 
-      if (close && strict && !is_finite(secant.high) && rho <= probe.values.upper) {
+      if (is_fine && strict && !is_finite(secant.high) && rho <= probe.values.upper) {
         found.report({Source ? Term::source : Term::flux, rho, place.x});
       }
       if (sample == 0) continue;
-      const double parts = close ? intervals : 1 / (sample == 1 ? golden_share : 1 - golden_share);
+      const double parts =
+          is_fine ? intervals : 1 / (sample == 1 ? golden_share : 1 - golden_share);
       secant.add_to(slopes, parts * per_width);
-      if (close && secant.is_steeper_than(steepest)) steepest = secant;
+      if (is_fine && secant.is_steeper_than(steepest)) steepest = secant;
     }
     const double shortest = max(probe.resolution, probe.slopes.width() / 256);
-    while (close && steepest.rho.width() > 1.9 * shortest) {
+    while (is_fine && steepest.rho.width() > 1.9 * shortest) {
       const double middle = steepest.rho.middle();
       const Vec<N> between = value<N, Source>(middle, place);
       const Secant<N> below{{steepest.rho.lower, middle}, steepest.low, between};
@@ -187,7 +188,7 @@ struct SamplePlace {
       if (!is_finite(sum(velocity))) found.report({Term::flux, 1, place.x});
       RELAXLB_UNROLL
       for (int a = 0; a < d; ++a) speed[a] = std::fabs(velocity[a]);
-      if constexpr (Kind == Look::coarse_sample && ReadsArrays<typename Terms::Flux>) {
+      if constexpr (Kind == Sampling::coarse && ReadsArrays<typename Terms::Flux>) {
         for (int a = 0; a < d; ++a)
           found.flow_mark += mark_weight(terms.frame.block.first, place.cell, a) * velocity[a];
       }
@@ -230,7 +231,7 @@ struct SamplePlace {
         values[a].include(tensor[a][a]);
         found.lowest_diffusivity[a] = min(tensor[a][a], found.lowest_diffusivity[a]);
       }
-      if constexpr (close) {
+      if constexpr (is_fine) {
         describe(tensor, place, found);
       } else {
         RELAXLB_UNROLL

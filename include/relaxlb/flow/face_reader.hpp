@@ -13,7 +13,7 @@ struct FaceMarks {
   FaceBits<D> sealed;  // its wall lets no flow through
 };
 
-/// A link between two cells takes the mean of what each says of it, so both get the same bits.
+/// A link between two cells takes the mean of each one's value there, so both get the same bits.
 template <int D, GivesFaces Flux>
 struct FaceReader {
   Flux flux;
@@ -22,7 +22,7 @@ struct FaceReader {
   Array<bool, D> walled_axes;
   const std::uint8_t* solid;
   const FaceMarks<D>* marks;  // null without walls
-  HaloValues<D> beyond{};     // what those cells say
+  HaloValues<D> beyond{};     // those cells' values
 
   KOKKOS_INLINE_FUNCTION bool is_solid(Index number) const { return marked_solid(solid, number); }
 
@@ -32,7 +32,7 @@ struct FaceReader {
     return frame.position(at);
   }
 
-  KOKKOS_FORCEINLINE_FUNCTION double said_by(const Indices<D>& cell, int axis, int side) const {
+  KOKKOS_FORCEINLINE_FUNCTION double face_value(const Indices<D>& cell, int axis, int side) const {
     return flux.at_face({cell, position(cell, axis, side), 0}, axis, side);
   }
 
@@ -62,9 +62,9 @@ struct FaceReader {
 
   KOKKOS_FORCEINLINE_FUNCTION double inner_velocity(Indices<D> cell, int axis, int side) const {
     if constexpr (Flux::varies_in_time) return 1;
-    const double own = said_by(cell, axis, side);
+    const double own = face_value(cell, axis, side);
     cell[axis] += 2 * side - 1;
-    return Flux::centred ? (own + said_by(cell, axis, 1 - side)) / 2 : own;
+    return Flux::centred ? (own + face_value(cell, axis, 1 - side)) / 2 : own;
   }
 
   /// Call it with constants: an axis that is known only at run time makes it several times slower.
@@ -76,10 +76,11 @@ struct FaceReader {
         is_at_edge(cell, axis, side) && walled_axes[axis] && beyond[face].data == nullptr;
     if ((own_marks.sealed >> face & 1) != 0 && (Advective<Flux> || !on_box)) return 0;
     if constexpr (Flux::varies_in_time) return 1;
-    const double own = said_by(cell, axis, side);
-    if ((own_marks.walled >> face & 1) == 0) return (own + said_beyond(cell, axis, side)) / 2;
+    const double own = face_value(cell, axis, side);
+    if ((own_marks.walled >> face & 1) == 0)
+      return (own + neighbours_face_value(cell, axis, side)) / 2;
     const bool extrapolates = Flux::centred && (own_marks.walled >> (face ^ 1) & 1) == 0;
-    return extrapolates ? own + (own - said_beyond(cell, axis, 1 - side)) / 2 : own;
+    return extrapolates ? own + (own - neighbours_face_value(cell, axis, 1 - side)) / 2 : own;
   }
 
  private:
@@ -88,15 +89,16 @@ struct FaceReader {
   }
 
   /// By the fluid cell on the other side of a face.
-  KOKKOS_FORCEINLINE_FUNCTION double said_beyond(Indices<D> cell, int axis, int side) const {
+  KOKKOS_FORCEINLINE_FUNCTION double neighbours_face_value(Indices<D> cell, int axis,
+                                                           int side) const {
     const bool at_edge = is_at_edge(cell, axis, side);
     if (at_edge && beyond[2 * axis + side].data != nullptr) return beyond[2 * axis + side][cell];
     cell[axis] += (2 * side - 1) * (at_edge ? 1 - numbering.cells[axis] : 1);
-    return said_by(cell, axis, 1 - side);
+    return face_value(cell, axis, 1 - side);
   }
 };
 
-/// What the cells at one end of an axis say of their outer faces.
+/// The velocities on the outer faces of the cells at one end of an axis.
 template <int D, GivesFaces Flux>
 struct ReadEdge {
   FaceReader<D, Flux> reader;
@@ -105,7 +107,7 @@ struct ReadEdge {
     const Index number = reader.numbering.number(cell);
     const bool walled =
         reader.is_solid(number) || (reader.marks_of(number).walled >> face & 1) != 0;
-    return walled ? 0 : reader.said_by(cell, face / 2, face % 2);
+    return walled ? 0 : reader.face_value(cell, face / 2, face % 2);
   }
 };
 

@@ -92,8 +92,9 @@ class LinkFlow {
 
   /// Whether some cell's divergence is a good share of the fastest flow.
   bool gathers() const {
+    constexpr double good_share = 0.1013;  // not round, so that rounding never decides
     return found_.divergence >
-           0.1013 * largest(times(inverse(domain_.frame.spacing), found_.speed));
+           good_share * largest(times(inverse(domain_.frame.spacing), found_.speed));
   }
 
   /// Of the flow that the populations were sent with.
@@ -109,9 +110,9 @@ class LinkFlow {
   Result pass(const Flux& flux, const Make& make) const {
     FaceReader<D, Flux> reader{flux,         domain_.frame, domain_.numbering,
                                walled_axes_, solid_.data(), marks_.data()};
-    std::optional<HaloExchange<D, Space>> heard;
+    std::optional<HaloExchange<D, Space>> halo;
     if constexpr (!Flux::varies_in_time)
-      reader.beyond = heard.emplace(domain_, walled_axes_, ReadEdge<D, Flux>{reader}).values;
+      reader.beyond = halo.emplace(domain_, walled_axes_, ReadEdge<D, Flux>{reader}).values;
     using Pass = decltype(make(reader));
     return reduce_cells<Result>("relaxlb::read_faces", domain_.space, domain_.numbering,
                                 OverFaces<D, Pass>{make(reader)});

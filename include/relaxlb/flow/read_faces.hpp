@@ -205,7 +205,7 @@ struct ReadFaces {
     for (int a = 0; a < D; ++a) {
       found.speeds[a] += std::fabs(faces[2 * a]);
       for (int side = 0; side < 2; ++side) {
-        const double jump = 2 * std::fabs(faces[2 * a + side] - reader.said_by(cell, a, side));
+        const double jump = 2 * std::fabs(faces[2 * a + side] - reader.face_value(cell, a, side));
         found.roughness = max(found.roughness, jump * reader.frame.spacing[a]);
         if ((marks.sealed >> (2 * a + side) & 1) != 0) continue;
         net += (2 * side - 1) * faces[2 * a + side] * per_spacing[a];

@@ -68,12 +68,12 @@ void for_each_control_attribute(ControlRecord<D>& step_control, const Visit& vis
   visit("shock_positive", step_control.shocks.positive);
   visit("sampled_range", step_control.sampled);
   visit("sample_time", step_control.sample_time);
-  visit("window", step_control.pace.window);
-  visit("last_check", step_control.pace.last_check);
-  visit("flow_changed", step_control.pace.flow_changed);
-  visit("longest_split_step", step_control.pace.longest_split_step);
-  visit("jumps", step_control.pace.jumps);
-  visit("wave_speeds", step_control.pace.wave_speeds);
+  visit("window", step_control.blocks.window);
+  visit("last_check", step_control.blocks.last_check);
+  visit("flow_changed", step_control.blocks.flow_changed);
+  visit("longest_split_step", step_control.blocks.longest_split_step);
+  visit("jumps", step_control.blocks.jumps);
+  visit("wave_speeds", step_control.blocks.wave_speeds);
 }
 
 /// Writes a number, a flag, a range or a list as an attribute.

@@ -11,7 +11,7 @@ namespace relaxlb::detail {
 template <int D>
 void take_blend(const std::vector<double>& blend, int species, Record<D>& record) {
   record.lag = Lag{.reactions = blend[0]};
-  record.step_control.pace.longest_split_step = blend[1];
+  record.step_control.blocks.longest_split_step = blend[1];
   std::copy_n(blend.begin() + 5, D, record.step_control.planned_speeds.begin());
   const auto own = blend.begin() + 5 + D + std::ptrdiff_t{5} * species;
   record.seen.include({own[0], own[1]});

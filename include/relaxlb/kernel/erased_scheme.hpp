@@ -20,7 +20,7 @@ class ErasedScheme {
   bool shifts = false;  // whether its populations may count from a reference density
 
   std::optional<Range> kept_bounds;  // as the collision gives them
-  const char* keeper_name = nullptr;
+  const char* collision_name = nullptr;
   const char* tuner_name = nullptr;  // null unless the collision tunes
 
   virtual double psi_time(double tau_phi) const = 0;
@@ -60,7 +60,7 @@ class ErasedSchemeOf final : public ErasedScheme<S::dimension> {
     this->shifts = may_shift<S, Real>;
     if constexpr (keeps_bounds<S, Real>) {
       this->kept_bounds = scheme.collision.kept_bounds();
-      this->keeper_name = name_of<decltype(S::collision)>();
+      this->collision_name = name_of<decltype(S::collision)>();
     }
     if constexpr (tunes) this->tuner_name = name_of<RelaxingOf<S>>();
   }

@@ -61,7 +61,7 @@ struct CellSource {
     miss =
         static_cast<Real>(min(miss_of(step, enthalpy, scales), scales.one));  // which makes a NaN 1
     return static_cast<Real>(
-        max(step.change[0], scales.steepest_fall(0, enthalpy[0], epsilon<Real>)));
+        max(scales.steepest_fall(0, enthalpy[0], epsilon<Real>), step.change[0]));
   }
 
   /// For any other cell. Its other terms are taken after all of the source, as a stiff one leaves
@@ -76,7 +76,7 @@ struct CellSource {
       if (enthalpy + change < -1e-2 * scales.floor[0]) {
         tally.passes_zero = 1;
       } else {
-        change = max(change, scales.steepest_fall(0, enthalpy, epsilon<Real>));
+        change = max(scales.steepest_fall(0, enthalpy, epsilon<Real>), change);  // keeps a NaN
       }
     }
     return {static_cast<Real>(change), static_cast<Real>(change)};

@@ -2,10 +2,10 @@
 
 #include <relaxlb/coefficients/outward_rate.hpp>
 #include <relaxlb/coefficients/sample_cells.hpp>
+#include <relaxlb/lattice_units/half_step_source.hpp>
 #include <relaxlb/lattice_units/lattice_equation.hpp>
 #include <relaxlb/lattice_units/linearise.hpp>
 #include <relaxlb/lattice_units/populate.hpp>
-#include <relaxlb/lattice_units/trapezoidal_lead.hpp>
 #include <relaxlb/streaming/kernel.hpp>
 #include <relaxlb/subdomain/domain.hpp>
 #include <relaxlb/subdomain/ringing.hpp>
@@ -68,7 +68,7 @@ class Discretisation {
   virtual void shift(const Space& space, const Store<Real, D>& store, Index step,
                      const Plan<D>& plan, const Fields& fields,
                      const NodeEnthalpies<Real>& enthalpies) const = 0;
-  virtual void add_trapezoidal_lead(const Space& space, const Store<Real, D>& store, Index step,
+  virtual void add_half_step_source(const Space& space, const Store<Real, D>& store, Index step,
                                     const Plan<D>& plan, const Fields& fields,
                                     bool floored) const = 0;
   virtual void linearise(const Space& space, const Numbering<D>& numbering, const Plan<D>& plan,
@@ -117,7 +117,7 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
 
   CoefficientBounds<D> coefficients(const Cells& cells, double time, bool strict) const override {
     return sample_fully(cells.domain.space, cells.domain.numbering,
-                        SampleTerms<User, Look::close>{
+                        SampleTerms<User, Sampling::fine>{
                             {user_, cells.probe, strict, cells.most_diffusivity, cells.with_source},
                             cells.solid,
                             time})
@@ -252,15 +252,15 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
     space.fence();
   }
 
-  void add_trapezoidal_lead([[maybe_unused]] const Space& space,
+  void add_half_step_source([[maybe_unused]] const Space& space,
                             [[maybe_unused]] const Store<Real, D>& store,
                             [[maybe_unused]] Index step, [[maybe_unused]] const Plan<D>& plan,
                             [[maybe_unused]] const Fields& fields,
                             [[maybe_unused]] bool floored) const override {
     if constexpr (User::has_source)
-      for_each_cell("relaxlb::add_lead", space, store.layout.numbering,
-                    AddTrapezoidalLead<Real, OnLattice>{under(plan, fields), store, step, floored,
-                                                        plan.has_face_diffusivities});
+      for_each_cell("relaxlb::add_half_step_source", space, store.layout.numbering,
+                    AddHalfStepSource<Real, OnLattice>{under(plan, fields), store, step, floored,
+                                                       plan.has_face_diffusivities});
   }
 
   void linearise(const Space& space, const Numbering<D>& numbering, const Plan<D>& plan,

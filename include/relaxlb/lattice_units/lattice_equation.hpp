@@ -91,7 +91,7 @@ struct LatticeEquation {
   Real link_rate = 1;
   Real per_span = 1;  // 1 / (2 tau_phi - 1)
   LinkVelocities<Real, d> velocities;
-  // Whether the collision leaves no more of an excess than any links allow.
+  // Whether the collision leaves no more of the non-equilibrium part than any links allow.
   bool damps_enough = false;
 
   [[gnu::cold, gnu::noinline]] LatticeEquation(const S& scheme, const User& user,
@@ -162,7 +162,7 @@ struct LatticeEquation {
     return {site.cell, user.frame.position(site.at), time_at(site)};
   }
 
-  KOKKOS_FORCEINLINE_FUNCTION HeatRow<Real, storage> laws_from(const Indices<d>& cell) const {
+  KOKKOS_FORCEINLINE_FUNCTION EnthalpyRow<Real, storage> laws_from(const Indices<d>& cell) const {
     return enthalpy.template from<storage>(cell);
   }
 

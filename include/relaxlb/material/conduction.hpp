@@ -77,9 +77,9 @@ class Conduction {
   BadDiffusivity<D> write_links(const HalfLinks<Terms>& halves) const {
     using Reader = LinkReader<Real, Terms>;
     Reader reader{halves, domain_.numbering, walled_axes_, solid_.data(), densities_.data()};
-    const HaloExchange<D, Space> densities(domain_, walled_axes_, SayDensity<Reader>{reader});
+    const HaloExchange<D, Space> densities(domain_, walled_axes_, EdgeDensity<Reader>{reader});
     reader.densities_beyond = densities.values;
-    const HaloExchange<D, Space> far_halves(domain_, walled_axes_, SayHalf<Reader>{reader});
+    const HaloExchange<D, Space> far_halves(domain_, walled_axes_, EdgeHalfLink<Reader>{reader});
     reader.halves_beyond = far_halves.values;
     return reduce_cells<BadDiffusivity<D>>(
         "relaxlb::write_links", domain_.space, domain_.numbering,

@@ -6,7 +6,7 @@ namespace relaxlb::detail {
 
 /// tau_phi, where finite volumes would pass on this share of a cell's enthalpy in a step. It is 1
 /// unless that nears all of it.
-inline double conducted_time(double load) { return max(0.5 + load / (2 * 0.9), 1.0); }
+inline double face_relaxation_time(double load) { return max(0.5 + load / (2 * 0.9), 1.0); }
 
 /// The diffusivity of each link in the user's units, as the kernel reads it. The arrays are laid
 /// out as the populations are. A link to a wall has that of its cell.
@@ -21,7 +21,7 @@ struct LinkDiffusivities {
     return axis * array_size + dot(cell, strides) + side * strides[axis];
   }
 
-  double time_for(double dt) const { return conducted_time(load * dt); }
+  double time_for(double dt) const { return face_relaxation_time(load * dt); }
 };
 
 }  // namespace relaxlb::detail

@@ -44,11 +44,11 @@ struct LinkReader {
                                           BadDiffusivity<d>& bad) const {
     const int face = 2 * axis + side;
     const bool at_edge = cell[axis] == side * (numbering.cells[axis] - 1);
-    const bool cut = at_edge && halves_beyond[face].data != nullptr;
+    const bool is_on_other_rank = at_edge && halves_beyond[face].data != nullptr;
     const Index way = (2 * side - 1) * (at_edge ? 1 - numbering.cells[axis] : 1);
     const double own = density(number);
     double other = not_a_number;
-    if (cut) {
+    if (is_on_other_rank) {
       other = densities_beyond[face][cell];
     } else if (!at_edge || !walled_axes[axis]) {
       other = density(number + way * numbering.strides[axis]);
@@ -59,13 +59,13 @@ struct LinkReader {
     Indices<d> next = cell;
     next[axis] += way;
     const double far =
-        cut ? halves_beyond[face][cell] : half(next, axis, 1 - side, other, own, bad);
+        is_on_other_rank ? halves_beyond[face][cell] : half(next, axis, 1 - side, other, own, bad);
     return in_series(near, far);
   }
 };
 
 template <class Reader>
-struct SayDensity {
+struct EdgeDensity {
   Reader reader;
 
   KOKKOS_INLINE_FUNCTION double operator()(const Indices<Reader::d>& cell, int /*face*/) const {
@@ -74,7 +74,7 @@ struct SayDensity {
 };
 
 template <class Reader>
-struct SayHalf {
+struct EdgeHalfLink {
   Reader reader;
 
   KOKKOS_INLINE_FUNCTION double operator()(const Indices<Reader::d>& cell, int face) const {

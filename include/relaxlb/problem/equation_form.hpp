@@ -59,7 +59,7 @@ struct EquationForm {
   bool scalar_diffusivity_field() const {
     return shape == Shape::scalar && !constant_diffusivity();
   }
-  bool diffusivity_follows() const { return diffusivity.density || diffusivity.time; }
+  bool diffusivity_changes_each_step() const { return diffusivity.density || diffusivity.time; }
   bool allows_face_diffusivities() const { return faces != Faces::never; }
   bool prefers_face_diffusivities() const { return faces == Faces::where_better; }
 

@@ -153,8 +153,10 @@ Matrix<D> effective_tensor(const Partition<D>& partition, const Sample& sample,
     for (Index n = 0; n < domain.numbering.count; ++n) {
       const auto value = static_cast<double>(voxels[domain.numbering.cell(n)]);
       if (!detail::is_finite(value) || (value < 0 && !is_mask)) {
+        auto cell = domain.numbering.cell(n);
+        for (int a = 0; a < cell.size(); ++a) cell[a] += domain.frame.block.first[a];
         detail::fail("the sample is {} in cell {}; give finite values of at least 0", value,
-                     detail::tuple_text(domain.numbering.cell(n)));
+                     detail::tuple_text(cell));
       }
       values[n] = is_mask ? (value == 0 ? 1 : 0) : value;
     }

@@ -50,7 +50,7 @@ class Access {
 
   double substeps() const { return life_.integrator().controller().substeps(); }
 
-  /// The same with the source's slope as it is now, where nothing else sets a time scale.
+  /// The `known` ones, or fresh ones with the source's slope if nothing else sets a time scale.
   CoefficientBounds<D> with_reaction(const CoefficientBounds<D>& known) const {
     return is_finite(known.least_diffusivity) || largest(known.speed) > 0 ? known : coefficients();
   }
@@ -148,7 +148,7 @@ class Access {
         .shocks = plan().shocks,
         .sampled = control.terms[number_].densities(),
         .sample_time = control.terms[number_].time(),
-        .pace = control.pace,
+        .blocks = control.blocks,
         .marks = Marks::of(coefficients()),
         .flow_mark = plan().has_face_velocities ? state().walls().flow->mark() : 0,
         .view_mark = control.terms[number_].flow_mark};
@@ -162,7 +162,7 @@ class Access {
                           count);
   }
 
-  /// For each species, whether its source and its flux see all, and whether it stays put.
+  /// For each species, whether its source and its flux see all, and whether it is immobile.
   std::vector<Index> couplings() const {
     std::vector<Index> all;
     for (const auto& each : life_.problems().each)
@@ -189,7 +189,7 @@ class Access {
     const Index step = saved[0].step_control.lattice_step;
     life_.resume([&] {
       typename Mixture<Real, D, Space>::Members states;
-      ControlState<Real, D, Space> control{{}, {}, saved[0].step_control.pace};
+      ControlState<Real, D, Space> control{{}, {}, saved[0].step_control.blocks};
       for (int k = 0; k < problems.size(); ++k) {
         states.push_back(std::make_unique<State<Real, D, Space>>(
             problems.each[k], std::move(walls[k]), resumed[k].plan, step,
@@ -223,10 +223,10 @@ class Access {
   /// Completes the populations of an older format, and finds what that did not hold.
   void make_up_for(const Lag& lag) const {
     TimeIntegrator<Real, D, Space>& integrator = life_.integrator();
-    if (lag.trapezoidal) state().add_trapezoidal_lead(lag.floored);
+    if (lag.trapezoidal) state().add_half_step_source(lag.floored);
     if (lag.reactions > 0) integrator.mixture().close(lag.reactions);
     if (problem().form().has_coupled_flux())
-      integrator.controller().state.pace.wave_speeds =
+      integrator.controller().state.blocks.wave_speeds =
           integrator.mixture().waves(clock().time).speeds;
     integrator.controller().test_levels(true);
   }

@@ -90,8 +90,8 @@ class LifeCycle {
   /// What a run that has not stepped began with.
   Waiting beginning();
   Field spare_field(int species);
-  /// Only a given flux can reach a species that stays put.
-  void close_where_resting(Conditions& conditions) const;
+  /// Only a given flux can reach a species that is immobile.
+  void close_for_immobile_species(Conditions& conditions) const;
 
   ProblemSet<Real, D, Space> problems_;
   std::variant<Stated, Waiting, Running> phase_;
@@ -211,7 +211,8 @@ template <class Real, int D, class Space>
 }
 
 template <class Real, int D, class Space>
-[[gnu::cold]] void LifeCycle<Real, D, Space>::close_where_resting(Conditions& conditions) const {
+[[gnu::cold]] void LifeCycle<Real, D, Space>::close_for_immobile_species(
+    Conditions& conditions) const {
   for (int k = 0; k < problems_.size(); ++k) {
     if (!problems_.each[k].role.is_immobile || conditions[k].law.gives_flux) continue;
     WallCondition<D, Space> closed = erased_condition<D, Space>(conditions[k].surface, NoFlux{});
@@ -222,7 +223,7 @@ template <class Real, int D, class Space>
 
 template <class Real, int D, class Space>
 [[gnu::cold]] void LifeCycle<Real, D, Space>::set_boundary(Conditions conditions) {
-  close_where_resting(conditions);
+  close_for_immobile_species(conditions);
   if (!has_stepped() || !first().surfaces().covers(conditions[0].surface)) {
     reopen("a periodic axis cannot get a boundary");
     for (int k = 0; k < problems_.size(); ++k) problems_.each[k].add(std::move(conditions[k]));
@@ -245,7 +246,7 @@ template <class Real, int D, class Space>
 template <class Real, int D, class Space>
 [[gnu::cold]] void LifeCycle<Real, D, Space>::add_obstacle(const Shape<D, Space>& shape,
                                                            Conditions conditions) {
-  close_where_resting(conditions);
+  close_for_immobile_species(conditions);
   reopen("an obstacle cannot be added");
   for (int k = 0; k < problems_.size(); ++k) problems_.each[k].add(shape, std::move(conditions[k]));
 }

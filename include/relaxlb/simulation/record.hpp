@@ -48,7 +48,7 @@ struct ControlRecord {
   ShockScale shocks{};
   Range sampled{};
   double sample_time = 0;
-  BlockControl<D> pace{};
+  BlockControl<D> blocks{};
 
   // By which to tell that the terms have changed.
   std::optional<Marks> marks{};
@@ -59,7 +59,7 @@ struct ControlRecord {
 /// What the populations of an older format lack.
 struct Lag {
   bool trapezoidal = false;  // half a step of one density's source
-  bool floored = false;      // as `AddTrapezoidalLead` has it
+  bool floored = false;      // as `AddHalfStepSource` has it
   double reactions = 0;      // the time by which those of several species are behind
 };
 
@@ -100,7 +100,7 @@ std::uint64_t cells_checksum(const Domain<D, Space>& domain, const Buffer<Bits, 
   return domain.comm->wrapping_sum(sum);
 }
 
-/// Without the clock, the course and the amounts.
+/// Without `clock`, `step_control` and `amounts`.
 template <class Real, int D, class Space>
 [[gnu::cold]] Record<D> record_of(const Problem<Real, D, Space>& problem,
                                   const Walls<Real, D, Space>& walls, const Plan<D>& plan) {

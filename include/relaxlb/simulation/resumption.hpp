@@ -57,7 +57,8 @@ struct Resumption {
         step_control.marks && differ(*step_control.marks, Marks::of(coefficients),
                                      problem.form().has_coupled_flux(), file);
     flow_differs |=
-        !alike<1>({step_control.flow_mark}, {has_face_velocities ? walls.flow->mark() : 0}, 1e-11);
+        !alike<1>({step_control.flow_mark}, {has_face_velocities ? walls.flow->mark() : 0},
+                  control::sum_rounding);
     if (problem.form().has_coupled_flux()) coefficients.speed = step_control.planned_speeds;
     const Planner<D> planner = problem.planner(coefficients, step_control.has_face_diffusivities);
 
@@ -158,7 +159,7 @@ struct Resumption {
     plan.timing = saved.step_control.timing;
     if (const std::optional<Range>& given = problem.scheme().kept_bounds) {
       Bounds& bounds =
-          plan.bounds.emplace(*given, saved.data, epsilon<Real>, problem.scheme().keeper_name);
+          plan.bounds.emplace(*given, saved.data, epsilon<Real>, problem.scheme().collision_name);
       bounds.resume(saved.bounds, saved.bounds_tolerance);
       bounds.admit(walls.ambient);
     }

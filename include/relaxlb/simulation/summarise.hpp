@@ -24,7 +24,8 @@ Summary summarise(const Grid<D>& grid, const Plan<D>& plan, const EquationForm& 
     summary.courant.push_back((local ? coefficients.own_speed : coefficients.speed)[a] * plan.dt /
                               dx);
     summary.cell_peclet.push_back(cell_peclet(coefficients, form, dx, a));
-    summary.relaxation_stable &= summary.courant.back() <= plan.parameters.weights[a] * (1 + 1e-9);
+    summary.relaxation_stable &=
+        summary.courant.back() <= plan.parameters.weights[a] * (1 + control::rounding);
   }
   return summary;
 }

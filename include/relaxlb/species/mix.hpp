@@ -70,11 +70,11 @@ struct Mix {
     return sizeof(Real) == 4 ? counted + references[k] : counted;
   }
 
-  KOKKOS_FORCEINLINE_FUNCTION static double heat_of(double change, double share) {
+  KOKKOS_FORCEINLINE_FUNCTION static double enthalpy_of(double change, double share) {
     return Terms::stores ? change / share : change;
   }
 
-  /// What each species is given in a cell whose reactions make this `change`. Only a flux needs
+  /// Each species' coupling terms in a cell whose reactions make this `change`. Only a flux needs
   /// `f`.
   KOKKOS_FORCEINLINE_FUNCTION Array<Values, m> coupling(
       [[maybe_unused]] const Array<Populations<Real, d>, m>& f, const Array<Real, m>& sums,
@@ -86,7 +86,7 @@ struct Mix {
     for (int k = 0; k < m; ++k) {
       values[k][Order::sum] = sums[k];
       if constexpr (Terms::has_coupled_source)
-        values[k][Order::produced] = static_cast<Real>(heat_of(change[k], shares[k]));
+        values[k][Order::produced] = static_cast<Real>(enthalpy_of(change[k], shares[k]));
     }
     if constexpr (Terms::has_coupled_flux) {
       const Array<Vec<d>, m> flux = terms.flux_at(rho, x, time);

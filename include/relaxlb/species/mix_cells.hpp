@@ -28,7 +28,7 @@ struct Arrivals {
   }
 };
 
-/// Writes what the kernels are given.
+/// Writes the coupling terms.
 template <class Real, AnySharedTerms Terms>
 struct MixCell {
   static constexpr int d = Terms::d;

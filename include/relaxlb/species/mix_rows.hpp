@@ -64,7 +64,7 @@ class MixedRow {
   Indices<2 * d + 1> slots_;
 };
 
-/// Writes what the kernels of one row's cells are given, and returns the first failure. Solid
+/// Writes the coupling terms of one row's cells, and returns the first failure. Solid
 /// cells, closed links and a vector that reaches past the row's end need it to be `Rough`.
 template <bool Rough, class Real, AnySharedTerms Terms>
 RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] double mix_row(
@@ -118,7 +118,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] double mix_row(
     const auto hand_on = [&](auto& lanes, Index first, const auto& sites) {
       Real* const own = values + (first - cells.begin);
 
-      lanes.failed = lanes.template give<Rough>(mix, sites, time, own);
+      lanes.failed = lanes.template write_coupling<Rough>(mix, sites, time, own);
     };
     LaneMask trouble = 0;
     for_each_vector([&](auto& lanes, Index first, const auto& sites) {

@@ -88,10 +88,10 @@ struct alignas(vector_bytes) MixedLanes {
     return lost;
   }
 
-  /// Writes what the kernels are given. Returns the lanes in which the flux is not finite.
+  /// Writes the coupling terms. Returns the lanes in which the flux is not finite.
   template <bool Masked>
-  RELAXLB_INLINE LaneMask give(const Constants& mix, const Sites& sites, double time,
-                               Real* coupling) const {
+  RELAXLB_INLINE LaneMask write_coupling(const Constants& mix, const Sites& sites, double time,
+                                         Real* coupling) const {
     Array<Array<Lanes<Real>, Order::count>, m> values;
     Lanes<Real> failures{};
     RELAXLB_ALL_LANES

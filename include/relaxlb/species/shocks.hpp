@@ -6,10 +6,10 @@ namespace relaxlb::detail {
 
 /// Gives a system the diffusion that its shocks need, where they are.
 ///
-/// What a cell holds beyond its equilibrium is of the size of the jumps to its neighbours. So a
+/// A cell's non-equilibrium part is of the size of the jumps to its neighbours. So a
 /// tau - 1/2 in proportion to that is a viscosity of second order, like von Neumann and
 /// Richtmyer's. It ends at tau = 1, where a step is a convex sum of states as in Lax and
-/// Friedrichs' scheme. A positive species' excess counts against its own density, so no population
+/// Friedrichs' scheme. A positive species' part counts against its own density, so no population
 /// turns negative.
 template <int D, int M>
 class ShockSensor {
@@ -24,12 +24,13 @@ class ShockSensor {
     per_weight_ = inverse(weights_);
     gain_ = gain * largest(times(times(inputs.wave_speeds, first.courant_scale), per_weight_));
     for (int k = 0; k < M; ++k) {
-      const SpeciesScales& own_scales = inputs.species_scales[k];
+      const SpeciesScales& scales = inputs.species_scales[k];
       flux_scales_[k] =
           times(first.courant_scale, filled<D>(1 / inputs.species[k].store.enthalpy.unit));
-      spreads_[k] = own_scales.shocks.spread + tiny<double>;
-      exemptions_[k] = own_scales.shocks.positive ? 0 : spreads_[k];
-      per_sizes_[k] = own_scales.shocks.positive ? 1 / sizes[k] : 0;
+      references_[k] = inputs.species[k].reference;
+      spreads_[k] = scales.shocks.spread + tiny<double>;
+      exemptions_[k] = scales.shocks.positive ? 0 : spreads_[k];
+      per_sizes_[k] = scales.shocks.positive ? 1 / sizes[k] : 0;
       traces_[k] = 1e-8 * sizes[k];
     }
   }
@@ -44,16 +45,17 @@ class ShockSensor {
     Vec<M> jumps;
     RELAXLB_UNROLL
     for (int k = 0; k < M; ++k) {
-      Vec<D> excess;
+      Vec<D> non_equilibrium;
       RELAXLB_UNROLL
       for (int a = 0; a < D; ++a) {
         const double plus = f[k][DdQ<D>::plus(a)];
         const double minus = f[k][DdQ<D>::minus(a)];
-        excess[a] = per_weight_[a] * (std::fabs(plus - minus - flux_scales_[k][a] * flux[k][a]) +
-                                      std::fabs(plus + minus - weights_[a] * rho[k]));
+        non_equilibrium[a] =
+            per_weight_[a] * (std::fabs(plus - minus - flux_scales_[k][a] * flux[k][a]) +
+                              std::fabs(plus + minus - weights_[a] * (rho[k] - references_[k])));
       }
       const double own = std::fabs(rho[k]) + traces_[k] * fullness + exemptions_[k];
-      jumps[k] = largest(excess) / (min(own, spreads_[k]) + tiny<double>);
+      jumps[k] = largest(non_equilibrium) / (min(own, spreads_[k]) + tiny<double>);
     }
     return 2 - 2 / (1 + min(gain_ * largest(jumps), one_));
   }
@@ -65,6 +67,7 @@ class ShockSensor {
   Vec<D> weights_{};
   Vec<D> per_weight_{};
   Array<Vec<D>, M> flux_scales_{};
+  Vec<M> references_{};  // that the populations count from
   Vec<M> spreads_{};
   Vec<M> exemptions_{};  // which keep a density that is not positive from counting
   Vec<M> per_sizes_{};

@@ -25,11 +25,11 @@ struct SpeciesScales {
 /// The most that each species has been. One that has always been 0 borrows from the others.
 inline std::vector<double> sizes_of(const std::vector<SpeciesScales>& species_scales) {
   double most = 1e-200;
-  for (const SpeciesScales& own_scales : species_scales) most = max(most, own_scales.size());
+  for (const SpeciesScales& scales : species_scales) most = max(most, scales.size());
   std::vector<double> sizes;
   sizes.reserve(species_scales.size());
-  for (const SpeciesScales& own_scales : species_scales)
-    sizes.push_back(own_scales.size() > 1e-200 ? own_scales.size() : 1e-6 * most);
+  for (const SpeciesScales& scales : species_scales)
+    sizes.push_back(scales.size() > 1e-200 ? scales.size() : 1e-6 * most);
   return sizes;
 }
 

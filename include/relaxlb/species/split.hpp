@@ -80,16 +80,16 @@ struct Split {
     }
   }
 
-  /// Whether a species stays put if its diffusivity is 0. One that has a flux of its own must not
+  /// Whether a species is immobile if its diffusivity is 0. One that has a flux of its own must not
   /// be given one that moves it.
   template <int K>
-  static constexpr bool may_rest =
+  static constexpr bool may_be_immobile =
       !has_coupled_flux &&
       Number<std::remove_cvref_t<decltype(of_species<K>(std::declval<E>().diffusivity))>>;
 
   template <int K>
   static bool is_immobile([[maybe_unused]] const E& equation) {
-    if constexpr (may_rest<K>) {
+    if constexpr (may_be_immobile<K>) {
       bool still = species_count<Flux> == 0;
       if constexpr (std::same_as<decltype(flux_of<K>(equation)), LinearFlux<D>>)
         still = still || flux_of<K>(equation).velocity == Vec<D>{};

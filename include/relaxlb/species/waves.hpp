@@ -8,19 +8,21 @@
 
 namespace relaxlb::detail {
 
-/// What the cells hold of one species, and what carries it.
-struct Transported {
+/// Of one species' density and flux, over the cells.
+struct FluxExtremes {
   Range density;
   double flux_spread = 0;  // the most along any axis, as is the next
   double flux_size = 0;
-  double pace = 0;  // the most flux for each unit of density; infinite if that is negative
+  double transport_speed =
+      0;  // the most flux for each unit of density; infinite if that is negative
 };
 
 template <int D>
 struct Waves {
   Vec<D> speeds{};
-  std::vector<Transported> all_transported;
-  /// Of the cell with the least real speeds, as a multiple of the largest; infinite if it has none.
+  std::vector<FluxExtremes> by_species;
+  /// The largest imaginary part of a wave speed, over the largest speed; infinite if one is
+  /// undefined.
   double imaginary = 0;
   Vec<D> x{};
   std::vector<double> state;
@@ -31,7 +33,7 @@ struct WaveFindings {
   Vec<D> speeds{};
   Array<Range, M> densities{};
   Array<Array<Range, D>, M> fluxes{};
-  Vec<M> paces{};
+  Vec<M> transport_speeds{};
   double imaginary = 0;
   Vec<D> x{};
   Vec<M> state{};
@@ -47,7 +49,7 @@ struct WaveFindings {
     for (int a = 0; a < D; ++a) speeds[a] = max(speeds[a], other.speeds[a]);
     for (int k = 0; k < M; ++k) {
       densities[k].include(other.densities[k]);
-      paces[k] = max(paces[k], other.paces[k]);
+      transport_speeds[k] = max(transport_speeds[k], other.transport_speeds[k]);
       for (int a = 0; a < D; ++a) fluxes[k][a].include(other.fluxes[k][a]);
     }
     suspect(other.imaginary, other.x, other.state);
@@ -60,11 +62,11 @@ struct WaveFindings {
                    x,
                    {state.begin(), state.end()}};
     for (int k = 0; k < M; ++k) {
-      Transported& transported = waves.all_transported.emplace_back(
-          Transported{.density = densities[k], .pace = paces[k]});
+      FluxExtremes& extremes = waves.by_species.emplace_back(
+          FluxExtremes{.density = densities[k], .transport_speed = transport_speeds[k]});
       for (const Range& flux : fluxes[k]) {
-        transported.flux_spread = max(transported.flux_spread, flux.width());
-        transported.flux_size = max(transported.flux_size, magnitude(flux));
+        extremes.flux_spread = max(extremes.flux_spread, flux.width());
+        extremes.flux_size = max(extremes.flux_size, magnitude(flux));
       }
     }
     return waves;
@@ -76,7 +78,8 @@ template <class Real, int D>
 struct DensityLocation {
   Strided<const Real, D> field{};
   Store<Real, D> store{};
-  double unit = 1;  // the least capacity
+  double unit = 1;       // the least capacity
+  double reference = 0;  // that the store counts from
 };
 
 template <class Real, AnySharedTerms Terms>
@@ -98,8 +101,9 @@ struct SampleWaves {
     const Vec<d> x = terms.frame.centre(cell);
     Vec<m> rho;
     for (int k = 0; k < m; ++k)
-      rho[k] = species[k].field.data != nullptr ? species[k].field[cell]
-                                                : species[k].store.density(cell, step);
+      rho[k] = species[k].field.data != nullptr
+                   ? species[k].field[cell]
+                   : species[k].store.density(cell, step) + species[k].reference;
     const Fluxes flux = flux_at(rho, x);
     double total = 0;
     double fullness = 0;
@@ -109,8 +113,8 @@ struct SampleWaves {
       const double held = rho[k] + 64 * epsilon<Real> * sizes[k];
       for (int a = 0; a < d; ++a) {
         found.fluxes[k][a].include(flux[k][a]);
-        if (std::fabs(flux[k][a]) > found.paces[k] * held)
-          found.paces[k] = held > 0 ? std::fabs(flux[k][a]) / held : infinity;
+        if (std::fabs(flux[k][a]) > found.transport_speeds[k] * held)
+          found.transport_speeds[k] = held > 0 ? std::fabs(flux[k][a]) / held : infinity;
         total += flux[k][a];
       }
     }
@@ -138,10 +142,10 @@ struct SampleWaves {
                                           [[maybe_unused]] double& imaginary) const {
     Vec<d> speeds{};
     if constexpr (Terms::gives_speed) {
-      const auto coupling = value_for(terms.speed, rho, x, time);
+      const auto given_speed = value_for(terms.speed, rho, x, time);
       double least_unit = infinity;
       for (int k = 0; k < m; ++k) least_unit = min(least_unit, species[k].unit);
-      for (int a = 0; a < d; ++a) speeds[a] = std::fabs(along(coupling, a)) / least_unit;
+      for (int a = 0; a < d; ++a) speeds[a] = std::fabs(along(given_speed, a)) / least_unit;
     } else {
       Array<Fluxes, m> slopes;  // indexed (density, flux, axis)
       for (int j = 0; j < m; ++j) slopes[j] = slopes_along(j, rho, x, flux);

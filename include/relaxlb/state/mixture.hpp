@@ -252,7 +252,8 @@ template <class Real, int D, class Space>
 Waves<D> Mixture<Real, D, Space>::waves(double time) const {
   std::vector<DensityLocation<Real, D>> species;
   for (const auto& state : states_)
-    species.push_back({{}, state->engine_->store, state->walls().enthalpy_unit()});
+    species.push_back(
+        {{}, state->engine_->store, state->walls().enthalpy_unit(), state->plan().reference});
   return problems.interaction->waves(cells(time), species, step());
 }
 

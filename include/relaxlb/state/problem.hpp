@@ -145,7 +145,7 @@ class Problem {
       coefficients.combine(comm());
       asked.most_diffusivity = coefficients.largest_diffusivity() * asked.unit;
     }
-    return with_links(walls, coefficients);
+    return with_face_speeds(walls, coefficients);
   }
 
   /// The same for less, and only of the terms that can change. It reports a fault, and does not
@@ -156,7 +156,7 @@ class Problem {
     const bool faulty = comm().any(found.fault.term != CoefficientBounds<D>::Term::none);
     found.combine(comm());
     if (faulty) found.report({CoefficientBounds<D>::Term::flux});
-    return with_links(walls, found);
+    return with_face_speeds(walls, found);
   }
 
   /// Whether the flux and the diffusivity have values at one density, in all ranks' fluid cells.
@@ -179,11 +179,12 @@ class Problem {
     return outward_rate;
   }
 
-  Planner<D> planner(const CoefficientBounds<D>& coefficients, bool conducted = false) const {
+  Planner<D> planner(const CoefficientBounds<D>& coefficients,
+                     bool has_face_diffusivities = false) const {
     const Array<bool, D> walled = surfaces_.walled_axes();
     Array<bool, D> inert{};
     for (int a = 0; a < D; ++a) inert[a] = !walled[a] && grid().cells[a] == 1;
-    return {scheme(), form(), grid(), inert, options, coefficients, conducted};
+    return {scheme(), form(), grid(), inert, options, coefficients, has_face_diffusivities};
   }
 
   /// Whether anything but the scheme can take rho out of the data's range.
@@ -202,8 +203,8 @@ class Problem {
     return topology;
   }
 
-  static CoefficientBounds<D> with_links(const Walls<Real, D, Space>& walls,
-                                         CoefficientBounds<D> coefficients) {
+  static CoefficientBounds<D> with_face_speeds(const Walls<Real, D, Space>& walls,
+                                               CoefficientBounds<D> coefficients) {
     if (!walls.flow) return coefficients;
     const Vec<D> speed = walls.flow->speed();
     for (int a = 0; a < D; ++a)

@@ -132,7 +132,7 @@ struct ProblemSet {
     } else {
       role.is_immobile = Parts::template is_immobile<K>(equation);
       if (!role.is_immobile) return add(domain, own, scheme, options, role);
-      if constexpr (Parts::template may_rest<K>) {
+      if constexpr (Parts::template may_be_immobile<K>) {
         const auto still = Parts::template equation_of<K>(equation, LinearFlux<D>{});
         require(
             is_standard<S, Real>,

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <relaxlb/state/state.hpp>
+#include <relaxlb/state/changes.hpp>
 
 namespace relaxlb::detail {
 

@@ -3,7 +3,6 @@
 #include <relaxlb/state/lagged_terms.hpp>
 #include <relaxlb/state/mass_balance.hpp>
 #include <relaxlb/state/problem.hpp>
-#include <relaxlb/state/recast.hpp>
 #include <relaxlb/streaming/pass.hpp>
 #include <relaxlb/subdomain/halo_field.hpp>
 #include <relaxlb/subdomain/statistics.hpp>
@@ -44,7 +43,7 @@ class State {
   /// How many steps are fused at most. Bounds widen to wall data as they come, which they can do
   /// only between steps. So it is with all that follows the density from outside the kernel.
   Index depth() const {
-    return (plan_.bounds && walls_->vary) || walls_->react || links_follow() ? 1 : depth_;
+    return (plan_.bounds && walls_->vary) || walls_->react || faces_change_each_step() ? 1 : depth_;
   }
 
   void start(const Field& density, Start kind);
@@ -57,7 +56,8 @@ class State {
   bool relaxes_fully(const Plan<D>& plan) const {
     return problem_.scheme().standard && problem_.form().constant_diffusivity() &&
            !plan.has_coupled_flux && has_one_time(plan.parameters) &&
-           std::abs(plan.parameters.psi_time - 1) < 1e-9 && !plan.is_fast() && !walls_->look_back();
+           std::abs(plan.parameters.psi_time - 1) < control::rounding && !plan.is_fast() &&
+           !walls_->look_back();
   }
 
   /// Changes what the plan knows of the density, and leaves the lattice as it is.
@@ -81,10 +81,10 @@ class State {
     return *engine_;
   }
 
-  /// For an old checkpoint, as `AddTrapezoidalLead` says.
-  void add_trapezoidal_lead(bool floored) {
+  /// For an old checkpoint, as `AddHalfStepSource` says.
+  void add_half_step_source(bool floored) {
     const double before = read().enthalpy;
-    problem_.discretisation->add_trapezoidal_lead(domain_.space, engine_->store, step_, plan_,
+    problem_.discretisation->add_half_step_source(domain_.space, engine_->store, step_, plan_,
                                                   fields(), floored);
     mass_balance_.produce(read().enthalpy - before);
   }
@@ -118,8 +118,8 @@ class State {
   friend Mixture<Real, D, Space>;  // which takes all species' steps
 
   LatticeFields<Real, D> fields() const { return walls_->fields(plan_.reference); }
-  bool links_follow() const {
-    return plan_.has_face_diffusivities && problem_.form().diffusivity_follows();
+  bool faces_change_each_step() const {
+    return plan_.has_face_diffusivities && problem_.form().diffusivity_changes_each_step();
   }
 
   LaggedTerms<Real, D, Space> lagged_terms() const { return {plan_, *walls_, *engine_, step_}; }
@@ -132,7 +132,8 @@ class State {
 
   void prepare_sweep() {
     holds_steady_flux_ = false;
-    if (plan_.has_face_diffusivities && (links_follow() || !walls_->conduction->is_read()))
+    if (plan_.has_face_diffusivities &&
+        (faces_change_each_step() || !walls_->conduction->is_read()))
       read_links();
     if (plan_.has_face_diffusivities && !wall_links_read_) lagged_terms().read_wall_links(false);
     wall_links_read_ = true;
@@ -231,151 +232,6 @@ void State<Real, D, Space>::populate(const Field& density, Start kind, const Rea
   }
   problem_.discretisation->populate(domain_.space, engine_->store, step_, plan_, fields(), start);
   engine_->forget_populations();
-}
-
-template <class Real, int D, class Space>
-bool State<Real, D, Space>::refresh_material(double time) {
-  const auto capacities =
-      problem_.discretisation->capacities(domain_, walls_->solid.data(), walls_->capacities);
-  const bool changed = capacities != walls_->capacities;
-  if (changed) {
-    const Medium<Real, D, Space> old = *walls_;
-    walls_->capacities = capacities;
-    Plan<D> plan;
-    try {
-      const CoefficientBounds<D> coefficients =
-          problem_.coefficients(*walls_, Probe::of(plan_.seen, plan_.seen), time);
-      plan = plan_.on_lattice_of(problem_.planner(coefficients).plan_like(plan_));
-      plan = with_step(plan, problem_.scheme(), plan.dt, plan_.weight_share);
-    } catch (...) {
-      walls_->fill_with(old);
-      throw;
-    }
-    const double ratio = old.enthalpy_unit() / walls_->enthalpy_unit();
-    mass_balance_.settle(*walls_);
-    mass_balance_.rescale(ratio);
-    const double before = read().enthalpy;
-    Real* const enthalpies = engine_->sums(step_);
-    for_each_cell("relaxlb::recast", domain_.space, domain_.numbering,
-                  RecastEnthalpy<Real, D>{engine_->store, fields().enthalpy, enthalpies});
-    if (plan.has_face_diffusivities) walls_->conduction->forget();
-    plan_ = plan;
-    apply_plan();
-    fit_walls(time, true);
-    restart_from(enthalpies);
-    mass_balance_.produce(read().enthalpy - ratio * before);
-  }
-  if (!plan_.has_face_diffusivities || links_follow()) return changed;
-  if (walls_->conduction->is_read() && !walls_->conduction->has_changed()) return changed;
-  const double before = fields().diffusivities.time_for(plan_.dt);
-  read_links();
-  const double tau = fields().diffusivities.time_for(plan_.dt);
-  // A given step is judged whenever tau_phi passes a whole number.
-  return changed || (problem_.options.dt ? std::floor(tau) > std::floor(before) : tau > 1);
-}
-
-/// Widens any bounds to wall data, or refuses the data.
-template <class Real, int D, class Space>
-void State<Real, D, Space>::admit(Range data) {
-  if (!plan_.bounds || plan_.bounds->has_admitted(data)) return;
-  Plan<D> widened = plan_;
-  widened.bounds.value().admit(data);
-  plan_ = widened;
-  apply_plan();
-}
-
-template <class Real, int D, class Space>
-void State<Real, D, Space>::move_to(Plan<D> plan, double time, Past past) {
-  plan.timing = plan_.timing;
-  const double drift = std::abs(plan_.time_at(static_cast<double>(step_)) - time);
-  if (plan.dt != plan_.dt || plan.timing.pace == 0 || drift > control::time_rounding * time)
-    plan.timing = {.dt = plan.dt, .first_step = step_, .first_time = time};
-
-  if (plan.reference != plan_.reference) {
-    Plan<D> shifted = plan_;
-    shifted.reference = plan.reference;
-    rescale_to(shifted);
-    settled_engine();
-  }
-  const bool same_links = plan.has_links_of(plan_);
-  if (!same_links) mass_balance_.settle(*walls_);
-  const bool weights_grow =
-      largest(plan.moving_weights()) > (1 + 1e-9) * largest(plan_.moving_weights());
-  // A system's shock sensor damps what the weights pump up.
-  const bool pumps = weights_grow && !plan.has_face_diffusivities && !plan.has_coupled_flux &&
-                     !is_damped(plan_, problem_.form());
-  if (past.is_stale || pumps || !plan.has_kernel_of(plan_)) {
-    const Real* const enthalpies = engine_->sums(step_);
-    if (plan.has_face_velocities && !plan_.has_face_velocities) walls_->flow->refresh(step_);
-    if (plan.has_face_diffusivities && !plan_.has_face_diffusivities) walls_->conduction->forget();
-    plan_ = plan;
-    apply_plan();
-    restart_from(enthalpies);
-    if (add_flux_) add_flux_(1);
-    rescale_walls();
-  } else if (!plan.has_lattice_of(plan_)) {
-    rescale_to(plan, past.age);
-  } else {
-    plan_ = plan;
-    apply_plan();
-  }
-  if (!same_links) fit_walls(time, true);
-}
-
-/// At tau = 1 a collision takes nothing but their sum from the populations.
-template <class Real, int D, class Space>
-bool State<Real, D, Space>::needs_no_rescaling(const Plan<D>& plan) const {
-  if (plan.reference != plan_.reference) return false;
-  if (plan.has_face_diffusivities) return fields().diffusivities.time_for(plan.dt) == 1;
-  return plan.is_immobile || (relaxes_fully(plan) && !plan.parameters.extrapolates_flux);
-}
-
-template <class Real, int D, class Space>
-void State<Real, D, Space>::rescale_to(const Plan<D>& plan, double age) {
-  settled_engine();
-  if (add_flux_) add_flux_(-1);
-  if (!needs_no_rescaling(plan)) {
-    Plan<D> before = plan_;
-    if (relaxes_fully(plan_) && relaxes_fully(plan))
-      before.change_ratio = min(plan.dt, age) / plan_.dt;
-    engine_->rescale_from(problem_.discretisation->kernel(before, fields()));
-  }
-  plan_ = plan;
-  apply_plan();
-  rescale_walls();
-  if (!add_flux_) return;
-  settled_engine();
-  add_flux_(1);
-}
-
-template <class Real, int D, class Space>
-void State<Real, D, Space>::replace_walls(WallsPointer walls) {
-  admit(walls->ambient);
-  mass_balance_.settle(*walls_);
-  const Pores<D> earlier = engine_->store.pores;
-  walls->fill_with(*walls_);
-  problem_.enclose_flow(*walls);
-  std::swap(walls_, walls);  // the old ones own `earlier`
-  apply_plan();
-  attach_walls();
-  engine_->move_from(earlier, step_);
-}
-
-template <class Real, int D, class Space>
-void State<Real, D, Space>::fit_walls(double time, bool moves) {
-  const Pores<D> earlier = engine_->store.pores;
-  const Exposure<D> exposure = problem_.exposure(plan_, *walls_);
-  WallsPointer other;  // the old ones own `earlier`
-  if (walls_->depend_on(problem_.surfaces(), exposure)) {
-    other = walls_->with(problem_.surfaces(), time, exposure);
-    other->ambient = walls_->ambient;
-    other->take_pulses_of(*walls_);
-    other->fill_with(*walls_);
-    std::swap(walls_, other);
-  }
-  walls_->exposed = exposure;
-  attach_walls();
-  if (moves) engine_->move_from(earlier, step_);
 }
 
 template <class Real, int D, class Space>

@@ -6,7 +6,7 @@
 namespace relaxlb::detail {
 
 /// What a round of the search has done to the density.
-struct Move {
+struct Update {
   double proposed = 0;  // the most that the model would have changed it by
   double moved = 0;
   double amplification = 1;  // how far the model has been seen to fall short
@@ -29,7 +29,7 @@ class ConvergenceTest {
   // As they were last weighed.
   Range range;       // with the values that the walls draw the density towards
   double scale = 0;  // that the tolerance is a share of
-  int delays = 0;    // how often it has asked for more of the lattice's steps in a round
+  int stalls = 0;    // how often it has asked for more of the lattice's steps in a round
 
   bool has_decided() const { return result.reached || !result.reason.empty(); }
 
@@ -39,8 +39,8 @@ class ConvergenceTest {
   /// The `last` move was the distance before it, so it bounds the one that is left. A model that is
   /// not `exact` shows that only in how its moves follow each other. One step has changed the
   /// density by `swing`.
-  void judge(const std::vector<double>& enthalpies, double swing, const std::optional<Move>& last,
-             bool exact) {
+  void test(const std::vector<double>& enthalpies, double swing, const std::optional<Update>& last,
+            bool exact) {
     range = range_of(enthalpies);
     Range all = range;
     all.include(first_range_);
@@ -75,7 +75,7 @@ class ConvergenceTest {
   void doubt() { passes_ = -1; }
 
   /// Call when a step has not stayed finite.
-  void lose(const std::optional<Move>& last) {
+  void report_non_finite(const std::optional<Update>& last) {
     const bool is_driven = run_.problem.form().has_source() && size() > 4 * first_size_;
     if (last && (last->runs_away || is_driven)) return blame_growth();
     result.reason = text("the density does not stay finite; check that the terms do, and {}",
@@ -85,7 +85,7 @@ class ConvergenceTest {
  private:
   /// Rounds without progress before the lattice does more of the work, and how often it may.
   static constexpr int patience = 12;
-  static constexpr int most_delays = 4;
+  static constexpr int most_stalls = 4;
   static constexpr double runaway = 1e12;
 
   Range range_of(const std::vector<double>& enthalpies) const {
@@ -121,7 +121,7 @@ class ConvergenceTest {
             most > 16 * noise ? noise / most : 0};
   }
 
-  void watch(const Move& last, double noise, double flux_rounding, double alternation) {
+  void watch(const Update& last, double noise, double flux_rounding, double alternation) {
     // While the range widens, the search is still on its way.
     if (result.distance < best_ / 2 || size() > 2 * best_size_) {
       best_ = result.distance;
@@ -135,7 +135,7 @@ class ConvergenceTest {
     if (rounds && !last.runs_away && result.distance < 0.1)
       return alternation > 0 ? watch_swing(alternation)
                              : end_at(max(flux_rounding, result.distance));
-    if (++delays <= most_delays) return;
+    if (++stalls <= most_stalls) return;
     is_nearest = result.distance < 0.01;
     result.reason = text(
         "the density does not settle, and came no nearer than {:.1g}; it may move for ever, which "

@@ -7,8 +7,8 @@
 
 namespace relaxlb::detail {
 
-/// Makes a move of each correction, from what the earlier ones have shown and from how far a linear
-/// model can be trusted. Every call is collective.
+/// Turns each correction into an update, from what the earlier ones have shown and from how far a
+/// linear model can be trusted. Every call is collective.
 template <class Real, int D, class Space>
 class Damping {
  public:
@@ -22,7 +22,7 @@ class Damping {
         executor_(stored.cells.executor),
         anderson_(executor_) {}
 
-  std::optional<Move> last;
+  std::optional<Update> last;
 
   /// Call when the lattice has become another.
   void forget() { anderson_.forget(); }
@@ -47,7 +47,7 @@ class Damping {
       target[n] = stored_.density(n, target[n]) + correction.unit * correction.change[n];
     });
     keep_components();
-    Move move{.largest_gain = correction.unit, .runs_away = drift(correction, target)};
+    Update move{.largest_gain = correction.unit, .runs_away = drift(correction, target)};
     move.proposed = longest_way();
     if (move.runs_away || !(std::abs(std::log10(convergence_.size() / unit_)) < 6)) {
       anderson_.forget();

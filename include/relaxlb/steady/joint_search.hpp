@@ -57,7 +57,7 @@ class JointSearch {
 
   /// Rounds without progress before each gets twice the steps, and how often it may.
   static constexpr int patience = 24;
-  static constexpr int most_delays = 8;
+  static constexpr int most_stalls = 8;
 
   static std::deque<Stored> stored_of(std::deque<Run>& runs) {
     std::deque<Stored> all;
@@ -92,7 +92,7 @@ class JointSearch {
   }
 
   void take_round() {
-    const Index steps = (2 * largest(runs_.front().problem.grid().cells) + 32) << delays_;
+    const Index steps = (2 * largest(runs_.front().problem.grid().cells) + 32) << stalls_;
     result_.steps += steps;
     if (!runs_.front().take_steps(steps)) return retreat();
     const Values now = enthalpies();
@@ -115,7 +115,7 @@ class JointSearch {
         slowest_ / (static_cast<double>(steps) * runs_.front().state.plan().dt);
     const double left = max(largest_share(step),
                             change * max(anderson_.amplification(), max(rounds_to_settle, 1.0)));
-    convergence(2 * left, runs_away && change > 64 * epsilon<Real>);
+    test_convergence(2 * left, runs_away && change > 64 * epsilon<Real>);
     if (result_.reached || !result_.reason.empty()) return;
 
     if (runs_away) {
@@ -162,7 +162,7 @@ class JointSearch {
     });
   }
 
-  void convergence(double distance, bool runs_away) {
+  void test_convergence(double distance, bool runs_away) {
     passes_ = distance <= tolerance_ && !runs_away ? passes_ + 1 : 0;
     if (passes_ >= 3) distance = max(distance, swing());
     result_.distance = distance;
@@ -191,7 +191,7 @@ class JointSearch {
     idle_rounds_ = 0;
     anderson_.forget();
     // No number of steps gets below rounding.
-    if (++delays_ <= most_delays && tolerance_ > epsilon<Real>) return;
+    if (++stalls_ <= most_stalls && tolerance_ > epsilon<Real>) return;
     result_.reason = text(
         "the densities do not settle, and came no nearer than {:.1g}; they may move for ever, "
         "which a run in time would show, or need a larger tolerance",
@@ -201,7 +201,7 @@ class JointSearch {
   /// Goes the way of `step` from the round's start, as far beyond its end `now` as the signs allow.
   void leap(const Values& now, const Values& gains, Values step) {
     const std::vector<SpeciesScales> species_scales = runs_.front().mixture.species_scales();
-    const double excess = executor().most(std::ssize(now), [&](Index n) {
+    const double overshoot = executor().most(std::ssize(now), [&](Index n) {
       const Index k = n / nodes();
       const double fall = (gains[n] - step[n]) * units_[k];
       const double size = sizes_[k] * capacity(n);
@@ -210,7 +210,7 @@ class JointSearch {
                                                                         : 4 * size;
       return max(fall / max(room, 1e-6 * size), -fall / (4 * size));
     });
-    const double share = reach_ / max(excess, 1.0);
+    const double share = reach_ / max(overshoot, 1.0);
     Values next = now;
     executor().for_each(std::ssize(now), [&](Index n) {
       step[n] = gains[n] + share * (step[n] - gains[n]);
@@ -269,7 +269,7 @@ class JointSearch {
   double nearest_ = infinity;
   int passes_ = 0;
   int idle_rounds_ = 0;
-  int delays_ = 0;
+  int stalls_ = 0;
 };
 
 }  // namespace relaxlb::detail

@@ -26,7 +26,7 @@ class PeriodicCell {
   Vec<D> flux(int axis, double tolerance, FunctionRef<void(double)> report) {
     const HostExecutor& executor = cells_.executor;
     std::vector<double> periodic(cells_.with_ghosts());
-    const Slab<float> losses(scratch_, cells_.count);
+    const Slab<float> residual(scratch_, cells_.count);
     const Slab<float> change(scratch_, cells_.count);
     Vec<D> before = mean_flux(periodic, axis);
     // Floats are not enough for one solve, and two show how far the first was off.
@@ -37,11 +37,11 @@ class PeriodicCell {
       executor.for_each(cells_.count, [&](Index node) {
         double gain = 0;
         for (int face = 0; face < 2 * D; ++face) gain += inflow(periodic, axis, node, face);
-        losses[node] = static_cast<float>(gain);
+        residual[node] = static_cast<float>(gain);
       });
       double most = 0;
       multigrid_.solve(
-          losses.data(), change.data(),
+          residual.data(), change.data(),
           [&](double step) {
             ++cycles;
             report(step / static_cast<double>(grid_.cells[axis]));

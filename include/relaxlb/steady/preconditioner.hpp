@@ -75,8 +75,9 @@ PreconditionedStep precondition(const PseudoTimeRun<Real, D, Space>& run,
   if (found.unit == 0) found.unit = 1;
 
   Scratch scratch(forgets ? run.state.engine().host_memory() : std::span<std::byte>{});
-  const Slab<float> losses(scratch, count);
-  executor.for_each(count, [&](Index n) { losses[n] = static_cast<float>(gains[n] / found.unit); });
+  const Slab<float> residual(scratch, count);
+  executor.for_each(count,
+                    [&](Index n) { residual[n] = static_cast<float>(gains[n] / found.unit); });
   gains = std::vector<double>();
   LinearModel<Real, D, Space> model(run, stored, enthalpies, reach, scale, scratch);
   Multigrid multigrid(std::move(model.matrix), pairing_rounds(run.problem.grid()), scratch);
@@ -85,7 +86,7 @@ PreconditionedStep precondition(const PseudoTimeRun<Real, D, Space>& run,
   const ConnectedComponents& components = found.components = multigrid.components();
   using Member = ConnectedComponents::Member;
   const auto capacities = components.sums([&](const Member& m) { return stored.capacity(m.node); });
-  const auto gain_of = [&](const Member& m) { return found.unit * losses[m.node]; };
+  const auto gain_of = [&](const Member& m) { return found.unit * residual[m.node]; };
   const auto rounding = components.sums([&](const Member& m) {
     return epsilon<float> * std::abs(gain_of(m)) +
            4 * epsilon<Real> * (std::abs(enthalpies[m.node]) + scale / 16);
@@ -94,20 +95,20 @@ PreconditionedStep precondition(const PseudoTimeRun<Real, D, Space>& run,
   found.gains = components.sums(gain_of);
   for (const auto [node, component] : components.members) {
     const double share = stored.capacity(node) / capacities[component];
-    losses[node] -= static_cast<float>(share * found.gains[component] / found.unit);
+    residual[node] -= static_cast<float>(share * found.gains[component] / found.unit);
   }
   for (Node component = 0; component < components.count; ++component) {
     found.gains[component] =
         scale * gain_that_counts(found.gains[component] / scale, rounding[component] / scale, feeds,
                                  component, precision.tolerance);
   }
-  model.undo_stiffness(losses.data());
+  model.undo_stiffness(residual.data());
 
   found.change.resize(count);
   double most = 0;
   double before = infinity;
   found.solved = multigrid.solve(
-      losses.data(), found.change.data(),
+      residual.data(), found.change.data(),
       [&](double change) {
         change *= found.unit;
         report(change);

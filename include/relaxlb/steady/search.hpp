@@ -54,16 +54,16 @@ class SteadySearch {
 
   void take_round(int round) {
     const EquationForm form = run_.problem.form();
-    const int delays = convergence_.delays;
-    const bool exact = form.linear() && delays == 0 && run_.forgets();
+    const int stalls = convergence_.stalls;
+    const bool exact = form.linear() && stalls == 0 && run_.forgets();
     const Plan<D> before = run_.state.plan();
     auto [middle, gains, swing, finite] = measure(exact ? 0 : steps_a_round());
-    if (!finite) return convergence_.lose(damping_.last);
+    if (!finite) return convergence_.report_non_finite(damping_.last);
     const bool same_lattice = run_.state.plan().has_lattice_of(before);
     if (!same_lattice) convergence_.doubt();
-    convergence_.judge(middle, swing, damping_.last, exact);
+    convergence_.test(middle, swing, damping_.last, exact);
     if (convergence_.has_decided()) return;
-    if (!same_lattice || convergence_.delays > delays) damping_.forget();
+    if (!same_lattice || convergence_.stalls > stalls) damping_.forget();
 
     const bool forgets = run_.forgets();
     PreconditionedStep correction = correct(middle, std::move(gains), exact, forgets);
@@ -81,7 +81,7 @@ class SteadySearch {
   Index steps_a_round() const {
     const double crossing = 8 * static_cast<double>(largest(run_.problem.grid().cells));
     const double steps = clamp(4 / (1 - run_.memory() + 1e-9), 16.0, max(crossing, 256.0));
-    return static_cast<Index>(steps * std::pow(3, convergence_.delays));
+    return static_cast<Index>(steps * std::pow(3, convergence_.stalls));
   }
 
   /// Over two stretches, after some `steps`. With one step in each, the gains are just what a step

@@ -6,7 +6,7 @@
 namespace relaxlb::detail {
 
 template <class Real, int D>
-struct ReadHeatLaw {
+struct ReadEnthalpyLaw {
   EnthalpyField<Real, D> enthalpy;
   const Node* nodes;
   Vec<2>* laws;
@@ -35,7 +35,7 @@ class StoredEnthalpy {
     laws_.resize(cells.count);
     const OnDevice laws(pool, laws_);
     for_each_cell("relaxlb::read_laws", space_, cells.numbering,
-                  ReadHeatLaw<Real, D>{store().enthalpy, nodes_.data(), laws.data()});
+                  ReadEnthalpyLaw<Real, D>{store().enthalpy, nodes_.data(), laws.data()});
     laws.bring_back();
     most_capacity = cells.executor.most(cells.count, [&](Index node) { return capacity(node); });
   }
@@ -62,7 +62,7 @@ class StoredEnthalpy {
   /// Makes each value `kept` times itself, plus `share` times its cell's enthalpy.
   void mix_into(std::vector<double>& enthalpies, double kept, double share) const {
     const OnDevice values(pool, enthalpies);
-    at_nodes("relaxlb::read_heat", values.data(), MixHeat{kept, share});
+    at_nodes("relaxlb::read_enthalpy", values.data(), MixEnthalpy{kept, share});
     values.bring_back();
   }
 
@@ -76,14 +76,14 @@ class StoredEnthalpy {
   void place(std::vector<double>& enthalpies) const {
     const Plan<D>& plan = run_.state.plan();
     const OnDevice values(pool, enthalpies);
-    at_nodes("relaxlb::place_heat", values.data(),
-             PlaceHeat<Real, D>{
+    at_nodes("relaxlb::place_enthalpy", values.data(),
+             PlaceEnthalpy<Real, D>{
                  cast<Real>(plan.has_face_diffusivities ? Vec<D>{} : plan.parameters.weights)});
     space_.fence();
     run_.state.settled_engine().forget_populations();
   }
 
-  /// Keeps what the populations hold beyond their equilibrium.
+  /// Keeps the populations' non-equilibrium part.
   void shift_to(std::vector<double>& enthalpies) const {
     const OnDevice values(pool, enthalpies);
     const Plan<D> plan = run_.state.plan().standing_at(run_.time);

@@ -19,7 +19,7 @@ struct TrustRegion {
   }
 };
 
-/// Whether no term is more than a few times as steep over `wider` as it is over `now`.
+/// Whether no term is more than a few times as steep over `wider` as in `present`.
 template <class Real, int D, class Space>
 bool stays_mild(const PseudoTimeRun<Real, D, Space>& run, const CoefficientBounds<D>& present,
                 Range wider) {
@@ -45,7 +45,7 @@ bool moves_outward(const PseudoTimeRun<Real, D, Space>& run, int side, double le
   return run.outward_rate(levels).total[side] > 0;
 }
 
-/// Between a level that moves outwards and a `further` one, the first that is not; or
+/// Between a level that moves outwards and a `further` one, the first that does not; or
 /// infinity.
 template <class Real, int D, class Space>
 double barrier_before(const PseudoTimeRun<Real, D, Space>& run, int side, double outward,

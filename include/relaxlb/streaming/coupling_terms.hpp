@@ -6,16 +6,15 @@
 
 namespace relaxlb::detail {
 
-/// The order of a cell's values. A species is `Fed` by a source, and `Carried` by a flux, that see
-/// all the densities.
-template <int D, bool Fed, bool Carried>
+/// The order of a cell's values. A species may have a coupled source, a coupled flux, or both.
+template <int D, bool HasSource, bool HasFlux>
 struct CouplingOrder {
-  static constexpr int sum = 0;                 // of its populations
-  static constexpr int produced = 1;            // the enthalpy that the step's reactions add
-  static constexpr int damping = 1 + int{Fed};  // by how much the rates must stay below 2
-  static constexpr int flux = damping + 1;      // along each axis, in the user's units
-  static constexpr int flux_gain = flux + D;    // what the reactions add to that
-  static constexpr int count = Carried ? flux_gain + D * int{Fed} : Fed ? 2 : 0;
+  static constexpr int sum = 0;                       // of its populations
+  static constexpr int produced = 1;                  // the enthalpy that the step's reactions add
+  static constexpr int damping = 1 + int{HasSource};  // by how much the rates must stay below 2
+  static constexpr int flux = damping + 1;            // along each axis, in the user's units
+  static constexpr int flux_gain = flux + D;          // what the reactions add to that
+  static constexpr int count = HasFlux ? flux_gain + D * int{HasSource} : HasSource ? 2 : 0;
 };
 
 /// Where those values are for some cells.

@@ -7,7 +7,7 @@ namespace relaxlb::detail {
 
 /// The enthalpy laws of one row's cells. Whole vectors of them can be read.
 template <class Real, Storage Kind>
-struct HeatRow {
+struct EnthalpyRow {
   const Real* per_capacity = nullptr;
   const Real* latent = nullptr;
   Real solidus = 0;
@@ -35,7 +35,7 @@ struct EnthalpyField {
   double unit = 1;  // the least capacity, in the user's units
 
   template <Storage Kind>
-  KOKKOS_FORCEINLINE_FUNCTION HeatRow<Real, Kind> from(const Indices<D>& cell) const {
+  KOKKOS_FORCEINLINE_FUNCTION EnthalpyRow<Real, Kind> from(const Indices<D>& cell) const {
     return {Kind == Storage::none ? nullptr : &per_capacity[cell],
             Kind == Storage::latent ? &latent[cell] : nullptr, solidus, melting_range};
   }

@@ -45,12 +45,12 @@ struct AtNodes {
 };
 
 /// Makes each value `kept` times itself, plus `share` times the cell's enthalpy.
-struct MixHeat {
+struct MixEnthalpy {
   double kept;
   double share;
 
   template <class Real, int D>
-  KOKKOS_FORCEINLINE_FUNCTION void operator()(const AtNodes<Real, D, MixHeat>& at,
+  KOKKOS_FORCEINLINE_FUNCTION void operator()(const AtNodes<Real, D, MixEnthalpy>& at,
                                               const Indices<D>& cell, Index number,
                                               const Indices<2 * D + 1>& slots) const {
     double enthalpy = sum(cast<double>(at.store.at(slots)));
@@ -63,10 +63,10 @@ struct MixHeat {
 
 /// For a collision that takes nothing but their sum from the populations.
 template <class Real, int D>
-struct PlaceHeat {
+struct PlaceEnthalpy {
   Array<Real, D> weights;
 
-  KOKKOS_FORCEINLINE_FUNCTION void operator()(const AtNodes<Real, D, PlaceHeat>& at,
+  KOKKOS_FORCEINLINE_FUNCTION void operator()(const AtNodes<Real, D, PlaceEnthalpy>& at,
                                               const Indices<D>& cell, Index number,
                                               const Indices<2 * D + 1>& slots) const {
     const auto law = at.store.enthalpy[cell];

@@ -57,7 +57,7 @@ struct LaneReadings {
   /// The densities of a vector with some fluid, and 0 in its other lanes if it is `Masked`.
   template <bool Masked, AnyDensityReader Reader>
   RELAXLB_INLINE Lanes<Real> include(const Reader& reader, const Real* lagging,
-                                     const HeatRow<Real, Reader::storage>& laws, Index first,
+                                     const EnthalpyRow<Real, Reader::storage>& laws, Index first,
                                      LaneMask fluid) {
     // The other lanes repeat a fluid one, which leaves the range as it is.
     const int some_fluid = std::countr_zero(fluid);

@@ -50,7 +50,7 @@ struct Row {
   const RowSlots<Real, D>& slots;
   const RowPores<Real, D>& pores;
   typename E::Inputs inputs;
-  HeatRow<Real, E::storage> laws;
+  EnthalpyRow<Real, E::storage> laws;
   Site<D> start;
   const Vec<D>& along;
   bool alone;

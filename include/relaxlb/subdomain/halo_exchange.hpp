@@ -6,13 +6,13 @@
 namespace relaxlb::detail {
 
 /// One value from each cell beyond a block's subdomain boundaries, indexed by the cell on this
-/// side. It is null for a face that is no subdomain boundary.
+/// side. It is null for a face that no other rank shares.
 template <int D>
 using HaloValues = Array<Strided<const double, D>, 2 * D>;
 
-template <int D, class Say>
+template <int D, class ValueOf>
 struct PackEdge {
-  Say value_of;
+  ValueOf value_of;
   int face;
   Index edge;
   double* packed;
@@ -28,8 +28,9 @@ struct PackEdge {
 template <int D, class Space>
 class HaloExchange {
  public:
-  template <class Say>
-  HaloExchange(const Domain<D, Space>& domain, const Array<bool, D>& walled, const Say& value_of)
+  template <class ValueOf>
+  HaloExchange(const Domain<D, Space>& domain, const Array<bool, D>& walled,
+               const ValueOf& value_of)
       : messages_(domain.pool, domain.numbering, domain.frame.shared_faces(walled),
                   !runs_on_host<Space>) {
     for (int face = 0; face < 2 * D; ++face) {
@@ -37,7 +38,7 @@ class HaloExchange {
       if (plane.count == 0) continue;
       const Index edge = face % 2 * (domain.numbering.cells[face / 2] - 1);
       for_each_cell("relaxlb::read_edge", domain.space, plane,
-                    PackEdge<D, Say>{value_of, face, edge, messages_.out(face)});
+                    PackEdge<D, ValueOf>{value_of, face, edge, messages_.out(face)});
       values[face] = {messages_.in(face), plane.strides};
       values[face].strides[face / 2] = 0;
     }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <relaxlb/core/messages.hpp>
 #include <relaxlb/subdomain/domain.hpp>
 #include <vector>
 
@@ -12,48 +13,49 @@ class HaloField {
   HaloField(const Numbering<D>& block, Index width) : cells_(block.cells), width_(width) {
     Indices<D> padded = cells_;
     for (Index& extent : padded) extent += 2 * width;
-    const Numbering<D> numbering(padded, block.order);
-    strides_ = numbering.strides;
-    origin_ = width * sum(strides_);
-    values.resize(static_cast<std::size_t>(numbering.count));
+    padded_ = {padded, block.order};
+    origin_ = width * sum(padded_.strides);
+    values.resize(static_cast<std::size_t>(padded_.count));
   }
 
   std::vector<Value> values;
 
   Index width() const { return width_; }
-  Index stride(int axis) const { return strides_[axis]; }
-  Value& operator[](const Indices<D>& cell) { return values[origin_ + dot(cell, strides_)]; }
+  Index stride(int axis) const { return padded_.strides[axis]; }
+  Value& operator[](const Indices<D>& cell) { return values[origin_ + dot(cell, padded_.strides)]; }
   const Value& operator[](const Indices<D>& cell) const {
-    return values[origin_ + dot(cell, strides_)];
+    return values[origin_ + dot(cell, padded_.strides)];
   }
 
   /// Indexes `values`, or a copy of them, as this field.
-  Strided<Value, D> over(Value* copy) const { return {copy + origin_, strides_}; }
+  Strided<Value, D> over(Value* copy) const { return {copy + origin_, padded_.strides}; }
 
   /// Fills the layers from other ranks or the far side. Beyond a wall they are `mirrored` or NaN.
-  void fill_halo(const Communicator& comm, const Frame<D>& frame, const Array<bool, D>& walled,
-                 bool mirrored) {
+  template <class Space>
+  void fill_halo(const Domain<D, Space>& domain, const Array<bool, D>& walled, bool mirrored) {
     for (int axis = 0; axis < D; ++axis) {
+      Array<bool, 2 * D> both_faces{};
+      both_faces[2 * axis] = both_faces[2 * axis + 1] = true;
+      const Messages<Value, D, decltype(domain.host())> planes(Pool(domain.host()), padded_,
+                                                               both_faces, false);
+      const bool is_divided = domain.frame.is_divided(axis);
       const Index last = cells_[axis] - 1;
       for (Index layer = 0; layer < width_; ++layer) {
-        const Array<std::vector<Value>, 2> inner{plane(axis, layer), plane(axis, last - layer)};
-        Array<std::vector<Value>, 2> outer{inner[1], inner[0]};
-        if (frame.is_divided(axis)) {
-          const auto bytes = static_cast<Index>(inner[0].size() * sizeof(Value));
-          for (const int side : {0, 1}) {
-            comm.start_swap(2 * axis + side, inner[side].data(), outer[side].data(), bytes);
-          }
-          comm.finish_swaps();
-        }
         for (const int side : {0, 1}) {
-          if (walled[axis] && frame.touches_face(axis, side)) {
-            outer[side] = inner[side];
-            if (!mirrored)
-              outer[side].assign(inner[side].size(), std::numeric_limits<Value>::quiet_NaN());
-          }
-          auto next = outer[side].begin();
-          for_plane(axis, side == 0 ? -1 - layer : last + 1 + layer,
-                    [&](Value& value) { value = *next++; });
+          Value* next = planes.out(2 * axis + side);
+          for_plane(axis, side == 0 ? layer : last - layer, [&](Value& value) { *next++ = value; });
+        }
+        if (is_divided) planes.start(*domain.comm);
+        if (is_divided) planes.finish(*domain.comm);
+        for (const int side : {0, 1}) {
+          const int face = 2 * axis + side;
+          const bool is_wall = walled[axis] && domain.frame.touches_face(axis, side);
+          const Value* next = is_wall      ? planes.out(face)
+                              : is_divided ? planes.in(face)
+                                           : planes.out(face ^ 1);
+          for_plane(axis, side == 0 ? -1 - layer : last + 1 + layer, [&](Value& value) {
+            value = is_wall && !mirrored ? std::numeric_limits<Value>::quiet_NaN() : *next++;
+          });
         }
       }
     }
@@ -69,15 +71,9 @@ class HaloField {
     for_each_point(begin, end, [&](const Indices<D>& cell) { visit((*this)[cell]); });
   }
 
-  std::vector<Value> plane(int axis, Index at) {
-    std::vector<Value> copy;
-    for_plane(axis, at, [&](Value& value) { copy.push_back(value); });
-    return copy;
-  }
-
   Indices<D> cells_;
   Index width_;
-  Indices<D> strides_{};
+  Numbering<D> padded_{};
   Index origin_ = 0;
 };
 
@@ -93,7 +89,7 @@ HaloField<D> surrounded(const Domain<D, Space>& domain, const RankedView<Real, D
                            const bool fluid = is_solid.empty() || is_solid[number] == 0;
                            halo[cell] = fluid ? host.elements[cell] : not_a_number;
                          });
-  halo.fill_halo(*domain.comm, domain.frame, walled, false);
+  halo.fill_halo(domain, walled, false);
   return halo;
 }
 

@@ -52,13 +52,13 @@ struct SampleRinging {
     const auto f = cast<double>(store.read(cell, step));
     const double rho = store.density(cell, step);
     const Vec<D> expected = equilibrium(rho, site_of(cell, step));
-    double initial = 0;
+    double departure = 0;
     for (int a = 0; a < D; ++a) {
       const double psi = f[DdQ<D>::plus(a)] + f[DdQ<D>::minus(a)];
-      initial = max(initial, std::fabs(psi - expected[a]) / weights[a]);
+      departure = max(departure, std::fabs(psi - expected[a]) / weights[a]);
     }
     sums.values[0] += 1;
-    sums.values[1] += initial;
+    sums.values[1] += departure;
     sums.values[2] += rho;
     sums.values[3] += rho * rho;
   }

@@ -19,7 +19,7 @@ template <class Real, int D, class Space>
   // An overshoot below 0 is small, and does not count.
   const bool drained = found.passes_zero || found.walls.ambient.lower < 0 ||
                        (found.walls.is_driven[0] && !member.walls().react);
-  if (drained || now.lower < -plan.seen.upper / 4) plan.keeps_sign = false;
+  if (drained || now.lower < -control::most_undershoot * plan.seen.upper) plan.keeps_sign = false;
   if (found.range.empty()) return plan;
   now.include(member.walls().ambient);
   const bool is_driven =
@@ -46,9 +46,10 @@ template <class Real, int D, class Space>
     const Plan<D>& plan = learnt_.emplace_back(learnt_from(found[k], k, steps.end));
     const Plan<D>& used = member.plan();
     // A float that counts from far off has lost the digits of a density near 0.
-    const bool has_digits = found[k].range.empty() ||
-                            std::abs(used.reference) <= 16 * magnitude(found[k].range) ||
-                            plan.reference == used.reference;
+    const bool has_digits =
+        found[k].range.empty() ||
+        std::abs(used.reference) <= control::farthest_reference * magnitude(found[k].range) ||
+        plan.reference == used.reference;
     if (!has_digits) learnt_[k].reference = 0;
     adequate = adequate && has_digits && plan.kept_bounds().lower == used.kept_bounds().lower &&
                plan.kept_bounds().upper == used.kept_bounds().upper &&
@@ -56,7 +57,7 @@ template <class Real, int D, class Space>
     must_review_ = must_review_ || state.terms[k].is_expired();
   });
   if (problems_.has_coupled_flux()) {
-    state.pace.wave_speeds = wave_speeds;
+    state.blocks.wave_speeds = wave_speeds;
     must_review_ = true;
   }
   double growth = 2;  // of the window
@@ -83,7 +84,7 @@ template <class Real, int D, class Space>
         max(control::worst_load - load, control::worst_load - control::planned_load) / 2;
     if (load > load_)
       growth = min(growth, room / (load - load_) * steps.duration() /
-                               max(state.pace.window, steps.duration()));
+                               max(state.blocks.window, steps.duration()));
   }
   if (!(load <= control::credible_load) && may_reject()) {
     state = before;
@@ -92,9 +93,9 @@ template <class Real, int D, class Space>
     return false;
   }
   if (may_reject() && (!adequate || load > control::worst_load)) return false;
-  const double window = min(max(state.pace.window, steps.duration()),
+  const double window = min(max(state.blocks.window, steps.duration()),
                             static_cast<double>(control::longest_block) * whole_step());
-  state.pace.window = max(growth * window, steps.dt);
+  state.blocks.window = max(growth * window, steps.dt);
   return true;
 }
 
@@ -112,9 +113,10 @@ template <class Real, int D, class Space>
     if (checked && accepted) {
       restore_bounds(plan, problem, member.walls(), found[k].range, clock_.time,
                      monitors_[k].warnings);
-      plan.has_face_velocities = ((plan.is_fast() || state.pace.last_check <= 0 || must_review_) &&
-                                  monitors_[k].check_divergence(plan)) ||
-                                 plan.has_face_velocities;
+      plan.has_face_velocities =
+          ((plan.is_fast() || state.blocks.last_check <= 0 || must_review_) &&
+           monitors_[k].check_divergence(plan)) ||
+          plan.has_face_velocities;
     }
     if (plan.data().width() != used.data().width() && plan.bounds)
       state.terms[k].expire(clock_.time);
@@ -126,7 +128,7 @@ template <class Real, int D, class Space>
   });
   learnt_.clear();
   if (!checked || !accepted) return;
-  state.pace.last_check = mixture_.step();
+  state.blocks.last_check = mixture_.step();
   if (problems_.has_coupled_source()) test_levels(false);
 }
 
@@ -166,10 +168,10 @@ template <class Real, int D, class Space>
   });
   if (!reactions || problems_.has_coupled_flux()) return;
   const double longest = longest_split_step(mixture_, reactions->fastest);
-  must_review_ = must_review_ || longest != state.pace.longest_split_step;
-  state.pace.longest_split_step = longest;
-  constexpr double harmless = 5;  // times that step
-  if (options().dt && whole_step() > harmless * longest)
+  must_review_ = must_review_ || longest != state.blocks.longest_split_step;
+  state.blocks.longest_split_step = longest;
+
+  if (options().dt && whole_step() > control::inaccurate_excess * longest)
     warn_of_step(whole_step(), time, "a fast reaction between species that move apart spreads them",
                  monitors_.front().warnings);
 }

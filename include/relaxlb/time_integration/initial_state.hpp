@@ -46,7 +46,7 @@ struct InitialState {
         walls[k]->check_reactions(data, 0);
         all_coefficients.push_back(
             problem.coefficients(*walls[k], Probe::of(data, data), 0, Owner::Asking::strictly));
-        rough.push_back(needs_links(problem, *walls[k], all_coefficients[k]));
+        rough.push_back(needs_face_velocities(problem, *walls[k], all_coefficients[k]));
       });
     }
     Waves<D> waves;
@@ -69,17 +69,17 @@ struct InitialState {
   }
 
  private:
-  /// Whether a plain View is too rough to do without. The automatic step then allows for their
-  /// speeds.
-  static bool needs_links(const Owner& problem, const Walls<Real, D, Space>& own,
-                          CoefficientBounds<D>& coefficients) {
+  /// Whether a plain View is too rough to do without face velocities. The automatic step then
+  /// allows for those.
+  static bool needs_face_velocities(const Owner& problem, const Walls<Real, D, Space>& own,
+                                    CoefficientBounds<D>& coefficients) {
     const bool rough =
         own.flow && !problem.form().gives_face_velocities() &&
         !problem.planner(coefficients).has_face_diffusivities() &&
         is_rough(own.flow->measure(0), coefficients, problem.form(), own.enthalpy_unit());
     if (rough && !problem.options.dt) {
       own.flow->refresh(0);
-      coefficients = Owner::with_links(own, coefficients);
+      coefficients = Owner::with_face_speeds(own, coefficients);
     }
     return rough;
   }
@@ -90,7 +90,7 @@ struct InitialState {
     plan.keeps_sign = data.lower >= 0;
     if (problem.scheme().shifts) plan.reference = first_reference(data, own.ambient);
     if (const std::optional<Range>& given = problem.scheme().kept_bounds)
-      plan.bounds.emplace(*given, data, epsilon<Real>, problem.scheme().keeper_name);
+      plan.bounds.emplace(*given, data, epsilon<Real>, problem.scheme().collision_name);
   }
 
   Waves<D> first_waves(const ProblemSet<Real, D, Space>& problems,

@@ -21,7 +21,7 @@ template <class Real, int D, class Space>
 class MaximumPrinciple {
  public:
   MaximumPrinciple(Range data, double time, Index step)
-      : data_(data), reach_(data, time), first_(step), last_(step) {}
+      : data_(data), reachable_(data, time), first_(step), last_(step) {}
 
   /// Allows for what has been added in a block of steps. It is collective.
   void credit(const CheckedRun<Real, D, Space>& run, const Tally& tally, const WallHistory& walls) {
@@ -30,21 +30,22 @@ class MaximumPrinciple {
     if (run.problem.form().has_source()) run.problem.comm().combine(added.values, Combine::max);
     for (const int side : {0, 1})
       added[side] = walls.is_driven[side] ? infinity : positive_part(added[side]);
-    reach_.credit(added, run.state.plan().keeps_sign);
+    reachable_.credit(added, run.state.plan().keeps_sign);
   }
 
   Index last_step() const { return last_; }
 
   void admit(Range data) {
     data_.include(data);
-    reach_.admit(data);
+    reachable_.admit(data);
   }
 
   /// Whether a call should not end at `step` without a look. Those cost a pass, so they thin out.
   bool is_overdue(Index step, bool may_leave_range) const {
-    const double most = may_leave_range ? 96 : infinity;
+    const double most = may_leave_range ? double{control::longest_checked_block} : infinity;
     return step > last_ &&
-           static_cast<double>(step - last_) >= min(3 * static_cast<double>(last_ - first_), most);
+           static_cast<double>(step - last_) >=
+               min(static_cast<double>(control::reading_backoff * (last_ - first_)), most);
   }
 
   /// Warns of an overshoot, unless `warnings` is null. Returns what is wrong if the run has grown,
@@ -57,18 +58,18 @@ class MaximumPrinciple {
     admit(run.state.walls().ambient);
     const double time = run.time;
     const double mu = run.state.plan().coefficients.largest_diffusivity();
-    const Vec<2> excess = reach_.excess(now, time, [&](Range levels) {
+    const Vec<2> overshoot = reachable_.overshoot(now, time, [&](Range levels) {
       return problem.outward_rate(run.state.walls(), levels, time, mu).total;
     });
-    if (largest(excess) <= ReachableRange::noticeable) return {};
+    if (largest(overshoot) <= ReachableRange::noticeable) return {};
 
-    const Range reach = reach_.range();
-    const int side = excess[0] > excess[1] ? 0 : 1;
-    const double beyond = excess_over(now, reach, side);
+    const Range reachable = reachable_.range();
+    const int side = overshoot[0] > overshoot[1] ? 0 : 1;
+    const double beyond = excess_over(now, reachable, side);
     const bool grown = has_grown(run, now, beyond);
     const std::string finding = text(
         "rho is from {:g} to {:g} at t = {:g}, but the equation keeps it within {:g} to {:g}; {}",
-        now.lower, now.upper, time, reach.lower, reach.upper,
+        now.lower, now.upper, time, reachable.lower, reachable.upper,
         remedies(problem.options, run.state.plan().bounds.has_value()));
     if (grown && problem.options.check_stability) return "the run is unstable: " + finding;
     if (warnings != nullptr) warnings->add("overshoot", "the scheme overshoots: " + finding);
@@ -86,7 +87,7 @@ class MaximumPrinciple {
     // A field about 0 has next to no mass.
     const double least = data_.lower * data_.upper < 0 ? data_.width() * cells / 4 : 0;
     const double share = std::abs(made) / max(involved, least);
-    if (!(share > 0.01)) return;
+    if (!(share > ReachableRange::noticeable)) return;
     warnings.add(
         "made",
         text("the flow's divergence on this grid has {} {:.2g}% of the mass by t = {:g}, which "
@@ -100,22 +101,22 @@ class MaximumPrinciple {
                                    Warnings& warnings) const {
     const auto& problem = run.problem;
     const LatticeParameters<D>& lattice = run.state.plan().parameters;
-    // Nothing rings at a relaxation time near 1, and a longer one lets psi depart by itself.
+
     const double least_time =
         0.5 + run.state.plan().coefficients.lowest_diffusivity[0] * run.state.plan().dt /
                   (lattice.weights[0] * std::pow(problem.grid().spacing()[0], 2));
     const bool damped = !lattice.psi_by_axis &&
                         (problem.form().constant_diffusivity() ? longest_time(lattice.phi_times)
-                                                               : least_time) > 0.9;
-    if (damped || run.state.plan().has_face_diffusivities || lattice.psi_time > 1.01 ||
+                                                               : least_time) > damped_time;
+    if (damped || run.state.plan().has_face_diffusivities || lattice.psi_time > longest_psi_time ||
         !problem.scheme().standard || warnings.has("overshoot"))
       return;
-    const double least = max(scale_of(data_), reach_.range().width() / 10);
+    const double least = max(scale_of(data_), reachable_.range().width() / 10);
     const RingingSums sums = problem.discretisation->ringing(
         problem.domain.space, run.state.engine().store, run.state.step(), run.state.plan(),
         run.state.walls().fields(run.state.plan().reference));
     const double share = ringing(problem.comm(), sums, least);
-    if (!(share > 0.02)) return;
+    if (!(share > noticeable_ringing)) return;
     warnings.add(
         "ringing",
         text("the grid does not resolve rho at t = {:g}: it zigzags by {:.0f}% of its range in "
@@ -125,23 +126,35 @@ class MaximumPrinciple {
   }
 
  private:
-  /// Whether a density that is this far `beyond` its reach is more than a stable run's overshoot.
+  // Nothing rings at a relaxation time near 1, and a longer one lets psi depart by itself.
+  static constexpr double damped_time = 0.9;
+  static constexpr double longest_psi_time = 1.01;
+  static constexpr double noticeable_ringing = 0.02;  // of the range
+  // What a stable run may pass the reachable range by: in its widths, in sizes of the data, and in
+  // those if the density keeps its sign.
+  static constexpr double most_overshoot = 4;
+  static constexpr double most_growth = 10;
+  static constexpr double most_convergence = 1e3;
+
+  /// Whether a density that is this far `beyond` the reachable range is more than a stable run's
+  /// overshoot.
   bool has_grown(const CheckedRun<Real, D, Space>& run, Range now, double beyond) const {
-    const Range reach = reach_.range();
+    const Range reachable = reachable_.range();
     const double size = max(data_.width(), magnitude(data_));
     // A flow may have converged for a while unseen. That keeps the sign, and an instability seldom
     // does.
     if ((run.problem.form().may_change() || run.problem.form().has_source()) &&
-        now.lower * now.upper >= 0 && beyond < 1e3 * size)
+        now.lower * now.upper >= 0 && beyond < most_convergence * size)
       return false;
     beyond /= max(longest_time(run.state.plan().parameters.phi_times), 1.0);
-    if (beyond > max(4 * reach.width(), magnitude(reach) / 4)) return true;
-    // Where a flow converges, the reach's other end follows an instability too.
-    return size > 0 && beyond > max(10 * size, reach.width() / 2);
+    if (beyond > max(most_overshoot * reachable.width(), magnitude(reachable) / most_overshoot))
+      return true;
+    // Where a flow converges, that range's other end follows an instability too.
+    return size > 0 && beyond > max(most_growth * size, reachable.width() / 2);
   }
 
   Range data_;  // the start and the walls' values
-  ReachableRange reach_;
+  ReachableRange reachable_;
   Index first_;
   Index last_;
 };

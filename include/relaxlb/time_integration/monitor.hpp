@@ -5,7 +5,7 @@
 
 namespace relaxlb::detail {
 
-/// Watches one species and has its warnings. It changes no result. Every call is collective.
+/// Checks one species and collects its warnings. It changes no result. Every call is collective.
 template <class Real, int D, class Space>
 class Monitor {
  public:
@@ -52,15 +52,16 @@ class Monitor {
   bool check_divergence(const Plan<D>& plan) {
     const EquationForm form = problem.form();
     const auto& flow = state.walls().flow;
-    const bool may_link =
+    const bool may_use_face_velocities =
         !plan.has_face_velocities && !plan.has_face_diffusivities && is_monotone(plan);
-    if (!flow || form.advective() || (warnings.has("distortion") && !(may_link && plan.is_fast())))
+    if (!flow || form.advective() ||
+        (warnings.has("distortion") && !(may_use_face_velocities && plan.is_fast())))
       return false;
     const double unit = state.walls().enthalpy_unit();
     const double mu = unit * least_along_any(plan.coefficients, form);
     const FlowFindings<D> found = flow->measure(mu);
     warn_of_divergence(found, mu, problem.grid(), form.gives_face_velocities(), warnings);
-    return may_link && is_rough(found, plan.coefficients, form, unit);
+    return may_use_face_velocities && is_rough(found, plan.coefficients, form, unit);
   }
 
   void deliver() { warnings.deliver(problem.options, problem.comm().rank()); }

@@ -76,14 +76,14 @@ template <class Real, int D, class Space>
   cells.later = to;
   std::vector<Range> box;
   box.reserve(mixture.size());
-  for (const SpeciesScales& own_scales : mixture.species_scales()) box.push_back(own_scales.seen);
+  for (const SpeciesScales& scales : mixture.species_scales()) box.push_back(scales.seen);
   return mixture.problems.interaction->tendencies(cells, box, false)[species].drift /
          mixture[species].walls().enthalpy_unit();
 }
 
 /// A reaction that is over within a step lets species that move apart do so for all of it, which
-/// spreads them as a diffusivity of u^2 dt / 2 would. This step keeps that below a twentieth of
-/// their own, or below what a cell Peclet number of 100 gives. Species that move alike need none.
+/// spreads them as a diffusivity of u^2 dt / 2 would. This step keeps that small. Species that move
+/// alike need none.
 template <class Real, int D, class Space>
 [[gnu::cold]] double longest_split_step(const Mixture<Real, D, Space>& mixture,
                                         double fastest_rate) {
@@ -100,11 +100,12 @@ template <class Real, int D, class Space>
       if (coefficients.speed[a] > 0) mu = min(mu, least_along(coefficients, form, a));
     }
     const double slip = velocities.width();
-    if (slip > 0)
-      dt =
-          min(dt, max(0.1 * mu / slip, 0.02 * mixture.problems.first().grid().spacing()[a]) / slip);
+    const double tolerated =
+        max(control::most_split_spreading * mu,
+            slip * mixture.problems.first().grid().spacing()[a] / control::split_peclet);
+    if (slip > 0) dt = min(dt, 2 * tolerated / (slip * slip));
   }
-  return max(dt, 0.5 / fastest_rate);
+  return max(dt, control::resolved_reaction_step / fastest_rate);
 }
 
 }  // namespace relaxlb::detail

@@ -43,14 +43,14 @@ template <class Real, int D, class Space>
                                                               bool may_lengthen) {
   const std::vector<CoefficientBounds<D>> found = all_coefficients();
   const Vec<D> planned = state.plans.front().coefficients.speed;
-  const bool keeps_speeds = !problems_.has_coupled_flux() || state.pace.fits(planned);
+  const bool keeps_speeds = !problems_.has_coupled_flux() || state.blocks.fits(planned);
   const Joint planner(
       problems_, found,
-      keeps_speeds ? planned : planned_speeds(problems_, found, state.pace.wave_speeds),
+      keeps_speeds ? planned : planned_speeds(problems_, found, state.blocks.wave_speeds),
       state.plans);
 
   double cap =
-      min(min(options().max_dt, clock_.dt), min(state.pace.longest_split_step, wall_step_));
+      min(min(options().max_dt, clock_.dt), min(state.blocks.longest_split_step, wall_step_));
   bool holds = keeps_speeds && divides_clock();
   for (int k = 0; k < problems_.size(); ++k) {
     // The bend grows as the square of the step.
@@ -67,7 +67,7 @@ template <class Real, int D, class Space>
   holds = holds && whole_step() <= control::planned_load * min(cap, on_plans);
   const double bound = min(cap, planner.step_bound());
   const auto dividing = [&](double longest) {
-    return clock_.dt / max(std::ceil(clock_.dt / longest * (1 - 1e-9)), 1.0);
+    return clock_.dt / max(std::ceil(clock_.dt / longest * (1 - control::rounding)), 1.0);
   };
   const bool is_slack =
       dividing(bound) >= control::worthwhile_gain * whole_step() ||
@@ -97,10 +97,10 @@ template <class Real, int D, class Space>
 [[gnu::cold]] bool StepController<Real, D, Space>::check_given_step(const Steps& steps) {
   const std::vector<CoefficientBounds<D>> found = all_coefficients();
   const Vec<D> planned = state.plans.front().coefficients.speed;
-  const bool keeps_speeds = !problems_.has_coupled_flux() || state.pace.fits(planned);
+  const bool keeps_speeds = !problems_.has_coupled_flux() || state.blocks.fits(planned);
   const Joint planner(
       problems_, found,
-      keeps_speeds ? planned : planned_speeds(problems_, found, state.pace.wave_speeds),
+      keeps_speeds ? planned : planned_speeds(problems_, found, state.blocks.wave_speeds),
       state.plans);
   bool sound = true;
   std::vector<Plan<D>> plans = state.plans;

@@ -13,7 +13,7 @@ template <class Real, int D, class Space>
 struct ControlState {
   std::vector<Plan<D>> plans;  // for whole steps of the lattice
   std::vector<TermTracker<Real, D, Space>> terms;
-  BlockControl<D> pace{};
+  BlockControl<D> blocks{};
 };
 
 /// Chooses the lattice's step and plan for one block of steps after another, for one density, for
@@ -68,15 +68,15 @@ class StepController {
   /// For a jump in the problem. All terms are sampled again, and the blocks grow from one step. If
   /// the populations hold the gradients from before the jump, the step grows from the last one too.
   void start_over() {
-    BlockControl<D>& pace = state.pace;
+    BlockControl<D>& blocks = state.blocks;
     bool forgets = true;
     for (int k = 0; k < problems_.size(); ++k) {
       state.terms[k].expire(clock_.time);
       forgets = forgets && mixture_[k].relaxes_fully(mixture_[k].plan());
     }
-    pace.window = forgets ? whole_step() : mixture_[0].plan().dt;
-    pace.last_check = -1;
-    if (clock_.time > pace.jumps[1]) pace.jumps = {pace.jumps[1], clock_.time};
+    blocks.window = forgets ? whole_step() : mixture_[0].plan().dt;
+    blocks.last_check = -1;
+    if (clock_.time > blocks.jumps[1]) blocks.jumps = {blocks.jumps[1], clock_.time};
     must_review_ = true;
   }
 
@@ -89,7 +89,7 @@ class StepController {
   /// leaves that state.
   void plan_at_rest(const std::vector<Range>& now);
   void leave_steady_state() {
-    if (!problems_.has_coupled_source()) state.pace.longest_split_step = infinity;
+    if (!problems_.has_coupled_source()) state.blocks.longest_split_step = infinity;
   }
 
   /// Whether the block that has just been taken needs the densities' ranges.
@@ -97,9 +97,10 @@ class StepController {
     bool can_change = false;
     for (const auto& problem : problems_.each)
       can_change = can_change || problem.may_leave_range() || !problem.form().linear_transport();
-    const Index last = state.pace.last_check;
+    const Index last = state.blocks.last_check;
     return may_reject() ||
-           (can_change && mixture_.step() - last >= min(control::longest_block, 3 * last));
+           (can_change &&
+            mixture_.step() - last >= min(control::longest_block, control::reading_backoff * last));
   }
 
   /// What a block has shown of one species.
@@ -115,7 +116,7 @@ class StepController {
   void learn(const std::vector<Findings>& found, bool accepted);
 
   /// Has a block that has failed taken in shorter ones.
-  void cut(const Steps& steps) { state.pace.window = control::block_cut * steps.duration(); }
+  void cut(const Steps& steps) { state.blocks.window = control::block_cut * steps.duration(); }
 
   /// Finds which signs and bounds the equation keeps now. A `thorough` look asks a source of
   /// several species in every cell.
@@ -173,7 +174,7 @@ template <class Real, int D, class Space>
   for (const double kept : {mixture_[0].plan().dt, whole_step()}) {
     if (kept <= whole_step() && std::abs(all * kept - way) <= rounding) dt = kept;
   }
-  const double window = state.pace.window > 0 ? state.pace.window : dt;
+  const double window = state.blocks.window > 0 ? state.blocks.window : dt;
   const bool shortens = !options().dt && 2 * window < dt;
   require(
       min(whole_step(), window) > 0.1 * control::time_rounding * now + tiny<double> || options().dt,
@@ -214,7 +215,7 @@ template <class Real, int D, class Space>
     varies_in_time_ = varies_in_time_ || form.varies_in_time();
     // Faces with their own diffusivities have just compared the diffusivity with their own.
     const bool compared = plan.has_face_diffusivities && !form.flux.may_change &&
-                          !form.diffusivity_follows() && !must_review_;
+                          !form.diffusivity_changes_each_step() && !must_review_;
     if (!form.varies_in_time() && (!must_look_ || !form.may_change() || compared)) return;
     const auto change =
         state.terms[k].measure(member, steps, call_end, form.varies_in_time() && steps.count > 1);
@@ -229,14 +230,14 @@ template <class Real, int D, class Space>
     const double planned = largest(state.plans[k].coefficients.speed);
     const bool leaps =
         max(speed, planned) > control::worthwhile_gain * min(speed, planned) && change.large;
-    const bool differs =
-        std::abs(change.flow_mark - state.terms[k].flow_mark) > 1e-11 * std::abs(change.flow_mark);
+    const bool differs = std::abs(change.flow_mark - state.terms[k].flow_mark) >
+                         control::sum_rounding * std::abs(change.flow_mark);
     if (!differs && !leaps) return;
     flow_jumped_ =
         flow_jumped_ || (steps.first > 0 &&
-                         (leaps || steps.first - state.pace.flow_changed >= default_fused_steps));
+                         (leaps || steps.first - state.blocks.flow_changed >= default_fused_steps));
     state.terms[k].flow_mark = change.flow_mark;
-    state.pace.flow_changed = steps.first;
+    state.blocks.flow_changed = steps.first;
   });
   return sound;
 }
@@ -272,7 +273,7 @@ template <class Real, int D, class Space>
         whole, problem.scheme(), steps.dt, weight_share_for(whole, form, steps.dt, present)));
     if (retests_bounds)
       test_bounds(plan, problem, member.walls(), steps.end, monitors_[k].warnings);
-    member.move_to(plan, clock_.time, {flow_jumped_, state.pace.age_at(clock_.time)});
+    member.move_to(plan, clock_.time, {flow_jumped_, state.blocks.age_at(clock_.time)});
     warn_of_plan(whole, form, problem.scheme(), monitors_[k].warnings);
   });
   must_look_ = std::exchange(has_new_flow_, false);
@@ -285,7 +286,7 @@ template <class Real, int D, class Space>
 template <class Real, int D, class Space>
 [[gnu::cold]] void StepController<Real, D, Space>::plan_at_rest(const std::vector<Range>& now) {
   const double time = clock_.time;
-  if (problems_.has_coupled_flux()) state.pace.wave_speeds = mixture_.waves(time).speeds;
+  if (problems_.has_coupled_flux()) state.blocks.wave_speeds = mixture_.waves(time).speeds;
   reactions_.assign(now.size(), 0);
   std::vector<Findings> found;
   learnt_.clear();
@@ -298,7 +299,7 @@ template <class Real, int D, class Space>
           problem.coefficients(member.walls(), Probe::of(now[k], learnt_[k].seen), time).reaction;
   });
   if (!problems_.has_coupled_source())
-    state.pace.longest_split_step = control::steady_reaction_step / std::ranges::max(reactions_);
+    state.blocks.longest_split_step = control::steady_reaction_step / std::ranges::max(reactions_);
   try {
     learn(found, true);
     must_review_ = true;

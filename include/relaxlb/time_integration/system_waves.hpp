@@ -16,8 +16,7 @@ template <class Real, int D, class Space>
     return {};
   return text(
       "the densities {} at x = {} and t = {:g} have no real wave speeds, as if a depth or a "
-      "pressure were "
-      "below 0; keep the flux finite and hyperbolic there{}",
+      "pressure were below 0; keep the flux finite and hyperbolic there{}",
       tuple_text(waves.state), tuple_text(waves.x), time,
       time > 0 ? ", or use a finer grid or some diffusivity" : "");
 }
@@ -27,15 +26,14 @@ template <class Real, int D, class Space>
 [[gnu::cold]] void check_bounds(const Waves<D>& waves, const ProblemSet<Real, D, Space>& problems,
                                 double time) {
   for (int k = 0; k < problems.size(); ++k) {
-    const Range now = waves.all_transported[k].density;
+    const Range now = waves.by_species[k].density;
     const Range given = problems.each[k].role.bounds;
     for (const int side : {0, 1}) {
       if (is_nan(side_of(given, side)) || excess_over(now, given, side) <= 1e-6 * magnitude(now))
         continue;
       fail(
           "{} has reached {:g} by t = {:g}, past its {} bound of {}, which the waves of a system "
-          "do not keep; "
-          "widen the bound or leave it unset",
+          "do not keep; widen the bound or leave it unset",
           problems.each[k].role.name, side_of(now, side), time, side_name(side),
           side_of(given, side));
     }
@@ -47,12 +45,12 @@ ShockScale shock_scale_of(const Waves<D>& waves, int species) {
   constexpr double rounding = 1e4 * epsilon<Real>;
   constexpr double estimate_error = 1.2;  // of the wave speeds
   const double speed = largest(waves.speeds);
-  const Transported& transported = waves.all_transported[species];
+  const FluxExtremes& extremes = waves.by_species[species];
   // What a flux is about to make of a uniform density counts, and what rounding makes does not.
   const double driven =
-      speed > 0 ? (transported.flux_spread / 4 + rounding * transported.flux_size) / speed : 0;
-  return {max(max(transported.density.width(), driven), rounding * magnitude(transported.density)),
-          transported.pace <= estimate_error * speed && transported.density.upper > 0};
+      speed > 0 ? (extremes.flux_spread / 4 + rounding * extremes.flux_size) / speed : 0;
+  return {max(max(extremes.density.width(), driven), rounding * magnitude(extremes.density)),
+          extremes.transport_speed <= estimate_error * speed && extremes.density.upper > 0};
 }
 
 }  // namespace relaxlb::detail

@@ -16,7 +16,7 @@ class TermTracker {
   using Lattice = State<Real, D, Space>;
   using Owner = Problem<Real, D, Space>;
 
-  /// The `coefficients` is over `densities` at `time`, if there is one.
+  /// Any `coefficients` are over `densities` at `time`.
   TermTracker(const Owner& problem, Range densities, double time,
               std::optional<CoefficientBounds<D>> coefficients = {})
       : problem_(&problem),

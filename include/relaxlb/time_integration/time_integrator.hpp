@@ -6,6 +6,13 @@
 
 namespace relaxlb::detail {
 
+/// One at which no usual term vanishes, for a species that has been in a range and has this `size`.
+inline double typical_density(Range seen, double size) {
+  constexpr double trace = 1e-6;  // where nothing gives a scale
+  if (seen.width() > 0) return seen.lower + golden_share * seen.width();
+  return seen.lower != 0 ? (1 - golden_share) * seen.lower : golden_share * max(size, trace);
+}
+
 /// Takes all species through the user's time, block by block. Every call is collective.
 template <class Real, int D, class Space>
 class TimeIntegrator {
@@ -91,7 +98,7 @@ template <class Real, int D, class Space>
   monitors_.each([&](auto& monitor, int k) { monitor.state.start(densities[k], kind); });
   mixture_.complete_start();
   controller_.test_levels(true);
-  if (problems_.has_coupled_flux()) controller_.state.pace.wave_speeds = mixture_.waves(0).speeds;
+  if (problems_.has_coupled_flux()) controller_.state.blocks.wave_speeds = mixture_.waves(0).speeds;
   monitors_.each([&](auto& monitor, int /*species*/) {
     warn_of_plan(monitor.state.plan(), monitor.problem.form(), monitor.problem.scheme(),
                  monitor.warnings);
@@ -118,9 +125,10 @@ template <class Real, int D, class Space>
   reads_ <<= 1U;
   controller_.begin_call();
   search_for_pulses(target.time);
-  // In less than this a float's weights would underflow, and a step would change nothing.
-  const double shortest = max(control::time_rounding * target.time,
-                              1e15 * tiny<Real> * controller_.state.plans.front().dt);
+
+  const double shortest =
+      max(control::time_rounding * target.time,
+          control::underflow_margin * tiny<Real> * controller_.state.plans.front().dt);
   try {
     while (target.time - clock_.time > shortest) {
       const double stop = next_stop(target);
@@ -149,13 +157,11 @@ template <class Real, int D, class Space>
   const auto in_cells = PulseSearch::through(span, shortest_source_dose, step, 2);
   const auto on_walls = PulseSearch::through(span, shortest_wall_dose, step, 4);
   const std::vector<double> sizes = sizes_of(mixture_.species_scales());
-  std::vector<double> typical;  // densities, at which no usual term vanishes
+  std::vector<double> typical;
   double period = infinity;
   for (int k = 0; k < problems_.size(); ++k) {
     const Range seen = mixture_[k].plan().seen;
-    typical.push_back(seen.lower + golden_share * (seen.width() > 0      ? seen.width()
-                                                   : magnitude(seen) > 0 ? -seen.lower
-                                                                         : max(sizes[k], 1e-6)));
+    typical.push_back(typical_density(seen, sizes[k]));
     if (mixture_[k].walls().vary)
       period = min(mixture_[k].search_walls(on_walls, typical[k]), period);
   }
@@ -289,17 +295,18 @@ template <class Real, int D, class Space>
 [[gnu::cold]] void TimeIntegrator<Real, D, Space>::fail_at(double lattice_step, Index cell) {
   const Problem<Real, D, Space>& problem = problems_.first();
   const double time = mixture_[0].plan().time_at(lattice_step);
-  const Index step = max(
-      clock_.origin_step + static_cast<Index>(std::ceil((time - clock_.origin) / clock_.dt - 1e-9)),
-      Index{0});
+  const Index step =
+      max(clock_.origin_step +
+              static_cast<Index>(std::ceil((time - clock_.origin) / clock_.dt - control::rounding)),
+          Index{0});
   if (cell < 0)
     fail({step, time,
           remedies(problem.options, mixture_[0].plan().bounds || problems_.has_coupled_flux())});
   const Vec<D> x =
       problem.grid().centre(Numbering<D>(problem.grid().cells, last_axis_fastest<D>()).cell(cell));
   fail({step, text("the densities at x = {} do not stay finite after step {} (t = {:g}); check "
-                   "that the flux and the "
-                   "source are defined there, and that the reactions neither blow up nor switch "
+                   "that the flux and the source are defined there, and that the reactions neither "
+                   "blow up nor switch "
                    "back and forth",
                    tuple_text(x), step, time)});
 }

@@ -62,19 +62,22 @@ std::string inaccuracy(const Planner<D>& planner, const Plan<D>& plan) {
   const StepLimits<D>& limits = planner.limits();
   const double dt = plan.dt;
   const double tau = plan.has_face_diffusivities
-                         ? conducted_time(2 * sum(limits.diffusion) * dt)
+                         ? face_relaxation_time(2 * sum(limits.diffusion) * dt)
                          : longest_time(planner.plan_like(plan).parameters.phi_times);
 
   const double cancelled = plan.tuned ? 0 : limits.cancelled(plan.plain_weights) * dt * dt;
-  if (tau > 4) return text("the relaxation time is {:.3g}, above 4, so diffusion lags", tau);
-  if (plan.has_face_diffusivities && plan.bounds && tau > 1.5)
+  if (tau > control::inaccurate_time)
+    return text("the relaxation time is {:.3g}, above {:g}, so diffusion lags", tau,
+                control::inaccurate_time);
+  if (plan.has_face_diffusivities && plan.bounds && tau > control::inaccurate_limited_time)
     return text(
-        "the relaxation time is {:.3g}, above 1.5, so the limiter holds back what poor conductors "
+        "the relaxation time is {:.3g}, above {:g}, so the limiter holds back what poor conductors "
         "pass",
-        tau);
-  if (cancelled > 5)
+        tau, control::inaccurate_limited_time);
+  if (cancelled > control::inaccurate_excess)
     return text("the flow cancels {:.3g} times as much diffusion as is harmless", cancelled);
-  const bool bends = planner.coefficients().bend * dt > 10 * control::most_displacement;
+  const bool bends = planner.coefficients().bend * dt >
+                     control::inaccurate_displacement * control::most_displacement;
   return bends ? "the flux or the diffusivity changes much within one step" : "";
 }
 

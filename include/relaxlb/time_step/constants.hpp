@@ -34,6 +34,39 @@ inline constexpr double periods_that_average_out = 32;
 /// to be short.
 inline constexpr double steady_reaction_step = 0.02;
 
+// Where the diffusivity goes, and the velocity.
+
+/// A mu that changes in each step goes on the faces once it varies by this factor. It is a little
+/// above 2, so that no round contrast is decided by rounding.
+inline constexpr double contrast_worth_rereading = 2.0213;
+/// Faces take it only while a given step cancels no more than this share of it.
+inline constexpr double most_cancelled_on_faces = 0.1;
+/// A velocity View goes on the faces once it changes along a link by this many mu/dx. Ripples grow
+/// from 8 on in a slow flow, and sooner in a fast one.
+inline constexpr double rough_flow = 5.53;
+/// A flow that varies may be this much faster at a wall than in any cell's centre.
+inline constexpr double wall_speed_margin = 1.25;
+
+// A fast reaction between species that move apart spreads them.
+
+/// The step keeps that below this share of their own diffusivity,
+inline constexpr double most_split_spreading = 0.05;
+/// or below the diffusivity of this cell Peclet number,
+inline constexpr double split_peclet = 100;
+/// unless it is at most this share of the reaction's time.
+inline constexpr double resolved_reaction_step = 0.5;
+
+// A given step is inaccurate
+
+/// above this relaxation time,
+inline constexpr double inaccurate_time = 4;
+/// or above this one where a limiter acts on faces with their own diffusivities,
+inline constexpr double inaccurate_limited_time = 1.5;
+/// or at this multiple of the tolerated F'F' term or of the longest split step,
+inline constexpr double inaccurate_excess = 5;
+/// or at this multiple of `most_displacement`.
+inline constexpr double inaccurate_displacement = 10;
+
 // The load is a step over the longest that the limits allow.
 
 /// A plan is replaced above this. A term that hovers at its limit then does not halve the step.
@@ -62,6 +95,15 @@ inline constexpr Index longest_checked_block = 96;
 /// A block that fails is cut to this share of its duration. One that passes lets the next double.
 inline constexpr double block_cut = 0.25;
 
+/// Where no block can be rejected, the range is read when the steps since the last reading are this
+/// many times those before it.
+inline constexpr Index reading_backoff = 3;
+/// A density that keeps its sign may undershoot by this share of its largest value.
+inline constexpr double most_undershoot = 0.25;
+/// A block in float is taken again if it has counted from this many times the density that it ends
+/// with, since that loses four bits.
+inline constexpr double farthest_reference = 16;
+
 // A step shorter than the plan's, which ends a call at its time.
 
 /// From this relaxation time on, the weights shrink with the step and tau stays. Below it, changing
@@ -69,7 +111,17 @@ inline constexpr double block_cut = 0.25;
 inline constexpr double damping_time = 0.75;
 /// unless the step is under this share of the one that they are for: a wall would let in too much.
 inline constexpr double least_share_of_weights = 1.0 / 16;
+/// A step under this many times the least normal number, as a share of the plan's, is not taken:
+/// its weights would underflow.
+inline constexpr double underflow_margin = 1e15;
+
+// Rounding.
+
 /// Times within this share of each other are the same but for rounding.
 inline constexpr double time_rounding = 1e-13;
+/// The same for weights and relaxation times, which take more operations,
+inline constexpr double rounding = 1e-9;
+/// and for weighted sums of a velocity over the grid.
+inline constexpr double sum_rounding = 1e-11;
 
 }  // namespace relaxlb::detail::control

@@ -7,13 +7,15 @@
 #include <relaxlb/coefficients/coefficient_bounds.hpp>
 #include <relaxlb/problem/user_terms.hpp>
 #include <relaxlb/streaming/regimes.hpp>
+#include <relaxlb/time_step/constants.hpp>
 
 namespace relaxlb::detail {
 
 /// The contrast beyond which it goes on the links, if that is left to us. Links that follow the
 /// density or the time are read in every step, which a mild change is not worth.
 inline double mildest_contrast(const EquationForm& form) {
-  return form.diffusivity_follows() ? 2.0213 : 1 + 1e-9;
+  return form.diffusivity_changes_each_step() ? control::contrast_worth_rereading
+                                              : 1 + control::rounding;
 }
 
 template <int D>
@@ -37,7 +39,8 @@ bool flows_gently(const CoefficientBounds<D>& coefficients, const EquationForm& 
   double load = 0;
   for (int a = 0; a < D; ++a)
     load += 2 * conducted_diffusivity(coefficients, form, a) * dt / std::pow(grid.spacing()[a], 2);
-  return coefficients.peclet <= fast_peclet && coefficients.cancelling * dt * max(load, 1.0) <= 0.1;
+  return coefficients.peclet <= fast_peclet &&
+         coefficients.cancelling * dt * max(load, 1.0) <= control::most_cancelled_on_faces;
 }
 
 /// Links that are `in_use` stay, unless the density has left the range in which they were needed.

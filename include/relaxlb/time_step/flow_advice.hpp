@@ -1,7 +1,7 @@
 #pragma once
 
-// What a plan makes of its flow: where walls must expect a fast one, whether a View needs links,
-// and what its divergence does to the answer.
+// What a plan makes of its flow: where walls must expect a fast one, whether a View needs face
+// velocities, and what its divergence does to the answer.
 
 #include <relaxlb/flow/read_faces.hpp>
 #include <relaxlb/options/warnings.hpp>
@@ -37,13 +37,13 @@ template <int D>
 Array<bool, D> fast_axes(const Plan<D>& plan, const EquationForm& form, const Grid<D>& grid) {
   Array<bool, D> fast{};
   for (int a = 0; a < D && !plan.has_face_diffusivities && !form.has_coupled_flux(); ++a) {
-    const double margin = form.constant() ? 1 : 1.25;
+    const double margin = form.constant() ? 1 : control::wall_speed_margin;
     fast[a] = margin * plan.coefficients.speed[a] > fast_speed(plan, form, grid, a);
   }
   return fast;
 }
 
-/// Links need that, or their weights would be negative.
+/// Face velocities need that, or their weights would be negative.
 template <int D>
 bool is_monotone(const Plan<D>& plan) {
   bool monotone = true;
@@ -58,8 +58,7 @@ bool is_monotone(const Plan<D>& plan) {
 template <int D>
 bool is_rough(const FlowFindings<D>& flow, const CoefficientBounds<D>& coefficients,
               const EquationForm& form, double enthalpy_unit) {
-  // 8 mu would do for a slow flow.
-  return flow.roughness > 5.53 * enthalpy_unit * least_along_any(coefficients, form);
+  return flow.roughness > control::rough_flow * enthalpy_unit * least_along_any(coefficients, form);
 }
 
 /// Near walls the divergence changes its sign from cell to cell, and so acts only where it is.
@@ -73,7 +72,8 @@ void warn_of_divergence(const FlowFindings<D>& flow, double mu, const Grid<D>& g
     leaving += wave_number * (flow.speeds[a] + flow.count * mu * wave_number);
   }
   const double share = max(flow.local_distortion, flow.inner_divergence / leaving);
-  if (!(share > 0.01)) return;
+  constexpr double noticeable = 0.01;
+  if (!(share > noticeable)) return;
   warnings.add(
       "distortion",
       text("the flow has a divergence on this grid, most of all at x = {}, which would change a "

@@ -16,7 +16,8 @@ RelaxationSystem<D> paper_system(const Plan<D>& plan, const EquationForm& form,
           "relaxation system describes the run; give a number, a Vec or a Matrix, or read the "
           "longest times from summary()");
   require(!form.has_capacity(),
-          "the equation has a capacity, so the populations hold heat and the paper's system does "
+          "the equation has a capacity, so the populations hold the enthalpy and the paper's "
+          "system does "
           "not describe the run; divide the terms by a constant capacity instead");
   require(scheme.standard,
           "the scheme has its own relax(cell), equilibrium or moment map, so it is not one of the "

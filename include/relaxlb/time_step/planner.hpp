@@ -19,7 +19,7 @@ inline double landing_step(double dt, const std::vector<double>& times, bool giv
   if (latest == 0) return dt;
   double divisor = latest;
   for (double time : times) {
-    while (time > 1e-9 * latest)
+    while (time > control::rounding * latest)
       time = std::abs(std::remainder(std::exchange(divisor, time), time));
   }
   divisor = latest / std::round(latest / divisor);
@@ -49,20 +49,20 @@ class Planner {
     }
   };
 
-  /// An `inert` axis is periodic and one cell long, so nothing can move along it. `conducted` says
-  /// that the links do so far.
+  /// An `inert` axis is periodic and one cell long, so nothing can move along it.
   [[gnu::cold]] Planner(const ErasedScheme<D>& scheme, const EquationForm& form,
                         const Grid<D>& grid, const Array<bool, D>& inert, const Options& options,
-                        const CoefficientBounds<D>& coefficients, bool conducted = false)
+                        const CoefficientBounds<D>& coefficients,
+                        bool had_face_diffusivities = false)
       : scheme_(scheme),
         form_(form),
         options_(options),
         grid_(grid),
         inert_(inert),
         coefficients_(moving(coefficients)),
-        has_face_diffusivities_(
-            needs_face_diffusivities(coefficients_, form, grid, options.dt, conducted) &&
-            (form.prefers_face_diffusivities() || links_have_its_collision())),
+        has_face_diffusivities_(needs_face_diffusivities(coefficients_, form, grid, options.dt,
+                                                         had_face_diffusivities) &&
+                                (form.prefers_face_diffusivities() || links_have_its_collision())),
         limits_(coefficients_, form, grid, bounded(), has_face_diffusivities_, may_extrapolate()) {}
 
   const CoefficientBounds<D>& coefficients() const { return coefficients_; }
@@ -97,9 +97,10 @@ class Planner {
     const Lattice best = best_lattice();
     const auto with_share = [&](double share) {
       constexpr double least_share = 1e-9;  // for terms that move nothing
-      return plan_for(
-          dt, {times(filled<D>(share > 1 - 1e-9 ? 1 : max(share, least_share)), best.weights),
-               best.by_axis, best.extrapolates});
+      return plan_for(dt,
+                      {times(filled<D>(share > 1 - control::rounding ? 1 : max(share, least_share)),
+                             best.weights),
+                       best.by_axis, best.extrapolates});
     };
     if (!scheme_.free_weights || has_face_diffusivities_) return checked(with_share(1));
     const Plan<D> plan = with_share(least_share(best, dt));
@@ -191,10 +192,10 @@ class Planner {
     for (int a = 0; a < D; ++a) {
       const double courant = limits_.crossings[a] * plan.dt;
       if ((bounded() || form_.gives_face_velocities() || form_.has_coupled_flux()) &&
-          courant > weights[a] * (1 + 1e-9)) {
+          courant > weights[a] * (1 + control::rounding)) {
         return text("the Courant number along {} is {:.3g}, above the {:.3g} that {} needs",
                     axis_name(a), courant, weights[a],
-                    bounded() ? scheme_.keeper_name : "this form of flow");
+                    bounded() ? scheme_.collision_name : "this form of flow");
       }
       // A varying flow need not have its largest components in one place.
       const double share = courant * courant / weights[a];
@@ -266,7 +267,7 @@ class Planner {
                             options_.dt.value_or(0) / std::pow(grid_.spacing()[a], 2);
       tau = max(tau, 0.5 + number / scheme_.weight);
     }
-    return std::abs((scheme_.psi_time(tau) - 0.5) * (tau - 0.5) - 0.25) < 1e-9;
+    return std::abs((scheme_.psi_time(tau) - 0.5) * (tau - 0.5) - 0.25) < control::rounding;
   }
 
   bool may_fit_axes() const {

@@ -23,7 +23,7 @@ bool is_damped(const Plan<D>& plan, const EquationForm& form) {
     if (plan.courant_scale[a] > 0)
       least = min(0.5 + (lattice.phi_times[a][a] - 0.5) * (most > 0 ? share : 0), least);
   }
-  return least >= control::damping_time * (1 - 1e-9);
+  return least >= control::damping_time * (1 - control::rounding);
 }
 
 /// The share of a plan's weights for a step of `dt`, which is no longer than its own. `present` is

@@ -5,6 +5,7 @@
 
 #include <relaxlb/core/error.hpp>
 #include <relaxlb/kernel/erased_scheme.hpp>
+#include <relaxlb/time_step/constants.hpp>
 
 namespace relaxlb::detail {
 
@@ -17,15 +18,15 @@ bool is_stable(const ErasedScheme<D>& scheme, const LatticeParameters<D>& parame
     const double weight = parameters.weights[a];
     if (!is_finite(parameters.phi_times[a]) || parameters.phi_times[a][a] < 0.5) return false;
     if (!is_finite(weight) || weight <= 0) return false;
-    if (bounded && courant > weight * (1 + 1e-9)) return false;
+    if (bounded && courant > weight * (1 + control::rounding)) return false;
     anti_diffusion += courant * courant / weight;
   }
   return is_finite(parameters.psi_time) && parameters.psi_time >= 0.5 && anti_diffusion <= 1 &&
          sum(parameters.weights) <= 1 + 1e-12 && (bounded || !scheme.grows(parameters));
 }
 
-/// The scheme diffuses with (tau_phi - 1/2)(a - u u^T), and a choice may or may not allow for u
-/// u^T.
+/// The scheme diffuses with (tau_phi - 1/2)(a - u u^T), and a choice may or may not allow for
+/// u u^T.
 template <int D>
 void check_diffusion(const LatticeParameters<D>& parameters, const char* tuner_name) {
   const Matrix<D>& mu = parameters.diffusivity;

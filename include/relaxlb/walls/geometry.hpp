@@ -119,7 +119,7 @@ class Geometry {
   HaloField<D, Level> sampled(FunctionRef<void(HaloField<D, Level>&)> fill, Index reach) {
     HaloField<D, Level> level(domain_.numbering, reach);
     domain_.comm->together([&] { fill(level); });
-    level.fill_halo(*domain_.comm, domain_.frame, walled_, true);
+    level.fill_halo(domain_, walled_, true);
     for_each_share([&](Index /*share*/, Index begin, Index end) {
       for (Index row = begin, length = length_; row < end; ++row) {
         const Level* const levels = &level[domain_.numbering.cell(row * length)];

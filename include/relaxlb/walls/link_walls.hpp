@@ -133,8 +133,8 @@ class LinkWalls final : public Walls<Real, D, Space> {
     });
   }
 
-  std::vector<WallFeed> feeds(double time, const WallProbe& probe) const override {
-    std::vector<WallFeed> feeds(outline_->crossings.size());
+  std::vector<WallSource> feeds(double time, const WallProbe& probe) const override {
+    std::vector<WallSource> feeds(outline_->crossings.size());
     for (const auto& data : data_) {
       const std::vector<double> low = feeding().fed_by(data, time, probe, 0);
       const std::vector<double> high =

@@ -94,7 +94,7 @@ class Walls : public Medium<Real, D, Space> {
   virtual void check_reactions(Range /*densities*/, double /*time*/) const {}
 
   /// Its links that are not closed, sorted by cell.
-  virtual std::vector<WallFeed> feeds(double /*time*/, const WallProbe& /*probe*/) const {
+  virtual std::vector<WallSource> feeds(double /*time*/, const WallProbe& /*probe*/) const {
     return {};
   }
 

@@ -6,9 +6,9 @@ namespace relaxlb::detail {
 
 /// In checkpoints of formats 1 and 2, the populations of one density lack half a step of its
 /// source: the density was their sum plus dt s(density) / 2, solved by two secant steps. This adds
-/// that lead as it was found then.
+/// that half step as it was found then.
 template <class Real, AnyLatticeEquation E>
-struct AddTrapezoidalLead {
+struct AddHalfStepSource {
   E equation;
   Store<Real, E::d> store;
   Index step;

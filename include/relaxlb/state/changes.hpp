@@ -1,0 +1,155 @@
+#pragma once
+
+// How a running lattice takes another plan, other materials or other walls.
+
+#include <relaxlb/state/recast.hpp>
+#include <relaxlb/state/state.hpp>
+
+namespace relaxlb::detail {
+
+template <class Real, int D, class Space>
+bool State<Real, D, Space>::refresh_material(double time) {
+  const auto capacities =
+      problem_.discretisation->capacities(domain_, walls_->solid.data(), walls_->capacities);
+  const bool changed = capacities != walls_->capacities;
+  if (changed) {
+    const Medium<Real, D, Space> old = *walls_;
+    walls_->capacities = capacities;
+    Plan<D> plan;
+    try {
+      const CoefficientBounds<D> coefficients =
+          problem_.coefficients(*walls_, Probe::of(plan_.seen, plan_.seen), time);
+      plan = plan_.on_lattice_of(problem_.planner(coefficients).plan_like(plan_));
+      plan = with_step(plan, problem_.scheme(), plan.dt, plan_.weight_share);
+    } catch (...) {
+      walls_->fill_with(old);
+      throw;
+    }
+    const double ratio = old.enthalpy_unit() / walls_->enthalpy_unit();
+    mass_balance_.settle(*walls_);
+    mass_balance_.rescale(ratio);
+    const double before = read().enthalpy;
+    Real* const enthalpies = engine_->sums(step_);
+    for_each_cell("relaxlb::recast", domain_.space, domain_.numbering,
+                  RecastEnthalpy<Real, D>{engine_->store, fields().enthalpy, enthalpies});
+    if (plan.has_face_diffusivities) walls_->conduction->forget();
+    plan_ = plan;
+    apply_plan();
+    fit_walls(time, true);
+    restart_from(enthalpies);
+    mass_balance_.produce(read().enthalpy - ratio * before);
+  }
+  if (!plan_.has_face_diffusivities || faces_change_each_step()) return changed;
+  if (walls_->conduction->is_read() && !walls_->conduction->has_changed()) return changed;
+  const double before = fields().diffusivities.time_for(plan_.dt);
+  read_links();
+  const double tau = fields().diffusivities.time_for(plan_.dt);
+  // A given step is judged whenever tau_phi passes a whole number.
+  return changed || (problem_.options.dt ? std::floor(tau) > std::floor(before) : tau > 1);
+}
+
+/// Widens any bounds to wall data, or refuses the data.
+template <class Real, int D, class Space>
+void State<Real, D, Space>::admit(Range data) {
+  if (!plan_.bounds || plan_.bounds->has_admitted(data)) return;
+  Plan<D> widened = plan_;
+  widened.bounds.value().admit(data);
+  plan_ = widened;
+  apply_plan();
+}
+
+template <class Real, int D, class Space>
+void State<Real, D, Space>::move_to(Plan<D> plan, double time, Past past) {
+  plan.timing = plan_.timing;
+  const double drift = std::abs(plan_.time_at(static_cast<double>(step_)) - time);
+  if (plan.dt != plan_.dt || plan.timing.pace == 0 || drift > control::time_rounding * time)
+    plan.timing = {.dt = plan.dt, .first_step = step_, .first_time = time};
+
+  if (plan.reference != plan_.reference) {
+    Plan<D> shifted = plan_;
+    shifted.reference = plan.reference;
+    rescale_to(shifted);
+    settled_engine();
+  }
+  const bool same_links = plan.has_links_of(plan_);
+  if (!same_links) mass_balance_.settle(*walls_);
+  const bool weights_grow =
+      largest(plan.moving_weights()) > (1 + control::rounding) * largest(plan_.moving_weights());
+  // A system's shock sensor damps what the weights pump up.
+  const bool pumps = weights_grow && !plan.has_face_diffusivities && !plan.has_coupled_flux &&
+                     !is_damped(plan_, problem_.form());
+  if (past.is_stale || pumps || !plan.has_kernel_of(plan_)) {
+    const Real* const enthalpies = engine_->sums(step_);
+    if (plan.has_face_velocities && !plan_.has_face_velocities) walls_->flow->refresh(step_);
+    if (plan.has_face_diffusivities && !plan_.has_face_diffusivities) walls_->conduction->forget();
+    plan_ = plan;
+    apply_plan();
+    restart_from(enthalpies);
+    if (add_flux_) add_flux_(1);
+    rescale_walls();
+  } else if (!plan.has_lattice_of(plan_)) {
+    rescale_to(plan, past.age);
+  } else {
+    plan_ = plan;
+    apply_plan();
+  }
+  if (!same_links) fit_walls(time, true);
+}
+
+/// At tau = 1 a collision takes nothing but their sum from the populations.
+template <class Real, int D, class Space>
+bool State<Real, D, Space>::needs_no_rescaling(const Plan<D>& plan) const {
+  if (plan.reference != plan_.reference) return false;
+  if (plan.has_face_diffusivities) return fields().diffusivities.time_for(plan.dt) == 1;
+  return plan.is_immobile || (relaxes_fully(plan) && !plan.parameters.extrapolates_flux);
+}
+
+template <class Real, int D, class Space>
+void State<Real, D, Space>::rescale_to(const Plan<D>& plan, double age) {
+  settled_engine();
+  if (add_flux_) add_flux_(-1);
+  if (!needs_no_rescaling(plan)) {
+    Plan<D> before = plan_;
+    if (relaxes_fully(plan_) && relaxes_fully(plan))
+      before.change_ratio = min(plan.dt, age) / plan_.dt;
+    engine_->rescale_from(problem_.discretisation->kernel(before, fields()));
+  }
+  plan_ = plan;
+  apply_plan();
+  rescale_walls();
+  if (!add_flux_) return;
+  settled_engine();
+  add_flux_(1);
+}
+
+template <class Real, int D, class Space>
+void State<Real, D, Space>::replace_walls(WallsPointer walls) {
+  admit(walls->ambient);
+  mass_balance_.settle(*walls_);
+  const Pores<D> earlier = engine_->store.pores;
+  walls->fill_with(*walls_);
+  problem_.enclose_flow(*walls);
+  std::swap(walls_, walls);  // the old ones own `earlier`
+  apply_plan();
+  attach_walls();
+  engine_->move_from(earlier, step_);
+}
+
+template <class Real, int D, class Space>
+void State<Real, D, Space>::fit_walls(double time, bool moves) {
+  const Pores<D> earlier = engine_->store.pores;
+  const Exposure<D> exposure = problem_.exposure(plan_, *walls_);
+  WallsPointer other;  // the old ones own `earlier`
+  if (walls_->depend_on(problem_.surfaces(), exposure)) {
+    other = walls_->with(problem_.surfaces(), time, exposure);
+    other->ambient = walls_->ambient;
+    other->take_pulses_of(*walls_);
+    other->fill_with(*walls_);
+    std::swap(walls_, other);
+  }
+  walls_->exposed = exposure;
+  attach_walls();
+  if (moves) engine_->move_from(earlier, step_);
+}
+
+}  // namespace relaxlb::detail
