@@ -77,8 +77,8 @@ void save_until_killed(const std::string& path) {
 template <int D, class Read>
 void copy_blocks(const std::string& path, const lb::Indices<D>& shape, const Read& read) {
   const lb::Partition<D> partition = share(lattice(shape));
-  lb::detail::write_npy_block(path + ".npy", Space(), *communicator_of(partition), read(partition), shape,
-                              partition.block());
+  lb::detail::write_npy_block(path + ".npy", Space(), *communicator_of(partition), read(partition),
+                              shape, partition.block());
 }
 
 void copy_tiff(const std::string& path) {

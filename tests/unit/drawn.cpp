@@ -81,7 +81,7 @@ bool is_same_in_other_units(unsigned seed) {
 TEST_CASE("A drawn problem is near finite volumes", "[drawn][long]") {
   using namespace judging;
   lb::Array<unsigned, 4> counts{};
-  check_seeds(90, {2168, 2837, 3977}, [&](unsigned seed) {
+  check_seeds(90, {47, 80, 86, 2644, 2930, 3977}, [&](unsigned seed) {
     const Verdict verdict = is_2d(seed) ? judge<2>(seed) : judge<1>(seed);
     ++counts[static_cast<int>(verdict)];
     return verdict == Verdict::right;
@@ -92,7 +92,7 @@ TEST_CASE("A drawn problem is near finite volumes", "[drawn][long]") {
 
 TEST_CASE("A drawn problem gives the same in any units", "[drawn][long]") {
   using namespace judging;
-  check_seeds(90, {2432}, [](unsigned seed) {
+  check_seeds(90, {47, 2432}, [](unsigned seed) {
     return is_2d(seed) ? is_same_in_other_units<2>(seed) : is_same_in_other_units<1>(seed);
   });
 }

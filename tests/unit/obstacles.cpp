@@ -323,7 +323,8 @@ TEST_CASE("A thin wall is marked on the faces of a fifth axis too", "[obstacles]
   using Space = Kokkos::DefaultExecutionSpace;
   // Without a simulation, whose kernels would take long to compile.
   const lb::Partition partition(lattice<5>({1, 1, 1, 1, 4}));
-  detail::Domain<5, Space> domain{{}, communicator_of(partition), {partition.grid(), partition.block()}};
+  detail::Domain<5, Space> domain{
+      {}, communicator_of(partition), {partition.grid(), partition.block()}};
   domain.number_cells({});
   const std::vector shapes{
       detail::distance_shape(domain, obstacles::Plate<5>{{0, 0, 0, 0, 1}, 2, 0.01})};

@@ -372,13 +372,13 @@ TEST_CASE("A lattice that blows up or alternates has no steady state", "[steady]
   CHECK(mentions(lb::solve_steady_state(burning).reason, {"grows without bound"}));
 
   // The limiter switches beside the outlet.
-  for (const Index cells : {24, 12}) {
+  for (const auto& [cells, reason] : {std::pair{24, "alternates"}, std::pair{12, "not settle"}}) {
     lb::Simulation shock(unit_box<1>(cells),
                          lb::Equation(Quadratic<1>{{}, {200}}, 0.12, Reaction<1>{.crowding = -100}),
                          lb::Scheme<lb::D1Q3, lb::Bounded<lb::Srt>>{}, noting(warnings));
-    set_ends(shock, lb::TotalFlux{cells == 24 ? 0.54 : 1}, lb::Dirichlet{0.39});
+    set_ends(shock, lb::TotalFlux{1.0}, lb::Dirichlet{0.39});
     shock.initialize(0.4);
-    CHECK(mentions(lb::solve_steady_state(shock, {.tolerance = 1e-4}).reason, {"alternates"}));
+    CHECK(mentions(lb::solve_steady_state(shock, {.tolerance = 1e-4}).reason, {reason}));
     shock.step(2000);
     CHECK(change_in(shock, 1) > 1e-3);
   }

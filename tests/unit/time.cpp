@@ -113,6 +113,21 @@ TEST_CASE("Nor does it in two dimensions, or over many calls", "[time][long]") {
   CHECK(sim.error(exact).linf < 2e-3);
 }
 
+TEST_CASE("Uneven calls give the same on both sweeps, and in float far from 0", "[time]") {
+  const auto run = []<class Real>(Real /*precision*/, double mu, lb::Sweep sweep) {
+    lb::Simulation<2, Real> sim(unit_box<2>(20), drift<2>({1, 0.5}, mu), {.sweep = sweep});
+    sim.initialize(Wave<2>{{2 * pi, 2 * pi}, 0, 0, 300});
+    for (int call = 0; call < 20; ++call)
+      sim.advance_to(sim.time() + (0.4 + 0.7 * (call % 3)) * sim.dt());
+    return values_of(sim.density());
+  };
+  for (const double mu : {0.05, 0.002}) {
+    const auto expected = run(0.0, mu, lb::Sweep::cells);
+    CHECK(largest_difference(run(0.0, mu, lb::Sweep::rows), expected) < 1e-11);
+    CHECK(largest_difference(run(0.0F, mu, lb::Sweep::rows), expected) < 2e-4);
+  }
+}
+
 TEST_CASE("The automatic step converges at second order", "[time]") {
   double coarser = inf;
   for (const Index cells : {80, 320, 640}) {
@@ -310,9 +325,9 @@ TEST_CASE("A stiff source does not shorten the step of one density", "[time]") {
 TEST_CASE("The tails of a pulse cost little, and many calls do not multiply the search for it",
           "[time]") {
   if constexpr (lb::detail::runs_on_host<Space>) {
-    const auto evaluations = [](double start, int calls) {
+    const auto evaluations = [](double start, int calls, double mu = 0.1) {
       Index count = 0;
-      lb::Simulation sim(unit_box<1>(10), lb::Equation(lb::LinearFlux<1>{}, 0.1,
+      lb::Simulation sim(unit_box<1>(10), lb::Equation(lb::LinearFlux<1>{}, mu,
                                                        time_integration::Counted{&count, 5, 0.2}));
       sim.initialize(start);
       for (int call = 1; call <= calls; ++call) sim.advance_to(6.0 * call / calls);
@@ -320,6 +335,7 @@ TEST_CASE("The tails of a pulse cost little, and many calls do not multiply the 
       return static_cast<double>(count);
     };
     CHECK(evaluations(0, 1) < 1.2 * evaluations(20, 1));
+    CHECK(evaluations(0, 1, 1.0) < 1.2 * evaluations(20, 1, 1.0));
     CHECK(evaluations(20, 360) < 4 * evaluations(20, 1));
   }
 }

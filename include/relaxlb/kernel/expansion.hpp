@@ -29,94 +29,84 @@ template <class Terms, class Real = typename Terms::Real>
 class Expansion {
   static constexpr int d = Terms::d;
   using Vector = Array<Real, d>;
+  using Values = Moments<Real, d>;
 
  public:
   KOKKOS_FORCEINLINE_FUNCTION Expansion(Real rho, const Terms& terms)
-      : terms_(terms),
-        weights_(terms.equation.update.weights),
-        rates_(terms.rates(rho)),
+      : weights_(terms.equation.update.weights),
         courant_(terms.courant(rho)),
-        equilibrium_(terms.equation.update.arriving(rho, terms)),
-        extrapolated_(terms.equation.update.extrapolates_flux && !FaceVelocityTerms<Terms> ? 1
-                                                                                           : 0) {}
-
-  /// With the change of rho that the flow makes.
-  KOKKOS_FORCEINLINE_FUNCTION Moments<Real, d> moments(const Vector& gradient) const {
-    const Real change = -dot(courant_, gradient) * terms_.law.per_capacity;
-    Vector drive;
-    RELAXLB_UNROLL
-    for (int a = 0; a < d; ++a)
-      drive[a] = weights_[a] * gradient[a] + (1 - extrapolated_) * courant_[a] * change;
-    drive = times(inverse(rates_.phi), drive);
-    const Vector psi_rates = terms_.psi_rates(rates_);
-    Moments<Real, d> m = equilibrium_;
+        per_capacity_(terms.law.per_capacity) {
+    const typename Terms::CellRates rates = terms.rates(rho);
+    phi_rates_ = rates.phi;
+    phi_times_ = inverse(rates.phi);
+    const Vector psi_rates = terms.psi_rates(rates);
+    const Real extrapolated =
+        terms.equation.update.extrapolates_flux && !FaceVelocityTerms<Terms> ? 1 : 0;
+    // The rest population tells less of the change as its weight vanishes.
+    constexpr Real least_rest_weight = 0.05;
+    const Real per_rest = per_capacity_ / max(1 - sum(weights_) * per_capacity_, least_rest_weight);
     RELAXLB_UNROLL
     for (int a = 0; a < d; ++a) {
-      m.phi[a] -= drive[a] + extrapolated_ / 2 * courant_[a] * change;
+      per_weights_[a] = 1 / (weights_[a] + tiny<Real>);
       // An endless tau_psi, as Trt has without diffusion, counts as none.
-      const Real psi_time =
-          psi_rates[a] / (psi_rates[a] * psi_rates[a] + epsilon<Real> * epsilon<Real>);
-      m.psi[a] -= psi_time * (courant_[a] * gradient[a] + weights_[a] * change);
+      psi_times_[a] = psi_rates[a] / (psi_rates[a] * psi_rates[a] + epsilon<Real> * epsilon<Real>);
+      change_per_psi_[a] = psi_rates[a] * per_rest;
+      lagging_[a] = (1 - extrapolated) * courant_[a];
+      half_lagging_[a] = extrapolated / 2 * courant_[a];
+    }
+  }
+
+  /// Adds the non-equilibrium part to `m`, with the change of rho that the flow makes.
+  KOKKOS_FORCEINLINE_FUNCTION Values moments(Values m, const Vector& gradient) const {
+    const Real change = -dot(courant_, gradient) * per_capacity_;
+    Vector drive;
+    RELAXLB_UNROLL
+    for (int a = 0; a < d; ++a) drive[a] = weights_[a] * gradient[a] + lagging_[a] * change;
+    drive = times(phi_times_, drive);
+    RELAXLB_UNROLL
+    for (int a = 0; a < d; ++a) {
+      m.phi[a] = m.phi[a] - drive[a] - half_lagging_[a] * change;
+      m.psi[a] -= psi_times_[a] * (courant_[a] * gradient[a] + weights_[a] * change);
     }
     return m;
   }
 
-  /// Of rho in the last step, as psi has it.
-  KOKKOS_FORCEINLINE_FUNCTION Real change_in(const Moments<Real, d>& m) const {
-    const Vector psi_rates = terms_.psi_rates(rates_);
-    Real excess = 0;
+  /// The other way round. It takes the change of rho from psi: with that of the flow, some patterns
+  /// of steps would grow.
+  KOKKOS_FORCEINLINE_FUNCTION Vector gradient(const Values& equilibrium, const Values& m) const {
+    Real change = 0;
     RELAXLB_UNROLL
-    for (int a = 0; a < d; ++a) excess += psi_rates[a] * (m.psi[a] - equilibrium_.psi[a]);
-    return excess / excess_per_change();
-  }
-
-  /// At tau = 1, makes that `share` of the way to another `change`.
-  KOKKOS_FORCEINLINE_FUNCTION void set_change(Moments<Real, d>& m, Real change, Real share) const {
-    const Real excess = share * (change - change_in(m)) * excess_per_change();
-    RELAXLB_UNROLL
-    for (int a = 0; a < d; ++a) m.psi[a] += excess * (weights_[a] / (sum(weights_) + tiny<Real>));
-  }
-
-  /// The inverse of `moments`. It takes the change of rho from psi: with that of the flow, some
-  /// patterns of steps would grow.
-  KOKKOS_FORCEINLINE_FUNCTION Vector gradient(const Moments<Real, d>& m) const {
-    const Real change = change_in(m);
+    for (int a = 0; a < d; ++a) change += change_per_psi_[a] * (m.psi[a] - equilibrium.psi[a]);
     Vector drive;
     RELAXLB_UNROLL
     for (int a = 0; a < d; ++a)
-      drive[a] = equilibrium_.phi[a] - m.phi[a] - extrapolated_ / 2 * courant_[a] * change;
-    drive = times(rates_.phi, drive);
+      drive[a] = equilibrium.phi[a] - m.phi[a] - half_lagging_[a] * change;
+    drive = times(phi_rates_, drive);
     RELAXLB_UNROLL
-    for (int a = 0; a < d; ++a)
-      drive[a] = (drive[a] - (1 - extrapolated_) * courant_[a] * change) *
-                 (1 / (weights_[a] + tiny<Real>));
+    for (int a = 0; a < d; ++a) drive[a] = (drive[a] - lagging_[a] * change) * per_weights_[a];
     return drive;
   }
 
  private:
-  KOKKOS_FORCEINLINE_FUNCTION Real excess_per_change() const {
-    // The rest population tells less of the change as its weight vanishes.
-    constexpr Real least_rest_weight = 0.05;
-    return max(1 - sum(weights_) * terms_.law.per_capacity, least_rest_weight) /
-           terms_.law.per_capacity;
-  }
+  using PhiRates = decltype(Terms::CellRates::phi);
 
-  const Terms& terms_;
   Vector weights_;
-  typename Terms::CellRates rates_;
   Vector courant_;
-  Moments<Real, d> equilibrium_;
-  Real extrapolated_;
+  Real per_capacity_;
+  PhiRates phi_rates_{};
+  PhiRates phi_times_{};
+  Vector per_weights_{};
+  Vector psi_times_{};
+  Vector change_per_psi_{};
+  // F', in the first where the lag is tau, and halved in the second where it is 1/2.
+  Vector lagging_{};
+  Vector half_lagging_{};
 };
 
 /// Takes the populations that have arrived in a cell to a lattice with another step, other weights
 /// or another reference density. They keep their density and its gradient, and lose all else.
-/// Keeping more, such as their whole non-equilibrium part, lets uneven steps pump it up near tau =
-/// 1/2.
-///
-/// At tau = 1 only the last change of rho counts, for the flux's extrapolation, and a
-/// `change_ratio` above 0 scales the one that was measured. The gradient's would overrate a dose
-/// that has just begun.
+/// Keeping more, such as their whole non-equilibrium part, lets uneven steps pump it up near
+/// tau = 1/2.
 template <class Terms, class Real>
 KOKKOS_FORCEINLINE_FUNCTION void rescale(Populations<Real, Terms::d>& f, const Terms& before,
                                          const Terms& after) {
@@ -131,15 +121,71 @@ KOKKOS_FORCEINLINE_FUNCTION void rescale(Populations<Real, Terms::d>& f, const T
         filled<d>(static_cast<Real>(after.equation.dt / before.equation.dt));
     m = {enthalpy, times(ratio, m.phi), times(ratio, m.psi)};
   } else {
-    const Expansion<Terms> from(before.law.density(m.rho), before);
-    const Expansion<Terms> to(after.law.density(enthalpy), after);
-    const Real ratio = before.equation.change_ratio;
-    const Real change = ratio * from.change_in(m);
-    m = to.moments(from.gradient(m));
-    to.set_change(m, change, ratio > 0 ? 1 : 0);
+    const Real old_rho = before.law.density(m.rho);
+    const Real rho = after.law.density(enthalpy);
+    const auto gradient = Expansion<Terms>(old_rho, before)
+                              .gradient(before.equation.update.arriving(old_rho, before), m);
+    m = Expansion<Terms>(rho, after).moments(after.equation.update.arriving(rho, after), gradient);
     m.rho = enthalpy;
   }
   f = map.to_populations(m);
+}
+
+/// Where all cells have one linear collision, `rescale` is a matrix, which is quicker.
+template <class Real, int D>
+class RescaleMatrix {
+ public:
+  template <class Terms>
+  RescaleMatrix(const Terms& before, const Terms& after) {
+    // The flux of a reference density gives an offset, which must not swamp the columns.
+    const Real size = 1 + std::fabs(after.equation.reference);
+    RELAXLB_KEEP_ROLLED
+    for (int j = q; j >= 0; --j) {
+      if (j < q) columns_[j][j] = size;
+      rescale(columns_[j], before, after);
+      for (int i = 0; i < q && j < q; ++i)
+        columns_[j][i] = (columns_[j][i] - columns_[q][i]) * (1 / size);
+    }
+  }
+
+  KOKKOS_FORCEINLINE_FUNCTION void operator()(Populations<Real, D>& f) const {
+    const Populations<Real, D> old = f;
+    RELAXLB_UNROLL
+    for (int i = 0; i < q; ++i) {
+      f[i] = columns_[q][i];
+      RELAXLB_UNROLL
+      for (int j = 0; j < q; ++j) f[i] += columns_[j][i] * old[j];
+    }
+    settle_rest<D>(f, sum(old));
+  }
+
+ private:
+  static constexpr int q = 2 * D + 1;
+
+  Array<Populations<Real, D>, q + 1> columns_{};  // and last the offset
+};
+
+/// At tau = 1 a collision reads only the sum, and the last change of rho in the rest population,
+/// to extrapolate the flux. This scales that change by the plan's `change_ratio`. One that
+/// followed from the gradient would overrate a dose that has just begun.
+template <class Terms, class Real>
+KOKKOS_FORCEINLINE_FUNCTION void rescale_change(Populations<Real, Terms::d>& f, const Terms& before,
+                                                const Terms& after) {
+  const Real old_weight = sum(before.equation.update.weights);
+  const Real weight = sum(after.equation.update.weights);
+  const Real enthalpy = sum(f);
+  const Real rho = after.law.density(enthalpy);
+  const Real per_capacity = after.law.per_capacity;
+  const Real factor =
+      before.equation.change_ratio * (1 - weight * per_capacity) / (1 - old_weight * per_capacity);
+  // The moving populations have the digits that a very short step has left of the change.
+  Real moving = 0;
+  RELAXLB_UNROLL
+  for (int a = 0; a < Terms::d; ++a)
+    moving += f[DdQ<Terms::d>::plus(a)] + f[DdQ<Terms::d>::minus(a)];
+  const Real rise = weight * rho + factor * (moving - old_weight * rho) - moving;
+  f[DdQ<Terms::d>::rest] -= rise;
+  f[DdQ<Terms::d>::minus(0)] += rise;
 }
 
 }  // namespace relaxlb::detail

@@ -48,6 +48,10 @@ struct LatticeEquation {
   static constexpr bool single_time = Number<Mu> && is_srt<S, Real>;  // on each axis
   static constexpr bool may_extrapolate =
       standard && !has_face_diffusivities && !has_coupled_flux && storage != Storage::latent;
+  /// Whether the collision is the same linear map in every cell.
+  static constexpr bool uniform = standard && User::constant_velocity &&
+                                  User::constant_diffusivity && !stores && !has_coupled_flux;
+  static constexpr bool may_relax_fully = may_extrapolate && User::constant_diffusivity && !OnFaces;
   static constexpr int array_count =
       (has_face_diffusivities ? d : array_count_of<Diffusivity>)+int{stores} +
       (OnFaces ? d : array_count_of<Flux>);
@@ -102,6 +106,7 @@ struct LatticeEquation {
         dt(plan.dt),
         timing(plan.timing),
         change_ratio(static_cast<Real>(plan.change_ratio)),
+
         per_unit(1 / fields.enthalpy.unit),
         reference(static_cast<Real>(plan.reference)),
         psi_by_axis(plan.parameters.psi_by_axis),

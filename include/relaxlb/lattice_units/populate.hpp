@@ -39,7 +39,9 @@ struct PopulateCell {
     if (start.surrounded.data != nullptr) {
       Array<Real, d> gradient{};
       for (int a = 0; a < d; ++a) gradient[a] = slope(cell, number, a);
-      m = Expansion<typename E::Terms>(terms.law.density(enthalpy), terms).moments(gradient);
+      const Real rho = terms.law.density(enthalpy);
+      m = Expansion<typename E::Terms>(rho, terms)
+              .moments(equation.update.arriving(rho, terms), gradient);
     }
     m.rho = enthalpy;
     store.write(cell, step, equation.update.scheme.moment_map.to_populations(m));

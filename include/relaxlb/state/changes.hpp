@@ -110,7 +110,7 @@ void State<Real, D, Space>::rescale_to(const Plan<D>& plan, double age) {
   if (add_flux_) add_flux_(-1);
   if (!needs_no_rescaling(plan)) {
     Plan<D> before = plan_;
-    if (relaxes_fully(plan_) && relaxes_fully(plan))
+    if (relaxes_fully(plan_) && relaxes_fully(plan) && plan.reference == plan_.reference)
       before.change_ratio = min(plan.dt, age) / plan_.dt;
     engine_->rescale_from(problem_.discretisation->kernel(before, fields()));
   }

@@ -65,7 +65,12 @@ struct RescaleCell {
   KOKKOS_INLINE_FUNCTION void operator()(const Indices<D>& cell, Index number) const {
     if (store.is_solid(number)) return;
     auto f = store.read(cell, step);
-    rescale(f, before.at(site_of(cell, step)), after.at(site_of(cell, step)));
+    const Site<D> site = site_of(cell, step);
+    if (E::may_relax_fully && before.change_ratio > 0) {
+      rescale_change(f, before.at(site), after.at(site));
+    } else {
+      rescale(f, before.at(site), after.at(site));
+    }
     store.write(cell, step, f);
   }
 };

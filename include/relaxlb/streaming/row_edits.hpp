@@ -50,13 +50,29 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] void rescale_rows(const E b
                                                                        const E after,
                                                                        const Store<Real, D>& store,
                                                                        const Rows<D>& rows) {
-  for_each_vector(after, store, rows, [&](const auto& update, Index first) RELAXLB_INLINE_LAMBDA {
-    Staged<Real, D> staged;
-    update.add_up(first, staged);
-    update.edit(first, staged,
-                [&](auto& f, const auto& terms_in, int /*lane*/)
-                    RELAXLB_INLINE_LAMBDA { rescale(f, terms_in(before), terms_in(after)); });
-  });
+  const auto edit_all = [&](const auto& change) RELAXLB_INLINE_LAMBDA {
+    for_each_vector(after, store, rows, [&](const auto& update, Index first) RELAXLB_INLINE_LAMBDA {
+      Staged<Real, D> staged;
+      update.add_up(first, staged);
+      update.edit(first, staged,
+                  [&](auto& f, const auto& terms_in, int /*lane*/)
+                      RELAXLB_INLINE_LAMBDA { change(f, terms_in(before), terms_in(after)); });
+    });
+  };
+  if constexpr (E::may_relax_fully) {
+    if (before.change_ratio > 0)
+      return edit_all([](auto& f, const auto& old, const auto& terms)
+                          RELAXLB_INLINE_LAMBDA { rescale_change(f, old, terms); });
+  }
+  if constexpr (E::uniform) {
+    const Site<D> site = site_of(rows.origin, rows.step);
+    const RescaleMatrix<Real, D> matrix(before.at(site), after.at(site));
+    edit_all([&](auto& f, const auto& /*old*/, const auto& /*terms*/)
+                 RELAXLB_INLINE_LAMBDA { matrix(f); });
+  } else {
+    edit_all([](auto& f, const auto& old, const auto& terms)
+                 RELAXLB_INLINE_LAMBDA { rescale(f, old, terms); });
+  }
 }
 
 /// Adds the last half step of the source.

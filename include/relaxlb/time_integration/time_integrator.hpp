@@ -154,7 +154,13 @@ template <class Real, int D, class Space>
   const Range span{clock_.time, end};
   const double step = problems_.first().options.find_short_doses ? clock_.dt : 0;
   // A step asks a source at its ends and its middle, and a wall at its quarters too.
-  const auto in_cells = PulseSearch::through(span, shortest_source_dose, step, 2);
+  // Where the steps find all doses themselves, a few samples still tell the source's size.
+  constexpr double most_sizing_samples = 64;
+  constexpr double steps_a_sizing_sample = 16;
+  auto in_cells = PulseSearch::through(span, shortest_source_dose, step, 2);
+  if (in_cells.intervals == 0)
+    in_cells.intervals = static_cast<Index>(
+        min(span.width() / clock_.dt / steps_a_sizing_sample, most_sizing_samples));
   const auto on_walls = PulseSearch::through(span, shortest_wall_dose, step, 4);
   const std::vector<double> sizes = sizes_of(mixture_.species_scales());
   std::vector<double> typical;
@@ -179,8 +185,8 @@ template <class Real, int D, class Space>
     if (in_cells.intervals > 0) found[k] = first.comm().merged(found[k]);
     mixture_.pulses.slices |= found[k].pulses(in_cells).slices;
     // A run from 0 has no other size to hold the source's errors against.
-    const double dose =
-        found[k].variation * in_cells.spacing() / mixture_[k].walls().enthalpy_unit();
+    const double dose = found[k].variation * min(in_cells.spacing(), clock_.dt) /
+                        mixture_[k].walls().enthalpy_unit();
     mixture_[k].expect_dose(in_cells.intervals > 0 ? dose : 0);
   }
 }

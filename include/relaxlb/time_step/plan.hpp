@@ -46,7 +46,7 @@ struct Plan {
   ShockScale shocks{};
 
   Timing timing{};
-  double change_ratio = 0;  // as `rescale` takes it, for the plan that a lattice is leaving
+  double change_ratio = 0;  // for `rescale_change`, in the plan that a lattice is leaving
 
   Vec<D> moving_weights() const { return is_immobile ? Vec<D>{} : parameters.weights; }
   double time_at(double step) const { return timing.time_at(step); }
