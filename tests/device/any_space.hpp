@@ -53,7 +53,7 @@ Simulation<On> ingot(const lb::Partition<2>& partition,
       lb::Equation(lb::LinearFlux<2>{{0, 1}}, materials::WaxAndMetal{}, Reaction<2>{150, -0.5})
           .with_capacity(sampled<On>(Jump<2>{0.3, 40, 2}))
           .with_latent_heat({.heat = 0.8, .solidus = 300.25}, Jump<2>{0.3, 0, 1});
-  Simulation<On> sim(partition, equation, options);
+  Simulation<On> sim(partition, equation, smooth(options));
   sim.set_boundary(Face::x_min, lb::Dirichlet{301.0});
   sim.set_boundary(Face::x_max, lb::TotalFlux{materials::Cooling<2>{1e-7, 300.5}});
   sim.add_obstacle(Ball<2>{{0.65, 0.5}, 0.22}, lb::Dirichlet{300.9});

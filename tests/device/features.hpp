@@ -161,6 +161,24 @@ void files(Trial& trial) {
   launch::wait_for_all();
 }
 
+struct Dose {
+  KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<2> x, double t) const {
+    return x[1] > 0.5 && t > 0.3 && t < 0.3001 ? 1e4 : 0;
+  }
+};
+
+template <class On>
+void short_dose(Trial& trial) {
+  Simulation<On> sim(shared({{0, 0}, {1, 1}, {9, 2}}), drift<2>({0.4, 0.1}, 0.05), trial.options);
+  sim.set_boundary(Face::x_min, lb::TotalFlux{Dose{}});
+  sim.set_boundary(Face::x_max, lb::NoFlux{});
+  sim.initialize(0.0);
+  sim.advance_to(0.45);
+  sim.advance_to(0.5);
+  expect(std::abs(sim.mass() - 0.5) < 1e-6, "the whole dose");
+  trial.read(sim);
+}
+
 struct BlowingUp {
   KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<2> /*x*/, double t) const {
     return t > 0.05 ? inf : 1.0;
@@ -187,6 +205,7 @@ std::vector<Feature> features() {
       {"floats, 3D, a tensor", 1e-5, tensor_in_floats<Host>, tensor_in_floats<On>},
       {"Tuned", 1e-9, collision<Host, lb::Tuned>, collision<On, lb::Tuned>},
       {"Entropic", 1e-9, collision<Host, lb::Entropic>, collision<On, lb::Entropic>},
+      {"a short dose, uneven calls", 1e-11, short_dose<Host>, short_dose<On>},
       {"Views that change", 1e-11, changing_views<Host>, changing_views<On>},
       {"FaceVelocities, a capacity", 1e-11, face_velocities<Host>, face_velocities<On>},
       {"an Incompressible flow of t", 1e-11, incompressible_flow<Host>, incompressible_flow<On>},

@@ -40,7 +40,9 @@ class Layers(unittest.TestCase):
 
     def test_nothing_depends_on_an_optional_collision(self):
         for name in ("bounded", "entropic", "tuned"):
-            users = [header for header, included in includes() if included == f"collisions/{name}.hpp"]
+            users = [
+                header for header, included in includes() if included == f"collisions/{name}.hpp"
+            ]
             self.assertEqual(users, ["relaxlb.hpp"])
 
     def test_the_files_that_the_page_names_exist(self):

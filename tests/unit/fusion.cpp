@@ -185,7 +185,7 @@ TEST_CASE("Diamond tiles are sound, and change no bit", "[fusion]") {
     CHECK(schedule_is_sound(cells, threads, {2, tiling.tile_bytes, 450000000}, random));
     const auto run = [&](const lb::Tiling& chosen) {
       lb::Simulation sim(lattice<3>({cells[2], cells[1], cells[0]}),
-                         drift<3>({0.1, -0.05, 0.02}, 0.05), {.tiling = chosen});
+                         drift<3>({0.1, -0.05, 0.02}, 0.05), smooth({.tiling = chosen}));
       if (trial > 0) add_random_walls(sim, trial);
       sim.initialize(Noise<3>{});
       sim.step(13);

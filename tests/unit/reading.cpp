@@ -89,7 +89,7 @@ TEST_CASE("Reading after every call gives what reading once does, bit for bit", 
     check([&] {
       lb::Simulation sim(lattice<2>({9, 70}),
                          lb::Equation(Quadratic<2>{{0.1, 0}}, 0.01, Reaction<2>{.growth = -0.01}),
-                         lb::Scheme<lb::D2Q5, lb::Bounded<lb::Srt>>{}, {.tiling = tiling});
+                         lb::Scheme<lb::D2Q5, lb::Bounded<lb::Srt>>{}, smooth({.tiling = tiling}));
       if (tiling.steps == 0) set_all_faces(sim, lb::Dirichlet{1.0});
       sim.initialize(Noise<2>{});
       return sim;

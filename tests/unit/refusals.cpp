@@ -27,8 +27,6 @@ TEST_CASE("Bad numbers and grids are refused by name", "[refusals]") {
                    {fmt::format("dt is {}", dt), "above 0"}));
   }
   CHECK(mentions(refusal_to_start(box, {}, 1, {.land_on = {-1}}), {"land_on", "-1"}));
-  CHECK(mentions(refusal_to_start(box, {}, 1, {.dt = 0.01, .land_on = {1, pi}}),
-                 {"3.14159", "multiples"}));
   CHECK(mentions(refusal_to_start(box, {}, 1, {.max_speed = -2}), {"max_speed", "-2"}));
   CHECK(mentions(refusal_to_start(box, {}, 1, {.tiling = {.steps = -3}}), {"tiling", "-3"}));
   CHECK(mentions(refusal_to_start({{0, 0}, {1, 1}, {8, 0}}, {}, 1),

@@ -113,6 +113,23 @@ TEST_CASE("Nor does it in two dimensions, or over many calls", "[time][long]") {
   CHECK(sim.error(exact).linf < 2e-3);
 }
 
+TEST_CASE("Nearly even calls pump no ripple up", "[time][long]") {
+  Random random(4);
+  for (int trial = 0; trial < 24; ++trial) {
+    const double spread = 0.4 * std::pow(10, random.real(-1, 0));
+    std::vector<double> pattern(random.integer(2, 6));
+    for (double& length : pattern) length = 1 - random.real(0, spread);
+    lb::Simulation sim(unit_box<2>(8), drift<2>({1, trial % 3 * 0.5}, 1e-8),
+                       {.on_warning = [](const std::string&) {}});
+    sim.initialize(Noise<2>{-1, 2});
+    const double first = sim.error(0.0).l2;
+    for (int call = 0; call < 600 / spread; ++call)
+      sim.advance_to(sim.time() + pattern[call % pattern.size()] * sim.dt());
+    CAPTURE(pattern);
+    CHECK(sim.error(0.0).l2 < 1.5 * first);
+  }
+}
+
 TEST_CASE("Uneven calls give the same on both sweeps, and in float far from 0", "[time]") {
   const auto run = []<class Real>(Real /*precision*/, double mu, lb::Sweep sweep) {
     lb::Simulation<2, Real> sim(unit_box<2>(20), drift<2>({1, 0.5}, mu), {.sweep = sweep});
@@ -210,6 +227,65 @@ TEST_CASE("What the caller changes acts from exactly that time", "[time]") {
   CHECK(wave.error(sine).linf < 1e-3);
 }
 
+TEST_CASE("A velocity View may change before the first step, and turn round at any other",
+          "[time]") {
+  for (const int steps : {0, 3}) {
+    const Kokkos::View<double**> velocity("u", 100, 1);
+    const Kokkos::View<double*> mu("mu", 100);
+    Kokkos::deep_copy(mu, 1e-6);
+    Kokkos::deep_copy(velocity, 1.0);
+    lb::Simulation wave(unit_box<1>(100), lb::Equation(velocity, mu));
+    wave.initialize(sine);
+    wave.step(steps);
+    const double turn = wave.time();
+    Kokkos::deep_copy(velocity, -1.0);
+    wave.advance_to(2 * turn + 1);
+    CHECK(wave.error(sine).linf < 2e-3);
+  }
+}
+
+TEST_CASE("A call may end where a wall's value jumps", "[time]") {
+  const auto dose = [](double peclet, double length, bool is_own_call) {
+    lb::Simulation sim(unit_box<1>(100), drift<1>({1}, 0.01 / peclet),
+                       {.on_warning = [](const std::string&) {}});
+    set_ends(sim, lb::Dirichlet{Window{0.1003, 0.1003 + length}}, lb::Outflow{});
+    sim.initialize(0.0);
+    if (is_own_call) sim.advance_to(0.1003);
+    sim.advance_to(0.1003 + length);
+    sim.advance_to(0.5);
+    return sim.mass() / length;
+  };
+  for (const double length : {1e-7, 1e-4}) {
+    CHECK(std::abs(dose(1, length, true) - 1) < 1e-3);
+    CHECK(std::abs(dose(2, length, true) - 1) < 0.05);
+  }
+  CHECK(std::abs(dose(10, 1e-4, false) - 1) < 0.1);
+}
+
+TEST_CASE("A tiny call now and then leaves an unresolved layer as it is", "[time]") {
+  const auto inflow = [](double share) {
+    lb::Simulation sim(unit_box<2>(24), drift<2>({1, 0}, 0.004),
+                       {.on_warning = [](const std::string&) {}});
+    const lb::Obstacle ball = sim.add_obstacle(Ball<2>{{0.5, 0.5}, 0.15}, lb::Dirichlet{1.0});
+    sim.initialize(0.0);
+    for (int step = 1; step < 60; ++step) {
+      sim.advance_to(step * sim.dt());
+      sim.advance_to((step + share) * sim.dt());
+    }
+    return sim.inflow(ball);
+  };
+  CHECK(std::abs(inflow(1e-6).total / inflow(0).total - 1) < 0.03);
+  CHECK(std::abs(inflow(1e-6).rate / inflow(0).rate - 1) < 0.2);
+}
+
+TEST_CASE("A run in which nothing moves takes few more steps in many calls", "[time]") {
+  auto sim = fed(4, 0, {.decay = 1});
+  sim.initialize(1.0);
+  for (int call = 1; call <= 100; ++call) sim.advance_to(0.01 * call);
+  CHECK(sim.steps_taken() < 1000);
+  CHECK(sim.error(std::exp(-1.0)).linf < 1e-6);
+}
+
 TEST_CASE("A wall's value is averaged over each step", "[time]") {
   // The day's wave dies out within a fraction of a cell.
   lb::Simulation sim(lb::Grid<1>{{0}, {20}, {28}}, drift<1>({}, 1e-6));
@@ -285,10 +361,12 @@ TEST_CASE("A dose of one of several species does too", "[time]") {
 
 TEST_CASE("land_on and max_dt serve doses that are shorter", "[time]") {
   const Fed flash{.constant = 1e6, .when = {50.1, 50.1 + 1e-6}};
-  auto landed = fed(50, 1e-4, flash, {.land_on = {50.1, 50.1 + 1e-6}});
-  landed.initialize(0.0);
-  landed.advance_to(100);
-  CHECK(std::abs(landed.mass() - 1) < 1e-3);
+  for (const std::optional<double> dt : {std::optional<double>{}, std::optional{0.5}}) {
+    auto landed = fed(50, 1e-4, flash, {.dt = dt, .land_on = {50.1, 50.1 + 1e-6}});
+    landed.initialize(0.0);
+    landed.advance_to(100);
+    CHECK(std::abs(landed.mass() - 1) < 1e-3);
+  }
 
   auto capped = fed(5, 1e-4, {.constant = 100, .when = {50.1, 50.11}}, {.max_dt = 0.01});
   capped.initialize(0.0);
@@ -309,6 +387,50 @@ TEST_CASE("Observers act at their times, and a given step ends at its time", "[t
     lb::run(sim, 20, {lb::every(1, [&] { times.push_back(sim.time()); })});
     CHECK(times == expected);
   }
+}
+
+TEST_CASE("A given step is refused when it becomes unstable, and not a block sooner", "[time]") {
+  // The flow starts at t = 0.1, and the wall feeds a flux that steepens.
+  auto late = changing(20, {.speed = 100, .when = {0.1}}, {0.05}, {}, {.dt = 1e-3});
+  late.initialize(sine);
+  CHECK(mentions(refusal([&] { late.advance_to(1); }), {"has become unstable"}));
+  CHECK(std::abs(late.time() - 0.1) < 2.1e-3);
+
+  Heard heard;
+  lb::Simulation fed(unit_box<1>(10),
+                     lb::Equation(Quadratic<1>{{}, {1}}, 0.2, Reaction<1>{.constant = 20}),
+                     heard.options(0.005));
+  fed.initialize(0.0);
+  CHECK(mentions(refusal([&] { fed.advance_to(1); }), {"has become unstable"}));
+  // The squared Courant number passes the weight of 1/3 where rho dt/dx does its root.
+  CHECK(std::abs(fed.maximum() - 20 / std::sqrt(3.0)) < 0.3);
+}
+
+TEST_CASE("A steady state is not sought with a given step that a View has made unstable",
+          "[time]") {
+  const Kokkos::View<double**> velocity("u", 20, 1);
+  const Kokkos::View<double*> mu("mu", 20);
+  Kokkos::deep_copy(mu, 0.05);
+  lb::Simulation sim(unit_box<1>(20), lb::Equation(velocity, mu), {.dt = 1e-3});
+  sim.initialize(sine);
+  Kokkos::deep_copy(velocity, 100.0);
+  CHECK(mentions(refusal([&] { lb::solve_steady_state(sim); }), {"unstable"}));
+  Kokkos::deep_copy(velocity, 0.0);
+  sim.advance_to(0.1);
+  CHECK(sim.error(Wave<1>{{2 * pi}, 0, 0.05 * 4 * pi * pi, 0}).linf < 0.01);
+}
+
+TEST_CASE("A shorter step keeps the steady state of a long given one in two materials", "[time]") {
+  const Kokkos::View<double**> velocity("u", 10, 1);
+  const auto mu = filled_with(Kokkos::View<double*>("mu", 10),
+                              [](auto cell) { return cell[0] < 5 ? 1 : 0.25; });
+  lb::Simulation sim(unit_box<1>(10), lb::Equation(velocity, mu), {.dt = 0.01});
+  set_ends(sim, lb::Dirichlet{1.0}, lb::Dirichlet{0.0});
+  sim.initialize(0.0);
+  REQUIRE(lb::solve_steady_state(sim, {.tolerance = 1e-9}).reached);
+  REQUIRE(sim.summary().tau_phi[0] > 1.5);
+  sim.advance_to(0.027);
+  CHECK(std::abs(sim.inflow(Face::x_min).rate - 1 / (0.5 + 0.5 / 0.25)) < 1e-6);
 }
 
 TEST_CASE("A stiff source does not shorten the step of one density", "[time]") {

@@ -43,6 +43,12 @@ KOKKOS_INLINE_FUNCTION double mark_weight(const Indices<D>& first, const Indices
   return weight;
 }
 
+/// About the mark of a unit velocity along one axis.
+template <int D>
+double total_mark_weight(const Grid<D>& grid) {
+  return static_cast<double>(grid.cell_count()) * (1 + mark_weight<D>({}, grid.cells, 0)) / 2;
+}
+
 /// Below this `flatness`, the diffusivities of two neighbours say little of the flux between them.
 inline constexpr double steep_flatness = 0.015;
 

@@ -72,6 +72,7 @@ void for_each_control_attribute(ControlRecord<D>& step_control, const Visit& vis
   visit("last_check", step_control.blocks.last_check);
   visit("flow_changed", step_control.blocks.flow_changed);
   visit("longest_split_step", step_control.blocks.longest_split_step);
+  visit("last_long_step", step_control.blocks.last_long_step);
   visit("jumps", step_control.blocks.jumps);
   visit("wave_speeds", step_control.blocks.wave_speeds);
 }

@@ -7,6 +7,14 @@
 
 namespace relaxlb::detail {
 
+/// What populations take from one lattice to the next.
+template <class Real>
+struct Carry {
+  Real kept = 0;      // times their non-equilibrium part as it is
+  Real expanded = 1;  // times the expansion of their gradient
+  Real change = 0;    // if it is above 0, only this times the last change of rho
+};
+
 /// What arrives in a cell that nothing diffuses into. Faces with their own diffusivities then hold
 /// only what the flow carries, since an equilibrium on each would be a flux between their two ends.
 template <class Terms, class Real>
@@ -104,9 +112,8 @@ class Expansion {
 };
 
 /// Takes the populations that have arrived in a cell to a lattice with another step, other weights
-/// or another reference density. They keep their density and its gradient, and lose all else.
-/// Keeping more, such as their whole non-equilibrium part, lets uneven steps pump it up near
-/// tau = 1/2.
+/// or another reference density. They keep their density, and the shares of their non-equilibrium
+/// part and of its expansion that the `Carry` gives.
 template <class Terms, class Real>
 KOKKOS_FORCEINLINE_FUNCTION void rescale(Populations<Real, Terms::d>& f, const Terms& before,
                                          const Terms& after) {
@@ -123,9 +130,16 @@ KOKKOS_FORCEINLINE_FUNCTION void rescale(Populations<Real, Terms::d>& f, const T
   } else {
     const Real old_rho = before.law.density(m.rho);
     const Real rho = after.law.density(enthalpy);
-    const auto gradient = Expansion<Terms>(old_rho, before)
-                              .gradient(before.equation.update.arriving(old_rho, before), m);
-    m = Expansion<Terms>(rho, after).moments(after.equation.update.arriving(rho, after), gradient);
+    const auto old_equilibrium = before.equation.update.arriving(old_rho, before);
+    const auto equilibrium = after.equation.update.arriving(rho, after);
+    auto gradient = Expansion<Terms>(old_rho, before).gradient(old_equilibrium, m);
+    gradient = times(filled<d>(before.equation.carry.expanded), gradient);
+    const auto expanded = Expansion<Terms>(rho, after).moments(equilibrium, gradient);
+    RELAXLB_UNROLL
+    for (int a = 0; a < d; ++a) {
+      m.phi[a] = expanded.phi[a] + before.equation.carry.kept * (m.phi[a] - old_equilibrium.phi[a]);
+      m.psi[a] = expanded.psi[a] + before.equation.carry.kept * (m.psi[a] - old_equilibrium.psi[a]);
+    }
     m.rho = enthalpy;
   }
   f = map.to_populations(m);
@@ -166,7 +180,7 @@ class RescaleMatrix {
 };
 
 /// At tau = 1 a collision reads only the sum, and the last change of rho in the rest population,
-/// to extrapolate the flux. This scales that change by the plan's `change_ratio`. One that
+/// to extrapolate the flux. This scales that change as the `Carry` says. One that
 /// followed from the gradient would overrate a dose that has just begun.
 template <class Terms, class Real>
 KOKKOS_FORCEINLINE_FUNCTION void rescale_change(Populations<Real, Terms::d>& f, const Terms& before,
@@ -177,7 +191,7 @@ KOKKOS_FORCEINLINE_FUNCTION void rescale_change(Populations<Real, Terms::d>& f, 
   const Real rho = after.law.density(enthalpy);
   const Real per_capacity = after.law.per_capacity;
   const Real factor =
-      before.equation.change_ratio * (1 - weight * per_capacity) / (1 - old_weight * per_capacity);
+      before.equation.carry.change * (1 - weight * per_capacity) / (1 - old_weight * per_capacity);
   // The moving populations have the digits that a very short step has left of the change.
   Real moving = 0;
   RELAXLB_UNROLL

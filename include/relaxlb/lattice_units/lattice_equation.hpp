@@ -46,12 +46,12 @@ struct LatticeEquation {
   static constexpr bool by_axis = ByAxis && d > 1 && is_srt<S, Real> && !couples_axes;
   static constexpr bool isotropic = Number<Mu> && !couples_axes && !by_axis;
   static constexpr bool single_time = Number<Mu> && is_srt<S, Real>;  // on each axis
-  static constexpr bool may_extrapolate =
-      standard && !has_face_diffusivities && !has_coupled_flux && storage != Storage::latent;
+  static constexpr bool may_extrapolate = standard && !has_face_diffusivities && !OnFaces &&
+                                          !has_coupled_flux && storage != Storage::latent;
   /// Whether the collision is the same linear map in every cell.
   static constexpr bool uniform = standard && User::constant_velocity &&
                                   User::constant_diffusivity && !stores && !has_coupled_flux;
-  static constexpr bool may_relax_fully = may_extrapolate && User::constant_diffusivity && !OnFaces;
+  static constexpr bool may_relax_fully = may_extrapolate && User::constant_diffusivity;
   static constexpr int array_count =
       (has_face_diffusivities ? d : array_count_of<Diffusivity>)+int{stores} +
       (OnFaces ? d : array_count_of<Flux>);
@@ -70,7 +70,7 @@ struct LatticeEquation {
 
   double dt;
   Timing timing;
-  Real change_ratio;
+  Carry<Real> carry;
   double per_unit;  // of enthalpy
   Real reference;
   ErrorScales<1> scales{};                     // of the source
@@ -105,7 +105,8 @@ struct LatticeEquation {
         user(user),
         dt(plan.dt),
         timing(plan.timing),
-        change_ratio(static_cast<Real>(plan.change_ratio)),
+        carry{static_cast<Real>(plan.carry.kept), static_cast<Real>(plan.carry.expanded),
+              static_cast<Real>(plan.carry.change)},
 
         per_unit(1 / fields.enthalpy.unit),
         reference(static_cast<Real>(plan.reference)),

@@ -25,7 +25,7 @@ KOKKOS_FORCEINLINE_FUNCTION LinkSpeeds<Real, D> link_speeds_at(const Real* value
 template <class Real, int D>
 class LinkRows {
  public:
-  /// The values of `link_speeds_at`, and the share of an excess that they allow.
+  /// The values of `link_speeds_at`, and the share of the non-equilibrium part that they allow.
   static constexpr int share_at = 4 * D;
   static constexpr int count = share_at + 1;
 

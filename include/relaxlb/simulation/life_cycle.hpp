@@ -132,7 +132,7 @@ template <class Real, int D, class Space>
 [[gnu::cold]] double LifeCycle<Real, D, Space>::dt() {
   const Options& options = first().options;
   if (!std::holds_alternative<Running>(phase_) && options.dt)
-    return landing_step(*options.dt, options.land_on, true);
+    return landing_step(*options.dt, options.land_on);
   integrator().clock().provisional = false;
   return clock().dt;
 }
@@ -142,8 +142,9 @@ template <class Real, int D, class Space>
   if (first().options.dt && !std::holds_alternative<Running>(phase_))
     return Clock{.dt = dt()}.target_at(time);
   Clock& clock = integrator().clock();
-  const double fitted = (time - clock.time) / idle_steps;
-  if (clock.provisional && is_finite(fitted) && fitted > (has_stepped() ? clock.dt : 0)) {
+  const double fitted = time / idle_steps;
+  if (clock.provisional && is_finite(fitted) &&
+      fitted > (has_stepped() ? control::worthwhile_gain * clock.dt : 0)) {
     clock.set_step(fitted);
     integrator().controller().start_over();
   }

@@ -16,7 +16,7 @@ class PseudoTimeRun {
         mixture(integrator.mixture()),
         state(mixture[species]),
         time(integrator.clock().time),
-        ambient(state.walls().ambient_at(time)),
+        ambient(state.walls().ambient_in({.first_time = time})),
         integrator_(integrator),
         species_(species),
         control_(integrator.controller().state),
@@ -68,8 +68,7 @@ class PseudoTimeRun {
     for (Index done = 0; finite && done < count;) {
       const Index stretch = min(divide_up(count - done, 2) * 2, steps_allowed(done));
       if (stretch == 0) return false;
-      mixture.stand_still(
-          time, [&] { finite = !is_finite(mixture.advance(stretch, false).failed_step); });
+      mixture.stand_still(time, [&] { finite = advance(stretch); });
       done += stretch;
     }
     return finite;
@@ -80,7 +79,7 @@ class PseudoTimeRun {
     bool finite = true;
     mixture.stand_still(time, [&] {
       for (const int stretch : {0, 1}) {
-        finite = !is_finite(mixture.advance(count, false).failed_step) && finite;
+        finite = advance(count) && finite;
         look(stretch);
       }
     });
@@ -117,6 +116,16 @@ class PseudoTimeRun {
     std::vector<Range> now(integrator.mixture().size());
     for (int k = 0; k < std::ssize(now); ++k) now[k] = integrator.monitor(k).range();
     integrator.controller().plan_at_rest(now);
+  }
+
+  /// A block halves the source's step at its ends, so only blocks of one length share a steady
+  /// state.
+  bool advance(Index count) {
+    const Index block = mixture.has_source() ? 1 : count;
+    bool finite = true;
+    for (Index done = 0; done < count; done += block)
+      finite = !is_finite(mixture.advance(block, false).failed_step) && finite;
+    return finite;
   }
 
   /// What the density has been on the way here is none of the run's past.

@@ -45,8 +45,7 @@ struct Resumption {
     const Options& options = problem.options;
     const ControlRecord<D>& step_control = saved.step_control;
     const double dt = saved.clock.dt;
-    file.expect_step(
-        dt, landing_step(options.dt.value_or(dt), options.land_on, options.dt.has_value()));
+    file.expect_step(dt, landing_step(options.dt.value_or(dt), options.land_on));
     compare_set_up(record_of(problem, walls, {}), problem, saved, file);
     const bool has_face_velocities =
         problem.form().gives_face_velocities() || (walls.flow && step_control.has_face_velocities);

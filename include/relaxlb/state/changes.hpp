@@ -110,8 +110,9 @@ void State<Real, D, Space>::rescale_to(const Plan<D>& plan, double age) {
   if (add_flux_) add_flux_(-1);
   if (!needs_no_rescaling(plan)) {
     Plan<D> before = plan_;
+    before.carry = carry_between(plan_, plan);
     if (relaxes_fully(plan_) && relaxes_fully(plan) && plan.reference == plan_.reference)
-      before.change_ratio = min(plan.dt, age) / plan_.dt;
+      before.carry.change = min(plan.dt, age) / plan_.dt;
     engine_->rescale_from(problem_.discretisation->kernel(before, fields()));
   }
   plan_ = plan;

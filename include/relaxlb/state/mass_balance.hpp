@@ -32,11 +32,12 @@ class MassBalance {
 
   void produce(double amount) { amounts_.produced += amount; }
 
-  void add_steps(const Tally& tally, double dt) {
+  /// Steps that `keep_rates` must have been settled first.
+  void add_steps(const Tally& tally, double dt, bool keep_rates) {
     last_dt_ = dt;
     produce(tally.produced);
     amounts_.made += tally.made;
-    last_step_.reset();
+    if (!keep_rates) last_step_.reset();
   }
 
   void collect(Walls<Real, D, Space>& walls) { walls.collect(amounts_.inflow); }

@@ -32,6 +32,10 @@ class Mixture {
   Member& operator[](int species) const { return *states_[species]; }
   Index step() const { return states_.front()->step(); }
 
+  bool has_source() const {
+    return problems.has_coupled_source() || problems.first().form().has_source();
+  }
+
   /// How many steps are fused at most.
   Index depth() const {
     Index depth = problems.interaction ? Tally::most_levels : states_.front()->depth();
@@ -74,9 +78,6 @@ class Mixture {
 
  private:
   const Domain<D, Space>& domain() const { return problems.first().domain; }
-  bool has_source() const {
-    return problems.has_coupled_source() || problems.first().form().has_source();
-  }
 
   /// It is null unless the species act on each other.
   std::unique_ptr<const Mixer<Real, D, Space>> mixer() const;
@@ -150,6 +151,7 @@ auto Mixture<Real, D, Space>::advance(Index count, bool before_read) -> Outcome 
       const Index steps = divide_up(count, passes);
       count -= steps;
       for (const auto& state : states_) {
+        if (state->plan_.is_lopsided) state->mass_balance_.settle(*state->walls_);
         if (!state->walls_->vary) continue;
         state->problem_.naming([&] {
           for (Index level = 0; level < steps; ++level)
@@ -163,7 +165,7 @@ auto Mixture<Real, D, Space>::advance(Index count, bool before_read) -> Outcome 
       for (int k = 0; k < size(); ++k) {
         Member& state = *states_[k];
         state.step_ += steps;
-        state.mass_balance_.add_steps(taken.each[k], state.plan_.dt);
+        state.mass_balance_.add_steps(taken.each[k], state.plan_.dt, state.plan_.is_lopsided);
         if (state.walls_->flow) state.walls_->flow->settle();
         failed[0] = min(failed[0], taken.each[k].first_non_finite_step);
       }

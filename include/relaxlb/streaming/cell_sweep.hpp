@@ -66,7 +66,7 @@ struct RescaleCell {
     if (store.is_solid(number)) return;
     auto f = store.read(cell, step);
     const Site<D> site = site_of(cell, step);
-    if (E::may_relax_fully && before.change_ratio > 0) {
+    if (E::may_relax_fully && before.carry.change > 0) {
       rescale_change(f, before.at(site), after.at(site));
     } else {
       rescale(f, before.at(site), after.at(site));

@@ -60,7 +60,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] void rescale_rows(const E b
     });
   };
   if constexpr (E::may_relax_fully) {
-    if (before.change_ratio > 0)
+    if (before.carry.change > 0)
       return edit_all([](auto& f, const auto& old, const auto& terms)
                           RELAXLB_INLINE_LAMBDA { rescale_change(f, old, terms); });
   }

@@ -25,13 +25,25 @@ template <class Real, int D, class Space>
   const bool is_driven =
       problem.form().has_source() || problem.form().has_coupled_source() || member.walls().feed;
   if (problem.scheme().shifts && is_driven) plan.reference = next_reference(plan.reference, now);
-  if (plan.bounds && problem.may_leave_range())
-    plan.bounds->audit(found.range,
-                       {!member.walls().react && found.walls.is_driven[0],
-                        !member.walls().react && found.walls.is_driven[1]},
-                       monitors_[species].warnings);
   state.terms[species].follow(now, plan, time);
   return plan;
+}
+
+/// Moves the automatic bounds that a block has shown to be false. Returns whether all have held.
+template <class Real, int D, class Space>
+[[gnu::cold]] bool StepController<Real, D, Space>::audit_bounds(
+    const std::vector<Findings>& found) {
+  bool held = true;
+  for_each_species([&](Member& member, int k) {
+    std::optional<Bounds>& bounds = learnt_[k].bounds;
+    if (!bounds || found[k].range.empty() || !problems_.each[k].may_leave_range()) return;
+    const Range before = bounds->kept();
+    bounds->audit(found[k].range,
+                  member.walls().react ? Array<bool, 2>{} : found[k].walls.is_driven,
+                  monitors_[k].warnings);
+    held = held && bounds->kept().lower == before.lower && bounds->kept().upper == before.upper;
+  });
+  return held;
 }
 
 template <class Real, int D, class Space>
@@ -51,8 +63,7 @@ template <class Real, int D, class Space>
         std::abs(used.reference) <= control::farthest_reference * magnitude(found[k].range) ||
         plan.reference == used.reference;
     if (!has_digits) learnt_[k].reference = 0;
-    adequate = adequate && has_digits && plan.kept_bounds().lower == used.kept_bounds().lower &&
-               plan.kept_bounds().upper == used.kept_bounds().upper &&
+    adequate = adequate && has_digits &&
                (plan.keeps_sign == used.keeps_sign || problems_.each[k].form().linear_transport());
     must_review_ = must_review_ || state.terms[k].is_expired();
   });
@@ -92,6 +103,8 @@ template <class Real, int D, class Space>
     cut(steps);
     return false;
   }
+  // Only a block within its limits says what the equation does.
+  if (load <= control::worst_load || !may_reject()) adequate = audit_bounds(found) && adequate;
   if (may_reject() && (!adequate || load > control::worst_load)) return false;
   const double window = min(max(state.blocks.window, steps.duration()),
                             static_cast<double>(control::longest_block) * whole_step());

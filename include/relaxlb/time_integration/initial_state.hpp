@@ -16,7 +16,7 @@ inline Clock first_clock(const Options& options, double longest) {
     clock.provisional = latest == 0;
     clock.dt = clock.provisional ? 1 : latest / idle_steps;
   }
-  clock.dt = landing_step(clock.dt, options.land_on, options.dt.has_value());
+  clock.dt = landing_step(clock.dt, options.land_on);
   return clock;
 }
 

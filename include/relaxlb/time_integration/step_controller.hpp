@@ -65,19 +65,18 @@ class StepController {
     wall_step_ = longest;
   }
 
-  /// For a jump in the problem. All terms are sampled again, and the blocks grow from one step. If
-  /// the populations hold the gradients from before the jump, the step grows from the last one too.
+  /// For a jump in the problem. All terms are sampled again, and the blocks grow from one step.
   void start_over() {
-    BlockControl<D>& blocks = state.blocks;
-    bool forgets = true;
-    for (int k = 0; k < problems_.size(); ++k) {
-      state.terms[k].expire(clock_.time);
-      forgets = forgets && mixture_[k].relaxes_fully(mixture_[k].plan());
-    }
-    blocks.window = forgets ? whole_step() : mixture_[0].plan().dt;
-    blocks.last_check = -1;
-    if (clock_.time > blocks.jumps[1]) blocks.jumps = {blocks.jumps[1], clock_.time};
+    for (auto& terms : state.terms) terms.expire(clock_.time);
+    state.blocks.window = 0;
+    state.blocks.last_check = -1;
+    state.blocks.note_jump(clock_.time);
     must_review_ = true;
+  }
+
+  /// Call once the populations have been made with the flows as they are.
+  void mark_flows() {
+    for_each_species([&](Member& member, int k) { state.terms[k].mark_flow(member); });
   }
 
   /// Puts all species on the plans for the next block towards the time `stop`, in a call that ends
@@ -136,6 +135,8 @@ class StepController {
     monitors_.each([&](auto& monitor, int k) { work(monitor.state, k); });
   }
 
+  double longest_after_jump() const;
+  void look_for_jump(const Steps& steps);
   Steps divide(double stop) const;
   bool measure(const Steps& steps, double call_end);
   std::vector<CoefficientBounds<D>> all_coefficients();
@@ -146,6 +147,7 @@ class StepController {
   void keep_lattice(const Joint& planner);
   void apply(Steps& steps);
   Plan<D> learnt_from(const Findings& found, int species, double time);
+  bool audit_bounds(const std::vector<Findings>& found);
 
   Mixture<Real, D, Space>& mixture_;
   Monitors<Real, D, Space>& monitors_;
@@ -163,6 +165,36 @@ class StepController {
   std::vector<Plan<D>> learnt_;    // from the last block, if that is credible
 };
 
+/// Populations beside a wall whose value has jumped hold a gradient that has only just formed. A
+/// longer step would take it for one that has lasted, so the step grows with the time since then.
+template <class Real, int D, class Space>
+[[gnu::cold]] double StepController<Real, D, Space>::longest_after_jump() const {
+  const double age = state.blocks.age_at(clock_.time);
+  bool keeps_gradient = false;
+  for (int k = 0; k < problems_.size() && age > 0 && age < whole_step(); ++k) {
+    const Member& member = mixture_[k];
+    keeps_gradient =
+        keeps_gradient || (!member.walls().ambient.empty() && !member.relaxes_fully(member.plan()));
+  }
+  return keeps_gradient ? age : infinity;
+}
+
+/// A wall's value that takes t may jump where a call ends. That matters only to a short step.
+template <class Real, int D, class Space>
+[[gnu::cold]] void StepController<Real, D, Space>::look_for_jump(const Steps& steps) {
+  if (steps.dt > (1 - control::large_change) * whole_step() || steps.first == 0) return;
+  for (int k = 0; k < problems_.size(); ++k) {
+    const Walls<Real, D, Space>& walls = mixture_[k].walls();
+    if (!walls.vary || walls.ambient.empty()) continue;
+    const Plan<D>& plan = mixture_[k].plan();
+    const Range last =
+        walls.ambient_in({.dt = plan.dt, .first_time = max(steps.start - plan.dt, 0.0)});
+    const Range next = walls.ambient_in({.dt = steps.dt, .first_time = steps.start});
+    const double change = max(std::abs(next.lower - last.lower), std::abs(next.upper - last.upper));
+    if (change > control::large_change * scale_of(plan.seen)) state.blocks.note_jump(steps.start);
+  }
+}
+
 /// Equal steps to `stop`, as many of them as the window and a block hold.
 template <class Real, int D, class Space>
 [[gnu::cold]] Steps StepController<Real, D, Space>::divide(double stop) const {
@@ -174,7 +206,8 @@ template <class Real, int D, class Space>
   for (const double kept : {mixture_[0].plan().dt, whole_step()}) {
     if (kept <= whole_step() && std::abs(all * kept - way) <= rounding) dt = kept;
   }
-  const double window = state.blocks.window > 0 ? state.blocks.window : dt;
+  const double window = min(state.blocks.window > 0 ? state.blocks.window : dt,
+                            options().dt ? infinity : longest_after_jump());
   const bool shortens = !options().dt && 2 * window < dt;
   require(
       min(whole_step(), window) > 0.1 * control::time_rounding * now + tiny<double> || options().dt,
@@ -198,6 +231,7 @@ template <class Real, int D, class Space>
       cut(steps);
     } else if (!must_review_ ||
                (options().dt ? check_given_step(steps) : adapt_step(steps, may_lengthen))) {
+      look_for_jump(steps);
       apply(steps);
       return steps;
     }
@@ -228,14 +262,13 @@ template <class Real, int D, class Space>
     // lasted are stale.
     const double speed = largest(state.terms[k].extremes().speed);
     const double planned = largest(state.plans[k].coefficients.speed);
+    const double shift = std::abs(change.flow_mark - state.terms[k].flow_mark);
     const bool leaps =
-        max(speed, planned) > control::worthwhile_gain * min(speed, planned) && change.large;
-    const bool differs = std::abs(change.flow_mark - state.terms[k].flow_mark) >
-                         control::sum_rounding * std::abs(change.flow_mark);
-    if (!differs && !leaps) return;
-    flow_jumped_ =
-        flow_jumped_ || (steps.first > 0 &&
-                         (leaps || steps.first - state.blocks.flow_changed >= default_fused_steps));
+        (max(speed, planned) > control::worthwhile_gain * min(speed, planned) && change.large) ||
+        shift > control::large_change * speed * total_mark_weight(problems_.first().grid());
+    if (!leaps && !(shift > control::sum_rounding * std::abs(change.flow_mark))) return;
+    flow_jumped_ = flow_jumped_ || leaps || steps.first == 0 ||
+                   steps.first - state.blocks.flow_changed >= default_fused_steps;
     state.terms[k].flow_mark = change.flow_mark;
     state.blocks.flow_changed = steps.first;
   });
@@ -259,7 +292,14 @@ template <class Real, int D, class Space>
   const double drift = std::abs(running.time_at(static_cast<double>(steps.first)) - clock_.time);
   const bool reviewed = std::exchange(must_review_, false);
   const bool changes = reviewed || must_apply_ || steps.dt != running.dt ||
+                       steps.dt < control::least_share_of_weights * whole_step() ||
                        drift > control::time_rounding * clock_.time;
+  BlockControl<D>& blocks = state.blocks;
+  if (steps.dt >= control::least_share_of_weights * whole_step())
+    blocks.last_long_step = steps.first + steps.count;
+  const bool isolated =
+      steps.first + steps.count - blocks.last_long_step <= control::lasting_short_steps &&
+      clock_.time - blocks.jumps[1] >= whole_step();
   for_each_species([&](Member& member, int k) {
     const Problem<Real, D, Space>& problem = problems_.each[k];
     const EquationForm form = problem.form();
@@ -269,8 +309,9 @@ template <class Real, int D, class Space>
     const Plan<D>& whole = state.plans[k];
     const double present =
         whole.plain_weights == member.plan().plain_weights ? member.plan().weight_share : 1;
-    Plan<D> plan = member.plan().on_lattice_of(with_step(
-        whole, problem.scheme(), steps.dt, weight_share_for(whole, form, steps.dt, present)));
+    Plan<D> plan = member.plan().on_lattice_of(
+        with_step(whole, problem.scheme(), steps.dt,
+                  weight_share_for(whole, form, steps.dt, present, isolated)));
     if (retests_bounds)
       test_bounds(plan, problem, member.walls(), steps.end, monitors_[k].warnings);
     member.move_to(plan, clock_.time, {flow_jumped_, state.blocks.age_at(clock_.time)});
@@ -301,6 +342,7 @@ template <class Real, int D, class Space>
   if (!problems_.has_coupled_source())
     state.blocks.longest_split_step = control::steady_reaction_step / std::ranges::max(reactions_);
   try {
+    audit_bounds(found);
     learn(found, true);
     must_review_ = true;
     Steps steps{mixture_.step(), 0, time, whole_step(), time};

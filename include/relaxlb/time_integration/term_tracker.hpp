@@ -36,6 +36,14 @@ class TermTracker {
 
   double flow_mark = 0;  // of a velocity View, as the populations were sent with it
 
+  void mark_flow(const Lattice& state) {
+    if (!problem_->form().flux.may_change || problem_->form().varies_in_time() ||
+        state.plan().has_face_velocities)
+      return;
+    flow_mark =
+        problem_->coarse_sample(state.walls(), Probe::of(densities_, densities_), time_).flow_mark;
+  }
+
   /// Has the terms sampled again at `time`.
   void expire(double time) {
     coefficients_.reset();

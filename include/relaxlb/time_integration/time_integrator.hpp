@@ -98,6 +98,7 @@ template <class Real, int D, class Space>
   monitors_.each([&](auto& monitor, int k) { monitor.state.start(densities[k], kind); });
   mixture_.complete_start();
   controller_.test_levels(true);
+  controller_.mark_flows();
   if (problems_.has_coupled_flux()) controller_.state.blocks.wave_speeds = mixture_.waves(0).speeds;
   monitors_.each([&](auto& monitor, int /*species*/) {
     warn_of_plan(monitor.state.plan(), monitor.problem.form(), monitor.problem.scheme(),
@@ -168,8 +169,7 @@ template <class Real, int D, class Space>
   for (int k = 0; k < problems_.size(); ++k) {
     const Range seen = mixture_[k].plan().seen;
     typical.push_back(typical_density(seen, sizes[k]));
-    if (mixture_[k].walls().vary)
-      period = min(mixture_[k].search_walls(on_walls, typical[k]), period);
+    period = min(mixture_[k].search_walls(on_walls, typical[k]), period);
   }
   controller_.resolve(period);
   const Problem<Real, D, Space>& first = problems_.first();

@@ -21,10 +21,15 @@ struct BlockControl {
   double window = 0;     // the duration of the next block, or 0 for one step
   Index last_check = 0;  // the lattice's step at which the densities were last read
   Index flow_changed = 0;
+  Index last_long_step = 0;  // the lattice's step after the last one that was not very short
   // What fast reactions allow species that move apart, or a steady state that has been solved for.
   double longest_split_step = infinity;
   Vec<2> jumps{};        // the last two times at which the problem has jumped
   Vec<D> wave_speeds{};  // of a system, as last measured
+
+  void note_jump(double time) {
+    if (time > jumps[1]) jumps = {jumps[1], time};
+  }
 
   /// For how long the problem had been the same when the last step ended, at `time`.
   double age_at(double time) const { return time - (jumps[1] < time ? jumps[1] : jumps[0]); }

@@ -109,8 +109,18 @@ inline constexpr double farthest_reference = 16;
 /// From this relaxation time on, the weights shrink with the step and tau stays. Below it, changing
 /// them would pump up the mode that alternates from step to step, so they stay and tau falls,
 inline constexpr double damping_time = 0.75;
-/// unless the step is under this share of the one that they are for: a wall would let in too much.
+/// unless the step is under this share of the one that they are for, and such steps go on or a
+/// wall's value has just jumped: the wall would let in too much.
 inline constexpr double least_share_of_weights = 1.0 / 16;
+/// Such steps go on once there have been this many.
+inline constexpr Index lasting_short_steps = 4;
+/// A change of step keeps the populations' non-equilibrium part as far as it is small, and from
+/// this share on only their gradient. At four times that, uneven steps pump the part up near tau =
+/// 1/2.
+inline constexpr double small_change = 1.0 / 16;
+/// A wall's value or a flow that changes by this share at once has jumped, and a step that is this
+/// much shorter than the plan's is short.
+inline constexpr double large_change = 0.25;
 /// A step under this many times the least normal number, as a share of the plan's, is not taken:
 /// its weights would underflow.
 inline constexpr double underflow_margin = 1e15;

@@ -3,6 +3,7 @@
 #include <optional>
 #include <relaxlb/coefficients/bounds.hpp>
 #include <relaxlb/coefficients/coefficient_bounds.hpp>
+#include <relaxlb/kernel/expansion.hpp>
 #include <relaxlb/ode/timing.hpp>
 #include <relaxlb/scheme/parameters.hpp>
 #include <relaxlb/time_step/constants.hpp>
@@ -25,6 +26,8 @@ struct Plan {
   LatticeParameters<D> parameters{};  // at the largest speed and diffusivity
   Vec<D> plain_weights{};   // before any tuning, and before a shorter step has shrunk them
   double weight_share = 1;  // to which it has
+  /// Whether the step is far too short for its weights, so that what crosses a wall in it is noise.
+  bool is_lopsided = false;
   bool tuned = false;
   double shock_diffusivity = 0;
   CoefficientBounds<D> coefficients{};  // that it was made from
@@ -46,7 +49,7 @@ struct Plan {
   ShockScale shocks{};
 
   Timing timing{};
-  double change_ratio = 0;  // for `rescale_change`, in the plan that a lattice is leaving
+  Carry<double> carry{};  // to the next plan, while the lattice leaves this one
 
   Vec<D> moving_weights() const { return is_immobile ? Vec<D>{} : parameters.weights; }
   double time_at(double step) const { return timing.time_at(step); }

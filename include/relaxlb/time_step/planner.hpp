@@ -12,9 +12,10 @@ inline double latest_of(const std::vector<double>& times) {
   return times.empty() ? 0 : *std::max_element(times.begin(), times.end());
 }
 
-/// The longest step up to `dt` on which all the times fall. If that is far shorter, a `given` step
-/// is refused, and any other stays: the lattice's steps end at those times all the same.
-inline double landing_step(double dt, const std::vector<double>& times, bool given) {
+/// The longest step up to `dt` on which all the times fall. If that is far shorter, `dt` stays: the
+/// lattice's steps end at those times all the same.
+inline double landing_step(double dt, const std::vector<double>& times) {
+  constexpr double most_shortening = 100;
   const double latest = latest_of(times);
   if (latest == 0) return dt;
   double divisor = latest;
@@ -23,12 +24,7 @@ inline double landing_step(double dt, const std::vector<double>& times, bool giv
       time = std::abs(std::remainder(std::exchange(divisor, time), time));
   }
   divisor = latest / std::round(latest / divisor);
-  const bool fits = divisor * 100 >= min(dt, latest);
-  if (!fits && !given) return dt;
-  require(fits,
-          "landing on all of {} takes a step of {:g}, under a hundredth of the {:g} that would do; "
-          "give times that are multiples of one interval",
-          tuple_text(times), divisor, dt);
+  if (divisor * most_shortening < min(dt, latest)) return dt;
   return divisor / std::ceil(divisor / dt * (1 - 1e-12));
 }
 

@@ -27,16 +27,28 @@ bool is_damped(const Plan<D>& plan, const EquationForm& form) {
 }
 
 /// The share of a plan's weights for a step of `dt`, which is no longer than its own. `present` is
-/// the share that the lattice has now, and stays if it can.
+/// the share that the lattice has now, and stays if it can. It always can for a step that is
+/// `isolated`.
 template <int D>
-double weight_share_for(const Plan<D>& plan, const EquationForm& form, double dt, double present) {
+double weight_share_for(const Plan<D>& plan, const EquationForm& form, double dt, double present,
+                        bool isolated) {
   const double share = dt / plan.dt;
   if (plan.has_face_diffusivities || share == 1) return 1;
   if (is_damped(plan, form)) return share;
   for (const double kept : {present, 1.0}) {
-    if (share <= kept && share >= control::least_share_of_weights * kept) return kept;
+    if (share <= kept && (isolated || share >= control::least_share_of_weights * kept)) return kept;
   }
   return control::weight_headroom * share;
+}
+
+/// From one plan to another whose relaxation times need not be 1.
+template <int D>
+Carry<double> carry_between(const Plan<D>& from, const Plan<D>& to) {
+  const double weights = largest(to.parameters.weights) / largest(from.parameters.weights);
+  const double change = max(std::abs(std::log(to.dt / from.dt)), std::abs(std::log(weights)));
+  const bool is_alike = from.parameters.extrapolates_flux == to.parameters.extrapolates_flux;
+  const double kept = is_alike ? positive_part(1 - change / control::small_change) : 0;
+  return {.kept = kept * weights, .expanded = 1 - kept};
 }
 
 /// The same diffusivity and flux in a step of `dt`, with a share of the weights.
@@ -56,6 +68,8 @@ Plan<D> with_step(Plan<D> plan, const ErasedScheme<D>& scheme, double dt, double
   for (int a = 0; a < D; ++a) lattice.phi_times[a][a] -= 0.5;
   lattice.phi_times = composed(lattice.phi_times, spread());
   plan.weight_share = weight_share;
+  plan.is_lopsided =
+      !plan.has_face_diffusivities && share < control::least_share_of_weights * weight_share;
   lattice.weights = times(filled<D>(weight_share), lattice.weights);
   for (Vec<D>* scaled : {&plan.courant_scale, &lattice.velocity})
     *scaled = times(filled<D>(share), *scaled);

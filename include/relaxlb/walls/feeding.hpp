@@ -40,7 +40,7 @@ struct Feeding {
       balances = data.solved(domain.pool, time, balances);
       for (std::size_t i = 0; i < rates.size(); ++i) rates[i] = balances[i].inflow;
     } else {
-      rates = data.values_at(domain.pool, time);
+      rates = data.values_at(domain.pool, {time});
       for (std::size_t i = 0; i < rates.size(); ++i) rates[i] *= gain(i);
     }
     return rates;
@@ -53,7 +53,7 @@ struct Feeding {
     double most = 0;
     for (int side = 0; side <= int{data.condition.law.reacts}; ++side) {
       const auto at = [&](double time) {
-        return draws ? data.values_at(domain.pool, time) : fed_by(data, time, probe, side);
+        return draws ? data.values_at(domain.pool, {time}) : fed_by(data, time, probe, side);
       };
       const std::vector<double> early = at(times.lower);
       const std::vector<double> late = at(times.upper);

@@ -159,11 +159,11 @@ class LinkWalls final : public Walls<Real, D, Space> {
 
   bool look_back() const override { return domain_.comm->any(table_.looks_back()); }
 
-  Range ambient_at(double time) const override {
+  Range ambient_in(const Timing& step) const override {
     Range range;
     for (const auto& data : data_) {
       if (!data.has_ambient()) continue;
-      for (const double value : data.values_at(domain_.pool, time))
+      for (const double value : data.values_at(domain_.pool, step.whole_step(0, data.pulses)))
         range.include(value / data.condition.law.a);
     }
     return domain_.comm->combined(range);

@@ -81,10 +81,10 @@ class WallData {
   }
 
   /// On the host, and apart from the values that the links take.
-  std::vector<double> values_at(const Pool<Space>& pool, double time) const {
+  std::vector<double> values_at(const Pool<Space>& pool, const Interval& interval) const {
     const Space& space = pool.space();
     const auto values = pool.template borrow<double>(points_.size());
-    condition.datum(space, points_, {time}, values.data());
+    condition.datum(space, points_, interval, values.data());
     return download(space, values);
   }
 

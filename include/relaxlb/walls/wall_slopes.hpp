@@ -23,7 +23,7 @@ void linearise_links(const WallData<D, Space>& data, const Domain<D, Space>& dom
                      std::span<const Crossing<D>> crossings, double time, double dt,
                      double least_distance, std::span<WallSlope> slopes) {
   const WallLaw& law = data.condition.law;
-  const std::vector<double> values = data.values_at(domain.pool, time);
+  const std::vector<double> values = data.values_at(domain.pool, {time});
   std::vector<Balance> balances;
   for (std::size_t i = 0; i < values.size(); ++i) {
     const Crossing<D>& crossing = crossings[data.links[i]];

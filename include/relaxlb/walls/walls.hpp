@@ -105,8 +105,8 @@ class Walls : public Medium<Real, D, Space> {
   /// Whether a rule on any rank uses what had arrived before the collision.
   virtual bool look_back() const { return false; }
 
-  /// As `ambient`, at another time. It is collective.
-  virtual Range ambient_at(double /*time*/) const { return {}; }
+  /// As `ambient`, of the means over a step. It is collective.
+  virtual Range ambient_in(const Timing& /*step*/) const { return {}; }
 
   /// The most by which their effect on the density over `duration` differs between two times.
   virtual double change(Range /*times*/, double /*duration*/, const WallProbe& /*probe*/) const {
