@@ -387,7 +387,7 @@ struct Exchange {
 
 void use_species() {
   lb::Simulation sim(line, lb::Equation(lb::LinearFlux<1>{}, lb::PerSpecies{mu, mu}, Exchange{}),
-                     {.names = {"A", "B"}, .max_dt = 0.001});
+                     {.names = {"A", "B"}, .max_dt = 0.001, .find_short_doses = false});
   sim.initialize(lb::PerSpecies{1.0, 0.0});
   sim.advance_to(0.1);
   expect(sim.dt() == 0.001 && sim.species_count() == 2 && sim.species(1).name() == "B", "species");

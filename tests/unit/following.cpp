@@ -115,7 +115,7 @@ TEST_CASE("A result depends on how the run is divided into calls by less than it
   auto whole = make();
   whole.step(120);
   CHECK(whole.summary().substeps > 2);
-  auto finer = make({.max_dt = whole.dt() / whole.summary().substeps / 8});
+  auto finer = make({.max_dt = whole.dt() / static_cast<double>(whole.summary().substeps) / 8});
   finer.advance_to(whole.time());
   Random random(3);
   for (const Index longest : {1, 17}) {

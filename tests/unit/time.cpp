@@ -414,7 +414,7 @@ TEST_CASE("A steady state is not sought with a given step that a View has made u
   lb::Simulation sim(unit_box<1>(20), lb::Equation(velocity, mu), {.dt = 1e-3});
   sim.initialize(sine);
   Kokkos::deep_copy(velocity, 100.0);
-  CHECK(mentions(refusal([&] { lb::solve_steady_state(sim); }), {"unstable"}));
+  CHECK(mentions(refusal([&] { static_cast<void>(lb::solve_steady_state(sim)); }), {"unstable"}));
   Kokkos::deep_copy(velocity, 0.0);
   sim.advance_to(0.1);
   CHECK(sim.error(Wave<1>{{2 * pi}, 0, 0.05 * 4 * pi * pi, 0}).linf < 0.01);

@@ -166,13 +166,25 @@ struct CellUpdate {
   KOKKOS_FORCEINLINE_FUNCTION void extrapolate_flux(Values& f, Real enthalpy, Real change,
                                                     const Terms& terms) const {
     const Real rho = terms.law.density(enthalpy);
-    const Array<Real, d> rise = terms.flux_change(rho, change);
-    const Array<Real, d> relaxed = times(terms.rates(rho).phi, rise);
-    RELAXLB_UNROLL
-    for (int a = 0; a < d; ++a) {
-      const Real half = Real(0.5) * rise[a] - Real(0.25) * relaxed[a];
-      f[DdQ<d>::plus(a)] += half;
-      f[DdQ<d>::minus(a)] -= half;
+    const auto rates = terms.rates(rho).phi;
+    // Compilers work constant factors out once, which leaves one operation on each population.
+    const auto [factors, rise] = terms.flux_change(rho, change);
+    if constexpr (std::same_as<decltype(rates), const Array<Real, d>>) {
+      RELAXLB_UNROLL
+      for (int a = 0; a < d; ++a) {
+        const Real factor = factors[a] * (Real(0.5) - Real(0.25) * rates[a]);
+        f[DdQ<d>::plus(a)] += factor * rise[a];
+        f[DdQ<d>::minus(a)] -= factor * rise[a];
+      }
+    } else {
+      const Array<Real, d> scaled = times(factors, rise);
+      const Array<Real, d> relaxed = times(rates, scaled);
+      RELAXLB_UNROLL
+      for (int a = 0; a < d; ++a) {
+        const Real half = Real(0.5) * scaled[a] - Real(0.25) * relaxed[a];
+        f[DdQ<d>::plus(a)] += half;
+        f[DdQ<d>::minus(a)] -= half;
+      }
     }
   }
 

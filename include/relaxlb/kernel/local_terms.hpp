@@ -6,6 +6,13 @@
 
 namespace relaxlb::detail {
 
+/// By how much the flux changes in a step, in lattice units: the product of these two.
+template <class Real, int D>
+struct FluxChange {
+  Array<Real, D> factors;
+  Array<Real, D> rise;
+};
+
 /// The slopes of G's moving populations.
 template <class Real, int D>
 struct Shares {
@@ -75,8 +82,8 @@ struct UniformTerms {
       return Rates<double, Matrix<D>>{inverse(parameters.phi_times), 1 / parameters.psi_time};
     }
   }
-  KOKKOS_INLINE_FUNCTION Vec<D> flux_change(double /*rho*/, double change) const {
-    return times(parameters.velocity, filled<D>(change));
+  KOKKOS_INLINE_FUNCTION FluxChange<double, D> flux_change(double /*rho*/, double change) const {
+    return {parameters.velocity, filled<D>(change)};
   }
 
   KOKKOS_INLINE_FUNCTION Vec<D> psi_rates(const Rates<double, Vec<D>>& rates) const {

@@ -174,10 +174,10 @@ struct TermsAt {
   }
 
   /// By how much the flux rises in a step in which the density rises by `change`.
-  KOKKOS_FORCEINLINE_FUNCTION Array<Real, d> flux_change([[maybe_unused]] Real rho,
-                                                         Real change) const {
+  KOKKOS_FORCEINLINE_FUNCTION FluxChange<Real, d> flux_change([[maybe_unused]] Real rho,
+                                                              Real change) const {
     if constexpr (has_velocity) {
-      return times(courant(rho), filled<d>(change));
+      return {courant(rho), filled<d>(change)};
     } else {
       // Half a step on, at a density where the flux is defined.
       const Real now = absolute(rho);
@@ -188,8 +188,8 @@ struct TermsAt {
       Array<Real, d> rise = cast<Real>(equation.user.flux(later, then));
       const Array<Real, d> present = flux(rho);
       RELAXLB_UNROLL
-      for (int a = 0; a < d; ++a) rise[a] = 2 * equation.flux_scale[a] * (rise[a] - present[a]);
-      return rise;
+      for (int a = 0; a < d; ++a) rise[a] -= present[a];
+      return {times(filled<d>(Real(2)), equation.flux_scale), rise};
     }
   }
 

@@ -199,6 +199,8 @@ class RowUpdate {
         enthalpy[lane] =
             E::has_source || E::has_coupled_source ? lagging + source.half_step_source : lagging;
         change[lane] = update.last_change(f, rest, source, terms);
+        if constexpr (E::Flux::linear)
+          update.extrapolate_flux(f, enthalpy[lane], change[lane], terms);
       }
       set_lane(leaving, lane, reversed(f));
       if constexpr (E::has_source || E::has_coupled_source)
@@ -207,8 +209,9 @@ class RowUpdate {
       // A mixer has found any that is not finite.
       if constexpr (!E::mixed) tallies.sums[lane] += lagging;
     }
-    if constexpr (Extrapolates) {
-      if constexpr (!E::Flux::linear) change = in_fluid(first, change, 0);
+    // A callable must not be asked about what lanes without fluid hold.
+    if constexpr (Extrapolates && !E::Flux::linear) {
+      change = in_fluid(first, change, 0);
       RELAXLB_ALL_LANES
       for (int lane = 0; lane < width; ++lane) {
         Array<Real, q> f = reversed(lane_of(leaving, lane));

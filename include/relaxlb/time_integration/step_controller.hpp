@@ -203,7 +203,8 @@ template <class Real, int D, class Space>
   const double rounding = control::time_rounding * stop;
   const double all = max(std::ceil((way - rounding) / whole_step()), 1.0);
   double dt = way / all;
-  for (const double kept : {mixture_[0].plan().dt, whole_step()}) {
+  const Vec<2> known{mixture_[0].plan().dt, whole_step()};
+  for (const double kept : known) {
     if (kept <= whole_step() && std::abs(all * kept - way) <= rounding) dt = kept;
   }
   const double window = min(state.blocks.window > 0 ? state.blocks.window : dt,
