@@ -278,6 +278,20 @@ TEST_CASE("A tiny call now and then leaves an unresolved layer as it is", "[time
   CHECK(std::abs(inflow(1e-6).rate / inflow(0).rate - 1) < 0.2);
 }
 
+TEST_CASE("A tiny call leaves the flux as it is, and so does one of a rounding", "[time]") {
+  lb::Simulation sim(unit_box<1>(40), drift<1>({1}, 0.002));
+  set_ends(sim, lb::Dirichlet{0.0}, lb::Outflow{});
+  sim.initialize(sine);
+  sim.step(40);
+  const auto flux = values_of(sim.flux());
+  sim.advance_to(sim.time() + 1e-6 * sim.dt());
+  CHECK(largest_difference(values_of(sim.flux()), flux) < 0.02);
+  sim.set_boundary(Face::x_max, lb::Outflow{});
+  sim.advance_to(std::nextafter(sim.time(), inf));
+  sim.step();
+  CHECK(largest_difference(values_of(sim.flux()), flux) < 0.1);
+}
+
 TEST_CASE("A run in which nothing moves takes few more steps in many calls", "[time]") {
   auto sim = fed(4, 0, {.decay = 1});
   sim.initialize(1.0);

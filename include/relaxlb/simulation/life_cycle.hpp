@@ -280,7 +280,8 @@ template <class Real, int D, class Space>
   running.controller().begin_call();
   const bool at_rest = !has_stepped() && std::get<Running>(phase_).kind == Start::equilibrium &&
                        !running.mixture()[species].plan().has_face_diffusivities;
-  running.mixture().read_flux(species, clock().time, into, at_rest ? density(species) : Field{});
+  running.mixture().read_flux(species, clock().time, into, at_rest ? density(species) : Field{},
+                              running.controller().state.plans);
 }
 
 template <class Real, int D, class Space>

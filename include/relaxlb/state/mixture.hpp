@@ -59,9 +59,10 @@ class Mixture {
   void stand_still(double time, FunctionRef<void()> work);
 
   /// What a step from now would carry, in the user's units. A `start` at equilibrium does not hold
-  /// that yet, so it is taken from the gradients of that field unless it is empty.
+  /// that yet, so it is taken from the gradients of that field unless it is empty. A lopsided step
+  /// gives way to the `whole` plans.
   void read_flux(int species, double time, const Array<Strided<Real, D>, D>& into,
-                 const typename Member::Field& start);
+                 const typename Member::Field& start, const std::vector<Plan<D>>& whole);
 
   Waves<D> waves(double time) const;
 
@@ -228,15 +229,20 @@ void Mixture<Real, D, Space>::stand_still(double time, FunctionRef<void()> work)
 template <class Real, int D, class Space>
 void Mixture<Real, D, Space>::read_flux(int species, double time,
                                         const Array<Strided<Real, D>, D>& into,
-                                        const typename Member::Field& start) {
+                                        const typename Member::Field& start,
+                                        const std::vector<Plan<D>>& whole) {
   Member& own = *states_[species];
-  const Vec<D> scale =
-      times(filled<D>(own.walls_->enthalpy_unit() / own.plan_.dt), domain().frame.spacing);
+  const auto scale = [&] {
+    return times(filled<D>(own.walls_->enthalpy_unit() / own.plan_.dt), domain().frame.spacing);
+  };
   if (own.holds_steady_flux_)
-    return own.engine_->read_flux(step() + 1, scale, into);  // only parity counts
+    return own.engine_->read_flux(step() + 1, scale(), into);  // only parity counts
+  const bool is_lopsided = own.plan_.is_lopsided;
   using Copy = Snapshot<Real, D, Space>;
   std::deque<Copy> snapshots;
   for (const auto& state : states_) snapshots.emplace_back(*state, Copy::Keeps::populations);
+  for (int k = 0; k < size() && is_lopsided; ++k)
+    states_[k]->move_to(states_[k]->plan_.on_lattice_of(whole[k]), time);
   stand_still(time, [&] {
     for (const auto& state : states_) {
       if (state->walls_->vary) state->walls_->refresh(state->plan_, step(), 0);
@@ -245,7 +251,7 @@ void Mixture<Real, D, Space>::read_flux(int species, double time,
     if (start.size() > 0 && own.add_flux_) own.add_flux_(1);
     set_block(step(), -1);
     sweep(1, {});
-    own.engine_->read_flux(step(), scale, into);
+    own.engine_->read_flux(step(), scale(), into);
   });
   for (const Copy& snapshot : snapshots) snapshot.restore(time);
 }

@@ -176,7 +176,7 @@ template <class Real, int D, class Space>
     keeps_gradient =
         keeps_gradient || (!member.walls().ambient.empty() && !member.relaxes_fully(member.plan()));
   }
-  return keeps_gradient ? age : infinity;
+  return keeps_gradient ? max(age, mixture_[0].plan().dt) : infinity;
 }
 
 /// A wall's value that takes t may jump where a call ends. That matters only to a short step.

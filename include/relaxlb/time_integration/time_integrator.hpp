@@ -312,8 +312,7 @@ template <class Real, int D, class Space>
       problem.grid().centre(Numbering<D>(problem.grid().cells, last_axis_fastest<D>()).cell(cell));
   fail({step, text("the densities at x = {} do not stay finite after step {} (t = {:g}); check "
                    "that the flux and the source are defined there, and that the reactions neither "
-                   "blow up nor switch "
-                   "back and forth",
+                   "blow up nor switch back and forth",
                    tuple_text(x), step, time)});
 }
 

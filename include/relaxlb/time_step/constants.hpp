@@ -115,8 +115,7 @@ inline constexpr double least_share_of_weights = 1.0 / 16;
 /// Such steps go on once there have been this many.
 inline constexpr Index lasting_short_steps = 4;
 /// A change of step keeps the populations' non-equilibrium part as far as it is small, and from
-/// this share on only their gradient. At four times that, uneven steps pump the part up near tau =
-/// 1/2.
+/// this share on only their gradient. At four times that, uneven steps pump the part up.
 inline constexpr double small_change = 1.0 / 16;
 /// A wall's value or a flow that changes by this share at once has jumped, and a step that is this
 /// much shorter than the plan's is short.
