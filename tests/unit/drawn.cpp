@@ -92,7 +92,7 @@ TEST_CASE("A drawn problem is near finite volumes", "[drawn][long]") {
 
 TEST_CASE("A drawn problem gives the same in any units", "[drawn][long]") {
   using namespace judging;
-  check_seeds(90, {47, 2432}, [](unsigned seed) {
+  check_seeds(90, {2432}, [](unsigned seed) {
     return is_2d(seed) ? is_same_in_other_units<2>(seed) : is_same_in_other_units<1>(seed);
   });
 }

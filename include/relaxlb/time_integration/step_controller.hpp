@@ -170,8 +170,9 @@ class StepController {
 template <class Real, int D, class Space>
 [[gnu::cold]] double StepController<Real, D, Space>::longest_after_jump() const {
   const double age = state.blocks.age_at(clock_.time);
+  const bool is_young = age < (1 - control::rounding) * whole_step();
   bool keeps_gradient = false;
-  for (int k = 0; k < problems_.size() && age > 0 && age < whole_step(); ++k) {
+  for (int k = 0; k < problems_.size() && age > 0 && is_young; ++k) {
     const Member& member = mixture_[k];
     keeps_gradient =
         keeps_gradient || (!member.walls().ambient.empty() && !member.relaxes_fully(member.plan()));
@@ -209,7 +210,9 @@ template <class Real, int D, class Space>
   }
   const double window = min(state.blocks.window > 0 ? state.blocks.window : dt,
                             options().dt ? infinity : longest_after_jump());
-  const bool shortens = !options().dt && 2 * window < dt;
+  // A cut block may be a whole number of steps and a half, which rounding must not decide.
+  const double in_window = std::round(window / dt * (1 + control::rounding));
+  const bool shortens = !options().dt && in_window == 0;
   require(
       min(whole_step(), window) > 0.1 * control::time_rounding * now + tiny<double> || options().dt,
       "the step has fallen to {:g} at t = {:g}, where rho has been from {:g} to {:g}, and is still "
@@ -218,7 +221,7 @@ template <class Real, int D, class Space>
   if (shortens) return {mixture_.step(), 1, now, window, now + window};
   const auto most =
       static_cast<double>(may_reject() ? control::longest_checked_block : control::longest_block);
-  const double count = clamp(std::round(window / dt), 1.0, min(all, most));
+  const double count = clamp(in_window, 1.0, min(all, most));
   return {mixture_.step(), static_cast<Index>(count), now, dt,
           count == all ? stop : now + count * dt};
 }
