@@ -1,5 +1,9 @@
 include_directories(${PROJECT_SOURCE_DIR}/examples)
 relaxlb_add_program(speed BASE relaxlb_program NEEDS CLI11::CLI11 USES mpi)
+if(TARGET speed)
+  # g++ 12 sees an overlap that is not there, in a string that CLI11 joins.
+  target_compile_options(speed PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>)
+endif()
 relaxlb_add_program(accuracy NEEDS relaxlb::analysis)
 relaxlb_add_program(steady NEEDS CLI11::CLI11)
 
