@@ -81,7 +81,7 @@ bool is_same_in_other_units(unsigned seed) {
 TEST_CASE("A drawn problem is near finite volumes", "[drawn][long]") {
   using namespace judging;
   lb::Array<unsigned, 4> counts{};
-  check_seeds(90, {47, 80, 86, 2644, 2930, 3977}, [&](unsigned seed) {
+  check_seeds(90, {47, 80, 86, 2506, 2644, 2930, 3977}, [&](unsigned seed) {
     const Verdict verdict = is_2d(seed) ? judge<2>(seed) : judge<1>(seed);
     ++counts[static_cast<int>(verdict)];
     return verdict == Verdict::right;
