@@ -10,6 +10,7 @@ SHARE(double, 2, Equation<::Quadratic<2>, double, ::Reaction<2>>, Scheme<D2Q5, B
 SHARE(double, 1, Equation<LinearFlux<1>, double, ::Reaction<1>>, Scheme<D1Q3, Srt>)
 SHARE(double, 1, Equation<LinearFlux<1>, double, ::Reaction<1>>, Scheme<D1Q3, Bounded<Srt>>)
 SHARE(float, 1, Equation<LinearFlux<1>, double, ::Fed>)
+SHARE(double, 1, Equation<::BuckleyLeverett, double>)
 SHARE(double, 1, Equation<::BuckleyLeverett, double>, Scheme<D1Q3, Bounded<Srt>>)
 SHARE(double, 1, Equation<::Quadratic<1>, double>, Scheme<D1Q3, Bounded<Srt>>)
 SHARE(double, 2, Equation<::Quadratic<2>, double>, Scheme<D2Q5, Srt>)

@@ -25,18 +25,26 @@ struct Schedule {
   }
 };
 
-enum class Shape : std::uint8_t { even, wave, jump, bump };
+enum class Shape : std::uint8_t { even, wave, jump, bump, well, layer };
 
-/// From `least` to 1, on the unit box.
+/// From `least` to 1, on the unit box. A well goes from -1 to 1 across its `strip`, and a layer is
+/// `least` there.
 template <int D>
 struct Profile {
   Shape kind = Shape::even;
   double least = 0;
   int axis = 0;
+  lb::Range strip{};
+
+  KOKKOS_INLINE_FUNCTION bool is_in_strip(const lb::Vec<D>& x) const {
+    return x[axis] > strip.lower && x[axis] < strip.upper;
+  }
 
   KOKKOS_INLINE_FUNCTION double operator()(const lb::Vec<D>& x) const {
     if (kind == Shape::even) return 1;
     const double s = x[axis];
+    if (kind == Shape::well) return fmin(fmax(2 * (s - strip.middle()) / strip.width(), -1.0), 1.0);
+    if (kind == Shape::layer) return is_in_strip(x) ? least : 1;
     double share = s < 0.5 ? 1 : 0;
     if (kind == Shape::wave) share = 16 * s * s * (1 - s) * (1 - s);
     if (kind == Shape::bump) {
@@ -57,7 +65,8 @@ enum class Reacting : std::uint8_t {
   pairs,
   logistic,
   saturating,
-  thermostat
+  thermostat,
+  well
 };
 enum class WallKind : std::uint8_t { periodic, value, gradient, flux, exchange, radiation };
 
@@ -112,6 +121,8 @@ struct Problem {
   Schedule source_schedule{};
 
   lb::Array<Wall, 2 * D> walls{};
+  Wall obstacle{};                  // periodic if there is none
+  lb::Array<lb::Range, D> block{};  // its voxels, on the unit box
   double height = 0;
   Profile<D> start_profile{};
 
@@ -122,6 +133,13 @@ struct Problem {
   KOKKOS_INLINE_FUNCTION lb::Vec<D> scaled(lb::Vec<D> x) const {
     for (int a = 0; a < D; ++a) x[a] /= size[a];
     return x;
+  }
+
+  bool is_solid(const lb::Vec<D>& x) const {
+    bool inside = obstacle.kind != WallKind::periodic;
+    for (int a = 0; a < D; ++a)
+      inside = inside && scaled(x)[a] > block[a].lower && scaled(x)[a] < block[a].upper;
+    return inside;
   }
 
   KOKKOS_INLINE_FUNCTION double carried(double rho) const {
@@ -147,6 +165,9 @@ struct Problem {
 
   KOKKOS_INLINE_FUNCTION double source(double rho, const lb::Vec<D>& x, double t) const {
     if (reacting == Reacting::none) return 0;
+    // It brings the density 1, or takes what it finds.
+    if (reacting == Reacting::well)
+      return flow_profile.is_in_strip(scaled(x)) ? rate * (rate > 0 ? 1 : rho) : 0;
     const double strength = rate * source_profile(scaled(x)) * source_schedule(t);
     if (reacting == Reacting::heating) return strength;
     if (reacting == Reacting::decay) return -fabs(strength) * rho;
@@ -204,6 +225,10 @@ class Drawer {
     p_.start_profile = profile(0.8, chance(0.5) ? 0 : random_.real(0, 0.8));
     if (p_.form == Form::views) p_.form = restated();
     if (p_.form == Form::callables && chance(0.6)) draw_material();
+    if (p_.form == Form::faces && chance(0.6)) draw_well();
+    if (D == 1 && p_.form == Form::callables && chance(0.4)) draw_layer();
+    if (D == 2 && p_.form != Form::tensor && p_.reacting != Reacting::well && chance(0.4))
+      draw_mask();
     draw_calls();
     return p_;
   }
@@ -228,9 +253,9 @@ class Drawer {
     return {chance(share) ? pick<Shape>(4, 1) : Shape::even, least, pick<int>(D)};
   }
 
-  /// Cell Peclet numbers from 0.03 to 10, or to 1000 with Bounded.
+  /// Cell Peclet numbers from 0.03 to 10, or to 10,000.
   void draw_transport() {
-    const bool bounded = p_.form == Form::bounded || p_.form == Form::shocks;
+    const bool is_fast = p_.form == Form::bounded || p_.form == Form::shocks || chance(0.5);
     const double mu = decades(-3, 1);
     double crossings = 0;
     double diffusion = 0;
@@ -239,7 +264,7 @@ class Drawer {
       const bool by_axis = p_.form == Form::shocks || p_.form == Form::tensor;
       p_.mu[a] = by_axis ? mu * decades(-1, 0) : mu;
       if (chance(0.7))
-        p_.velocity[a] = (chance(0.5) ? 1 : -1) * decades(-1.5, bounded ? 3 : 1) * p_.mu[a] / dx;
+        p_.velocity[a] = (chance(0.5) ? 1 : -1) * decades(-1.5, is_fast ? 4 : 1) * p_.mu[a] / dx;
       crossings += std::abs(p_.velocity[a]) / dx;
       diffusion += 2 * p_.mu[a] / (dx * dx);
     }
@@ -282,6 +307,40 @@ class Drawer {
       if (p_.walls[face].kind == WallKind::exchange && p_.velocity[face / 2] == 0)
         p_.walls[face].kind = WallKind::radiation;
     }
+  }
+
+  /// The whole cells from `first` on, along an axis of the unit box.
+  lb::Range cells_from(Index first, Index count, int axis) const {
+    const auto all = static_cast<double>(p_.cells[axis]);
+    return {static_cast<double>(first) / all, static_cast<double>(first + count) / all};
+  }
+
+  /// One cell wide, across the first axis. The flow comes in through walls that give a value.
+  void draw_well() {
+    if (p_.velocity[0] == 0) return;
+    const lb::Range strip = cells_from(random_.integer(3, p_.cells[0] - 4), 1, 0);
+    p_.flow_profile = {Shape::well, 0, 0, strip};
+    p_.flow_schedule = {};
+    for (int a = 1; a < D; ++a) p_.velocity[a] = 0;
+    p_.reacting = Reacting::well;
+    p_.rate = 2 * p_.velocity[0] / (strip.width() * p_.size[0]);
+    for (const int face : {0, 1})
+      p_.walls[face] =
+          p_.rate > 0 ? Wall{WallKind::gradient} : Wall{WallKind::value, random_.real(0, 1)};
+  }
+
+  /// From an eighth of a cell to a whole one.
+  void draw_layer() {
+    const double from = random_.real(0.2, 0.8);
+    const double width = random_.real(0.125, 1) / static_cast<double>(p_.cells[0]);
+    p_.mu_profile = {Shape::layer, decades(-3, -0.5), 0, {from, from + width}};
+  }
+
+  void draw_mask() {
+    for (int a = 0; a < D; ++a)
+      p_.block[a] = cells_from(random_.integer(2, p_.cells[a] / 2), random_.integer(1, 5), a);
+    const bool is_closed = p_.form != Form::incompressible && chance(0.5);
+    p_.obstacle = is_closed ? Wall{WallKind::flux} : Wall{WallKind::value, random_.real(0, 1)};
   }
 
   void draw_calls() {

@@ -111,8 +111,21 @@ struct Outcome {
   std::vector<double> density;  // in the problem's own units; empty if it was refused
   std::vector<std::string> warnings;
   std::string refusal;
-  double imbalance = 0;  // of the mass, as a mean density
+  lb::Range reached;           // at the end of any call, in the cells
+  std::vector<double> probes;  // at the `probe_points`
+  double imbalance = 0;        // of the mass, as a mean density
 };
+
+/// One on each face of the box, and one inside.
+template <int D>
+std::vector<lb::Vec<D>> probe_points(const Problem<D>& problem, double length = 1) {
+  std::vector<lb::Vec<D>> points(2 * D + 1);
+  for (int n = 0; n <= 2 * D; ++n) {
+    for (int a = 0; a < D; ++a)
+      points[n][a] = (n / 2 == a ? n % 2 : 0.9) * problem.size[a] * length;
+  }
+  return points;
+}
 
 template <int D>
 class Run {
@@ -130,6 +143,15 @@ class Run {
   /// At its start.
   lb::Simulation<D> started() {
     lb::Simulation<D> sim = simulation();
+    if (const Wall& wall = in_.p.obstacle; wall.kind != WallKind::periodic) {
+      const auto mask = filled_with(lb::detail::allocate<Field>("mask", grid_.cells),
+                                    [&](const lb::Indices<D>& cell) {
+                                      return in_.p.is_solid(in_.plain(grid_.centre(cell)));
+                                    });
+      const lb::Obstacle block = sim.add_obstacle(mask, lb::NoFlux{});
+      if (wall.kind == WallKind::value)
+        sim.set_boundary(block, lb::Dirichlet{wall.datum * in_.units.density});
+    }
     set_data(sim, 0);
     sim.initialize(Start<D>{in_});
     return sim;
@@ -161,8 +183,7 @@ class Run {
                   {unit * p.latent.heat, unit * p.latent.solidus, unit * p.latent.liquidus});
       return {grid_, equation, options};
     }
-    if (p.form == Form::shocks)
-      return {grid_, lb::Equation(UniformFlux<D>{in_}, mu), bounded, options};
+    if (p.form == Form::shocks) return {grid_, lb::Equation(UniformFlux<D>{in_}, mu), options};
     if constexpr (D == 2) {
       const double cross = in_.mu(p.cross_mu);
       const lb::Matrix<2> tensor{{{mu[0], cross}, {cross, mu[1]}}};
@@ -182,7 +203,10 @@ class Run {
                                std::integer_sequence<int, Axes...> /*axes*/) const {
     const lb::VelocityComponents centres(views_[Axes]...);
     if (in_.p.form == Form::faces)
-      return {grid_, lb::Equation(lb::FaceVelocities(views_[Axes]...), views_[D]), options};
+      return {
+          grid_,
+          lb::Equation(lb::FaceVelocities(views_[Axes]...), views_[D], Source<D>{in_, set_time_}),
+          options};
     if (in_.p.form == Form::incompressible)
       return {grid_, lb::Equation(lb::Incompressible(centres), views_[D]), options};
     return {grid_, lb::Equation(centres, views_[D]), options};
@@ -193,7 +217,8 @@ class Run {
       filled_with(views_[a], [&](const lb::Indices<D>& cell) {
         lb::Vec<D> x = grid_.centre(cell);
         // Rounding must not choose the side of a jump.
-        if (in_.p.form == Form::faces && a < D) x[a] -= 0.499 * grid_.spacing()[a];
+        if (in_.p.form == Form::faces && a < D)
+          x[a] -= (in_.p.flow_profile.kind == Shape::jump ? 0.499 : 0.5) * grid_.spacing()[a];
         x = in_.plain(x);
         return a < D ? in_.velocity(in_.p.flow(x, t))[a]
                      : in_.mu(in_.p.mu[0] * in_.p.spread(0, x, t));
@@ -249,12 +274,19 @@ class Run {
     for (int call = 0; call < p.calls; ++call) {
       if (p.has_views()) fill_views((call + 0.5) * p.end / p.calls);
       if (p.sets_data && call > 0) set_data(sim, (call + 0.5) * p.end / p.calls);
-      for (const double share : p.division == 0 ? std::vector{1.0} : ends_of_calls(random))
+      for (const double share : p.division == 0 ? std::vector{1.0} : ends_of_calls(random)) {
         sim.advance_to(in_.units.time * p.end * (call + share) / p.calls);
+        const lb::Statistics now = sim.statistics();
+        outcome_.reached.include(
+            {now.minimum / in_.units.density, now.maximum / in_.units.density});
+      }
     }
     outcome_.density = values_of(sim.density());
     for (double& rho : outcome_.density) rho /= in_.units.density;
+    outcome_.probes = lb::probes(sim, probe_points(p, in_.units.length));
+    for (double& rho : outcome_.probes) rho /= in_.units.density;
     expected += sim.produced();
+    if (p.obstacle.kind != WallKind::periodic) expected += sim.inflow(lb::Obstacle{0}).total;
     for (int face = 0; face < 2 * D; ++face) {
       if (p.walls[face].kind != WallKind::periodic)
         expected += sim.inflow(static_cast<Face>(face)).total;

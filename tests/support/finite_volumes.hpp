@@ -22,7 +22,8 @@ class FiniteVolumes {
       dx_[a] = p_.size[a] / static_cast<double>(cells_[a]);
     }
     for (Index n = 0; n < count; ++n) {
-      const double rho = p_.start(centre(n));
+      is_solid_.push_back(p_.is_solid(centre(n)));
+      const double rho = is_solid_.back() ? 0 : p_.start(centre(n));
       const auto [latent, solidus, liquidus] = p_.latent;
       const double liquid =
           rho <= solidus ? 0 : std::min((rho - solidus) / (liquidus - solidus), 1.0);
@@ -63,6 +64,21 @@ class FiniteVolumes {
     return means;
   }
 
+  /// That the cells have, within one of the problem's cells of a point.
+  lb::Range range_near(const lb::Vec<D>& x) const {
+    lb::Range range;
+    for (Index n = 0; n < std::ssize(rho_); ++n) {
+      bool near = !is_solid_[n];
+      for (int a = 0; a < D; ++a) {
+        const double distance = std::abs(centre(n)[a] - x[a]);
+        near = near && std::min(distance, wraps(a) ? p_.size[a] - distance : inf) <=
+                           static_cast<double>(fineness_) * dx_[a];
+      }
+      if (near) range.include(rho_[n]);
+    }
+    return range;
+  }
+
  private:
   using Field = std::vector<double>;
 
@@ -90,7 +106,8 @@ class FiniteVolumes {
   /// The cell itself at a wall.
   Index beside(Index n, int axis, Index way) const {
     const Index next = index(n, axis) + way;
-    if (next >= 0 && next < cells_[axis]) return n + way * strides_[axis];
+    if (next >= 0 && next < cells_[axis])
+      return is_solid_[n + way * strides_[axis]] ? n : n + way * strides_[axis];
     return wraps(axis) ? n - way * (cells_[axis] - 1) * strides_[axis] : n;
   }
 
@@ -102,13 +119,16 @@ class FiniteVolumes {
   }
 
   double longest_step() {
-    for (const double rho : rho_) reached.include(rho);
+    for (std::size_t n = 0; n < rho_.size(); ++n) {
+      if (!is_solid_[n]) reached.include(rho_[n]);
+    }
     const double most = std::max({1.0, reached.upper, -reached.lower});
     const double spread =
         p_.spreading == Spreading::even
             ? 1
             : 1.1 * std::max(most * most, p_.spread(most, {}, 0) / p_.spread(1, {}, 0));
-    double rate = p_.rate * (p_.reacting == Reacting::saturating ? 1 / p_.saturation : 4 * most);
+    double rate =
+        std::abs(p_.rate) * (p_.reacting == Reacting::saturating ? 1 / p_.saturation : 4 * most);
     for (int a = 0; a < D; ++a) {
       rate += 2 * std::abs(p_.velocity[a]) * steepness(-most, most) / dx_[a] +
               2.5 * p_.mu[a] * spread / (dx_[a] * dx_[a]);
@@ -146,8 +166,13 @@ class FiniteVolumes {
     const Index next = beside(n, a, 1);
     lb::Vec<D> x = centre(n);
     const double face = (rho[n] + rho[next]) / 2;
-    const double own = p_.spread(face, x, t);
-    const double other = p_.spread(face, centre(next), t);
+    double own = p_.spread(face, x, t);
+    double other = p_.spread(face, centre(next), t);
+    if (const Profile<D>& layer = p_.mu_profile; layer.kind == Shape::layer) {
+      const double inside = std::max(
+          std::min(x[a] + dx_[a], layer.strip.upper) - std::max(x[a], layer.strip.lower), 0.0);
+      own = other = p_.spread(face, {}, t) / (1 + inside / dx_[a] * (1 / layer.least - 1));
+    }
     x[a] += dx_[a] / 2;
     double flux = carried(rho[n] + slope(rho, n, a) / 2, rho[next] - slope(rho, next, a) / 2,
                           p_.velocity[a] * p_.flow(x, t)) -
@@ -175,7 +200,8 @@ class FiniteVolumes {
   }
 
   double inflow(double rho, Index n, int face, double t) const {
-    const Wall& wall = p_.walls[face];
+    const bool on_box = index(n, face / 2) == face % 2 * (cells_[face / 2] - 1);
+    const Wall& wall = on_box ? p_.walls[face] : p_.obstacle;
     const double datum = wall.datum * wall.schedule(p_.data_time(t));
     if (wall.kind == WallKind::flux) return datum;
     const int a = face / 2;
@@ -197,6 +223,7 @@ class FiniteVolumes {
   Field change(const Field& rho, double t) const {
     Field rate(rho.size());
     for (Index n = 0; n < std::ssize(rho); ++n) {
+      if (is_solid_[n]) continue;
       rate[n] += p_.source(rho[n], centre(n), p_.data_time(t));
       for (int a = 0; a < D; ++a) {
         if (beside(n, a, -1) == n) rate[n] += inflow(rho[n], n, 2 * a, t) / dx_[a];
@@ -217,6 +244,7 @@ class FiniteVolumes {
   lb::Indices<D> cells_{};
   lb::Indices<D> strides_{};
   lb::Vec<D> dx_{};
+  std::vector<bool> is_solid_;
   Field capacity_;
   Field heat_;
   Field rho_;

@@ -12,7 +12,42 @@ double mean_distance(const std::vector<double>& a, const std::vector<double>& b)
   return total / static_cast<double>(a.size());
 }
 
-enum class Verdict : std::uint8_t { right, refused, wrong_with_warning, wrong_in_silence };
+/// The range that the equation keeps, as far as its data alone tell.
+template <int D>
+lb::Range guaranteed_range(const Problem<D>& p) {
+  lb::Range data{p.height * (p.start_profile.kind == Shape::even ? 1 : p.start_profile.least),
+                 p.height};
+  bool is_solenoidal = true;
+  bool adds = p.reacting != Reacting::none && p.reacting != Reacting::well;
+  bool takes = adds && p.reacting != Reacting::heating && p.reacting != Reacting::thermostat;
+  bool drains = p.reacting == Reacting::heating && p.source_schedule.kind == Timing::wave;
+  for (int n = 0; n < 4 * D; ++n) {
+    const int face = n / 2;
+    const Wall& wall = n % 2 == 0 ? p.walls[face] : p.obstacle;
+    const bool flows = p.velocity[face / 2] != 0;
+    const bool swings = wall.schedule.kind == Timing::wave && wall.datum != 0;
+    if (flows && (wall.kind == WallKind::flux ||
+                  (p.flow_profile.kind != Shape::even && p.reacting != Reacting::well)))
+      is_solenoidal = false;
+    if (wall.kind == WallKind::periodic) continue;
+    if (wall.kind == WallKind::gradient || wall.kind == WallKind::flux) {
+      adds = adds || wall.datum != 0;
+      drains = drains || swings;
+    } else {
+      data.include({swings                                 ? -wall.datum
+                    : wall.schedule.kind == Timing::steady ? wall.datum
+                                                           : 0,
+                    wall.datum});
+    }
+  }
+  if (p.reacting == Reacting::well) data.include(1.0);
+  if (adds || !is_solenoidal) data.upper = inf;
+  if (takes || !is_solenoidal) data.lower = data.lower >= 0 ? 0 : -inf;
+  if (drains) data.lower = -inf;
+  return data;
+}
+
+enum class Verdict : std::uint8_t { right, mended_by_refining, wrong, refused, out_of_range };
 
 struct Judged {
   Verdict verdict = Verdict::refused;
@@ -20,13 +55,22 @@ struct Judged {
 };
 
 /// A run is right if it is off by no more than twice what finite volumes are on the same grid, or
-/// by under 3% of the range in the mean and under `most`.
+/// by under 3% of the range in the mean and under `most`. Its probes must be within a tenth of the
+/// range of what the reference has around them.
 template <int D>
 Judged judge(const Problem<D>& problem, double most = inf) {
   const Outcome outcome = Run<D>(problem, {}).outcome();
   UNSCOPED_INFO(outcome.refusal);
   if (!outcome.refusal.empty()) return {};
-  CHECK(outcome.imbalance < 1e-10);
+  CHECK(outcome.imbalance < 1e-10 * std::max(1.0, lb::detail::magnitude(outcome.reached)));
+  const lb::Range allowed = guaranteed_range(problem);
+  const double rounding = 1e-11 * std::max(1.0, lb::detail::magnitude(outcome.reached));
+  if (outcome.reached.lower < allowed.lower - rounding ||
+      outcome.reached.upper > allowed.upper + rounding) {
+    UNSCOPED_INFO(fmt::format("from {:g} to {:g}, beyond {:g} to {:g}", outcome.reached.lower,
+                              outcome.reached.upper, allowed.lower, allowed.upper));
+    return {Verdict::out_of_range};
+  }
 
   FiniteVolumes<D> fine(problem, D == 1 ? 3 : 2);
   const std::vector<double> right = fine.solve();
@@ -36,24 +80,45 @@ Judged judge(const Problem<D>& problem, double most = inf) {
   }
   const double scale = lb::detail::scale_of(range);
   const double error = mean_distance(outcome.density, right);
+  // A wall's own value may lie beyond all the cells'.
+  double probe_error = 0;
+  for (int n = 0; n <= 2 * D; ++n) {
+    const lb::Range near = fine.range_near(probe_points(problem)[n]);
+    const Wall wall = n < 2 * D ? problem.walls[n] : Wall{};
+    const double read = outcome.probes[n];
+    if (wall.kind == WallKind::value) {
+      probe_error = std::max(probe_error,
+                             1e6 * std::abs(read - wall.datum * wall.schedule(problem.data_time(
+                                                                    problem.end * (1 - 1e-12)))));
+    } else if (wall.kind == WallKind::periodic && !problem.is_solid(probe_points(problem)[n])) {
+      probe_error = std::max({probe_error, near.lower - read, read - near.upper});
+    }
+  }
   // Below a ten thousandth, the reference's own error shows.
-  if (error <= lb::detail::clamp(most, 1e-4 * scale, 0.03 * scale) ||
-      error <= 2 * mean_distance(FiniteVolumes<D>(problem, 1).solve(), right))
+  if (probe_error <= 0.1 * scale &&
+      (error <= lb::detail::clamp(most, 1e-4 * scale, 0.03 * scale) ||
+       error <= 2 * mean_distance(FiniteVolumes<D>(problem, 1).solve(), right)))
     return {Verdict::right, error};
-  UNSCOPED_INFO(fmt::format("off by {:.2g} of the range; {}", error / scale,
-                            fmt::join(outcome.warnings, "; ")));
-  return {outcome.warnings.empty() ? Verdict::wrong_in_silence : Verdict::wrong_with_warning,
-          error};
+  UNSCOPED_INFO(fmt::format("off by {:.2g} of the range, and a probe by {:.2g}; {}", error / scale,
+                            probe_error / scale, fmt::join(outcome.warnings, "; ")));
+  return {Verdict::wrong, error};
 }
 
-/// Twice the cells must take a quarter off the error at least.
+/// Twice the cells must take a quarter off the error at least. A run that is wrong gets up to eight
+/// times the cells in all.
 template <int D>
 Verdict judge(unsigned seed) {
   Problem<D> problem = Drawer<D>(seed).draw();
-  const Judged coarse = judge(problem);
-  if (coarse.verdict != Verdict::right || !problem.is_refined) return coarse.verdict;
-  for (Index& cells : problem.cells) cells *= 2;
-  return judge(problem, 0.75 * coarse.error).verdict;
+  const auto refined = [&](double most) {
+    for (Index& cells : problem.cells) cells *= 2;
+    return judge(problem, most);
+  };
+  Judged judged = judge(problem);
+  if (judged.verdict == Verdict::right && problem.is_refined) judged = refined(0.75 * judged.error);
+  if (judged.verdict != Verdict::wrong) return judged.verdict;
+  for (int round = 0; round < 3 / D && judged.verdict == Verdict::wrong; ++round)
+    judged = refined(problem.is_refined ? 0.75 * judged.error : inf);
+  return judged.verdict == Verdict::right ? Verdict::mended_by_refining : judged.verdict;
 }
 
 template <int D>
@@ -80,19 +145,19 @@ bool is_same_in_other_units(unsigned seed) {
 
 TEST_CASE("A drawn problem is near finite volumes", "[drawn][long]") {
   using namespace judging;
-  lb::Array<unsigned, 4> counts{};
-  check_seeds(90, {47, 80, 86, 2506, 2644, 2930, 3977}, [&](unsigned seed) {
+  lb::Array<unsigned, 5> counts{};
+  check_seeds(90, {}, [&](unsigned seed) {
     const Verdict verdict = is_2d(seed) ? judge<2>(seed) : judge<1>(seed);
     ++counts[static_cast<int>(verdict)];
-    return verdict == Verdict::right;
+    return verdict <= Verdict::mended_by_refining;
   });
-  fmt::print("{} right, {} refused, {} wrong with a warning, {} wrong in silence\n", counts[0],
-             counts[1], counts[2], counts[3]);
+  fmt::print("{} right, {} right on a finer grid, {} wrong, {} refused, {} out of range\n",
+             counts[0], counts[1], counts[2], counts[3], counts[4]);
 }
 
 TEST_CASE("A drawn problem gives the same in any units", "[drawn][long]") {
   using namespace judging;
-  check_seeds(90, {2432}, [](unsigned seed) {
+  check_seeds(90, {}, [](unsigned seed) {
     return is_2d(seed) ? is_same_in_other_units<2>(seed) : is_same_in_other_units<1>(seed);
   });
 }

@@ -19,7 +19,7 @@ class Bounds {
   /// How far one step takes a field from a constant, past it on one side.
   using Trial = FunctionRef<double(double constant, int side)>;
 
-  /// `given` is NaN where a bound is automatic. `keeper` is the collision's name.
+  /// `given` is NaN where a bound is automatic. Without a `collision_name` they move in silence.
   Bounds(Range given, Range data, double epsilon, const char* collision_name)
       : given_(given),
         kept_(data),
@@ -78,6 +78,7 @@ class Bounds {
 
       if (!is_driven && (is_given(side) || overshoot * crossing_steps <= 0.01 * data_.width())) {
         tolerance_ = 0.05 * data_.width();
+        if (collision_name_ == nullptr) continue;
         warnings.add(
             "divergence",
             text("the flow is not free of divergence on this grid, so rho may pass the {} bound by "
@@ -138,6 +139,7 @@ class Bounds {
   double round_off() const { return 16 * epsilon_ * magnitude(data_); }
 
   void report_change(int side, double old, Warnings& warnings) const {
+    if (collision_name_ == nullptr) return;
     warnings.add(
         side_name(side),
         text("a source, a wall or a converging flow takes rho past {:g}, so {}'s {} bound is "

@@ -93,7 +93,7 @@ struct CoefficientBounds {
 
   Vec<D> velocity{};                    // with its signs, if it is constant
   Vec<D> speed{};                       // |F'|
-  Vec<D> spread{};                      // how much F' changes with rho
+  Vec<D> curvature{};                   // how much F' changes, over the range of rho
   Matrix<D> diffusivity{};              // the largest diagonal, and some cell's other entries
   double least_diffusivity = infinity;  // above 0
   Vec<2> diffusivity_sums{};            // of its entries, weighted by place, and of the weights
@@ -129,7 +129,7 @@ struct CoefficientBounds {
     CoefficientBounds scaled = *this;
     const Vec<D> factor = filled<D>(1 / capacity);
     for (Vec<D>* term :
-         {&scaled.velocity, &scaled.speed, &scaled.spread, &scaled.lowest_diffusivity})
+         {&scaled.velocity, &scaled.speed, &scaled.curvature, &scaled.lowest_diffusivity})
       *term = times(factor, *term);
     for (Vec<D>& row : scaled.diffusivity) row = times(factor, row);
     scaled.least_diffusivity *= factor[0];
@@ -177,7 +177,7 @@ struct CoefficientBounds {
       constexpr double missed = 1.25;  // times the speed
       if (other.speed[a] > missed * speed[a]) peclet = infinity;
       speed[a] = max(speed[a], other.speed[a]);
-      spread[a] = max(spread[a], other.spread[a]);
+      curvature[a] = max(curvature[a], other.curvature[a]);
       diffusivity[a][a] = max(diffusivity[a][a], other.diffusivity[a][a]);
     }
     bend = max(bend, other.bend);
@@ -208,7 +208,7 @@ struct CoefficientBounds {
     Array<double*, 4 + 4 * D> all{&reaction, &bend, &peclet, &cancelling};
     for (int a = 0; a < D; ++a) {
       all[4 + a] = &speed[a];
-      all[4 + D + a] = &spread[a];
+      all[4 + D + a] = &curvature[a];
       all[4 + 2 * D + a] = &own_diffusivity[a];
       all[4 + 3 * D + a] = &own_speed[a];
     }

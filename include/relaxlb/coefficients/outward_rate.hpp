@@ -66,7 +66,9 @@ struct OutwardRateOfCell {
       if constexpr (Terms::has_source)
         source = per_capacity * terms.source(level, place.x, place.t);
       const double rate = source + per_capacity * transport_rate(side, place, number);
-      if (!is_finite(rate)) continue;
+      // In a well the two cancel.
+      if (!is_finite(rate) || outward_of(side) * rate <= face_rounding<Real> * std::fabs(source))
+        continue;
       outward_rate.source[side] = max(outward_rate.source[side], outward_of(side) * source);
       outward_rate.total[side] = max(outward_rate.total[side], outward_of(side) * rate);
     }

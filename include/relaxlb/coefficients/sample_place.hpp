@@ -181,7 +181,7 @@ struct SamplePlace {
       const auto slopes = slopes_of<d, false>(place, found);
       for (int a = 0; a < d; ++a) {
         speed[a] = max(slopes[a].upper, -slopes[a].lower);
-        found.spread[a] = max(slopes[a].width(), found.spread[a]);
+        found.curvature[a] = max(slopes[a].width() / probe.slopes.width(), found.curvature[a]);
       }
     } else {
       const Vec<d> velocity = terms.flux(1.0, place);

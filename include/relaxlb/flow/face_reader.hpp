@@ -67,14 +67,18 @@ struct FaceReader {
     return Flux::centred ? (own + face_value(cell, axis, 1 - side)) / 2 : own;
   }
 
+  KOKKOS_FORCEINLINE_FUNCTION bool is_on_box(const Indices<D>& cell, int axis, int side) const {
+    return is_at_edge(cell, axis, side) && walled_axes[axis] &&
+           beyond[2 * axis + side].data == nullptr;
+  }
+
   /// Call it with constants: an axis that is known only at run time makes it several times slower.
   KOKKOS_FORCEINLINE_FUNCTION double velocity(const Indices<D>& cell, FaceMarks<D> own_marks,
                                               int axis, int side) const {
     const int face = 2 * axis + side;
     // A flow that is given on the box piles rho up there. The wall's rule deals with that.
-    const bool on_box =
-        is_at_edge(cell, axis, side) && walled_axes[axis] && beyond[face].data == nullptr;
-    if ((own_marks.sealed >> face & 1) != 0 && (Advective<Flux> || !on_box)) return 0;
+    if ((own_marks.sealed >> face & 1) != 0 && (Advective<Flux> || !is_on_box(cell, axis, side)))
+      return 0;
     if constexpr (Flux::varies_in_time) return 1;
     const double own = face_value(cell, axis, side);
     if ((own_marks.walled >> face & 1) == 0)

@@ -99,28 +99,21 @@ struct FlowFindings {
   Vec<D> slowing{};       // the most that a component falls across a cell
   double divergence = 0;  // with which the collision sees the flow
   double roughness = 0;   // the most that a component changes along a link, times its length
-  double local_distortion = 0;
+  double distortion = 0;  // of a uniform density, beside a closed obstacle
   Vec<D> worst_place{};
-  // Sums: of 1, of the divergence away from walls, and of each component's magnitude.
-  double count = 0;
-  double inner_divergence = 0;
-  Vec<D> speeds{};
   double mark = 0;     // by which to tell another flow
   bool finite = true;  // if not, `worst_place` is where
 
   KOKKOS_INLINE_FUNCTION void merge(const FlowFindings& other) {
-    if (finite && (!other.finite || other.local_distortion > local_distortion))
-      worst_place = other.worst_place;
+    if (finite && (!other.finite || other.distortion > distortion)) worst_place = other.worst_place;
     for (int a = 0; a < D; ++a) {
       speed[a] = max(speed[a], other.speed[a]);
       slowing[a] = max(slowing[a], other.slowing[a]);
-      speeds[a] += other.speeds[a];
     }
     divergence = max(divergence, other.divergence);
     roughness = max(roughness, other.roughness);
-    local_distortion = max(local_distortion, other.local_distortion);
-    count += other.count;
-    inner_divergence += other.inner_divergence;
+    distortion = max(distortion, other.distortion);
+
     mark += other.mark;
     finite = finite && other.finite;
   }
@@ -202,21 +195,23 @@ struct ReadFaces {
                                       const Vec<2 * D>& faces, FlowFindings<D>& found) const {
     double net = 0;
     double gross = 0;
+    bool at_obstacle = false;
     for (int a = 0; a < D; ++a) {
-      found.speeds[a] += std::fabs(faces[2 * a]);
       for (int side = 0; side < 2; ++side) {
         const double jump = 2 * std::fabs(faces[2 * a + side] - reader.face_value(cell, a, side));
         found.roughness = max(found.roughness, jump * reader.frame.spacing[a]);
-        if ((marks.sealed >> (2 * a + side) & 1) != 0) continue;
+        if ((marks.sealed >> (2 * a + side) & 1) != 0) {
+          at_obstacle = at_obstacle || !reader.is_on_box(cell, a, side);
+          continue;
+        }
         net += (2 * side - 1) * faces[2 * a + side] * per_spacing[a];
         gross += std::fabs(faces[2 * a + side]) * per_spacing[a];
       }
     }
-    found.count += 1;
-    if (marks.walled == 0) found.inner_divergence += std::fabs(net);
+
     const double distortion = 1.5 * std::fabs(net) / (gross / 2 + diffusion + tiny<double>);
-    if (!found.finite || distortion <= found.local_distortion) return;
-    found.local_distortion = distortion;
+    if (!at_obstacle || !found.finite || distortion <= found.distortion) return;
+    found.distortion = distortion;
     found.worst_place = reader.frame.centre(cell);
   }
 };

@@ -38,7 +38,7 @@ void for_each_later_attribute(Record<D>& record, const Visit& visit) {
   visit("weight", step_control.weight);
   visit("plain_weights", step_control.plain_weights);
   visit("psi_by_axis", step_control.psi_by_axis);
-  visit("shock_diffusivity", step_control.shock_diffusivity);
+
   visit("linked", step_control.has_face_velocities);
   visit("conducts", step_control.has_face_diffusivities);
   visit("flow_mark", step_control.flow_mark);
@@ -57,6 +57,7 @@ void for_each_control_attribute(ControlRecord<D>& step_control, const Visit& vis
   visit("view_mark", step_control.view_mark);
   visit("whole_dt", step_control.whole_dt);
   visit("extrapolates_flux", step_control.extrapolates_flux);
+  visit("has_bounds", step_control.has_bounds);
   visit("planned_speeds", step_control.planned_speeds);
   visit("last_dt", step_control.timing.dt);
   visit("last_dt_since_step", step_control.timing.first_step);

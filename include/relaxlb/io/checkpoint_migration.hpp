@@ -29,6 +29,7 @@ void migrate(const hdf5::Archive& archive, Index format, const std::vector<doubl
   step_control.lattice_step = record.clock.step;
   step_control.whole_dt = record.clock.dt;
   step_control.keeps_sign = record.seen.lower >= 0;
+  step_control.has_bounds = record.bounded;
   Lag lag{.trapezoidal = true};
   if (format == 2) {
     for_each_later_attribute(record, read);

@@ -6,6 +6,7 @@
 #include <relaxlb/kernel/folded.hpp>
 #include <relaxlb/kernel/limiter_bounds.hpp>
 #include <relaxlb/kernel/melting_front.hpp>
+#include <relaxlb/kernel/shock_viscosity.hpp>
 #include <relaxlb/scheme/collide.hpp>
 #include <relaxlb/scheme/scheme.hpp>
 
@@ -47,6 +48,8 @@ struct CellUpdate {
   bool extrapolates_flux = false;
   Limit<Real> lower{};
   Limit<Real> upper{};
+  Array<Real, d> shock_gains{};
+  bool damps_shocks = false;
   // Compilers branch on a comparison with a constant, and then cannot vectorise. These hide theirs.
   Real zero = 0;
   Real one = 1;
@@ -82,7 +85,7 @@ struct CellUpdate {
       settle_rest<d>(f, rho + made_at(rho, terms));
       return f;
     } else if constexpr (FaceVelocityTerms<Terms>) {
-      return terms.links().leaving(rho, terms.absolute(0), Terms::advective);
+      return terms.links().leaving(rho, terms.absolute(0), Terms::dilation);
     } else {
       return maxwellian(rho, terms);
     }
@@ -92,9 +95,9 @@ struct CellUpdate {
   template <LocalTerms Terms>
   KOKKOS_FORCEINLINE_FUNCTION Real density_sending(const Values& f, const Terms& terms) const {
     if constexpr (FaceVelocityTerms<Terms>) {
-      const Real growth = terms.links().divergence();
+      const Real growth = Terms::dilation * terms.links().divergence();
       const Real total = lagging(f) - growth * terms.absolute(0);
-      if (Terms::advective)
+      if (Terms::dilation > 0)
         return Terms::stores ? terms.law.enlarged(growth).density(total) : total / (1 + growth);
     }
     return terms.law.density(lagging(f));
@@ -105,17 +108,7 @@ struct CellUpdate {
     return scheme.moment_map.to_moments(f).rho;
   }
 
-  /// All the stages. Returns the mass that an advective flow has made.
-  template <LocalTerms Terms>
-  KOKKOS_INLINE_FUNCTION Real operator()(Values& f, const Terms& terms,
-                                         SourceStep<Real> source = {}) const {
-    const Real made = without_limiter(f, terms, source);
-    if constexpr (limits) {
-      if (overshoot(f, terms) > 0) limit(f, terms);
-    }
-    return made;
-  }
-
+  /// The stages before `limit`. Returns the mass that an advective flow has made.
   template <LocalTerms Terms>
   KOKKOS_INLINE_FUNCTION Real without_limiter(Values& f, const Terms& terms,
                                               SourceStep<Real> source = {}) const {
@@ -124,8 +117,8 @@ struct CellUpdate {
     const Real made = collide(f, total, source, terms);
     if constexpr (may_extrapolate<Terms>) {
       if (extrapolates_flux)
-        extrapolate_flux(f, total + source.half_step_source, last_change(f, rest, source, terms),
-                         terms);
+        extrapolate_flux(f, total + source.half_step_source,
+                         last_change(f, rest, total, source, terms), terms);
     }
 
     return made;
@@ -152,10 +145,18 @@ struct CellUpdate {
   /// By how much transport has changed the density in a step. The rest population does not move, so
   /// the collision changes it, from `rest`, by just as much as its equilibrium has changed.
   template <LocalTerms Terms>
-  KOKKOS_FORCEINLINE_FUNCTION Real last_change(const Values& f, Real rest, SourceStep<Real> source,
-                                               const Terms& terms) const {
+  KOKKOS_FORCEINLINE_FUNCTION Real last_change(const Values& f, Real rest,
+                                               [[maybe_unused]] Real lagging,
+                                               SourceStep<Real> source, const Terms& terms) const {
     const Real per_capacity = Terms::stores ? terms.law.per_capacity : 1;
     const Real change = (f[DdQ<d>::rest] - rest) * (1 / (1 - sum(weights) * per_capacity));
+    if constexpr (limits && Terms::has_source) {
+      // A sink may have left less than that, and the flux must not be extrapolated past a bound.
+      const Real rho = terms.law.density(lagging + source.produced);
+      const Real room =
+          max(min(rho - (lower.density + lower.slack), (upper.density + upper.slack) - rho), zero);
+      return min(max((change - source.produced) * per_capacity, -room), room);
+    }
     return (Terms::has_source ? change - source.produced : change) * per_capacity;
   }
 
@@ -189,15 +190,16 @@ struct CellUpdate {
   }
 
   /// Adds to the enthalpy of the populations that have arrived, and keeps their non-equilibrium
-  /// part.
+  /// part. Their sum is so many steps of the source `behind`.
   template <LocalTerms Terms>
-  KOKKOS_FORCEINLINE_FUNCTION void add(Values& f, Real enthalpy, const Terms& terms) const {
+  KOKKOS_FORCEINLINE_FUNCTION void add(Values& f, Real enthalpy, const Terms& terms,
+                                       Real behind = 0) const {
     const Real total = lagging(f);
     if constexpr (sizeof(Real) == 4) enthalpy += terms.dither(total);
     // The moving populations of faces with their own diffusivities hold only fluxes.
     if constexpr (!FaceDiffusivityTerms<Terms>) {
-      const Values before =
-          scheme.moment_map.to_populations(arriving(terms.law.density(total), terms));
+      const Values before = scheme.moment_map.to_populations(
+          arriving(diluted(terms.law.density(total), -behind, terms), terms));
       const Values after =
           scheme.moment_map.to_populations(arriving(terms.law.density(total + enthalpy), terms));
       RELAXLB_UNROLL
@@ -229,10 +231,20 @@ struct CellUpdate {
                over - epsilon<Real> / 2 * std::fabs(upper.density));
   }
 
+  /// For a cell that has collided. It is needed only if that overshoots, or if it `damps_shocks`.
   template <LocalTerms Terms>
   KOKKOS_FORCEINLINE_FUNCTION void limit(Values& f, const Terms& terms) const {
-    f = scheme.collision.limit(f, LimiterBounds<S, Real, CellUpdate, Terms>{
-                                      *this, terms, density_sending(f, terms), lagging(f)});
+    const Real rho = density_sending(f, terms);
+    if constexpr (!Terms::has_velocity && !FaceDiffusivityTerms<Terms>)
+      damp_shocks<d>(f, leaving(rho, terms), terms.rates(rho).phi, shock_gains, one);
+    keep_bounds(f, rho, terms);
+  }
+
+  /// `rho` is the `density_sending` them.
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION void keep_bounds(Values& f, Real rho, const Terms& terms) const {
+    f = scheme.collision.limit(
+        f, LimiterBounds<S, Real, CellUpdate, Terms>{*this, terms, rho, lagging(f)});
   }
 
   /// What leaves a cell at the lower bound or the upper.
@@ -248,6 +260,20 @@ struct CellUpdate {
   }
 
  private:
+  /// A source is split from the transport, so half a step before or after the collision a cell
+  /// holds what belongs to a volume that the flow has shrunk or swollen. This is the density in
+  /// that volume, so many `steps` on. It is constant in a well, whose source balances the
+  /// divergence.
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION static Real diluted(Real rho, [[maybe_unused]] Real steps,
+                                                  [[maybe_unused]] const Terms& terms) {
+    if constexpr (FaceVelocityTerms<Terms> && Terms::has_source) {
+      const Real growth = steps * terms.links().divergence() * terms.law.per_capacity;
+      if (!Terms::advective) return rho - terms.absolute(rho) * (growth / (1 + growth));
+    }
+    return rho;
+  }
+
   /// What an advective flow's divergence adds to a cell.
   template <LocalTerms Terms>
   KOKKOS_FORCEINLINE_FUNCTION static Real made_at([[maybe_unused]] Real rho,
@@ -320,18 +346,22 @@ struct CellUpdate {
                                                   const Rates<Real, PhiRates>& rates) const {
     const LinkWeights<Real, d> links = terms.links();
     const Real after = Terms::has_source ? rho + produced : rho;
+    const Real early = diluted(rho, -terms.steps_behind(), terms);
+    const Real late = diluted(after, Real(0.5), terms);
     const Real passed =
         min(terms.allowed_share() * (1 / (remaining_share(rates, terms) + epsilon<Real>)), one);
     if constexpr (is_standard<S, Real> && std::same_as<PhiRates, Array<Real, d>>) {
-      relax_with_face_velocities(f, rho, produced, passed, terms, rates);
+      relax_with_face_velocities(f, early, Terms::advective ? produced : late - early, passed,
+                                 terms, rates);
     } else {
       // Any other collision gets the non-equilibrium part on top of the cell's own equilibrium.
-      const Values centre = maxwellian(rho, terms);
-      const Values in = links.arriving(rho, terms.absolute(0));
-      const Values out = links.leaving(after, terms.absolute(0), false);
+      const Values centre = maxwellian(early, terms);
+      const Values in = links.arriving(early, terms.absolute(0));
+      const Values out = links.leaving(late, terms.absolute(0), 0);
+      f[DdQ<d>::rest] += early - rho;
       RELAXLB_UNROLL
       for (int i = 0; i < 2 * d + 1; ++i) f[i] += centre[i] - in[i];
-      relax(f, rho, 0, terms, rates);
+      relax(f, early, 0, terms, rates);
       RELAXLB_UNROLL
       for (int i = 0; i < 2 * d + 1; ++i) f[i] = out[i] + passed * (f[i] - centre[i]);
     }

@@ -15,6 +15,7 @@ class ErasedScheme {
   bool standard = false;      // whether it is the paper's for some relaxation times
   bool free_weights = false;  // whether the planner may shrink them
   bool is_srt = false;
+  bool is_default = false;
   bool fits_axes = false;  // whether each axis may have its own weight and relaxation time
 
   bool shifts = false;  // whether its populations may count from a reference density

@@ -69,9 +69,11 @@ class LinkWeights {
     return at(in_, rho, reference, rho);
   }
 
-  /// An `advective` flow's rest population gets what makes a constant whole again after streaming.
-  KOKKOS_FORCEINLINE_FUNCTION Values leaving(Real rho, Real reference, bool advective) const {
-    return at(out_, rho, reference, advective ? rho + divergence() * (rho + reference) : rho);
+  /// The rest population makes up for the share `dilation` of what the divergence takes. With all
+  /// of it, a constant is whole again after streaming.
+  KOKKOS_FORCEINLINE_FUNCTION Values leaving(Real rho, Real reference, Real dilation) const {
+    return at(out_, rho, reference,
+              dilation > 0 ? rho + dilation * divergence() * (rho + reference) : rho);
   }
 
   KOKKOS_FORCEINLINE_FUNCTION Real allowed_share() const {

@@ -35,7 +35,7 @@ struct LimiterBounds {
   // Where G is linear: its slopes, and how far rho is from each bound.
   KOKKOS_FORCEINLINE_FUNCTION Values slopes() const {
     if constexpr (FaceVelocityTerms<Terms>) {
-      return terms.links().leaving(1, 0, Terms::advective);
+      return terms.links().leaving(1, 0, Terms::dilation);
     } else {
       return update.scheme.moment_map.to_populations(
           Moments<Real, d>{1, terms.velocity(), update.weights});

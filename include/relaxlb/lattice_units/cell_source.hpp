@@ -23,7 +23,7 @@ struct SourceValueOf<Source, Real, D> {
 
 /// The source of a single density in one cell, as the rate of the enthalpy that the cell holds
 /// above a density of 0. It is integrated as the reactions of several species are.
-template <class Real, int D, class Source, Storage Kind>
+template <class Real, int D, class Source, Storage Kind, bool Dilutes>
 struct CellSource {
   const Source* source;
   Vec<D> x;
@@ -31,6 +31,9 @@ struct CellSource {
   Real reference;
   double per_unit;  // of enthalpy
   Interval interval;
+  // If it `Dilutes`: the volume that the enthalpy fills as the interval begins, and its rate.
+  Real volume;
+  Real swelling;
 
   template <class T>
   KOKKOS_FORCEINLINE_FUNCTION T held(Real sum) const {
@@ -41,12 +44,13 @@ struct CellSource {
   template <class T>
   KOKKOS_FORCEINLINE_FUNCTION Array<T, 1> operator()(const Array<T, 1>& enthalpy,
                                                      double tau) const {
+    const T filled = Dilutes ? volume + swelling * static_cast<Real>(tau) : 1;
     if constexpr (Kind == Storage::none) {
-      return {static_cast<T>((*source)(enthalpy[0], x, interval.time(tau)))};
+      return {static_cast<T>((*source)(enthalpy[0] / filled, x, interval.time(tau)))};
     } else {
       const EnthalpyLaw<T, Kind> own{law.per_capacity, law.latent, T{law.solidus} + reference,
                                      law.melting_range};
-      const T rho = own.density(enthalpy[0] + own.enthalpy(0));
+      const T rho = own.density(enthalpy[0] + own.enthalpy(0)) / filled;
       return {static_cast<T>(per_unit) * static_cast<T>((*source)(rho, x, interval.time(tau)))};
     }
   }

@@ -91,15 +91,15 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
   using Erased = UserTerms<D, Flux, Mu, typename User::Source, AnyMaterial<User::storage>>;
   using OnLattice = LatticeEquation<Real, S, Erased<Diffusivity>>;
 
-  static constexpr bool prefers_face_diffusivities =
-      std::same_as<RelaxingOf<S>, DefaultCollision> || (is_srt<S, Real> && keeps_bounds<S, Real>);
+  static constexpr bool prefers_face_diffusivities = is_srt<S, Real> && keeps_bounds<S, Real>;
   static constexpr bool allows_face_diffusivities =
       !User::constant_diffusivity && !User::has_coupled_flux && !User::has_tensor &&
       (Diffusivity::varies_with_density ? is_standard<S, Real> : prefers_face_diffusivities);
 
  public:
-  DiscretisationOf(const E& equation, const S& scheme, const Frame<D>& frame)
+  DiscretisationOf(const E& equation, const S& scheme, const Frame<D>& frame, bool is_default)
       : equation_(equation), user_(bind_terms<Space>(equation, frame)), scheme_(scheme) {
+    scheme_.is_default = is_default;
     // Waves alone limit a system's step, so nearly all of a density may move.
     if (User::has_coupled_flux && scheme_.free_weights) scheme_.weight = 0.9 / D;
   }

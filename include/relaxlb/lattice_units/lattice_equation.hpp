@@ -36,6 +36,8 @@ struct LatticeEquation {
   static constexpr bool stores = User::has_capacity;
   static constexpr bool has_face_diffusivities = std::same_as<Diffusivity, DiffusivityOnLinks<d>>;
   static constexpr bool makes_mass = Advective<Flux>;
+  /// Whether the source sees the density in a volume that follows the divergence.
+  static constexpr bool dilutes = OnFaces && !makes_mass;
   static constexpr bool varies_in_space = User::varies_in_space;
   static constexpr bool shifts = may_shift<S, Real>;
   static constexpr bool standard = is_standard<S, Real>;
@@ -76,7 +78,7 @@ struct LatticeEquation {
   ErrorScales<1> scales{};                     // of the source
   ErrorScales<1, SourceValue> quick_scales{};  // the same, in its own precision
   bool psi_by_axis;
-  Real shock_diffusivity;
+
   Real middle;  // of the data, counted from the reference
   Real slope_step;
   Array<Real, d> flux_scale;     // dt/dx, times the velocity if that is constant
@@ -111,7 +113,7 @@ struct LatticeEquation {
         per_unit(1 / fields.enthalpy.unit),
         reference(static_cast<Real>(plan.reference)),
         psi_by_axis(plan.parameters.psi_by_axis),
-        shock_diffusivity(static_cast<Real>(plan.shock_diffusivity * fields.enthalpy.unit)),
+
         middle(static_cast<Real>(plan.seen.middle() - plan.reference)),
         slope_step(static_cast<Real>(plan.seen.width() / 100)),
         flux_scale(cast<Real>(User::constant_velocity ? plan.parameters.velocity
@@ -144,6 +146,13 @@ struct LatticeEquation {
       per_spacing[a] = static_cast<Real>(std::sqrt(step) / dx);
       link_scale[a] = static_cast<Real>(step / ((2 * link_time - 1) * dx * dx));
       time_scale[a] = static_cast<Real>(step / (plan.parameters.weights[a] * dx * dx));
+      if (!Flux::linear && plan.has_shocks(a) && !has_face_diffusivities) {
+        const double gain = shock_gain(plan.coefficients.curvature[a] * plan.courant_scale[a],
+                                       plan.parameters.weights[a]);
+        update.shock_gains[a] =
+            static_cast<Real>(min(gain, double{std::numeric_limits<Real>::max()}));
+        update.damps_shocks = true;
+      }
       wall_weights[a] = resting[DdQ<d>::plus(a)] + resting[DdQ<d>::minus(a)];
       if constexpr (couples_axes) {
         constant_rates.phi[a] = cast<Real>(rates.phi[a]);
@@ -220,6 +229,12 @@ struct LatticeEquation {
     return user.diffusivity(clamp(absolute(rho), least_defined, most_defined), where);
   }
 
+  /// The change of rho within which the flux counts as straight.
+  KOKKOS_INLINE_FUNCTION Real slope_length(Real rho) const {
+    const Real least = Real(sizeof(Real) == 4 ? 1e-3 : 1e-7) * std::fabs(absolute(rho));
+    return max(slope_step, least + tiny<Real> / epsilon<Real>);
+  }
+
   /// F'(rho) in lattice units. The difference is long, so that it does not magnify rounding, and
   /// points into the data's range, outside which the flux may be undefined.
   template <bool Loaded>
@@ -229,8 +244,7 @@ struct LatticeEquation {
     if constexpr (Flux::linear) {
       return terms.velocity();
     } else {
-      const Real least = Real(sizeof(Real) == 4 ? 1e-3 : 1e-7) * std::fabs(absolute(rho));
-      const Real length = max(slope_step, least + tiny<Real> / epsilon<Real>);
+      const Real length = slope_length(rho);
       const Real change = rho > middle + 2 * length ? -length : length;
       const Array<Real, d> here = terms.flux(rho);
       const Array<Real, d> far = terms.flux(rho + 2 * change);
@@ -270,6 +284,14 @@ struct LatticeEquation {
     return wall;
   }
 
+  /// The same at one density, for a flux that is a callable.
+  KOKKOS_INLINE_FUNCTION Real flux_through(Real rho, Site<d> site, const Link<Real>& link) const {
+    site.at[link.axis] += link.side - 0.5;
+    site.step += 0.5;
+    return static_cast<Real>(2 * link.side - 1) * flux_scale[link.axis] *
+           at(site).flux(rho)[link.axis];
+  }
+
   /// The slope of the flux out through a face, as the cell's own equilibrium has it.
   KOKKOS_INLINE_FUNCTION Real cell_outflow(Real rho, const Site<d>& site,
                                            const Link<Real>& link) const {
@@ -288,7 +310,7 @@ struct LatticeEquation {
         mu = dot(n, times(as_tensor<d>(value), n)) / dot(n, n);
       }
     }
-    return at_least_shock(mu) * per_spacing[link.axis] * per_spacing[link.axis];
+    return static_cast<Real>(mu) * per_spacing[link.axis] * per_spacing[link.axis];
   }
 
   KOKKOS_INLINE_FUNCTION CellRates rates_for(const Mu& mu) const {
@@ -298,7 +320,7 @@ struct LatticeEquation {
       RELAXLB_UNROLL
       for (int a = 0; a < d; ++a) {
         lattice[a] = cast<Real>(mu[a]);
-        lattice[a][a] = at_least_shock(mu[a][a]);
+
         lattice[a] = times(filled<d>(per_spacing[a]), times(per_spacing, lattice[a]));
       }
       const Matrix<d, Real> tau = phi_times_for(lattice, update.weights);
@@ -308,7 +330,7 @@ struct LatticeEquation {
     } else {
       Array<Real, d> tau{};
       RELAXLB_UNROLL
-      for (int a = 0; a < d; ++a) tau[a] = Real(0.5) + at_least_shock(mu[a]) * time_scale[a];
+      for (int a = 0; a < d; ++a) tau[a] = Real(0.5) + static_cast<Real>(mu[a]) * time_scale[a];
       return {inverse(tau), 1 / static_cast<Real>(collision.psi_time(largest(tau)))};
     }
   }
@@ -316,8 +338,7 @@ struct LatticeEquation {
   KOKKOS_INLINE_FUNCTION Rates<Real, Array<Real, d>> scalar_rates(Real mu) const {
     Array<Real, d> tau{};
     RELAXLB_UNROLL
-    for (int a = 0; a < d; ++a)
-      tau[a] = Real(0.5) + at_least_shock(mu) * time_scale[by_axis ? a : 0];
+    for (int a = 0; a < d; ++a) tau[a] = Real(0.5) + mu * time_scale[by_axis ? a : 0];
     return {inverse(tau),
             1 / static_cast<Real>(relaxing(update.scheme.collision).psi_time(tau[0]))};
   }
@@ -329,11 +350,6 @@ struct LatticeEquation {
 
   KOKKOS_INLINE_FUNCTION auto face_velocity_flux() const {
     return FaceVelocityFlux<Real, d, Flux>{user.flux, user.frame, velocities};
-  }
-
-  template <Number Value>
-  KOKKOS_INLINE_FUNCTION Real at_least_shock(Value mu) const {
-    return max(shock_diffusivity, static_cast<Real>(mu));  // in this order it keeps a NaN
   }
 
   KOKKOS_INLINE_FUNCTION WallFlux<Real> outward_flux(Real rho, const Site<d>& site,

@@ -37,6 +37,13 @@ class LinkRows {
   /// Whether the flow is the last step's, and allows the collision all that it leaves.
   bool is_steady() const { return steady_; }
 
+  /// In a step, of one cell.
+  template <class E>
+  RELAXLB_INLINE Real divergence(const E& equation, Index cell) const {
+    const FaceSpeeds<Real, D> speeds = equation.velocities.around(leaving_ + cell, {});
+    return LinkWeights<Real, D>({speeds, speeds}, equation.shares).divergence();
+  }
+
   /// Gives those that have to be computed.
   template <class E>
   RELAXLB_INLINE void prepare(const E& equation, const LaneSites<Real, D>& sites, Index first,

@@ -77,6 +77,14 @@ class RowInputs {
 
   bool is_steady() const { return velocity_.is_steady(); }
 
+  /// As a source takes it.
+  template <class E>
+  RELAXLB_INLINE Real divergence([[maybe_unused]] const E& equation,
+                                 [[maybe_unused]] Index cell) const {
+    if constexpr (E::dilutes) return velocity_.divergence(equation, cell);
+    return 0;
+  }
+
   /// For the vector that starts at the cell `first` and has `within` cells in the row.
   template <class E>
   RELAXLB_INLINE void load([[maybe_unused]] const E& equation,

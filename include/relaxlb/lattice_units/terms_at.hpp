@@ -31,6 +31,11 @@ struct TermsAt {
   static constexpr bool melts = E::storage == Storage::latent;
   static constexpr bool has_face_diffusivities = E::has_face_diffusivities;
   static constexpr bool advective = Advective<typename E::Flux>;
+  /// For how many steps the divergence has swollen the volume that a collided cell's sum fills.
+  static constexpr Real dilation = advective ? 1
+                                   : has_source && has_face_velocities && !has_face_diffusivities
+                                       ? 0.5
+                                       : 0;
 
   const E& equation;
   Place<d> place;
@@ -193,9 +198,23 @@ struct TermsAt {
     }
   }
 
-  KOKKOS_FORCEINLINE_FUNCTION auto source(const Interval& interval) const {
-    return CellSource<Real, d, typename E::User::Source, E::storage>{
-        &equation.user.source, place.x, law, equation.reference, equation.per_unit, interval};
+  /// Of the source, that the populations' sum lacks.
+  KOKKOS_FORCEINLINE_FUNCTION Real steps_behind() const {
+    return step == static_cast<double>(equation.timing.opening) ? 0 : Real(0.5);
+  }
+
+  /// `divergence` is that of the faces in a step, if the source `E::dilutes`.
+  KOKKOS_FORCEINLINE_FUNCTION auto source(const Interval& interval, Real divergence) const {
+    const Real growth = divergence * law.per_capacity;
+    return CellSource<Real, d, typename E::User::Source, E::storage, E::dilutes>{
+        &equation.user.source,
+        place.x,
+        law,
+        equation.reference,
+        equation.per_unit,
+        interval,
+        1 - growth * steps_behind(),
+        growth * static_cast<Real>(1 / equation.dt)};
   }
 
   /// What the source adds in this step's collision, for code that takes one cell at a time.
@@ -205,7 +224,9 @@ struct TermsAt {
     Real added = 0;
     if constexpr (has_coupled_source) added = produced();
     if constexpr (E::has_source) {
-      const auto own = source(equation.timing.source_interval(number));
+      Real divergence = 0;
+      if constexpr (E::dilutes) divergence = links().divergence();
+      const auto own = source(equation.timing.source_interval(number), divergence);
       Real miss = 0;
       added = own.try_once(sum, equation.quick_scales, miss);
       if (miss > 0 || own.interval.has_pulse()) return own.integrate(sum, equation.scales, tally);
@@ -215,7 +236,7 @@ struct TermsAt {
 
   KOKKOS_INLINE_FUNCTION Array<Real, d> user_flux(Real rho) const {
     if constexpr (has_face_velocities) {
-      const auto out = links().leaving(1, 0, false);
+      const auto out = links().leaving(1, 0, 0);
       Array<Real, d> flux;
       RELAXLB_UNROLL
       for (int a = 0; a < d; ++a) flux[a] = rho * (out[DdQ<d>::plus(a)] - out[DdQ<d>::minus(a)]);

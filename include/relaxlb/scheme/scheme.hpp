@@ -18,17 +18,6 @@ struct Scheme {
 
 namespace detail {
 
-/// `Srt`, except that the diffusivity goes on the links wherever that is better.
-struct DefaultCollision : Srt {};
-
-}  // namespace detail
-
-/// What a simulation runs if it is given no scheme.
-template <int D>
-using DefaultScheme = Scheme<DdQ<D>, detail::DefaultCollision>;
-
-namespace detail {
-
 template <class T>
 inline constexpr bool is_scheme = false;
 
@@ -52,9 +41,7 @@ inline constexpr bool is_standard = !RelaxesItself<RelaxingOf<S>, Real, S::dimen
 
 /// Only Srt itself is known to have one time: what derives from it may have two.
 template <AnyScheme S, class Real>
-inline constexpr bool is_srt =
-    is_standard<S, Real> &&
-    (std::same_as<RelaxingOf<S>, Srt> || std::same_as<RelaxingOf<S>, DefaultCollision>);
+inline constexpr bool is_srt = is_standard<S, Real> && std::same_as<RelaxingOf<S>, Srt>;
 
 /// Says in one sentence what is wrong with each policy. Callers instantiate nothing more if any is.
 template <AnyScheme S, class Real, int D>

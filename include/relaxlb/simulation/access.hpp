@@ -136,7 +136,7 @@ class Access {
         .plain_weights = whole.plain_weights,
         .psi_by_axis = whole.parameters.psi_by_axis,
         .extrapolates_flux = whole.parameters.extrapolates_flux,
-        .shock_diffusivity = whole.shock_diffusivity,
+        .has_bounds = plan().bounds.has_value(),
         .has_face_velocities = plan().has_face_velocities,
         .has_face_diffusivities = whole.has_face_diffusivities,
         .planned_speeds = whole.has_coupled_flux ? whole.coefficients.speed : Vec<D>{},

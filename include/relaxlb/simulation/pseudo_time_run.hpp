@@ -54,7 +54,7 @@ class PseudoTimeRun {
     for (int a = 0; a < D; ++a) {
       most = max(most, kept(lattice.phi_times[a][a]));
       if (problem.form().constant_diffusivity()) continue;
-      const double mu = max(plan.coefficients.lowest_diffusivity[a], plan.shock_diffusivity);
+      const double mu = plan.coefficients.lowest_diffusivity[a];
       const double dx = problem.grid().spacing()[a];
       most = max(most, kept(0.5 + mu * plan.dt / (lattice.weights[a] * dx * dx)));
     }
@@ -141,7 +141,7 @@ class PseudoTimeRun {
   Index steps_allowed(Index done) {
     bool linear = true;
     for (int k = 0; k < mixture.size(); ++k)
-      linear = linear && mixture.problems.each[k].form().linear() && !mixture[k].plan().bounds;
+      linear = linear && mixture.problems.each[k].form().linear() && !mixture[k].plan().limits;
     if (linear) return Index{1} << 40;
     // A state without real waves is the search's doing, and must not fail the run.
     if (mixture.problems.has_coupled_flux() &&

@@ -32,7 +32,7 @@ struct ControlRecord {
   Vec<D> plain_weights{};  // zeros if they were the paper's
   bool psi_by_axis = false;
   bool extrapolates_flux = false;
-  double shock_diffusivity = 0;
+  bool has_bounds = false;
   bool has_face_velocities = false;
   bool has_face_diffusivities = false;
   Vec<D> planned_speeds{};  // of a system
@@ -107,7 +107,7 @@ template <class Real, int D, class Space>
   Record<D> record{.solid_checksum = cells_checksum(problem.domain, walls.solid),
                    .thin_checksum = cells_checksum(problem.domain, walls.thin_faces),
                    .weights = plan.parameters.weights,
-                   .bounded = plan.bounds.has_value(),
+                   .bounded = problem.keeps_named_bounds(),
                    .reference = plan.reference,
                    .seen = plan.seen,
                    .data = plan.data(),

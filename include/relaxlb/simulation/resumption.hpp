@@ -70,10 +70,10 @@ struct Resumption {
                 "another");
     whole = planner.plan_for(step_control.whole_dt,
                              {weights, step_control.psi_by_axis,
-                              step_control.extrapolates_flux && problem.scheme().standard},
-                             step_control.shock_diffusivity);
+                              step_control.extrapolates_flux && problem.scheme().standard});
     whole.has_face_diffusivities = step_control.has_face_diffusivities;
     whole.fast = fast_axes(whole, problem.form(), problem.grid());
+    whole.limits = needs_limiter(whole, problem.form(), problem.scheme());
     if (problem.form().constant() && options.dt) planner.check(whole, 0);
     whole = planner.with_tuning(whole, false);
 
@@ -128,7 +128,7 @@ struct Resumption {
     file.expect(
         !saved.step_control.has_face_diffusivities || problem.form().allows_face_diffusivities(),
         "lattice", "a diffusivity on each link", "one in each cell");
-    const bool bounded = problem.scheme().kept_bounds.has_value();
+    const bool bounded = problem.keeps_named_bounds();
     const auto kind = [](bool keeps) { return keeps ? "Bounded" : "no Bounded"; };
     file.expect(saved.bounded == bounded, "collision", kind(saved.bounded), kind(bounded));
     file.expect(saved.reference == 0 || problem.scheme().shifts, "scheme", "the standard policies",
@@ -156,9 +156,8 @@ struct Resumption {
     plan.defined = saved.step_control.defined;
     plan.shocks = saved.step_control.shocks;
     plan.timing = saved.step_control.timing;
-    if (const std::optional<Range>& given = problem.scheme().kept_bounds) {
-      Bounds& bounds =
-          plan.bounds.emplace(*given, saved.data, epsilon<Real>, problem.scheme().collision_name);
+    if (saved.step_control.has_bounds && problem.scheme().kept_bounds) {
+      Bounds& bounds = plan.bounds.emplace(problem.bounds_for(saved.data));
       bounds.resume(saved.bounds, saved.bounds_tolerance);
       bounds.admit(walls.ambient);
     }

@@ -51,7 +51,7 @@ bool State<Real, D, Space>::refresh_material(double time) {
 /// Widens any bounds to wall data, or refuses the data.
 template <class Real, int D, class Space>
 void State<Real, D, Space>::admit(Range data) {
-  if (!plan_.bounds || plan_.bounds->has_admitted(data)) return;
+  if (has_admitted(data)) return;
   Plan<D> widened = plan_;
   widened.bounds.value().admit(data);
   plan_ = widened;
@@ -114,6 +114,7 @@ void State<Real, D, Space>::rescale_to(const Plan<D>& plan, double age) {
     if (relaxes_fully(plan_) && relaxes_fully(plan) && plan.reference == plan_.reference)
       before.carry.change = min(plan.dt, age) / plan_.dt;
     engine_->rescale_from(problem_.discretisation->kernel(before, fields()));
+    if (before.carry.change == 0 || before.carry.change > 1) limit_next_step();
   }
   plan_ = plan;
   apply_plan();

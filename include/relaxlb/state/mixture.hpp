@@ -84,6 +84,7 @@ class Mixture {
   std::unique_ptr<const Mixer<Real, D, Space>> mixer() const;
   std::vector<Engine<Real, D, Space>*> engines() const;
   void set_block(Index opening, Index closing);
+  Index refresh_walls(Index count);
   Tallies sweep(Index count, typename Pass<Real, D, Space>::Ending ending);
 
   Members states_;
@@ -133,6 +134,23 @@ void Mixture<Real, D, Space>::set_block(Index opening, Index closing) {
   }
 }
 
+/// Gives the walls their data for up to `count` fused steps, and returns for how many. Bounds widen
+/// to those data only between passes, so a pass ends before a step that needs that.
+template <class Real, int D, class Space>
+Index Mixture<Real, D, Space>::refresh_walls(Index count) {
+  for (Index level = 0; level < count; ++level) {
+    for (const auto& state : states_) {
+      if (!state->walls_->vary) continue;
+      state->problem_.naming([&] {
+        const Range data = state->walls_->refresh(state->plan_, step() + level, level);
+        if (level == 0) state->admit(data);
+        if (!state->has_admitted(data)) count = level;
+      });
+    }
+  }
+  return count;
+}
+
 template <class Real, int D, class Space>
 Tallies Mixture<Real, D, Space>::sweep(Index count, typename Pass<Real, D, Space>::Ending ending) {
   for (const auto& state : states_) state->prepare_sweep();
@@ -148,17 +166,12 @@ auto Mixture<Real, D, Space>::advance(Index count, bool before_read) -> Outcome 
   Outcome outcome;
   Vec<2> failed = filled<2>(infinity);  // the step, and the mixer's failure from the first step on
   try {
-    for (Index passes = divide_up(count, depth()); passes > 0; --passes) {
-      const Index steps = divide_up(count, passes);
-      count -= steps;
+    while (count > 0) {
       for (const auto& state : states_) {
         if (state->plan_.is_lopsided) state->mass_balance_.settle(*state->walls_);
-        if (!state->walls_->vary) continue;
-        state->problem_.naming([&] {
-          for (Index level = 0; level < steps; ++level)
-            state->admit(state->walls_->refresh(state->plan_, step() + level, level));
-        });
       }
+      const Index steps = refresh_walls(divide_up(count, divide_up(count, depth())));
+      count -= steps;
       const Tallies taken = sweep(steps, {count == 0 && has_source(), count == 0 && before_read});
       outcome.tallies.merge(taken);
       failed[1] = min(failed[1], taken.each[0].failure +

@@ -71,6 +71,14 @@ class Problem {
 
   const ErasedScheme<D>& scheme() const { return discretisation->scheme(); }
 
+  bool keeps_named_bounds() const { return scheme().kept_bounds && !scheme().is_default; }
+
+  /// For a scheme that keeps any.
+  Bounds bounds_for(Range data) const {
+    return {scheme().kept_bounds.value_or(Range{}), data, epsilon<Real>,
+            keeps_named_bounds() ? scheme().collision_name : nullptr};
+  }
+
   const Surfaces<D, Space>& surfaces() const { return surfaces_; }
 
   void add(WallCondition<D, Space> condition) {
@@ -107,7 +115,7 @@ class Problem {
   /// them before it runs fast into an obstacle, and an advective one runs into nothing.
   Exposure<D> exposure(const Plan<D>& plan, const Walls<Real, D, Space>& walls) const {
     Exposure<D> exposed{};
-    if (plan.keeps_a_bound() || form().advective()) return exposed;
+    if (form().advective()) return exposed;
     std::copy(plan.fast.begin(), plan.fast.end(), exposed.begin());
     exposed[D] = plan.is_fast() && !walls.flow;
     return exposed;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <deque>
+#include <relaxlb/collisions/default_scheme.hpp>
 #include <relaxlb/species/interaction.hpp>
 #include <relaxlb/species/split.hpp>
 #include <relaxlb/state/problem.hpp>
@@ -19,7 +20,9 @@ struct Discretiser {
 template <class Real, int D, class Space, AnyEquation E, AnyScheme S>
 auto Discretiser<Real, D, Space, E, S>::make(const E& equation, const S& scheme,
                                              const Frame<D>& frame) -> Result {
-  return Result(new DiscretisationOf<Real, D, Space, E, S>(equation, scheme, frame));
+  const auto running = with_kernels_of(scheme);
+  return Result(new DiscretisationOf<Real, D, Space, E, std::remove_const_t<decltype(running)>>(
+      equation, running, frame, is_default<S>));
 }
 
 inline std::vector<std::string> names_of(const Options& options, int count) {

@@ -40,11 +40,9 @@ class State {
   const Engine<Real, D, Space>& engine() const { return *engine_; }
   Index step() const { return step_; }
 
-  /// How many steps are fused at most. Bounds widen to wall data as they come, which they can do
-  /// only between steps. So it is with all that follows the density from outside the kernel.
-  Index depth() const {
-    return (plan_.bounds && walls_->vary) || walls_->react || faces_change_each_step() ? 1 : depth_;
-  }
+  /// How many steps are fused at most. What follows the density from outside the kernel can do so
+  /// only between steps.
+  Index depth() const { return walls_->react || faces_change_each_step() ? 1 : depth_; }
 
   void start(const Field& density, Start kind);
 
@@ -155,6 +153,13 @@ class State {
     walls_->rescale(plan_, engine_->kernel().wall_weights());
   }
 
+  /// Populations that no step has made may hold a gradient that takes rho out of its range.
+  void limit_next_step() {
+    if (plan_.keeps_a_bound()) engine_->store.limited_step = step_;
+  }
+
+  bool has_admitted(Range data) const { return !plan_.bounds || plan_.bounds->has_admitted(data); }
+
   void admit(Range data);
   /// Gives the plan the links that it needs, and `moves` the populations to them.
   void fit_walls(double time, bool moves);
@@ -199,6 +204,7 @@ State<Real, D, Space>::State(const Problem<Real, D, Space>& problem, WallsPointe
   depth_ = static_cast<Index>(comm.combined(static_cast<double>(engine_->depth()), Combine::min));
   apply_plan();
   fit_walls(plan_.time_at(static_cast<double>(step)), false);
+  if (step == 0) limit_next_step();
 }
 
 template <class Real, int D, class Space>
@@ -231,6 +237,7 @@ void State<Real, D, Space>::populate(const Field& density, Start kind, const Rea
     start.thin_faces = walls_->thin_faces.data();
   }
   problem_.discretisation->populate(domain_.space, engine_->store, step_, plan_, fields(), start);
+  if (kind == Start::consistent) limit_next_step();
   engine_->forget_populations();
 }
 
@@ -250,9 +257,11 @@ void State<Real, D, Space>::apply_plan() {
   store.zero = cast<Real>(StandardMomentMap{}.to_populations(
       StandardEquilibrium{}(-plan_.reference, Vec<D>{}, plan_.moving_weights())));
   store.enthalpy = fields().enthalpy;
-  store.guarded = plan_.bounds.has_value();
-  store.lower = static_cast<Real>(plan_.kept_bounds().lower - plan_.reference);
-  store.upper = static_cast<Real>(plan_.kept_bounds().upper - plan_.reference);
+  bool has_shocks = false;
+  for (int a = 0; a < D; ++a) has_shocks = has_shocks || plan_.has_shocks(a);
+  store.limits = plan_.limits && (plan_.keeps_a_bound() || has_shocks);
+  store.lower = static_cast<Real>(plan_.tolerated_bounds().lower - plan_.reference);
+  store.upper = static_cast<Real>(plan_.tolerated_bounds().upper - plan_.reference);
 }
 
 template <class Real, int D, class Space>

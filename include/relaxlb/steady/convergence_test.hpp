@@ -79,7 +79,7 @@ class ConvergenceTest {
     const bool is_driven = run_.problem.form().has_source() && size() > 4 * first_size_;
     if (last && (last->runs_away || is_driven)) return blame_growth();
     result.reason = text("the density does not stay finite; check that the terms do, and {}",
-                         remedies(run_.problem.options, run_.state.plan().bounds.has_value()));
+                         remedies(run_.problem.options, run_.problem.scheme()));
   }
 
  private:
@@ -148,9 +148,8 @@ class ConvergenceTest {
     result.distance = swing;
     if (swing < 0.9 * std::exchange(last_swing_, swing)) return;
     is_nearest = true;
-    result.reason =
-        text("the scheme alternates by {:.1g} of the range from step to step; {}", swing,
-             remedies(run_.problem.options, run_.state.plan().bounds.has_value()));
+    result.reason = text("the scheme alternates by {:.1g} of the range from step to step; {}",
+                         swing, remedies(run_.problem.options, run_.problem.scheme()));
   }
 
   void blame_growth() {

@@ -61,7 +61,8 @@ double barrier_before(const PseudoTimeRun<Real, D, Space>& run, int side, double
 /// For a density in `now` that a correction would take to `wanted`. It is collective.
 template <class Real, int D, class Space>
 TrustRegion trust_region_for(const PseudoTimeRun<Real, D, Space>& run, Range now, Range wanted) {
-  TrustRegion trust_region{run.state.plan().kept_bounds()};
+  TrustRegion trust_region;
+  if (run.state.plan().limits) trust_region.levels = run.state.plan().tolerated_bounds();
   const EquationForm form = run.problem.form();
   if (form.linear()) return trust_region;
   // The scheme's own steady state may overshoot a little.

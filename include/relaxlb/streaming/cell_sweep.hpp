@@ -34,10 +34,15 @@ struct UpdateCell {
     Tally own;
     const SourceStep<Real> source = terms.source_step(sum, own);
     if ((E::has_source || E::has_coupled_source) && step == equation.timing.closing) {
-      equation.update.add(f, source.produced, terms);
+      equation.update.add(f, source.produced, terms, terms.steps_behind());
       store.write(cell, step, f);
     } else {
-      own.made = equation.update(f, terms, source);
+      const auto& update = equation.update;
+      own.made = update.without_limiter(f, terms, source);
+      if constexpr (E::limits) {
+        if (store.limits_in(step) && (update.damps_shocks || update.overshoot(f, terms) > 0))
+          update.limit(f, terms);
+      }
       store.put(store.layout.slots(cell, step), reversed(f));
       store.mirror_ends(cell, step);
       if (store.keeps_signs) keep_sign(store, cell, step);

@@ -9,11 +9,19 @@
 namespace relaxlb::detail {
 
 /// How much more a conducted link lets in for each unit that its wall's density has over its
-/// cell's.
+/// cell's. At an outlet it is Scharfetter and Gummel's, which is exact in the layer of a steady
+/// flow.
 template <class Real>
 KOKKOS_INLINE_FUNCTION Real wall_conductance(const Link<Real>& link,
                                              const Exchange<Real>& exchange) {
   const Real upstream = exchange.outward * min(link.blended, Real(0.5));
+  if (upstream > 0 && exchange.diffusivity > 0) {
+    const Real peclet = upstream / exchange.diffusivity;
+    const Real fall = std::expm1(-peclet);
+    // Of the resistance between the cell and the wall's value, the share that lies in the fluid.
+    const Real share = link.reacts ? 1 : link.reflected * link.blended;
+    return exchange.diffusivity * (1 + fall) / (link.blended * (1 - share - share * fall / peclet));
+  }
   return positive_part(exchange.diffusivity - upstream) / link.blended;
 }
 

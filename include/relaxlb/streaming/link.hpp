@@ -14,17 +14,12 @@ enum class LinkRule : std::uint8_t {
   conducted           // between links with their own weights: an `Exchange` says what comes in
 };
 
-/// How the flow meets a link's wall in one step. It is fast at a cell Peclet number above 2.
+/// How the flow meets a link's wall in one step. The last two need a cell Peclet number above 2,
+/// and upwind the cell.
 enum class Regime : std::uint8_t {
-  resolved,
-  sweeping,  // fast along a curved wall
-  grazing,   // fast out along the link, but not through the true surface
-  leaving,   // fast out through an open wall, whose layer is thinner than the cell
-  feeding,   // very fast in through a wall that gives the density
-  piling,    // fast against a wall that gives the flux
-  draining,  // as `leaving`, but very fast
-  brushing,  // fast in along the link, but not through the true surface, which gives a gradient
-  entering   // fast in through a wall that gives a gradient
+  usual,
+  piling,   // against a wall that gives the flux
+  entering  // in through a wall that gives a gradient
 };
 
 /// Of a wall, pointing out of the fluid.
@@ -46,12 +41,13 @@ struct Link {
   LinkRule rule = LinkRule::bounce_back;
   std::uint8_t axis = 0;
   std::uint8_t side = 0;
-  Regime regime = Regime::resolved;
+  Regime regime = Regime::usual;
   bool on_box : 1 = false;
   bool fluid_behind : 1 = false;
   bool guards : 1 = false;      // whether this link keeps its cell within the bounds
-  bool watches : 1 = false;     // whether its regime may be another than `resolved`
-  bool may_upwind : 1 = false;  // whether it may be one from `piling` on, which upwind the cell
+  bool has_layer : 1 = false;   // whether a flow may cross it while it draws rho towards a value
+  bool is_fast : 1 = false;     // whether the cell Peclet number may pass 2 there
+  bool may_upwind : 1 = false;  // whether its regime may be another than `usual`
   bool shared : 1 = false;      // whether a fluid cell lies beyond its wall
   bool reacts : 1 = false;      // whether its flux depends on the density at the wall
   bool holds : 1 = false;       // whether the wall gives that density

@@ -7,7 +7,7 @@
 #include <relaxlb/kernel/face_velocities.hpp>
 #include <relaxlb/streaming/equation_concept.hpp>
 #include <relaxlb/streaming/exchange.hpp>
-#include <relaxlb/streaming/fast_walls.hpp>
+#include <relaxlb/streaming/upwinding.hpp>
 
 namespace relaxlb::detail {
 
@@ -73,7 +73,7 @@ KOKKOS_INLINE_FUNCTION void open_cell(const E& equation, const Store<Real, D>& s
       if (link.rule == LinkRule::interpolated_near)
         returning(store, n, step) = opposite_of(store, link, step);
     }
-    if (store.may_be_fast()) find_regimes(equation, store, links, step);
+    if (store.may_upwind()) find_regimes(equation, store, links, step);
   }
 }
 
@@ -138,11 +138,11 @@ KOKKOS_INLINE_FUNCTION Real resolved_rule(const E& equation, const Store<Real, D
 
 /// After the collision: sets what the cell receives in the next step. A cell's links must be closed
 /// in their order.
-template <bool MayBeFast, class Real, int D, AnyLatticeEquation E>
+template <bool MeetsFlow, class Real, int D, AnyLatticeEquation E>
 KOKKOS_INLINE_FUNCTION void close_link(const E& equation, const Store<Real, D>& store, Index number,
                                        Index step) {
   Link<Real>& link = store.links.items[number];
-  if constexpr (MayBeFast && !E::has_face_diffusivities) {
+  if constexpr (MeetsFlow && !E::has_face_diffusivities) {
     if (link.upwinds) upwind_cell(equation, store, number, step);
   }
   const Real datum = store.datum(number, step);
@@ -152,8 +152,11 @@ KOKKOS_INLINE_FUNCTION void close_link(const E& equation, const Store<Real, D>& 
     if (link.rule != LinkRule::conducted) in += datum;
   } else {
     in = resolved_rule(equation, store, number, step, out, datum);
-    if (MayBeFast && link.regime != Regime::resolved)
-      in = fast_rule(equation, store, number, step, out, in);
+    if (MeetsFlow && link.regime == Regime::entering) {
+      in = entering_rule(equation, store, number, step, out);
+    } else if (MeetsFlow && link.has_layer) {
+      in = layer_rule(equation, store, number, step, out, in);
+    }
   }
   returning(store, number, step) = in;
   if (link.shared) store.held[number].out = out;
@@ -171,12 +174,12 @@ RELAXLB_ONE_COPY KOKKOS_FUNCTION void open_links(const E& equation, const Store<
   }
 }
 
-/// The rules for fast flows would take the registers of a loop that never needs them.
-template <bool MayBeFast, class Real, int D, AnyLatticeEquation E>
+/// The rules for flows would take the registers of a loop that never needs them.
+template <bool MeetsFlow, class Real, int D, AnyLatticeEquation E>
 RELAXLB_ONE_COPY RELAXLB_FLATTEN KOKKOS_FUNCTION void close_links(const E& equation,
                                                                   const Store<Real, D>& store,
                                                                   Span links, Index step) {
-  for (Index n = links.begin; n < links.end; ++n) close_link<MayBeFast>(equation, store, n, step);
+  for (Index n = links.begin; n < links.end; ++n) close_link<MeetsFlow>(equation, store, n, step);
 }
 
 }  // namespace relaxlb::detail

@@ -8,8 +8,9 @@
 
 namespace relaxlb::detail {
 
-/// Calls `visit(update, first)` for each vector of some rows that has any fluid.
-template <class Real, int D, AnyLatticeEquation E, class Visit>
+/// Calls `visit(update, first)` for each vector of some rows that has any fluid. It prefetches rows
+/// that may come `FromMemory`.
+template <bool FromMemory = true, class Real, int D, AnyLatticeEquation E, class Visit>
 RELAXLB_INLINE void for_each_vector(const E& equation, const Store<Real, D>& store,
                                     const Rows<D>& rows, const Visit& visit) {
   const Layout<D>& layout = store.layout;
@@ -36,7 +37,7 @@ RELAXLB_INLINE void for_each_vector(const E& equation, const Store<Real, D>& sto
     Index first = rows.begin;
     for (; !rough && first + lane_count<Real> <= rows.end; first += lane_count<Real>) {
       visit(RowUpdate<Vectors::whole, Real, D, E>(row), first);
-      slots.template prefetch_after<false>(first);
+      if constexpr (FromMemory) slots.template prefetch_after<false>(first);
     }
     for (; first < rows.end; first += lane_count<Real>) {
       if (pores.fluid(first) != 0) visit(RowUpdate<Vectors::any, Real, D, E>(row), first);
@@ -81,25 +82,24 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally close_rows(const E eq
                                                                       const Store<Real, D>& store,
                                                                       const Rows<D>& rows) {
   LaneTallies<Real> tallies;
-  for_each_vector(equation, store, rows,
-                  [&](const auto& update, Index first) RELAXLB_INLINE_LAMBDA {
-                    Staged<Real, D> staged;
-                    update.add_up(first, staged);
-                    if constexpr (E::has_source) {
-                      const LaneMask missed = update.try_source(first, staged);
-                      if (missed != 0) [[unlikely]]
-                        update.integrate_source(first, missed, staged, tallies.stiff);
-                    }
-                    update.edit(first, staged,
-                                [&](auto& f, const auto& terms_in, int lane) RELAXLB_INLINE_LAMBDA {
-                                  const auto terms = terms_in(equation);
-                                  if constexpr (E::has_coupled_source)
-                                    staged.produced[lane] = terms.produced();
-                                  equation.update.add(f, staged.produced[lane], terms);
-                                  tallies.produced[lane] += staged.produced[lane];
-                                  tallies.turnover[lane] += std::fabs(staged.produced[lane]);
-                                });
-                  });
+  for_each_vector(
+      equation, store, rows, [&](const auto& update, Index first) RELAXLB_INLINE_LAMBDA {
+        Staged<Real, D> staged;
+        update.add_up(first, staged);
+        if constexpr (E::has_source) {
+          const LaneMask missed = update.try_source(first, staged);
+          if (missed != 0) [[unlikely]]
+            update.integrate_source(first, missed, staged, tallies.stiff);
+        }
+        update.edit(first, staged,
+                    [&](auto& f, const auto& terms_in, int lane) RELAXLB_INLINE_LAMBDA {
+                      const auto terms = terms_in(equation);
+                      if constexpr (E::has_coupled_source) staged.produced[lane] = terms.produced();
+                      equation.update.add(f, staged.produced[lane], terms, terms.steps_behind());
+                      tallies.produced[lane] += staged.produced[lane];
+                      tallies.turnover[lane] += std::fabs(staged.produced[lane]);
+                    });
+      });
   return tallies.total(rows.step);
 }
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <relaxlb/streaming/link_rules.hpp>
+#include <relaxlb/streaming/row_limiter.hpp>
 #include <relaxlb/streaming/signs.hpp>
 #include <relaxlb/streaming/vector_sweep.hpp>
 
@@ -98,6 +99,9 @@ Tally update_rows(const E& equation, const Store<Real, D>& store, const Rows<D>&
   const Index first_row = store.layout.numbering.row(rows.origin);
   const auto update = [&] {
     const Tally tally = update_cells_of(equation, store, rows, first_row, lookahead);
+    if constexpr (E::limits) {
+      if (store.limits_in(rows.step)) limit_rows(equation, store, rows);
+    }
     if (store.keeps_signs) keep_signs(store, rows);
     return tally;
   };
@@ -112,7 +116,7 @@ Tally update_rows(const E& equation, const Store<Real, D>& store, const Rows<D>&
   }
   const Tally tally = update();
   for_links(store, rows, first_row, [&](Span links) {
-    if (store.may_be_fast()) {
+    if (store.meets_flow) {
       close_links<!E::has_face_diffusivities>(equation, store, links, rows.step);
     } else {
       close_links<false>(equation, store, links, rows.step);

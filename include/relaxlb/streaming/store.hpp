@@ -61,6 +61,9 @@ struct Store {
   const Index* looking_before = nullptr;  // how many such links come before each row
   EnthalpyField<Real, D> enthalpy{};
 
+  bool meets_flow = false;  // whether any link does
+  bool limits = false;      // whether the limiter runs in every step
+  Index limited_step = -1;  // or in this one alone
   bool keeps_signs = false;
   Values zero{};  // the populations of a density of 0 at rest
   bool guarded = false;
@@ -76,8 +79,10 @@ struct Store {
 
   KOKKOS_INLINE_FUNCTION bool is_solid(Index number) const { return marked_solid(solid, number); }
 
-  /// Whether any link's regime may be another than `resolved`.
-  KOKKOS_INLINE_FUNCTION bool may_be_fast() const { return arrived != nullptr; }
+  KOKKOS_INLINE_FUNCTION bool limits_in(Index step) const { return limits || step == limited_step; }
+
+  /// Whether any link may upwind its cell.
+  KOKKOS_INLINE_FUNCTION bool may_upwind() const { return arrived != nullptr; }
 
   KOKKOS_INLINE_FUNCTION Real datum(Index link, Index step) const {
     return data[(step - first_step) * data_stride + link];

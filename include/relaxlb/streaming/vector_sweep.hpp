@@ -99,7 +99,7 @@ class RowUpdate {
     for (int lane = 0; lane < width; ++lane) {
       produced[lane] =
           row_.equation.at(sites[lane], row_.laws[first + lane])
-              .source(row_.interval)
+              .source(row_.interval, divergence(first + lane))
               .try_once(staged.lagging[lane], row_.equation.quick_scales, misses[lane]);
     }
     staged.produced = in_fluid(first, produced, 0);
@@ -116,7 +116,7 @@ class RowUpdate {
       const int lane = std::countr_zero(lanes);
       const SourceStep<Real> step =
           row_.equation.at(sites[lane], row_.laws[first + lane])
-              .source(row_.interval)
+              .source(row_.interval, divergence(first + lane))
               .integrate(staged.lagging[lane], row_.equation.scales, tally);
       staged.produced[lane] = step.produced;
       staged.half_step_source[lane] = step.half_step_source;
@@ -164,9 +164,8 @@ class RowUpdate {
     }
   }
 
-  /// Returns whether the vector needs `limit`.
   template <bool Steady, bool Extrapolates>
-  RELAXLB_INLINE bool collide(Index first, const Staged<Real, D>& staged, const Inputs& loaded,
+  RELAXLB_INLINE void collide(Index first, const Staged<Real, D>& staged, const Inputs& loaded,
                               LaneTallies<Real>& tallies) const {
     const Inputs& inputs = row_.inputs.template completed<Steady>(row_.equation, first, loaded);
     const LaneSites<Real, D> sites = sites_of(first);
@@ -198,7 +197,7 @@ class RowUpdate {
       if constexpr (Extrapolates) {
         enthalpy[lane] =
             E::has_source || E::has_coupled_source ? lagging + source.half_step_source : lagging;
-        change[lane] = update.last_change(f, rest, source, terms);
+        change[lane] = update.last_change(f, rest, lagging, source, terms);
         if constexpr (E::Flux::linear)
           update.extrapolate_flux(f, enthalpy[lane], change[lane], terms);
       }
@@ -219,21 +218,15 @@ class RowUpdate {
         set_lane(leaving, lane, reversed(f));
       }
     }
-    Lanes<Real> overshoot;
-    if constexpr (E::limits) {
-      RELAXLB_ALL_LANES
-      for (int lane = 0; lane < width; ++lane)
-        overshoot[lane] = update.overshoot(reversed(lane_of(leaving, lane)), terms_in(lane));
-    }
     if constexpr (E::makes_mass) {
       made = in_fluid(first, made, 0);
       RELAXLB_ALL_LANES
       for (int lane = 0; lane < width; ++lane) tallies.made[lane] += made[lane];
     }
     send(first, leaving);
-    return E::limits && (positive_lanes(overshoot) & fluid(first)) != 0;
   }
 
+  /// After the collision. It leaves a vector alone that is within its bounds.
   RELAXLB_INLINE void limit(Index first) const {
     const LaneSites<Real, D> sites = sites_of(first);
     Inputs loaded;
@@ -245,11 +238,21 @@ class RowUpdate {
       leaving[i] =
           in_fluid(first, Lanes<Real>::at(row_.slots.own[i] + first), row_.equation.stand_in[i]);
     }
+    const auto& update = row_.equation.update;
+    const auto terms_in = [&](int lane) RELAXLB_INLINE_LAMBDA {
+      return row_.equation.at(sites[lane], row_.laws[first + lane], lane_of(inputs, lane));
+    };
+    if (E::Flux::linear || !update.damps_shocks) {
+      Lanes<Real> overshoot;
+      RELAXLB_ALL_LANES
+      for (int lane = 0; lane < width; ++lane)
+        overshoot[lane] = update.overshoot(reversed(lane_of(leaving, lane)), terms_in(lane));
+      if ((positive_lanes(overshoot) & fluid(first)) == 0) return;
+    }
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
       Array<Real, q> f = reversed(lane_of(leaving, lane));
-      row_.equation.update.limit(
-          f, row_.equation.at(sites[lane], row_.laws[first + lane], lane_of(inputs, lane)));
+      update.limit(f, terms_in(lane));
       set_lane(leaving, lane, reversed(f));
     }
     send(first, leaving);
@@ -264,6 +267,10 @@ class RowUpdate {
   static constexpr bool cleans = masked && !E::standard;
 
   Index within(Index first) const { return masked ? row_.pores.within(first) : width; }
+
+  RELAXLB_INLINE Real divergence(Index cell) const {
+    return row_.inputs.divergence(row_.equation, cell);
+  }
 
   LaneMask fluid(Index first) const {
     return Kind == Vectors::any ? row_.pores.fluid(first)
@@ -301,9 +308,8 @@ class RowUpdate {
 
 /// Updates at least one vector of a row, and calls `look_ahead(first)` once for each.
 ///
-/// A callable, a source, the sum before a long collision and the limiter are each a chain of
-/// operations, which would hold up all that comes after it. In loops of their own the chains
-/// overlap, and the limiter leaves out the vectors that are within their bounds.
+/// A callable, a source and the sum before a long collision are each a chain of operations, which
+/// would hold up all that comes after it. In loops of their own the chains overlap.
 template <Vectors Kind, bool Extrapolates, bool Steady = false, class Real, int D,
           AnyLatticeEquation E, class Set, class LookAhead>
 RELAXLB_INLINE void update_vectors(const Row<Real, D, E>& row, Set vectors,
@@ -316,7 +322,7 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, E>& row, Set vectors,
   constexpr bool adds_early = E::has_source || (E::has_face_velocities && in_stages);
   constexpr int batch = Kind == Vectors::tail ? 1 : batch_size<E>;
   const RowUpdate<Kind, Real, D, E> update(row);
-  VectorSet<Real> overshooting{vectors.begin};
+
   // The compiler moves the collision's factors out of a loop only if that is known to run, and
   // makes no call before it. A prefetch counts as one.
   do {
@@ -355,15 +361,12 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, E>& row, Set vectors,
       if constexpr (!adds_early) update.add_up(first, own);
       const auto& stage = adds_early ? staged[n] : own;
       if constexpr (!in_stages && !Steady) update.load_inputs(first, inputs[0]);
-      [[maybe_unused]] const bool overshoots = update.template collide<Steady, Extrapolates>(
-          first, stage, inputs[batch == 1 ? 0 : n], tallies);
-      if constexpr (E::limits) overshooting.insert_if(overshoots, first);
+      update.template collide<Steady, Extrapolates>(first, stage, inputs[batch == 1 ? 0 : n],
+                                                    tallies);
+
       if constexpr (!E::has_source) look_ahead(first);
     }
   } while (Kind != Vectors::tail && !vectors.empty());
-  if constexpr (E::limits) {
-    while (!overshooting.empty()) update.limit(overshooting.take());
-  }
 }
 
 /// Updates the same vectors in some rows. All are of one `Kind`, except that a rough row may have
@@ -429,7 +432,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(const E&
     Index part = begin;
     do {
       // A set of vectors has a limited reach.
-      const Index part_end = rough || E::limits ? min(part + VectorSet<Real>::reach, end) : end;
+      const Index part_end = rough ? min(part + VectorSet<Real>::reach, end) : end;
       if constexpr (rough) {
         const auto [open, others] = VectorSet<Real>::sorted(pores, part, part_end);
         if (!open.empty())

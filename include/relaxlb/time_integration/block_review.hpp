@@ -46,6 +46,42 @@ template <class Real, int D, class Space>
   return held;
 }
 
+/// Gives each species bounds while its plan needs them. If it `retests`, they also follow what the
+/// terms have become by the end of the `steps`. Returns false if the terms must be sampled again.
+template <class Real, int D, class Space>
+[[gnu::cold]] bool StepController<Real, D, Space>::review_bounds(const Steps& steps, bool retests) {
+  bool holds = true;
+  bool any_new = false;
+  for_each_species([&](Member& member, int k) {
+    const Problem<Real, D, Space>& problem = problems_.each[k];
+    const EquationForm form = problem.form();
+    const Walls<Real, D, Space>& walls = member.walls();
+    const bool had = member.plan().bounds.has_value();
+    const bool needs = needs_bounds(state.plans[k], problem.scheme(), walls.overshoot);
+    const bool may_change =
+        form.may_change() || form.has_source() || walls.vary || !form.linear_transport();
+    if (had == needs && !(needs && retests && may_change)) return;
+
+    Plan<D> plan = member.plan();
+    if (!needs) plan.bounds.reset();
+    if (needs && !had) plan.bounds = problem.bounds_for(monitors_[k].range());
+    test_bounds(plan, problem, walls, steps.end, monitors_[k].warnings);
+    restore_bounds(
+        plan, problem, walls, [&] { return monitors_[k].range(); }, steps.end,
+        monitors_[k].warnings);
+    if (needs && !form.linear_transport() &&
+        (!had || plan.data().width() != member.plan().data().width())) {
+      state.terms[k].expire(clock_.time);
+      holds = false;
+    }
+    any_new = any_new || (needs && !had);
+    member.move_to(plan, clock_.time);
+  });
+  if (any_new && problems_.has_coupled_source()) test_levels(false);
+  must_review_ = must_review_ || !holds;
+  return holds;
+}
+
 template <class Real, int D, class Space>
 [[gnu::cold]] bool StepController<Real, D, Space>::accepts(const Steps& steps,
                                                            const std::vector<Findings>& found,
@@ -105,7 +141,10 @@ template <class Real, int D, class Space>
   }
   // Only a block within its limits says what the equation does.
   if (load <= control::worst_load || !may_reject()) adequate = audit_bounds(found) && adequate;
-  if (may_reject() && (!adequate || load > control::worst_load)) return false;
+  if (may_reject() && (!adequate || load > control::worst_load)) {
+    must_test_bounds_ = !adequate;
+    return false;
+  }
   const double window = min(max(state.blocks.window, steps.duration()),
                             static_cast<double>(control::longest_block) * whole_step());
   state.blocks.window = max(growth * window, steps.dt);
@@ -118,17 +157,14 @@ template <class Real, int D, class Space>
   if (learnt_.empty()) return;
   const bool checked = !found.front().range.empty();
   for_each_species([&](Member& member, int k) {
-    const Problem<Real, D, Space>& problem = problems_.each[k];
     Plan<D> plan = std::move(learnt_[k]);
     const Plan<D>& used = member.plan();
     if (!checked && plan.keeps_sign == used.keeps_sign && plan.seen.width() == used.seen.width())
       return;
     if (checked && accepted) {
-      restore_bounds(plan, problem, member.walls(), found[k].range, clock_.time,
-                     monitors_[k].warnings);
       plan.has_face_velocities =
           ((plan.is_fast() || state.blocks.last_check <= 0 || must_review_) &&
-           monitors_[k].check_divergence(plan)) ||
+           monitors_[k].check_flow(plan)) ||
           plan.has_face_velocities;
     }
     if (plan.data().width() != used.data().width() && plan.bounds)
@@ -170,8 +206,8 @@ template <class Real, int D, class Space>
     }
     if (thorough) {
       test_bounds(plan, problem, walls, time, warnings);
-      restore_bounds(plan, problem, walls, plan.seen, time, warnings);
-      plan.has_face_velocities = monitors_[k].check_divergence(plan) || plan.has_face_velocities;
+      restore_bounds(plan, problem, walls, [&] { return plan.seen; }, time, warnings);
+      plan.has_face_velocities = monitors_[k].check_flow(plan) || plan.has_face_velocities;
       plan.defined = state.terms[k].defined(member, plan);
       if (plan.data().width() != member.plan().data().width() ||
           plan.has_face_velocities != member.plan().has_face_velocities)

@@ -1,6 +1,6 @@
 #pragma once
 
-// Keeps the bounds of `Bounded` to those that the true solution keeps, so that no wall holds a
+// Keeps the limiter's bounds to those that the true solution keeps, so that no wall holds a
 // false one.
 
 #include <relaxlb/state/state.hpp>
@@ -31,14 +31,54 @@ template <class Real, int D, class Space>
               problem.planner(plan.coefficients).passage_steps(plan.dt), warnings);
 }
 
+/// The first level from `start` on at which the outward `rate` has fallen to 0, or an infinite one.
+/// `step` is a time step with the sign of the way, and the search goes as far as `horizon` of them
+/// would. Each rate takes a pass over the grid, so it gives up where the rate does not fall.
+inline double find_barrier(FunctionRef<double(double level)> rate, double start, double step,
+                           double horizon) {
+  const double none = step * infinity;
+  double inner = start;
+  double inner_rate = rate(start);
+  if (inner_rate == 0) return start;
+  const double reach = std::abs(step) * inner_rate * horizon;
+  double outer = none;
+  double next = start + step * inner_rate;
+  constexpr int most_passes = 64;  // in which halving alone would reach round-off
+  constexpr double closeness = 1e-13;
+  for (int pass = 0; pass < most_passes; ++pass) {
+    const double found = rate(next);
+    const double last = next;
+    if (found == 0) {
+      // A secant may have found the root itself.
+      const bool was_open = !is_finite(std::exchange(outer, last));
+      next = was_open ? outer - closeness * (outer - start) : (inner + outer) / 2;
+    } else {
+      const bool falls = found < inner_rate * (1 - control::rounding);
+      next = falls ? last + (last - inner) * found / (inner_rate - found) : none;
+      inner = last;
+      inner_rate = found;
+      if (!(std::abs(next - start) < std::abs(outer - start))) next = (inner + outer) / 2;
+    }
+    if (std::abs(outer - inner) <= 2 * closeness * std::abs(inner - start) || next == last) break;
+    if (!is_finite(next) && !is_finite(reach)) return none;
+    if (std::abs(next - start) > reach) {
+      if (std::abs(last - start) >= reach * (1 - control::rounding)) return none;
+      next = start + std::copysign(reach, step);
+    }
+  }
+  return is_finite(outer) ? outer : none;
+}
+
 /// A bound that has given way comes back at the first level that the solution cannot pass, such as
 /// a queue's density, if the density in `now` can get there within a block. It is collective.
 template <class Real, int D, class Space>
 [[gnu::cold]] void restore_bounds(Plan<D>& plan, const Problem<Real, D, Space>& problem,
-                                  const Walls<Real, D, Space>& walls, Range now, double time,
-                                  Warnings& warnings) {
+                                  const Walls<Real, D, Space>& walls, FunctionRef<Range()> now,
+                                  double time, Warnings& warnings) {
   // Other species may drive it anywhere, and a given step may not bear the speeds at that level.
-  if (!plan.bounds || problem.options.dt || problem.form().has_coupled_source()) return;
+  if (!plan.bounds || (problem.options.dt && !problem.form().linear_transport()) ||
+      problem.form().has_coupled_source())
+    return;
   Range barriers{-infinity, infinity};
   for (const int side : {0, 1}) {
     if (plan.bounds->is_given(side) || is_finite(side_of(plan.kept_bounds(), side))) continue;
@@ -48,20 +88,11 @@ template <class Real, int D, class Space>
       return problem.outward_rate(walls, level, time, plan.coefficients.largest_diffusivity())
           .total[side];
     };
-    double outward = side_of(now, side);
-    const double stride = outward_of(side) * outward_rate_at(outward) * plan.dt;
-    if (stride == 0) continue;
-    double barrier = outward + stride;
-    for (Index steps = 1; steps < control::longest_block && outward_rate_at(barrier) > 0;
-         steps *= 4) {
-      outward = barrier;
-      barrier += 3 * static_cast<double>(steps) * stride;
-    }
-    if (outward_rate_at(barrier) > 0) continue;
-    constexpr int halvings = 50;  // to round-off
-    for (int n = 0; n < halvings; ++n)
-      (outward_rate_at((outward + barrier) / 2) > 0 ? outward : barrier) = (outward + barrier) / 2;
-    side_of(barriers, side) = barrier;
+    const double start = side_of(now(), side);
+    // A linear equation's step does not depend on the bounds, so they may be at any distance.
+    const double horizon = problem.form().linear_transport() ? infinity : control::longest_block;
+    side_of(barriers, side) =
+        find_barrier(outward_rate_at, start, outward_of(side) * plan.dt, horizon);
   }
   plan.bounds->restore(barriers, warnings);
 }

@@ -59,8 +59,9 @@ struct InitialState {
       const Owner& problem = problems.each[k];
       problem.naming([&] {
         Plan<D>& plan = plans.emplace_back(planner.plan(k, clock.dt));
-        plan.has_face_velocities = plan.has_face_velocities ||
-                                   (rough[k] && !plan.has_face_diffusivities && is_monotone(plan));
+        plan.has_face_velocities =
+            plan.has_face_velocities ||
+            (rough[k] && !plan.has_face_diffusivities && has_monotone_equilibrium(plan));
         plan.timing.dt = plan.dt;
         if (problems.has_coupled_flux()) plan.shocks = shock_scale_of<Real>(waves, k);
         take_data(plan, problem, *walls[k], species_scales[k].seen);
@@ -89,8 +90,7 @@ struct InitialState {
     plan.seen = data;
     plan.keeps_sign = data.lower >= 0;
     if (problem.scheme().shifts) plan.reference = first_reference(data, own.ambient);
-    if (const std::optional<Range>& given = problem.scheme().kept_bounds)
-      plan.bounds.emplace(*given, data, epsilon<Real>, problem.scheme().collision_name);
+    if (needs_bounds(plan, problem.scheme(), own.overshoot)) plan.bounds = problem.bounds_for(data);
   }
 
   Waves<D> first_waves(const ProblemSet<Real, D, Space>& problems,

@@ -70,7 +70,7 @@ class MaximumPrinciple {
     const std::string finding = text(
         "rho is from {:g} to {:g} at t = {:g}, but the equation keeps it within {:g} to {:g}; {}",
         now.lower, now.upper, time, reachable.lower, reachable.upper,
-        remedies(problem.options, run.state.plan().bounds.has_value()));
+        remedies(problem.options, problem.scheme()));
     if (grown && problem.options.check_stability) return "the run is unstable: " + finding;
     if (warnings != nullptr) warnings->add("overshoot", "the scheme overshoots: " + finding);
     return {};
@@ -108,8 +108,10 @@ class MaximumPrinciple {
     const bool damped = !lattice.psi_by_axis &&
                         (problem.form().constant_diffusivity() ? longest_time(lattice.phi_times)
                                                                : least_time) > damped_time;
-    if (damped || run.state.plan().has_face_diffusivities || lattice.psi_time > longest_psi_time ||
-        !problem.scheme().standard || warnings.has("overshoot"))
+    if (damped || run.state.plan().has_face_diffusivities ||
+        (problem.scheme().is_default && run.state.plan().keeps_a_bound()) ||
+        lattice.psi_time > longest_psi_time || !problem.scheme().standard ||
+        warnings.has("overshoot"))
       return;
     const double least = max(scale_of(data_), reachable_.range().width() / 10);
     const RingingSums sums = problem.discretisation->ringing(
@@ -121,8 +123,7 @@ class MaximumPrinciple {
         "ringing",
         text("the grid does not resolve rho at t = {:g}: it zigzags by {:.0f}% of its range in "
              "the mean, as it does beside a layer that is thinner than a cell; {}",
-             run.time, 100 * share,
-             remedies(problem.options, run.state.plan().bounds.has_value())));
+             run.time, 100 * share, remedies(problem.options, problem.scheme())));
   }
 
  private:

@@ -47,20 +47,21 @@ class Monitor {
       maximum_principle.check_ringing({problem, state, time}, warnings);
   }
 
-  /// Warns of a flow's divergence. Returns whether a plain View has become too rough to do without
-  /// links.
-  bool check_divergence(const Plan<D>& plan) {
+  /// Warns of a flow that a staircase stops. Returns whether a plain View has become too rough to
+  /// do
+  /// without links.
+  bool check_flow(const Plan<D>& plan) {
     const EquationForm form = problem.form();
     const auto& flow = state.walls().flow;
     const bool may_use_face_velocities =
-        !plan.has_face_velocities && !plan.has_face_diffusivities && is_monotone(plan);
-    if (!flow || form.advective() ||
-        (warnings.has("distortion") && !(may_use_face_velocities && plan.is_fast())))
+        !plan.has_face_velocities && !plan.has_face_diffusivities && has_monotone_equilibrium(plan);
+    const bool may_warn = !problem.surfaces().shapes.empty() && !warnings.has("distortion");
+    if (!flow || form.advective() || !(may_warn || (may_use_face_velocities && plan.is_fast())))
       return false;
     const double unit = state.walls().enthalpy_unit();
     const double mu = unit * least_along_any(plan.coefficients, form);
     const FlowFindings<D> found = flow->measure(mu);
-    warn_of_divergence(found, mu, problem.grid(), form.gives_face_velocities(), warnings);
+    warn_of_staircase(found, form.gives_face_velocities(), warnings);
     return may_use_face_velocities && is_rough(found, plan.coefficients, form, unit);
   }
 
@@ -77,7 +78,7 @@ class Monitor {
     warnings.add("overshoot",
                  text("the scheme overshoots: rho is {:g} at t = {:g}, but the equation keeps it "
                       "at 0 or more; {}",
-                      now.lower, time, remedies(problem.options, plan.bounds.has_value())));
+                      now.lower, time, remedies(problem.options, problem.scheme())));
   }
 
   const Mixture<Real, D, Space>& mixture_;

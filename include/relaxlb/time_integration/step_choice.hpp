@@ -13,18 +13,10 @@ template <class Real, int D, class Space>
       [&](const Planner<D>& own, int k) { return own.longest_on(state.plans[k]); });
 }
 
-/// Whether a species' plan has its diffusivity where the terms call for it, and enough of it for
-/// shocks.
+/// Whether a species' plan has its diffusivity where the terms call for it.
 template <class Real, int D, class Space>
 [[gnu::cold]] bool StepController<Real, D, Space>::suits(const Joint& planner, int species) const {
-  const Plan<D>& plan = state.plans[species];
-  const double present =
-      max(plan.shock_diffusivity,
-          problems_.each[species].form().constant_diffusivity()
-              ? least_along_any(plan.coefficients, problems_.each[species].form())
-              : 0);
-  return planner[species].has_face_diffusivities() == plan.has_face_diffusivities &&
-         planner[species].limits().shock_diffusivity <= control::worst_load * present;
+  return planner[species].has_face_diffusivities() == state.plans[species].has_face_diffusivities;
 }
 
 /// The plans take in the terms as they are now.
@@ -58,9 +50,7 @@ template <class Real, int D, class Space>
         steps.dt * std::cbrt(control::most_displacement / (found[k].bend * steps.dt));
     cap = min(resolving < steps.dt ? resolving : max(resolving, whole_step()), cap);
 
-    const double needed = planner[k].limits().shock_diffusivity;
-    holds = holds && suits(planner, k) &&
-            state.plans[k].shock_diffusivity <= control::worthwhile_gain * needed;
+    holds = holds && suits(planner, k);
   }
   const double on_plans = longest_on_plans(planner);
   load_ = steps.dt / on_plans;
@@ -116,7 +106,7 @@ template <class Real, int D, class Space>
       plan = planner[k].plan_for(plan.dt, lattice);
     }
     const auto is_doubtful = [&](const Planner<D>& own) {
-      return own.undiffused_axis() >= 0 || !own.objection(own.plan_like(plan)).empty();
+      return own.lacks_diffusion() || !own.objection(own.plan_like(plan)).empty();
     };
     if (!is_doubtful(planner[k]) && inaccuracy(planner[k], plan).empty()) return;
     // What the sample suspects, the cells' own densities decide.

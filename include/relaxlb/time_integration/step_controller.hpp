@@ -41,7 +41,8 @@ class StepController {
       const Walls<Real, D, Space>& walls = mixture_[k].walls();
       const bool is_driven = form.has_source() || form.has_coupled_source() || walls.feed;
       may = may || (!form.linear_transport() && problems_.each[k].may_leave_range()) ||
-            (plan.bounds && (is_driven || walls.vary)) || (plan.reference != 0 && is_driven);
+            (plan.keeps_a_bound() && (plan.limits || walls.overshoot) && is_driven) ||
+            (plan.reference != 0 && is_driven);
     }
     return may;
   }
@@ -147,6 +148,7 @@ class StepController {
   void keep_lattice(const Joint& planner);
   void apply(Steps& steps);
   Plan<D> learnt_from(const Findings& found, int species, double time);
+  bool review_bounds(const Steps& steps, bool retests);
   bool audit_bounds(const std::vector<Findings>& found);
 
   Mixture<Real, D, Space>& mixture_;
@@ -157,6 +159,7 @@ class StepController {
   bool has_new_flow_ = false;      // whose first block must allow for the old one too
   bool must_review_ = true;        // whether the plans may no longer hold
   bool must_apply_ = true;         // whether the lattices may have others
+  bool must_test_bounds_ = false;  // since a block has been rejected
   bool flow_jumped_ = false;       // so that the populations say nothing of the gradient
   bool varies_in_time_ = false;    // whether any flux or diffusivity does
   double load_ = 0;                // of the present block, as it was planned
@@ -229,12 +232,18 @@ template <class Real, int D, class Space>
 template <class Real, int D, class Space>
 [[gnu::cold]] Steps StepController<Real, D, Space>::next_block(double stop, double call_end) {
   must_review_ = must_review_ || !divides_clock();
+  bool has_tested_bounds = false;
   for (bool may_lengthen = true;; may_lengthen = false) {
     Steps steps = divide(stop);
     if (!measure(steps, call_end)) {
       cut(steps);
     } else if (!must_review_ ||
                (options().dt ? check_given_step(steps) : adapt_step(steps, may_lengthen))) {
+      // A test takes several passes over the grid. Between tests, `audit_bounds` sees a crossing.
+      const bool is_due = std::exchange(must_test_bounds_, false) || flow_jumped_ ||
+                          steps.first / control::longest_block !=
+                              (steps.first + steps.count) / control::longest_block;
+      if (!review_bounds(steps, is_due && !std::exchange(has_tested_bounds, true))) continue;
       look_for_jump(steps);
       apply(steps);
       return steps;
@@ -307,17 +316,14 @@ template <class Real, int D, class Space>
   for_each_species([&](Member& member, int k) {
     const Problem<Real, D, Space>& problem = problems_.each[k];
     const EquationForm form = problem.form();
-    const bool retests_bounds =
-        member.plan().keeps_a_bound() && (reviewed || form.has_source() || member.walls().vary);
-    if (!changes && !retests_bounds) return;
+    if (!changes) return;
     const Plan<D>& whole = state.plans[k];
     const double present =
         whole.plain_weights == member.plan().plain_weights ? member.plan().weight_share : 1;
     Plan<D> plan = member.plan().on_lattice_of(
         with_step(whole, problem.scheme(), steps.dt,
                   weight_share_for(whole, form, steps.dt, present, isolated)));
-    if (retests_bounds)
-      test_bounds(plan, problem, member.walls(), steps.end, monitors_[k].warnings);
+
     member.move_to(plan, clock_.time, {flow_jumped_, state.blocks.age_at(clock_.time)});
     warn_of_plan(whole, form, problem.scheme(), monitors_[k].warnings);
   });
@@ -350,8 +356,11 @@ template <class Real, int D, class Space>
     learn(found, true);
     must_review_ = true;
     Steps steps{mixture_.step(), 0, time, whole_step(), time};
-    measure(steps, infinity);
-    options().dt ? check_given_step(steps) : adapt_step(steps, true);
+    bool is_first = true;
+    do {
+      measure(steps, infinity);
+      options().dt ? check_given_step(steps) : adapt_step(steps, true);
+    } while (!review_bounds(steps, std::exchange(is_first, false)));
     steps.dt = whole_step();
     apply(steps);
   } catch (...) {

@@ -78,14 +78,8 @@ class TermTracker {
   void complete(const Lattice& state) {
     if (coefficients_) return;
     const Plan<D>& plan = state.plan();
-    const auto sample_over = [&](Range range) {
-      return problem_->coefficients(state.walls(), Probe::of(range, plan.seen), time_,
-                                    Owner::Asking::transport);
-    };
-    coefficients_ = sample_over(asked(plan));
-    // The limiter needs the speeds of all the data, but a shock is only as strong as it is now.
-    if (plan.bounds && !!problem_->form().flux.density)
-      coefficients_->spread = sample_over(densities_).spread;
+    coefficients_ = problem_->coefficients(state.walls(), Probe::of(asked(plan), plan.seen), time_,
+                                           Owner::Asking::transport);
     extremes_ = *coefficients_;
   }
 
@@ -108,7 +102,7 @@ class TermTracker {
       coarse_sample_ = form.varies_in_time() && time_ != steps.end
                            ? problem_->coarse_sample(state.walls(), probe, time_)
                            : coefficients_.value_or(now);
-    change.large = change.faulty || !is_near(now, *coarse_sample_);
+    change.large = change.faulty || !is_near(now, *coarse_sample_, probe.slopes.width());
     if (change.large) {
       expire(steps.end);
       complete(state);
@@ -166,7 +160,8 @@ class TermTracker {
     if (own.largest_diffusivity() + largest(own.speed) == 0) return coefficients;
     for (int a = 0; a < D; ++a) {
       // A limiter takes the flux at its bounds in every cell.
-      if (!plan.bounds) coefficients.speed[a] = min(coefficients.speed[a], own.speed[a]);
+      if (!problem_->keeps_named_bounds())
+        coefficients.speed[a] = min(coefficients.speed[a], own.speed[a]);
       coefficients.diffusivity[a][a] = min(coefficients.diffusivity[a][a], own.diffusivity[a][a]);
     }
     return coefficients;
@@ -179,16 +174,18 @@ class TermTracker {
     return range;
   }
 
-  static bool is_near(const CoefficientBounds<D>& now, const CoefficientBounds<D>& then) {
+  static bool is_near(const CoefficientBounds<D>& now, const CoefficientBounds<D>& then,
+                      double width) {
     const auto near = [](double a, double b) {
       return a == b || std::abs(a - b) <= control::sample_tolerance * min(a, b);
     };
     bool all = true;
     for (int a = 0; a < D; ++a) {
-      all = all && near(now.speed[a], then.speed[a]) &&
-            near(now.diffusivity[a][a], then.diffusivity[a][a]) &&
-            near(now.lowest_diffusivity[a], then.lowest_diffusivity[a]) &&
-            near(now.speed[a] + now.spread[a], then.speed[a] + then.spread[a]);
+      all =
+          all && near(now.speed[a], then.speed[a]) &&
+          near(now.diffusivity[a][a], then.diffusivity[a][a]) &&
+          near(now.lowest_diffusivity[a], then.lowest_diffusivity[a]) &&
+          near(now.speed[a] + width * now.curvature[a], then.speed[a] + width * then.curvature[a]);
     }
     return all;
   }

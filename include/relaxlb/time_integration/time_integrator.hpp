@@ -307,7 +307,9 @@ template <class Real, int D, class Space>
           Index{0});
   if (cell < 0)
     fail({step, time,
-          remedies(problem.options, mixture_[0].plan().bounds || problems_.has_coupled_flux())});
+          problems_.has_coupled_flux()
+              ? text("use a finer grid{}", problem.options.dt ? " or a smaller dt" : "")
+              : remedies(problem.options, problem.scheme())});
   const Vec<D> x =
       problem.grid().centre(Numbering<D>(problem.grid().cells, last_axis_fastest<D>()).cell(cell));
   fail({step, text("the densities at x = {} do not stay finite after step {} (t = {:g}); check "

@@ -16,22 +16,19 @@ double cell_peclet(const CoefficientBounds<D>& coefficients, const EquationForm&
 }
 
 /// For a density that the equation cannot have given.
-inline std::string remedies(const Options& options, bool bounded) {
+template <int D>
+std::string remedies(const Options& options, const ErasedScheme<D>& scheme) {
+  const bool bounded = scheme.kept_bounds.has_value();
   const char* const shorter = bounded ? " or a smaller dt" : ", a smaller dt";
   return text("use a finer grid{}{}", options.dt ? shorter : "",
-              bounded ? "" : " or the Bounded collision");
+              bounded ? "" : " or the default scheme");
 }
 
 /// Of the ways in which a plan is not what the user may expect.
 template <int D>
 void warn_of_plan(const Plan<D>& plan, const EquationForm& form, const ErasedScheme<D>& scheme,
                   Warnings& warnings) {
-  if (plan.shock_diffusivity > least_along_any(plan.coefficients, form)) {
-    warnings.add("shocks", text("shocks would be thinner than a cell, so the diffusivity is raised "
-                                "to {:.3g}, which is first order",
-                                plan.shock_diffusivity));
-  }
-  if (is_steep(plan.coefficients) && !plan.has_face_diffusivities) {
+  if (is_steep(plan.coefficients) && !plan.has_face_diffusivities && !plan.limits) {
     warnings.add("steep",
                  text("the diffusivity nearly vanishes at some densities, where a front that it "
                       "alone moves may lag or stick; {}",
@@ -69,7 +66,7 @@ std::string inaccuracy(const Planner<D>& planner, const Plan<D>& plan) {
   if (tau > control::inaccurate_time)
     return text("the relaxation time is {:.3g}, above {:g}, so diffusion lags", tau,
                 control::inaccurate_time);
-  if (plan.has_face_diffusivities && plan.bounds && tau > control::inaccurate_limited_time)
+  if (plan.has_face_diffusivities && plan.limits && tau > control::inaccurate_limited_time)
     return text(
         "the relaxation time is {:.3g}, above {:g}, so the limiter holds back what poor conductors "
         "pass",

@@ -6,7 +6,7 @@
 #include <optional>
 #include <relaxlb/coefficients/coefficient_bounds.hpp>
 #include <relaxlb/problem/user_terms.hpp>
-#include <relaxlb/streaming/regimes.hpp>
+#include <relaxlb/streaming/wall_layers.hpp>
 #include <relaxlb/time_step/constants.hpp>
 
 namespace relaxlb::detail {

@@ -1,11 +1,11 @@
 #pragma once
 
 // What a plan makes of its flow: where walls must expect a fast one, whether a View needs face
-// velocities, and what its divergence does to the answer.
+// velocities, and what a staircase does to it.
 
 #include <relaxlb/flow/read_faces.hpp>
 #include <relaxlb/options/warnings.hpp>
-#include <relaxlb/streaming/regimes.hpp>
+#include <relaxlb/streaming/wall_layers.hpp>
 #include <relaxlb/time_step/plan.hpp>
 #include <relaxlb/time_step/step_limits.hpp>
 
@@ -27,8 +27,7 @@ double least_along_any(const CoefficientBounds<D>& coefficients, const EquationF
 /// The speed along an axis at which a link may be fast.
 template <int D>
 double fast_speed(const Plan<D>& plan, const EquationForm& form, const Grid<D>& grid, int axis) {
-  return fast_peclet * max(least_along(plan.coefficients, form, axis), plan.shock_diffusivity) /
-         grid.spacing()[axis];
+  return fast_peclet * least_along(plan.coefficients, form, axis) / grid.spacing()[axis];
 }
 
 /// Walls judge each link for themselves, so this only spares them that. It errs towards fast where
@@ -43,16 +42,6 @@ Array<bool, D> fast_axes(const Plan<D>& plan, const EquationForm& form, const Gr
   return fast;
 }
 
-/// Face velocities need that, or their weights would be negative.
-template <int D>
-bool is_monotone(const Plan<D>& plan) {
-  bool monotone = true;
-  for (int a = 0; a < D; ++a)
-    monotone = monotone &&
-               plan.coefficients.speed[a] * plan.courant_scale[a] <= plan.parameters.weights[a];
-  return monotone;
-}
-
 /// Streaming from one velocity to another feeds ripples, in proportion to the change. This says
 /// whether the diffusivity may be too small to damp them.
 template <int D>
@@ -61,25 +50,18 @@ bool is_rough(const FlowFindings<D>& flow, const CoefficientBounds<D>& coefficie
   return flow.roughness > control::rough_flow * enthalpy_unit * least_along_any(coefficients, form);
 }
 
-/// Near walls the divergence changes its sign from cell to cell, and so acts only where it is.
-/// Elsewhere it may add up, for as long as the flow or diffusion takes to cross the box.
+/// A flow along a curved wall crosses the staircase that stands for it.
 template <int D>
-void warn_of_divergence(const FlowFindings<D>& flow, double mu, const Grid<D>& grid, bool on_faces,
-                        Warnings& warnings) {
-  double leaving = 0;
-  for (int a = 0; a < D; ++a) {
-    const double wave_number = pi / (grid.upper[a] - grid.lower[a]);
-    leaving += wave_number * (flow.speeds[a] + flow.count * mu * wave_number);
-  }
-  const double share = max(flow.local_distortion, flow.inner_divergence / leaving);
+void warn_of_staircase(const FlowFindings<D>& flow, bool on_faces, Warnings& warnings) {
   constexpr double noticeable = 0.01;
-  if (!(share > noticeable)) return;
+  if (!(flow.distortion > noticeable)) return;
   warnings.add(
       "distortion",
-      text("the flow has a divergence on this grid, most of all at x = {}, which would change a "
-           "uniform density by roughly {:.0f}%; unless that is meant, give Incompressible({}) or "
-           "FaceVelocities that have none, and none on closed walls",
-           tuple_text(flow.worst_place), 100 * share, on_faces ? "faces" : "velocity"));
+      text("the flow runs into the cells of a closed obstacle, most of all at x = {}, where it "
+           "would "
+           "change a uniform density by roughly {:.0f}%; if it is meant to go round, give "
+           "Incompressible({}) or FaceVelocities that are 0 on those cells' faces",
+           tuple_text(flow.worst_place), 100 * flow.distortion, on_faces ? "faces" : "velocity"));
 }
 
 }  // namespace relaxlb::detail

@@ -29,7 +29,7 @@ struct Plan {
   /// Whether the step is far too short for its weights, so that what crosses a wall in it is noise.
   bool is_lopsided = false;
   bool tuned = false;
-  double shock_diffusivity = 0;
+  bool limits = false;                  // whether the limiter runs in every step
   CoefficientBounds<D> coefficients{};  // that it was made from
   bool has_face_diffusivities = false;  // whether each link has its own diffusivity
   bool is_immobile = false;             // whether nothing moves, whatever the weights
@@ -61,8 +61,24 @@ struct Plan {
   }
 
   double size() const { return max(magnitude(seen), dose); }
+  double courant(int axis) const { return coefficients.speed[axis] * courant_scale[axis]; }
+
+  bool has_flow() const { return largest(times(coefficients.speed, courant_scale)) > 0; }
+
+  /// Whether the limiter must damp shocks along an axis.
+  bool has_shocks(int axis) const {
+    constexpr double rounding = 1e-4;  // of the slopes of a flux that is linear
+    return limits &&
+           coefficients.curvature[axis] * scale_of(data()) > rounding * coefficients.speed[axis];
+  }
+
   Range data() const { return bounds ? bounds->data() : seen; }
   Range kept_bounds() const { return bounds ? bounds->kept() : Range{-infinity, infinity}; }
+  /// With what the grid's divergence may add.
+  Range tolerated_bounds() const {
+    const double tolerance = bounds ? bounds->tolerance() : 0;
+    return {kept_bounds().lower - tolerance, kept_bounds().upper + tolerance};
+  }
   bool keeps_a_bound() const {
     return is_finite(kept_bounds().lower) || is_finite(kept_bounds().upper);
   }
@@ -85,9 +101,11 @@ struct Plan {
 
   /// Whether walls need the same links under both.
   bool has_links_of(const Plan& other) const {
-    return fast == other.fast && has_face_velocities == other.has_face_velocities &&
-           has_face_diffusivities == other.has_face_diffusivities &&
-           (!is_fast() || keeps_a_bound() == other.keeps_a_bound());
+    bool same = true;
+    for (int a = 0; a < D; ++a) same = same && (courant(a) > 0) == (other.courant(a) > 0);
+    return same && fast == other.fast && has_face_velocities == other.has_face_velocities &&
+           has_face_diffusivities == other.has_face_diffusivities && limits == other.limits &&
+           bounds.has_value() == other.bounds.has_value();
   }
 
   /// Whether both have one type of kernel.

@@ -2,6 +2,7 @@
 
 #include <relaxlb/problem/user_terms.hpp>
 #include <relaxlb/time_step/flow_advice.hpp>
+#include <relaxlb/time_step/monotonicity.hpp>
 #include <relaxlb/time_step/plan.hpp>
 #include <relaxlb/time_step/step_limits.hpp>
 #include <relaxlb/time_step/tuning.hpp>
@@ -59,7 +60,7 @@ class Planner {
         has_face_diffusivities_(needs_face_diffusivities(coefficients_, form, grid, options.dt,
                                                          had_face_diffusivities) &&
                                 (form.prefers_face_diffusivities() || links_have_its_collision())),
-        limits_(coefficients_, form, grid, bounded(), has_face_diffusivities_, may_extrapolate()) {}
+        limits_(coefficients_, form, grid, has_face_diffusivities_, may_extrapolate()) {}
 
   const CoefficientBounds<D>& coefficients() const { return coefficients_; }
   bool has_face_diffusivities() const { return has_face_diffusivities_; }
@@ -104,13 +105,18 @@ class Planner {
   }
 
   /// For a step that the user chose. It has the paper's weights, unless only others can work, or
-  /// those would let a front ring that melting or other species keep steep.
+  /// those would let a front ring that melting or other species keep steep. The default scheme also
+  /// shrinks them where that spares it the limiter.
   [[gnu::cold]] Plan<D> given(double dt) const {
     const bool constant = form_.constant_velocity() && form_.constant_diffusivity();
     const bool fits =
         form_.has_coupled_flux() || (constant && (form_.melts() || form_.shares_step()));
     if (fits && dt < longest_step()) return automatic(dt);
     Plan<D> plan = plan_for(dt, {paper_weights()});
+    if (scheme_.is_default && constant && plan.limits && dt < longest_step()) {
+      const Plan<D> shrunk = automatic(dt);
+      if (!shrunk.limits) return shrunk;
+    }
     if (scheme_.fits_axes && !has_face_diffusivities_ && !objection(plan).empty()) {
       const Plan<D> fitted = plan_for(dt, {fitted_weights(), true});
       if (!form_.has_tensor() && objection(fitted).empty() && !grows(fitted)) plan = fitted;
@@ -119,12 +125,11 @@ class Planner {
   }
 
   /// These terms on a lattice that is already chosen, untuned.
-  [[gnu::cold]] Plan<D> plan_for(double dt, const Lattice& lattice,
-                                 std::optional<double> shock_diffusivity = {}) const {
+  [[gnu::cold]] Plan<D> plan_for(double dt, const Lattice& lattice) const {
     const Vec<D>& plain_weights = lattice.weights;
     Plan<D> plan{.dt = dt,
                  .plain_weights = plain_weights,
-                 .shock_diffusivity = shock_diffusivity.value_or(limits_.shock_diffusivity),
+
                  .coefficients = coefficients_,
                  .has_face_diffusivities = has_face_diffusivities_,
                  .is_immobile = form_.is_immobile(),
@@ -137,10 +142,9 @@ class Planner {
       for (int b = 0; b < D && form_.constant_diffusivity(); ++b) {
         parameters.diffusivity[a][b] = coefficients_.diffusivity[a][b] * dt / (dx[a] * dx[b]);
       }
-      parameters.diffusivity[a][a] =
-          has_face_diffusivities_
-              ? limits_.diffusion[a] * dt
-              : max(coefficients_.diffusivity[a][a], plan.shock_diffusivity) / (dx[a] * dx[a]) * dt;
+      parameters.diffusivity[a][a] = has_face_diffusivities_
+                                         ? limits_.diffusion[a] * dt
+                                         : coefficients_.diffusivity[a][a] / (dx[a] * dx[a]) * dt;
     }
     parameters.velocity =
         times(plan.courant_scale, form_.constant_velocity() ? coefficients_.velocity
@@ -155,13 +159,15 @@ class Planner {
     parameters.psi_by_axis = lattice.by_axis;
     parameters.extrapolates_flux = lattice.extrapolates;
     plan.fast = fast_axes(plan, form_, grid_);
+    plan.limits = needs_limiter(plan, form_, scheme_);
     return plan;
   }
 
   /// These terms on the lattice of `plan`, untuned.
   Plan<D> plan_like(const Plan<D>& plan) const {
-    Plan<D> like = plan_for(plan.dt, Lattice::of(plan), plan.shock_diffusivity);
+    Plan<D> like = plan_for(plan.dt, Lattice::of(plan));
     like.has_face_diffusivities = plan.has_face_diffusivities;
+    like.limits = needs_limiter(like, form_, scheme_);
     return like;
   }
 
@@ -171,14 +177,15 @@ class Planner {
            !form_.is_immobile() && scheme_.grows(plan.parameters);
   }
 
-  /// One that a flow follows with no diffusion and no limiter, or -1.
+  /// One that a flow follows with no diffusion, or -1.
   int undiffused_axis() const {
-    for (int a = 0;
-         a < D && form_.constant_diffusivity() && !bounded() && !form_.has_coupled_flux(); ++a) {
+    for (int a = 0; a < D && form_.constant_diffusivity() && !form_.has_coupled_flux(); ++a) {
       if (limits_.diffusion[a] == 0 && coefficients_.speed[a] > 0) return a;
     }
     return -1;
   }
+
+  bool lacks_diffusion() const { return !bounded() && undiffused_axis() >= 0; }
 
   /// Why a step is certainly unstable, or nothing.
   [[gnu::cold]] std::string objection(const Plan<D>& plan) const {
@@ -189,9 +196,10 @@ class Planner {
       const double courant = limits_.crossings[a] * plan.dt;
       if ((bounded() || form_.gives_face_velocities() || form_.has_coupled_flux()) &&
           courant > weights[a] * (1 + control::rounding)) {
-        return text("the Courant number along {} is {:.3g}, above the {:.3g} that {} needs",
-                    axis_name(a), courant, weights[a],
-                    bounded() ? scheme_.collision_name : "this form of flow");
+        return text(
+            "the Courant number along {} is {:.3g}, above the {:.3g} that {} needs", axis_name(a),
+            courant, weights[a],
+            bounded() && !scheme_.is_default ? scheme_.collision_name : "this form of flow");
       }
       // A varying flow need not have its largest components in one place.
       const double share = courant * courant / weights[a];
@@ -252,7 +260,10 @@ class Planner {
   }
 
  private:
-  bool bounded() const { return scheme_.kept_bounds.has_value(); }
+  /// Whether the run relies on its limiter, whatever the step.
+  bool bounded() const {
+    return scheme_.kept_bounds && (!scheme_.is_default || undiffused_axis() >= 0);
+  }
 
   /// Faces with their own diffusivities have Trt's collision with the magic number 1/4. A scheme
   /// that the user has named goes on them only where that is its own.
@@ -301,7 +312,7 @@ class Planner {
       coefficients.speed[a] = inert_[a] ? 0 : max(coefficients.speed[a], options_.max_speed);
       coefficients.own_speed[a] =
           inert_[a] ? 0 : max(coefficients.own_speed[a], options_.max_speed);
-      if (inert_[a]) coefficients.spread[a] = 0;
+      if (inert_[a]) coefficients.curvature[a] = 0;
     }
     return coefficients;
   }
@@ -357,11 +368,11 @@ class Planner {
         "the weights are {}; they must be above 0 and add up to at most 1, so set the "
         "equilibrium's weight to at most {:g}",
         tuple_text(parameters.weights), 1.0 / D);
-    if (const int a = undiffused_axis(); a >= 0) {
+    if (lacks_diffusion()) {
       fail(
           "the diffusivity along {} is 0 while the flux moves rho along it; give a diffusivity "
-          "above 0, or use the Bounded collision",
-          axis_name(a));
+          "above 0, or use the default scheme",
+          axis_name(undiffused_axis()));
     }
     const double tau_phi = longest_time(parameters.phi_times);
     require(parameters.psi_time > 0.5 || parameters.psi_time == tau_phi,

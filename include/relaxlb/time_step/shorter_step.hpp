@@ -4,6 +4,7 @@
 
 #include <relaxlb/kernel/erased_scheme.hpp>
 #include <relaxlb/problem/user_terms.hpp>
+#include <relaxlb/time_step/monotonicity.hpp>
 #include <relaxlb/time_step/plan.hpp>
 
 namespace relaxlb::detail {
@@ -15,13 +16,7 @@ bool is_damped(const Plan<D>& plan, const EquationForm& form) {
   const LatticeParameters<D>& lattice = plan.parameters;
   double least = lattice.psi_by_axis ? infinity : lattice.psi_time;
   for (int a = 0; a < D; ++a) {
-    const double most = max(plan.coefficients.diffusivity[a][a], plan.shock_diffusivity);
-    const double share =
-        form.constant_diffusivity()
-            ? 1
-            : max(plan.coefficients.lowest_diffusivity[a], plan.shock_diffusivity) / most;
-    if (plan.courant_scale[a] > 0)
-      least = min(0.5 + (lattice.phi_times[a][a] - 0.5) * (most > 0 ? share : 0), least);
+    if (plan.courant_scale[a] > 0) least = min(least_phi_time(plan, form, a), least);
   }
   return least >= control::damping_time * (1 - control::rounding);
 }

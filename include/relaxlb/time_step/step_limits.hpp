@@ -8,36 +8,28 @@ namespace relaxlb::detail {
 /// What the terms' extremes ask of a step, as rates.
 template <int D>
 struct StepLimits {
-  double shock_diffusivity = 0;
   Vec<D> diffusion{};     // mu/dx^2
   Vec<D> crossings{};     // |F'|/dx
   Vec<D> tolerated{};     // the share of mu that the F'F' term may cancel along each axis
   double cancelling = 0;  // as in a full sample, with face diffusivities
 
-  /// With `shocks`, the scheme is to find entropy solutions.
   StepLimits(const CoefficientBounds<D>& coefficients, const EquationForm& form,
-             const Grid<D>& grid, bool shocks, bool has_face_diffusivities, bool may_extrapolate)
+             const Grid<D>& grid, bool has_face_diffusivities, bool may_extrapolate)
       : cancelling(has_face_diffusivities ? coefficients.cancelling : 0) {
     const Vec<D> dx = grid.spacing();
-    for (int a = 0; a < D && shocks && !has_face_diffusivities; ++a) {
-      // A shock thinner than a cell needs this much diffusion to be the entropy solution's.
-      constexpr double rounding = 1e-4;  // of the slopes of a flux that is linear
-      if (coefficients.spread[a] > rounding * coefficients.speed[a])
-        shock_diffusivity = max(shock_diffusivity, coefficients.spread[a] * dx[a] / 4);
-    }
     for (int a = 0; a < D; ++a) {
       const double mu = has_face_diffusivities ? conducted_diffusivity(coefficients, form, a)
                                                : coefficients.diffusivity[a][a];
-      diffusion[a] = max(mu, shock_diffusivity) / (dx[a] * dx[a]);
+      diffusion[a] = mu / (dx[a] * dx[a]);
       crossings[a] = (has_face_diffusivities && form.has_capacity() ? coefficients.own_speed
                                                                     : coefficients.speed)[a] /
                      dx[a];
       // As a share of mu, the longest wave's dispersion error is about Pe/N.
       const double dispersion = crossings[a] / diffusion[a] / static_cast<double>(grid.cells[a]);
       const double least = may_extrapolate ? tiny<double> : control::unavoidably_cancelled;
-      tolerated[a] = mu > shock_diffusivity ? clamp(control::share_of_dispersion * dispersion,
-                                                    least, control::most_cancelled)
-                                            : infinity;
+      tolerated[a] =
+          mu > 0 ? clamp(control::share_of_dispersion * dispersion, least, control::most_cancelled)
+                 : infinity;
     }
   }
 

@@ -28,13 +28,27 @@ Link<Real> placed_link(const Layout<D>& layout, const Crossing<D>& crossing) {
   return link;
 }
 
-/// A limiter keeps a layer thin by itself, and upwinding a cell would break its bounds.
+/// Tells a link what a plan's flow may do there.
 template <class Real, int D>
-void set_watch(Link<Real>& link, const WallLaw& law, const Plan<D>& plan) {
-  link.may_upwind = !plan.keeps_a_bound();
-  const bool fast = link.on_box ? plan.fast[link.axis] : plan.is_fast();
+void expose(Link<Real>& link, const WallLaw& law, const Plan<D>& plan) {
+  if (plan.has_face_diffusivities || plan.has_coupled_flux) return;
+  link.is_fast = link.on_box ? plan.fast[link.axis] : plan.is_fast();
+  link.has_layer = law.a != 0 && (link.on_box ? plan.courant(link.axis) > 0 : plan.has_flow());
   const bool sealed = plan.has_face_velocities && !link.on_box;
-  link.watches = fast && (!law.gives_flux || (link.may_upwind && !sealed));
+  link.may_upwind = link.is_fast && (law.gives_flux ? !sealed : law.b != 0);
+}
+
+/// A cell under a monotone collision stays within its range while the `pull_of` its links adds up
+/// to no more than this. Its rest population then makes up for what they take.
+inline constexpr double bearable_pull = 2;
+
+/// How hard a link draws its cell towards the wall's value at tau = 1, beside a value midway.
+template <int D>
+double pull_of(const Crossing<D>& crossing, const WallLaw& law, double dx) {
+  if (law.a == 0) return law.reacts ? 1 : 0;
+  if (law.b == 0) return crossing.distance < 0.5 ? infinity : 1;
+  const double biot = crossing.area * dx * law.a / law.b;
+  return biot / (biot + 1);
 }
 
 /// Of a link's datum, as a `DatumTarget` has it.

@@ -47,13 +47,16 @@ class LinkTable {
                     return link.rule == LinkRule::interpolated_near;
                   }) > 0;
     held_ = {"held_populations", room_if([](const Link<Real>& link) { return link.shared; })};
-    arrived_ = {"arrivals", room_if([](const Link<Real>& link) { return link.watches; })};
+    meets_flow_ =
+        room_if([](const Link<Real>& link) { return link.has_layer || link.may_upwind; }) > 0;
+    guards_ = room_if([](const Link<Real>& link) { return link.guards; }) > 0;
+    arrived_ = {"arrivals", room_if([](const Link<Real>& link) { return link.may_upwind; })};
     exchanges_ = upload("exchanges", domain.space,
                         std::vector<Exchange<Real>>(room_if([](const Link<Real>& link) {
                           return link.reacts || link.rule == LinkRule::conducted;
                         })));
     std::vector<Normal<D>> normals(room_if([](const Link<Real>& link) {
-      return !link.on_box && (link.watches || link.rule == LinkRule::robin);
+      return !link.on_box && (link.has_layer || link.rule == LinkRule::robin);
     }));
     for (std::size_t n = 0; n < normals.size(); ++n) normals[n] = crossings[n].normal;
     normals_ = upload("normals", domain.space, normals);
@@ -66,6 +69,8 @@ class LinkTable {
   void lend_to(Store<Real, D>& store) const {
     store.links = {links_.data(), starts_.data()};
     store.link_count = links_.size();
+    store.meets_flow = meets_flow_;
+    store.guarded = guards_;
     store.looking_count = looking_before_.back();
     store.looking_before = looking_before_.data();
     store.data = data_.data();
@@ -107,7 +112,7 @@ class LinkTable {
     for (Index cell = 0; cell <= numbering.count; cell += numbering.row_length) {
       for (; next < links.size() && links[next].cell < cell; ++next) {
         const Link<Real>& link = links[next];
-        looking += link.guards || link.watches || link.shared || link.reacts ||
+        looking += link.guards || link.may_upwind || link.shared || link.reacts ||
                    link.rule == LinkRule::interpolated_near || link.rule == LinkRule::conducted;
       }
       starts_.push_back(static_cast<Index>(next));
@@ -124,6 +129,8 @@ class LinkTable {
   std::vector<Index> starts_;  // for the row sweep, so always on the host
   std::vector<Index> looking_before_;
   bool looks_back_ = false;
+  bool meets_flow_ = false;
+  bool guards_ = false;
 };
 
 }  // namespace relaxlb::detail

@@ -222,6 +222,28 @@ class LinkWalls final : public Walls<Real, D, Space> {
       this->react |= data.condition.law.reacts;
       this->obstruct |= data.condition.law.gives_flux && data.condition.surface >= 2 * D;
     }
+    const std::vector<bool> overdrawn = overdrawn_links();
+    this->overshoot =
+        comm.any(std::find(overdrawn.begin(), overdrawn.end(), true) != overdrawn.end());
+  }
+
+  /// By link: whether the walls of its cell pull harder than that can bear.
+  std::vector<bool> overdrawn_links() const {
+    const std::vector<Crossing<D>>& crossings = outline_->crossings;
+    std::vector<double> pulls(crossings.size());
+    for (const auto& data : data_) {
+      for (const Index n : data.links)
+        pulls[n] =
+            pull_of(crossings[n], data.condition.law, domain_.frame.spacing[crossings[n].axis]);
+    }
+    std::vector<bool> overdrawn(crossings.size());
+    for (std::size_t begin = 0, end = 0; begin < crossings.size(); begin = end) {
+      double pull = 0;
+      for (; end < crossings.size() && crossings[end].cell == crossings[begin].cell; ++end)
+        pull += pulls[end];
+      for (std::size_t n = begin; n < end; ++n) overdrawn[n] = pull > bearable_pull;
+    }
+    return overdrawn;
   }
 
   /// Takes the crossings that the condition covers out of `open`.
@@ -286,6 +308,8 @@ class LinkWalls final : public Walls<Real, D, Space> {
   std::vector<Link<Real>> make_links(const Plan<D>& plan, const Layout<D>& layout) {
     const std::vector<Crossing<D>>& crossings = outline_->crossings;
     std::vector<Link<Real>> links(crossings.size());
+    const std::vector<bool> overdrawn =
+        plan.bounds && !plan.limits ? overdrawn_links() : std::vector<bool>();
     for (auto& data : data_) {
       const WallLaw& law = data.condition.law;
       const bool guards =
@@ -296,9 +320,9 @@ class LinkWalls final : public Walls<Real, D, Space> {
         const Index n = data.links[i];
         const int axis = crossings[n].axis;
         links[n] = placed_link<Real>(layout, crossings[n]);
-        links[n].guards = guards;
+        links[n].guards = guards && (plan.limits || overdrawn[n]);
         links[n].reacts = law.reacts;
-        set_watch(links[n], law, plan);
+        expose(links[n], law, plan);
         const double dx = domain_.frame.spacing[axis];
         const bool mirrored = plan.has_coupled_flux && !law.gives_flux;
         const Gain gain = conducted  ? set_conducted(links[n], crossings[n], law, dx)

@@ -36,6 +36,7 @@ class Walls : public Medium<Real, D, Space> {
   bool feed = false;                      // whether one imposes a flux that is not 0
   bool obstruct = false;                  // whether an obstacle gives the flux
   bool react = false;                     // whether one has a flux that depends on the density
+  bool overshoot = false;                 // whether they may draw a cell past their own values
   Exposure<D> exposed{};
 
   void fill_with(const Medium<Real, D, Space>& medium) {
