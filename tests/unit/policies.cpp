@@ -219,9 +219,9 @@ TEST_CASE("Entropic never leaves more entropy than Srt", "[policies]") {
     lb::Vec<5> srt = entropic;
     const lb::detail::CellUpdate<lb::Scheme<lb::D2Q5>, double> plain{{}, terms.parameters.weights};
     const lb::Vec<5> g = plain.maxwellian(lb::detail::sum(srt), terms);
-    plain(srt, terms);
+    plain.without_limiter(srt, terms);
     lb::detail::CellUpdate<lb::Scheme<lb::D2Q5, lb::Entropic>, double>{
-        {}, terms.parameters.weights}(entropic, terms);
+        {}, terms.parameters.weights}.without_limiter(entropic, terms);
 
     double gain = 0;
     for (int i = 0; i < 5; ++i) gain += (entropic[i] * entropic[i] - srt[i] * srt[i]) / g[i];

@@ -129,8 +129,8 @@ void check_kernel_against_dense() {
         {}, terms.parameters.weights};
     lb::Vec<q> folded = f;
     lb::Vec<q> by_moments = f;
-    update(folded, terms);
-    update(by_moments, static_cast<const lb::detail::UniformTerms<D>&>(terms));
+    update.without_limiter(folded, terms);
+    update.without_limiter(by_moments, static_cast<const lb::detail::UniformTerms<D>&>(terms));
     for (int i = 0; i < q; ++i) {
       CHECK(std::abs(folded[i] - (f[i] - change[i])) < 1e-14);
       CHECK(std::abs(by_moments[i] - (f[i] - change[i])) < 1e-14);
