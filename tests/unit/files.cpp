@@ -1,4 +1,5 @@
 #include <locale>
+#include <set>
 
 #include "scratch.hpp"
 #include "support.hpp"
@@ -15,6 +16,63 @@ lb::Simulation<2> started() {
 struct DecimalComma : std::numpunct<char> {
   char do_decimal_point() const override { return ','; }
 };
+
+struct Listed {
+  std::vector<double> timesteps;
+  std::vector<std::string> names;
+};
+
+/// The collection must hold nothing else.
+Listed listed_in(const std::string& path) {
+  Listed listed;
+  std::istringstream lines(read_file(path));
+  std::string others;
+  for (std::string line; std::getline(lines >> std::ws, line);) {
+    double timestep = 0;
+    char name[64] = {};
+    if (!line.starts_with("<DataSet timestep=\"") || !line.ends_with("\"/>")) {
+      others += line;
+      continue;
+    }
+    std::istringstream words(line.substr(line.find('"') + 1));
+    (words >> timestep).ignore(std::ssize(std::string("\" file=\""))).get(name, sizeof name, '"');
+    listed.timesteps.push_back(timestep);
+    listed.names.emplace_back(name);
+  }
+  CHECK(others == R"(<?xml version="1.0" encoding="UTF-8"?><VTKFile type="Collection" )"
+                  R"(version="1.0"><Collection></Collection></VTKFile>)");
+  return listed;
+}
+
+/// Writes a row and a frame of a new simulation after so many steps.
+struct Writers {
+  lb::History history;
+  lb::VtkSeries series;
+
+  explicit Writers(const Scratch& scratch)
+      : history(scratch / "history.csv", {"point"}), series(scratch / "rho.pvd") {}
+
+  void write(Index steps, int point) {
+    auto sim = started();
+    sim.step(steps);
+    history.write(sim, {static_cast<double>(point)});
+    series.write(sim, lb::NamedField(fmt::format("point_{}", point), sim.density()));
+  }
+};
+
+void check_points(const Scratch& scratch, const std::vector<std::pair<double, int>>& points) {
+  const Listed listed = listed_in(scratch / "rho.pvd");
+  REQUIRE(listed.names.size() == points.size());
+  CHECK(std::set(listed.timesteps.begin(), listed.timesteps.end()).size() == points.size());
+  std::string table = "time,point\n";
+  for (std::size_t n = 0; n < points.size(); ++n) {
+    const auto [time, point] = points[n];
+    table += fmt::format("{},{}\n", time, point);
+    CHECK(std::abs(listed.timesteps[n] - time) < 1e-14);
+    CHECK(read_file(scratch / listed.names[n]).find(fmt::format("\"point_{}\"", point)) < 2000);
+  }
+  CHECK(read_file(scratch / "history.csv") == table);
+}
 
 }  // namespace files
 
@@ -79,6 +137,84 @@ TEST_CASE("A history continues after a restart, but not another table", "[files]
   sim.step(2);
   history.write(sim, {8});
   CHECK(read_file(path) == "time,mass\n0,1\n0.0025,2\n0.005,7\n0.01,8\n");
+}
+
+TEST_CASE("A sweep keeps every row and frame, and replaces an earlier sweep", "[files]") {
+  const Scratch scratch;
+  for (const int first : {10, 20}) {
+    files::Writers writers(scratch);
+    // A copy writes as the same run.
+    for (int n = 0; n < 5; ++n) files::Writers(writers).write(0, first + n);
+    files::check_points(
+        scratch, {{0, first}, {0, first + 1}, {0, first + 2}, {0, first + 3}, {0, first + 4}});
+  }
+}
+
+TEST_CASE("A run replaces only an earlier run's rows and frames, from its own times on",
+          "[files]") {
+  const Scratch scratch;
+  files::Writers earlier(scratch);
+  for (const int steps : {0, 1, 2, 4}) earlier.write(steps, steps);
+
+  files::Writers later(scratch);
+  later.write(2, 10);
+  later.write(2, 11);
+  files::check_points(scratch, {{0, 0}, {0.0025, 1}, {0.005, 10}, {0.005, 11}});
+  later.write(4, 12);
+  later.write(1, 13);
+  files::check_points(scratch, {{0, 0}, {0.005, 10}, {0.005, 11}, {0.01, 12}, {0.0025, 13}});
+
+  auto sim = files::started();
+  sim.step(2);
+  later.history.rewind_to(sim);
+  later.series.rewind_to(sim);
+  files::check_points(scratch, {{0, 0}, {0.005, 10}, {0.005, 11}, {0.0025, 13}});
+  later.write(2, 14);
+  files::check_points(scratch, {{0, 0}, {0.0025, 13}, {0.005, 14}});
+}
+
+TEST_CASE("A long collection is valid after each frame, and is seldom written anew", "[files]") {
+  const Scratch scratch;
+  const std::string path = scratch / "rho.pvd";
+  lb::detail::Collection collection(path);
+  int rewrites = 0;
+  for (int frame = 0; frame < 200; ++frame) {
+    const std::string before = read_file(path);
+    collection.add(collection.free_name("rho", ".vti", frame), frame);
+    REQUIRE(std::ssize(files::listed_in(path).names) == frame + 1);
+    const std::string after = read_file(path);
+    if (after.size() != before.size()) {
+      ++rewrites;
+      continue;
+    }
+    // A kill cannot divide a write within one page.
+    const auto first = std::mismatch(after.begin(), after.end(), before.begin()).first;
+    const auto last = std::mismatch(after.rbegin(), after.rend(), before.rbegin()).first.base() - 1;
+    CHECK((first - after.begin()) / 4096 == (last - after.begin()) / 4096);
+  }
+  CHECK(rewrites <= std::log2(200));
+}
+
+TEST_CASE("A collection that an editor has saved again is continued", "[files]") {
+  const Scratch scratch;
+  write_file(scratch / "rho.pvd",
+             "<Collection><!-- <DataSet timestep='0'/> --><DataSet timestep=\"0.001\" "
+             "file=\"rho_00000001.vti\"></DataSet><DataSet file='b' timestep='1'/></Collection>");
+  files::Writers(scratch).write(1, 0);
+  CHECK(files::listed_in(scratch / "rho.pvd").names ==
+        std::vector<std::string>{"rho_00000001.vti", "rho_00000001_2.vti"});
+  CHECK(lb::detail::xml_unescaped("&lt;&#38;&#xB5;&#8491;") == "<&\u00b5\u212b");
+}
+
+TEST_CASE("An integer that a double would round is refused", "[files]") {
+  const Scratch scratch;
+  const auto read = [&](std::int64_t value) {
+    write_file(scratch / "label.raw", std::string(reinterpret_cast<char*>(&value), sizeof value));
+    const lb::RawFormat<1> format{{1}, "int64", !lb::detail::little_endian};
+    return refusal([&] { lb::read_raw<1, std::int64_t>(scratch / "label.raw", format); });
+  };
+  CHECK(read((std::int64_t{1} << 53) - 1).empty());
+  CHECK(mentions(read((std::int64_t{1} << 53) + 1), {"exactly only below 2^53"}));
 }
 
 TEST_CASE("Fields that VTK could not hold are refused", "[files]") {

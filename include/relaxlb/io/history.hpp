@@ -1,13 +1,15 @@
 #pragma once
 
 #include <relaxlb/io/file.hpp>
+#include <relaxlb/io/same_time.hpp>
 #include <relaxlb/io/saved_table.hpp>
 #include <relaxlb/simulation.hpp>
 
 namespace relaxlb {
 
 /// A CSV table that grows by a row at a time, with the time in its first column.
-/// Like a `VtkSeries`, it continues the file that it finds after a restart.
+/// Like a `VtkSeries`, it continues the file that it finds after a restart, and never replaces a
+/// row that this object or a copy of it has written.
 class History {
  public:
   /// A file that it continues may lack the `later` columns, which are then empty in its rows.
@@ -24,19 +26,21 @@ class History {
     communicator_of(simulation.partition())->on_first_rank([&] { append(time, values); });
   }
 
-  /// Drops the rows after the simulation's time, and keeps the one at it.
+  /// Drops the rows after the simulation's time, and goes on as a restarted run does.
   template <int D, class Real, class Space>
   void rewind_to(const Simulation<D, Real, Space>& simulation) {
     const double time = simulation.time();
     communicator_of(simulation.partition())->on_first_rank([&] {
-      detail::write_text(detail::Communicator(), path_,
-                         table_before(time * (1 + rounding) + 1e-300));
-      last_time_ = time;
+      rewrite(detail::SameTime{time}.last(), 0, "");
     });
   }
 
  private:
-  static constexpr double rounding = 1e-9;  // of a time that a spreadsheet has saved
+  /// The file has an earlier run's rows, and then our own.
+  struct Rows {
+    double latest_earlier = detail::infinity;  // until the file is read
+    Index own = 0;
+  };
 
   void append(double time, const std::vector<double>& values) {
     detail::require(values.size() + 1 == names_.size(),
@@ -46,7 +50,8 @@ class History {
     for (const double value : values) row += detail::text(",{}", value);
     row += "\n";
 
-    if (time > last_time_) {
+    const double replaced_from = detail::SameTime{time}.first();
+    if (rows_->latest_earlier < replaced_from) {
       const detail::File file(path_, O_WRONLY, path_);
       const Index size = file.size();
       try {
@@ -57,17 +62,26 @@ class History {
         throw;
       }
     } else {
-      detail::write_text(detail::Communicator(), path_, table_before(time * (1 - rounding)) + row);
+      rewrite(replaced_from, rows_->own, row);
     }
-    last_time_ = time;
+    ++rows_->own;
+  }
+
+  /// Keeps the rows before `time` and the `own` last ones, and adds the `row`.
+  void rewrite(double time, Index own, const std::string& row) {
+    Rows kept{-detail::infinity, own};
+    const std::string table = table_before(time, kept);
+    detail::write_text(detail::Communicator(), path_, table + row);
+    *rows_ = kept;
   }
 
   /// In our own form, whichever the file has.
-  std::string table_before(double time) const {
+  std::string table_before(double time, Rows& kept) const {
     std::string table;
     for (const std::string& name : names_) table += detail::csv_escaped(name) + ",";
     table.back() = '\n';
-    if (time == 0 || !detail::exists(path_)) return table;
+    // A run from time 0 keeps nothing, and so needs no readable file.
+    if ((time <= 0 && kept.own == 0) || !detail::exists(path_)) return table;
     const detail::SavedTable saved(detail::utf8_text_of(path_), names_[0]);
     const std::vector<detail::SavedRow>& rows = saved.rows;
     if (rows.empty()) return table;
@@ -85,7 +99,10 @@ class History {
           "cannot continue '{}': line {} has {} values under {} names; mend that line, or "
           "save the file with decimal points",
           path_, row.line, row.cells.size(), width);
-      if (row_time < time) table += line_of(row, saved);
+      const bool is_own = &rows.back() - &row < kept.own;
+      if (is_own || row_time < time) table += line_of(row, saved);
+      if (!is_own && row_time < time)
+        kept.latest_earlier = detail::max(kept.latest_earlier, row_time);
     }
     return table;
   }
@@ -130,7 +147,7 @@ class History {
   std::string path_;
   std::vector<std::string> names_{"time"};
   std::size_t needed_;
-  double last_time_ = detail::infinity;
+  std::shared_ptr<Rows> rows_ = std::make_shared<Rows>();
 };
 
 }  // namespace relaxlb

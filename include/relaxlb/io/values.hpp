@@ -80,6 +80,12 @@ class Arriving {
   void set(const Indices<Rank>& cell, double value) const {
     if constexpr (std::integral<Value>) {
       using Limits = std::numeric_limits<Value>;
+      // Values arrive as doubles, which round larger integers.
+      constexpr double exact_below = 0x1p53;
+      if (Limits::digits > std::numeric_limits<double>::digits && std::abs(value) >= exact_below) {
+        fail("'{}' holds about {}, but integers are read exactly only below 2^53; renumber them",
+             path_, value);
+      }
       const bool fits = value >= Limits::lowest() && value < std::ldexp(1.0, Limits::digits);
       if (!fits || value != std::floor(value)) {
         fail("'{}' holds {}, which is no whole number from {} to {}; read it as a wider type",
