@@ -81,13 +81,19 @@ void copy_blocks(const std::string& path, const lb::Indices<D>& shape, const Rea
                               shape, partition.block());
 }
 
-void copy_tiff(const std::string& path) {
+void copy_tiff(const std::string& path, lb::TiffValues which) {
   const std::vector<Index> shape = lb::tiff_shape(path);
   if (shape.size() == 2 && !under_mpirun())
-    return lb::write_npy(path + ".npy", lb::read_tiff<2>(path));
+    return lb::write_npy(path + ".npy", lb::read_tiff<2>(path, which));
   if (shape.size() == 2) return;
   copy_blocks<3>(path, {shape[0], shape[1], shape[2]},
-                 [&](const auto& partition) { return lb::read_tiff<3>(path, partition); });
+                 [&](const auto& partition) { return lb::read_tiff<3>(path, partition, which); });
+}
+
+void print_voxel_size(const std::string& path) {
+  const std::optional<lb::VoxelSize> size = lb::tiff_voxel_size(path);
+  fmt::print("{}{}", size ? size->text() : "none",
+             size && size->spacing_assumed ? ", assumed" : "");
 }
 
 void copy_raw(const std::vector<std::string>& words) {
@@ -125,7 +131,9 @@ void run_command(const std::vector<std::string>& words) {
   if (command == "raw") attempt([&] { copy_raw(words); });
   for (const std::string& path : std::span(words).subspan(1)) {
     if (command == "copy") attempt([&] { lb::write_npy(path + ".copy", lb::read_npy<3>(path)); });
-    if (command == "tiff") attempt([&] { copy_tiff(path); });
+    if (command == "tiff") attempt([&] { copy_tiff(path, lb::TiffValues::stored); });
+    if (command == "calibrated") attempt([&] { copy_tiff(path, lb::TiffValues::calibrated); });
+    if (command == "voxel") attempt([&] { print_voxel_size(path); });
     if (command == "history") attempt([&] { continue_history(path); });
   }
 }

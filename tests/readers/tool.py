@@ -14,9 +14,14 @@ def launcher(ranks):
     return [*os.environ["MPIRUN"].split(), str(ranks)] if ranks > 1 else []
 
 
-def tool(*words, ranks=1):
+def tool(*words, ranks=1, warnings=None):
+    """Gives what it prints, and adds its warnings to the list if there is one."""
     command = [*launcher(ranks), os.environ["FILE_TOOL"], *map(str, words)]
-    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+    done = subprocess.run(command, check=False, capture_output=True, encoding="utf-8")
+    assert done.returncode == 0, done.stderr
+    if warnings is not None:
+        warnings += [line for line in done.stderr.splitlines() if "relaxlb: warning" in line]
+    return done.stdout
 
 
 def read_image(path):

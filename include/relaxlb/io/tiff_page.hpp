@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <relaxlb/io/decimal.hpp>
 #include <relaxlb/io/tiff_handle.hpp>
 #include <relaxlb/io/values.hpp>
 
@@ -20,7 +21,8 @@ inline bool may_change_values(std::uint16_t compression) {
 /// How the present page of a file is stored. Its strips or tiles are its chunks.
 class TiffPage {
  public:
-  /// Trusts nothing: the file holds every chunk. Planes of colour may be `slices_in_planes`.
+  /// Trusts nothing: the file holds every chunk that it lists. Planes of colour may be
+  /// `slices_in_planes`.
   TiffPage(const TiffHandle& file, bool slices_in_planes)
       : bits(file.field<std::uint16_t>(TIFFTAG_BITSPERSAMPLE, 1)),
         compression(file.field<std::uint16_t>(TIFFTAG_COMPRESSION, COMPRESSION_NONE)),
@@ -53,6 +55,18 @@ class TiffPage {
     return text("{} values of type {}{}", tuple_text(shape), type.kind, bits);
   }
 
+  Index samples() const { return samples_; }
+
+  /// Where in the file its first chunk starts, and where the furthest ends.
+  Index data_begin() const { return static_cast<Index>(TIFFGetStrileOffset(file_.get(), 0)); }
+  Index data_end() const { return data_end_; }
+
+  /// Whether its data are just the values of one slice, row after row.
+  bool is_plain() const {
+    return compression == COMPRESSION_NONE && !tiled_ && shape[0] == 1 && samples_ == 1 &&
+           type.bytes > 0 && data_end_ - data_begin() == shape[1] * row_bytes();
+  }
+
   /// Decodes only the chunks that the `block` meets.
   void read(const Block<3>& block, TakeVoxel take) const {
     Indices<3> first{};
@@ -69,9 +83,11 @@ class TiffPage {
           const auto number = static_cast<std::uint32_t>(chunks.number({slice, row, column}));
           const auto decode = tiled_ ? TIFFReadEncodedTile : TIFFReadEncodedStrip;
           const Index wanted = chunk_bytes(row);
-          file_.check(decode(file_.get(), number, bytes.data(), wanted) == wanted,
+          const bool stored = !is_left_out(number);
+          file_.check(!stored || decode(file_.get(), number, bytes.data(), wanted) == wanted,
                       "a part of a page holds too few values");
-          take_chunk(bytes.data(), times(chunk_, Indices<3>{slice, row, column}), block, take);
+          take_chunk(stored ? bytes.data() : nullptr, times(chunk_, Indices<3>{slice, row, column}),
+                     block, take);
         }
       }
     }
@@ -98,7 +114,24 @@ class TiffPage {
             "'{}' is a colour photograph; save it as a grey image", file_.path);
   }
 
-  void check_chunks() const {
+  /// A sparse file leaves out the chunks that hold only the background.
+  bool is_left_out(std::uint32_t chunk) const {
+    return TIFFGetStrileOffset(file_.get(), chunk) == 0 && !file_.lacks_offsets() &&
+           (TIFFGetStrileByteCount(file_.get(), chunk) == 0 || product(chunk_counts()) > 1);
+  }
+
+  double background() const {
+    constexpr std::uint32_t gdal_nodata = 42113;
+    const char* const word = file_.private_field(gdal_nodata).text;
+    return word == nullptr ? 0 : decimal_in(word).value_or(0);
+  }
+
+  double opaque() const {
+    const int digits = static_cast<int>(type.kind == 'i' ? bits - 1 : bits);
+    return type.kind == 'f' ? 1 : std::ldexp(1.0, digits) - 1;
+  }
+
+  void check_chunks() {
     file_.check(smallest(shape) > 0 && smallest(chunk_) > 0 && samples_ > 0, "a page is empty");
     const double bytes = product(cast<double>(chunk_)) * static_cast<double>(samples_ * bits) / 8;
     require_memory(bytes, 1,
@@ -108,13 +141,18 @@ class TiffPage {
     file_.check(static_cast<double>(count) == product(cast<double>(chunk_counts())),
                 "a page has the wrong number of parts");
     for (std::uint32_t n = 0; n < count; ++n) {
+      if (is_left_out(n)) continue;
       const auto offset = static_cast<double>(TIFFGetStrileOffset(file_.get(), n));
       const auto held = static_cast<double>(TIFFGetStrileByteCount(file_.get(), n));
       const auto plain = static_cast<double>(chunk_bytes(n % chunk_counts()[1]));
       const double end = offset + (compression == COMPRESSION_NONE ? plain : held);
-      if (offset > 0 && held > 0 && end <= static_cast<double>(file_.size)) continue;
-      fail("'{}' claims {} up to byte {:.0f}, but holds {}; it is cut or damaged, so save it again",
-           file_.path, description(), end, held > 0 ? text("{} bytes", file_.size) : "only some");
+      if (offset == 0 || held == 0 || end > static_cast<double>(file_.size)) {
+        fail(
+            "'{}' claims {} up to byte {:.0f}, but holds {}; it is cut or damaged, so save it "
+            "again",
+            file_.path, description(), end, held > 0 ? text("{} bytes", file_.size) : "only some");
+      }
+      data_end_ = max(data_end_, static_cast<Index>(end));
     }
   }
 
@@ -131,6 +169,7 @@ class TiffPage {
     return row_bytes() * (tiled_ ? chunk_[1] : min(chunk_[1], shape[1] - place * chunk_[1]));
   }
 
+  /// Without `bytes` it holds the background.
   void take_chunk(const char* bytes, const Indices<3>& origin, const Block<3>& block,
                   TakeVoxel take) const {
     Indices<3> first{};
@@ -140,17 +179,22 @@ class TiffPage {
       end[a] = min(block.first[a] + block.cells[a] - origin[a], chunk_[a]);
     }
     const Decoder decode = type.bytes > 0 ? decoder_for(type) : nullptr;
+    const double fill = bytes == nullptr ? background() : 0;
+    const double full_opacity = opaque();
     for (Index row = first[1]; row < end[1]; ++row) {
-      const char* const values = bytes + row * row_bytes();
+      const char* const values = bytes == nullptr ? nullptr : bytes + row * row_bytes();
       const auto sample = [&](Index n) {
+        if (values == nullptr) return fill;
         return decode != nullptr ? decode(values + n * type.bytes) : unpacked(values, n);
       };
       for (Index column = first[2]; column < end[2]; ++column) {
         const double value = sample(column * samples_);
-        // Grey is often stored as equal colours, and perhaps an opacity.
-        if (samples_ > 1 &&
+        // Grey is often stored as equal colours, and perhaps as opaque. Any other fourth value is
+        // data.
+        if (samples_ > 1 && values != nullptr &&
             (samples_ == 2 || samples_ > 4 || sample(column * samples_ + 1) != value ||
-             sample(column * samples_ + 2) != value))
+             sample(column * samples_ + 2) != value ||
+             (samples_ == 4 && sample(column * samples_ + 3) != full_opacity)))
           refuse_colour();
         take({origin[0], origin[1] + row, origin[2] + column}, value);
       }
@@ -175,6 +219,7 @@ class TiffPage {
   bool tiled_;
   Index samples_;
   Indices<3> chunk_{};
+  Index data_end_ = 0;
 };
 
 }  // namespace relaxlb::detail
