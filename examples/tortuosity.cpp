@@ -4,6 +4,7 @@
 #include "programs/array_file.hpp"
 #include "programs/phases.hpp"
 #include "programs/results_folder.hpp"
+#include "programs/voxels.hpp"
 
 namespace lb = relaxlb;
 
@@ -40,7 +41,7 @@ struct Census {
 };
 
 /// Replaces each label by its diffusivity.
-Census relabel(std::span<double> image, const phases::Phases& phases, double voxels) {
+Census relabel(std::span<double> image, const phases::Phases& phases, double voxel_count) {
   const std::string held = values_in(image);
   if (!phases.is_chosen())
     typed::refuse(
@@ -67,7 +68,8 @@ Census relabel(std::span<double> image, const phases::Phases& phases, double vox
     if (launch::sum(counts[label]) == 0)
       typed::refuse("no voxel has the label {}; the image has {}", label, held);
   }
-  census = {launch::sum(census.porosity) / voxels, launch::sum(census.mean_diffusivity) / voxels};
+  census = {launch::sum(census.porosity) / voxel_count,
+            launch::sum(census.mean_diffusivity) / voxel_count};
   if (census.porosity == 0) typed::refuse("no voxel conducts; the image has {}", held);
   return census;
 }
@@ -131,18 +133,15 @@ void measure(const Request& request, const lb::Partition<D>& partition, const Sa
 
 template <int D>
 void analyse(const Request& request, const arrays::File& file, bool speaks) {
-  lb::Grid<D> grid = arrays::unit_cells<D>(file.shape);
-  const std::vector<double>& voxel = request.voxel;
-  if (voxel.size() > 1 && voxel.size() != D)
-    typed::refuse("--voxel has {} lengths in {} dimensions; give one, or one each", voxel.size(),
-                  D);
-  for (int a = 0; a < D && !voxel.empty(); ++a) grid.upper[a] *= voxel[a % voxel.size()];
+  const voxels::Size voxel = voxels::size_of(request.voxel, {file});
+  const lb::Grid<D> grid = voxel.grid<D>(file.shape);
   const lb::Partition<D> partition = launch::share(grid);
 
   auto mu = file.read_cells(partition);
   auto on_host = Kokkos::create_mirror_view_and_copy(Kokkos::HostSpace(), mu);
   const Census census = relabel({on_host.data(), on_host.span()}, request.phases,
                                 static_cast<double>(grid.cell_count()));
+  if (speaks) fmt::print("{}\n", voxel.report);
   if (!request.phases.diffusivities.empty()) {
     Kokkos::deep_copy(mu, on_host);
     return measure(request, partition, mu, census, speaks);
@@ -177,10 +176,7 @@ int main(int argc, char** argv) {
   app.add_option("--above", phases.above, "Values above this conduct")->excludes(pores, mu);
   app.add_option("--axes", request.axes,
                  "Such as xz; x runs through the slices, and z along a row");
-  app.add_option("--voxel", request.voxel, "A voxel's lengths along the axes, such as 2.5,1,1")
-      ->delimiter(',')
-      ->allow_extra_args(false)
-      ->check(CLI::PositiveNumber);
+  voxels::add_option(app, request.voxel);
   app.add_option("--tolerance", request.tolerance)
       ->capture_default_str()
       ->check(CLI::PositiveNumber);

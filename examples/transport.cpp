@@ -5,6 +5,7 @@
 #include "programs/results_folder.hpp"
 #include "programs/transport_problem.hpp"
 #include "programs/typed_walls.hpp"
+#include "programs/voxels.hpp"
 #ifdef WITH_CHECKPOINT
 #include <relaxlb/checkpoint.hpp>
 #endif
@@ -18,6 +19,7 @@ struct Request {
   transport::Terms terms;
   std::string mask;
   std::vector<double> size;
+  std::vector<double> voxel;
   std::vector<std::string> boundaries;
   std::string obstacle = "noflux";
   double end_time = 0;
@@ -30,26 +32,39 @@ struct Request {
   std::string output = "output";
 };
 
-std::vector<lb::Index> cells_of(const Request& request) {
+/// The arrays with a value in each cell. The first gives the grid.
+std::vector<arrays::File> files_of(const Request& request) {
   const transport::Terms& terms = request.terms;
+  std::vector<arrays::File> files;
   for (const std::string& words : {request.start, request.mask, terms.mu, terms.capacity}) {
-    if (words.empty() || typed::number(words)) continue;
-    std::vector<lb::Index> shape = arrays::File(words).shape;
-    if (shape.empty() || shape.size() > 3)
-      typed::refuse("'{}' has {} dimensions; give 1, 2 or 3", words, shape.size());
-    return shape;
+    if (!words.empty() && !typed::number(words)) files.emplace_back(words);
   }
-  typed::refuse("nothing gives the grid; give a file as --start, --mask, --mu or --capacity");
+  if (files.empty())
+    typed::refuse("nothing gives the grid; give a file as --start, --mask, --mu or --capacity");
+  const std::size_t dimensions = files[0].shape.size();
+  if (dimensions == 0 || dimensions > 3)
+    typed::refuse("'{}' has {} dimensions; give 1, 2 or 3", files[0].path(), dimensions);
+  return files;
 }
 
 template <int D>
-lb::Simulation<D> set_up(const Request& request, const std::vector<lb::Index>& shape) {
-  if (!request.size.empty() && request.size.size() != D) {
+lb::Grid<D> grid_of(const Request& request, const std::vector<arrays::File>& files, bool speaks) {
+  if (request.size.empty()) {
+    const voxels::Size voxel = voxels::size_of(request.voxel, files);
+    if (speaks) fmt::print("{}\n", voxel.report);
+    return voxel.grid<D>(files[0].shape);
+  }
+  if (request.size.size() != D) {
     typed::refuse("--size has {} lengths, but the grid has {} dimensions; give one each",
                   request.size.size(), D);
   }
-  lb::Grid<D> grid = arrays::unit_cells<D>(shape);
+  lb::Grid<D> grid = voxels::Size{}.grid<D>(files[0].shape);
   std::copy(request.size.begin(), request.size.end(), grid.upper.begin());
+  return grid;
+}
+
+template <int D>
+lb::Simulation<D> set_up(const Request& request, const lb::Grid<D>& grid) {
   const lb::Partition<D> partition = launch::share(grid);
   lb::Options options;
   if (request.dt != 0) options.dt = request.dt;
@@ -111,9 +126,9 @@ bool is_result(const std::string& name) {
 }
 
 template <int D>
-void carry(const Request& request, const std::vector<lb::Index>& shape, bool speaks) {
+void carry(const Request& request, const std::vector<arrays::File>& files, bool speaks) {
   const results::Folder folder(request.output, is_result);
-  lb::Simulation<D> sim = set_up<D>(request, shape);
+  lb::Simulation<D> sim = set_up(request, grid_of<D>(request, files, speaks));
 #ifdef WITH_CHECKPOINT
   if (request.resume) lb::load_checkpoint(folder / "state.h5", sim);
 #endif
@@ -172,9 +187,10 @@ void add_problem_options(CLI::App& app, Request& request) {
   app.add_option("--mask", request.mask, "An ARRAY that is not 0 in solid cells");
   app.add_option("--mu", terms.mu, "The diffusivity: a number or an ARRAY")->required();
   app.add_option("--capacity", terms.capacity, "A heat capacity or porosity: a number or an ARRAY");
-  app.add_option("--size", request.size,
-                 "The box's lengths, such as 2,1; by default each cell is 1 long")
-      ->delimiter(',');
+  auto* const voxel = voxels::add_option(app, request.voxel);
+  app.add_option("--size", request.size, "Or the box's lengths, such as 2,1")
+      ->delimiter(',')
+      ->excludes(voxel);
   app.add_option("--boundary", request.boundaries,
                  "FACE=CONDITION, such as x_min=dirichlet:1; axes without one are periodic");
   app.add_option("--obstacle", request.obstacle, "The CONDITION on the mask")
@@ -219,7 +235,7 @@ int main(int argc, char** argv) {
   return launch::main(argc, argv, app, [&](bool speaks) {
     if (!request.steady && request.end_time == 0)
       typed::refuse("the run has no end; give --end TIME, or --steady");
-    const std::vector<lb::Index> shape = cells_of(request);
-    std::array{carry<1>, carry<2>, carry<3>}[shape.size() - 1](request, shape, speaks);
+    const std::vector<arrays::File> files = files_of(request);
+    std::array{carry<1>, carry<2>, carry<3>}[files[0].shape.size() - 1](request, files, speaks);
   });
 }

@@ -49,6 +49,9 @@ class File {
 
   std::string stem() const { return std::filesystem::canonical(path_).stem().string(); }
 
+  const std::string& path() const { return path_; }
+  bool is_tiff() const { return is_tiff_; }
+
   /// This rank's block. Only an .npy file can hold more than one value for each cell.
   template <int Rank, class Value = double, int D>
   auto read(const lb::Partition<D>& partition) const {
@@ -58,7 +61,8 @@ class File {
       if (on_cells && !raw_type_.empty()) return lb::read_raw<D, Value>(path_, format, partition);
 #ifdef WITH_TIFF
       if constexpr (D > 1) {
-        if (on_cells && is_tiff_) return lb::read_tiff<D, Value>(path_, partition);
+        if (on_cells && is_tiff_)
+          return lb::read_tiff<D, Value>(path_, partition, lb::TiffValues::calibrated);
       }
 #endif
     }
@@ -106,13 +110,6 @@ class File {
   bool big_endian_ = false;
   lb::Index header_bytes_ = 0;
 };
-
-template <int D>
-lb::Grid<D> unit_cells(const std::vector<lb::Index>& shape) {
-  lb::Grid<D> grid;
-  for (int a = 0; a < D; ++a) grid.upper[a] = static_cast<double>(grid.cells[a] = shape[a]);
-  return grid;
-}
 
 /// A View of this rank's block with one value in it, and any further extents.
 template <class View, int D>

@@ -178,6 +178,31 @@ class Examples(InFolder):
         }.items():
             self.assertIn(reason, self.call(f"tortuosity scan.tif {words}", status=1))
 
+    def test_the_programs_take_the_voxel_size_and_the_values_that_imagej_shows(self):
+        shown = np.where(np.random.default_rng(2).random((6, 5, 5)) < 0.8, -500, 900)
+        signed = {"axes": "ZYX", "cf": 0, "c0": -32768, "c1": 1, "vunit": "Gray Value"}
+        for name, spacing in (("scan", 2), ("other", 3)):
+            tifffile.imwrite(
+                self.folder / f"{name}.tif",
+                (shown + 32768).astype("u2"),
+                imagej=True,
+                resolution=(2, 4),
+                metadata={"unit": "um", "spacing": spacing, **signed},
+            )
+        np.save(self.folder / "scan.npy", shown)
+        options = "--below 0 --axes x --no-fields"
+        size, *results = self.call(f"tortuosity scan.tif {options}").splitlines()
+        self.assertEqual(size, "voxel size 2 x 0.25 x 0.5 µm, as 'scan.tif' records")
+        for image in ("scan.npy", "other.tif"):
+            typed = self.call(f"tortuosity {image} {options} --voxel 2,0.25,0.5")
+            self.assertEqual(typed.splitlines()[1:], results)
+
+        command = "transport --start scan.tif --mu 1 --end 0.01 --every 1 --overwrite"
+        for words, volume in (("", 0.25), ("--voxel 2", 8)):
+            self.assertIn("voxel size 2", self.call(f"{command} {words}"))
+            np.testing.assert_allclose(self.history()["mass"], volume * shown.sum())
+        self.assertIn("give --voxel", self.call(f"{command} --mask other.tif", status=1))
+
     def test_two_curves_are_drawn(self):
         (self.folder / "curve.csv").write_text("time,ours,theirs\n0,1,1\n1,2,2.1\n")
         self.call("plot_curves.py curve.csv --output curve.png")
