@@ -86,6 +86,58 @@ double annulus_error(Index n, const Condition& inner, double factor) {
   return sim.error(Logarithm{factor}).relative_l2;
 }
 
+/// The ways in which users describe a grain.
+enum class GrainForm : std::uint8_t {
+  distance,
+  scaled,
+  squared,
+  ellipse,
+  indicator,
+  pair,
+  plate,
+  broken
+};
+
+struct Grain {
+  GrainForm form;
+  lb::Vec<2> centre;
+  double radius;
+  Kokkos::View<int> calls;
+
+  KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<2> x) const {
+    Kokkos::atomic_add(&calls(), 1);
+    const double u = x[0] - centre[0];
+    const double v = x[1] - centre[1];
+    const double distance = hypot(u, v) - radius;
+    if (form == GrainForm::scaled) return 40 * distance;
+    if (form == GrainForm::squared) return u * u + v * v - radius * radius;
+    if (form == GrainForm::ellipse) return hypot(u, 2 * v) / radius - 1;
+    if (form == GrainForm::indicator) return distance < 0 ? -1 : 1;
+    if (form == GrainForm::pair)
+      return fmin(distance, 50 * (hypot(x[0] - centre[1], x[1] - centre[0]) - radius));
+    if (form == GrainForm::plate) return fmax(fabs(u + 0.3 * v) - 0.01, distance - 2);
+    return form == GrainForm::broken && distance < 0 ? not_a_number : distance;
+  }
+};
+
+/// The same level with another type, so that it learns nothing from the grains before it.
+struct Stranger : Grain {};
+
+/// The density after a step, where eight grains of the form `usual` come before the `last` ones.
+template <class Last>
+std::vector<double> among_grains(GrainForm usual, const std::vector<Grain>& last, bool walled) {
+  lb::Simulation sim(lb::Grid<2>{.upper = {24, 24}, .cells = {32, 24}}, drift<2>({}, 1),
+                     {.on_warning = [](const auto&) {}});
+  if (walled) set_all_faces(sim, lb::NoFlux{});
+  for (int n = 0; n < 8; ++n)
+    sim.add_obstacle(Grain{usual, {4.0 + 2 * n, 12.2}, 1.5, last[0].calls}, lb::NoFlux{});
+  for (const Grain& grain : last)
+    sim.add_obstacle(Last{grain}, lb::Robin{.a = 1, .b = 1, .c = 2.0});
+  sim.initialize(1.0);
+  sim.step();
+  return values_of(sim.density());
+}
+
 }  // namespace obstacles
 
 TEST_CASE("A wall one cell thick lets exactly nothing through", "[obstacles]") {
@@ -320,7 +372,6 @@ TEST_CASE("Neumann and Robin obstacles converge with a tensor", "[obstacles][lon
 
 TEST_CASE("A thin wall is marked on the faces of a fifth axis too", "[obstacles]") {
   namespace detail = lb::detail;
-  using Space = Kokkos::DefaultExecutionSpace;
   // Without a simulation, whose kernels would take long to compile.
   const lb::Partition partition(lattice<5>({1, 1, 1, 1, 4}));
   detail::Domain<5, Space> domain{
@@ -331,4 +382,75 @@ TEST_CASE("A thin wall is marked on the faces of a fifth axis too", "[obstacles]
   const detail::Geometry<5, Space> geometry(domain, {}, shapes);
   const auto faces = detail::download(domain.space, geometry.thin_faces);
   CHECK(std::vector<int>(faces.begin(), faces.end()) == std::vector{0, 1 << 9, 1 << 8, 0});
+}
+
+TEST_CASE("A further obstacle is asked about its surroundings, and not about every cell",
+          "[obstacles]") {
+  const Kokkos::View<int> calls("calls");
+  const auto grid = lattice<2>({96, 96});
+  lb::Simulation sim(grid, drift<2>({}, 1), {.on_warning = [](const auto&) {}});
+  sim.initialize(0.0);
+  const Kokkos::View<int> first_calls("first_calls");
+  for (int n = 0; n < 36; ++n) {
+    const lb::Vec<2> centre{8.2 + 16 * (n % 6), 8.4 + 16 * std::floor(n / 6.0)};
+    sim.add_obstacle(
+        obstacles::Grain{obstacles::GrainForm::scaled, centre, 3, n < 8 ? first_calls : calls},
+        lb::TotalFlux{1.0});
+  }
+  sim.step();
+  int count = 0;
+  Kokkos::deep_copy(count, calls);
+  CHECK(count / 28 < grid.cell_count() / 10);
+  for (int n = 1; n < 36; ++n)
+    CHECK(std::abs(sim.inflow(lb::Obstacle{n}).rate - sim.inflow(lb::Obstacle{0}).rate) < 1e-11);
+}
+
+TEST_CASE("An obstacle among many is what it would be alone, whatever its level", "[obstacles]") {
+  using obstacles::GrainForm;
+  const Kokkos::View<int> calls("calls");
+  Random random(6);
+  for (const GrainForm form :
+       {GrainForm::distance, GrainForm::scaled, GrainForm::squared, GrainForm::ellipse,
+        GrainForm::indicator, GrainForm::pair, GrainForm::plate}) {
+    for (const GrainForm usual : {form, GrainForm::distance}) {
+      // No sample need touch a steep part that only a later grain has.
+      if (form == GrainForm::pair && usual != form) continue;
+      // Two of them end at a seam or a wall.
+      const std::vector<obstacles::Grain> last{
+          {form, {random.real(2, 8), random.real(17, 22)}, random.real(1.2, 2), calls},
+          {form, {random.real(0, 1), random.real(2, 8)}, random.real(1.2, 2), calls},
+          {form, {random.real(16, 22), random.real(23, 24)}, random.real(1.2, 2), calls}};
+      const bool walled = random.integer(0, 2) == 0;
+      CAPTURE(form, usual, walled);
+      CHECK(obstacles::among_grains<obstacles::Grain>(usual, last, walled) ==
+            obstacles::among_grains<obstacles::Stranger>(usual, last, walled));
+    }
+  }
+}
+
+TEST_CASE("An obstacle among many is refused if it is not finite, or does nothing", "[obstacles]") {
+  using obstacles::GrainForm;
+  const auto refusal_of = [](GrainForm form, lb::Vec<2> centre) {
+    const obstacles::Grain last{form, centre, 1, Kokkos::View<int>("calls")};
+    return refusal(
+        [&] { obstacles::among_grains<obstacles::Grain>(GrainForm::distance, {last}, false); });
+  };
+  CHECK(mentions(refusal_of(GrainForm::broken, {5, 5}), {"distance is nan at x = (4."}));
+  CHECK(mentions(refusal_of(GrainForm::distance, {40, 5}), {"obstacle 8", "cuts no link"}));
+}
+
+TEST_CASE("Each of many obstacles keeps its own condition as others are replaced", "[obstacles]") {
+  lb::Simulation sim(lattice<1>({20}), drift<1>({}, 0.1));
+  sim.set_boundary(Face::x_min, lb::TotalFlux{9.0});
+  for (int n = 0; n < 3; ++n) sim.add_obstacle(Ball<1>{{5.0 * (n + 1)}, 1}, lb::TotalFlux{n + 1.0});
+  set_all_faces(sim, lb::TotalFlux{0.5});
+  sim.set_boundary(lb::Obstacle{1}, lb::TotalFlux{7.0});
+  sim.initialize(0.0);
+  sim.step();
+  sim.set_boundary(lb::Obstacle{0}, lb::TotalFlux{4.0});
+  sim.set_boundary(lb::Obstacle{2}, lb::TotalFlux{5.0});
+  sim.step();
+  CHECK(largest_difference({sim.inflow(lb::Obstacle{0}).rate, sim.inflow(lb::Obstacle{1}).rate,
+                            sim.inflow(lb::Obstacle{2}).rate, sim.inflow(Face::x_min).rate},
+                           {8, 14, 10, 0.5}) < 1e-13);
 }

@@ -109,6 +109,63 @@ struct WatchfulCollision : lb::Srt {
   }
 };
 
+/// What a unit flux lets in from the cells where `is_solid(cell)`, in a box that is periodic unless
+/// it is `walled`.
+template <int D, class IsSolid>
+double area_of(const lb::Grid<D>& grid, const IsSolid& is_solid, bool walled = false) {
+  lb::Simulation sim(grid, drift<D>({}, 1), {.on_warning = [](const auto&) {}});
+  if (walled) set_all_faces(sim, lb::NoFlux{});
+  Random random(1);
+  const lb::Obstacle mask = sim.add_obstacle(
+      filled_with(scrambled_view(grid.cells, random), is_solid), lb::TotalFlux{1.0});
+  sim.initialize(0.0);
+  sim.step();
+  return sim.inflow(mask).rate;
+}
+
+/// The area of the voxels' own faces.
+template <int D, class IsSolid>
+double faces_of(const lb::Grid<D>& grid, const IsSolid& is_solid, bool walled) {
+  double area = 0;
+  lb::detail::for_each_point(lb::Indices<D>{}, grid.cells, [&](const lb::Indices<D>& cell) {
+    for (int a = 0; a < D; ++a) {
+      lb::Indices<D> next = cell;
+      next[a] = (cell[a] + 1) % grid.cells[a];
+      if ((next[a] > 0 || !walled) && is_solid(cell) != is_solid(next))
+        area += grid.cell_volume() / grid.spacing()[a];
+    }
+  });
+  return area;
+}
+
+template <int D>
+bool holds(const lb::Block<D>& box, const lb::Indices<D>& cell) {
+  for (int a = 0; a < D; ++a) {
+    if (cell[a] < box.first[a] || cell[a] >= box.first[a] + box.cells[a]) return false;
+  }
+  return true;
+}
+
+/// A box anywhere, or the cavity of that shape, in cells that are no cubes.
+template <int D>
+void check_box(unsigned seed) {
+  Random random(seed);
+  lb::Grid<D> grid{};
+  lb::Block<D> box;
+  for (int a = 0; a < D; ++a) {
+    grid.cells[a] = random.integer(2, 8);
+    grid.upper[a] = random.real(0.5, 1) * static_cast<double>(grid.cells[a]);
+    box.cells[a] = random.integer(1, grid.cells[a] - 1);
+    box.first[a] = random.integer(0, grid.cells[a] - box.cells[a]);
+  }
+  const auto is_solid = [&](const lb::Indices<D>& cell) {
+    return holds(box, cell) == (seed % 3 > 0);
+  };
+  const bool walled = seed % 2 == 0;
+  CAPTURE(D, seed);
+  CHECK(std::abs(area_of(grid, is_solid, walled) / faces_of(grid, is_solid, walled) - 1) < 1e-12);
+}
+
 }  // namespace pores
 
 TEST_CASE("Pores and fields of any layout give what the textbook scheme does", "[pores]") {
@@ -188,4 +245,77 @@ TEST_CASE("Callables and policies are asked only about the fluid, and its densit
   int strays = -1;
   Kokkos::deep_copy(strays, watch.strays);
   CHECK(strays == 0);
+}
+
+TEST_CASE("A box of voxels has its exact area", "[pores]") {
+  const auto area_of = [](const lb::Indices<3>& sides) {
+    return pores::area_of(lattice<3>({sides[0] + 2, sides[1] + 2, sides[2] + 2}),
+                          [&](auto cell) { return pores::holds<3>({{1, 1, 1}, sides}, cell); });
+  };
+  CHECK(std::abs(area_of({1, 20, 20}) - 880) < 1e-10);
+  CHECK(std::abs(area_of({4, 2, 16}) - 208) < 1e-10);
+  CHECK(std::abs(area_of({1, 1, 1}) - 6) < 1e-12);
+  for (unsigned seed = 0; seed < 6; ++seed) {
+    pores::check_box<2>(seed);
+    pores::check_box<3>(seed);
+  }
+}
+
+TEST_CASE("Fins, ledges and notches of one voxel are edges, and no staircase", "[pores]") {
+  const std::vector<std::string> drawing{"..........................",  //
+                                         ".#.#.##..#.....####.......",  //
+                                         ".#.#.##..#..##########..#.",  //
+                                         ".#########..##########..##",  //
+                                         ".#########..#########.....",  //
+                                         "..........................",  //
+                                         "######....................",  //
+                                         "#############.......###...",  //
+                                         "#############.......#.#..."};
+  const auto is_solid = [&](const lb::Indices<2>& cell) {
+    return drawing[cell[0]][cell[1]] == '#';
+  };
+  const auto grid = lattice<2>({9, 26});
+  for (const bool walled : {false, true}) {
+    CHECK(std::abs(pores::area_of(grid, is_solid, walled) -
+                   pores::faces_of(grid, is_solid, walled)) < 1e-11);
+  }
+}
+
+TEST_CASE("Voxel discs, balls and cylinders have the area of the smooth shape", "[pores]") {
+  Random random(3);
+  for (int trial = 0; trial < 12; ++trial) {
+    // The staircase is 27% longer. A disc of radius 3 has only 28 voxels to tell its size by.
+    const double radius = trial < 4 ? 3 : random.real(6, 8);
+    const Ball<2> disc{
+        {random.real(9, 10), random.real(9, 10)}, radius, trial % 2 == 0 ? 1.0 : -1.0};
+    const auto grid = lattice<2>({19, 19});
+    const double area =
+        pores::area_of(grid, [&](auto cell) { return disc(grid.centre(cell)) < 0; });
+    CAPTURE(trial);
+    CHECK(std::abs(area / (2 * pi * radius) - 1) < (trial < 4 ? 0.08 : 0.03));
+  }
+
+  const auto grid = lattice<3>({15, 15, 15});
+  const Ball<3> ball{{7.3, 7.6, 7.1}, 6};
+  const auto in_ball = [&](auto cell) { return ball(grid.centre(cell)) < 0; };
+  CHECK(std::abs(pores::area_of(grid, in_ball) / (4 * pi * 36) - 1) < 0.03);
+  const auto in_cylinder = [&](lb::Indices<3> cell) {
+    return std::exchange(cell[2], 7) < 4 && in_ball(cell);
+  };
+  CHECK(std::abs(pores::area_of(grid, in_cylinder) / (2 * pi * 6 * (6 + 4)) - 1) < 0.03);
+}
+
+TEST_CASE("A shallow slope of voxels has its length, wherever the periodic seams cut it",
+          "[pores]") {
+  // The band's staircases are 10% and 5% longer.
+  for (const Index tread : {10, 20}) {
+    const auto grid = lattice<2>({tread * 12, 12});
+    const auto area_from = [&](Index shift) {
+      return pores::area_of(
+          grid, [&](auto cell) { return ((cell[0] + shift) / tread + cell[1]) % 12 < 6; });
+    };
+    const double area = area_from(0);
+    CHECK(std::abs(area / (2 * std::hypot(grid.upper[0], 12)) - 1) < 0.015);
+    for (const Index shift : {1, 7}) CHECK(std::abs(area_from(shift) - area) < 1e-10);
+  }
 }

@@ -20,7 +20,9 @@ class HaloField {
 
   std::vector<Value> values;
 
-  Index width() const { return width_; }
+  /// Numbers `values`.
+  const Numbering<D>& padded() const { return padded_; }
+  const Indices<D>& strides() const { return padded_.strides; }
   Index stride(int axis) const { return padded_.strides[axis]; }
   Value& operator[](const Indices<D>& cell) { return values[origin_ + dot(cell, padded_.strides)]; }
   const Value& operator[](const Indices<D>& cell) const {

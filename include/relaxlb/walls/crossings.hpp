@@ -77,32 +77,6 @@ PoreBits<D> cut_links(const HaloField<D, Level>& level, const Indices<D>& first,
   return bits;
 }
 
-/// The level's slope by least squares around a cut link, which also smooths voxels.
-template <int D, class Level>
-Vec<D> slope_around(const HaloField<D, Level>& level, const Indices<D>& cell,
-                    const Crossing<D>& crossing, const Vec<D>& spacing) {
-  const int axis = crossing.axis;
-  const int side = crossing.side;
-  const Index reach = level.width();
-  Indices<D> begin = filled<D>(-reach);
-  Indices<D> end = filled<D>(reach + 1);
-  begin[axis] += side;
-  end[axis] += side - 1;
-  Vec<D> slope{};
-  Vec<D> norm{};
-  for_each_point(begin, end, [&](Indices<D> point) {
-    Vec<D> offset = cast<double>(point);
-    offset[axis] -= side - 0.5;
-    const double weight = max(static_cast<double>(reach * (reach + 1)) - dot(offset, offset), 0.0);
-    for (int a = 0; a < D; ++a) point[a] += cell[a];
-    for (int a = 0; a < D; ++a) {
-      slope[a] += weight * offset[a] * level[point];
-      norm[a] += weight * offset[a] * offset[a] * spacing[a];
-    }
-  });
-  return times(inverse(norm), slope);
-}
-
 /// Up to 16 cells of a row, which share their words of `PoreBits`.
 template <int D>
 struct Granule {

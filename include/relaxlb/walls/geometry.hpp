@@ -1,7 +1,8 @@
 #pragma once
 
 #include <algorithm>
-#include <relaxlb/walls/crossings.hpp>
+#include <relaxlb/walls/narrow_band.hpp>
+#include <relaxlb/walls/staircases.hpp>
 #include <relaxlb/walls/thin_cuts.hpp>
 #include <span>
 
@@ -14,8 +15,10 @@ class Geometry {
   /// Porous masks cut millions of links, so they stay levels until an outline needs their
   /// crossings.
   struct Mask {
-    HaloField<D, std::int8_t> level;
+    Voxels<D> level;
     int surface;
+    /// Through a pointer, so that only a program with a mask compiles it.
+    Staircases<D> (*find_staircases)(const Geometry&, const Voxels<D>&);
   };
 
   /// Each of `shapes` is called with this geometry and its surface, and adds itself.
@@ -23,6 +26,8 @@ class Geometry {
   Geometry(const Domain<D, Space>& domain, const Array<bool, D>& walled, const Shapes& shapes)
       : domain_(domain),
         walled_(walled),
+        band_(domain, walled),
+        stencil_(1, domain.frame.spacing),
         length_(domain.numbering.row_length),
         rows_a_share_(divide_up(1 << 15, length_)),
         is_solid_(shapes.empty() ? 0 : domain.numbering.count),
@@ -42,38 +47,33 @@ class Geometry {
     thin_faces = upload("thin_faces", domain.space, find_thin_faces());
   }
 
-  /// `fill` gives each cell a level that is negative in the solid.
-  void add_distances(FunctionRef<void(HaloField<D>&)> fill, CutSearch<D> search, int surface) {
-    const HaloField<D> level = sampled(fill, 1);
-    const Numbering<D>& numbering = domain_.numbering;
-    for_each_share([&](Index share, Index begin, Index end) {
-      const auto add = [&](const Indices<D>& cell, Crossing<D> crossing) {
-        crossing.distance = level[cell] / (level[cell] - level[crossing.beyond(cell)]);
-        crossing.turn_to(slope_around(level, cell, crossing, domain_.frame.spacing));
-        shares_[share].push_back(crossing);
-      };
-      for (Index row = begin; row < end; ++row) {
-        for_each_granule(numbering, row, [&](const Granule<D>& cells) {
-          for_each_crossing(numbering, cells, cut_links(level, cells.first, cells.count), surface,
-                            add);
-        });
-      }
-    });
-    const auto thin = thin_crossings(domain_, level, walled_, search, surface);
-    for (const Crossing<D>& crossing : thin)
-      shares_[crossing.cell / length_ / rows_a_share_].push_back(crossing);
-    const bool covers = std::any_of(level.values.begin(), level.values.end(),
-                                    [](double value) { return value < 0; });
-    require(domain_.comm->any(covers || !thin.empty()),
-            "obstacle {} covers no cell's centre and cuts no link between two, so it would do "
-            "nothing; make its signed distance negative somewhere on those, which lie {} apart, or "
-            "use a finer grid",
-            surface - 2 * D, tuple_text(domain_.frame.spacing));
+  /// The level is negative in the solid, and `type` is that of the user's callable.
+  void add_distances(LevelAt<D> level_at, CutSearch<D> search, const std::type_info& type,
+                     int surface) {
+    const auto near = band_.near_solid(level_at, type);
+    if (near && add_level(*near, search, surface)) return;
+    if (add_level(band_.everywhere(level_at, type), search, surface)) return;
+    fail(
+        "obstacle {} covers no cell's centre and cuts no link between two, so it would do "
+        "nothing; make its signed distance negative somewhere on those, which lie {} apart, or "
+        "use a finer grid",
+        surface - 2 * D, tuple_text(domain_.frame.spacing));
   }
 
-  /// A mask is a level of -1 and 1, which puts the wall on the voxels' faces.
-  void add_mask(FunctionRef<void(HaloField<D, std::int8_t>&)> fill, int surface) {
-    masks_.push_back({sampled(fill, 3), surface});
+  /// A mask is a level of -1 and 1, which puts the wall on the voxels' faces. Beyond a wall it is
+  /// mirrored, so that it cuts no link there.
+  void add_mask(FunctionRef<void(Voxels<D>&)> fill, int surface) {
+    Voxels<D> level(domain_.numbering, voxel_reach);
+    domain_.comm->together([&] { fill(level); });
+    level.fill_halo(domain_, walled_, true);
+    for_each_share([&](Index /*share*/, Index begin, Index end) {
+      for (Index row = begin; row < end; ++row)
+        mark_solid(row * length_, &level[domain_.numbering.cell(row * length_)], length_);
+    });
+    const auto find_staircases = [](const Geometry& geometry, const Voxels<D>& voxels) {
+      return Staircases<D>(geometry.domain_, geometry.walled_, voxels);
+    };
+    masks_.push_back({std::move(level), surface, find_staircases});
   }
 
   Buffer<std::uint8_t, Space> solid;      // by cell number; empty without obstacles
@@ -114,20 +114,46 @@ class Geometry {
   }
 
  private:
-  /// The level with its halo. Beyond a wall it is mirrored, so that it cuts no link there.
   template <class Level>
-  HaloField<D, Level> sampled(FunctionRef<void(HaloField<D, Level>&)> fill, Index reach) {
-    HaloField<D, Level> level(domain_.numbering, reach);
-    domain_.comm->together([&] { fill(level); });
-    level.fill_halo(domain_, walled_, true);
-    for_each_share([&](Index /*share*/, Index begin, Index end) {
-      for (Index row = begin, length = length_; row < end; ++row) {
-        const Level* const levels = &level[domain_.numbering.cell(row * length)];
-        std::uint8_t* const is_solid = is_solid_.data() + row * length;
-        for (Index i = 0; i < length; ++i) is_solid[i] |= levels[i] < 0 ? 1 : 0;
-      }
+  void mark_solid(Index first, const Level* levels, Index count) {
+    std::uint8_t* const is_solid = is_solid_.data() + first;
+    for (Index i = 0; i < count; ++i) is_solid[i] |= levels[i] < 0 ? 1 : 0;
+  }
+
+  /// Returns whether it covers a centre or cuts a link, on any rank.
+  bool add_level(const SampledLevel<D>& sampled, CutSearch<D> search, int surface) {
+    const std::vector<LevelWindow<D>>& windows = sampled.windows;
+    std::vector<std::vector<Crossing<D>>> found(windows.size());
+    run_tasks("relaxlb::cut_windows", domain_.host(), std::ssize(windows), [&](Index n) {
+      if (windows[n].lowest < 0) add_window(windows[n], surface, found[n]);
     });
-    return level;
+    found.push_back(thin_crossings(domain_, sampled, walled_, search, surface));
+    for (const auto& crossings : found) {
+      for (const Crossing<D>& crossing : crossings)
+        shares_[crossing.cell / length_ / rows_a_share_].push_back(crossing);
+    }
+    bool acts = !found.back().empty();
+    for (const LevelWindow<D>& window : windows) acts |= window.lowest < 0;
+    return domain_.comm->any(acts);
+  }
+
+  void add_window(const LevelWindow<D>& window, int surface, std::vector<Crossing<D>>& crossings) {
+    const HaloField<D>& level = window.level;
+    const auto add = [&](const Indices<D>& cell, Crossing<D> crossing) {
+      crossing.cell = domain_.numbering.number(window.in_block(cell));
+      if (is_solid_[crossing.cell] != 0) return;
+      crossing.distance = level[cell] / (level[cell] - level[crossing.beyond(cell)]);
+      crossing.turn_to(stencil_.slope(level, cell, crossing.face()));
+      crossings.push_back(crossing);
+    };
+    for (Index row = 0; row < window.row_count(); ++row) {
+      for_each_granule(window.numbering, row, [&](const Granule<D>& cells) {
+        mark_solid(domain_.numbering.number(window.in_block(cells.first)), &level[cells.first],
+                   cells.count);
+        for_each_crossing(window.numbering, cells, cut_links(level, cells.first, cells.count),
+                          surface, add);
+      });
+    }
   }
 
   std::vector<FaceBits<D>> find_thin_faces() const {
@@ -184,7 +210,9 @@ class Geometry {
 
   const Domain<D, Space>& domain_;
   Array<bool, D> walled_;
-  Index length_;  // of a row
+  NarrowBand<D, Space> band_;
+  SlopeStencil<D> stencil_;  // for signed distances
+  Index length_;             // of a row
   Index rows_a_share_;
   std::vector<std::uint8_t> is_solid_;
   std::vector<Mask> masks_;

@@ -9,9 +9,14 @@ namespace relaxlb::detail {
 template <int D, class Space>
 class RowTracer {
  public:
+  /// `staircases` are those of the masks that need areas, in order.
   RowTracer(const Geometry<D, Space>& geometry, const std::vector<Need>& needs,
-            std::vector<Crossing<D>>& open)
-      : geometry_(geometry), numbering_(geometry.domain().numbering), needs_(needs), open_(open) {}
+            const std::vector<Staircases<D>>& staircases, std::vector<Crossing<D>>& open)
+      : geometry_(geometry),
+        numbering_(geometry.domain().numbering),
+        needs_(needs),
+        staircases_(staircases),
+        open_(open) {}
 
   /// Appends the open links, and sets the row's `closed` bits, which may be null without obstacles.
   /// Returns whether the row is rough.
@@ -58,6 +63,7 @@ class RowTracer {
     bool rough = std::popcount(closed[rest]) < cells.count;
 
     PoreBits<D>& walled = walled_[(cells.number - start_) / granule];
+    const Staircases<D>* next = staircases_.data();
     for (const auto& mask : geometry_.masks()) {
       PoreBits<D> links = cut_links(mask.level, cells.first, cells.count);
       for (int i = 0; i < 2 * D + 1; ++i) {
@@ -69,11 +75,9 @@ class RowTracer {
         rough |= links[i] != 0;
       }
       if (is_closed(mask.surface)) continue;
+      const Staircases<D>* const staircases = needs_[mask.surface] == Need::area ? next++ : nullptr;
       const auto add = [&](const Indices<D>& cell, Crossing<D> crossing) {
-        if (needs_[mask.surface] == Need::area) {
-          crossing.turn_to(
-              slope_around(mask.level, cell, crossing, geometry_.domain().frame.spacing));
-        }
+        if (staircases != nullptr) staircases->turn(crossing, cell);
         open_.push_back(crossing);
       };
       for_each_crossing(numbering_, cells, links, mask.surface, add);
@@ -94,6 +98,7 @@ class RowTracer {
   const Geometry<D, Space>& geometry_;
   const Numbering<D>& numbering_;
   const std::vector<Need>& needs_;
+  const std::vector<Staircases<D>>& staircases_;
   std::vector<Crossing<D>>& open_;
   Index start_ = 0;                  // the number of the row's first cell
   std::vector<PoreBits<D>> walled_;  // the row's links that meet any wall
@@ -108,14 +113,20 @@ struct Outline {
   Buffer<PoreBits<D>, Space> bits;     // empty without obstacles
   std::vector<Index> rough_before;
 
+  /// It is collective.
   Outline(const Geometry<D, Space>& geometry, std::vector<Need> wanted) : needs(std::move(wanted)) {
     const bool porous = !geometry.is_solid().empty();
     const Index granules = divide_up(geometry.domain().numbering.row_length, granule);
     std::vector<PoreBits<D>> closed(porous ? geometry.row_count() * granules : 0);
     rough_before.resize(porous ? geometry.row_count() + 1 : 0);
+    std::vector<Staircases<D>> staircases;
+    for (const auto& mask : geometry.masks()) {
+      if (needs[mask.surface] == Need::area)
+        staircases.push_back(mask.find_staircases(geometry, mask.level));
+    }
     std::vector<std::vector<Crossing<D>>> shares(geometry.share_count());
     geometry.for_each_share([&](Index share, Index begin, Index end) {
-      RowTracer<D, Space> tracer(geometry, needs, shares[share]);
+      RowTracer<D, Space> tracer(geometry, needs, staircases, shares[share]);
       for (Index row = begin; row < end; ++row) {
         if (tracer.trace(row, porous ? &closed[row * granules] : nullptr))
           rough_before[row + 1] = 1;

@@ -6,6 +6,7 @@
 #include <optional>
 #include <relaxlb/subdomain/fill.hpp>
 #include <relaxlb/walls/geometry.hpp>
+#include <relaxlb/walls/point_function.hpp>
 
 namespace relaxlb::detail {
 
@@ -34,29 +35,23 @@ std::optional<Indices<D>> first_non_finite(const Domain<D, Space>& domain, const
 }
 
 template <int D, class Space, class Distance>
-Shape<D, Space> distance_shape(const Domain<D, Space>& domain, const Distance& distance) {
-  const auto fill = [domain, distance](HaloField<D>& level) {
-    if constexpr (runs_on_host<Space>) {
-      fill_field(domain, level.over(level.values.data()), distance);
-    } else {
-      const auto copy = upload("level", domain.space, level.values);
-      fill_field(domain, level.over(copy.data()), distance);
-      copy_to_host(domain.space, level.values.data(), copy.data(), copy.size());
-    }
-    const auto level_in = [&](const Indices<D>& cell, Index /*number*/) { return level[cell]; };
-    if (const auto cell = first_non_finite(domain, level_in)) {
-      fail("an obstacle's distance is {} at x = {}; make it finite", level[*cell],
-           tuple_text(domain.frame.centre(*cell)));
-    }
-  };
-  const auto search = [domain, distance](std::vector<ThinCut<D>>& cuts) {
-    const auto copy = upload("thin_cuts", domain.space, cuts);
-    for_each_index("relaxlb::search_links", domain.space, copy.size(),
-                   SearchLink<D, Distance>{distance, domain.frame, copy.data()});
-    cuts = download(domain.space, copy);
-  };
-  return [fill, search](Geometry<D, Space>& geometry, int surface) {
-    geometry.add_distances(fill, search, surface);
+Shape<D, Space> distance_shape(const Domain<D, Space>& /*domain*/, const Distance& distance) {
+  return [distance](Geometry<D, Space>& geometry, int surface) {
+    const Domain<D, Space>& domain = geometry.domain();
+    const auto level_at = [&](std::vector<Vec<D>>& points, std::vector<double>& levels) {
+      const OnDevice from(domain.pool, points);
+      const OnDevice to(domain.pool, levels);
+      for_each_index("relaxlb::sample_level", domain.space, std::ssize(points),
+                     EvaluatePoint<D, Distance>{distance, from.data(), {0}, to.data()});
+      to.bring_back();
+    };
+    const auto search = [&](std::span<ThinCut<D>> cuts) {
+      const OnDevice copy(domain.pool, cuts);
+      for_each_index("relaxlb::search_links", domain.space, std::ssize(cuts),
+                     SearchLink<D, Distance>{distance, domain.frame, copy.data()});
+      copy.bring_back();
+    };
+    geometry.add_distances(level_at, search, typeid(Distance), surface);
   };
 }
 
@@ -75,7 +70,7 @@ Shape<D, Space> mask_shape(const Domain<D, Space>& domain, const View& mask) {
     fail("the mask is {} in cell {}; give 0 for fluid and 1 for solid",
          static_cast<double>(voxels[*cell]), tuple_text(*cell));
   }
-  const auto fill = [domain, levels](HaloField<D, std::int8_t>& level) {
+  const auto fill = [domain, levels](Voxels<D>& level) {
     for_each_cell("relaxlb::fill_mask", domain.host(), domain.numbering,
                   CopyCell<std::int8_t, std::int8_t, D>{level.over(level.values.data()),
                                                         {levels.data(), domain.numbering.strides}});

@@ -5,12 +5,15 @@
 
 #include <relaxlb/problem/equation.hpp>
 #include <relaxlb/walls/crossings.hpp>
+#include <relaxlb/walls/level_windows.hpp>
+#include <span>
 
 namespace relaxlb::detail {
 
 template <int D>
 struct ThinCut {
-  Indices<D> lower;  // the cell below the link, which may lie just outside the block
+  Index window;      // that suspects it
+  Indices<D> lower;  // the block's cell below the link, which may lie just outside the window
   int axis;
   double steepest;  // that the level can change along the whole link
   bool wraps;       // across a periodic seam, where the level may jump
@@ -27,7 +30,7 @@ struct ThinCut {
 };
 
 template <int D>
-using CutSearch = FunctionRef<void(std::vector<ThinCut<D>>& cuts)>;
+using CutSearch = FunctionRef<void(std::span<ThinCut<D>> cuts)>;
 
 template <int D, class Distance>
 struct SearchLink {
@@ -105,76 +108,46 @@ struct SearchLink {
   }
 };
 
-/// The level's largest value, and its steepest change per length.
-struct LevelScale {
-  Vec<2> most{-infinity, 0};
-
-  void merge(const LevelScale& other) {
-    for (const int n : {0, 1}) most[n] = max(most[n], other.most[n]);
-  }
-};
-
+/// Appends a window's links whose ends are both so near the surface that it may lie between them.
 template <int D>
-struct Suspects {
-  std::vector<ThinCut<D>> cuts;
+void suspect_cuts(const Frame<D>& frame, const Array<bool, D>& walled, const LevelScale& scale,
+                  const LevelWindow<D>& window, Index number, std::vector<ThinCut<D>>& cuts) {
+  // Between two centres, the level may be steeper than from one to the next.
+  const Vec<D> steepest = times(filled<D>(1.5 * scale.steepest), frame.spacing);
+  const double near = largest(steepest);
+  if (window.lowest >= min(near, scale.highest)) return;
 
-  void merge(const Suspects& other) {
-    cuts.insert(cuts.end(), other.cuts.begin(), other.cuts.end());
-  }
-};
-
-/// The links whose ends are both so near the surface that it may lie between them.
-template <int D, class Space>
-std::vector<ThinCut<D>> suspected_cuts(const Domain<D, Space>& domain, const HaloField<D>& level,
-                                       const Array<bool, D>& walled) {
-  const Frame<D>& frame = domain.frame;
-  const Vec<D> per_spacing = inverse(frame.spacing);
-  auto scale = reduce_cells<LevelScale>(
-      "relaxlb::level_scale", domain.host(), domain.numbering,
-      [&](const Indices<D>& cell, Index /*number*/, LevelScale& found) {
-        const double* const here = &level[cell];
-        found.most[0] = max(found.most[0], *here);
-        for (int a = 0; a < D; ++a) {
-          // A level need not be periodic.
-          if (frame.block.first[a] + cell[a] + 1 < frame.grid.cells[a])
-            found.most[1] =
-                max(found.most[1], std::abs(here[level.stride(a)] - *here) * per_spacing[a]);
-        }
-      });
-  domain.comm->combine(scale.most.values, Combine::max);
-
-  const auto suspect = [&](Indices<D> cell, Index /*number*/, Suspects<D>& found) {
-    const double* const here = &level[cell];
+  const auto suspect = [&](const Indices<D>& own, Index /*number*/, NoResult& /*none*/) {
+    const double* const here = &window.level[own];
+    if (*here < 0) return;
+    const Indices<D> cell = window.in_block(own);
     for (int a = 0; a < D; ++a) {
-      const double steepest = 1.5 * scale.most[1] * frame.spacing[a];
       const Index place = frame.block.first[a] + cell[a];
       const Index last = frame.grid.cells[a] - 1;
-      if (*here < 0 || (*here >= steepest && place > 0 && place < last)) continue;
-      for (int side = cell[a] == 0 ? 0 : 1; side < 2; ++side) {
-        const double next = here[(2 * side - 1) * level.stride(a)];
+      if (*here >= steepest[a] && place > 0 && place < last) continue;
+      for (int side = own[a] == 0 ? 0 : 1; side < 2; ++side) {
+        const double next = here[(2 * side - 1) * window.level.stride(a)];
         const bool on_box = place == side * last;
         // Across a seam, each end knows only of its own half.
         const double room = on_box ? 2 * min(*here, next) : *here + next;
         // A level that only says "in" or "out" would have every link searched.
-        const bool flat = min(*here, next) == scale.most[0];
-        if ((on_box && walled[a]) || flat || next < 0 || room >= steepest) continue;
-        found.cuts.push_back({cell, a, steepest, on_box});
-        found.cuts.back().lower[a] += side - 1;
+        const bool flat = min(*here, next) == scale.highest;
+        if ((on_box && walled[a]) || flat || next < 0 || room >= steepest[a]) continue;
+        cuts.push_back({number, cell, a, steepest[a], on_box});
+        cuts.back().lower[a] += side - 1;
       }
     }
   };
-  return reduce_cells<Suspects<D>>("relaxlb::suspect_links", domain.host(), domain.numbering,
-                                   suspect)
-      .cuts;
+  visit_consecutive<NoResult>(window.numbering, 0, window.numbering.count, suspect);
 }
 
 /// Whether solid cells already stand for the part of the obstacle that a link passes through.
 template <int D>
-bool has_solid_beside(const HaloField<D>& level, const ThinCut<D>& cut) {
+bool has_solid_beside(const HaloField<D>& level, const Indices<D>& lower, int axis) {
   for (int face = 0; face < 2 * D; ++face) {
-    for (int end = 0; end < 2 && face / 2 != cut.axis; ++end) {
-      Indices<D> cell = cut.lower;
-      cell[cut.axis] += end;
+    for (int end = 0; end < 2 && face / 2 != axis; ++end) {
+      Indices<D> cell = lower;
+      cell[axis] += end;
       cell[face / 2] += 2 * (face % 2) - 1;
       if (level[cell] < 0) return true;
     }
@@ -182,22 +155,35 @@ bool has_solid_beside(const HaloField<D>& level, const ThinCut<D>& cut) {
   return false;
 }
 
-/// For both ends of each such link, as far as they lie in this block.
+/// For both ends of each link that passes through the obstacle, as far as they lie in this block.
 template <int D, class Space>
-std::vector<Crossing<D>> thin_crossings(const Domain<D, Space>& domain, const HaloField<D>& level,
+std::vector<Crossing<D>> thin_crossings(const Domain<D, Space>& domain,
+                                        const SampledLevel<D>& sampled,
                                         const Array<bool, D>& walled, CutSearch<D> search,
                                         int surface) {
-  std::vector<ThinCut<D>> cuts = suspected_cuts(domain, level, walled);
-  search(cuts);
+  std::vector<std::vector<ThinCut<D>>> suspects(sampled.windows.size());
+  run_tasks("relaxlb::suspect_links", domain.host(), std::ssize(suspects), [&](Index n) {
+    suspect_cuts(domain.frame, walled, sampled.scale, sampled.windows[n], n, suspects[n]);
+  });
+  std::vector<ThinCut<D>> cuts;
+  for (const auto& some : suspects) cuts.insert(cuts.end(), some.begin(), some.end());
+  constexpr std::size_t batch = 1 << 15;  // a device's pool keeps the memory for so many
+  for (std::size_t first = 0; first < cuts.size(); first += batch)
+    search(std::span(cuts).subspan(first, min(batch, cuts.size() - first)));
+
   std::vector<Crossing<D>> crossings;
   for (const ThinCut<D>& cut : cuts) {
-    if (!cut.found || (cut.grazes() && has_solid_beside(level, cut))) continue;
+    if (!cut.found) continue;
+    const LevelWindow<D>& window = sampled.windows[cut.window];
+    Indices<D> lower = cut.lower;
+    for (int a = 0; a < D; ++a) lower[a] -= window.first[a];
+    if (cut.grazes() && has_solid_beside(window.level, lower, cut.axis)) continue;
     for (const int end : {0, 1}) {
-      Indices<D> cell = cut.lower;
+      Indices<D> cell = lower;
       cell[cut.axis] += end;
-      if (cell[cut.axis] < 0 || cell[cut.axis] == domain.numbering.cells[cut.axis]) continue;
-      auto crossing =
-          Crossing<D>::midway(domain.numbering.number(cell), 2 * cut.axis + 1 - end, surface);
+      if (cell[cut.axis] < 0 || cell[cut.axis] == window.numbering.cells[cut.axis]) continue;
+      auto crossing = Crossing<D>::midway(domain.numbering.number(window.in_block(cell)),
+                                          2 * cut.axis + 1 - end, surface);
       crossing.distance = end == 0 ? cut.shares[0] : 1 - cut.shares[1];
       crossing.thin = true;
       crossing.turn_to(cut.slopes[end]);
