@@ -91,26 +91,41 @@ WallCondition<D, Space> erased_condition(int surface, const Condition& condition
 /// 2D - 1, and obstacles follow.
 template <int D, class Space>
 struct Surfaces {
-  std::vector<WallCondition<D, Space>> conditions;  // later ones cover earlier ones
+  // Each obstacle's one, in order, and then the faces', of which later ones cover earlier ones.
+  // Change them only through `add` and `replace`.
+  std::vector<WallCondition<D, Space>> conditions;
   std::vector<Shape<D, Space>> shapes;
 
   int surface_count() const { return 2 * D + static_cast<int>(shapes.size()); }
 
-  bool covers(int surface) const {
-    return std::any_of(conditions.begin(), conditions.end(),
-                       [&](const auto& condition) { return condition.surface == surface; });
-  }
+  bool covers(int surface) const { return surface >= 2 * D || has_condition_[surface]; }
+  bool react() const { return reacting_ > 0; }
 
-  bool react() const {
-    return std::any_of(conditions.begin(), conditions.end(),
-                       [](const auto& condition) { return condition.law.reacts; });
-  }
-
+  /// An obstacle gets its first condition before the next obstacle does.
   void add(WallCondition<D, Space> condition) {
-    if (!condition.where) {
-      std::erase_if(conditions, [&](const auto& old) { return old.surface == condition.surface; });
+    const int surface = condition.surface;
+    reacting_ += condition.law.reacts ? 1 : 0;
+    if (const int obstacle = surface - 2 * D; obstacle == obstacles_) {
+      conditions.insert(conditions.begin() + obstacles_++, std::move(condition));
+    } else if (obstacle >= 0) {
+      reacting_ -= conditions[obstacle].law.reacts ? 1 : 0;
+      conditions[obstacle] = std::move(condition);
+    } else {
+      for (Index n = std::ssize(conditions) - 1; n >= obstacles_ && !condition.where; --n) {
+        if (conditions[n].surface != surface) continue;
+        reacting_ -= conditions[n].law.reacts ? 1 : 0;
+        conditions.erase(conditions.begin() + n);
+      }
+      has_condition_[surface] = true;
+      conditions.push_back(std::move(condition));
     }
-    conditions.push_back(std::move(condition));
+  }
+
+  /// With some of the present ones, in the same order.
+  void replace(std::vector<WallCondition<D, Space>> remaining) {
+    conditions = std::move(remaining);
+    reacting_ = std::count_if(conditions.begin(), conditions.end(),
+                              [](const auto& condition) { return condition.law.reacts; });
   }
 
   /// By surface. A closed one that is `exposed` needs links too.
@@ -142,6 +157,12 @@ struct Surfaces {
     for (int a = 0; a < D; ++a) walled[a] = covers(2 * a);
     return walled;
   }
+
+ private:
+  // These answer at once what every step asks, however many obstacles there are.
+  Array<bool, 2 * D> has_condition_{};
+  Index obstacles_ = 0;  // that have a condition
+  Index reacting_ = 0;   // conditions
 };
 
 }  // namespace relaxlb::detail
