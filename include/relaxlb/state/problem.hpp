@@ -93,7 +93,7 @@ class Problem {
 
   /// For a run whose walls have changed.
   void take_conditions_of(const Walls<Real, D, Space>& walls) {
-    surfaces_.conditions = walls.conditions();
+    surfaces_.replace(walls.conditions());
   }
 
   /// For a run from t = 0.
