@@ -2,6 +2,7 @@
 
 #include <optional>
 #include <relaxlb/walls/walls.hpp>
+#include <utility>
 #include <vector>
 
 namespace relaxlb {
@@ -40,7 +41,13 @@ class MassBalance {
     if (!keep_rates) last_step_.reset();
   }
 
-  void collect(Walls<Real, D, Space>& walls) { walls.collect(amounts_.inflow); }
+  /// Call before a sweep, in which the links count.
+  void expect_inflows() { is_collected_ = false; }
+
+  /// It visits the links once after a sweep, however many surfaces are then asked about.
+  void collect(Walls<Real, D, Space>& walls) {
+    if (!std::exchange(is_collected_, true)) walls.collect(amounts_.inflow);
+  }
 
   /// Takes all that the links know, after which they or their populations may be replaced.
   void settle(Walls<Real, D, Space>& walls) {
@@ -90,6 +97,7 @@ class MassBalance {
   };
 
   Amounts amounts_;
+  bool is_collected_ = false;
   double last_dt_ = 1;
   std::optional<LastStep> last_step_;  // it is read off the links only when it is needed
 };

@@ -129,6 +129,7 @@ class State {
   }
 
   void prepare_sweep() {
+    mass_balance_.expect_inflows();
     holds_steady_flux_ = false;
     if (plan_.has_face_diffusivities &&
         (faces_change_each_step() || !walls_->conduction->is_read()))
