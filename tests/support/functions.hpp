@@ -57,16 +57,17 @@ struct Ball {
   }
 };
 
-/// `below` where a coordinate is under `edge`, and else `above`.
+/// `above` where a coordinate is from `edge` up to `end`, and else `below`.
 template <int D>
 struct Jump {
   double edge;
   double below;
   double above;
   int axis = 0;
+  double end = lb::detail::infinity;
 
   KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<D> x) const {
-    return x[axis] < edge ? below : above;
+    return x[axis] < edge || x[axis] >= end ? below : above;
   }
 };
 

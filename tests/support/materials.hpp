@@ -109,10 +109,25 @@ inline constexpr lb::Grid<2> tray{.upper = {1.3, 1}, .cells = {26, 19}};
 
 /// Wax beside a metal. The wax conducts less as it warms.
 struct WaxAndMetal {
+  lb::Range metal{-inf, 0.3};  // along x, at the start
+  double speed = 0;            // at which it moves
+
   KOKKOS_INLINE_FUNCTION double operator()(double rho, lb::Vec<2> x, double t) const {
-    return x[0] < 0.3 ? 2 + t : 0.1 + 1 / (1 + 100 * pow(rho - 300, 2));
+    const double at = x[0] - speed * t;
+    return at > metal.lower && at < metal.upper ? 2 + t : 0.1 + 1 / (1 + 100 * pow(rho - 300, 2));
   }
 };
+
+/// With a capacity of 1, and nothing that melts. At densities near 0 the wax has a mu of 0.1.
+inline lb::Simulation<2> cold_wax(const lb::Partition<2>& partition, const WaxAndMetal& mu) {
+  const lb::Indices<2> cells = partition.grid().cells;
+  const Map capacity = filled_with(Map("capacity", cells[0], cells[1]), [](auto) { return 1; });
+  return {partition,
+          lb::Equation(lb::LinearFlux<2>{}, mu, Reaction<2>{})
+              .with_capacity(capacity)
+              .with_latent_heat({.heat = 1, .solidus = 300}, Jump<2>{0, 0, 0}),
+          smooth()};
+}
 
 /// All that a material can have at once, at about 300. With a `speed` of 1 the links conduct, and
 /// with one of 30 they do not.

@@ -51,6 +51,24 @@ struct Switched {
   }
 };
 
+/// A mu of 1, but of `mu` in a layer.
+lb::Simulation<1> laminate(Index cells, lb::Range layer, double mu, double speed = 0) {
+  return {unit_box<1>(cells),
+          lb::Equation(lb::LinearFlux<1>{{speed}}, Jump<1>{layer.lower, 1, mu, 0, layer.upper}),
+          quietly()};
+}
+
+double resistance_of(lb::Range layer, double mu) { return 1 + layer.width() * (1 / mu - 1); }
+
+/// Between the values 1 and 0, or what the `far` wall has.
+template <class Far = lb::Dirichlet<>>
+double steady_flux(lb::Simulation<1>& sim, const Far& far = {0.0}) {
+  set_ends(sim, lb::Dirichlet{1.0}, far);
+  sim.initialize(0.0);
+  REQUIRE(lb::solve_steady_state(sim, {.tolerance = 1e-10}));
+  return sim.inflow(Face::x_min).rate;
+}
+
 }  // namespace contrasts
 
 TEST_CASE("What does not conduct lets nothing in, and what hardly does lets it in evenly",
@@ -343,4 +361,98 @@ TEST_CASE("The diffusivity leaves the links when the flow becomes fast, and come
     CHECK(std::abs(sim.mass() / mass - 1) < 1e-13);
     CHECK(constant.error(3.0).linf < 1e-13);
   }
+}
+
+TEST_CASE("A layer of an eighth of a cell counts with its resistance, wherever it lies",
+          "[contrasts]") {
+  using namespace contrasts;
+  for (const Index cells : {50, 70, 100}) {
+    auto sim = laminate(cells, {0.503, 0.509}, 0.001);
+    CHECK(std::abs(steady_flux(sim) * 6.994 - 1) < 1e-5);
+  }
+  for (unsigned seed = 0; seed < 12; ++seed) {
+    CAPTURE(seed);
+    Random random(seed);
+    const Index cells = random.integer(1, 6);
+    const double width = random.real(0.125, seed % 2 == 0 ? 0.126 : 1) / static_cast<double>(cells);
+    const double start = random.real(0, 1 - width);
+    const lb::Range layer{start, start + width};
+    const double mu = std::pow(10, random.real(-4, 3));
+    auto sim = laminate(cells, layer, mu);
+    CHECK(std::abs(steady_flux(sim) * resistance_of(layer, mu) - 1) < 1e-5);
+    sim.initialize(Noise<1>{0, 1});
+    sim.step(3);
+    CHECK((sim.minimum() >= 0 && sim.maximum() <= 1 && sim.summary().tau_phi[0] == 1));
+  }
+}
+
+TEST_CASE("A layer counts at any wall, at a seam and in a flow", "[contrasts]") {
+  using namespace contrasts;
+  const lb::Range coat{0.98, 1};
+  const double resistance = resistance_of(coat, 0.01);
+  auto coated = laminate(5, coat, 0.01);
+  // These walls draw off 2 rho, the first by the diffusivity of the coat.
+  CHECK(std::abs(steady_flux(coated, lb::Robin{200, 1}) * (resistance + 0.5) - 1) < 1e-5);
+  CHECK(std::abs(steady_flux(coated, lb::TotalFlux{Cooling<1>{2, 0, 1}}) * (resistance + 0.5) - 1) <
+        1e-5);
+  CHECK(std::abs(steady_flux(coated, lb::Neumann{-3.0}) - 0.03) < 1e-8);
+
+  // The profile is exponential in the resistance. The second layer covers a centre.
+  for (const lb::Range layer : {coat, {0.44, 0.46}}) {
+    auto carried = laminate(10, layer, 0.01, 1.5);
+    CHECK(std::abs(steady_flux(carried) * -std::expm1(-1.5 * resistance) / 1.5 - 1) < 1e-3);
+    CHECK(carried.maximum() <= 1);
+  }
+
+  auto ring = laminate(8, coat, 0);
+  ring.initialize(Jump<1>{0.5, 0, 1});
+  ring.step(2);
+  CHECK(values_of(ring.density()).front() == 0);
+
+  auto wrong = laminate(8, {0.51, 0.53}, -1);
+  CHECK(mentions(refusal([&] { wrong.initialize(0.0); }), {"diffusivity", "-1", "x = (0.5"}));
+}
+
+TEST_CASE("A layer conducts along itself, and is followed as it moves", "[contrasts]") {
+  using namespace materials;
+  // The profile is linear from the start. The metal lies between two centres, or on one.
+  for (const double start : {0.3, 0.36}) {
+    auto sim = cold_wax(lb::Partition(unit_box<2>(4)), {{start, start + 0.04}});
+    sim.set_boundary(Face::y_min, lb::Dirichlet{1.0});
+    sim.set_boundary(Face::y_max, lb::Dirichlet{0.0});
+    sim.initialize(Plane<2>{1, {0, -1}});
+    sim.advance_to(1e-4);
+    CHECK(std::abs(sim.inflow(Face::y_min).rate / (0.96 * 0.1 + 0.04 * 2) - 1) < 1e-4);
+    CHECK(sim.error(Plane<2>{1, {0, -1}}).linf < 1e-6);
+  }
+
+  // It comes in through a wall, passes the centre, and ends in the half link to an obstacle.
+  auto sim = cold_wax(lb::Partition(lb::Grid<2>{.upper = {1, 1}, .cells = {2, 1}}),
+                      {{-0.08, -0.001}, 0.01});
+  sim.set_boundary(Face::x_min, lb::Dirichlet{1.0});
+  sim.set_boundary(Face::x_max, lb::NoFlux{});
+  sim.add_obstacle(Plane<2>{0.45, {-1, 0}}, lb::Dirichlet{0.0});
+  sim.initialize(0.5);
+  for (const double time : {18.0, 40.0}) {
+    sim.advance_to(time);
+    const double resistance = (0.45 - 0.079) / 0.1 + 0.079 / (2 + time);
+    CHECK(std::abs(sim.inflow(Face::x_min).rate * resistance - 1) < 0.01);
+  }
+}
+
+TEST_CASE("The summary's Peclet number is that of a cell's own flow and diffusivity",
+          "[contrasts]") {
+  using namespace materials;
+  // The second row is slow, and hardly diffuses.
+  const auto summary_for = [](double slow_mu) {
+    const Map mu =
+        filled_with(Map("mu", 3, 2), [&](auto cell) { return cell[1] == 0 ? 2 : slow_mu; });
+    const Map ux = filled_with(Map("ux", 4, 2), [](auto face) { return face[1] == 0 ? 5 : 0.001; });
+    const lb::FaceVelocities faces(ux, Map("uy", 3, 3));
+    lb::Simulation sim(lattice<2>({3, 2}), lb::Equation(lb::Incompressible(faces), mu));
+    sim.initialize(0.0);
+    return sim.summary();
+  };
+  CHECK(summary_for(0.001).cell_peclet == std::vector{2.5, 0.0});
+  CHECK(mentions(to_string(summary_for(0)), {"cell Peclet number (inf, 0)"}));
 }

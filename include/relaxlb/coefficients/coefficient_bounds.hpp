@@ -1,6 +1,7 @@
 #pragma once
 
 #include <relaxlb/core/communicator.hpp>
+#include <relaxlb/material/layer_bounds.hpp>
 #include <relaxlb/problem/diffusivity.hpp>
 
 namespace relaxlb::detail {
@@ -112,6 +113,8 @@ struct CoefficientBounds {
   // Over each cell's own capacity, if there is one. The first is beside the best conductor.
   Vec<D> own_diffusivity{};
   Vec<D> own_speed{};
+  Vec<D> cell_peclet{};     // by axis, at a cell's least diffusivity even if that is steep
+  bool has_layers = false;  // whether some link conducts otherwise than its centres say
 
   /// The factor by which the diffusivity varies along any one axis.
   double contrast() const {
@@ -152,6 +155,17 @@ struct CoefficientBounds {
     }
   }
 
+  /// `unit` is the least capacity.
+  void include_layers(const LayerBounds<D>& layers, double unit) {
+    has_layers = layers.found;
+    least_diffusivity = min(least_diffusivity, layers.least / unit);
+    peclet = max(peclet, layers.peclet);
+    for (int a = 0; a < D; ++a) {
+      diffusivity[a][a] = max(diffusivity[a][a], layers.most[a] / unit);
+      own_diffusivity[a] = max(own_diffusivity[a], layers.most_by_capacity[a] / unit);
+    }
+  }
+
   KOKKOS_INLINE_FUNCTION void merge(CoefficientBounds other) {
     report(other.fault);
     include_diffusivity(other.diffusivity);
@@ -181,6 +195,7 @@ struct CoefficientBounds {
       diffusivity[a][a] = max(diffusivity[a][a], other.diffusivity[a][a]);
     }
     bend = max(bend, other.bend);
+    has_layers = has_layers || other.has_layers;
   }
 
   /// Takes in the other ranks' extremes. Faults stay with the rank that found them.
@@ -205,12 +220,13 @@ struct CoefficientBounds {
 
  private:
   KOKKOS_INLINE_FUNCTION auto maxima() {
-    Array<double*, 4 + 4 * D> all{&reaction, &bend, &peclet, &cancelling};
+    Array<double*, 4 + 5 * D> all{&reaction, &bend, &peclet, &cancelling};
     for (int a = 0; a < D; ++a) {
       all[4 + a] = &speed[a];
       all[4 + D + a] = &curvature[a];
       all[4 + 2 * D + a] = &own_diffusivity[a];
       all[4 + 3 * D + a] = &own_speed[a];
+      all[4 + 4 * D + a] = &cell_peclet[a];
     }
     return all;
   }

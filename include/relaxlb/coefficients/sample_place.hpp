@@ -260,6 +260,9 @@ struct SamplePlace {
         found.own_speed[a] = max(speed[a] * per_capacity, found.own_speed[a]);
       }
       if (!(speed[a] > 0)) continue;
+      const double crossing = speed[a] * terms.frame.spacing[a];
+      found.cell_peclet[a] =
+          max(mu[a].lower > 0 ? crossing / mu[a].lower : infinity, found.cell_peclet[a]);
       // Where a steep one is least, links are upwinded.
       const double per_length = speed[a] / (steep ? most : mu[a].lower);
       found.peclet = max(per_length * terms.frame.spacing[a], found.peclet);

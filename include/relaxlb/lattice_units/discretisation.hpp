@@ -6,6 +6,7 @@
 #include <relaxlb/lattice_units/lattice_equation.hpp>
 #include <relaxlb/lattice_units/linearise.hpp>
 #include <relaxlb/lattice_units/populate.hpp>
+#include <relaxlb/material/terms_near.hpp>
 #include <relaxlb/streaming/kernel.hpp>
 #include <relaxlb/subdomain/domain.hpp>
 #include <relaxlb/subdomain/ringing.hpp>
@@ -51,6 +52,10 @@ class Discretisation {
                                                     Range seen) const = 0;
   virtual OutwardRate outward_rate(const Space& space, const OutwardRateRequest<D>& request,
                                    const Fields& fields) const = 0;
+  /// For probes. There may be no `marks`.
+  virtual void terms_near(const Cells& cells, const Evaluation& evaluation,
+                          const LayerMarks<D>* marks, const Buffer<TermsQuery<D>, Space>& queries,
+                          TermsNear<D>* answers) const = 0;
 
   // These two are collective.
   virtual Medium<Real, D, Space> medium(const Domain<D, Space>& domain,
@@ -195,6 +200,20 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
         OutwardRateOfCell<Real, User>{user_, request, fields.velocities, fields.enthalpy});
   }
 
+  void terms_near(const Cells& cells, const Evaluation& evaluation, const LayerMarks<D>* marks,
+                  const Buffer<TermsQuery<D>, Space>& queries,
+                  TermsNear<D>* answers) const override {
+    using Read =
+        ReadTermsNear<Erased<Diffusivity>, allows_face_diffusivities && MayHaveLayers<User>>;
+    for_each_index("relaxlb::terms_near", cells.domain.space, queries.size(),
+                   Read{{user_.erased(user_.diffusivity), evaluation},
+                        cells.domain.numbering,
+                        cells.solid,
+                        marks,
+                        queries.data(),
+                        answers});
+  }
+
   Medium<Real, D, Space> medium(const Domain<D, Space>& domain,
                                 [[maybe_unused]] const Array<bool, D>& walled_axes,
                                 const Buffer<std::uint8_t, Space>& solid) const override {
@@ -202,7 +221,7 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
     if constexpr (GivesFaces<Flux>)
       medium.flow = std::make_shared<LinkFlowOf<Real, D, Space, Flux>>(domain, user_.flux);
     if constexpr (allows_face_diffusivities) {
-      medium.conduction = std::make_shared<ConductionOf<Real, D, Space, Erased<Diffusivity>>>(
+      medium.conduction = std::make_shared<ConductionFor<Real, D, Space, Erased<Diffusivity>>>(
           domain, walled_axes, solid, user_.erased(user_.diffusivity));
     }
     medium.capacities = capacities(domain, solid.data(), nullptr);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <relaxlb/material/fingerprint.hpp>
+#include <relaxlb/material/layer_bounds.hpp>
 #include <relaxlb/material/read_links.hpp>
 #include <relaxlb/subdomain/uniform.hpp>
 
@@ -70,29 +71,41 @@ class Conduction {
     return {values_.data(), layout_.strides, layout_.array_size, load_};
   }
 
-  Index bytes() const { return values_.bytes() + densities_.bytes(); }
+  /// By cell number, or null if the diffusivity has no layers that the centres miss.
+  virtual const LayerMarks<D>* marks() const { return nullptr; }
 
- protected:
-  template <AnyUserTerms Terms>
-  BadDiffusivity<D> write_links(const HalfLinks<Terms>& halves) const {
-    using Reader = LinkReader<Real, Terms>;
-    Reader reader{halves, domain_.numbering, walled_axes_, solid_.data(), densities_.data()};
-    const HaloExchange<D, Space> densities(domain_, walled_axes_, EdgeDensity<Reader>{reader});
-    reader.densities_beyond = densities.values;
-    const HaloExchange<D, Space> far_halves(domain_, walled_axes_, EdgeHalfLink<Reader>{reader});
-    reader.halves_beyond = far_halves.values;
-    return reduce_cells<BadDiffusivity<D>>(
-        "relaxlb::write_links", domain_.space, domain_.numbering,
-        WriteLinks<Real, Reader>{reader, diffusivities(), values_.data()});
+  /// Of those layers at a time, over some densities. A sample that is not `thorough` is only of
+  /// what can change, and is empty until a thorough one has been taken.
+  virtual LayerBounds<D> bound_layers(double /*time*/, Range /*densities*/,
+                                      const EnthalpyField<Real, D>& /*enthalpy*/,
+                                      bool /*thorough*/) {
+    return {};
   }
 
+  /// A mask of the cells whose centres say nothing of how a flow meets the diffusivity, if there
+  /// are layers. The flow has this `speed` at most.
+  virtual Buffer<std::uint8_t, Space> solid_or_layered(const Vec<D>& /*speed*/) const { return {}; }
+
+  /// The lattice's step, by which searches for layers are spaced.
+  void expect_step(double dt) { dt_ = dt; }
+
+  virtual Index bytes() const { return values_.bytes() + densities_.bytes(); }
+
+ protected:
+  template <class Reader>
+  WriteLinks<Real, Reader> writer(const Reader& reader) const {
+    return {reader, diffusivities(), values_.data()};
+  }
+
+  double dt() const { return dt_; }
+  const Array<bool, D>& walled_axes() const { return walled_axes_; }
   const Domain<D, Space>& domain() const { return domain_; }
   const std::uint8_t* solid() const { return solid_.data(); }
 
  private:
   // Of this block.
   virtual std::uint64_t print() const { return 0; }
-  virtual BadDiffusivity<D> read_links(const Evaluation& evaluation) const = 0;
+  virtual BadDiffusivity<D> read_links(const Evaluation& evaluation) = 0;
   virtual BadDiffusivity<D> read_wall_links(const Evaluation& evaluation,
                                             const Store<Real, D>& store, double reference,
                                             const Vec<D>& scale, bool reacted) const = 0;
@@ -121,6 +134,7 @@ class Conduction {
   Buffer<Real, Space> densities_;
   std::uint64_t print_ = 0;
   double load_ = 0;
+  double dt_ = 0;
   bool is_read_ = false;
 };
 
@@ -136,8 +150,9 @@ struct DiffusivityAt {
   }
 };
 
+/// With the diffusivity at the centres for each half link, unless that is marked.
 template <class Real, int D, class Space, AnyUserTerms Terms>
-class ConductionOf final : public Conduction<Real, D, Space> {
+class ConductionOf : public Conduction<Real, D, Space> {
   using Diffusivity = typename Terms::Diffusivity;
 
  public:
@@ -147,7 +162,25 @@ class ConductionOf final : public Conduction<Real, D, Space> {
                                    Diffusivity::varies_with_density),
         terms_(terms) {}
 
- private:
+ protected:
+  using Reader = LinkReader<Real, Terms>;
+
+  /// At the cells' own `densities`, or at `rho` if those are null.
+  Reader reader(const Evaluation& evaluation, const Real* densities, double rho = 0) const {
+    return {{terms_, evaluation},
+            this->domain().numbering,
+            this->walled_axes(),
+            this->solid(),
+            this->marks(),
+            densities,
+            rho};
+  }
+
+  BadDiffusivity<D> write_links(const Reader& from) const {
+    return reduce_cells<BadDiffusivity<D>>("relaxlb::write_links", this->domain().space,
+                                           this->domain().numbering, this->writer(from));
+  }
+
   std::uint64_t print() const override {
     if constexpr (Diffusivity::varies_with_density || Diffusivity::varies_in_time) {
       return 0;
@@ -159,17 +192,25 @@ class ConductionOf final : public Conduction<Real, D, Space> {
     }
   }
 
-  BadDiffusivity<D> read_links(const Evaluation& evaluation) const override {
-    return this->write_links(HalfLinks<Terms>{terms_, evaluation});
+ private:
+  BadDiffusivity<D> read_links(const Evaluation& evaluation) override {
+    const HaloReader<Reader, Space> halo(this->domain(),
+                                         reader(evaluation, this->densities().data));
+    return write_links(halo.reader);
   }
 
   BadDiffusivity<D> read_wall_links(const Evaluation& evaluation, const Store<Real, D>& store,
                                     double reference, const Vec<D>& scale,
                                     bool reacted) const override {
-    return reduce_cells<BadDiffusivity<D>>(
-        "relaxlb::read_wall_links", this->domain().space, Numbering<1>({store.link_count}, {0}),
-        ReadWallLink<Real, Terms>{
-            {terms_, evaluation}, store, this->densities().data, reference, scale, reacted});
+    return reduce_cells<BadDiffusivity<D>>("relaxlb::read_wall_links", this->domain().space,
+                                           Numbering<1>({store.link_count}, {0}),
+                                           ReadWallLink<Real, Terms>{{terms_, evaluation},
+                                                                     store,
+                                                                     this->marks(),
+                                                                     this->densities().data,
+                                                                     reference,
+                                                                     scale,
+                                                                     reacted});
   }
 
   Terms terms_;

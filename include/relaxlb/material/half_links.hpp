@@ -104,20 +104,6 @@ struct HalfLinks {
     return mu - 1e308 * (1 + std::copysign(1.0, doubt - tiny<double>));
   }
 
- private:
-  KOKKOS_FORCEINLINE_FUNCTION double unchecked(double rho, const Place<d>& place, int axis) const {
-    return along_axis<d>(
-        terms.diffusivity(clamp(rho, evaluation.defined.lower, evaluation.defined.upper), place),
-        axis);
-  }
-
-  /// Above 0 if a piece that is `way` long must be halved.
-  KOKKOS_FORCEINLINE_FUNCTION double bend(double early, double middle, double late, double most,
-                                          double way) const {
-    return max(std::fabs(early - 2 * middle + late) - 2e-3 * most,
-               std::fabs(way) - evaluation.resolution);
-  }
-
   KOKKOS_FORCEINLINE_FUNCTION double upwinded(double mu, [[maybe_unused]] double from,
                                               [[maybe_unused]] double to,
                                               [[maybe_unused]] const Place<d>& place,
@@ -140,6 +126,20 @@ struct HalfLinks {
                  std::fabs(terms.flux(to, place)[axis] - middle)) /
              (std::fabs(to - from) + least);
     }
+  }
+
+ private:
+  KOKKOS_FORCEINLINE_FUNCTION double unchecked(double rho, const Place<d>& place, int axis) const {
+    return along_axis<d>(
+        terms.diffusivity(clamp(rho, evaluation.defined.lower, evaluation.defined.upper), place),
+        axis);
+  }
+
+  /// Above 0 if a piece that is `way` long must be halved.
+  KOKKOS_FORCEINLINE_FUNCTION double bend(double early, double middle, double late, double most,
+                                          double way) const {
+    return max(std::fabs(early - 2 * middle + late) - 2e-3 * most,
+               std::fabs(way) - evaluation.resolution);
   }
 };
 

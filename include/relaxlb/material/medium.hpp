@@ -3,7 +3,7 @@
 #include <memory>
 #include <relaxlb/flow/link_flow.hpp>
 #include <relaxlb/material/capacities.hpp>
-#include <relaxlb/material/conduction.hpp>
+#include <relaxlb/material/layered_conduction.hpp>
 
 namespace relaxlb::detail {
 

@@ -23,7 +23,11 @@ Summary summarise(const Grid<D>& grid, const Plan<D>& plan, const EquationForm& 
     const bool local = plan.has_face_diffusivities && form.has_capacity();
     summary.courant.push_back((local ? coefficients.own_speed : coefficients.speed)[a] * plan.dt /
                               dx);
-    summary.cell_peclet.push_back(cell_peclet(coefficients, form, dx, a));
+    // Where both vary, the fastest cell need not be the one that diffuses least.
+    const bool by_cell =
+        !form.constant_diffusivity() && !form.has_coupled_flux() && coefficients.speed[a] > 0;
+    summary.cell_peclet.push_back(by_cell ? coefficients.cell_peclet[a]
+                                          : cell_peclet(coefficients, form, dx, a));
     summary.relaxation_stable &=
         summary.courant.back() <= plan.parameters.weights[a] * (1 + control::rounding);
   }
@@ -102,6 +106,7 @@ template <class Real, int D, class Space>
     own.warnings = all.warnings;
     if (own.weights[0] * (own.tau_phi[0] - 0.5) > all.weights[0] * (all.tau_phi[0] - 0.5))
       std::swap(own, all);
+    for (int a = 0; a < D; ++a) all.cell_peclet[a] = max(all.cell_peclet[a], own.cell_peclet[a]);
     all.bytes += own.bytes;
     all.messages_per_step += own.messages_per_step;
     all.message_bytes_per_step += own.message_bytes_per_step;

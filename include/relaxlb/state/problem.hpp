@@ -153,6 +153,7 @@ class Problem {
       coefficients.combine(comm());
       asked.most_diffusivity = coefficients.largest_diffusivity() * asked.unit;
     }
+    if (walls.conduction) add_layers(walls, asked, time, coefficients);
     return with_face_speeds(walls, coefficients);
   }
 
@@ -164,6 +165,8 @@ class Problem {
     const bool faulty = comm().any(found.fault.term != CoefficientBounds<D>::Term::none);
     found.combine(comm());
     if (faulty) found.report({CoefficientBounds<D>::Term::flux});
+    if (walls.conduction)
+      found.include_layers(layers(walls, probe, time, false), walls.enthalpy_unit());
     return with_face_speeds(walls, found);
   }
 
@@ -221,6 +224,32 @@ class Problem {
   }
 
  private:
+  LayerBounds<D> layers(const Walls<Real, D, Space>& walls, const Probe& probe, double time,
+                        bool thorough) const {
+    return walls.conduction->bound_layers(time, probe.values, walls.fields(0).enthalpy, thorough);
+  }
+
+  /// Completes a full sample with the layers of the diffusivity, unless the flow is too fast for
+  /// links. A thin layer that happens to cover a centre does not make it so.
+  void add_layers(const Walls<Real, D, Space>& walls,
+                  typename Discretisation<Real, D, Space>::Cells asked, double time,
+                  CoefficientBounds<D>& found) const {
+    for (int a = 0; a < D; ++a) {
+      if (found.speed[a] * domain.frame.spacing[a] > fast_peclet * found.diffusivity[a][a]) return;
+    }
+    const LayerBounds<D> bounds = layers(walls, asked.probe, time, true);
+    if (bounds.found && found.peclet > fast_peclet) {
+      const auto left_out = walls.conduction->solid_or_layered(found.speed);
+      asked.solid = left_out.data();
+      CoefficientBounds<D> rest = discretisation->coefficients(asked, time, false);
+      rest.combine(comm());
+      if (rest.peclet > fast_peclet) return;
+      found.peclet = rest.peclet;
+      found.cancelling = rest.cancelling;
+    }
+    found.include_layers(bounds, asked.unit);
+  }
+
   void check_memory() const {
     if (!runs_on_host<Space>) return;
     require_memory(product(cast<double>(domain.frame.block.cells)) *

@@ -246,6 +246,7 @@ template <class Real, int D, class Space>
 void State<Real, D, Space>::apply_plan() {
   holds_steady_flux_ = false;
   if (plan_.has_face_diffusivities) walls_->conduction->allocate();
+  if (walls_->conduction) walls_->conduction->expect_step(plan_.dt);
 
   engine_->replace_kernel(problem_.discretisation->kernel(plan_, fields()));
   Store<Real, D>& store = engine_->store;

@@ -14,6 +14,7 @@ struct CellTerms {
   Slab<Array<float, D>> diffusivities;
   Slab<Array<float, 2 * D>> links{};     // the least that each conducts
   Slab<Array<float, 2 * D>> outflows{};  // the speed out through each face
+  bool trusts_links = false;             // alone, since layers may lie between the centres
 };
 
 /// A face without a neighbour has an entry for the node itself, with no weight. Nothing leaks yet.
@@ -36,7 +37,8 @@ SparseMatrix cell_matrix(const FluidCells<D>& cells, const CellTerms<D>& terms, 
       const float open = beyond == no_node ? 0 : 1;
       auto mu = static_cast<float>(
           in_series(terms.diffusivities[node][face / 2], terms.diffusivities[other][face / 2]));
-      if (terms.links.size() > 0 && beyond != no_node) mu = max(mu, terms.links[node][face]);
+      if (terms.links.size() > 0 && beyond != no_node)
+        mu = max(terms.trusts_links ? 0 : mu, terms.links[node][face]);
       if (mu < 1e-30F) mu = 0;  // its inverse would overflow
       if (!flows) {
         matrix.entries[first + face] = {other, open * mu};

@@ -29,7 +29,11 @@ class LinearModel {
     const bool flows = largest(plan.coefficients.speed) > 0;
     const Index nodes = cells_.with_ghosts();
     CellTerms<D> terms{{scratch, nodes}};
-    if (plan.has_face_diffusivities && form.diffusivity.density) terms.links = {scratch, nodes};
+    terms.trusts_links = plan.has_face_diffusivities && !is_steep(plan.coefficients) &&
+                         run.state.walls().conduction->is_read() &&
+                         run.state.walls().conduction->marks() != nullptr;
+    if (terms.trusts_links || (plan.has_face_diffusivities && form.diffusivity.density))
+      terms.links = {scratch, nodes};
     if (flows) terms.outflows = {scratch, nodes};
     if (form.has_source()) sources_ = {scratch, nodes};
     linearise_cells(stored, enthalpies, reach, unit, terms);
@@ -116,9 +120,11 @@ class LinearModel {
     std::vector<WallSlope> slopes(crossings.size());
     for (std::size_t n = 0; n < slopes.size(); ++n) {
       const Node node = cells_.nodes[crossings[n].cell];
+      const double read = exchanges.empty() ? 0 : exchanges[n].diffusivity;
       slopes[n] = {stored.law(node).density(enthalpies[node]),
-                   max<double>(terms.diffusivities[node][crossings[n].axis],
-                               exchanges.empty() ? 0 : exchanges[n].diffusivity),
+                   terms.trusts_links && read > 0
+                       ? read
+                       : max<double>(terms.diffusivities[node][crossings[n].axis], read),
                    matrix.symmetric ? 0 : terms.outflows[node][crossings[n].face()]};
     }
     run_.state.walls().linearise(run_.state.plan(), run_.time, slopes);

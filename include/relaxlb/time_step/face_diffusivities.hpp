@@ -47,8 +47,8 @@ bool flows_gently(const CoefficientBounds<D>& coefficients, const EquationForm& 
 template <int D>
 bool needs_face_diffusivities(const CoefficientBounds<D>& coefficients, const EquationForm& form,
                               const Grid<D>& grid, std::optional<double> given, bool in_use) {
-  const bool varies =
-      coefficients.contrast() > mildest_contrast(form) || (in_use && !form.diffusivity.density);
+  const bool varies = coefficients.has_layers || coefficients.contrast() > mildest_contrast(form) ||
+                      (in_use && !form.diffusivity.density);
   return form.allows_face_diffusivities() && flows_gently(coefficients, form, grid, given) &&
          (is_steep(coefficients) || (form.prefers_face_diffusivities() && varies));
 }
