@@ -425,3 +425,24 @@ TEST_CASE("Species find one steady state on any ranks", "[long]") {
   CHECK(sim.species(0).error(0.45).linf < 1e-6);
   CHECK(sim.species(1).error(0.15).linf < 1e-6);
 }
+
+TEST_CASE("Layers and probes do not depend on where the ranks meet") {
+  constexpr lb::Grid<2> grid{.upper = {1, 1}, .cells = {8, 8}};
+  const auto run = [](const lb::Partition<2>& partition, lb::Range metal) {
+    auto sim = materials::cold_wax(partition, {metal});
+    sim.set_boundary(Face::y_min, lb::Dirichlet{Plane<2>{1, {1, 0}}});
+    sim.set_boundary(Face::y_max, lb::Robin{1, 1});
+    sim.add_obstacle(Ball<2>{{0.45, 0.5}, 0.2}, lb::TotalFlux{0.1});
+    sim.initialize(Noise<2>{});
+    sim.step(3);
+    return sim;
+  };
+  const std::vector<lb::Vec<2>> points{
+      {0.5, 0}, {0.49, 1}, {0.57, 0.66}, {0.99, 0.51}, {0.5, 0.25}};
+  for (const lb::Range metal : {lb::Range{0.47, 0.49}, {0.97, 0.99}}) {
+    const auto whole = run(lb::Partition(grid), metal);
+    const auto part = run(lb::decompose(MPI_COMM_WORLD, grid), metal);
+    check_same(part, whole);
+    CHECK(largest_difference(lb::probes(part, points), lb::probes(whole, points)) < 1e-12);
+  }
+}

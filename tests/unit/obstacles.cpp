@@ -57,11 +57,8 @@ void check_sides(unsigned seed) {
   const std::vector<double> values = lb::probes(sim, points);
   int wrong = 0;
   for (std::size_t n = 0; n < points.size(); ++n) {
-    lb::Indices<D> cell{};
-    for (int a = 0; a < D; ++a) cell[a] = static_cast<Index>(points[n][a] / grid.spacing()[a]);
-    const bool right = plate(grid.centre(cell)) < 0
-                           ? std::isnan(values[n])
-                           : plate(points[n]) < 0 || std::abs(values[n] - side(points[n])) < 1e-14;
+    const bool right = plate(points[n]) < 0 ? std::isnan(values[n])
+                                            : std::abs(values[n] - side(points[n])) < 1e-14;
     wrong += right ? 0 : 1;
   }
   CHECK(wrong == 0);

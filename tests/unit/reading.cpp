@@ -1,5 +1,6 @@
 #include <numeric>
 
+#include "materials.hpp"
 #include "support.hpp"
 
 namespace reading {
@@ -39,6 +40,15 @@ struct Counted {
     return -rho / 100;
   }
 };
+
+/// The largest error of the probes at some points.
+template <int D>
+double probe_error(const lb::Simulation<D>& sim, const std::vector<lb::Vec<D>>& points,
+                   const std::function<double(lb::Vec<D>)>& exact) {
+  std::vector<double> expected(points.size());
+  std::transform(points.begin(), points.end(), expected.begin(), exact);
+  return largest_difference(lb::probes(sim, points), expected);
+}
 
 }  // namespace reading
 
@@ -106,4 +116,104 @@ TEST_CASE("A probe does not ask the source", "[reading]") {
   int calls = 0;
   Kokkos::deep_copy(calls, source.calls);
   CHECK(calls == 0);
+}
+
+TEST_CASE("A probe reads a steady profile exactly, through joints and layers and up to any wall",
+          "[reading]") {
+  for (const Jump<1> mu : {Jump<1>{0.8, 1, 0.05}, {0.53, 1, 0.05, 0, 0.545}, {0.97, 1, 0.05}}) {
+    const auto resistance = [&](double x) {
+      return x + 19 * (std::clamp(x, mu.edge, std::min(mu.end, 1.0)) - mu.edge);
+    };
+    // Each wall has the density 0.25 and lets this out.
+    const double flux = 0.75 / resistance(1);
+    const double slope = -flux / mu({1});
+    const auto check = [&](const auto& wall) {
+      lb::Simulation sim(unit_box<1>(10), lb::Equation(lb::LinearFlux<1>{}, mu));
+      set_ends(sim, lb::Dirichlet{1.0}, wall);
+      const auto exact = [&](lb::Vec<1> x) { return 1 - flux * resistance(x[0]); };
+      sim.initialize(filled_with(Kokkos::View<double*>("start", 10),
+                                 [&](auto cell) { return exact(sim.grid().centre(cell)); }));
+      CAPTURE(mu.edge);
+      CHECK(reading::probe_error<1>(
+                sim, {{0}, {0.02}, {0.54}, {0.55}, {0.77}, {0.8}, {0.83}, {0.96}, {0.98}, {1}},
+                exact) < 1e-5);
+    };
+    check(lb::Dirichlet{0.25});
+    check(lb::Neumann{slope});
+    check(lb::Robin{2, 3, 0.5 + 3 * slope});
+    check(lb::TotalFlux{-flux});
+    check(lb::TotalFlux{materials::Cooling<1>{16 * flux, 0, 2}});
+  }
+}
+
+TEST_CASE("A probe reads the exponential layer of a flow, however thin", "[reading]") {
+  for (const double peclet : {0.5, 40.0}) {
+    // Cells are of unit length. The outlet gives the density, or its slope.
+    const auto exact = [&](lb::Vec<1> x) { return 1 - std::exp(peclet * (x[0] - 4)); };
+    const auto check = [&](const auto& outlet) {
+      lb::Simulation sim(lattice<1>({4}), drift<1>({1}, 1 / peclet));
+      set_ends(sim, lb::Dirichlet{1.0}, outlet);
+      sim.initialize(exact({3.5}));
+      CHECK(reading::probe_error<1>(sim, {{3.5}, {3.9}, {3.99}, {4}}, exact) < 1e-7);
+    };
+    check(lb::Dirichlet{0.0});
+    check(lb::Neumann{-peclet});
+  }
+
+  // All that has settled lies in the last cell, and the inlet has what it is fed with.
+  lb::Simulation settled(lattice<1>({4}), drift<1>({1}, 1.0 / 40));
+  set_ends(settled, lb::TotalFlux{1.0}, lb::NoFlux{});
+  settled.initialize(1.0);
+  CHECK(largest_difference(lb::probes(settled, {{0}, {4}}), {1, 40}) < 1e-7);
+
+  lb::Simulation dry(lattice<1>({4}),
+                     lb::Equation(lb::LinearFlux<1>{}, materials::Law{materials::Kind::power}));
+  set_ends(dry, lb::TotalFlux{1.0}, lb::Dirichlet{1.0});
+  dry.initialize(1e-3);
+  CHECK(lb::probe(dry, {0}) <= 1);
+}
+
+TEST_CASE("A probe reads a linear field exactly, in corners and on slanted walls", "[reading]") {
+  const Plane<2> field{1, {2, -3}};
+  const lb::Matrix<2> mu{{{2, 0.5}, {0.5, 1}}};
+  const lb::Vec<2> flux = lb::detail::times(mu, field.slope);
+  const Plane<2> slant{1.1, {-0.6, -0.8}};
+  const auto check = [&](const auto& wall) {
+    lb::Simulation sim(unit_box<2>(16), lb::Equation(lb::LinearFlux<2>{}, mu));
+    sim.set_boundary(Face::x_min, lb::Dirichlet{field});
+    sim.set_boundary(Face::x_max, lb::Neumann{flux[0] / mu[0][0]});
+    sim.set_boundary(Face::y_min, lb::TotalFlux{-flux[1]});
+    sim.set_boundary(Face::y_max, lb::NoFlux{});
+    sim.set_boundary(Face::y_max, lb::Dirichlet{field}, Jump<2>{0.6, 1, 0});
+    sim.add_obstacle(slant, wall);
+    sim.initialize(field);
+    std::vector<lb::Vec<2>> points{{0, 0}, {0.01, 0.02}, {0, 1}, {0.02, 0.99}, {1, 0}, {1, 0.3}};
+    Random random(1);
+    for (int n = 0; n < 12; ++n) {
+      const double x = random.real(0.6, 0.9);
+      points.push_back({x, (1.1 - 0.6 * x) / 0.8 - n % 2 * random.real(0, 0.08)});
+    }
+    CHECK(reading::probe_error<2>(sim, points, field) < 1e-9);
+    CHECK(std::isnan(lb::probe(sim, {0.7, 0.851})));
+  };
+  check(lb::Dirichlet{field});
+  check(lb::TotalFlux{-lb::detail::dot(flux, slant.slope)});
+}
+
+TEST_CASE("A probe on an obstacle reads its surface", "[reading]") {
+  lb::Simulation round(unit_box<3>(6), drift<3>({}, 1));
+  round.add_obstacle(Ball<3>{{0.5, 0.5, 0.5}, 0.3}, lb::Dirichlet{Plane<3>{3, {1}}});
+  round.initialize(Noise<3>{});
+  CHECK(reading::probe_error<3>(round, {{0.8, 0.5, 0.5}, {0.7, 0.7, 0.6}, {0.5, 0.32, 0.26}},
+                                Plane<3>{3, {1}}) < 1e-12);
+
+  // A flow of 2 carries a part of the flux of 1 out of a mask, which lies below x = 1.
+  const auto mask =
+      filled_with(materials::Map("mask", 4, 3), [](auto cell) { return cell[0] == 0; });
+  const Plane<2> field{1, {0.5, 0}};
+  lb::Simulation flat(lattice<2>({4, 3}), drift<2>({2, 0}, 4));
+  flat.add_obstacle(mask, lb::TotalFlux{1.0});
+  flat.initialize(field);
+  CHECK(reading::probe_error<2>(flat, {{1, 1.2}, {1.2, 3}}, field) < 1e-12);
+  CHECK(std::isnan(lb::probe(flat, {0.99, 1.2})));
 }

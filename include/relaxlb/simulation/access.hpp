@@ -44,6 +44,20 @@ class Access {
     return life_.integrator().sample(number_, cells);
   }
 
+  EquationForm form() const { return problem().form(); }
+  const Surfaces<D, Space>& surfaces() const { return problem().surfaces(); }
+
+  /// Of some of this block's fluid cells now, with the layers that the run counts.
+  std::vector<TermsNear<D>> terms_near(const std::vector<TermsQuery<D>>& queries) const {
+    const auto& walls = state().walls();
+    const auto answers = domain().pool.template borrow<TermsNear<D>>(std::ssize(queries));
+    problem().discretisation->terms_near(
+        problem().cells(walls, {}), {clock().time, plan().defined},
+        plan().has_face_diffusivities ? walls.conduction->marks() : nullptr,
+        domain().pool.upload(queries), answers.data());
+    return download(domain().space, answers);
+  }
+
   const Plan<D>& plan() const { return state().plan(); }
 
   Clock clock() const { return life_.integrator().clock(); }

@@ -12,7 +12,9 @@ namespace relaxlb::detail {
 
 /// An obstacle with its type erased: it adds itself to a geometry.
 template <int D, class Space>
-using Shape = std::function<void(Geometry<D, Space>& geometry, int surface)>;
+struct Shape : std::function<void(Geometry<D, Space>& geometry, int surface)> {
+  PointFunction<D, Space> distance{};  // unless it is a mask
+};
 
 struct LowestNumber {
   Index number = -1;
@@ -36,7 +38,7 @@ std::optional<Indices<D>> first_non_finite(const Domain<D, Space>& domain, const
 
 template <int D, class Space, class Distance>
 Shape<D, Space> distance_shape(const Domain<D, Space>& /*domain*/, const Distance& distance) {
-  return [distance](Geometry<D, Space>& geometry, int surface) {
+  const auto add = [distance](Geometry<D, Space>& geometry, int surface) {
     const Domain<D, Space>& domain = geometry.domain();
     const auto level_at = [&](std::vector<Vec<D>>& points, std::vector<double>& levels) {
       const OnDevice from(domain.pool, points);
@@ -53,6 +55,7 @@ Shape<D, Space> distance_shape(const Domain<D, Space>& /*domain*/, const Distanc
     };
     geometry.add_distances(level_at, search, typeid(Distance), surface);
   };
+  return {{add}, point_function<D, Space>(distance)};
 }
 
 template <int D, class Space, AnyView View>
@@ -75,7 +78,8 @@ Shape<D, Space> mask_shape(const Domain<D, Space>& domain, const View& mask) {
                   CopyCell<std::int8_t, std::int8_t, D>{level.over(level.values.data()),
                                                         {levels.data(), domain.numbering.strides}});
   };
-  return [fill](Geometry<D, Space>& geometry, int surface) { geometry.add_mask(fill, surface); };
+  return {
+      {[fill](Geometry<D, Space>& geometry, int surface) { geometry.add_mask(fill, surface); }}};
 }
 
 }  // namespace relaxlb::detail
