@@ -428,12 +428,12 @@ TEST_CASE("A layer conducts along itself, and is followed as it moves", "[contra
 
   // It comes in through a wall, passes the centre, and ends in the half link to an obstacle.
   auto sim = cold_wax(lb::Partition(lb::Grid<2>{.upper = {1, 1}, .cells = {2, 1}}),
-                      {{-0.08, -0.001}, 0.01});
+                      {{-0.08, -0.001}, 0.02});
   sim.set_boundary(Face::x_min, lb::Dirichlet{1.0});
   sim.set_boundary(Face::x_max, lb::NoFlux{});
   sim.add_obstacle(Plane<2>{0.45, {-1, 0}}, lb::Dirichlet{0.0});
   sim.initialize(0.5);
-  for (const double time : {18.0, 40.0}) {
+  for (const double time : {9.0, 20.0}) {
     sim.advance_to(time);
     const double resistance = (0.45 - 0.079) / 0.1 + 0.079 / (2 + time);
     CHECK(std::abs(sim.inflow(Face::x_min).rate * resistance - 1) < 0.01);

@@ -166,6 +166,17 @@ TEST_CASE("A probe reads the exponential layer of a flow, however thin", "[readi
   settled.initialize(1.0);
   CHECK(largest_difference(lb::probes(settled, {{0}, {4}}), {1, 40}) < 1e-7);
 
+  // The flow has slowed to 0 at the wall, so nothing gathers there.
+  const auto slowing = filled_with(Kokkos::View<double***, Kokkos::LayoutLeft>("slowing", 4, 3, 2),
+                                   [](auto at) { return at[2] == 0 ? 3.5 - at[0] : 0; });
+  lb::Simulation stagnant(lattice<2>({4, 3}), lb::Equation(slowing, 0.1),
+                          {.on_warning = [](const std::string&) {}});
+  stagnant.set_boundary(Face::x_min, lb::Dirichlet{1.0});
+  stagnant.set_boundary(Face::x_max, lb::NoFlux{});
+  stagnant.initialize(1.0);
+  CHECK(std::abs(lb::probe(stagnant, {4, 1}) - 1) < 1e-14);
+
+  // A diffusivity that is nearly 0 in the cell would put the wall far out of range.
   lb::Simulation dry(lattice<1>({4}),
                      lb::Equation(lb::LinearFlux<1>{}, materials::Law{materials::Kind::power}));
   set_ends(dry, lb::TotalFlux{1.0}, lb::Dirichlet{1.0});
@@ -194,7 +205,7 @@ TEST_CASE("A probe reads a linear field exactly, in corners and on slanted walls
       points.push_back({x, (1.1 - 0.6 * x) / 0.8 - n % 2 * random.real(0, 0.08)});
     }
     CHECK(reading::probe_error<2>(sim, points, field) < 1e-9);
-    CHECK(std::isnan(lb::probe(sim, {0.7, 0.851})));
+    CHECK(std::isnan(lb::probes(sim, {{0.7, 0.851}, {0.7, 0.849}})[0]));
   };
   check(lb::Dirichlet{field});
   check(lb::TotalFlux{-lb::detail::dot(flux, slant.slope)});

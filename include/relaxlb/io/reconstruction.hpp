@@ -33,6 +33,7 @@ class Reconstruction {
     const std::vector<TermsNear<D>> terms = around_.terms(points, stencils, uneven);
     const std::vector<std::size_t> own = around_.owned(points);
     for (const std::size_t n : own) {
+      if (stencils[n].reached == 0) continue;
       for (const NearWall<D>& wall : walls_beside(stencils[n], curved[n], spacing_))
         legs_[n].push_back({wall});
     }

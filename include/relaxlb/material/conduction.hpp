@@ -7,6 +7,22 @@
 
 namespace relaxlb::detail {
 
+/// Finds the solid cells, and those whose links are all marked along the axes that have a `speed`.
+template <int D>
+struct FindLayeredCells {
+  const std::uint8_t* solid;
+  const LayerMarks<D>* marks;
+  Vec<D> speed;
+  std::uint8_t* found;
+
+  KOKKOS_INLINE_FUNCTION void operator()(Index number) const {
+    bool layered = true;
+    for (int face = 0; face < 2 * D; ++face)
+      layered = layered && (speed[face / 2] == 0 || is_layered(marks, number, face));
+    found[number] = layered || marked_solid(solid, number) ? 1 : 0;
+  }
+};
+
 /// The diffusivities of one block's links, which follow the caller's. Every call is collective.
 template <class Real, int D, class Space>
 class Conduction {
@@ -82,9 +98,14 @@ class Conduction {
     return {};
   }
 
-  /// A mask of the cells whose centres say nothing of how a flow meets the diffusivity, if there
-  /// are layers. The flow has this `speed` at most.
-  virtual Buffer<std::uint8_t, Space> solid_or_layered(const Vec<D>& /*speed*/) const { return {}; }
+  /// A mask of the cells whose centres say nothing of how a flow of this `speed` meets the
+  /// diffusivity.
+  Buffer<std::uint8_t, Space> solid_or_layered(const Vec<D>& speed) const {
+    const auto found = domain_.pool.template borrow<std::uint8_t>(domain_.numbering.count);
+    for_each_index("relaxlb::find_layered_cells", domain_.space, found.size(),
+                   FindLayeredCells<D>{solid_.data(), marks(), speed, found.data()});
+    return found;
+  }
 
   /// The lattice's step, by which searches for layers are spaced.
   void expect_step(double dt) { dt_ = dt; }

@@ -37,16 +37,6 @@ class LayerMap {
     return true;
   }
 
-  /// By cell number, as `FindLayeredCells` gives them.
-  Buffer<std::uint8_t, Space> solid_or_layered(const Domain<D, Space>& domain,
-                                               const std::uint8_t* solid,
-                                               const Vec<D>& speed) const {
-    const auto found = domain.pool.template borrow<std::uint8_t>(domain.numbering.count);
-    for_each_index("relaxlb::find_layered_cells", domain.space, found.size(),
-                   FindLayeredCells<D>{solid, marks(), speed, found.data()});
-    return found;
-  }
-
  private:
   Buffer<LayerMarks<D>, Space> marks_;
   Buffer<Index, Space> cells_;

@@ -107,22 +107,6 @@ struct JoinMarks {
   }
 };
 
-/// Finds the solid cells, and those whose links are all marked along the axes that have a `speed`.
-template <int D>
-struct FindLayeredCells {
-  const std::uint8_t* solid;
-  const LayerMarks<D>* marks;
-  Vec<D> speed;
-  std::uint8_t* found;
-
-  KOKKOS_INLINE_FUNCTION void operator()(Index number) const {
-    bool layered = true;
-    for (int face = 0; face < 2 * D; ++face)
-      layered = layered && (speed[face / 2] == 0 || is_layered(marks, number, face));
-    found[number] = layered || marked_solid(solid, number) ? 1 : 0;
-  }
-};
-
 /// Writes the marked links of the listed cells, which a row's estimate knows nothing of.
 template <class Real, class Reader>
 struct WriteLayeredLinks {
@@ -163,11 +147,10 @@ struct BoundLayers {
       own.most_by_capacity[a] += mu / 2 * enthalpy[cell].per_capacity;
       if (!is_layered(reader.marks, cells[n], face)) continue;
       if (mu > 0) own.least = min(own.least, mu);
-      if constexpr (!Reader::upwinds_layers) {
-        const auto& halves = reader.halves;
-        const double speed = halves.speed(densities.lower, densities.upper, halves.place(cell), a);
-        own.peclet = max(speed * halves.terms.frame.spacing[a] * resistivity(mu), own.peclet);
-      }
+      const double speed =
+          reader.halves.speed(densities.lower, densities.upper, reader.halves.place(cell), a);
+      const double peclet = speed * reader.halves.terms.frame.spacing[a] * resistivity(mu);
+      own.peclet = max(Reader::upwinds_layers ? 0 : peclet, own.peclet);
     }
     found.merge(own);
   }

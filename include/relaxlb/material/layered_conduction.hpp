@@ -41,10 +41,6 @@ class LayeredConduction final : public ConductionOf<Real, D, Space, Terms> {
     return bounds_.emplace(this->domain().comm->merged(own));
   }
 
-  Buffer<std::uint8_t, Space> solid_or_layered(const Vec<D>& speed) const override {
-    return map_.solid_or_layered(this->domain(), this->solid(), speed);
-  }
-
  private:
   /// It takes in a few of the layered cells, since each costs as much as hundreds of centres.
   std::uint64_t print() const override {

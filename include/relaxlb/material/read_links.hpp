@@ -181,48 +181,44 @@ struct ReadWallLink {
     const double rho = HalfLinks<Terms>::nonlinear ? densities[link.cell] : 0;
     double wall = reacted ? exchange.wall_density + reference : rho;
     if (!link.reacts) wall += rise_to_wall(link, store.data[n], static_cast<Real>(rho - reference));
-    double mu = 0;
-    if (MayHaveLayers<Terms> && is_layered(marks, link.cell, 2 * link.axis + link.side)) {
-      mu = through_layers(link, place, {rho, wall}, bad);
-    } else {
-      // A gradient makes a flux with the diffusivity at the wall itself.
-      const bool gives_gradient = !link.holds && !link.reacts;
-      if (gives_gradient && link.on_box) {
-        const Grid<d>& grid = halves.terms.frame.grid;
-        const double face = (link.side == 0 ? grid.lower : grid.upper)[link.axis];
-        // A callable may switch on the face itself, to what lies beyond the box.
-        place.x[link.axis] = std::nextafter(face, place.x[link.axis]);
+    if constexpr (MayHaveLayers<Terms>) {
+      if (is_layered(marks, link.cell, 2 * link.axis + link.side)) {
+        exchange.diffusivity =
+            static_cast<Real>(scale[link.axis] * through_layers(link, place, {rho, wall}, bad));
+        return;
       }
-      mu = halves.mean(gives_gradient ? wall : rho, wall, place, link.axis, bad);
     }
+    // A gradient makes a flux with the diffusivity at the wall itself.
+    const bool gives_gradient = !link.holds && !link.reacts;
+    if (gives_gradient && link.on_box) {
+      const Grid<d>& grid = halves.terms.frame.grid;
+      const double face = (link.side == 0 ? grid.lower : grid.upper)[link.axis];
+      // A callable may switch on the face itself, to what lies beyond the box.
+      place.x[link.axis] = std::nextafter(face, place.x[link.axis]);
+    }
+    const double mu = halves.mean(gives_gradient ? wall : rho, wall, place, link.axis, bad);
     exchange.diffusivity = static_cast<Real>(scale[link.axis] * mu);
   }
 
  private:
   /// A wall's law and the way to the wall are resistances in series. The first has the diffusivity
   /// at the wall, and `ends` are the densities at both ends of the second.
-  KOKKOS_INLINE_FUNCTION double through_layers([[maybe_unused]] const Link<Real>& link,
-                                               [[maybe_unused]] const Place<d>& centre,
-                                               [[maybe_unused]] const Vec<2>& ends,
-                                               [[maybe_unused]] BadDiffusivity<d>& bad) const {
-    if constexpr (MayHaveLayers<Terms>) {
-      const int face = 2 * link.axis + link.side;
-      LayeredCell<Terms> cell{halves, centre, marks[link.cell], ends, store.solid != nullptr, bad};
-      const double length = link.blended;
-      const double reach = length * 2 * farthest_sample;  // which stops short of an obstacle too
-      double mu = cell.conducts(face, 0, reach);
-      if constexpr (Terms::constant_velocity) {
-        const double outward = (2 * link.side - 1) * halves.terms.flux.velocity[link.axis];
-        mu = fitted_to_wall(mu, outward * halves.terms.frame.spacing[link.axis], length);
-      }
-      if (link.holds || link.reacts) return mu;
-      cell.densities[0] = ends[1];
-      const double share = length * link.reflected;  // of the way, where mu is uniform
-      return 1 / (share * resistivity(mu) +
-                  (1 - share) * resistivity(cell.conducts(face, reach, reach)));
-    } else {
-      return 0;
+  KOKKOS_INLINE_FUNCTION double through_layers(const Link<Real>& link, const Place<d>& centre,
+                                               const Vec<2>& ends, BadDiffusivity<d>& bad) const {
+    const int face = 2 * link.axis + link.side;
+    LayeredCell<Terms> cell{halves, centre, marks[link.cell], ends, store.solid != nullptr, bad};
+    const double length = link.blended;
+    const double reach = length * 2 * farthest_sample;  // which stops short of an obstacle too
+    double mu = cell.conducts(face, 0, reach);
+    if constexpr (Terms::constant_velocity) {
+      const double outward = (2 * link.side - 1) * halves.terms.flux.velocity[link.axis];
+      mu = fitted_to_wall(mu, outward * halves.terms.frame.spacing[link.axis], length);
     }
+    if (link.holds || link.reacts) return mu;
+    cell.densities[0] = ends[1];
+    const double share = length * link.reflected;  // of the way, where mu is uniform
+    return 1 /
+           (share * resistivity(mu) + (1 - share) * resistivity(cell.conducts(face, reach, reach)));
   }
 };
 
