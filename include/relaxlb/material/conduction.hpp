@@ -90,8 +90,8 @@ class Conduction {
   /// By cell number, or null if the diffusivity has no layers that the centres miss.
   virtual const LayerMarks<D>* marks() const { return nullptr; }
 
-  /// Of those layers at a time, over some densities. A sample that is not `thorough` is only of
-  /// what can change, and is empty until a thorough one has been taken.
+  /// Of those layers at a time, over some densities. A sample that is not `thorough` may be as old
+  /// as the last search, and is empty until a thorough one has been taken.
   virtual LayerBounds<D> bound_layers(double /*time*/, Range /*densities*/,
                                       const EnthalpyField<Real, D>& /*enthalpy*/,
                                       bool /*thorough*/) {

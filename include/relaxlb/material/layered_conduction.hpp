@@ -25,7 +25,7 @@ class LayeredConduction final : public ConductionOf<Real, D, Space, Terms> {
   LayerBounds<D> bound_layers(double time, Range densities, const EnthalpyField<Real, D>& enthalpy,
                               bool thorough) override {
     if (!thorough && searched_.empty()) return {};
-    if (!thorough && is_fixed && bounds_) return *bounds_;
+    if (!thorough && bounds_ && (is_fixed || !is_stale(time))) return *bounds_;
     // A wider range may show what a narrow one did not.
     const bool is_new =
         searched_.empty() || (nonlinear && densities.width() > 2 * searched_.width());
