@@ -147,8 +147,8 @@ struct LatticeEquation {
       link_scale[a] = static_cast<Real>(step / ((2 * link_time - 1) * dx * dx));
       time_scale[a] = static_cast<Real>(step / (plan.parameters.weights[a] * dx * dx));
       if (!Flux::linear && plan.has_shocks(a) && !has_face_diffusivities) {
-        const double gain = shock_gain(plan.coefficients.curvature[a] * plan.courant_scale[a],
-                                       plan.parameters.weights[a]);
+        const double gain =
+            shock_gain(plan.curvature[a] * plan.courant_scale[a], plan.parameters.weights[a]);
         update.shock_gains[a] =
             static_cast<Real>(min(gain, double{std::numeric_limits<Real>::max()}));
         update.damps_shocks = true;

@@ -150,6 +150,7 @@ class Access {
         .plain_weights = whole.plain_weights,
         .psi_by_axis = whole.parameters.psi_by_axis,
         .extrapolates_flux = whole.parameters.extrapolates_flux,
+        .curvature = whole.curvature,
         .has_bounds = plan().bounds.has_value(),
         .has_face_velocities = plan().has_face_velocities,
         .has_face_diffusivities = whole.has_face_diffusivities,

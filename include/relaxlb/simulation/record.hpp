@@ -32,6 +32,7 @@ struct ControlRecord {
   Vec<D> plain_weights{};  // zeros if they were the paper's
   bool psi_by_axis = false;
   bool extrapolates_flux = false;
+  Vec<D> curvature{};
   bool has_bounds = false;
   bool has_face_velocities = false;
   bool has_face_diffusivities = false;

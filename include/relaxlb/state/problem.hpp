@@ -124,6 +124,9 @@ class Problem {
   /// Whether a fast flow gathers much of rho in single cells, and no limiter is there for that.
   bool piles_up(const Plan<D>& plan, const Walls<Real, D, Space>& walls) const {
     if (!plan.is_fast() || plan.keeps_a_bound() || !options.check_stability) return false;
+    // With nothing to drive it, only a flow that converges takes the default scheme's bounds away.
+    const bool is_driven = form().has_source() || form().has_coupled_source() || walls.feed;
+    if (plan.bounds && !is_driven && walls.dam) return true;
     if (form().constant_velocity()) return walls.obstruct;
     return plan.has_face_velocities && !form().advective() && walls.flow->gathers();
   }

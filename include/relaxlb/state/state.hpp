@@ -213,7 +213,8 @@ State<Real, D, Space>::~State() = default;
 
 template <class Real, int D, class Space>
 void State<Real, D, Space>::start(const Field& density, Start kind) {
-  populate(density, kind);
+  // The ringing of a start at equilibrium would set the limiter off at smooth extrema.
+  populate(density, problem_.scheme().is_default && plan_.limits ? Start::consistent : kind);
   if (plan_.has_face_diffusivities) read_links();
 }
 

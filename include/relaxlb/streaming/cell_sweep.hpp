@@ -4,6 +4,7 @@
 
 #include <relaxlb/kernel/expansion.hpp>
 #include <relaxlb/streaming/coupling_terms.hpp>
+#include <relaxlb/streaming/exemption.hpp>
 #include <relaxlb/streaming/link_rules.hpp>
 #include <relaxlb/streaming/signs.hpp>
 
@@ -40,8 +41,11 @@ struct UpdateCell {
       const auto& update = equation.update;
       own.made = update.without_limiter(f, terms, source);
       if constexpr (E::limits) {
-        if (store.limits_in(step) && (update.damps_shocks || update.overshoot(f, terms) > 0))
+        if (store.limits_in(step) && (update.damps_shocks || update.overshoot(f, terms) > 0)) {
+          if (store.looks_back)
+            exempt_from_limiter(f, update, terms, store, store.links_of(number));
           update.limit(f, terms);
+        }
       }
       store.put(store.layout.slots(cell, step), reversed(f));
       store.mirror_ends(cell, step);

@@ -33,6 +33,7 @@ struct Link {
   double inflow = 0;   // what has entered here since it was last collected, as a density
 
   Real last_inflow = 0;  // in the last step
+  Real exempt = 0;       // the part of what leaves that is kept from the limiter
   // `robin` keeps a and b in these. Where a link is `conducted`, rho's slope in cells is
   // datum - reflected * rho, and `blended` is the distance to the wall.
   Real reflected = 0;

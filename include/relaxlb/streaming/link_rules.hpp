@@ -145,6 +145,10 @@ KOKKOS_INLINE_FUNCTION void close_link(const E& equation, const Store<Real, D>& 
   if constexpr (MeetsFlow && !E::has_face_diffusivities) {
     if (link.upwinds) upwind_cell(equation, store, number, step);
   }
+  if constexpr (E::limits) {
+    if (link.exempt != 0) slot_of(store, link, step) += link.exempt;
+    link.exempt = 0;
+  }
   const Real datum = store.datum(number, step);
   const Real out = slot_of(store, link, step);
   Real in = out;

@@ -3,6 +3,7 @@
 // The CPU's kernel: rows of vectors, each followed by its walls.
 
 #include <algorithm>
+#include <relaxlb/streaming/exemption.hpp>
 #include <relaxlb/streaming/link_rules.hpp>
 #include <relaxlb/streaming/row_limiter.hpp>
 #include <relaxlb/streaming/signs.hpp>
@@ -100,6 +101,9 @@ Tally update_rows(const E& equation, const Store<Real, D>& store, const Rows<D>&
   const auto update = [&] {
     const Tally tally = update_cells_of(equation, store, rows, first_row, lookahead);
     if constexpr (E::limits) {
+      if (store.limits_in(rows.step) && store.looks_back)
+        for_links(store, rows, first_row,
+                  [&](Span links) { exempt_links(equation, store, links, rows.step); });
       if (store.limits_in(rows.step)) limit_rows(equation, store, rows);
     }
     if (store.keeps_signs) keep_signs(store, rows);

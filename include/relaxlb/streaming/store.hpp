@@ -62,6 +62,7 @@ struct Store {
   EnthalpyField<Real, D> enthalpy{};
 
   bool meets_flow = false;  // whether any link does
+  bool looks_back = false;  // whether any is `interpolated_near`
   bool limits = false;      // whether the limiter runs in every step
   Index limited_step = -1;  // or in this one alone
   bool keeps_signs = false;
@@ -99,6 +100,19 @@ struct Store {
     if (link > 0 && links.items[link - 1].cell == cell) return span;
     while (span.end < link_count && links.items[span.end].cell == cell) ++span.end;
     return span;
+  }
+
+  /// Those of any cell.
+  KOKKOS_INLINE_FUNCTION Span links_of(Index cell) const {
+    Span search{0, link_count};
+    while (search.begin < search.end) {
+      const Index middle = (search.begin + search.end) / 2;
+      search = links.items[middle].cell < cell ? Span{middle + 1, search.end}
+                                               : Span{search.begin, middle};
+    }
+    return search.begin < link_count && links.items[search.begin].cell == cell
+               ? led_by(search.begin)
+               : search;
   }
 
   KOKKOS_INLINE_FUNCTION Index granule_of(const Indices<D>& cell) const {

@@ -92,16 +92,16 @@ KOKKOS_INLINE_FUNCTION Real entering_rule(const E& equation, const Store<Real, D
                                           Index number, Index step, Real out) {
   const Link<Real>& link = store.links.items[number];
   const Site<D> site = site_of(store.layout.numbering.cell(link.cell), step);
-  const Real rho = equation.update.density_sending(
-      reversed(store.at(store.layout.slots(site.cell, step))), equation.at(site));
+  const Real rho = collided_density(equation, store, link, step);
   const WallFlux<Real> flux = equation.wall_flux(rho, site, link);
   const Real mu = equation.wall_diffusivity(rho, site, link, store.normal_of(number));
   // A flow that only brushes a staircase brings the wall's own density, and leaves it its flux.
-  const bool enters = link.on_box || speeds_at(equation, store, number, site, rho, flux.slope).normal <
-                                         -Real(fast_peclet) * mu;
+  const bool enters =
+      link.on_box ||
+      speeds_at(equation, store, number, site, rho, flux.slope).normal < -Real(fast_peclet) * mu;
   const Real reach = enters ? Real(1) : Real(0.5);
-  const Real change = (store.datum(number, step) - link.reflected * rho) /
-                      (link.blended + reach * link.reflected);
+  const Real change =
+      (store.datum(number, step) - link.reflected * rho) / (link.blended + reach * link.reflected);
   // What the far link holds also counts towards the density, and would make that change too fast.
   // This link's excess tells by how much.
   const Real held =

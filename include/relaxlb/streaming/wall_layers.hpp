@@ -1,8 +1,8 @@
 #pragma once
 
 // Walls that draw rho towards a value while a flow crosses them. Their layer is mu/u thick. Where
-// the grid resolves it the usual rule holds, and where it does not the flux is the upwind one. The
-// cell Peclet number blends the two.
+// the grid resolves it the usual rule holds, and where it does not the flux is that of finite
+// volumes. The cell Peclet number blends the two.
 
 #include <relaxlb/streaming/equation_concept.hpp>
 #include <relaxlb/streaming/store.hpp>
@@ -12,9 +12,12 @@ namespace relaxlb::detail {
 /// The cell Peclet number from which a flow is fast. No round input meets it exactly.
 inline constexpr double fast_peclet = 2.0213;
 
-/// The one from which it is very fast. Interpolating along a link is then not stable, and an inlet
-/// that holds its value against ripples makes mass.
+/// The one from which it is very fast. Interpolating along a link is then not stable.
 inline constexpr double very_fast_peclet = 5 * fast_peclet;
+
+/// The one from which the automatic step has tau below 1. The usual rule at an inlet then lets in
+/// more than diffusion would while its value changes.
+inline constexpr double ringing_peclet = 1.2;
 
 /// The value that a link draws rho towards.
 template <class Real, AnyLatticeEquation E>
@@ -72,21 +75,45 @@ KOKKOS_INLINE_FUNCTION WallWaves<Real> wall_waves(const E& equation, const Site<
           positive_part(-linearised.slope)};
 }
 
-/// A layer's resistance, as a multiple of that of the usual rule for a value. At an outlet it is
+/// The resistance of an outlet's layer, as a multiple of that of the usual rule for a value. It is
 /// exponential fitting: in a steady state the last cell is exp(-Pe/2) of the way to the wall's
-/// value. An inlet lets go of its value only once the flow is very fast.
+/// value.
 template <class Real>
-KOKKOS_INLINE_FUNCTION Real layer_resistance(Real leaving, Real entering, Real mu, Real weight) {
-  constexpr Real most = 1e3;  // of either ratio, which keeps their powers within a float
-  const Real x = leaving / (2 * mu + leaving / most + tiny<Real>);
-  const Real y = entering / (Real(very_fast_peclet) * mu + entering / most + tiny<Real>);
+KOKKOS_INLINE_FUNCTION Real outlet_resistance(Real speed, Real mu, Real weight) {
+  constexpr Real most = 1e3;  // which keeps its powers within a float
+  const Real x = speed / (2 * mu + speed / most + tiny<Real>);
   // exp(x) - 1 - x, to 5% up to a Peclet number of 8, where the layer has nearly gone.
   Real tail = 1;
   RELAXLB_UNROLL
   for (int n = 7; n > 2; --n) tail = 1 + tail * x * (Real(1) / static_cast<Real>(n));
   tail *= x * x / 2;
-  return (tail + positive_part(x - 1)) * (leaving + weight) /
-         ((1 + min(x, Real(1))) * leaving + tiny<Real>)+positive_part(y * y - 1);
+  return (tail + positive_part(x - 1)) * (speed + weight) /
+         ((1 + min(x, Real(1))) * speed + tiny<Real>);
+}
+
+/// The share of an inlet's flux that is that of finite volumes.
+template <class Real>
+KOKKOS_INLINE_FUNCTION Real inlet_share(Real speed, Real mu) {
+  const Real resolved = Real(ringing_peclet) * mu;
+  if (!(speed > resolved)) return 0;
+  const Real square = resolved / speed * (resolved / speed);
+  return 1 - square * square;
+}
+
+/// Of a link that gives a value, in cells.
+template <class Real>
+KOKKOS_INLINE_FUNCTION Real wall_distance(const Link<Real>& link) {
+  return link.rule == LinkRule::interpolated_near ? -link.reflected / 2
+                                                  : Real(-0.5) / link.reflected;
+}
+
+/// Of a cell that has collided.
+template <class Real, int D, AnyLatticeEquation E>
+KOKKOS_INLINE_FUNCTION Real collided_density(const E& equation, const Store<Real, D>& store,
+                                             const Link<Real>& link, Index step) {
+  const Site<D> site = site_of(store.layout.numbering.cell(link.cell), step);
+  return equation.update.density_sending(reversed(store.at(store.layout.slots(site.cell, step))),
+                                         equation.at(site));
 }
 
 /// What comes back along a link that the flow meets, in place of `usual`.
@@ -97,11 +124,9 @@ KOKKOS_INLINE_FUNCTION Real layer_rule(const E& equation, const Store<Real, D>& 
   const bool needs_cell = E::varies_in_space || !E::linear;
   const Site<D> site =
       site_of(needs_cell ? store.layout.numbering.cell(link.cell) : Indices<D>{}, step);
-  Real rho = 0;
-  if constexpr (!E::linear)
-    rho = equation.law_at(site.cell).density(sum(store.at(store.layout.slots(site.cell, step))));
+  const Real rho = E::linear ? 0 : collided_density(equation, store, link, step);
   const WallFlux<Real> flux = equation.wall_flux(rho, site, link);
-  if (!link.is_fast && flux.slope <= 0) return usual;
+  if (!link.is_fast && flux.slope == 0) return usual;
   const Real weight = equation.wall_weight(link.axis);
   const Real ambient = ambient_of(equation, link, store.datum(number, step));
   const bool is_robin = link.rule == LinkRule::robin;
@@ -133,7 +158,13 @@ KOKKOS_INLINE_FUNCTION Real layer_rule(const E& equation, const Store<Real, D>& 
     }
   }
 
-  Real resistance = layer_resistance(waves.leaving, is_robin ? 0 : waves.entering, mu, weight);
+  if (const Real share = is_robin ? 0 : inlet_share(waves.entering, mu); share > 0) {
+    const Real own = E::linear ? collided_density(equation, store, link, step) : rho;
+    const Real conductance = mu / max(wall_distance(link), mu / weight + tiny<Real>);
+    usual += share * (out - waves.flux + conductance * (ambient - own) - usual);
+  }
+  if (waves.leaving == 0) return usual;
+  Real resistance = outlet_resistance(waves.leaving, mu, weight);
   // It is in series with a Robin wall's own.
   if (is_robin)
     resistance *=

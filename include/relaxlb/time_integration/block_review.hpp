@@ -142,7 +142,8 @@ template <class Real, int D, class Space>
   // Only a block within its limits says what the equation does.
   if (load <= control::worst_load || !may_reject()) adequate = audit_bounds(found) && adequate;
   if (may_reject() && (!adequate || load > control::worst_load)) {
-    must_test_bounds_ = !adequate;
+    // A bound that comes back and fails again stays away.
+    must_test_bounds_ = !adequate && std::exchange(last_rejection_, steps.start) != steps.start;
     return false;
   }
   const double window = min(max(state.blocks.window, steps.duration()),

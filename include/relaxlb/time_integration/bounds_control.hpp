@@ -39,7 +39,7 @@ inline double find_barrier(FunctionRef<double(double level)> rate, double start,
   const double none = step * infinity;
   double inner = start;
   double inner_rate = rate(start);
-  if (inner_rate == 0) return start;
+  if (inner_rate == 0) return none;  // whatever took the bound away is not at work now
   const double reach = std::abs(step) * inner_rate * horizon;
   double outer = none;
   double next = start + step * inner_rate;

@@ -162,6 +162,7 @@ class StepController {
   bool must_test_bounds_ = false;  // since a block has been rejected
   bool flow_jumped_ = false;       // so that the populations say nothing of the gradient
   bool varies_in_time_ = false;    // whether any flux or diffusivity does
+  double last_rejection_ = -1;     // the time from which such a block was taken again
   double load_ = 0;                // of the present block, as it was planned
   double wall_step_ = infinity;    // the longest that resolves the walls' values
   std::vector<double> reactions_;  // the slopes of the sources, while the clock stands still
@@ -241,8 +242,9 @@ template <class Real, int D, class Space>
                (options().dt ? check_given_step(steps) : adapt_step(steps, may_lengthen))) {
       // A test takes several passes over the grid. Between tests, `audit_bounds` sees a crossing.
       const bool is_due = std::exchange(must_test_bounds_, false) || flow_jumped_ ||
-                          steps.first / control::longest_block !=
-                              (steps.first + steps.count) / control::longest_block;
+                          (steps.start != last_rejection_ &&
+                           steps.first / control::longest_block !=
+                               (steps.first + steps.count) / control::longest_block);
       if (!review_bounds(steps, is_due && !std::exchange(has_tested_bounds, true))) continue;
       look_for_jump(steps);
       apply(steps);

@@ -29,7 +29,8 @@ struct Plan {
   /// Whether the step is far too short for its weights, so that what crosses a wall in it is noise.
   bool is_lopsided = false;
   bool tuned = false;
-  bool limits = false;                  // whether the limiter runs in every step
+  Vec<D> curvature{};   // of the flux, which the shock viscosity is in proportion to
+  bool limits = false;  // whether the limiter runs in every step
   CoefficientBounds<D> coefficients{};  // that it was made from
   bool has_face_diffusivities = false;  // whether each link has its own diffusivity
   bool is_immobile = false;             // whether nothing moves, whatever the weights
@@ -68,8 +69,7 @@ struct Plan {
   /// Whether the limiter must damp shocks along an axis.
   bool has_shocks(int axis) const {
     constexpr double rounding = 1e-4;  // of the slopes of a flux that is linear
-    return limits &&
-           coefficients.curvature[axis] * scale_of(data()) > rounding * coefficients.speed[axis];
+    return limits && curvature[axis] * scale_of(data()) > rounding * coefficients.speed[axis];
   }
 
   Range data() const { return bounds ? bounds->data() : seen; }

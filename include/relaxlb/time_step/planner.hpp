@@ -129,6 +129,7 @@ class Planner {
     const Vec<D>& plain_weights = lattice.weights;
     Plan<D> plan{.dt = dt,
                  .plain_weights = plain_weights,
+                 .curvature = coefficients_.curvature,
 
                  .coefficients = coefficients_,
                  .has_face_diffusivities = has_face_diffusivities_,
@@ -168,6 +169,12 @@ class Planner {
     Plan<D> like = plan_for(plan.dt, Lattice::of(plan));
     like.has_face_diffusivities = plan.has_face_diffusivities;
     like.limits = needs_limiter(like, form_, scheme_);
+    // It stays through small changes, so that a steady state does too.
+    for (int a = 0; a < D; ++a) {
+      if (std::abs(like.curvature[a] - plan.curvature[a]) <=
+          control::sample_tolerance * plan.curvature[a])
+        like.curvature[a] = plan.curvature[a];
+    }
     return like;
   }
 

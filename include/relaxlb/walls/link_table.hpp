@@ -70,6 +70,7 @@ class LinkTable {
     store.links = {links_.data(), starts_.data()};
     store.link_count = links_.size();
     store.meets_flow = meets_flow_;
+    store.looks_back = looks_back_;
     store.guarded = guards_;
     store.looking_count = looking_before_.back();
     store.looking_before = looking_before_.data();

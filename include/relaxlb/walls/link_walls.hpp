@@ -220,6 +220,7 @@ class LinkWalls final : public Walls<Real, D, Space> {
       this->feed |= data.feeds;
       this->vary |= data.condition.varies;
       this->react |= data.condition.law.reacts;
+      this->dam |= data.condition.law.gives_flux;
       this->obstruct |= data.condition.law.gives_flux && data.condition.surface >= 2 * D;
     }
     const std::vector<bool> overdrawn = overdrawn_links();

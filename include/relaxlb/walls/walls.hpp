@@ -34,6 +34,7 @@ class Walls : public Medium<Real, D, Space> {
   Range ambient;                          // of the values that they drew rho towards at first
   bool vary = false;                      // in time
   bool feed = false;                      // whether one imposes a flux that is not 0
+  bool dam = false;                       // whether one gives the flux
   bool obstruct = false;                  // whether an obstacle gives the flux
   bool react = false;                     // whether one has a flux that depends on the density
   bool overshoot = false;                 // whether they may draw a cell past their own values
