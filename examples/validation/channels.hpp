@@ -79,8 +79,7 @@ inline void cylinder_in_potential_flow(Table& table, double peclet, lb::Index ce
   const lb::Grid<2> grid{.lower = {-1.5, 0},
                          .upper = {2, 1.5},
                          .cells = {7 * cells_a_radius / 2, 3 * cells_a_radius / 2}};
-  lb::Simulation sim(grid, lb::Equation(lb::Incompressible(PotentialFlow{}), mu),
-                     {.on_warning = [](const std::string& /*start_overshoots*/) {}});
+  lb::Simulation sim(grid, lb::Equation(lb::Incompressible(PotentialFlow{}), mu));
   sim.set_boundary(lb::Face::x_min, lb::Dirichlet{0.0});
   sim.set_boundary(lb::Face::x_max, lb::Outflow{});
   sim.set_boundary(lb::Face::y_min, lb::NoFlux{});

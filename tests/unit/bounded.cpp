@@ -130,10 +130,9 @@ TEST_CASE("Inviscid Burgers opens a fan and moves its shock at the right speed",
   const auto exact = KOKKOS_LAMBDA(lb::Vec<1> x) {
     return x[0] < 0.575 ? fmin(x[0] / 0.3, 1.0) : fmax((x[0] - 1) / 0.3, -0.5);
   };
-  CHECK(sim.error(exact).l1 < 6e-3);
+  CHECK(sim.error(exact).l1 < 3e-3);
   CHECK(lb::probe(sim, {0.57}) > 0.95);
   CHECK(lb::probe(sim, {0.58}) < -0.45);
-  CHECK(mentions(to_string(sim.summary()), {"diffusivity is raised"}));
 }
 
 TEST_CASE("Buckley-Leverett reaches Welge's shock", "[bounded][long]") {
@@ -216,7 +215,7 @@ TEST_CASE("A bound that the run crosses later gives way, or is refused if it was
   CHECK(mentions(refusal([&] { heated(2); }), {"by t = 2", "Bounded's upper bound of 2"}));
 }
 
-TEST_CASE("Bounded warns of a flow with a slight divergence, and of widened shocks", "[bounded]") {
+TEST_CASE("Bounded warns of a flow with a slight divergence", "[bounded]") {
   const auto velocity = filled_with(bounded::Velocity("u", 8, 8, 2), [](auto at) {
     return at[2] == 0 ? 0.1 + 1e-5 * static_cast<double>(at[0] % 4) : 0;
   });
@@ -224,9 +223,4 @@ TEST_CASE("Bounded warns of a flow with a slight divergence, and of widened shoc
   sim.initialize(Noise<2>{});
   CHECK(mentions(to_string(sim.summary()), {"not free of divergence", "upper bound"}));
   CHECK(sim.summary().bounds.upper == sim.maximum());
-
-  lb::Simulation burgers(unit_box<1>(10), lb::Equation(Quadratic<1>{{}, {1}}, 0.0),
-                         bounded::Scheme<1>{});
-  burgers.initialize(Jump<1>{0.5, 1, -1});
-  CHECK(mentions(to_string(burgers.summary()), {"diffusivity is raised to 0.0499"}));
 }

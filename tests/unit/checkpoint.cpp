@@ -223,7 +223,8 @@ TEST_CASE("Locks on a checkpoint stop nothing, and HDF5 gives its own reasons", 
 TEST_CASE("The version 1 fixture opens and goes on", "[checkpoint]") {
   // It holds this problem after 3 steps. Never write it again: every release must open these bytes.
   const auto make = [](const lb::Options& options = {}) {
-    lb::Simulation sim(lattice<2>({6, 4}), drift<2>({0.1, 0}, 0.05), options);
+    lb::Simulation sim(lattice<2>({6, 4}), drift<2>({0.1, 0}, 0.05), lb::Scheme<lb::D2Q5>{},
+                       options);
     sim.set_boundary(Face::x_min, lb::Dirichlet{1.0});
     sim.set_boundary(Face::x_max, lb::Outflow{});
     sim.add_obstacle(Ball<2>{{3, 2}, 0.9}, lb::Dirichlet{2.0});

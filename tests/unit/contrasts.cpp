@@ -251,6 +251,7 @@ TEST_CASE("A diffusivity need have no value outside the data's range", "[contras
   // A fast flow overshoots on both sides.
   std::string warnings;
   lb::Simulation sim(unit_box<1>(40), lb::Equation(lb::LinearFlux<1>{{500}}, Law{Kind::root}),
+                     lb::Scheme<lb::D1Q3>{},
                      {.on_warning = [&](const std::string& words) { warnings += words; }});
   sim.initialize(Jump<1>{0.5, 0, 1});
   sim.step(100);

@@ -1,3 +1,4 @@
+#include "changing.hpp"
 #include "flows.hpp"
 #include "support.hpp"
 
@@ -116,6 +117,12 @@ TEST_CASE("An inlet that is given as a flux brings no more than its own density"
   sim.initialize(0.01);
   CHECK(is_within(range_until(sim, 0.5), 0.01, 1));
   CHECK(std::abs(sim.mass() - 0.51) < 1e-5);
+
+  lb::Simulation pulsed(unit_box<1>(100), drift<1>({2}, 1e-5), quietly());
+  set_ends(pulsed, lb::TotalFlux{Window{0.05, 0.15}}, lb::Outflow{});
+  pulsed.initialize(0.0);
+  CHECK(is_within(range_until(pulsed, 0.4), 0, 0.5));
+  CHECK(std::abs(pulsed.mass() - 0.1) < 1e-9);
 }
 
 TEST_CASE("A heated body never cools below its start", "[defaults]") {
@@ -204,6 +211,21 @@ TEST_CASE("The layer at an outlet with a value is exponential at any Peclet numb
       sim.advance_to(60);
       CHECK(std::abs(values_of(sim.density()).back() - std::exp(-peclet / 2)) < 0.005);
     }
+  }
+}
+
+TEST_CASE("A thin layer counts with its resistance in a fast flow along it", "[defaults]") {
+  using namespace defaults;
+  for (const lb::Sweep sweep : {lb::Sweep::automatic, lb::Sweep::cells}) {
+    const Jump<2> mu{4.6, 0.1, 0.005, 1, 4.8};
+    lb::Simulation sim(lattice<2>({2, 8}), lb::Equation(lb::LinearFlux<2>{{1, 0}}, mu),
+                       quietly({.sweep = sweep}));
+    sim.set_boundary(Face::y_min, lb::Dirichlet{1.0});
+    sim.set_boundary(Face::y_max, lb::Dirichlet{0.0});
+    sim.initialize(0.0);
+    REQUIRE(lb::solve_steady_state(sim, {.tolerance = 1e-4}));
+    CHECK_FALSE(sim.summary().diffusivity_on_links);
+    CHECK(std::abs(sim.inflow(Face::y_min).rate / 2 * (7.8 / 0.1 + 0.2 / 0.005) - 1) < 1e-3);
   }
 }
 

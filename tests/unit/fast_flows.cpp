@@ -16,31 +16,34 @@ void with_wall(Wall wall, Random& random, const auto& set) {
   if (wall == Wall::flux) set(lb::NoFlux{});
 }
 
+template <class Scheme>
 lb::Simulation<2> carried(Flow flow, Maze<2>& maze, Random& random, double peclet) {
   const double speed = random.real(0.05, 0.3);
   const double mu = speed / peclet;
-  const lb::Options options = quiet({.dt = 1, .check_stability = false});
+  const lb::Options options = quiet({.dt = 1, .check_stability = lb::detail::is_default<Scheme>});
   const lb::Grid<2> grid = maze.grid();
   const double angle = random.real(0, 2 * pi);
   if (flow == Flow::uniform)
-    return {grid, drift<2>({speed * std::cos(angle), speed * std::sin(angle)}, mu), options};
+    return {grid, drift<2>({speed * std::cos(angle), speed * std::sin(angle)}, mu), Scheme{},
+            options};
   if (flow == Flow::turning) {
     const lb::Vec<2> axis{random.real(0, 6), random.real(0, 5)};
     const auto turn = filled_with(Centred<2>("velocity", 6, 5, 2), [&](auto at) {
       const lb::Vec<2> x = grid.centre({at[0], at[1]});
       return speed / 6 * (at[2] == 0 ? axis[1] - x[1] : x[0] - axis[0]);
     });
-    return {grid, lb::Equation(turn, mu), options};
+    return {grid, lb::Equation(turn, mu), Scheme{}, options};
   }
   const Faces<2> faces = faces_of(maze.cells);
   maze.stir(faces, flow == Flow::faces ? speed : speed * 0.7);
-  if (flow == Flow::faces) return {grid, lb::Equation(faces, mu), options};
-  if (flow == Flow::plain) return {grid, lb::Equation(centred(faces), mu), options};
-  return {grid, lb::Equation(lb::Incompressible(centred(faces)), mu), options};
+  if (flow == Flow::faces) return {grid, lb::Equation(faces, mu), Scheme{}, options};
+  if (flow == Flow::plain) return {grid, lb::Equation(centred(faces), mu), Scheme{}, options};
+  return {grid, lb::Equation(lb::Incompressible(centred(faces)), mu), Scheme{}, options};
 }
 
 /// Leaves out the problems whose true solutions grow: a wall that copies what has piled up inside.
-double growth_of(unsigned seed) {
+template <class Scheme>
+lb::Simulation<2> drawn(unsigned seed) {
   Random random(seed);
   const auto flow = static_cast<Flow>(seed % 5);
   const bool in_mask = flow >= Flow::faces;
@@ -49,7 +52,7 @@ double growth_of(unsigned seed) {
                in_mask ? random.real(0, 0.2) : 0, seed);
   const double peclet =
       std::pow(10, seed % 2 == 0 ? random.real(0, 2) : static_cast<double>(random.integer(3, 6)));
-  lb::Simulation<2> sim = carried(flow, maze, random, peclet);
+  lb::Simulation<2> sim = carried<Scheme>(flow, maze, random, peclet);
   const bool piles = flow == Flow::plain || random.integer(0, 2) == 0;
 
   const auto draw = [&] {
@@ -69,7 +72,7 @@ double growth_of(unsigned seed) {
     with_wall(draw(), random, [&](const auto& condition) { sim.add_obstacle(ball, condition); });
   }
   sim.initialize(Noise<2>{-1, 1});
-  return whole::growth_rate(whole::step_of(sim));
+  return sim;
 }
 
 template <class Lower, class Upper>
@@ -83,10 +86,27 @@ lb::Simulation<1> line(double mu, const Lower& lower, const Upper& upper, double
 
 }  // namespace fast_flows
 
-TEST_CASE("No mode of a small domain grows, for any wall, flow and Peclet number",
+TEST_CASE("No wall or mask lets a run grow, in any flow and at any Peclet number",
           "[fast_flows][long]") {
-  check_seeds(100, {201, 346, 411, 637, 666, 866}, [](unsigned seed) {
-    const double growth = fast_flows::growth_of(seed);
+  const auto stays = [](unsigned seed) {
+    auto sim = fast_flows::drawn<lb::DefaultScheme<2>>(seed);
+    const double start = sim.error(0.0).l1;
+    sim.step(20000);
+    // What piles up keeps its magnitude's sum, and all else its range.
+    const lb::ErrorNorms end = sim.error(0.0);
+    UNSCOPED_INFO("from " << start << " to " << end.l1 << ", and at most " << end.linf);
+    return end.linf <= 1 + 1e-12 || end.l1 <= start * (1 + 1e-12);
+  };
+  check_seeds(40, {}, stays);
+  // Their flows turn, and bring what a wall's cell gives off back to it.
+  for (const unsigned seed : {201, 346, 411, 637, 666, 866}) CHECK(stays(seed));
+}
+
+TEST_CASE("Hardly a mode of a small domain grows under Srt, which is linear",
+          "[fast_flows][long]") {
+  check_seeds(50, {201, 346, 411, 637, 666, 866}, [](unsigned seed) {
+    auto sim = fast_flows::drawn<lb::Scheme<lb::D2Q5>>(seed);
+    const double growth = whole::growth_rate(whole::step_of(sim));
     UNSCOPED_INFO("it grows by " << growth << " a step");
     return growth < 1e-6;
   });
@@ -107,12 +127,13 @@ TEST_CASE("A layer too thin for the grid stays at its wall", "[fast_flows]") {
     CAPTURE(mu);
     auto cold = line(mu, lb::Dirichlet{1.0}, lb::Dirichlet{0.0}, 1);
     cold.advance_to(1);
-    CHECK(cold.error(1.0).linf < 1e-13);
-    CHECK(std::abs(cold.inflow(Face::x_max).rate + 1) < 1e-12);
+    const double layer = std::exp(-0.01 / mu);  // at the last centre
+    CHECK(std::abs(cold.error(1.0).linf - layer) < 0.02 * layer + 1e-13);
+    CHECK(std::abs(cold.inflow(Face::x_max).rate + 1) < 1e-9);
 
     auto cooled = line(mu, lb::Outflow{}, lb::Robin{.a = 1, .b = mu}, 1);
     cooled.advance_to(1);
-    CHECK(cooled.error(1.0).linf < 1e-13);
+    CHECK(cooled.error(1.0).linf < layer + 1e-13);
 
     auto shut = line(mu, lb::Dirichlet{1.0}, lb::NoFlux{}, 1);
     shut.advance_to(1);

@@ -191,11 +191,10 @@ TEST_CASE("It does so for long at a high Peclet number, and a plain View says ho
     run_past_disc(sim, lb::Neumann{0.0}, 40);
     CHECK(sim.error(1.0).linf < 1e-12);
   }
-  for (const double mu : {0.1, 0.001}) {
+  for (const double mu : {0.1, 0.03}) {
     lb::Simulation plain(grid, lb::Equation(Analytic{.stream = 1}.sampled(grid), mu), quiet());
-    if (mu > 0.01) run_past_disc(plain, lb::NoFlux{}, 40);
-    if (mu < 0.01) run_past_disc(plain, lb::Neumann{0.0}, 40);
-    const std::string words = warning_of(plain, "divergence");
+    run_past_disc(plain, lb::NoFlux{}, 40);
+    const std::string words = warning_of(plain, "closed obstacle");
     REQUIRE(mentions(words, {"Incompressible", "FaceVelocities", "roughly "}));
     const double told = std::stod(words.substr(words.find("roughly ") + 8)) / 100;
     CHECK(std::abs(std::log2(plain.error(1.0).linf / told)) < 1);
@@ -336,11 +335,10 @@ TEST_CASE("A plain View keeps its meaning, also once it has become rough", "[flo
   CHECK(warning_of(sim, "divergence").empty());
   fill(1);
   sim.advance_to(5);
-  // The outlet's cell is upwinded, and so holds the value of its face.
-  CHECK(sim.error(KOKKOS_LAMBDA(lb::Vec<2> x) { return x[0] > 0.98 ? 2 : 2 / (2 - x[0]); }).linf <
-        0.01);
+
+  CHECK(sim.error(KOKKOS_LAMBDA(lb::Vec<2> x) { return 2 / (2 - x[0]); }).linf < 0.01);
   CHECK(imbalance(sim, 0.02) < 1e-12);
-  CHECK(mentions(warning_of(sim, "divergence"), {"unless that is meant"}));
+  CHECK(warning_of(sim, "the flow").empty());
 }
 
 TEST_CASE("A flow that cannot work is refused with its place", "[flows]") {

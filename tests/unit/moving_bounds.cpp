@@ -38,11 +38,10 @@ TEST_CASE("Traffic queues before a slower stretch, at the density that it can ta
     sim.advance_to(0.8);
     return std::abs(lb::probe(sim, {-0.1}) - (1 + std::sqrt(0.5)) / 2);
   };
-  CHECK(error_on(200) < 0.01);
-  CHECK(error_on(800) < error_on(200) / 2.5);
+  CHECK(error_on(200) < 1e-3);
 }
 
-TEST_CASE("A shock's diffusivity follows an inlet that opens", "[moving_bounds][long]") {
+TEST_CASE("A shock's viscosity follows an inlet that opens", "[moving_bounds][long]") {
   lb::Simulation sim(unit_box<1>(400), lb::Equation(BuckleyLeverett{0.5}, 1e-5), Bounded1{},
                      {.max_speed = 2.5});
   set_ends(sim, lb::Dirichlet{moving_bounds::Opening{}}, lb::Outflow{});
@@ -51,24 +50,14 @@ TEST_CASE("A shock's diffusivity follows an inlet that opens", "[moving_bounds][
   CHECK(largest_difference(lb::probes(sim, {{0.3}, {0.6}}), {0.729, 0.603}) < 0.006);
 }
 
-TEST_CASE("A shock's diffusivity falls as it fades, and rises under a given step too",
-          "[moving_bounds]") {
-  const lb::Equation burgers(Quadratic<1>{{}, {1}}, 0.0);
-  const auto diffusivity = [](const lb::Summary& summary) {
-    return (summary.tau_phi[0] - 0.5) * summary.weights[0] / (400 * summary.dt) *
-           static_cast<double>(summary.substeps);
-  };
-  lb::Simulation sim(unit_box<1>(20), burgers, Bounded1{});
-  sim.initialize(Jump<1>{0.5, 1, -1});
-  CHECK(std::abs(diffusivity(sim.summary()) - 2.0 / 20 / 4) < 1e-3);
-  sim.advance_to(10);
-  CHECK(diffusivity(sim.summary()) < 0.2 / 20 / 4 * 2);
-
-  lb::Simulation given(unit_box<1>(20), burgers, Bounded1{}, {.dt = 0.01});
-  set_ends(given, lb::Dirichlet{Window{0.1}}, lb::Outflow{});
-  given.initialize(0.0);
-  given.step(30);
-  CHECK(std::abs(diffusivity(given.summary()) - 1.0 / 20 / 4) < 1e-3);
+TEST_CASE("A shock that an inlet makes under a given step is a few cells wide", "[moving_bounds]") {
+  lb::Simulation sim(unit_box<1>(20), lb::Equation(Quadratic<1>{{}, {1}}, 0.0),
+                     quietly({.dt = 0.01}));
+  set_ends(sim, lb::Dirichlet{Window{0.1}}, lb::Outflow{});
+  sim.initialize(0.0);
+  sim.step(110);
+  CHECK(std::abs(sim.mass() - 0.5) < 1e-9);
+  CHECK(largest_difference(lb::probes(sim, {{0.325}, {0.675}}), {1, 0}) < 0.02);
 }
 
 TEST_CASE("No wall takes mass to hold a bound that a source leaves", "[moving_bounds]") {

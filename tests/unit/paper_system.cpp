@@ -75,14 +75,19 @@ TEST_CASE("The kernel steps with the K and the Maxwellian of the run's system", 
                               lb::Matrix<2>{{{mu, mu / 3}, {mu / 3, 2 * mu}}});
     const Quadratic<1> burgers{{u[0]}, {u[1]}};
 
-    CHECK(departure(lb::Simulation(any_grid<3>(random), drift(u, mu), options), {u}) < 1e-13);
+    CHECK(departure(
+              lb::Simulation(any_grid<3>(random), drift(u, mu), lb::Scheme<lb::D3Q7>{}, options),
+              {u}) < 1e-13);
     CHECK(departure(lb::Simulation(any_grid<1>(random), drift<1>({u[0]}, mu), mrt, options),
                     {{u[0]}}) < 1e-13);
-    CHECK(departure(lb::Simulation(any_grid<1>(random), lb::Equation(burgers, mu), options),
+    CHECK(departure(lb::Simulation(any_grid<1>(random), lb::Equation(burgers, mu),
+                                   lb::Scheme<lb::D1Q3>{}, options),
                     burgers) < 1e-13);
-    CHECK(departure(lb::Simulation(any_grid<2>(random), tensor, options), {v}) < 1e-13);
-    CHECK(departure(lb::Simulation<2, float>(any_grid<2>(random), drift(v, mu), options), {v}) <
-          3e-6);
+    CHECK(departure(lb::Simulation(any_grid<2>(random), tensor, lb::Scheme<lb::D2Q5>{}, options),
+                    {v}) < 1e-13);
+    CHECK(departure(lb::Simulation<2, float>(any_grid<2>(random), drift(v, mu),
+                                             lb::Scheme<lb::D2Q5>{}, options),
+                    {v}) < 3e-6);
   }
 }
 

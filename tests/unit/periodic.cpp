@@ -194,7 +194,8 @@ TEST_CASE("A wave along one of four axes is the same as on a line", "[periodic]"
   const double k = 2 * pi / 7;
   lb::Simulation line(lattice<1>({7}), drift<1>({0.1}, 0.05),
                       lb::Scheme<lb::D1Q3>{.equilibrium = {.weight = 0.2}}, {.dt = 1.0});
-  lb::Simulation box(lattice<4>({2, 7, 3, 2}), drift<4>({0, 0.1, 0, 0}, 0.05), {.dt = 1.0});
+  lb::Simulation box(lattice<4>({2, 7, 3, 2}), drift<4>({0, 0.1, 0, 0}, 0.05),
+                     lb::Scheme<lb::DdQ<4>>{}, {.dt = 1.0});
   CHECK(box.dt() == 1);
   line.initialize(Wave<1>{{k}});
   box.initialize(Wave<4>{{0, k, 0, 0}});

@@ -220,8 +220,8 @@ TEST_CASE("Entropic never leaves more entropy than Srt", "[policies]") {
     const lb::detail::CellUpdate<lb::Scheme<lb::D2Q5>, double> plain{{}, terms.parameters.weights};
     const lb::Vec<5> g = plain.maxwellian(lb::detail::sum(srt), terms);
     plain.without_limiter(srt, terms);
-    lb::detail::CellUpdate<lb::Scheme<lb::D2Q5, lb::Entropic>, double>{
-        {}, terms.parameters.weights}.without_limiter(entropic, terms);
+    lb::detail::CellUpdate<lb::Scheme<lb::D2Q5, lb::Entropic>, double>{{}, terms.parameters.weights}
+        .without_limiter(entropic, terms);
 
     double gain = 0;
     for (int i = 0; i < 5; ++i) gain += (entropic[i] * entropic[i] - srt[i] * srt[i]) / g[i];
@@ -236,7 +236,7 @@ TEST_CASE("Entropic never leaves more entropy than Srt", "[policies]") {
 TEST_CASE("Tuned says when it cannot tune", "[policies]") {
   const lb::Equation burgers(Quadratic<1>{{}, {0.1}}, 0.1);
   lb::Simulation tuned(lattice<1>({23}), burgers, lb::Scheme<lb::D1Q3, lb::Tuned>{});
-  lb::Simulation plain(lattice<1>({23}), burgers);
+  lb::Simulation plain(lattice<1>({23}), burgers, lb::Scheme<lb::D1Q3>{});
   for (auto* sim : {&tuned, &plain}) {
     sim->initialize(Noise<1>{});
     sim->step(10);

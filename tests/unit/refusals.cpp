@@ -21,7 +21,11 @@ TEST_CASE("Bad numbers and grids are refused by name", "[refusals]") {
   CHECK(mentions(refusal_to_start(box, {}, -0.5), {"diffusivity", "-0.5", "at least 0"}));
   CHECK(mentions(refusal_to_start(box, {}, not_a_number), {"diffusivity", "nan"}));
   CHECK(mentions(refusal_to_start(box, {inf, 0}, 1), {"velocity", "inf"}));
-  CHECK(mentions(refusal_to_start(box, {1, 0}, 0), {"diffusivity along x is 0", "Bounded"}));
+  lb::Simulation undiffused(box, drift<2>({1, 0}, 0), lb::Scheme<lb::D2Q5>{});
+  CHECK(mentions(refusal([&] { undiffused.initialize(1.0); }),
+                 {"diffusivity along x is 0", "default scheme"}));
+  CHECK(mentions(refusal_to_start(box, {1, 0}, 0, {.dt = 0.05}),
+                 {"Courant number along x", "would do"}));
   for (const double dt : {-1.0, 0.0, inf, not_a_number}) {
     CHECK(mentions(refusal_to_start(box, {}, 1, {.dt = dt}),
                    {fmt::format("dt is {}", dt), "above 0"}));

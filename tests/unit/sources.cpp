@@ -134,7 +134,7 @@ TEST_CASE("Floats keep a slow source or flux, from any start", "[sources][long]"
                        std::optional<double> dt) {
     lb::Simulation<1, float> sim(lb::Grid<1>{{0}, {0.1}, {100}},
                                  lb::Equation(lb::LinearFlux<1>{}, mu, Fed{.constant = source}),
-                                 {.dt = dt});
+                                 lb::Scheme<lb::D1Q3>{}, {.dt = dt});
     set_ends(sim, lb::TotalFlux{flux}, lb::NoFlux{});
     sim.initialize(Jump<1>{0.05, cold, 300});
     sim.advance_to(3600);

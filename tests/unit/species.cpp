@@ -230,7 +230,7 @@ TEST_CASE("Each species has its own bounds", "[species]") {
   CHECK(mentions(refusal([&] { capped.advance_to(2); }),
                  {"for C, ", "past Bounded's upper bound of 0.01"}));
 
-  lb::Simulation plain(unit_box<1>(64), equation, options);
+  lb::Simulation plain(unit_box<1>(64), equation, lb::Scheme<lb::D1Q3>{}, options);
   plain.initialize(apart);
   plain.advance_to(0.5);
   plain.species(0).mass();

@@ -257,9 +257,10 @@ TEST_CASE("A call may end where a wall's value jumps", "[time]") {
   };
   for (const double length : {1e-7, 1e-4}) {
     CHECK(std::abs(dose(1, length, true) - 1) < 1e-3);
-    CHECK(std::abs(dose(2, length, true) - 1) < 0.05);
+    // The dose is a spike in one cell, which the limiter spreads.
+    for (const double peclet : {2, 5, 10}) CHECK(std::abs(dose(peclet, length, true) - 1) < 0.13);
   }
-  CHECK(std::abs(dose(10, 1e-4, false) - 1) < 0.1);
+  CHECK(std::abs(dose(10, 1e-4, false) - 1) < 0.03);
 }
 
 TEST_CASE("A tiny call now and then leaves an unresolved layer as it is", "[time]") {

@@ -23,13 +23,14 @@ std::string stderr_of(const std::function<void()>& action) {
 
 TEST_CASE("An overshoot is reported once, when it happens, and not foretold", "[warnings]") {
   const auto carry = [](const auto& start, const lb::Options& options) {
-    lb::Simulation sim(unit_box<1>(64), drift<1>({1}, 1e-5), options);
+    lb::Simulation sim(unit_box<1>(64), drift<1>({1}, 1e-5), lb::Scheme<lb::D1Q3>{}, options);
     sim.initialize(start);
     for (int call = 0; call < 5; ++call) sim.step(50);
   };
   CHECK(warnings::stderr_of([&] { carry(sine, {}); }).empty());
   const std::string printed = warnings::stderr_of([&] { carry(Jump<1>{0.5, 0, 1}, {}); });
-  CHECK(mentions(printed, {"relaxlb: warning: the scheme overshoots", "within 0 to 1", "Bounded"}));
+  CHECK(mentions(printed,
+                 {"relaxlb: warning: the scheme overshoots", "within 0 to 1", "default scheme"}));
   CHECK(std::count(printed.begin(), printed.end(), '\n') == 1);
 
   Heard heard;
@@ -55,7 +56,8 @@ TEST_CASE("What sources, walls and converging flows do is no overshoot", "[warni
 
 TEST_CASE("A zigzag within the range is reported", "[warnings]") {
   Heard heard;
-  lb::Simulation sim(unit_box<1>(12), drift<1>({}, 1e-3), heard.options(0.01));
+  lb::Simulation sim(unit_box<1>(12), drift<1>({}, 1e-3), lb::Scheme<lb::D1Q3>{},
+                     heard.options(0.01));
   set_ends(sim, lb::Dirichlet{0.0}, lb::Dirichlet{1.0});
   sim.initialize(0.5);
   sim.step(9);
@@ -88,7 +90,7 @@ TEST_CASE("No message advises what the user already did", "[warnings]") {
   sim.initialize(1.0);
   const std::string message = refusal([&] { sim.advance_to(1); });
   CHECK(mentions(message, {"not finite"}));
-  CHECK(message.find("Bounded") == std::string::npos);
+  CHECK(message.find("scheme") == std::string::npos);
   CHECK(message.find("dt") == std::string::npos);
 
   lb::Simulation stubborn(unit_box<1>(64), drift<1>({1}, 1e-9),

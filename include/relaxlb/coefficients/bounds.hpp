@@ -106,15 +106,12 @@ class Bounds {
     }
   }
 
-  /// Drops the automatic bounds that the density has `reached` past, or that walls have `is_driven`
-  /// it towards.
-  void audit(Range reached, const Array<bool, 2>& is_driven, Warnings& warnings) {
+  /// Drops the automatic bounds that the density has `reached` past.
+  void audit(Range reached, Warnings& warnings) {
     for (const int side : {0, 1}) {
-      const bool is_at_bound = excess_over(reached, kept_, side) >= -round_off();
-      if (is_given(side) || !(is_crossed(reached, side) || (is_driven[side] && is_at_bound)))
-        continue;
+      if (is_given(side) || !is_crossed(reached, side)) continue;
       double& bound = side_of(kept_, side);
-      const bool keeps_sign = outward_of(side) * side_of(reached, side) < 0 && !is_driven[side];
+      const bool keeps_sign = outward_of(side) * side_of(reached, side) < 0;
       const double failed = std::exchange(bound, keeps_sign ? 0 : outward_of(side) * infinity);
       report_change(side, failed, warnings);
     }

@@ -93,6 +93,7 @@ struct LatticeEquation {
   Real most_defined;
   EnthalpyField<Real, d> enthalpy;
   LinkDiffusivities<Real, d> diffusivities;
+  Strided<const Real, d> layer_factors;
   Array<Real, d> link_scale{};  // takes a link's diffusivity to its weight
   Real link_rate = 1;
   Real per_span = 1;  // 1 / (2 tau_phi - 1)
@@ -124,6 +125,7 @@ struct LatticeEquation {
         most_defined(static_cast<Real>(plan.defined.upper)),
         enthalpy(fields.enthalpy),
         diffusivities(fields.diffusivities),
+        layer_factors(fields.layer_factors),
         velocities(plan.has_face_velocities ? fields.velocities : LinkVelocities<Real, d>{}) {
     scales.set(0, plan.size(), plan.keeps_sign);
     quick_scales.set(0, plan.size(), plan.keeps_sign);

@@ -104,6 +104,11 @@ class RowInputs {
         inputs[diffusivity_at][lane] =
             static_cast<Real>(equation.user.diffusivity(Real(0), equation.place(sites[lane])));
       }
+      if (equation.layer_factors.data == nullptr) return;
+      const Real* const factors = &equation.layer_factors[sites.row.cell] + first;
+      RELAXLB_ALL_LANES
+      for (int lane = 0; lane < lane_count<Real>; ++lane)
+        inputs[diffusivity_at][lane] *= factors[lane];
     }
   }
 

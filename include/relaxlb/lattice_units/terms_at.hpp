@@ -137,6 +137,10 @@ struct TermsAt {
   KOKKOS_INLINE_FUNCTION CellRates diffusive_rates([[maybe_unused]] Real rho) const {
     if constexpr (Loaded && Inputs::has_diffusivity) {
       return equation.scalar_rates(inputs[Inputs::diffusivity_at]);
+    } else if constexpr (Inputs::calls_diffusivity) {
+      const Real factor =
+          equation.layer_factors.data == nullptr ? 1 : equation.layer_factors[place.cell];
+      return equation.scalar_rates(static_cast<Real>(equation.diffusivity_at(rho, place)) * factor);
     } else if constexpr (!constant_rates) {
       return equation.rates_for(equation.diffusivity_at(rho, place));
     } else if constexpr (E::isotropic) {

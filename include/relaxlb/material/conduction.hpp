@@ -90,6 +90,10 @@ class Conduction {
   /// By cell number, or null if the diffusivity has no layers that the centres miss.
   virtual const LayerMarks<D>* marks() const { return nullptr; }
 
+  /// Where mu is in the cells' relaxation times, those layers count by a factor on each cell's. It
+  /// is null without any, and unless mu is a number that follows the place alone.
+  virtual Strided<const Real, D> layer_factors() const { return {}; }
+
   /// Of those layers at a time, over some densities. A sample that is not `thorough` may be as old
   /// as the last search, and is empty until a thorough one has been taken.
   virtual LayerBounds<D> bound_layers(double /*time*/, Range /*densities*/,
@@ -118,6 +122,7 @@ class Conduction {
     return {reader, diffusivities(), values_.data()};
   }
 
+  const Layout<D>& layout() const { return layout_; }
   double dt() const { return dt_; }
   const Array<bool, D>& walled_axes() const { return walled_axes_; }
   const Domain<D, Space>& domain() const { return domain_; }

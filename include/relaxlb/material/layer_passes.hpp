@@ -156,6 +156,36 @@ struct BoundLayers {
   }
 };
 
+/// Gives each listed cell the factor that takes mu at its centre to what the cell conducts across
+/// its layers.
+template <class Real, class Reader>
+struct WeighLayeredCells {
+  static constexpr int d = Reader::d;
+
+  Reader reader;
+  const Index* cells;
+  Strided<Real, d> factors;
+
+  KOKKOS_INLINE_FUNCTION void operator()(Index n) const {
+    const Indices<d> cell = reader.numbering.cell(cells[n]);
+    const LayerMarks<d> marks{reader.marks[cells[n]].crossed};
+    BadDiffusivity<d> found_later;
+    const auto layered = reader.layered(cell, marks, 0, 0, found_later);
+    double least = infinity;
+    for (int face = 0; face < 2 * d; face += 2) {
+      if (!has_face(marks.crossed, face) && !has_face(marks.crossed, face + 1)) continue;
+      const double centre = reader.halves.at(0, layered.centre, face / 2, found_later);
+      Vec<2> halves{centre, centre};
+      for (int side = 0; side < 2; ++side) {
+        if (has_face(marks.crossed, face + side))
+          halves[side] = layered.conducts(face + side, 0, 0.5);
+      }
+      if (centre > 0) least = min(least, in_series(halves[0], halves[1]) / centre);
+    }
+    if (is_finite(least)) factors[cell] = static_cast<Real>(least);
+  }
+};
+
 /// Of the marked half links of every `stride`-th listed cell.
 template <class Reader>
 struct FingerprintLayers {

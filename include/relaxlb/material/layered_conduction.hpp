@@ -20,7 +20,11 @@ class LayeredConduction final : public ConductionOf<Real, D, Space, Terms> {
   using Base::Base;
 
   const LayerMarks<D>* marks() const override { return map_.marks(); }
-  Index bytes() const override { return Base::bytes() + map_.bytes(); }
+  Index bytes() const override { return Base::bytes() + map_.bytes() + factors_.bytes(); }
+
+  Strided<const Real, D> layer_factors() const override {
+    return {factors_.data(), this->layout().strides};
+  }
 
   LayerBounds<D> bound_layers(double time, Range densities, const EnthalpyField<Real, D>& enthalpy,
                               bool thorough) override {
@@ -89,6 +93,21 @@ class LayeredConduction final : public ConductionOf<Real, D, Space, Terms> {
     schedule_.note(time, changed && !is_new);
     searched_print_ = print();
     bounds_.reset();
+    if constexpr (is_fixed && Number<typename Terms::Mu>) weigh_cells();
+  }
+
+  void weigh_cells() {
+    const Domain<D, Space>& domain = this->domain();
+    if (!domain.comm->any(map_.cells().size() > 0) && factors_.size() == 0) return;
+    const Layout<D>& layout = this->layout();
+    if (factors_.size() == 0)
+      factors_ =
+          uniform_arrays("layer_factors", domain, 1, layout.array_size, layout.strides, Real(1));
+    set_all(domain.space, factors_, Real(1));
+    for_each_index(
+        "relaxlb::weigh_layered_cells", domain.space, map_.cells().size(),
+        WeighLayeredCells<Real, Reader>{
+            this->reader({}, nullptr), map_.cells().data(), {factors_.data(), layout.strides}});
   }
 
   /// At the `n`-th density of a range. At its very ends mu often vanishes.
@@ -107,6 +126,7 @@ class LayeredConduction final : public ConductionOf<Real, D, Space, Terms> {
   }
 
   LayerMap<D, Space> map_;
+  Buffer<Real, Space> factors_;
   Range searched_;  // the densities; it is empty until layers have been asked for
   std::uint64_t searched_print_ = 0;
   SearchSchedule schedule_;

@@ -13,6 +13,7 @@ struct LatticeFields {
   LinkVelocities<Real, D> velocities{};
   LinkDiffusivities<Real, D> diffusivities{};
   EnthalpyField<Real, D> enthalpy{};
+  Strided<const Real, D> layer_factors{};
 };
 
 /// What fills one block between its walls. Each part is null if the equation has no use for it.
@@ -30,6 +31,7 @@ struct Medium {
     LatticeFields<Real, D> fields;
     if (flow) fields.velocities = flow->velocities();
     if (conduction) fields.diffusivities = conduction->diffusivities();
+    if (conduction) fields.layer_factors = conduction->layer_factors();
     if (capacities) fields.enthalpy = capacities->field(reference);
     return fields;
   }

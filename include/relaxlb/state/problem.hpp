@@ -232,12 +232,12 @@ class Problem {
     return walls.conduction->bound_layers(time, probe.values, walls.fields(0).enthalpy, thorough);
   }
 
-  /// Completes a full sample with the layers of the diffusivity, unless the flow is too fast for
-  /// links. A thin layer that happens to cover a centre does not make it so.
+  /// Completes a full sample with the layers of the diffusivity. A thin layer that happens to cover
+  /// a centre does not make the flow too fast for links. Where it is, only fixed layers count.
   void add_layers(const Walls<Real, D, Space>& walls,
                   typename Discretisation<Real, D, Space>::Cells asked, double time,
                   CoefficientBounds<D>& found) const {
-    for (int a = 0; a < D; ++a) {
+    for (int a = 0; a < D && form().diffusivity_changes_each_step(); ++a) {
       if (found.speed[a] * domain.frame.spacing[a] > fast_peclet * found.diffusivity[a][a]) return;
     }
     const LayerBounds<D> bounds = layers(walls, asked.probe, time, true);
@@ -246,9 +246,10 @@ class Problem {
       asked.solid = left_out.data();
       CoefficientBounds<D> rest = discretisation->coefficients(asked, time, false);
       rest.combine(comm());
-      if (rest.peclet > fast_peclet) return;
-      found.peclet = rest.peclet;
-      found.cancelling = rest.cancelling;
+      if (rest.peclet <= fast_peclet) {
+        found.peclet = rest.peclet;
+        found.cancelling = rest.cancelling;
+      }
     }
     found.include_layers(bounds, asked.unit);
   }

@@ -31,16 +31,16 @@ template <class Real, int D, class Space>
 
 /// Moves the automatic bounds that a block has shown to be false. Returns whether all have held.
 template <class Real, int D, class Space>
-[[gnu::cold]] bool StepController<Real, D, Space>::audit_bounds(
-    const std::vector<Findings>& found) {
+[[gnu::cold]] bool StepController<Real, D, Space>::audit_bounds(const std::vector<Findings>& found,
+                                                                double time) {
   bool held = true;
   for_each_species([&](Member& member, int k) {
     std::optional<Bounds>& bounds = learnt_[k].bounds;
     if (!bounds || found[k].range.empty() || !problems_.each[k].may_leave_range()) return;
     const Range before = bounds->kept();
-    bounds->audit(found[k].range,
-                  member.walls().react ? Array<bool, 2>{} : found[k].walls.is_driven,
-                  monitors_[k].warnings);
+    if (found[k].walls.gone_further)
+      test_bounds(learnt_[k], problems_.each[k], member.walls(), time, monitors_[k].warnings);
+    bounds->audit(found[k].range, monitors_[k].warnings);
     held = held && bounds->kept().lower == before.lower && bounds->kept().upper == before.upper;
   });
   return held;
@@ -140,7 +140,8 @@ template <class Real, int D, class Space>
     return false;
   }
   // Only a block within its limits says what the equation does.
-  if (load <= control::worst_load || !may_reject()) adequate = audit_bounds(found) && adequate;
+  if (load <= control::worst_load || !may_reject())
+    adequate = audit_bounds(found, steps.end) && adequate;
   if (may_reject() && (!adequate || load > control::worst_load)) {
     // A bound that comes back and fails again stays away.
     must_test_bounds_ = !adequate && std::exchange(last_rejection_, steps.start) != steps.start;

@@ -149,7 +149,7 @@ class StepController {
   void apply(Steps& steps);
   Plan<D> learnt_from(const Findings& found, int species, double time);
   bool review_bounds(const Steps& steps, bool retests);
-  bool audit_bounds(const std::vector<Findings>& found);
+  bool audit_bounds(const std::vector<Findings>& found, double time);
 
   Mixture<Real, D, Space>& mixture_;
   Monitors<Real, D, Space>& monitors_;
@@ -354,7 +354,7 @@ template <class Real, int D, class Space>
   if (!problems_.has_coupled_source())
     state.blocks.longest_split_step = control::steady_reaction_step / std::ranges::max(reactions_);
   try {
-    audit_bounds(found);
+    audit_bounds(found, time);
     learn(found, true);
     must_review_ = true;
     Steps steps{mixture_.step(), 0, time, whole_step(), time};

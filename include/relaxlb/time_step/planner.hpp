@@ -105,15 +105,15 @@ class Planner {
   }
 
   /// For a step that the user chose. It has the paper's weights, unless only others can work, or
-  /// those would let a front ring that melting or other species keep steep. The default scheme also
-  /// shrinks them where that spares it the limiter.
+  /// those would let a front ring that melting or other species keep steep. Without a flow the
+  /// default scheme shrinks them too, which spares it the limiter.
   [[gnu::cold]] Plan<D> given(double dt) const {
     const bool constant = form_.constant_velocity() && form_.constant_diffusivity();
     const bool fits =
         form_.has_coupled_flux() || (constant && (form_.melts() || form_.shares_step()));
     if (fits && dt < longest_step()) return automatic(dt);
     Plan<D> plan = plan_for(dt, {paper_weights()});
-    if (scheme_.is_default && constant && plan.limits && dt < longest_step()) {
+    if (scheme_.is_default && constant && !plan.has_flow() && plan.limits && dt < longest_step()) {
       const Plan<D> shrunk = automatic(dt);
       if (!shrunk.limits) return shrunk;
     }

@@ -20,6 +20,14 @@ struct Feeding {
     return enthalpy_unit / (per_capacity.empty() ? 1 : per_capacity[link]);
   }
 
+  /// From the datum on a wall's `i`-th link to a source in its cell.
+  double gain_of(const WallData<D, Space>& data, std::size_t i, const WallProbe& probe) const {
+    const WallLaw& law = data.condition.law;
+    const Crossing<D>& crossing = crossings[data.links[i]];
+    return (law.gives_flux ? 1 : probe.diffusivity * enthalpy_unit / law.b) * crossing.area /
+           domain.frame.spacing[crossing.axis];
+  }
+
   /// What each link of a wall adds, as a source in its cell. That is 0 if the wall has an ambient
   /// value. A reaction is taken at one end of the probe's levels, as far as it gets in a step.
   std::vector<double> fed_by(const WallData<D, Space>& data, double time, const WallProbe& probe,
@@ -28,11 +36,7 @@ struct Feeding {
     const double level = side_of(probe.levels, side);
     std::vector<double> rates(data.links.size());
     if (data.has_ambient() || (law.reacts && !is_finite(level))) return rates;
-    const auto gain = [&](std::size_t i) {
-      const Crossing<D>& crossing = crossings[data.links[i]];
-      return (law.gives_flux ? 1 : probe.diffusivity * enthalpy_unit / law.b) * crossing.area /
-             domain.frame.spacing[crossing.axis];
-    };
+    const auto gain = [&](std::size_t i) { return gain_of(data, i, probe); };
     if (law.reacts) {
       std::vector<Balance> balances(rates.size());
       for (std::size_t i = 0; i < rates.size(); ++i)

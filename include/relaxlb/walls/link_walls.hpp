@@ -92,17 +92,21 @@ class LinkWalls final : public Walls<Real, D, Space> {
   WallHistory take_history() override {
     Range ambient;
     Range fluxes;
-    for (const auto& data : data_) {
+    bool gone_further = false;
+    for (auto& data : data_) {
       if (!data.condition.varies) continue;
       const WallLaw& law = data.condition.law;
-      const Range reached = law.reacts ? Range{-1, 1} : data.take_reached(domain_.space);
+      const Range reached =
+          law.reacts ? Range{-1, 1} : data.take_reached(domain_.space, gone_further);
       if (reached.empty()) continue;
       const double factor = data.has_ambient() ? law.a : law.gives_flux ? 1 : law.b;
       for (const double value : {reached.lower, reached.upper})
         (data.has_ambient() ? ambient : fluxes).include(value / factor);
     }
     fluxes = domain_.comm->combined(fluxes);
-    return {domain_.comm->combined(ambient), {fluxes.lower < 0, fluxes.upper > 0}};
+    return {domain_.comm->combined(ambient),
+            {fluxes.lower < 0, fluxes.upper > 0},
+            domain_.comm->any(gone_further)};
   }
 
   Range refresh(const Plan<D>& plan, Index step, Index level) override {
@@ -141,8 +145,15 @@ class LinkWalls final : public Walls<Real, D, Space> {
           data.condition.law.reacts ? feeding().fed_by(data, time, probe, 1) : low;
       for (std::size_t i = 0; i < low.size(); ++i) {
         const Crossing<D>& crossing = outline_->crossings[data.links[i]];
-        feeds[data.links[i]] = {
-            crossing.cell, {low[i], high[i]}, !data.condition.law.gives_flux, crossing.face()};
+        Range rates{low[i], high[i]};
+        if (i < data.extremes.size() && !data.extremes[i].empty()) {
+          rates.include(data.extremes[i].lower * feeding().gain_of(data, i, probe));
+          rates.include(data.extremes[i].upper * feeding().gain_of(data, i, probe));
+        }
+        feeds[data.links[i]] = {crossing.cell,
+                                {rates.lower, rates.upper},
+                                !data.condition.law.gives_flux,
+                                crossing.face()};
       }
     }
     return feeds;

@@ -61,6 +61,8 @@ class WallData {
   bool feeds = false;  // whether it imposes a flux that is not 0, as far as `check` has seen
   Pulses pulses;       // in the present call
 
+  std::vector<Range> extremes;  // by link, of a flux or a gradient that varies
+
   /// Whether the wall draws rho towards a value, and so cannot push it out of the data's range.
   bool has_ambient() const { return condition.law.a != 0; }
 
@@ -72,10 +74,18 @@ class WallData {
     return links.empty() ? PulseFindings{} : condition.search(space, points_, rho, times);
   }
 
-  /// The values that links have been given since the last call.
-  Range take_reached(const Space& space) const {
+  /// The values that links have been given since the last call. It notes if a link has
+  /// `gone_further` than ever.
+  Range take_reached(const Space& space, bool& gone_further) {
     Range range;
-    for (const Range& own : download(space, reached_)) range.include(own);
+    const std::vector<Range> reached = download(space, reached_);
+    extremes.resize(has_ambient() ? 0 : reached.size());
+    for (const Range& own : reached) range.include(own);
+    for (std::size_t i = 0; i < extremes.size(); ++i) {
+      gone_further = gone_further || reached[i].lower < extremes[i].lower ||
+                     reached[i].upper > extremes[i].upper;
+      extremes[i].include(reached[i]);
+    }
     set_all(space, reached_, Range{});
     return range;
   }

@@ -16,6 +16,7 @@ namespace relaxlb::detail {
 struct WallHistory {
   Range ambient;               // the values that they drew rho towards
   Array<bool, 2> is_driven{};  // whether a flux has lowered rho, and whether one has raised it
+  bool gone_further = false;   // whether a flux has passed all its earlier values
 };
 
 /// The stated surfaces on one block, as a run needs them. This base is a periodic box, which has
@@ -95,7 +96,9 @@ class Walls : public Medium<Real, D, Space> {
   /// Refuses a reaction that has no value at either end of a range.
   virtual void check_reactions(Range /*densities*/, double /*time*/) const {}
 
-  /// Its links that are not closed, sorted by cell.
+  /// Its links that are not closed, sorted by cell. A flux that varies counts with the extremes
+  /// that
+  /// it has had.
   virtual std::vector<WallSource> feeds(double /*time*/, const WallProbe& /*probe*/) const {
     return {};
   }
