@@ -57,7 +57,7 @@ lb::Simulation<3> reactor(const lb::Partition<3>& partition, const lb::Options& 
 template <int D>
 void check_periodic(const lb::Indices<D>& cells, const lb::Tiling& tiling) {
   const auto equation = drift<D>(lb::detail::filled<D>(0.05), 0.02);
-  lb::DistributedSimulation part(MPI_COMM_WORLD, lattice(cells), equation, lb::Scheme<lb::DdQ<D>>{},
+  lb::DistributedSimulation part(MPI_COMM_WORLD, lattice(cells), equation, lb::DefaultScheme<D>{},
                                  {.tiling = tiling});
   lb::Simulation whole(lattice(cells), equation);
   for (auto* sim : std::vector<lb::Simulation<D>*>{&part, &whole}) {

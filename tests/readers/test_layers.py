@@ -39,7 +39,7 @@ class Layers(unittest.TestCase):
                 self.assertEqual(included, "simulation/access.hpp", f"in {header}")
 
     def test_nothing_depends_on_an_optional_collision(self):
-        for name in ("bounded", "entropic", "tuned"):
+        for name in ("entropic", "tuned"):
             users = [
                 header for header, included in includes() if included == f"collisions/{name}.hpp"
             ]

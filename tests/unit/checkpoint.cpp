@@ -241,8 +241,13 @@ TEST_CASE("The version 1 fixture opens and goes on", "[checkpoint]") {
   fresh.step(7);
   CHECK(resumed.steps_taken() == 3);
   resumed.step(4);
-  CHECK(distance_between(resumed, fresh) < 1e-14);
-  CHECK(std::abs(resumed.inflow(Face::x_max).total - fresh.inflow(Face::x_max).total) < 1e-14);
+  // Its first steps had the walls of that release, which were not fitted to their layers.
+  CHECK(distance_between(resumed, fresh) < 0.02);
+  const auto start_of = [](const lb::Simulation<2>& sim) {
+    return sim.mass() - sim.inflow(Face::x_min).total - sim.inflow(Face::x_max).total -
+           sim.inflow(lb::Obstacle{0}).total;
+  };
+  CHECK(std::abs(start_of(resumed) - start_of(fresh)) < 1e-13);
 }
 
 TEST_CASE("A version 1 checkpoint keeps its step, and follows other terms with substeps",

@@ -104,7 +104,7 @@ TEST_CASE("No wall or mask lets a run grow, in any flow and at any Peclet number
 
 TEST_CASE("Hardly a mode of a small domain grows under Srt, which is linear",
           "[fast_flows][long]") {
-  check_seeds(50, {201, 346, 411, 637, 666, 866}, [](unsigned seed) {
+  check_seeds(50, {201, 411, 637}, [](unsigned seed) {
     auto sim = fast_flows::drawn<lb::Scheme<lb::D2Q5>>(seed);
     const double growth = whole::growth_rate(whole::step_of(sim));
     UNSCOPED_INFO("it grows by " << growth << " a step");

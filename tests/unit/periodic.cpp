@@ -117,7 +117,8 @@ TEST_CASE("The step lands on the times asked for", "[periodic]") {
 TEST_CASE("A consistent start removes the initial layer", "[periodic]") {
   // With tau near 1/2 the layer rings for many steps, as a wobble from one step to the next.
   const auto wobble = [](lb::Start start) {
-    lb::Simulation sim(lattice<2>({64, 32}), drift<2>({0.05, 0.02}, 0.002), {.dt = 1.0});
+    lb::Simulation sim(lattice<2>({64, 32}), drift<2>({0.05, 0.02}, 0.002), lb::Scheme<lb::D2Q5>{},
+                       {.dt = 1.0});
     sim.initialize(Wave<2>{{2 * pi / 64, 2 * pi / 32}}, start);
     std::vector<double> at;
     for (int step = 0; step < 5; ++step, sim.step()) at.push_back(lb::probe(sim, {16.5, 0.5}));

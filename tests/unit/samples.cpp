@@ -86,8 +86,10 @@ TEST_CASE("The flux is F - mu grad rho, and reading it changes nothing", "[sampl
   const lb::Grid<2> grid{.upper = {1, 2}, .cells = {32, 3}};
   const Wave<2> wave{{2 * pi, 0}, pi, 0.4 * pi * pi};
   for (const double tau : {1.0, 0.7}) {
-    lb::Simulation sim(grid, drift<2>({0.5, 0.25}, 0.1), {.dt = step_for(tau, grid, 0.1)});
-    lb::Simulation unread(grid, drift<2>({0.5, 0.25}, 0.1), {.dt = sim.dt()});
+    lb::Simulation sim(grid, drift<2>({0.5, 0.25}, 0.1), lb::Scheme<lb::D2Q5>{},
+                       {.dt = step_for(tau, grid, 0.1)});
+    lb::Simulation unread(grid, drift<2>({0.5, 0.25}, 0.1), lb::Scheme<lb::D2Q5>{},
+                          {.dt = sim.dt()});
     sim.initialize(wave);
     unread.initialize(wave);
     for (const Index steps : {0, 21}) {

@@ -130,7 +130,10 @@ class Bounds {
 
  private:
   bool is_crossed(Range reached, int side) const {
-    const double noise = 64 * max(round_off(), 16 * epsilon_ * magnitude(reached));
+    // A level that a source and a divergence balance at is known only to the rounding of the faces.
+    constexpr double balance = 8192 * epsilon<double>;
+    const double noise =
+        64 * max(round_off(), 16 * epsilon_ * magnitude(reached)) + balance * magnitude(data_);
     return excess_over(reached, kept_, side) > max(tolerance_, noise);
   }
   double round_off() const { return 16 * epsilon_ * magnitude(data_); }

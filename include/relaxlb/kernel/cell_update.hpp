@@ -218,6 +218,21 @@ struct CellUpdate {
   /// Above 0 if a population has left its bounds by more than round-off, and so needs `limit`.
   template <LocalTerms Terms>
   KOKKOS_FORCEINLINE_FUNCTION Real overshoot(const Values& f, const Terms& terms) const {
+    using Room = LimiterBounds<S, Real, CellUpdate, Terms>;
+    if constexpr (Room::linear && Terms::constant_velocity) {
+      // The density that each stands for takes half the operations.
+      const Values slopes = Room{*this, terms, 0, 0}.slopes();
+      const Values offsets = leaving(0, terms);
+      Values densities;
+      RELAXLB_UNROLL
+      for (int i = 0; i < 2 * d + 1; ++i)
+        densities[i] = (Terms::shifted ? f[i] - offsets[i] : f[i]) *
+                       (1 / (slopes[i] + epsilon<Real> * epsilon<Real>));
+      return max((lower.density + lower.slack - 4 * epsilon<Real> * std::fabs(lower.density)) -
+                     smallest(densities),
+                 largest(densities) -
+                     (upper.density + upper.slack + 4 * epsilon<Real> * std::fabs(upper.density)));
+    }
     const Values lowest = edge(0, terms);
     const Values highest = edge(1, terms);
     Real under = lowest[0] - f[0];

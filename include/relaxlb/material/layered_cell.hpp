@@ -45,13 +45,12 @@ KOKKOS_INLINE_FUNCTION double exponentially_fitted(double mu, double speed, doub
   return upwinding > 0 ? upwinding / std::tanh(upwinding * resistivity(mu)) : mu;
 }
 
-/// The same for a link of `distance` cells to a wall, as `wall_conductance` takes it. The flow out
-/// through it is `outward`, as a speed times the spacing.
+/// The same for a link of `distance` cells to a wall, as `wall_conductance` takes it, which fits an
+/// outlet by itself. The flow out through it is `outward`, as a speed times the spacing.
 KOKKOS_INLINE_FUNCTION double fitted_to_wall(double mu, double outward, double distance) {
-  if (outward == 0) return mu;
-  constexpr double steepest = 700;  // exponent that a double holds
-  const double peclet = min(outward * distance * resistivity(mu), steepest);
-  return outward * (distance / std::expm1(peclet) + min(distance, 0.5));
+  if (outward >= 0) return mu;
+  return outward *
+         (distance / std::expm1(outward * distance * resistivity(mu)) + min(distance, 0.5));
 }
 
 template <AnyUserTerms Terms>

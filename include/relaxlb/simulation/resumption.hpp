@@ -72,9 +72,9 @@ struct Resumption {
                              {weights, step_control.psi_by_axis,
                               step_control.extrapolates_flux && problem.scheme().standard});
     whole.has_face_diffusivities = step_control.has_face_diffusivities;
-    whole.fast = fast_axes(whole, problem.form(), problem.grid());
+
     whole.curvature = step_control.curvature;
-    whole.limits = needs_limiter(whole, problem.form(), problem.scheme());
+    expect_flow(whole, problem.form(), problem.grid(), problem.scheme());
     if (problem.form().constant() && options.dt) planner.check(whole, 0);
     whole = planner.with_tuning(whole, false);
 

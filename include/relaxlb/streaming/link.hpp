@@ -46,7 +46,7 @@ struct Link {
   bool on_box : 1 = false;
   bool fluid_behind : 1 = false;
   bool guards : 1 = false;      // whether this link keeps its cell within the bounds
-  bool has_layer : 1 = false;   // whether a flow may cross it while it draws rho towards a value
+  bool has_layer : 1 = false;   // whether it draws rho towards a value, across a thin layer
   bool is_fast : 1 = false;     // whether the cell Peclet number may pass 2 there
   bool may_upwind : 1 = false;  // whether its regime may be another than `usual`
   bool shared : 1 = false;      // whether a fluid cell lies beyond its wall

@@ -8,11 +8,10 @@
 
 namespace relaxlb::detail {
 
-/// Calls `visit(update, first)` for each vector of some rows that has any fluid. It prefetches rows
-/// that may come `FromMemory`.
-template <bool FromMemory = true, class Real, int D, AnyLatticeEquation E, class Visit>
-RELAXLB_INLINE void for_each_vector(const E& equation, const Store<Real, D>& store,
-                                    const Rows<D>& rows, const Visit& visit) {
+/// Calls `visit(row, whole_end)` for each of some rows. Its vectors are whole before `whole_end`.
+template <class Real, int D, AnyLatticeEquation E, class Visit>
+RELAXLB_INLINE void for_each_row(const E& equation, const Store<Real, D>& store,
+                                 const Rows<D>& rows, const Visit& visit) {
   const Layout<D>& layout = store.layout;
   const Vec<D> along = cast<double>(layout.numbering.along_row);
   const Interval interval = equation.timing.source_interval(rows.step);
@@ -34,15 +33,26 @@ RELAXLB_INLINE void for_each_vector(const E& equation, const Store<Real, D>& sto
                               0};
     const bool rough =
         store.pores.bits != nullptr && store.pores.is_rough(layout.numbering.row(origin));
-    Index first = rows.begin;
-    for (; !rough && first + lane_count<Real> <= rows.end; first += lane_count<Real>) {
-      visit(RowUpdate<Vectors::whole, Real, D, E>(row), first);
-      if constexpr (FromMemory) slots.template prefetch_after<false>(first);
-    }
-    for (; first < rows.end; first += lane_count<Real>) {
-      if (pores.fluid(first) != 0) visit(RowUpdate<Vectors::any, Real, D, E>(row), first);
-    }
+    visit(row, rough ? rows.begin : rows.end / lane_count<Real> * lane_count<Real>);
   }
+}
+
+/// Calls `visit(update, first)` for each vector of some rows that has any fluid.
+template <class Real, int D, AnyLatticeEquation E, class Visit>
+RELAXLB_INLINE void for_each_vector(const E& equation, const Store<Real, D>& store,
+                                    const Rows<D>& rows, const Visit& visit) {
+  for_each_row(equation, store, rows,
+               [&](const Row<Real, D, E>& row, Index whole_end) RELAXLB_INLINE_LAMBDA {
+                 Index first = rows.begin;
+                 for (; first < whole_end; first += lane_count<Real>) {
+                   visit(RowUpdate<Vectors::whole, Real, D, E>(row), first);
+                   row.slots.template prefetch_after<false>(first);
+                 }
+                 for (; first < rows.end; first += lane_count<Real>) {
+                   if (row.pores.fluid(first) != 0)
+                     visit(RowUpdate<Vectors::any, Real, D, E>(row), first);
+                 }
+               });
 }
 
 /// From the lattice of the equation `before`, which has the same reference density.

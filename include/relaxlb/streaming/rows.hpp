@@ -111,6 +111,10 @@ struct VectorSet {
   bool empty() const { return members == 0; }
   int size() const { return std::popcount(members); }
 
+  void insert_if(bool wanted, Index first) {
+    members |= std::uint64_t{wanted} << static_cast<std::uint64_t>(first - begin) / width;
+  }
+
   /// Takes the first vector out, and returns its first cell.
   Index take() {
     return begin + std::countr_zero(std::exchange(members, members & (members - 1))) * width;

@@ -226,36 +226,20 @@ class RowUpdate {
     send(first, leaving);
   }
 
-  /// After the collision. It leaves a vector alone that is within its bounds.
+  /// Whether a vector that has collided needs `limit` to stay within its bounds.
+  RELAXLB_INLINE bool overshoots(Index first) const {
+    Lanes<Real> overshoot;
+    visit_collided(first, [&](auto& f, const auto& terms, int lane) RELAXLB_INLINE_LAMBDA {
+      overshoot[lane] = row_.equation.update.overshoot(f, terms);
+    });
+    return (positive_lanes(overshoot) & fluid(first)) != 0;
+  }
+
   RELAXLB_INLINE void limit(Index first) const {
-    const LaneSites<Real, D> sites = sites_of(first);
-    Inputs loaded;
-    load_inputs(first, loaded);
-    const Inputs& inputs = row_.inputs.template completed<false>(row_.equation, first, loaded);
-    Array<Lanes<Real>, q> leaving;
-    RELAXLB_UNROLL
-    for (int i = 0; i < q; ++i) {
-      leaving[i] =
-          in_fluid(first, Lanes<Real>::at(row_.slots.own[i] + first), row_.equation.stand_in[i]);
-    }
-    const auto& update = row_.equation.update;
-    const auto terms_in = [&](int lane) RELAXLB_INLINE_LAMBDA {
-      return row_.equation.at(sites[lane], row_.laws[first + lane], lane_of(inputs, lane));
-    };
-    if (E::Flux::linear || !update.damps_shocks) {
-      Lanes<Real> overshoot;
-      RELAXLB_ALL_LANES
-      for (int lane = 0; lane < width; ++lane)
-        overshoot[lane] = update.overshoot(reversed(lane_of(leaving, lane)), terms_in(lane));
-      if ((positive_lanes(overshoot) & fluid(first)) == 0) return;
-    }
-    RELAXLB_ALL_LANES
-    for (int lane = 0; lane < width; ++lane) {
-      Array<Real, q> f = reversed(lane_of(leaving, lane));
-      update.limit(f, terms_in(lane));
-      set_lane(leaving, lane, reversed(f));
-    }
-    send(first, leaving);
+    send(first,
+         visit_collided(first, [&](auto& f, const auto& terms, int /*lane*/) RELAXLB_INLINE_LAMBDA {
+           row_.equation.update.limit(f, terms);
+         }));
   }
 
  private:
@@ -286,6 +270,28 @@ class RowUpdate {
 
   RELAXLB_INLINE Lanes<Real> in_fluid(Index first, const Lanes<Real>& values, Real other) const {
     return masked_or<masked>(fluid(first), values, other);
+  }
+
+  /// Calls `visit(f, terms, lane)` for what is about to leave, and returns what it has made of
+  /// that.
+  template <class Visit>
+  RELAXLB_INLINE Array<Lanes<Real>, q> visit_collided(Index first, const Visit& visit) const {
+    const LaneSites<Real, D> sites = sites_of(first);
+    Inputs loaded;
+    load_inputs(first, loaded);
+    const Inputs& inputs = row_.inputs.template completed<false>(row_.equation, first, loaded);
+    Array<Lanes<Real>, q> leaving;
+    RELAXLB_UNROLL
+    for (int i = 0; i < q; ++i)
+      leaving[i] =
+          in_fluid(first, Lanes<Real>::at(row_.slots.own[i] + first), row_.equation.stand_in[i]);
+    RELAXLB_ALL_LANES
+    for (int lane = 0; lane < width; ++lane) {
+      Array<Real, q> f = reversed(lane_of(leaving, lane));
+      visit(f, row_.equation.at(sites[lane], row_.laws[first + lane], lane_of(inputs, lane)), lane);
+      set_lane(leaving, lane, reversed(f));
+    }
+    return leaving;
   }
 
   RELAXLB_INLINE void send(Index first, const Array<Lanes<Real>, q>& leaving) const {

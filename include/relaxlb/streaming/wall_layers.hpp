@@ -15,6 +15,10 @@ inline constexpr double fast_peclet = 2.0213;
 /// The one from which it is very fast. Interpolating along a link is then not stable.
 inline constexpr double very_fast_peclet = 5 * fast_peclet;
 
+/// The one up to which the usual rule at an outlet is within 0.02 of its layer. Fitting it would
+/// only add to the error of a smooth field.
+inline constexpr double layer_peclet = fast_peclet / 4;
+
 /// The one from which the automatic step has tau below 1. The usual rule at an inlet then lets in
 /// more than diffusion would while its value changes.
 inline constexpr double ringing_peclet = 1.2;
@@ -91,10 +95,10 @@ KOKKOS_INLINE_FUNCTION Real outlet_resistance(Real speed, Real mu, Real weight) 
          ((1 + min(x, Real(1))) * speed + tiny<Real>);
 }
 
-/// The share of an inlet's flux that is that of finite volumes.
+/// It rises from 0 towards 1 as the cell Peclet number passes `peclet`.
 template <class Real>
-KOKKOS_INLINE_FUNCTION Real inlet_share(Real speed, Real mu) {
-  const Real resolved = Real(ringing_peclet) * mu;
+KOKKOS_INLINE_FUNCTION Real share_beyond(double peclet, Real speed, Real mu) {
+  const Real resolved = static_cast<Real>(peclet) * mu;
   if (!(speed > resolved)) return 0;
   const Real square = resolved / speed * (resolved / speed);
   return 1 - square * square;
@@ -158,13 +162,15 @@ KOKKOS_INLINE_FUNCTION Real layer_rule(const E& equation, const Store<Real, D>& 
     }
   }
 
-  if (const Real share = is_robin ? 0 : inlet_share(waves.entering, mu); share > 0) {
+  if (const Real share = is_robin ? 0 : share_beyond(ringing_peclet, waves.entering, mu);
+      share > 0) {
     const Real own = E::linear ? collided_density(equation, store, link, step) : rho;
     const Real conductance = mu / max(wall_distance(link), mu / weight + tiny<Real>);
     usual += share * (out - waves.flux + conductance * (ambient - own) - usual);
   }
-  if (waves.leaving == 0) return usual;
-  Real resistance = outlet_resistance(waves.leaving, mu, weight);
+  Real resistance = share_beyond(layer_peclet, waves.leaving, mu);
+  if (resistance == 0) return usual;
+  resistance *= outlet_resistance(waves.leaving, mu, weight);
   // It is in series with a Robin wall's own.
   if (is_robin)
     resistance *=

@@ -113,6 +113,11 @@ template <class Real, int D, class Space>
     const Joint planner(problems_, all_coefficients(), wave_speeds, state.plans);
     load = steps.dt / longest_on_plans(planner);
     for (int k = 0; k < problems_.size(); ++k) {
+      // A flow that has become fast needed its limiter and its walls' rules.
+      const Plan<D>& used = state.plans[k];
+      const Plan<D> needed = planner.on_lattice(k, planner[k].plan_like(used));
+      adequate = adequate && (used.limits || !needed.limits) &&
+                 (used.is_fast() || !needed.is_fast() || !suits(planner, k));
       if (!options().dt) {
         adequate = adequate && suits(planner, k);
       } else if (const Planner<D>& own = planner[k];

@@ -82,6 +82,10 @@ inline constexpr double sample_tolerance = 0.04;
 /// Weights that the terms do not need shrink to this multiple of the least, if those terms can
 /// grow.
 inline constexpr double weight_headroom = 2;
+/// They shrink no further than this, for terms that move nothing.
+inline constexpr double least_weight_share = 1e-9;
+/// Those of one axis shrink by themselves if it needs less than this share of them.
+inline constexpr double light_axis = 0.25;
 /// A system's lattice is planned for this multiple of its wave speeds.
 inline constexpr double wave_headroom = 1.25;
 

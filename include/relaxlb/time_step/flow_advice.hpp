@@ -6,7 +6,7 @@
 #include <relaxlb/flow/read_faces.hpp>
 #include <relaxlb/options/warnings.hpp>
 #include <relaxlb/streaming/wall_layers.hpp>
-#include <relaxlb/time_step/plan.hpp>
+#include <relaxlb/time_step/monotonicity.hpp>
 #include <relaxlb/time_step/step_limits.hpp>
 
 namespace relaxlb::detail {
@@ -24,22 +24,28 @@ double least_along_any(const CoefficientBounds<D>& coefficients, const EquationF
   return least;
 }
 
-/// The speed along an axis at which a link may be fast.
+/// Those along which the cell Peclet number may be above `peclet`. Walls judge each link for
+/// themselves, so this only spares them that. It errs upwards where a wall may see more than the
+/// cells' centres do.
 template <int D>
-double fast_speed(const Plan<D>& plan, const EquationForm& form, const Grid<D>& grid, int axis) {
-  return fast_peclet * least_along(plan.coefficients, form, axis) / grid.spacing()[axis];
-}
-
-/// Walls judge each link for themselves, so this only spares them that. It errs towards fast where
-/// a wall may see more than the cells' centres do.
-template <int D>
-Array<bool, D> fast_axes(const Plan<D>& plan, const EquationForm& form, const Grid<D>& grid) {
-  Array<bool, D> fast{};
+Array<bool, D> axes_beyond(double peclet, const Plan<D>& plan, const EquationForm& form,
+                           const Grid<D>& grid) {
+  Array<bool, D> beyond{};
   for (int a = 0; a < D && !plan.has_face_diffusivities && !form.has_coupled_flux(); ++a) {
     const double margin = form.constant() ? 1 : control::wall_speed_margin;
-    fast[a] = margin * plan.coefficients.speed[a] > fast_speed(plan, form, grid, a);
+    beyond[a] = margin * plan.coefficients.speed[a] * grid.spacing()[a] >
+                peclet * least_along(plan.coefficients, form, a);
   }
-  return fast;
+  return beyond;
+}
+
+/// Completes a plan with what its flow asks of the walls and the limiter.
+template <int D>
+void expect_flow(Plan<D>& plan, const EquationForm& form, const Grid<D>& grid,
+                 const ErasedScheme<D>& scheme) {
+  plan.fast = axes_beyond(fast_peclet, plan, form, grid);
+  plan.makes_layers = axes_beyond(layer_peclet, plan, form, grid);
+  plan.limits = needs_limiter(plan, form, scheme);
 }
 
 /// Streaming from one velocity to another feeds ripples, in proportion to the change. This says

@@ -44,8 +44,10 @@ bool has_monotone_collision(const Plan<D>& plan, const EquationForm& form) {
     least_slope = min(least_slope, (lattice.weights[a] - plan.courant(a)) / 2);
     least_time = min(least_time, least_phi_time(plan, form, a));
   }
-  // The extrapolation uses that slack up, and so do several relaxation times.
-  const bool has_slack = !extrapolates && has_one_time(lattice) && !form.gives_face_velocities() &&
+  // The extrapolation uses that slack up. So do several relaxation times, and whatever keeps rho
+  // from following the populations.
+  const bool has_slack = !extrapolates && has_one_time(lattice) && !form.has_capacity() &&
+                         !form.has_source() && !form.has_coupled_source() &&
                          (form.shape == EquationForm::Shape::scalar || form.constant_diffusivity());
   return (D == 1 || !form.has_tensor()) &&
          least_time >= 1 - (has_slack ? least_slope : 0) - control::rounding;

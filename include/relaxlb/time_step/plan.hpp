@@ -38,6 +38,7 @@ struct Plan {
       false;  // whether the flux sees other species, so that walls cannot ask for it
   bool has_face_velocities = false;  // whether each link has the velocity of its face
   Array<bool, D> fast{};             // whether the cell Peclet number along an axis may pass 2
+  Array<bool, D> makes_layers{};     // or `layer_peclet`
 
   // What the run has learnt of the density.
   Range seen{};             // of the start, the walls' values and the density after blocks
@@ -101,9 +102,8 @@ struct Plan {
 
   /// Whether walls need the same links under both.
   bool has_links_of(const Plan& other) const {
-    bool same = true;
-    for (int a = 0; a < D; ++a) same = same && (courant(a) > 0) == (other.courant(a) > 0);
-    return same && fast == other.fast && has_face_velocities == other.has_face_velocities &&
+    return makes_layers == other.makes_layers && fast == other.fast &&
+           has_face_velocities == other.has_face_velocities &&
            has_face_diffusivities == other.has_face_diffusivities && limits == other.limits &&
            bounds.has_value() == other.bounds.has_value();
   }

@@ -93,15 +93,15 @@ class Planner {
   [[gnu::cold]] Plan<D> automatic(double dt) const {
     const Lattice best = best_lattice();
     const auto with_share = [&](double share) {
-      constexpr double least_share = 1e-9;  // for terms that move nothing
-      return plan_for(dt,
-                      {times(filled<D>(share > 1 - control::rounding ? 1 : max(share, least_share)),
-                             best.weights),
-                       best.by_axis, best.extrapolates});
+      return plan_for(dt, {times(filled<D>(share > 1 - control::rounding
+                                               ? 1
+                                               : max(share, control::least_weight_share)),
+                                 best.weights),
+                           best.by_axis, best.extrapolates});
     };
     if (!scheme_.free_weights || has_face_diffusivities_) return checked(with_share(1));
     const Plan<D> plan = with_share(least_share(best, dt));
-    return checked(grows(plan) ? with_share(dt / best.longest) : plan);
+    return checked(with_light_slow_axes(grows(plan) ? with_share(dt / best.longest) : plan));
   }
 
   /// For a step that the user chose. It has the paper's weights, unless only others can work, or
@@ -159,8 +159,7 @@ class Planner {
     parameters.psi_time = scheme_.psi_time(longest_time(parameters.phi_times));
     parameters.psi_by_axis = lattice.by_axis;
     parameters.extrapolates_flux = lattice.extrapolates;
-    plan.fast = fast_axes(plan, form_, grid_);
-    plan.limits = needs_limiter(plan, form_, scheme_);
+    expect_flow(plan, form_, grid_, scheme_);
     return plan;
   }
 
@@ -168,7 +167,7 @@ class Planner {
   Plan<D> plan_like(const Plan<D>& plan) const {
     Plan<D> like = plan_for(plan.dt, Lattice::of(plan));
     like.has_face_diffusivities = plan.has_face_diffusivities;
-    like.limits = needs_limiter(like, form_, scheme_);
+    expect_flow(like, form_, grid_, scheme_);
     // It stays through small changes, so that a steady state does too.
     for (int a = 0; a < D; ++a) {
       if (std::abs(like.curvature[a] - plan.curvature[a]) <=
@@ -312,6 +311,36 @@ class Planner {
     return diffusive >= monotone
                ? diffusive
                : flow_dt / limits_.courant_step(lattice.weights, control::extrapolating_courant);
+  }
+
+  /// Across a fast flow, an axis with the usual weight has tau near 1/2. It then rings at walls and
+  /// fronts, and the limiter makes diffusion of that. So the default scheme gives such an axis no
+  /// more weight than its own terms need, unless a wave would then grow.
+  [[gnu::cold]] Plan<D> with_light_slow_axes(const Plan<D>& plan) const {
+    if (!scheme_.is_default || !plan.limits || options_.dt || !may_fit_axes() ||
+        form_.varies_in_time())
+      return plan;
+    Lattice lattice = Lattice::of(plan);
+    const double flow_dt = (form_.constant_velocity() ? 1 : control::weight_headroom) * plan.dt;
+    const double diffusion_dt =
+        (form_.constant_diffusivity() ? 1 : control::weight_headroom) * plan.dt;
+    for (int a = 0; a < D; ++a) {
+      const double courant = limits_.crossings[a] * flow_dt;
+      // What it adds to the F'F' term must leave the load as it is.
+      const double cancelling = lattice.extrapolates ? 0
+                                                     : courant * courant / limits_.tolerated[a] /
+                                                           (control::planned_load - 1);
+      const double needed =
+          max(max(limits_.diffusion[a] * diffusion_dt / (control::longest_relaxation_time - 0.5),
+                  courant / control::extrapolating_courant),
+              max(cancelling, control::least_weight_share * largest(plan.plain_weights)));
+      if (needed < control::light_axis * lattice.weights[a] && !inert_[a])
+        lattice.weights[a] = needed;
+    }
+    if (lattice.weights == plan.plain_weights) return plan;
+    lattice.by_axis = true;
+    const Plan<D> light = plan_for(plan.dt, lattice);
+    return scheme_.grows(light.parameters) ? plan : light;
   }
 
   CoefficientBounds<D> moving(CoefficientBounds<D> coefficients) const {

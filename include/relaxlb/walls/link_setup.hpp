@@ -31,9 +31,9 @@ Link<Real> placed_link(const Layout<D>& layout, const Crossing<D>& crossing) {
 /// Tells a link what a plan's flow may do there.
 template <class Real, int D>
 void expose(Link<Real>& link, const WallLaw& law, const Plan<D>& plan) {
-  if (plan.has_face_diffusivities || plan.has_coupled_flux) return;
   link.is_fast = link.on_box ? plan.fast[link.axis] : plan.is_fast();
-  link.has_layer = law.a != 0 && (link.on_box ? plan.courant(link.axis) > 0 : plan.has_flow());
+  link.has_layer = law.a != 0 && (link.on_box ? plan.makes_layers[link.axis]
+                                              : plan.makes_layers != Array<bool, D>{});
   const bool sealed = plan.has_face_velocities && !link.on_box;
   link.may_upwind = link.is_fast && (law.gives_flux ? !sealed : law.b != 0);
 }
