@@ -211,7 +211,9 @@ void add_run_options(CLI::App& app, Request& request) {
       ->needs(steady);
   app.add_option("--dt", request.dt, "The time step; by default it is automatic")
       ->check(CLI::PositiveNumber);
-  app.add_flag("--bounded", request.terms.bounded, "Keep the density within the range of its data");
+  app.add_flag(
+      "--bounded", request.terms.bounded,
+      "Name the Bounded collision, which limits in every step and refuses a dt too long for that");
   app.add_option("--output", request.output, "The folder for the results")->capture_default_str();
   [[maybe_unused]] auto* const overwrite =
       app.add_flag("--overwrite", request.overwrite, "Replace an earlier run in that folder");

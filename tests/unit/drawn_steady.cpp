@@ -16,7 +16,7 @@ Settled settle(unsigned seed) {
   for (Wall& wall : problem.walls) wall.schedule = {};
   Run<D> run(problem, {});
   lb::Simulation<D> sim = run.started();
-  const double size = sim.maximum() - sim.minimum();
+  const double size = lb::detail::scale_of({sim.minimum(), sim.maximum()});
   const lb::SteadyResult result = lb::solve_steady_state(sim, {.tolerance = 1e-5});
   const lb::Statistics solved = sim.statistics();
   const std::vector<double> steady = values_of(sim.density());

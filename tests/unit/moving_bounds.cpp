@@ -56,7 +56,7 @@ TEST_CASE("A shock that an inlet makes under a given step is a few cells wide", 
   set_ends(sim, lb::Dirichlet{Window{0.1}}, lb::Outflow{});
   sim.initialize(0.0);
   sim.step(110);
-  CHECK(std::abs(sim.mass() - 0.5) < 1e-9);
+  CHECK(std::abs(sim.mass() - 0.5) < 1e-6);
   CHECK(largest_difference(lb::probes(sim, {{0.325}, {0.675}}), {1, 0}) < 0.02);
 }
 

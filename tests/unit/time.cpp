@@ -265,7 +265,7 @@ TEST_CASE("A call may end where a wall's value jumps", "[time]") {
 
 TEST_CASE("A tiny call now and then leaves an unresolved layer as it is", "[time]") {
   const auto inflow = [](double share) {
-    lb::Simulation sim(unit_box<2>(24), drift<2>({1, 0}, 0.004),
+    lb::Simulation sim(unit_box<2>(24), drift<2>({1, 0}, 0.004), lb::Scheme<lb::D2Q5>{},
                        {.on_warning = [](const std::string&) {}});
     const lb::Obstacle ball = sim.add_obstacle(Ball<2>{{0.5, 0.5}, 0.15}, lb::Dirichlet{1.0});
     sim.initialize(0.0);

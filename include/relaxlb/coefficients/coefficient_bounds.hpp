@@ -181,15 +181,23 @@ struct CoefficientBounds {
     for (const int n : {0, 1}) diffusivity_sums[n] += other.diffusivity_sums[n];
   }
 
+  /// For a flow of these speeds. One that the sample has missed may be fast in any cell.
+  void raise_peclet_to(const Vec<D>& speeds) {
+    constexpr double missed = 1.25;  // times the speed
+    double growth = 1;
+    for (int a = 0; a < D; ++a) {
+      if (speeds[a] > speed[a]) growth = max(speeds[a] / (speed[a] + tiny<double>), growth);
+    }
+    peclet = growth > missed ? infinity : growth * peclet;
+  }
+
   /// Takes in the extremes that limit a step, and nothing that is summed.
   void raise_to(const CoefficientBounds& other) {
+    raise_peclet_to(other.speed);
     for (int a = 0; a < D; ++a) {
       if (speed[a] > 0) own_speed[a] *= max(other.speed[a] / speed[a], 1.0);
       if (diffusivity[a][a] > 0)
         own_diffusivity[a] *= max(other.diffusivity[a][a] / diffusivity[a][a], 1.0);
-      // A flow that the sample has missed may be fast in any cell.
-      constexpr double missed = 1.25;  // times the speed
-      if (other.speed[a] > missed * speed[a]) peclet = infinity;
       speed[a] = max(speed[a], other.speed[a]);
       curvature[a] = max(curvature[a], other.curvature[a]);
       diffusivity[a][a] = max(diffusivity[a][a], other.diffusivity[a][a]);

@@ -7,8 +7,8 @@ namespace relaxlb {
 
 namespace detail {
 
-/// `Bounded<Srt>` with automatic bounds. It limits only under a plan that is not monotone by itself,
-/// moves its bounds in silence, and gives them up for a given step that cannot keep them.
+/// `Bounded<Srt>` with automatic bounds. It limits only under a plan that is not monotone by
+/// itself, moves its bounds in silence, and gives them up for a given step that cannot keep them.
 struct DefaultCollision : Bounded<Srt> {};
 
 template <AnyScheme S>

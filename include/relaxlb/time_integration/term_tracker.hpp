@@ -119,6 +119,9 @@ class TermTracker {
           problem_->cells(state.walls(), probe), steps, samples);
       through.combine(problem_->comm());
       extremes_.raise_to(through);
+      // The first collision takes the flow at the start, and links need a gentle one even there.
+      if (form.allows_face_diffusivities() && extremes_.peclet <= fast_peclet)
+        extremes_.raise_peclet_to(problem_->coarse_sample(state.walls(), probe, steps.start).speed);
     }
     return change;
   }
