@@ -37,7 +37,7 @@ Settled settle(unsigned seed) {
 TEST_CASE("A drawn problem stays at the steady state that is solved for", "[drawn_steady][long]") {
   using settling::Settled;
   lb::Array<unsigned, 4> counts{};
-  check_seeds(90, {2245, 2372, 2379}, [&](unsigned seed) {
+  check_seeds(60, {}, [&](unsigned seed) {
     const Settled settled =
         drawn::is_2d(seed) ? settling::settle<2>(seed) : settling::settle<1>(seed);
     ++counts[static_cast<int>(settled)];

@@ -11,6 +11,12 @@ lb::Simulation<1> reacting(double mu, const Reaction<1>& source, const lb::Optio
   return {rod, lb::Equation(lb::LinearFlux<1>{}, mu, source), options};
 }
 
+struct Relay {
+  KOKKOS_INLINE_FUNCTION double operator()(double rho, lb::Vec<1> /*x*/, double /*t*/) const {
+    return rho < 0.5 ? 1 : -1;
+  }
+};
+
 /// Options that keep the warnings.
 lb::Options noting(std::string& warnings) {
   return {.on_warning = [&warnings](const std::string& words) { warnings += words; }};
@@ -371,16 +377,23 @@ TEST_CASE("A lattice that blows up or alternates has no steady state", "[steady]
   burning.initialize(0.0);
   CHECK(mentions(lb::solve_steady_state(burning).reason, {"grows without bound"}));
 
-  // The limiter switches beside the outlet.
-  for (const auto& [cells, reason] : {std::pair{24, "alternates"}, std::pair{12, "not settle"}}) {
+  // The source is nowhere 0, and a given step takes the density to and fro across its jump.
+  lb::Simulation relay(unit_box<1>(4), lb::Equation(lb::LinearFlux<1>{}, 1.0, Relay{}),
+                       {.dt = 1e-3, .on_warning = [](const std::string&) {}});
+  relay.initialize(0.4);
+  CHECK(mentions(lb::solve_steady_state(relay, {.tolerance = 1e-4}).reason, {"alternates"}));
+}
+
+TEST_CASE("A shock beside an outlet settles under the limiter", "[steady]") {
+  using namespace steady;
+  for (const Index cells : {12, 24}) {
     lb::Simulation shock(unit_box<1>(cells),
                          lb::Equation(Quadratic<1>{{}, {200}}, 0.12, Reaction<1>{.crowding = -100}),
-                         lb::Scheme<lb::D1Q3, lb::Bounded<lb::Srt>>{}, noting(warnings));
+                         quietly());
     set_ends(shock, lb::TotalFlux{1.0}, lb::Dirichlet{0.39});
     shock.initialize(0.4);
-    CHECK(mentions(lb::solve_steady_state(shock, {.tolerance = 1e-4}).reason, {reason}));
-    shock.step(2000);
-    CHECK(change_in(shock, 1) > 1e-3);
+    solve(shock, 1e-4);
+    CHECK(change_in(shock, 2001) < 1e-3);
   }
 }
 
