@@ -155,6 +155,13 @@ TEST_CASE("A drawn problem is near finite volumes", "[drawn][long]") {
              counts[0], counts[1], counts[2], counts[3], counts[4]);
 }
 
+TEST_CASE("Tiny calls keep the range where a flow is on the edge of needing the limiter",
+          "[drawn][long]") {
+  using namespace judging;
+  // A nonlinear flow that slows down past a Peclet number of 2, and a tau just below 1.
+  for (const unsigned seed : {2345, 3683}) CHECK(judge<2>(seed) <= Verdict::mended_by_refining);
+}
+
 TEST_CASE("A drawn problem gives the same in any units", "[drawn][long]") {
   using namespace judging;
   check_seeds(90, {73}, [](unsigned seed) {

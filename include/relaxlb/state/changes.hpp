@@ -53,7 +53,7 @@ template <class Real, int D, class Space>
 void State<Real, D, Space>::admit(Range data) {
   if (has_admitted(data)) return;
   Plan<D> widened = plan_;
-  widened.bounds.value().admit(data);
+  if (widened.bounds) widened.bounds->admit(data);
   plan_ = widened;
   apply_plan();
 }

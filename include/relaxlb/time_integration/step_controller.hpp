@@ -324,7 +324,7 @@ template <class Real, int D, class Space>
         whole.plain_weights == member.plan().plain_weights ? member.plan().weight_share : 1;
     Plan<D> plan = member.plan().on_lattice_of(
         with_step(whole, problem.scheme(), steps.dt,
-                  weight_share_for(whole, form, steps.dt, present, isolated)));
+                  weight_share_for(whole, form, problem.scheme(), steps.dt, present, isolated)));
 
     member.move_to(plan, clock_.time, {flow_jumped_, state.blocks.age_at(clock_.time)});
     warn_of_plan(whole, form, problem.scheme(), monitors_[k].warnings);

@@ -119,9 +119,16 @@ class TermTracker {
           problem_->cells(state.walls(), probe), steps, samples);
       through.combine(problem_->comm());
       extremes_.raise_to(through);
-      // The first collision takes the flow at the start, and links need a gentle one even there.
-      if (form.allows_face_diffusivities() && extremes_.peclet <= fast_peclet)
-        extremes_.raise_peclet_to(problem_->coarse_sample(state.walls(), probe, steps.start).speed);
+      if (form.allows_face_diffusivities() && extremes_.peclet <= fast_peclet) {
+        // Links need a gentle flow from the first collision on. A coarse sample understates a
+        // nonlinear flux, so it is held against another of its kind.
+        through.raise_to(now);
+        through.raise_to(problem_->coarse_sample(state.walls(), probe, steps.start));
+        CoefficientBounds<D> sampled = *coarse_sample_;
+        sampled.peclet = coefficients_.value_or(now).peclet;
+        sampled.raise_peclet_to(through.speed);
+        extremes_.peclet = max(sampled.peclet, extremes_.peclet);
+      }
     }
     return change;
   }

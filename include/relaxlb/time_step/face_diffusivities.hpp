@@ -39,7 +39,8 @@ bool flows_gently(const CoefficientBounds<D>& coefficients, const EquationForm& 
   double load = 0;
   for (int a = 0; a < D; ++a)
     load += 2 * conducted_diffusivity(coefficients, form, a) * dt / std::pow(grid.spacing()[a], 2);
-  return coefficients.peclet <= fast_peclet &&
+  constexpr double monotone_peclet = 2 * (1 + control::rounding);  // of central differences
+  return coefficients.peclet <= monotone_peclet &&
          coefficients.cancelling * dt * max(load, 1.0) <= control::most_cancelled_on_faces;
 }
 

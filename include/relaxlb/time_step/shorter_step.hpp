@@ -9,26 +9,37 @@
 
 namespace relaxlb::detail {
 
-/// Whether every cell's relaxation times are long enough for its weights to change from step to
-/// step.
+/// Of any cell.
 template <int D>
-bool is_damped(const Plan<D>& plan, const EquationForm& form) {
+double shortest_time(const Plan<D>& plan, const EquationForm& form) {
   const LatticeParameters<D>& lattice = plan.parameters;
   double least = lattice.psi_by_axis ? infinity : lattice.psi_time;
   for (int a = 0; a < D; ++a) {
     if (plan.courant_scale[a] > 0) least = min(least_phi_time(plan, form, a), least);
   }
-  return least >= control::damping_time * (1 - control::rounding);
+  return least;
+}
+
+/// Whether every cell's relaxation times are long enough for its weights to change from step to
+/// step.
+template <int D>
+bool is_damped(const Plan<D>& plan, const EquationForm& form) {
+  return shortest_time(plan, form) >= control::damping_time * (1 - control::rounding);
 }
 
 /// The share of a plan's weights for a step of `dt`, which is no longer than its own. `present` is
 /// the share that the lattice has now, and stays if it can. It always can for a step that is
 /// `isolated`.
 template <int D>
-double weight_share_for(const Plan<D>& plan, const EquationForm& form, double dt, double present,
-                        bool isolated) {
+double weight_share_for(const Plan<D>& plan, const EquationForm& form,
+                        const ErasedScheme<D>& scheme, double dt, double present, bool isolated) {
   const double share = dt / plan.dt;
   if (plan.has_face_diffusivities || share == 1) return 1;
+  // What keeps a tau below 1 monotone shrinks with the weights, so they shrink until tau is 1.
+  const double tau = shortest_time(plan, form);
+  if (scheme.is_default && !plan.limits && tau < 1 - control::rounding &&
+      has_monotone_collision(plan, form))
+    return share * (2 * tau - 1);
   if (is_damped(plan, form)) return share;
   for (const double kept : {present, 1.0}) {
     if (share <= kept && (isolated || share >= control::least_share_of_weights * kept)) return kept;
