@@ -16,7 +16,7 @@ HEADERS = Path(__file__).resolve().parents[1] / "include"
 
 def compile_time_lines(source: str) -> set[int]:
     lines: set[int] = set()
-    pattern = r"^( *)(?:static )?constexpr (?:bool check|int count_in)\w*\(.*?^\1}"
+    pattern = r"^( *)(?:static )?constexpr (?:bool check|bool fits|int count_in)\w*\(.*?^\1}"
     for check in re.finditer(pattern, source, re.MULTILINE | re.DOTALL):
         first = source.count("\n", 0, check.start()) + 1
         lines.update(range(first, first + check[0].count("\n") + 1))

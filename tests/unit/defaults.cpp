@@ -274,3 +274,59 @@ TEST_CASE("An incompressible flow straight into a mask stays in range", "[defaul
   sim.initialize(Noise<2>{-1, 1});
   CHECK(is_within(range_until(sim, 200), -1, 1));
 }
+
+TEST_CASE("A density of both signs that a flow piles up does not grow in sum", "[defaults]") {
+  lb::Simulation sim(lattice<2>({12, 6}), drift<2>({1, 0.5}, 1e-3), quietly());
+  for (const Face face : {Face::x_min, Face::x_max}) sim.set_boundary(face, lb::NoFlux{});
+  sim.initialize(Noise<2>{-1, 1});
+  const double mass = sim.mass();
+  const double start = sim.error(0.0).l1;
+  sim.step(40);
+  CHECK(sim.error(0.0).l1 <= start);
+  CHECK(std::abs(sim.mass() - mass) < 1e-12);
+}
+
+TEST_CASE("Steps that are shorter than a given one with tau below 1 keep the range", "[defaults]") {
+  using namespace defaults;
+  lb::Simulation sim(lattice<1>({20}), drift<1>({0.01}, 0.13), quietly({.dt = 1.0}));
+  sim.initialize(Jump<1>{10, 0, 1});
+  CHECK_FALSE(lb::detail::Access(sim).plan().limits);
+  CHECK(is_within(range_until(sim, 1), 0, 1));
+}
+
+TEST_CASE("A fast flow carries an inlet's value through a thin layer beside it", "[defaults]") {
+  using namespace defaults;
+  const Jump<2> mu{0.2, 0.1, 0.005, 0, 0.4};
+  lb::Simulation sim(lattice<2>({8, 2}), lb::Equation(lb::LinearFlux<2>{{1, 0}}, mu), quietly());
+  sim.set_boundary(Face::x_min, lb::Dirichlet{1.0});
+  sim.set_boundary(Face::x_max, lb::Outflow{});
+  sim.initialize(0.0);
+  CHECK(is_within(range_until(sim, 30), 0, 1));
+  CHECK(sim.error(1.0).linf < 1e-3);
+}
+
+TEST_CASE("A thin layer beside an inlet counts with its resistance in a slow flow", "[defaults]") {
+  const double u = 0.005;
+  const Jump<2> mu{0.2, 0.1, 0.005, 0, 0.4};
+  lb::Simulation sim(lattice<2>({8, 2}), lb::Equation(lb::LinearFlux<2>{{u, 0}}, mu), quietly());
+  sim.set_boundary(Face::x_min, lb::Dirichlet{1.0});
+  sim.set_boundary(Face::x_max, lb::Dirichlet{0.0});
+  sim.initialize(0.0);
+  REQUIRE(lb::solve_steady_state(sim, {.tolerance = 1e-6}));
+  const double flux = -u / std::expm1(-u * (7.8 / 0.1 + 0.2 / 0.005));
+  CHECK(std::abs(sim.inflow(Face::x_min).rate / 2 / flux - 1) < 1e-3);
+}
+
+TEST_CASE("A View that gains a contrast under a given step keeps the range", "[defaults]") {
+  using namespace defaults;
+  const Kokkos::View<double**> velocity("u", 10, 1);
+  const Kokkos::View<double*> mu("mu", 10);
+  Kokkos::deep_copy(mu, 1.0);
+  lb::Simulation sim(lattice<1>({10}), lb::Equation(velocity, mu), quietly({.dt = 0.1}));
+  sim.initialize(Jump<1>{5, 0, 1});
+  sim.step(2);
+  filled_with(mu, [](auto cell) { return cell[0] < 4 ? 1e-4 : 1.0; });
+  sim.step(20);
+  CHECK(sim.summary().diffusivity_on_links);
+  CHECK(is_within({sim.minimum(), sim.maximum()}, 0, 1));
+}
