@@ -42,6 +42,21 @@ struct Well {
   }
 };
 
+/// Pumps both species from that cell, where they also turn into each other.
+struct SharedWell {
+  KOKKOS_INLINE_FUNCTION lb::Vec<2> operator()(lb::Vec<2> c, lb::Vec<1> x, double t) const {
+    const double turning = 0.3 * (c[0] - 4 * c[1]);
+    return {Well{0, 1}(c[0], x, t) - turning, Well{0, 1}(c[1], x, t) + turning};
+  }
+};
+
+/// A layer across y in a diffusivity that grows with rho.
+struct Coated {
+  KOKKOS_INLINE_FUNCTION lb::Vec<2> operator()(double rho, lb::Vec<2> x, double /*t*/) const {
+    return {0.2, (1 + rho) * Jump<2>{4.6, 0.1, 0.005, 1, 4.8}(x)};
+  }
+};
+
 }  // namespace defaults
 
 TEST_CASE("A step keeps its range and its mass at any Peclet number", "[defaults]") {
@@ -241,6 +256,22 @@ TEST_CASE("A thin layer counts with its resistance in a fast flow along it", "[d
   }
 }
 
+TEST_CASE("So does a layer in a diffusivity that differs by axis and follows the density",
+          "[defaults]") {
+  using namespace defaults;
+  for (const lb::Sweep sweep : {lb::Sweep::automatic, lb::Sweep::cells}) {
+    lb::Simulation sim(lattice<2>({2, 8}), lb::Equation(lb::LinearFlux<2>{{1, 0}}, Coated{}),
+                       quietly({.sweep = sweep}));
+    sim.set_boundary(Face::y_min, lb::Dirichlet{1.0});
+    sim.set_boundary(Face::y_max, lb::Dirichlet{0.0});
+    sim.initialize(0.0);
+    REQUIRE(lb::solve_steady_state(sim, {.tolerance = 1e-4}));
+    CHECK_FALSE(sim.summary().diffusivity_on_links);
+    // By Kirchhoff's transform, rho + rho^2 / 2 falls by 1.5 across the resistances.
+    CHECK(std::abs(sim.inflow(Face::y_min).rate / 2 * (7.8 / 0.1 + 0.2 / 0.005) / 1.5 - 1) < 0.01);
+  }
+}
+
 TEST_CASE("A well is right in its own cell", "[defaults]") {
   using namespace defaults;
   for (const lb::Sweep sweep : {lb::Sweep::automatic, lb::Sweep::cells}) {
@@ -260,6 +291,26 @@ TEST_CASE("A well is right in its own cell", "[defaults]") {
       CHECK(is_within(range_until(sim, 80, 5), 0, 100));
       CHECK(sim.error(100.0).linf < 1e-3);
       if (way > 0) CHECK(std::abs(sim.produced() - 8000) < 1e-9);
+    }
+  }
+}
+
+TEST_CASE("A well that pumps several species keeps them as they come", "[defaults]") {
+  using namespace defaults;
+  const Faces<1> faces(
+      filled_with(Field<1>("u", 22), [](auto at) { return at[0] <= 10 ? 0.5 : -0.5; }));
+  const lb::PerSpecies levels{100.0, 25.0};
+  for (const lb::Sweep sweep : {lb::Sweep::automatic, lb::Sweep::cells}) {
+    lb::Simulation sim(lattice<1>({21}),
+                       lb::Equation(faces, lb::PerSpecies{0.01, 0.02}, SharedWell{}),
+                       quietly({.sweep = sweep}));
+    const lb::PerSpecies held{lb::Dirichlet{100.0}, lb::Dirichlet{25.0}};
+    set_ends(sim, held, held);
+    sim.initialize(levels);
+    for (const double time : {0.7, 30.0}) {
+      sim.advance_to(time);
+      CHECK(sim.species(0).error(100.0).linf < 1e-10);
+      CHECK(sim.species(1).error(25.0).linf < 1e-10);
     }
   }
 }

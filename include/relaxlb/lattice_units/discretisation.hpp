@@ -245,11 +245,6 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
         return kernel_of<false, GivesFaceVelocities<Flux>>(DiffusivityOnLinks<D>{}, plan, fields);
     }
     if constexpr (!GivesFaceVelocities<Flux>) {
-      if constexpr (OnLattice::by_axis && OnLattice::single_time &&
-                    (User::has_source || User::has_coupled_source || !User::constant_diffusivity)) {
-        if (!plan.has_face_velocities && !plan.parameters.psi_by_axis)
-          return kernel_of<false, false>(user_.diffusivity, plan, fields);
-      }
       if (!plan.has_face_velocities) return kernel_of<true, false>(user_.diffusivity, plan, fields);
     }
     return kernel_of<true, OnLattice::has_face_velocities>(user_.diffusivity, plan, fields);
@@ -309,9 +304,17 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
   std::unique_ptr<const Kernel<Real, D, Space>> kernel_of(const Mu& mu, const Plan<D>& plan,
                                                           const Fields& fields) const {
     using Equation = LatticeEquation<Real, S, Erased<Mu>, ByAxis, OnFaces>;
+    constexpr bool gains_from_one_time =
+        Equation::by_axis && Equation::single_time && !OnFaces &&
+        (User::has_source || User::has_coupled_source || !User::constant_diffusivity);
+    using Quick = LatticeEquation<Real, S, Erased<Mu>, ByAxis && !gains_from_one_time, OnFaces>;
+    std::optional<Quick> quick;
+    if (gains_from_one_time && !plan.parameters.psi_by_axis)
+      quick.emplace(scheme_.typed(), user_.erased(mu), plan, fields);
     // make_unique would instantiate some forty functions for each type of kernel.
-    return std::unique_ptr<const Kernel<Real, D, Space>>(new KernelOf<Real, D, Space, Equation>(
-        Equation{scheme_.typed(), user_.erased(mu), plan, fields}));
+    return std::unique_ptr<const Kernel<Real, D, Space>>(
+        new KernelOf<Real, D, Space, Equation, Quick>(
+            Equation{scheme_.typed(), user_.erased(mu), plan, fields}, quick));
   }
 
   E equation_;  // keeps the caller's Views alive

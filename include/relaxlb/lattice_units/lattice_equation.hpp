@@ -93,7 +93,7 @@ struct LatticeEquation {
   Real most_defined;
   EnthalpyField<Real, d> enthalpy;
   LinkDiffusivities<Real, d> diffusivities;
-  Strided<const Real, d> layer_factors;
+  LayerFactors<Real, d> layer_factors;
   Array<Real, d> link_scale{};  // takes a link's diffusivity to its weight
   Real link_rate = 1;
   Real per_span = 1;  // 1 / (2 tau_phi - 1)

@@ -47,9 +47,15 @@ class RowInputs {
  public:
   static constexpr bool has_face_diffusivities = std::same_as<Diffusivity, DiffusivityOnLinks<D>>;
   static constexpr bool has_velocity = ReadsArrays<Flux> && !OnFaces;
-  static constexpr bool has_diffusivity = Diffusivity::varies_in_space &&
-                                          !Diffusivity::varies_with_density &&
-                                          Number<std::invoke_result_t<Diffusivity, Real, Place<D>>>;
+  using Mu = std::invoke_result_t<Diffusivity, Real, Place<D>>;
+  static constexpr bool has_diffusivity =
+      Diffusivity::varies_in_space && !Diffusivity::varies_with_density && Number<Mu>;
+  /// How many `LayerFactors` a cell has.
+  static constexpr int factor_count =
+      !Diffusivity::varies_in_space || ReadsArrays<Diffusivity> || has_face_diffusivities ? 0
+      : Number<Mu>                                                                        ? 1
+      : std::same_as<Mu, Matrix<D>>                                                       ? 0
+                                                                                          : D;
 
   // Whether `load` computes, rather than only reads.
   static constexpr bool calls_diffusivity = has_diffusivity && !ReadsArrays<Diffusivity>;
@@ -67,8 +73,11 @@ class RowInputs {
   static constexpr int diffusivity_at = velocity_at + (OnFaces        ? LinkRows<Real, D>::count
                                                        : has_velocity ? D
                                                                       : 0);
-  static constexpr int count =
-      max(diffusivity_at + (has_face_diffusivities ? 2 * D : int{has_diffusivity}), 1);
+  // A diffusivity that is loaded has its factor in it. Any other has its factors in its place.
+  static constexpr int count = max(diffusivity_at + (has_face_diffusivities ? 2 * D
+                                                     : has_diffusivity      ? 1
+                                                                            : factor_count),
+                                   1);
 
   template <class E>
   RowInputs(const E& equation, const Site<D>& start, int axis)
@@ -98,17 +107,15 @@ class RowInputs {
       diffusivity_.read(equation.diffusivities, first, &inputs[diffusivity_at]);
     } else if constexpr (ReadsArrays<Diffusivity>) {
       diffusivity_.load(first, within, &inputs[diffusivity_at]);
-    } else if constexpr (calls_diffusivity) {
+    } else if constexpr (factor_count > 0) {
+      load_factors(equation.layer_factors, sites.row.cell, first, &inputs[diffusivity_at]);
+    }
+    if constexpr (calls_diffusivity && !has_face_diffusivities) {
       RELAXLB_ALL_LANES
       for (int lane = 0; lane < lane_count<Real>; ++lane) {
-        inputs[diffusivity_at][lane] =
+        inputs[diffusivity_at][lane] *=
             static_cast<Real>(equation.user.diffusivity(Real(0), equation.place(sites[lane])));
       }
-      if (equation.layer_factors.data == nullptr) return;
-      const Real* const factors = &equation.layer_factors[sites.row.cell] + first;
-      RELAXLB_ALL_LANES
-      for (int lane = 0; lane < lane_count<Real>; ++lane)
-        inputs[diffusivity_at][lane] *= factors[lane];
     }
   }
 
@@ -130,6 +137,15 @@ class RowInputs {
   }
 
  private:
+  RELAXLB_INLINE static void load_factors(const LayerFactors<Real, D>& factors,
+                                          const Indices<D>& row, Index first, Lanes<Real>* into) {
+    static constexpr auto ones = filled<lane_count<Real>>(Real(1));
+    RELAXLB_UNROLL
+    for (int n = 0; n < factor_count; ++n)
+      into[n] = Lanes<Real>::at(
+          factors.values == nullptr ? &ones[0] : factors.values + factors.index(row, n) + first);
+  }
+
   template <class E>
   static auto velocity_rows(const E& equation, const Site<D>& start, [[maybe_unused]] int axis) {
     if constexpr (OnFaces) {

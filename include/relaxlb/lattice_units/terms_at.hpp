@@ -137,17 +137,33 @@ struct TermsAt {
   KOKKOS_INLINE_FUNCTION CellRates diffusive_rates([[maybe_unused]] Real rho) const {
     if constexpr (Loaded && Inputs::has_diffusivity) {
       return equation.scalar_rates(inputs[Inputs::diffusivity_at]);
-    } else if constexpr (Inputs::calls_diffusivity) {
-      const Real factor =
-          equation.layer_factors.data == nullptr ? 1 : equation.layer_factors[place.cell];
-      return equation.scalar_rates(static_cast<Real>(equation.diffusivity_at(rho, place)) * factor);
     } else if constexpr (!constant_rates) {
-      return equation.rates_for(equation.diffusivity_at(rho, place));
+      return equation.rates_for(with_layers(equation.diffusivity_at(rho, place)));
     } else if constexpr (E::isotropic) {
       return {filled<d>(equation.constant_rates.phi[0]), equation.constant_rates.psi};
     } else {
       return equation.constant_rates;
     }
+  }
+
+  KOKKOS_FORCEINLINE_FUNCTION typename E::Mu with_layers(typename E::Mu mu) const {
+    if constexpr (Inputs::factor_count > 0) {
+      RELAXLB_UNROLL
+      for (int n = 0; n < Inputs::factor_count; ++n) {
+        Real factor;
+        if constexpr (Loaded) {
+          factor = inputs[Inputs::diffusivity_at + n];
+        } else {
+          factor = equation.layer_factors(place.cell, n);
+        }
+        if constexpr (Number<typename E::Mu>) {
+          mu *= factor;
+        } else {
+          mu[n] *= factor;
+        }
+      }
+    }
+    return mu;
   }
 
   KOKKOS_INLINE_FUNCTION Array<Real, d> psi_rates(const CellRates& rates) const {

@@ -92,7 +92,7 @@ class Conduction {
 
   /// Where mu is in the cells' relaxation times, those layers count by a factor on each cell's. It
   /// is null without any, and unless mu is a number that follows the place alone.
-  virtual Strided<const Real, D> layer_factors() const { return {}; }
+  virtual LayerFactors<Real, D> layer_factors() const { return {}; }
 
   /// Of those layers at a time, over some densities. A sample that is not `thorough` may be as old
   /// as the last search, and is empty until a thorough one has been taken.

@@ -54,6 +54,8 @@ class SearchSchedule {
     return std::abs(time - searched_) > (moves ? 0 : steps * densities * dt);
   }
 
+  bool has_seen_motion() const { return is_finite(moved_); }
+
   void note(double time, bool has_moved) {
     searched_ = time;
     if (has_moved) moved_ = time;

@@ -156,33 +156,37 @@ struct BoundLayers {
   }
 };
 
-/// Gives each listed cell the factor that takes mu at its centre to what the cell conducts across
-/// its layers.
+/// Writes the `LayerFactors` of each listed cell. A number for mu takes the least of any axis.
 template <class Real, class Reader>
 struct WeighLayeredCells {
   static constexpr int d = Reader::d;
 
   Reader reader;
   const Index* cells;
-  Strided<Real, d> factors;
+  LayerFactors<Real, d> layout;
+  Real* factors;
 
   KOKKOS_INLINE_FUNCTION void operator()(Index n) const {
     const Indices<d> cell = reader.numbering.cell(cells[n]);
     const LayerMarks<d> marks{reader.marks[cells[n]].crossed};
+    const double rho = reader.uniform_density;
     BadDiffusivity<d> found_later;
-    const auto layered = reader.layered(cell, marks, 0, 0, found_later);
+    const auto layered = reader.layered(cell, marks, rho, rho, found_later);
     double least = infinity;
     for (int face = 0; face < 2 * d; face += 2) {
-      if (!has_face(marks.crossed, face) && !has_face(marks.crossed, face + 1)) continue;
-      const double centre = reader.halves.at(0, layered.centre, face / 2, found_later);
+      const double centre = reader.halves.at(rho, layered.centre, face / 2, found_later);
+      if (centre == 0 || (!has_face(marks.crossed, face) && !has_face(marks.crossed, face + 1)))
+        continue;
       Vec<2> halves{centre, centre};
       for (int side = 0; side < 2; ++side) {
         if (has_face(marks.crossed, face + side))
           halves[side] = layered.conducts(face + side, 0, 0.5);
       }
-      if (centre > 0) least = min(least, in_series(halves[0], halves[1]) / centre);
+      const double factor = in_series(halves[0], halves[1]) / centre;
+      least = min(least, factor);
+      factors[layout.index(cell, Reader::is_scalar ? 0 : face / 2)] =
+          static_cast<Real>(Reader::is_scalar ? least : factor);
     }
-    if (is_finite(least)) factors[cell] = static_cast<Real>(least);
   }
 };
 

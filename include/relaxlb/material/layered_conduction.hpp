@@ -22,8 +22,8 @@ class LayeredConduction final : public ConductionOf<Real, D, Space, Terms> {
   const LayerMarks<D>* marks() const override { return map_.marks(); }
   Index bytes() const override { return Base::bytes() + map_.bytes() + factors_.bytes(); }
 
-  Strided<const Real, D> layer_factors() const override {
-    return {factors_.data(), this->layout().strides};
+  LayerFactors<Real, D> layer_factors() const override {
+    return {factors_.data(), this->layout().strides, this->layout().array_size};
   }
 
   LayerBounds<D> bound_layers(double time, Range densities, const EnthalpyField<Real, D>& enthalpy,
@@ -93,21 +93,22 @@ class LayeredConduction final : public ConductionOf<Real, D, Space, Terms> {
     schedule_.note(time, changed && !is_new);
     searched_print_ = print();
     bounds_.reset();
-    if constexpr (is_fixed && Number<typename Terms::Mu>) weigh_cells();
+    weigh_cells(time);
   }
 
-  void weigh_cells() {
+  void weigh_cells(double time) {
     const Domain<D, Space>& domain = this->domain();
     if (!domain.comm->any(map_.cells().size() > 0) && factors_.size() == 0) return;
-    const Layout<D>& layout = this->layout();
     if (factors_.size() == 0)
-      factors_ =
-          uniform_arrays("layer_factors", domain, 1, layout.array_size, layout.strides, Real(1));
+      factors_ = uniform_arrays("layer_factors", domain, Number<typename Terms::Mu> ? 1 : D,
+                                this->layout().array_size, this->layout().strides, Real(1));
     set_all(domain.space, factors_, Real(1));
+    // Factors hold for a block of steps, so they would lag behind layers that move.
+    if (schedule_.has_seen_motion()) return;
     for_each_index(
         "relaxlb::weigh_layered_cells", domain.space, map_.cells().size(),
-        WeighLayeredCells<Real, Reader>{
-            this->reader({}, nullptr), map_.cells().data(), {factors_.data(), layout.strides}});
+        WeighLayeredCells<Real, Reader>{this->reader({time}, nullptr, searched_.middle()),
+                                        map_.cells().data(), layer_factors(), factors_.data()});
   }
 
   /// At the `n`-th density of a range. At its very ends mu often vanishes.

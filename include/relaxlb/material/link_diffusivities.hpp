@@ -24,4 +24,21 @@ struct LinkDiffusivities {
   double time_for(double dt) const { return face_relaxation_time(load * dt); }
 };
 
+/// What takes mu at a cell's centre to what the cell conducts across its layers, where mu is in the
+/// relaxation times. There is an array for each component of mu, laid out as the populations are.
+template <class Real, int D>
+struct LayerFactors {
+  const Real* values = nullptr;  // null if there are no layers
+  Indices<D> strides{};
+  Index array_size = 0;
+
+  KOKKOS_INLINE_FUNCTION Index index(const Indices<D>& cell, int component) const {
+    return component * array_size + dot(cell, strides);
+  }
+
+  KOKKOS_INLINE_FUNCTION Real operator()(const Indices<D>& cell, int component) const {
+    return values == nullptr ? 1 : values[index(cell, component)];
+  }
+};
+
 }  // namespace relaxlb::detail

@@ -40,6 +40,7 @@ template <class Real, AnyUserTerms Terms>
 struct LinkReader {
   static constexpr int d = Terms::d;
   using Halves = HalfLinks<Terms>;
+  static constexpr bool is_scalar = Number<typename Terms::Mu>;
   /// Whether a link keeps the range however little a layer lets it conduct beside the flow.
   static constexpr bool upwinds_layers =
       Terms::constant_velocity || Halves::nonlinear || GivesFaceVelocities<typename Terms::Flux>;

@@ -13,7 +13,7 @@ struct LatticeFields {
   LinkVelocities<Real, D> velocities{};
   LinkDiffusivities<Real, D> diffusivities{};
   EnthalpyField<Real, D> enthalpy{};
-  Strided<const Real, D> layer_factors{};
+  LayerFactors<Real, D> layer_factors{};
 };
 
 /// What fills one block between its walls. Each part is null if the equation has no use for it.

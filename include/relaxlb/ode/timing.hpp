@@ -39,8 +39,11 @@ struct Timing {
     return from(time_at(static_cast<double>(step)), dt, found);
   }
 
+  /// Of the source, that the populations' sum lacks.
+  KOKKOS_INLINE_FUNCTION double steps_behind(Index step) const { return step == opening ? 0 : 0.5; }
+
   KOKKOS_INLINE_FUNCTION Interval source_interval(Index step) const {
-    const double behind = step == opening ? 0 : dt / 2;
+    const double behind = steps_behind(step) * dt;
     const double ahead = step == closing ? 0 : dt / 2;
     return from(time_at(static_cast<double>(step)) - pace * behind, behind + ahead, pulses);
   }

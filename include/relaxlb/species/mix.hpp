@@ -14,6 +14,14 @@
 
 namespace relaxlb::detail {
 
+/// The volumes that one cell's densities fill in a well. Each grows by `growth` in a step, and is
+/// the cell's own when so many steps of the interval are `behind`.
+template <int M>
+struct Swelling {
+  Vec<M> growth{};
+  double behind = 0;
+};
+
 /// The rates of one cell's densities.
 template <AnySharedTerms Terms>
 struct CellRatesOf {
@@ -21,8 +29,15 @@ struct CellRatesOf {
   Vec<Terms::d> x;
   Interval interval;
   Vec<Terms::m> per_capacity;
+  Swelling<Terms::dilutes ? Terms::m : 1> swelling;
+  double per_dt;
 
-  KOKKOS_FORCEINLINE_FUNCTION Vec<Terms::m> operator()(const Vec<Terms::m>& rho, double tau) const {
+  KOKKOS_FORCEINLINE_FUNCTION Vec<Terms::m> operator()(Vec<Terms::m> rho, double tau) const {
+    if constexpr (Terms::dilutes) {
+      RELAXLB_UNROLL
+      for (int k = 0; k < Terms::m; ++k)
+        rho[k] /= 1 + swelling.growth[k] * (tau * per_dt - swelling.behind);
+    }
     const Vec<Terms::m> source = terms->source_at(rho, x, interval.time(tau));
     return Terms::stores ? times(per_capacity, source) : source;
   }
@@ -37,6 +52,7 @@ struct Mix {
   static constexpr int m = Terms::m;
   using Order = CouplingOrder<d, Terms::has_coupled_source, Terms::has_coupled_flux>;
   using Values = Array<Real, Order::count>;
+  static constexpr int swelling_count = Terms::dilutes ? m : 1;
 
   Terms terms;
   Timing timing;
@@ -46,6 +62,8 @@ struct Mix {
   Vec<m> middles{};  // for lanes without fluid
   ErrorScales<m> scales{};
   ShockSensor<d, m> sensor{};
+  Array<LinkVelocities<Real, d>, swelling_count> flows{};
+  Array<Vec<d>, swelling_count> flux_scales{};
 
   Mix(const Terms& terms, const MixerInputs<Real, d>& inputs)
       : terms(terms), timing(inputs.timing), first_step(inputs.first_step) {
@@ -55,14 +73,29 @@ struct Mix {
       per_units[k] = 1 / inputs.species[k].store.enthalpy.unit;
       middles[k] = inputs.species_scales[k].seen.middle();
       scales.set(k, sizes[k], inputs.species_scales[k].keeps_sign);
+      if constexpr (Terms::dilutes) {
+        flows[k] = inputs.species[k].diverging;
+        flux_scales[k] = times(filled<d>(per_units[k]), inputs.species[k].courant_scale);
+      }
     }
     if constexpr (Terms::has_coupled_flux) sensor = ShockSensor<d, m>(inputs);
   }
 
   /// `shares` are the least capacities over the cell's own, here and below.
-  KOKKOS_FORCEINLINE_FUNCTION CellRatesOf<Terms> rates(const Vec<d>& x, const Interval& interval,
-                                                       const Vec<m>& shares) const {
-    return {&terms, x, interval, times(shares, per_units)};
+  KOKKOS_FORCEINLINE_FUNCTION CellRatesOf<Terms> rates(
+      const Vec<d>& x, const Interval& interval, const Vec<m>& shares,
+      const Swelling<swelling_count>& swelling) const {
+    return {&terms, x, interval, times(shares, per_units), swelling, 1 / timing.dt};
+  }
+
+  /// Of a species' flow in a step, in the cell that lies `offset` along the row from `origin`.
+  KOKKOS_FORCEINLINE_FUNCTION double divergence(int k, const Indices<d>& origin,
+                                                Index offset) const {
+    const FaceSpeeds<Real, d> speeds = flows[k].around(flows[k].now + offset, origin);
+    double total = 0;
+    RELAXLB_UNROLL
+    for (int a = 0; a < d; ++a) total += flux_scales[k][a] * (speeds.upper[a] - speeds.lower[a]);
+    return total;
   }
 
   KOKKOS_FORCEINLINE_FUNCTION double density(int k, Real lagging, double share) const {

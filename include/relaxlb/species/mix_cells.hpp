@@ -48,8 +48,13 @@ struct MixCell {
     const Arrivals<Real, d, m> in(mix, stores, cell, step);
     Vec<m> change{};
     if constexpr (Terms::has_coupled_source) {
-      change =
-          reacted(mix.rates(x, mix.timing.source_interval(step), in.shares), in.rho, mix.scales);
+      Swelling<Mix<Real, Terms>::swelling_count> swelling{{}, mix.timing.steps_behind(step)};
+      for (int k = 0; k < m && Terms::dilutes; ++k) {
+        if (mix.flows[k].now != nullptr)
+          swelling.growth[k] = mix.divergence(k, cell, 0) * in.shares[k];
+      }
+      change = reacted(mix.rates(x, mix.timing.source_interval(step), in.shares, swelling), in.rho,
+                       mix.scales);
     }
     const auto coupling = mix.coupling(in.f, in.sums, in.rho, change, in.shares, x,
                                        mix.timing.time_at(static_cast<double>(step)));

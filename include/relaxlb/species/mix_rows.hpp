@@ -44,6 +44,16 @@ class MixedRow {
     if constexpr (Terms::stores)
       lanes.shares[k] = masked_or<Rough>(
           lanes.fluid, Lanes<Real>::at(&store.enthalpy.per_capacity[origin_] + first), Real(1));
+    if constexpr (Terms::dilutes) {
+      Lanes<Real> divergences{};
+      if (mix.flows[k].now != nullptr) {
+        RELAXLB_ALL_LANES
+        for (int lane = 0; lane < lane_count<Real>; ++lane)
+          divergences[lane] = static_cast<Real>(mix.divergence(k, origin_, first + lane));
+      }
+      lanes.divergences[k] = masked_or<Rough>(lanes.fluid, divergences, Real(0));
+      lanes.steps_behind = mix.timing.steps_behind(step_);
+    }
   }
 
   /// Of the species from `begin` up to `end`.

@@ -22,6 +22,8 @@ struct alignas(vector_bytes) MixedLanes {
   Array<Lanes<Real>, m> sums;
   Array<Lanes<Real>, Terms::stores ? m : 1> shares;
   Array<Array<Lanes<Real>, Terms::has_coupled_flux ? q : 1>, Terms::has_coupled_flux ? m : 1> f;
+  Array<Lanes<Real>, Constants::swelling_count> divergences;
+  double steps_behind;
   Doubles early;  // the rates at the interval's start
   Doubles change;
   Doubles error;
@@ -173,7 +175,10 @@ struct alignas(vector_bytes) MixedLanes {
 
   RELAXLB_INLINE CellRatesOf<Terms> rates(const Constants& mix, const Sites& sites,
                                           const Interval& interval, int lane) const {
-    return mix.rates(mix.terms.frame.position(sites[lane].at), interval, shares_in(lane));
+    Swelling<Constants::swelling_count> swelling;
+    if constexpr (Terms::dilutes)
+      swelling = {times(cast<double>(lane_of(divergences, lane)), shares_in(lane)), steps_behind};
+    return mix.rates(mix.terms.frame.position(sites[lane].at), interval, shares_in(lane), swelling);
   }
 };
 

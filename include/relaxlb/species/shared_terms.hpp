@@ -21,7 +21,7 @@ KOKKOS_FORCEINLINE_FUNCTION auto value_for(const F& f, const Vec<M>& rho,
 }
 
 /// The terms that see all M densities, on one block and in the user's units.
-template <int D, int M, class Flux, class Speed, class Source, bool Stores>
+template <int D, int M, class Flux, class Speed, class Source, bool Stores, bool Dilutes = false>
 struct SharedTerms {
   static constexpr int d = D;
   static constexpr int m = M;
@@ -29,6 +29,8 @@ struct SharedTerms {
   static constexpr bool has_coupled_flux = !std::same_as<Flux, NotShared>;
   static constexpr bool gives_speed = !std::same_as<Speed, NotShared>;
   static constexpr bool stores = Stores;
+  /// Whether the source may see a density in a volume that follows the divergence of its flow.
+  static constexpr bool dilutes = Dilutes;
 
   Flux flux;
   Speed speed;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <relaxlb/flow/link_velocities.hpp>
 #include <relaxlb/ode/timing.hpp>
 #include <relaxlb/streaming/store.hpp>
 #include <relaxlb/time_step/plan.hpp>
@@ -40,6 +41,7 @@ struct SpeciesInputs {
   double reference;
   Vec<D> courant_scale;
   Vec<D> weights;
+  LinkVelocities<Real, D> diverging;  // null unless its flow may swell or shrink a volume
 };
 
 /// All that a mixer is made from.

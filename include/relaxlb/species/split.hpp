@@ -49,6 +49,16 @@ FluxWithSpeed<Flux, Speed> with_speed(const FluxWithSpeed<Flux, Speed>& flux) {
   return flux;
 }
 
+/// Whether a flow may have a divergence that a source balances.
+template <class Flux>
+inline constexpr bool may_have_wells = false;
+
+template <class View, int D>
+inline constexpr bool may_have_wells<FaceVelocities<View, D>> = true;
+
+template <class... Fluxes>
+inline constexpr bool may_have_wells<PerSpecies<Fluxes...>> = (may_have_wells<Fluxes> || ...);
+
 template <SpeciesEquation E, int D>
 struct Split {
   static constexpr int m = species_in<E>;
@@ -104,7 +114,7 @@ struct Split {
       const auto [flux, speed] = with_speed(equation.flux);
       return SharedTerms<D, m, Flux, Speed, Source, stores>{flux, speed, equation.source, frame};
     } else {
-      return SharedTerms<D, m, NotShared, NotShared, Source, stores>{
+      return SharedTerms<D, m, NotShared, NotShared, Source, stores, may_have_wells<Flux>>{
           {}, {}, equation.source, frame};
     }
   }

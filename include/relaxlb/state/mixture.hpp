@@ -109,8 +109,10 @@ std::unique_ptr<const Mixer<Real, D, Space>> Mixture<Real, D, Space>::mixer() co
   MixerInputs<Real, D> inputs{{}, species_scales(), plan.timing, step(), plan.coefficients.speed};
   for (const auto& state : states_) {
     const Plan<D>& own = state->plan();
-    inputs.species.push_back(
-        {state->engine_->store, own.reference, own.courant_scale, own.parameters.weights});
+    const bool diverges = state->problem_.form().flux_kind == EquationForm::Flux::face_velocities;
+    inputs.species.push_back({state->engine_->store, own.reference, own.courant_scale,
+                              own.parameters.weights,
+                              diverges ? state->fields().velocities : LinkVelocities<Real, D>{}});
   }
   return problems.interaction->mixer(inputs);
 }

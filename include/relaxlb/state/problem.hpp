@@ -233,13 +233,10 @@ class Problem {
   }
 
   /// Completes a full sample with the layers of the diffusivity. A thin layer that happens to cover
-  /// a centre does not make the flow too fast for links. Where it is, only fixed layers count.
+  /// a centre does not make the flow too fast for links.
   void add_layers(const Walls<Real, D, Space>& walls,
                   typename Discretisation<Real, D, Space>::Cells asked, double time,
                   CoefficientBounds<D>& found) const {
-    for (int a = 0; a < D && form().diffusivity_changes_each_step(); ++a) {
-      if (found.speed[a] * domain.frame.spacing[a] > fast_peclet * found.diffusivity[a][a]) return;
-    }
     const LayerBounds<D> bounds = layers(walls, asked.probe, time, true);
     if (bounds.found && found.peclet > fast_peclet) {
       const auto left_out = walls.conduction->solid_or_layered(found.speed);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <relaxlb/streaming/cell_sweep.hpp>
 #include <relaxlb/streaming/row_edits.hpp>
 #include <relaxlb/streaming/row_read.hpp>
@@ -44,15 +45,18 @@ class Kernel {
                       const Buffer<Index, Space>& cells, Sample* samples) const = 0;
 };
 
-template <class Real, int D, class Space, AnyLatticeEquation E>
+/// `Quick` is a special case of the same equation, in which rows collide sooner.
+template <class Real, int D, class Space, AnyLatticeEquation E, AnyLatticeEquation Quick = E>
 class KernelOf final : public Kernel<Real, D, Space> {
   using Base = Kernel<Real, D, Space>;
   using Reader =
       DensityReader<Real, D, decltype(std::declval<E>().update.scheme.moment_map), E::storage>;
 
  public:
-  explicit KernelOf(const E& equation)
-      : equation_(equation), reader_{equation.update.scheme.moment_map, equation.reference} {}
+  explicit KernelOf(const E& equation, const std::optional<Quick>& quick = {})
+      : equation_(equation),
+        quick_(quick),
+        reader_{equation.update.scheme.moment_map, equation.reference} {}
 
   std::vector<ByteArray<D>> arrays(int row_axis) const override {
     return equation_.arrays(row_axis);
@@ -74,7 +78,12 @@ class KernelOf final : public Kernel<Real, D, Space> {
                    [[maybe_unused]] const Rows<D>& rows,
                    [[maybe_unused]] Lookahead& lookahead) const override {
     Tally tally;
-    if constexpr (runs_on_host<Space>) tally = update_rows(equation_, store, rows, lookahead);
+    if constexpr (runs_on_host<Space>) {
+      tally = update_rows(equation_, store, rows, [&](Index first_row) {
+        return quick_ ? update_cells_of(*quick_, store, rows, first_row, lookahead)
+                      : update_cells_of(equation_, store, rows, first_row, lookahead);
+      });
+    }
     return tally;
   }
 
@@ -127,6 +136,7 @@ class KernelOf final : public Kernel<Real, D, Space> {
 
  private:
   E equation_;
+  std::optional<Quick> quick_;
   Reader reader_;
 };
 

@@ -93,13 +93,13 @@ void open_rows(const E& equation, const Store<Real, D>& store, const Rows<D>& ro
             [&](Span links) { open_links(equation, store, links, rows.step); });
 }
 
-/// The rows must have been opened.
-template <class Real, int D, AnyLatticeEquation E>
+/// The rows must have been opened. `collide(first_row)` calls `update_cells_of` for them.
+template <class Real, int D, AnyLatticeEquation E, class Collide>
 Tally update_rows(const E& equation, const Store<Real, D>& store, const Rows<D>& rows,
-                  Lookahead& lookahead) {
+                  const Collide& collide) {
   const Index first_row = store.layout.numbering.row(rows.origin);
   const auto update = [&] {
-    const Tally tally = update_cells_of(equation, store, rows, first_row, lookahead);
+    const Tally tally = collide(first_row);
     if constexpr (E::limits) {
       if (store.limits_in(rows.step) && store.looks_back)
         for_links(store, rows, first_row,

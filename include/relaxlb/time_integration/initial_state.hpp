@@ -5,6 +5,7 @@
 #include <relaxlb/time_integration/bounds_control.hpp>
 #include <relaxlb/time_integration/joint_planner.hpp>
 #include <relaxlb/time_integration/system_waves.hpp>
+#include <relaxlb/time_step/landing.hpp>
 
 namespace relaxlb::detail {
 

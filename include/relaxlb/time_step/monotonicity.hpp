@@ -19,13 +19,19 @@ bool has_monotone_equilibrium(const Plan<D>& plan) {
   return monotone;
 }
 
-/// Of any cell, along one axis.
+/// The least relaxation time of any cell.
 template <int D>
-double least_phi_time(const Plan<D>& plan, const EquationForm& form, int axis) {
-  const double most = plan.coefficients.diffusivity[axis][axis];
-  const double least =
-      form.constant_diffusivity() ? most : plan.coefficients.lowest_diffusivity[axis];
-  return 0.5 + (most > 0 ? (plan.parameters.phi_times[axis][axis] - 0.5) * least / most : 0);
+double shortest_time(const Plan<D>& plan, const EquationForm& form) {
+  const LatticeParameters<D>& lattice = plan.parameters;
+  double shortest = lattice.psi_by_axis ? infinity : lattice.psi_time;
+  for (int a = 0; a < D; ++a) {
+    if (plan.courant_scale[a] == 0) continue;
+    const double most = plan.coefficients.diffusivity[a][a];
+    const double least =
+        form.constant_diffusivity() ? most : plan.coefficients.lowest_diffusivity[a];
+    shortest = min(0.5 + (most > 0 ? (lattice.phi_times[a][a] - 0.5) * least / most : 0), shortest);
+  }
+  return shortest;
 }
 
 /// Whether each population that leaves a cell under `Srt` grows with all that have arrived. That
@@ -34,7 +40,6 @@ template <int D>
 bool has_monotone_collision(const Plan<D>& plan, const EquationForm& form) {
   const LatticeParameters<D>& lattice = plan.parameters;
   double least_slope = 1 - sum(lattice.weights);
-  double least_time = lattice.psi_by_axis ? infinity : lattice.psi_time;
   bool extrapolates = false;
   for (int a = 0; a < D; ++a) {
     if (plan.courant_scale[a] == 0) continue;
@@ -42,7 +47,6 @@ bool has_monotone_collision(const Plan<D>& plan, const EquationForm& form) {
     if (plan.courant(a) > most * lattice.weights[a] * (1 + control::rounding)) return false;
     extrapolates = extrapolates || (lattice.extrapolates_flux && plan.courant(a) > 0);
     least_slope = min(least_slope, (lattice.weights[a] - plan.courant(a)) / 2);
-    least_time = min(least_time, least_phi_time(plan, form, a));
   }
   // The extrapolation uses that slack up. So do several relaxation times, and whatever keeps rho
   // from following the populations.
@@ -50,7 +54,7 @@ bool has_monotone_collision(const Plan<D>& plan, const EquationForm& form) {
                          !form.has_source() && !form.has_coupled_source() &&
                          (form.shape == EquationForm::Shape::scalar || form.constant_diffusivity());
   return (D == 1 || !form.has_tensor()) &&
-         least_time >= 1 - (has_slack ? least_slope : 0) - control::rounding;
+         shortest_time(plan, form) >= 1 - (has_slack ? least_slope : 0) - control::rounding;
 }
 
 /// Whether the default scheme can keep bounds under a plan without harm. Only a given step may not.

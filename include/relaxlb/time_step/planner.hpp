@@ -4,30 +4,10 @@
 #include <relaxlb/time_step/flow_advice.hpp>
 #include <relaxlb/time_step/monotonicity.hpp>
 #include <relaxlb/time_step/plan.hpp>
-#include <relaxlb/time_step/step_limits.hpp>
 #include <relaxlb/time_step/tuning.hpp>
+#include <relaxlb/time_step/weights.hpp>
 
 namespace relaxlb::detail {
-
-inline double latest_of(const std::vector<double>& times) {
-  return times.empty() ? 0 : *std::max_element(times.begin(), times.end());
-}
-
-/// The longest step up to `dt` on which all the times fall. If that is far shorter, `dt` stays: the
-/// lattice's steps end at those times all the same.
-inline double landing_step(double dt, const std::vector<double>& times) {
-  constexpr double most_shortening = 100;
-  const double latest = latest_of(times);
-  if (latest == 0) return dt;
-  double divisor = latest;
-  for (double time : times) {
-    while (time > control::rounding * latest)
-      time = std::abs(std::remainder(std::exchange(divisor, time), time));
-  }
-  divisor = latest / std::round(latest / divisor);
-  if (divisor * most_shortening < min(dt, latest)) return dt;
-  return divisor / std::ceil(divisor / dt * (1 - 1e-12));
-}
 
 /// Chooses the time step, the weights and the relaxation times for one sample, and refuses a step
 /// that cannot work.
@@ -100,7 +80,8 @@ class Planner {
                            best.by_axis, best.extrapolates});
     };
     if (!scheme_.free_weights || has_face_diffusivities_) return checked(with_share(1));
-    const Plan<D> plan = with_share(least_share(best, dt));
+    const Plan<D> plan =
+        with_share(least_share(limits_, form_, best.weights, best.extrapolates, dt));
     return checked(with_light_slow_axes(grows(plan) ? with_share(dt / best.longest) : plan));
   }
 
@@ -130,7 +111,6 @@ class Planner {
     Plan<D> plan{.dt = dt,
                  .plain_weights = plain_weights,
                  .curvature = coefficients_.curvature,
-
                  .coefficients = coefficients_,
                  .has_face_diffusivities = has_face_diffusivities_,
                  .is_immobile = form_.is_immobile(),
@@ -295,51 +275,14 @@ class Planner {
            !(scheme_.tuner_name != nullptr && form_.constant());
   }
 
-  /// Of a lattice's weights, with which a step of `dt` still meets the limits.
-  double least_share(const Lattice& lattice, double dt) const {
-    const auto room = [&](bool constant) {
-      return constant || form_.has_coupled_flux() ? 1 : control::weight_headroom;
-    };
-    const double diffusive =
-        room(form_.constant_diffusivity()) * dt / limits_.diffusive_step(lattice.weights);
-    const double monotone = dt / limits_.courant_step(lattice.weights, control::monotone_courant);
-    const double flow_dt = room(form_.constant_velocity()) * dt;
-    if (!lattice.extrapolates)
-      return max(diffusive,
-                 max(flow_dt / dt * monotone, limits_.cancelled(lattice.weights) * flow_dt * dt));
-    // At tau = 1, any monotone equilibrium bears the extrapolation.
-    return diffusive >= monotone
-               ? diffusive
-               : flow_dt / limits_.courant_step(lattice.weights, control::extrapolating_courant);
-  }
-
-  /// Across a fast flow, an axis with the usual weight has tau near 1/2. It then rings at walls and
-  /// fronts, and the limiter makes diffusion of that. So the default scheme gives such an axis no
-  /// more weight than its own terms need, unless a wave would then grow.
+  /// The default scheme lightens the axes across a fast flow, unless a wave would then grow.
   [[gnu::cold]] Plan<D> with_light_slow_axes(const Plan<D>& plan) const {
     if (!scheme_.is_default || !plan.limits || options_.dt || !may_fit_axes() ||
         form_.varies_in_time())
       return plan;
-    Lattice lattice = Lattice::of(plan);
-    const double flow_dt = (form_.constant_velocity() ? 1 : control::weight_headroom) * plan.dt;
-    const double diffusion_dt =
-        (form_.constant_diffusivity() ? 1 : control::weight_headroom) * plan.dt;
-    for (int a = 0; a < D; ++a) {
-      const double courant = limits_.crossings[a] * flow_dt;
-      // What it adds to the F'F' term must leave the load as it is.
-      const double cancelling = lattice.extrapolates ? 0
-                                                     : courant * courant / limits_.tolerated[a] /
-                                                           (control::planned_load - 1);
-      const double needed =
-          max(max(limits_.diffusion[a] * diffusion_dt / (control::longest_relaxation_time - 0.5),
-                  courant / control::extrapolating_courant),
-              max(cancelling, control::least_weight_share * largest(plan.plain_weights)));
-      if (needed < control::light_axis * lattice.weights[a] && !inert_[a])
-        lattice.weights[a] = needed;
-    }
-    if (lattice.weights == plan.plain_weights) return plan;
-    lattice.by_axis = true;
-    const Plan<D> light = plan_for(plan.dt, lattice);
+    const Vec<D> weights = lightened_weights(limits_, form_, plan);
+    if (weights == plan.plain_weights) return plan;
+    const Plan<D> light = plan_for(plan.dt, {weights, true, plan.parameters.extrapolates_flux});
     return scheme_.grows(light.parameters) ? plan : light;
   }
 
@@ -353,16 +296,7 @@ class Planner {
     return coefficients;
   }
 
-  /// The paper's weights starve a long axis that the flow follows. These give each axis what its
-  /// flow needs too, and so its own relaxation time.
-  Vec<D> fitted_weights() const {
-    Vec<D> weights = paper_weights();
-    for (int a = 0; a < D; ++a) {
-      const double share = limits_.crossings[a] / largest(limits_.crossings);
-      if (share > 0) weights[a] = max(weights[a], scheme_.weight * share);
-    }
-    return weights;
-  }
+  Vec<D> fitted_weights() const { return fitted_to_flow(limits_, paper_weights(), scheme_.weight); }
 
   /// It extrapolates the flux wherever that allows a longer step.
   Lattice lattice_with(const Vec<D>& weights, bool by_axis) const {

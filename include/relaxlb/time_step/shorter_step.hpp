@@ -9,17 +9,6 @@
 
 namespace relaxlb::detail {
 
-/// Of any cell.
-template <int D>
-double shortest_time(const Plan<D>& plan, const EquationForm& form) {
-  const LatticeParameters<D>& lattice = plan.parameters;
-  double least = lattice.psi_by_axis ? infinity : lattice.psi_time;
-  for (int a = 0; a < D; ++a) {
-    if (plan.courant_scale[a] > 0) least = min(least_phi_time(plan, form, a), least);
-  }
-  return least;
-}
-
 /// Whether every cell's relaxation times are long enough for its weights to change from step to
 /// step.
 template <int D>
