@@ -66,10 +66,9 @@ struct Cooling {
 };
 
 /// The mean error at t = 0.5 on 100 cells, with the automatic step.
-template <class Collision, class Flux, class Exact>
+template <class Scheme, class Flux, class Exact>
 double error_of(const Flux& flux, double mu, const Exact& exact) {
-  lb::Simulation sim(lb::Grid<1>{{0}, {1}, {100}}, lb::Equation(flux, mu),
-                     lb::Scheme<lb::D1Q3, Collision>{});
+  lb::Simulation sim(lb::Grid<1>{{0}, {1}, {100}}, lb::Equation(flux, mu), Scheme{});
   sim.set_boundary(lb::Face::x_min, lb::Dirichlet{exact({0}, 0)});
   sim.set_boundary(lb::Face::x_max, lb::Dirichlet{0.0});
   sim.initialize(exact);
@@ -77,14 +76,13 @@ double error_of(const Flux& flux, double mu, const Exact& exact) {
   return sim.error(exact).l1;
 }
 
-template <class Collision>
+template <class Scheme>
 void print_errors(const char* name) {
   const lb::LinearFlux<1> unit{{1}};
   fmt::print("{:9}{:10.1e}{:10.1e}{:10.1e}{:10.1e}\n", name,
-             error_of<Collision>(lb::LinearFlux<1>{}, 0.1, Cooling{}),
-             error_of<Collision>(unit, 5e-4, Front{5e-4}),
-             error_of<Collision>(unit, 1e-5, Front{1e-5}),
-             error_of<Collision>(Burgers{}, 0.005, Shock{}));
+             error_of<Scheme>(lb::LinearFlux<1>{}, 0.1, Cooling{}),
+             error_of<Scheme>(unit, 5e-4, Front{5e-4}), error_of<Scheme>(unit, 1e-5, Front{1e-5}),
+             error_of<Scheme>(Burgers{}, 0.005, Shock{}));
 }
 
 }  // namespace
@@ -93,9 +91,10 @@ int main(int argc, char** argv) {
   const Kokkos::ScopeGuard kokkos(argc, argv);
   print_time_to_accuracy();
   fmt::print("{:9}{:>10}{:>10}{:>10}{:>10}\n", "", "cooling", "Pe 20", "Pe 1000", "Burgers");
-  print_errors<lb::Srt>("Srt");
-  print_errors<lb::Trt>("Trt");
-  print_errors<lb::Tuned>("Tuned");
-  print_errors<lb::Entropic>("Entropic");
-  print_errors<lb::Bounded<lb::Srt>>("Bounded");
+  print_errors<lb::DefaultScheme<1>>("default");
+  print_errors<lb::Scheme<lb::D1Q3, lb::Srt>>("Srt");
+  print_errors<lb::Scheme<lb::D1Q3, lb::Trt>>("Trt");
+  print_errors<lb::Scheme<lb::D1Q3, lb::Tuned>>("Tuned");
+  print_errors<lb::Scheme<lb::D1Q3, lb::Entropic>>("Entropic");
+  print_errors<lb::Scheme<lb::D1Q3, lb::Bounded<lb::Srt>>>("Bounded");
 }

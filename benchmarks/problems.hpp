@@ -67,7 +67,7 @@ struct Pulse {
   }
 };
 
-/// Sheets a few cells thick, which keep Bounded's limiter at work in every vector.
+/// Sheets a few cells thick, which keep the limiter at work in every vector.
 struct Stripes {
   KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<3> x) const {
     return sin(100 * (x[0] + x[1] + x[2])) > 0 ? 2 : 1;
@@ -101,9 +101,11 @@ struct Problems {
     return {cube<3>(side), lb::Equation(terms...)};
   }
 
+  static Workload uniform(double mu) { return started(stated(wind, mu)); }
+
   template <class Precision = Real>
-  static Workload source() {
-    return started(stated(wind, 0.05, Logistic<Precision>{}));
+  static Workload source(double mu) {
+    return started(stated(wind, mu, Logistic<Precision>{}));
   }
 
   static Workload diffusivity_view() { return started(stated(wind, block_view<Field>(0.05))); }
@@ -210,13 +212,7 @@ struct Problems {
 
   static Workload pulse() { return started(stated(wind, 0.05), Pulse<Real>{}); }
 
-  static Workload bounded() { return periodic<3, Real, lb::Bounded<lb::Srt>>(side); }
-
-  static Workload bounded_fronts() {
-    return started(Simulation(cube<3>(side), lb::Equation(wind, 1e-5),
-                              lb::Scheme<lb::D3Q7, lb::Bounded<lb::Srt>>{}),
-                   Stripes{});
-  }
+  static Workload fronts() { return started(stated(wind, 1e-5), Stripes{}); }
 
   /// In place of a step, it does `action(sim, field)`.
   static Workload doing(void (*action)(Simulation&, const Field&)) {

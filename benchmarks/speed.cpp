@@ -44,8 +44,10 @@ void add_problems(const std::string& group, const std::string& suffix, const std
     cases.push_back(
         {group, name + suffix, std::move(make), bench::limit_sweep<Real, 7>, false, plain<Real>});
   };
-  add("source", Problems::template source<Real>);
-  if (sizeof(Real) == 4) add("source of doubles", Problems::template source<double>);
+  add("slow flow", [] { return Problems::uniform(0.05); });
+  add("source", [] { return Problems::source(0.05); });
+  if (sizeof(Real) == 4)
+    add("source of doubles", [] { return Problems::template source<double>(0.05); });
   add("mu View", Problems::diffusivity_view);
   add("mu callable", Problems::diffusivity_callable);
   add("two materials", Problems::layered);
@@ -67,8 +69,9 @@ void add_problems(const std::string& group, const std::string& suffix, const std
   add("grains", Problems::pores);
   if (!image.empty()) add("image", [image] { return Problems::image(image); });
   add("grains + velocity + source", Problems::all_three);
-  add("Bounded", Problems::bounded);
-  add("Bounded on fronts", Problems::bounded_fronts);
+  add("fast flow", [] { return Problems::uniform(1e-5); });
+  add("fast flow with fronts", Problems::fronts);
+  add("fast flow + source", [] { return Problems::source(1e-5); });
   add("pulse on zero", Problems::pulse);
   add("step + density", Problems::step_and_density);
   add("density", Problems::density);

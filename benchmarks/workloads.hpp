@@ -55,16 +55,17 @@ Workload started(lb::Simulation<D, Real> simulation, const Start& start = {},
           static_cast<double>(sim->grid().cell_count()), seconds};
 }
 
-template <int D, class Real = double, class Collision = lb::Srt>
-lb::Simulation<D, Real> drifting(lb::Index n, double mu = 0.05) {
+template <int D>
+lb::LinearFlux<D> drift() {
   lb::LinearFlux<D> flux;
   for (double& component : flux.velocity) component = 2.5;
-  return {cube<D>(n), lb::Equation(flux, mu), lb::Scheme<lb::DdQ<D>, Collision>{}};
+  return flux;
 }
 
 template <int D, class Real = double, class Collision = lb::Srt>
 Workload periodic(lb::Index n) {
-  return started(drifting<D, Real, Collision>(n));
+  return started(lb::Simulation<D, Real>(cube<D>(n), lb::Equation(drift<D>(), 0.05),
+                                         lb::Scheme<lb::DdQ<D>, Collision>{}));
 }
 
 inline Workload burgers(lb::Index n) {
@@ -82,7 +83,7 @@ struct Sphere {
 
 template <class Condition>
 Workload walled(lb::Index n, const Condition& condition, double mu = 0.05) {
-  auto sim = drifting<3>(n, mu);
+  lb::Simulation sim(cube<3>(n), lb::Equation(drift<3>(), mu));
   for (int face = 0; face < 6; ++face) sim.set_boundary(static_cast<lb::Face>(face), condition);
   sim.add_obstacle(Sphere{}, lb::Dirichlet{1.5});
   return started(std::move(sim));

@@ -42,8 +42,8 @@ void add_speeds(Table& table) {
   add("Srt double", plain, [] { return periodic<3>(side); });
   add("Srt float", beside_limit<float>, [] { return periodic<3, float>(side); });
   add("Burgers' flux", plain, [] { return burgers(side); });
-  add("source", plain, Doubles::source<double>);
-  add("Bounded", plain, Doubles::bounded);
+  add("source", plain, [] { return Doubles::source(0.05); });
+  add("fast flow", plain, [] { return Doubles::uniform(1e-5); });
   add("Dirichlet walls and a sphere", plain, [] { return walled(side, lb::Dirichlet{1.0}); });
   add("grains", plain, Doubles::pores);
   add("velocity View", beside_limit<double, 1, 3>, [] { return with_velocity_view(side); });

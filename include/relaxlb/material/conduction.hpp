@@ -90,8 +90,6 @@ class Conduction {
   /// By cell number, or null if the diffusivity has no layers that the centres miss.
   virtual const LayerMarks<D>* marks() const { return nullptr; }
 
-  /// Where mu is in the cells' relaxation times, those layers count by a factor on each cell's. It
-  /// is null without any, and unless mu is a number that follows the place alone.
   virtual LayerFactors<Real, D> layer_factors() const { return {}; }
 
   /// Of those layers at a time, over some densities. A sample that is not `thorough` may be as old

@@ -48,8 +48,7 @@ class Monitor {
   }
 
   /// Warns of a flow that a staircase stops. Returns whether a plain View has become too rough to
-  /// do
-  /// without links.
+  /// do without links.
   bool check_flow(const Plan<D>& plan) {
     const EquationForm form = problem.form();
     const auto& flow = state.walls().flow;

@@ -64,8 +64,7 @@ void warn_of_staircase(const FlowFindings<D>& flow, bool on_faces, Warnings& war
   warnings.add(
       "distortion",
       text("the flow runs into the cells of a closed obstacle, most of all at x = {}, where it "
-           "would "
-           "change a uniform density by roughly {:.0f}%; if it is meant to go round, give "
+           "would change a uniform density by roughly {:.0f}%; if it is meant to go round, give "
            "Incompressible({}) or FaceVelocities that are 0 on those cells' faces",
            tuple_text(flow.worst_place), 100 * flow.distortion, on_faces ? "faces" : "velocity"));
 }

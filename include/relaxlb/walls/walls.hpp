@@ -97,8 +97,7 @@ class Walls : public Medium<Real, D, Space> {
   virtual void check_reactions(Range /*densities*/, double /*time*/) const {}
 
   /// Its links that are not closed, sorted by cell. A flux that varies counts with the extremes
-  /// that
-  /// it has had.
+  /// that it has had.
   virtual std::vector<WallSource> feeds(double /*time*/, const WallProbe& /*probe*/) const {
     return {};
   }
