@@ -419,3 +419,17 @@ TEST_CASE("A changed flow is solved for as it is now", "[steady]") {
   CHECK(refusal([&] { lb::detail::Access(sim).in_pseudo_time(fail_midway); }) == "stop");
   CHECK(lb::detail::Access(sim).plan().timing.pace == 1);
 }
+
+TEST_CASE("A source that jumps from heating to cooling holds its switch", "[steady]") {
+  using namespace steady;
+  lb::Simulation sim(unit_box<1>(40), lb::Equation(lb::LinearFlux<1>{}, 0.1, Relay{}), quiet());
+  set_ends(sim, lb::Dirichlet{0.0}, lb::NoFlux{});
+  sim.initialize(0.0);
+  REQUIRE(lb::solve_steady_state(sim));
+  // A parabola, which meets the switch with no slope.
+  const auto right = KOKKOS_LAMBDA(lb::Vec<1> x) {
+    return 0.5 - 5 * pow(fmax(sqrt(0.1) - x[0], 0), 2);
+  };
+  CHECK(sim.error(right).linf < 2e-3);
+  CHECK(std::abs(sim.maximum() - 0.5) < 1e-9);
+}

@@ -65,6 +65,11 @@ class StiffReactions {
       if (!is_finite(now)) break;
       if (is_at_rest(c, tau) && is_at_rest(c, length)) return total;
       const Attempt attempt = step(c, now, tau, h);
+      if constexpr (M == 1) {
+        const double way =
+            attempt.miss <= 1 ? not_a_number : way_to_switch(c[0], now[0], tau, h, length);
+        if (is_finite(way)) return {total[0] + way};
+      }
       // No step resolves a source that switches on beside a density of 0, so a tiny one passes it.
       const bool passes = is_finite(attempt.miss) && h <= 1e-11 * length && h <= 1e-6 * tau;
       if (attempt.miss <= 1 || passes) {
@@ -99,6 +104,27 @@ class StiffReactions {
     if (M > 1) return false;
     const Vec<M> reach = filled<M>(1e-6 * tolerance * (std::fabs(c[0]) + scales_.floor[0]));
     return guarded(moved(c, 1, reach), tau)[0] <= 0 && guarded(moved(c, -1, reach), tau)[0] >= 0;
+  }
+
+  /// From a single density to a switch that it reaches within `h` and stays at until `length`, or
+  /// NaN. Steps would close in on that without end, since none can pass it.
+  KOKKOS_FUNCTION double way_to_switch(double c, double now, double tau, double h,
+                                       double length) const {
+    const auto onward = [&](double time) { return guarded({c + time * now}, tau)[0] / now; };
+    if (!(onward(h) <= 0)) return not_a_number;
+    double before = 0;
+    double pace = 1;  // the least on the way, as a share of `now`
+    double beyond = h;
+    for (int halving = 0; halving < std::numeric_limits<double>::digits; ++halving) {
+      const double middle = (before + beyond) / 2;
+      const double found = onward(middle);
+      if (found > 0) pace = min(pace, found);
+      (found > 0 ? before : beyond) = middle;
+      // A smooth source slows down on its way, and never arrives.
+      if (before > pace * h) return not_a_number;
+    }
+    const Vec<M> end{c + before * now};
+    return is_at_rest(end, tau) && is_at_rest(end, length) ? before * now : not_a_number;
   }
 
   /// Transport may leave a density a little below 0. It counts as 0 where that would take it
