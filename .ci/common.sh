@@ -31,3 +31,17 @@ run_on_threads() {
   ctest --test-dir "$build" --parallel 2 --output-on-failure --no-tests=error \
     --tests-regex "^($(IFS='|' && echo "${suites[*]}"))$"
 }
+
+# run_sanitized PRESET builds the library's tests with Clang, and runs them.
+run_sanitized() {
+  # shellcheck disable=SC2086
+  install_packages $packages_to_build $packages_to_plot $packages_to_test $packages_to_read \
+    clang-19 libclang-rt-19-dev lld-19 llvm-19
+  ASAN_SYMBOLIZER_PATH=$(command -v llvm-symbolizer-19)
+  export ASAN_SYMBOLIZER_PATH LSAN_OPTIONS="suppressions=$PWD/.ci/leaks.supp:print_suppressions=0"
+  cmake --preset "$1" -DRELAXLB_REQUIRE_ALL=ON
+  cmake --build "build/$1" --target test_programs device_tests --parallel "$cores"
+  # Three ranks and eight take every path that the other counts do, and so do two on the pretend GPU.
+  ctest --test-dir "build/$1" --label-regex 'library|pretend_gpu' --exclude-regex '^(ranks_[124]|pretend_gpu_1)$' \
+    --parallel "$cores" --output-on-failure --no-tests=error
+}

@@ -46,9 +46,13 @@ install_packages() {
   done
   [ -n "$missing" ] || return 0
 
-  as_root apt-get update -qq || echo "The package lists could not all be updated; using those at hand."
-  chosen=$(for package in $missing; do first_available "$package"; done | xargs)
-  echo "Installing Debian packages: $chosen"
-  # shellcheck disable=SC2086
-  as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends $chosen >/dev/null
+  # apt fails while another stage is using it, so they take turns.
+  (
+    flock 9
+    as_root apt-get update -qq || echo "The package lists could not all be updated; using those at hand."
+    chosen=$(for package in $missing; do first_available "$package"; done | xargs)
+    echo "Installing Debian packages: $chosen"
+    # shellcheck disable=SC2086
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends $chosen >/dev/null
+  ) 9<cmake/packages.sh
 }

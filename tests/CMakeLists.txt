@@ -1,7 +1,7 @@
 find_package(Catch2 REQUIRED)
 
 # The sanitizers leave out the tests tagged [long]. So a path that only a long test takes needs a short
-# one too; the sanitize stage lists the lines that have none.
+# one too; the coverage stage lists the lines that have none.
 option(RELAXLB_LONG_TESTS "Run the tests that take minutes without optimisation" ON)
 if(RELAXLB_LONG_TESTS)
   set(filter "")

@@ -81,8 +81,8 @@ struct Split {
   /// With another `flux`.
   template <int K, class Own>
   static auto equation_of(const E& equation, const Own& flux) {
-    const Equation plain(flux, of_species<K>(equation.diffusivity),
-                         std::conditional_t<has_coupled_source, CoupledSource, NoSource>{});
+    Equation plain(flux, of_species<K>(equation.diffusivity),
+                   std::conditional_t<has_coupled_source, CoupledSource, NoSource>{});
     if constexpr (stores) {
       return plain.with_capacity(of_species<K>(equation.capacity));
     } else {
