@@ -26,7 +26,6 @@ RELAXLB_INLINE void limit_vectors(const Row<Real, D, E>& row, Index begin, Index
 
 /// A copy of the equation cannot alias the populations, so it stays in registers.
 template <class Real, int D, AnyLatticeEquation E>
-// NOLINTNEXTLINE(performance-unnecessary-value-param)
 RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] void limit_rows(const E equation,
                                                                      const Store<Real, D>& store,
                                                                      const Rows<D> rows) {
