@@ -42,11 +42,13 @@ struct Well {
   }
 };
 
-/// Pumps both species from that cell, where they also turn into each other.
+/// The first species turns into the second, and that `back`. The well brings only the first.
 struct SharedWell {
+  Well well;
+  double back;
   KOKKOS_INLINE_FUNCTION lb::Vec<2> operator()(lb::Vec<2> c, lb::Vec<1> x, double t) const {
-    const double turning = 0.3 * (c[0] - 4 * c[1]);
-    return {Well{0, 1}(c[0], x, t) - turning, Well{0, 1}(c[1], x, t) + turning};
+    const double turning = 0.01 * c[0] - back * c[1];
+    return {well(c[0], x, t) - turning, Well{0, well.takes}(c[1], x, t) + turning};
   }
 };
 
@@ -302,7 +304,7 @@ TEST_CASE("A well that pumps several species keeps them as they come", "[default
   const lb::PerSpecies levels{100.0, 25.0};
   for (const lb::Sweep sweep : {lb::Sweep::automatic, lb::Sweep::cells}) {
     lb::Simulation sim(lattice<1>({21}),
-                       lb::Equation(faces, lb::PerSpecies{0.01, 0.02}, SharedWell{}),
+                       lb::Equation(faces, lb::PerSpecies{0.01, 0.02}, SharedWell{{0, 1}, 0.04}),
                        quietly({.sweep = sweep}));
     const lb::PerSpecies held{lb::Dirichlet{100.0}, lb::Dirichlet{25.0}};
     set_ends(sim, held, held);
@@ -312,6 +314,32 @@ TEST_CASE("A well that pumps several species keeps them as they come", "[default
       CHECK(sim.species(0).error(100.0).linf < 1e-10);
       CHECK(sim.species(1).error(25.0).linf < 1e-10);
     }
+  }
+}
+
+TEST_CASE("A species that reacts stays below what a well or an inlet brings", "[defaults]") {
+  using namespace defaults;
+  const auto run = [](double first_speed, double speed, const Well& well, const auto& inlet) {
+    const Faces<1> faces(
+        filled_with(Field<1>("u", 22), [&](auto at) { return at[0] <= 10 ? first_speed : speed; }));
+    lb::Simulation sim(lattice<1>({21}),
+                       lb::Equation(faces, lb::PerSpecies{1e-3, 1e-3}, SharedWell{well, 0}),
+                       quiet());
+    set_ends(sim, inlet, lb::Outflow{});
+    sim.initialize(0.0);
+    double most = 0;
+    for (int call = 1; call <= 30; ++call) {
+      sim.advance_to(call);
+      most = std::max(most, sim.species(0).maximum());
+    }
+    return most;
+  };
+  const lb::PerSpecies feed{lb::TotalFlux{100.0}, lb::TotalFlux{0.0}};
+  // A stirred cell loses a hundredth to the reaction.
+  for (const double most : {run(-0.5, 0.5, {100, 0}, lb::Outflow{}), run(1, 1, {0, 0}, feed),
+                            run(1, 0, {0, 1}, feed)}) {
+    CHECK(is_within({0, most}, 0, 100));
+    CHECK(most > 98);
   }
 }
 

@@ -377,11 +377,12 @@ TEST_CASE("A lattice that blows up or alternates has no steady state", "[steady]
   burning.initialize(0.0);
   CHECK(mentions(lb::solve_steady_state(burning).reason, {"grows without bound"}));
 
-  // The source is nowhere 0, and a given step takes the density to and fro across its jump.
-  lb::Simulation relay(unit_box<1>(4), lb::Equation(lb::LinearFlux<1>{}, 1.0, Relay{}),
-                       {.dt = 1e-3, .on_warning = [](const std::string&) {}});
-  relay.initialize(0.4);
-  CHECK(mentions(lb::solve_steady_state(relay, {.tolerance = 1e-4}).reason, {"alternates"}));
+  // With no rest population and tau next to 1/2, nothing damps a checkerboard.
+  lb::Simulation undamped(lattice<1>({8}), lb::Equation(lb::LinearFlux<1>{}, 1e-6, Reaction<1>{}),
+                          lb::Scheme<lb::D1Q3, lb::Srt>{.equilibrium = {.weight = 1}},
+                          {.dt = 0.5, .on_warning = [](const std::string&) {}});
+  undamped.initialize(Noise<1>{});
+  CHECK(mentions(lb::solve_steady_state(undamped, {.tolerance = 1e-4}).reason, {"alternates"}));
 }
 
 TEST_CASE("A shock beside an outlet settles under the limiter", "[steady]") {
@@ -422,7 +423,7 @@ TEST_CASE("A changed flow is solved for as it is now", "[steady]") {
 
 TEST_CASE("A source that jumps from heating to cooling holds its switch", "[steady]") {
   using namespace steady;
-  lb::Simulation sim(unit_box<1>(40), lb::Equation(lb::LinearFlux<1>{}, 0.1, Relay{}), quiet());
+  lb::Simulation sim(unit_box<1>(40), lb::Equation(lb::LinearFlux<1>{}, 0.1, Relay{}));
   set_ends(sim, lb::Dirichlet{0.0}, lb::NoFlux{});
   sim.initialize(0.0);
   REQUIRE(lb::solve_steady_state(sim));
@@ -432,4 +433,10 @@ TEST_CASE("A source that jumps from heating to cooling holds its switch", "[stea
   };
   CHECK(sim.error(right).linf < 2e-3);
   CHECK(std::abs(sim.maximum() - 0.5) < 1e-9);
+
+  lb::Simulation stirred(unit_box<1>(4), lb::Equation(lb::LinearFlux<1>{}, 1.0, Relay{}),
+                         {.dt = 1e-3});
+  stirred.initialize(0.4);
+  REQUIRE(lb::solve_steady_state(stirred, {.tolerance = 1e-4}));
+  CHECK(stirred.error(0.5).linf < 1e-9);
 }

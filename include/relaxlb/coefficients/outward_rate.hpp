@@ -43,6 +43,7 @@ struct OutwardRateRequest {
   const FaceBits<D>* thin_faces;
   const WallSource* feeds;  // sorted by cell
   Index feed_count;
+  const Vec<2>* coupled_sources;  // by cell number and level, or null to leave that source out
 };
 
 template <class Real, AnyUserTerms Terms>
@@ -65,6 +66,10 @@ struct OutwardRateOfCell {
       double source = 0;
       if constexpr (Terms::has_source)
         source = per_capacity * terms.source(level, place.x, place.t);
+      if (Terms::has_coupled_source && request.coupled_sources != nullptr)
+        source = per_capacity * request.coupled_sources[number][side];
+      // The source is split from the transport, so it takes back too late what a wall brings.
+      if (outward_of(side) * source < 0 && is_fed(number, side)) source = 0;
       const double rate = source + per_capacity * transport_rate(side, place, number);
       // In a well the two cancel.
       if (!is_finite(rate) || outward_of(side) * rate <= face_rounding<Real> * std::fabs(source))
@@ -163,6 +168,15 @@ struct OutwardRateOfCell {
     }
     if (!known) return from_walls;
     return std::fabs(net + from_walls) > 64 * epsilon<double> * gross ? net + from_walls : 0;
+  }
+
+  /// Whether a wall drives a cell outwards.
+  KOKKOS_INLINE_FUNCTION bool is_fed(Index number, int side) const {
+    bool fed = false;
+    for (Index n = first_feed(number); n < request.feed_count && request.feeds[n].cell == number;
+         ++n)
+      fed = fed || outward_of(side) * request.feeds[n].rate[side] > 0;
+    return fed;
   }
 
   KOKKOS_INLINE_FUNCTION Index first_feed(Index number) const {

@@ -66,7 +66,7 @@ inline std::string to_string(const Summary& summary) {
     line("bounds", text("{:g} to {:g}", summary.bounds.lower, summary.bounds.upper));
   }
   if (summary.made_by_flow != 0)
-    line("made by the flow", text("{:.3g} of mass", summary.made_by_flow));
+    line("made by the flow", text("a mass of {:.3g}", summary.made_by_flow));
   line("memory", text("{:.1f} MiB, {:.1f} bytes a cell", bytes / 0x1p20, bytes / cells));
   line("back end", text("{}, {} rank(s) of {} thread(s), up to {} fused steps", summary.back_end,
                         summary.ranks, summary.threads, summary.fused_steps));

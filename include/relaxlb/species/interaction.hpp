@@ -35,6 +35,9 @@ class Interaction {
   /// In some cells, or in all if it is `thorough`.
   virtual std::vector<Tendency> tendencies(const Cells& cells, const std::vector<Range>& box,
                                            bool thorough) const = 0;
+  /// Writes `OutwardSources` for this block's cells.
+  virtual void outward_sources(const Cells& cells, const std::vector<Range>& box, int species,
+                               Vec<2>* sources) const = 0;
 };
 
 template <class Real, class Space, AnySharedTerms Terms>
@@ -178,6 +181,15 @@ class InteractionOf final : public Interaction<Real, Terms::d, Space> {
           "relaxlb::sample_source", cells.domain.space, Numbering<1>({count}, {0}), visit));
     }
     return {found.each.begin(), found.each.end()};
+  }
+
+  void outward_sources([[maybe_unused]] const Cells& cells,
+                       [[maybe_unused]] const std::vector<Range>& box, [[maybe_unused]] int species,
+                       [[maybe_unused]] Vec<2>* sources) const override {
+    if constexpr (Terms::has_coupled_source)
+      for_each_cell(
+          "relaxlb::outward_sources", cells.domain.space, cells.domain.numbering,
+          OutwardSources<Terms>{terms_, fixed(box), species, cells.solid, cells.time, sources});
   }
 
  private:

@@ -113,4 +113,33 @@ struct SampleTendencies {
   }
 };
 
+/// One species' source in each cell at two levels, as far outwards as the others can make it from
+/// the ends of their ranges. Each takes its upper end alone, and then all do.
+template <AnySharedTerms Terms>
+struct OutwardSources {
+  Terms terms;
+  Array<Range, Terms::m> box;  // with the levels for that species
+  int species;
+  const std::uint8_t* solid;
+  double time;
+  Vec<2>* sources;
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Indices<Terms::d>& cell, Index number) const {
+    if (marked_solid(solid, number)) return;
+    for (int side = 0; side < 2; ++side) {
+      Range found;
+      const double level = side_of(box[species], side);
+      RELAXLB_KEEP_ROLLED
+      for (int raised = 0; raised <= Terms::m && is_finite(level); ++raised) {
+        Vec<Terms::m> rho;
+        for (int k = 0; k < Terms::m; ++k)
+          rho[k] = side_of(box[k], raised == k || raised == Terms::m ? 1 : 0);
+        rho[species] = level;
+        found.include(terms.source_at(rho, terms.frame.centre(cell), time)[species]);
+      }
+      sources[number][side] = side_of(found, side);
+    }
+  }
+};
+
 }  // namespace relaxlb::detail

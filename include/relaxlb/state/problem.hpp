@@ -179,14 +179,14 @@ class Problem {
   }
 
   /// Over all ranks. Walls with a gradient feed as they do at the diffusivity `mu`.
-  OutwardRate outward_rate(const Walls<Real, D, Space>& walls, Range levels, double time,
-                           double mu) const {
+  OutwardRate outward_rate(const Walls<Real, D, Space>& walls, Range levels, double time, double mu,
+                           const Vec<2>* coupled_sources = nullptr) const {
     if (!may_leave_range()) return {};
     const auto feeds = domain.pool.upload(walls.feeds(time, {levels, mu}));
     OutwardRate outward_rate = discretisation->outward_rate(
         domain.space,
         {levels, time, domain.numbering, surfaces_.walled_axes(), walls.solid.data(),
-         walls.thin_faces.data(), feeds.data(), feeds.size()},
+         walls.thin_faces.data(), feeds.data(), feeds.size(), coupled_sources},
         walls.fields(0));
     comm().combine(outward_rate.total.values, Combine::max);
     comm().combine(outward_rate.source.values, Combine::max);

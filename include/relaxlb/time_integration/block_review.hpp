@@ -34,12 +34,12 @@ template <class Real, int D, class Space>
 [[gnu::cold]] bool StepController<Real, D, Space>::audit_bounds(const std::vector<Findings>& found,
                                                                 double time) {
   bool held = true;
-  for_each_species([&](Member& member, int k) {
+  for_each_species([&](Member& /*member*/, int k) {
     std::optional<Bounds>& bounds = learnt_[k].bounds;
     if (!bounds || found[k].range.empty() || !problems_.each[k].may_leave_range()) return;
     const Range before = bounds->kept();
     if (found[k].walls.gone_further)
-      test_bounds(learnt_[k], problems_.each[k], member.walls(), time, monitors_[k].warnings);
+      test_bounds(learnt_[k], Trial{mixture_, k, time}, monitors_[k].warnings);
     bounds->audit(found[k].range, monitors_[k].warnings);
     held = held && bounds->kept().lower == before.lower && bounds->kept().upper == before.upper;
   });
@@ -65,10 +65,9 @@ template <class Real, int D, class Space>
     Plan<D> plan = member.plan();
     if (!needs) plan.bounds.reset();
     if (needs && !had) plan.bounds = problem.bounds_for(monitors_[k].range());
-    test_bounds(plan, problem, walls, steps.end, monitors_[k].warnings);
-    restore_bounds(
-        plan, problem, walls, [&] { return monitors_[k].range(); }, steps.end,
-        monitors_[k].warnings);
+    const Trial trial{mixture_, k, steps.end};
+    test_bounds(plan, trial, monitors_[k].warnings);
+    restore_bounds(plan, trial, [&] { return monitors_[k].range(); }, monitors_[k].warnings);
     if (needs && !form.linear_transport() &&
         (!had || plan.data().width() != member.plan().data().width())) {
       state.terms[k].expire(clock_.time);
@@ -198,22 +197,25 @@ template <class Real, int D, class Space>
     const Walls<Real, D, Space>& walls = member.walls();
     Warnings& warnings = monitors_[k].warnings;
     Plan<D> plan = member.plan();
+    const Trial trial{mixture_, k, time};
     // The kernel reports a source that takes the density below 0.
     const bool may_drain = walls.feed || problem.form().flux.density;
     if (walls.ambient.lower < 0 || (reactions && reactions->passes_zero(k)) ||
-        (plan.keeps_sign && may_drain &&
-         problem.outward_rate(walls, {0, infinity}, time, plan.coefficients.largest_diffusivity())
-                 .total[0] > 0))
+        (plan.keeps_sign && may_drain && trial.alone(plan, {0, infinity}).total[0] > 0))
       plan.keeps_sign = false;
     if (reactions && plan.bounds) {
       const auto excess = [&](double level, int side) {
-        return !plan.bounds->is_given(side) && reactions->passes(k, level, side) ? infinity : 0;
+        if (plan.bounds->is_given(side) || !reactions->passes(k, level, side)) return 0.0;
+        // A well's flow may balance what they bring.
+        const bool is_balanced =
+            level != 0 && trial.weighs_reactions(plan) && trial.at(plan, level, side) == 0;
+        return is_balanced ? 0 : infinity;
       };
       plan.bounds->test(excess, true, 0, warnings);
     }
     if (thorough) {
-      test_bounds(plan, problem, walls, time, warnings);
-      restore_bounds(plan, problem, walls, [&] { return plan.seen; }, time, warnings);
+      test_bounds(plan, trial, warnings);
+      restore_bounds(plan, trial, [&] { return plan.seen; }, warnings);
       plan.has_face_velocities = monitors_[k].check_flow(plan) || plan.has_face_velocities;
       plan.defined = state.terms[k].defined(member, plan);
       if (plan.data().width() != member.plan().data().width() ||

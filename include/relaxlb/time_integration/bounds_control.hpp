@@ -3,31 +3,77 @@
 // Keeps the limiter's bounds to those that the true solution keeps, so that no wall holds a
 // false one.
 
-#include <relaxlb/state/state.hpp>
+#include <relaxlb/state/mixture.hpp>
 
 namespace relaxlb::detail {
 
-/// For a plan that has bounds. An automatic one gives way if a constant density would pass it at
-/// `time`. A given one may never be reached, so after the start that is left to the run. It is
-/// collective.
+/// How fast one species would move outwards from a constant, by which its bounds are judged. Its
+/// calls are collective.
 template <class Real, int D, class Space>
-[[gnu::cold]] void test_bounds(Plan<D>& plan, const Problem<Real, D, Space>& problem,
-                               const Walls<Real, D, Space>& walls, double time,
+struct BoundsTrial {
+  const Mixture<Real, D, Space>& mixture;
+  int species;
+  double time;
+
+  const Problem<Real, D, Space>& problem() const { return mixture.problems.each[species]; }
+  const Walls<Real, D, Space>& walls() const { return mixture[species].walls(); }
+
+  /// Whether it is worth asking a source of all species in every cell, where a well or a wall may
+  /// balance it.
+  bool weighs_reactions(const Plan<D>& plan) const {
+    return problem().form().has_coupled_source() && plan.limits;
+  }
+
+  /// Without such a source.
+  OutwardRate alone(const Plan<D>& plan, Range levels) const {
+    return problem().outward_rate(walls(), levels, time, plan.coefficients.largest_diffusivity());
+  }
+
+  /// The other species may grow by their sizes before the bounds are tested again.
+  [[gnu::cold]] OutwardRate in_all(const Plan<D>& plan, Range levels) const {
+    if (!weighs_reactions(plan)) return alone(plan, levels);
+    const auto cells = mixture.cells(time);
+    std::vector<Range> box(mixture.size());
+    for (int k = 0; k < mixture.size(); ++k) {
+      const Plan<D>& other = mixture[k].plan();
+      box[k] = {other.keeps_sign ? 0 : other.seen.lower - cells.sizes[k],
+                other.seen.upper + cells.sizes[k]};
+    }
+    box[species] = levels;
+    const auto sources = cells.domain.pool.template borrow<Vec<2>>(cells.domain.numbering.count);
+    mixture.problems.interaction->outward_sources(cells, box, species, sources.data());
+    return problem().outward_rate(walls(), levels, time, plan.coefficients.largest_diffusivity(),
+                                  sources.data());
+  }
+
+  double at(const Plan<D>& plan, double level, int side) const {
+    Range levels{-infinity, infinity};
+    side_of(levels, side) = level;
+    return in_all(plan, levels).total[side];
+  }
+};
+
+/// An automatic bound gives way if a constant density would pass it. A given one may never be
+/// reached, so after the start that is left to the run. It is collective.
+template <class Real, int D, class Space>
+[[gnu::cold]] void test_bounds(Plan<D>& plan, const BoundsTrial<Real, D, Space>& trial,
                                Warnings& warnings) {
+  const Problem<Real, D, Space>& problem = trial.problem();
   if (!plan.bounds || !problem.may_leave_range()) return;
   Bounds& bounds = *plan.bounds;
-  const double mu = plan.coefficients.largest_diffusivity();
   const Range first = bounds.kept();
-  const OutwardRate at_first =
-      plan.keeps_a_bound() ? problem.outward_rate(walls, first, time, mu) : OutwardRate{};
+  const OutwardRate at_first = plan.keeps_a_bound() ? trial.alone(plan, first) : OutwardRate{};
   const auto overshoot = [&](double level, int side) {
-    if (bounds.is_given(side) && time > 0) return 0.0;
-    const OutwardRate outward_rate = level == side_of(first, side)
-                                         ? at_first
-                                         : problem.outward_rate(walls, {level, level}, time, mu);
+    if (bounds.is_given(side) && trial.time > 0) return 0.0;
+    const OutwardRate outward_rate =
+        level == side_of(first, side) ? at_first : trial.alone(plan, {level, level});
+    // The reactions may take what a well gathers.
+    if (outward_rate.total[side] > 0 && trial.weighs_reactions(plan) &&
+        trial.at(plan, level, side) == 0)
+      return 0.0;
     return outward_rate.source[side] > 0 ? infinity : outward_rate.total[side] * plan.dt;
   };
-  bounds.test(overshoot, walls.feed || problem.form().has_source(),
+  bounds.test(overshoot, trial.walls().feed || problem.form().has_source(),
               problem.planner(plan.coefficients).passage_steps(plan.dt), warnings);
 }
 
@@ -72,22 +118,17 @@ inline double find_barrier(FunctionRef<double(double level)> rate, double start,
 /// A bound that has given way comes back at the first level that the solution cannot pass, such as
 /// a queue's density, if the density in `now` can get there within a block. It is collective.
 template <class Real, int D, class Space>
-[[gnu::cold]] void restore_bounds(Plan<D>& plan, const Problem<Real, D, Space>& problem,
-                                  const Walls<Real, D, Space>& walls, FunctionRef<Range()> now,
-                                  double time, Warnings& warnings) {
-  // Other species may drive it anywhere, and a given step may not bear the speeds at that level.
+[[gnu::cold]] void restore_bounds(Plan<D>& plan, const BoundsTrial<Real, D, Space>& trial,
+                                  FunctionRef<Range()> now, Warnings& warnings) {
+  const Problem<Real, D, Space>& problem = trial.problem();
+  // A given step may not bear the speeds at that level.
   if (!plan.bounds || (problem.options.dt && !problem.form().linear_transport()) ||
-      problem.form().has_coupled_source())
+      (problem.form().has_coupled_source() && !trial.weighs_reactions(plan)))
     return;
   Range barriers{-infinity, infinity};
   for (const int side : {0, 1}) {
     if (plan.bounds->is_given(side) || is_finite(side_of(plan.kept_bounds(), side))) continue;
-    const auto outward_rate_at = [&](double value) {
-      Range level{-infinity, infinity};
-      side_of(level, side) = value;
-      return problem.outward_rate(walls, level, time, plan.coefficients.largest_diffusivity())
-          .total[side];
-    };
+    const auto outward_rate_at = [&](double level) { return trial.at(plan, level, side); };
     const double start = side_of(now(), side);
     // A linear equation's step does not depend on the bounds, so they may be at any distance.
     const double horizon = problem.form().linear_transport() ? infinity : control::longest_block;

@@ -125,6 +125,7 @@ class StepController {
  private:
   using Member = State<Real, D, Space>;
   using Joint = JointPlanner<Real, D, Space>;
+  using Trial = BoundsTrial<Real, D, Space>;
 
   double whole_step() const { return state.plans.front().dt; }
   bool divides_clock() const {
