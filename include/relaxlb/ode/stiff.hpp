@@ -64,12 +64,11 @@ class StiffReactions {
       const Vec<M> now = guarded(c, tau);
       if (!is_finite(now)) break;
       if (is_at_rest(c, tau) && is_at_rest(c, length)) return total;
-      const Attempt attempt = step(c, now, tau, h);
       if constexpr (M == 1) {
-        const double way =
-            attempt.miss <= 1 ? not_a_number : way_to_switch(c[0], now[0], tau, h, length);
+        const double way = way_to_switch(c[0], now[0], tau, h, length);
         if (is_finite(way)) return {total[0] + way};
       }
+      const Attempt attempt = step(c, now, tau, h);
       // No step resolves a source that switches on beside a density of 0, so a tiny one passes it.
       const bool passes = is_finite(attempt.miss) && h <= 1e-11 * length && h <= 1e-6 * tau;
       if (attempt.miss <= 1 || passes) {
@@ -107,7 +106,7 @@ class StiffReactions {
   }
 
   /// From a single density to a switch that it reaches within `h` and stays at until `length`, or
-  /// NaN. Steps would close in on that without end, since none can pass it.
+  /// NaN. Steps would pass it a little, or close in on it without end.
   KOKKOS_FUNCTION double way_to_switch(double c, double now, double tau, double h,
                                        double length) const {
     const auto onward = [&](double time) { return guarded({c + time * now}, tau)[0] / now; };
