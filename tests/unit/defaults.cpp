@@ -59,6 +59,13 @@ struct Coated {
   }
 };
 
+/// Fills twenty cells within a time of 1.
+struct Slug {
+  KOKKOS_INLINE_FUNCTION double operator()(double /*rho*/, lb::Vec<1> x, double t) const {
+    return t < 1 && x[0] > 10 && x[0] < 30 ? 1 : 0;
+  }
+};
+
 }  // namespace defaults
 
 TEST_CASE("A step keeps its range and its mass at any Peclet number", "[defaults]") {
@@ -272,6 +279,27 @@ TEST_CASE("So does a layer in a diffusivity that differs by axis and follows the
     // By Kirchhoff's transform, rho + rho^2 / 2 falls by 1.5 across the resistances.
     CHECK(std::abs(sim.inflow(Face::y_min).rate / 2 * (7.8 / 0.1 + 0.2 / 0.005) / 1.5 - 1) < 0.01);
   }
+}
+
+TEST_CASE("What a source has left makes no new maximum", "[defaults]") {
+  using namespace defaults;
+  lb::Simulation sim(lattice<1>({60}), lb::Equation(lb::LinearFlux<1>{{0.1}}, 1e-5, Slug{}),
+                     quiet());
+  sim.initialize(0.0);
+  // The bound comes back at the next test of it.
+  lb::Range earlier;
+  for (Index step = 0; step < lb::detail::control::longest_block; ++step) {
+    sim.step(1);
+    earlier.include(sim.maximum());
+  }
+  const double most = sim.summary().bounds.upper;
+  CHECK(most <= earlier.upper);
+  lb::Range range;
+  for (int call = 0; call < 40; ++call) {
+    sim.step(3);
+    range.include(sim.maximum());
+  }
+  CHECK(is_within(range, 0, most));
 }
 
 TEST_CASE("A well is right in its own cell", "[defaults]") {

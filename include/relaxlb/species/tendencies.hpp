@@ -129,8 +129,8 @@ struct OutwardSources {
     for (int side = 0; side < 2; ++side) {
       Range found;
       const double level = side_of(box[species], side);
-      RELAXLB_KEEP_ROLLED
-      for (int raised = 0; raised <= Terms::m && is_finite(level); ++raised) {
+      if (!is_finite(level)) continue;
+      for (int raised = 0; raised <= Terms::m; ++raised) {
         Vec<Terms::m> rho;
         for (int k = 0; k < Terms::m; ++k)
           rho[k] = side_of(box[k], raised == k || raised == Terms::m ? 1 : 0);

@@ -85,7 +85,7 @@ inline double find_barrier(FunctionRef<double(double level)> rate, double start,
   const double none = step * infinity;
   double inner = start;
   double inner_rate = rate(start);
-  if (inner_rate == 0) return none;  // whatever took the bound away is not at work now
+  if (inner_rate == 0) return start;
   const double reach = std::abs(step) * inner_rate * horizon;
   double outer = none;
   double next = start + step * inner_rate;
@@ -129,11 +129,16 @@ template <class Real, int D, class Space>
   for (const int side : {0, 1}) {
     if (plan.bounds->is_given(side) || is_finite(side_of(plan.kept_bounds(), side))) continue;
     const auto outward_rate_at = [&](double level) { return trial.at(plan, level, side); };
-    const double start = side_of(now(), side);
+    Range reached = now();
+    reached.include(plan.data());
+    const double start = side_of(reached, side);
     // A linear equation's step does not depend on the bounds, so they may be at any distance.
     const double horizon = problem.form().linear_transport() ? infinity : control::longest_block;
-    side_of(barriers, side) =
+    const double barrier =
         find_barrier(outward_rate_at, start, outward_of(side) * plan.dt, horizon);
+    // What took the bound away has stopped. If it starts again a block is lost, which only a run
+    // that needs the limiter risks.
+    if (barrier != start || plan.limits) side_of(barriers, side) = barrier;
   }
   plan.bounds->restore(barriers, warnings);
 }
