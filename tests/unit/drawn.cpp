@@ -162,6 +162,13 @@ TEST_CASE("Tiny calls keep the range where a flow is on the edge of needing the 
   for (const unsigned seed : {2345, 3683}) CHECK(judge<2>(seed) <= Verdict::mended_by_refining);
 }
 
+TEST_CASE("A run gets past a change of its lattice", "[drawn][long]") {
+  using namespace judging;
+  // A dose that calls for links only if it is taken without them, and a flow that stops just after
+  // a block has begun.
+  for (const unsigned seed : {5663, 5723}) CHECK(judge<2>(seed) <= Verdict::mended_by_refining);
+}
+
 TEST_CASE("A drawn problem gives the same in any units", "[drawn][long]") {
   using namespace judging;
   check_seeds(90, {73}, [](unsigned seed) {

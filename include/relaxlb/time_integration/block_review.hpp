@@ -118,7 +118,10 @@ template <class Real, int D, class Space>
       adequate = adequate && (used.limits || !needed.limits) &&
                  (used.is_fast() || !needed.is_fast() || !suits(planner, k));
       if (!options().dt) {
-        adequate = adequate && suits(planner, k);
+        // A block may call for links when it is taken without them, and the other way round. Only
+        // links can be unsafe.
+        const bool has_tried_links = !used.has_face_diffusivities && steps.start == last_rejection_;
+        adequate = adequate && (suits(planner, k) || has_tried_links);
       } else if (const Planner<D>& own = planner[k];
                  steps.count > 1 && !own.objection(own.plan_like(state.plans[k])).empty()) {
         const Planner<D> actual =

@@ -118,12 +118,13 @@ class TermTracker {
       CoefficientBounds<D> through = problem_->discretisation->sample_in_time(
           problem_->cells(state.walls(), probe), steps, samples);
       through.combine(problem_->comm());
+      // The first collision takes the terms at the very start.
+      through.raise_to(problem_->coarse_sample(state.walls(), probe, steps.start));
       extremes_.raise_to(through);
       if (form.allows_face_diffusivities() && extremes_.peclet <= fast_peclet) {
         // Links need a gentle flow from the first collision on. A coarse sample understates a
         // nonlinear flux, so it is held against another of its kind.
         through.raise_to(now);
-        through.raise_to(problem_->coarse_sample(state.walls(), probe, steps.start));
         CoefficientBounds<D> sampled = *coarse_sample_;
         sampled.peclet = coefficients_.value_or(now).peclet;
         sampled.raise_peclet_to(through.speed);
