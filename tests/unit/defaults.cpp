@@ -66,6 +66,19 @@ struct Slug {
   }
 };
 
+/// The steady flux across a fast flow between 1 and 0, times the resistance of `Coated`'s layers.
+template <class Mu>
+double drop_across(const Mu& mu, lb::Sweep sweep) {
+  lb::Simulation sim(lattice<2>({2, 8}), lb::Equation(lb::LinearFlux<2>{{1, 0}}, mu),
+                     quietly({.sweep = sweep}));
+  sim.set_boundary(Face::y_min, lb::Dirichlet{1.0});
+  sim.set_boundary(Face::y_max, lb::Dirichlet{0.0});
+  sim.initialize(0.0);
+  REQUIRE(lb::solve_steady_state(sim, {.tolerance = 1e-4}));
+  CHECK_FALSE(sim.summary().diffusivity_on_links);
+  return sim.inflow(Face::y_min).rate / 2 * (7.8 / 0.1 + 0.2 / 0.005);
+}
+
 }  // namespace defaults
 
 TEST_CASE("A step keeps its range and its mass at any Peclet number", "[defaults]") {
@@ -253,31 +266,9 @@ TEST_CASE("The layer at an outlet with a value is exponential at any Peclet numb
 TEST_CASE("A thin layer counts with its resistance in a fast flow along it", "[defaults]") {
   using namespace defaults;
   for (const lb::Sweep sweep : {lb::Sweep::automatic, lb::Sweep::cells}) {
-    const Jump<2> mu{4.6, 0.1, 0.005, 1, 4.8};
-    lb::Simulation sim(lattice<2>({2, 8}), lb::Equation(lb::LinearFlux<2>{{1, 0}}, mu),
-                       quietly({.sweep = sweep}));
-    sim.set_boundary(Face::y_min, lb::Dirichlet{1.0});
-    sim.set_boundary(Face::y_max, lb::Dirichlet{0.0});
-    sim.initialize(0.0);
-    REQUIRE(lb::solve_steady_state(sim, {.tolerance = 1e-4}));
-    CHECK_FALSE(sim.summary().diffusivity_on_links);
-    CHECK(std::abs(sim.inflow(Face::y_min).rate / 2 * (7.8 / 0.1 + 0.2 / 0.005) - 1) < 1e-3);
-  }
-}
-
-TEST_CASE("So does a layer in a diffusivity that differs by axis and follows the density",
-          "[defaults]") {
-  using namespace defaults;
-  for (const lb::Sweep sweep : {lb::Sweep::automatic, lb::Sweep::cells}) {
-    lb::Simulation sim(lattice<2>({2, 8}), lb::Equation(lb::LinearFlux<2>{{1, 0}}, Coated{}),
-                       quietly({.sweep = sweep}));
-    sim.set_boundary(Face::y_min, lb::Dirichlet{1.0});
-    sim.set_boundary(Face::y_max, lb::Dirichlet{0.0});
-    sim.initialize(0.0);
-    REQUIRE(lb::solve_steady_state(sim, {.tolerance = 1e-4}));
-    CHECK_FALSE(sim.summary().diffusivity_on_links);
+    CHECK(std::abs(drop_across(Jump<2>{4.6, 0.1, 0.005, 1, 4.8}, sweep) - 1) < 1e-3);
     // By Kirchhoff's transform, rho + rho^2 / 2 falls by 1.5 across the resistances.
-    CHECK(std::abs(sim.inflow(Face::y_min).rate / 2 * (7.8 / 0.1 + 0.2 / 0.005) / 1.5 - 1) < 0.01);
+    CHECK(std::abs(drop_across(Coated{}, sweep) / 1.5 - 1) < 0.01);
   }
 }
 
