@@ -6,22 +6,23 @@
 
 namespace relaxlb::detail {
 
-/// A value each way for every cell on the faces where this block meets another rank's. Faces are
-/// numbered 2 * axis + side.
+/// Some values each way for every cell on the faces where this block meets another rank's. Faces
+/// are numbered 2 * axis + side.
 template <class T, int D, class Space>
 class Messages {
  public:
-  /// `staged` sends device buffers through the host.
+  /// `staged` sends device buffers through the host. A face has `layers` values for each cell, one
+  /// layer after another.
   Messages(const Pool<Space>& pool, const Numbering<D>& block, const Array<bool, 2 * D>& shared,
-           bool staged)
-      : space_(pool.space()) {
+           bool staged, int layers = 1)
+      : space_(pool.space()), layers_(layers) {
     for (int face = 0; face < 2 * D; ++face) {
       if (!shared[face]) continue;
       Indices<D> cells = block.cells;
       cells[face / 2] = 1;
       faces_[face] = {cells, block.order};
       starts_[face] = size_;
-      size_ += faces_[face].count;
+      size_ += layers * faces_[face].count;
       ++count_;
     }
     buffer_ = pool.template borrow<T>(2 * size_);
@@ -44,7 +45,7 @@ class Messages {
     for (int face = 0; face < 2 * D; ++face) {
       if (faces_[face].count == 0) continue;
       T* const sent = (staged() ? staging_.data() : buffer_.data()) + starts_[face];
-      comm.start_swap(face, sent, sent + size_, faces_[face].count * Index{sizeof(T)});
+      comm.start_swap(face, sent, sent + size_, layers_ * faces_[face].count * Index{sizeof(T)});
     }
   }
 
@@ -63,6 +64,7 @@ class Messages {
   bool staged() const { return staging_.size() > 0; }
 
   Space space_;
+  int layers_;
   Array<Numbering<D>, 2 * D> faces_{};
   Indices<2 * D> starts_{};
   Index size_ = 0;

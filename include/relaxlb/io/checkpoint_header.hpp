@@ -57,6 +57,7 @@ void for_each_control_attribute(ControlRecord<D>& step_control, const Visit& vis
   visit("view_mark", step_control.view_mark);
   visit("whole_dt", step_control.whole_dt);
   visit("extrapolates_flux", step_control.extrapolates_flux);
+  visit("holds_densities", step_control.holds_densities);
   visit("curvature", step_control.curvature);
   visit("has_bounds", step_control.has_bounds);
   visit("planned_speeds", step_control.planned_speeds);

@@ -208,7 +208,7 @@ class Reconstruction {
     for (std::size_t i = 0; i < taken.size(); ++i)
       balances[i] = legs_[taken[i]][round].layer.balance(values_[taken[i]]);
     const auto solved = domain.pool.upload(balances);
-    condition.reaction(domain.space, domain.pool.upload(feet), {access_.clock().time},
+    condition.reaction.everywhere(domain.space, domain.pool.upload(feet), {access_.clock().time},
                        access_.plan().keeps_sign ? 0 : -infinity, solved.data());
     balances = download(domain.space, solved);
     std::vector<double> densities(taken.size());

@@ -7,6 +7,7 @@
 #include <relaxlb/kernel/limiter_bounds.hpp>
 #include <relaxlb/kernel/melting_front.hpp>
 #include <relaxlb/kernel/shock_viscosity.hpp>
+#include <relaxlb/kernel/stencil.hpp>
 #include <relaxlb/scheme/collide.hpp>
 #include <relaxlb/scheme/scheme.hpp>
 
@@ -15,9 +16,9 @@ namespace relaxlb::detail {
 /// What the source adds to a cell in one collision.
 template <class Real>
 struct SourceStep {
-  Real produced = 0;
+  Real produced{};
   /// The part of it that comes before the step's start, where the other terms are taken.
-  Real half_step_source = 0;
+  Real half_step_source{};
 };
 
 /// One side of the bounds. A side that is off has a finite `density` and a huge `slack`, so that
@@ -27,6 +28,12 @@ struct Limit {
   Real density = 0;
   Real slack = 0;
 };
+
+/// Whether `CellUpdate::sent_density` differs from the cell's enthalpy.
+constexpr bool sends_other_than_enthalpy(bool stores, bool has_source, bool has_face_diffusivities,
+                                         bool dilutes) {
+  return stores || (has_source && (has_face_diffusivities || dilutes));
+}
 
 /// The collision of one cell, in lattice units. Every sweep and the Fourier symbol call this.
 /// A sweep may take many cells through each of its stages in turn: `collide`, `extrapolate_flux`
@@ -215,6 +222,45 @@ struct CellUpdate {
     f[DdQ<d>::rest] += (total + enthalpy) - lagging(f);
   }
 
+  // At tau = 1, the next three are all that a collision does.
+
+  /// The enthalpy that it leaves.
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION static Real with_source(Real lagging, SourceStep<Real> source,
+                                                      [[maybe_unused]] const Terms& terms) {
+    if constexpr (!Terms::has_source) return lagging;
+    if constexpr (sizeof(Real) == 4) source.produced += terms.dither(lagging);
+    return lagging + source.produced;
+  }
+
+  /// The density whose equilibrium it sends. `divergence` is that of the faces in a step.
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION static Real sent_density(Real lagging, SourceStep<Real> source,
+                                                       [[maybe_unused]] Real divergence,
+                                                       const Terms& terms) {
+    if constexpr (!Terms::has_source) return terms.law.density(lagging);
+    if constexpr (FaceDiffusivityTerms<Terms>)
+      return terms.law.density(lagging + source.half_step_source);
+    const Real rho = terms.law.density(lagging + source.produced);
+    return FaceVelocityTerms<Terms> && !Terms::advective ? swollen(rho, divergence / 2, terms)
+                                                         : rho;
+  }
+
+  /// How it extrapolates a uniform flow: as `last_change` does, and as `limit` does in a step that
+  /// `is_limited`.
+  Extrapolation<Real> extrapolation(const Shares<Real, d>& shares, bool has_source,
+                                    bool is_limited) const {
+    Extrapolation<Real> rule{lower.density + lower.slack, upper.density + upper.slack, 1, 1,
+                             limits && (has_source || is_limited)};
+    if (has_source || !is_limited) return rule;
+    // The population that goes against the flow has the least room, and it falls as rho rises.
+    Real drift = epsilon<Real>;
+    for (int a = 0; a < d; ++a) drift = max(drift, std::fabs(shares.drift[a]));
+    rule.towards = 2 * (1 + drift) / drift;
+    rule.away = 2 * positive_part(1 - drift) / drift;
+    return rule;
+  }
+
   /// Above 0 if a population has left its bounds by more than round-off, and so needs `limit`.
   template <LocalTerms Terms>
   KOKKOS_FORCEINLINE_FUNCTION Real overshoot(const Values& f, const Terms& terms) const {
@@ -283,10 +329,15 @@ struct CellUpdate {
   KOKKOS_FORCEINLINE_FUNCTION static Real diluted(Real rho, [[maybe_unused]] Real steps,
                                                   [[maybe_unused]] const Terms& terms) {
     if constexpr (FaceVelocityTerms<Terms> && Terms::has_source) {
-      const Real growth = steps * terms.links().divergence() * terms.law.per_capacity;
-      if (!Terms::advective) return rho - terms.absolute(rho) * (growth / (1 + growth));
+      if (!Terms::advective) return swollen(rho, steps * terms.links().divergence(), terms);
     }
     return rho;
+  }
+
+  template <LocalTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION static Real swollen(Real rho, Real divergence, const Terms& terms) {
+    const Real growth = divergence * terms.law.per_capacity;
+    return rho - terms.absolute(rho) * (growth / (1 + growth));
   }
 
   /// What an advective flow's divergence adds to a cell.

@@ -54,6 +54,14 @@ struct LatticeEquation {
   static constexpr bool uniform = standard && User::constant_velocity &&
                                   User::constant_diffusivity && !stores && !has_coupled_flux;
   static constexpr bool may_relax_fully = may_extrapolate && User::constant_diffusivity;
+
+  /// Whether any plan lets a store hold its densities alone, as `least_holding` has it.
+  static constexpr bool may_hold_densities =
+      standard && !User::has_tensor && (User::constant_diffusivity || has_face_diffusivities) &&
+      (User::constant_velocity || (GivesFaceVelocities<Flux> && !Flux::varies_in_time));
+  static constexpr bool keeps_enthalpy_apart = sends_other_than_enthalpy(
+      stores, has_source || has_coupled_source, has_face_diffusivities, dilutes);
+
   static constexpr int array_count =
       (has_face_diffusivities ? d : array_count_of<Diffusivity>)+int{stores} +
       (OnFaces ? d : array_count_of<Flux>);
@@ -200,6 +208,12 @@ struct LatticeEquation {
   KOKKOS_FORCEINLINE_FUNCTION LinkSpeeds<Real, d> links_from(const LinkSpeeds<Real, d>& stored,
                                                              const Site<d>& site) const {
     return face_velocity_flux().from(stored, site, time_at(site), timing.pace * dt);
+  }
+
+  /// In a step, of the cell whose stored velocities start at `faces`.
+  KOKKOS_FORCEINLINE_FUNCTION Real divergence(const Real* faces) const {
+    const FaceSpeeds<Real, d> speeds = velocities.around(faces, {});
+    return LinkWeights<Real, d>({speeds, speeds}, shares).divergence();
   }
 
   /// The arrays that a sweep along this axis reads in order.

@@ -40,8 +40,7 @@ class LinkRows {
   /// In a step, of one cell.
   template <class E>
   RELAXLB_INLINE Real divergence(const E& equation, Index cell) const {
-    const FaceSpeeds<Real, D> speeds = equation.velocities.around(leaving_ + cell, {});
-    return LinkWeights<Real, D>({speeds, speeds}, equation.shares).divergence();
+    return equation.divergence(leaving_ + cell);
   }
 
   /// Gives those that have to be computed.

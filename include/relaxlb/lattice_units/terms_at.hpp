@@ -1,7 +1,6 @@
 #pragma once
 
 #include <relaxlb/coefficients/coefficient_bounds.hpp>
-#include <relaxlb/core/checksum.hpp>
 #include <relaxlb/kernel/local_terms.hpp>
 #include <relaxlb/lattice_units/cell_source.hpp>
 #include <relaxlb/lattice_units/row_inputs.hpp>
@@ -188,16 +187,6 @@ struct TermsAt {
            with_bits(rho, 0x7f800000U);
   }
 
-  /// The same at random, for a gain that depends on how the last steps were rounded.
-  KOKKOS_INLINE_FUNCTION float noise(float rho) const {
-    const auto key = static_cast<std::uint32_t>(checksum_term(static_cast<Index>(step), 0));
-    std::uint32_t bits = 0;
-    memcpy(&bits, &rho, sizeof bits);
-    // Its own bits set a cell apart from the others.
-    const auto drawn = static_cast<std::int32_t>(key + bits * 0x9e3779b1U);
-    return static_cast<float>(drawn) * (0x1p-32F * epsilon<float>)*with_bits(rho, 0x7f800000U);
-  }
-
   /// By how much the flux rises in a step in which the density rises by `change`.
   KOKKOS_FORCEINLINE_FUNCTION FluxChange<Real, d> flux_change([[maybe_unused]] Real rho,
                                                               Real change) const {
@@ -220,7 +209,7 @@ struct TermsAt {
 
   /// Of the source, that the populations' sum lacks.
   KOKKOS_FORCEINLINE_FUNCTION Real steps_behind() const {
-    return step == static_cast<double>(equation.timing.opening) ? 0 : Real(0.5);
+    return static_cast<Real>(equation.timing.steps_behind(static_cast<Index>(step)));
   }
 
   /// `divergence` is that of the faces in a step, if the source `E::dilutes`.

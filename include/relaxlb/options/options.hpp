@@ -40,6 +40,9 @@ struct Options {
 
   /// Turn off to save the search for doses shorter than a step, if the data have none.
   bool find_short_doses = true;
+
+  /// Stores the populations even where the densities alone would do, to compare the two.
+  bool keep_populations = false;
 };
 
 enum class Start : std::uint8_t {

@@ -52,6 +52,10 @@ struct EquationForm {
   bool constant_velocity() const { return flux_kind == Flux::constant_velocity; }
   bool advective() const { return flux_kind == Flux::incompressible; }
   bool gives_face_velocities() const { return flux_kind == Flux::face_velocities || advective(); }
+  /// Whether each face has one velocity, which both of its cells can read.
+  bool has_flow_of_faces() const {
+    return constant_velocity() || (gives_face_velocities() && !flux.time);
+  }
   bool has_coupled_flux() const { return flux_kind == Flux::coupled; }
 
   bool constant_diffusivity() const { return !diffusivity.place && !diffusivity.density; }

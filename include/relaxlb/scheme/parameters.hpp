@@ -60,5 +60,11 @@ bool has_one_time(const LatticeParameters<D>& parameters) {
   return same;
 }
 
+/// Whether that time is 1.
+template <int D>
+bool has_unit_times(const LatticeParameters<D>& parameters) {
+  return has_one_time(parameters) && std::abs(parameters.psi_time - 1) < 1e-9;
+}
+
 }  // namespace detail
 }  // namespace relaxlb

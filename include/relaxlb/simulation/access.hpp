@@ -154,6 +154,7 @@ class Access {
         .has_bounds = plan().bounds.has_value(),
         .has_face_velocities = plan().has_face_velocities,
         .has_face_diffusivities = whole.has_face_diffusivities,
+        .holds_densities = state().engine().holding().densities,
         .planned_speeds = whole.has_coupled_flux ? whole.coefficients.speed : Vec<D>{},
         .lattice_step = state().step(),
         .timing = plan().timing,
@@ -207,7 +208,8 @@ class Access {
       ControlState<Real, D, Space> control{{}, {}, saved[0].step_control.blocks};
       for (int k = 0; k < problems.size(); ++k) {
         states.push_back(std::make_unique<State<Real, D, Space>>(
-            problems.each[k], std::move(walls[k]), resumed[k].plan, step,
+            problems.each[k], std::move(walls[k]), resumed[k].plan,
+            saved[k].step_control.holds_densities, step,
             comm().rank() == 0 ? saved[k].amounts : Amounts{}));
         control.plans.push_back(resumed[k].whole);
         control.terms.emplace_back(problems.each[k], resumed[k].sampled, resumed[k].sample_time)

@@ -176,17 +176,21 @@ template <class Real, int D, class Space>
   const auto [densities, kind] = phase_.template emplace<Waiting>(std::move(waiting));
   typename Mixture<Real, D, Space>::Members states;
   ControlState<Real, D, Space> control{initial.plans, {}};
+  bool holds_densities = true;
+  for (int k = 0; k < problems_.size(); ++k)
+    holds_densities =
+        holds_densities &&
+        least_holding(problems_.each[k], initial.plans[k], *initial.walls[k]).densities;
   for (int k = 0; k < problems_.size(); ++k) {
     const Plan<D>& plan = initial.plans[k];
-    states.push_back(std::make_unique<State<Real, D, Space>>(problems_.each[k],
-                                                             std::move(initial.walls[k]), plan));
+    states.push_back(std::make_unique<State<Real, D, Space>>(
+        problems_.each[k], std::move(initial.walls[k]), plan, holds_densities));
     control.terms.emplace_back(problems_.each[k], plan.seen, 0, initial.all_coefficients[k]);
   }
   auto run = std::make_unique<Run>(problems_, std::move(states), initial.clock, std::move(control));
   run->start(densities, kind);
   phase_ = Running{std::move(run), kind, first().form().melts() ? densities : std::vector<Field>{}};
-  // A snapshot takes their place in memory.
-  if (integrator().controller().may_reject()) drop_spares();
+  drop_spares();
 }
 
 template <class Real, int D, class Space>

@@ -116,6 +116,7 @@ class PseudoTimeRun {
     std::vector<Range> now(integrator.mixture().size());
     for (int k = 0; k < std::ssize(now); ++k) now[k] = integrator.monitor(k).range();
     integrator.controller().plan_at_rest(now);
+    integrator.mixture().prepare_stores();
   }
 
   /// A block halves the source's step at its ends, so only blocks of one length share a steady

@@ -36,6 +36,7 @@ struct ControlRecord {
   bool has_bounds = false;
   bool has_face_velocities = false;
   bool has_face_diffusivities = false;
+  bool holds_densities = false;
   Vec<D> planned_speeds{};  // of a system
 
   // Its last step, which may have been shorter.

@@ -72,10 +72,8 @@ template <class Real, int D, class Space>
   summary.dt = integrator.clock().dt;
   summary.substeps = static_cast<Index>(min(integrator.controller().substeps(), 0x1p62));
   summary.bytes = over_ranks(engine.bytes() + state.walls().bytes() +
-                             state.walls().Medium<Real, D, Space>::bytes() +
-                             (integrator.controller().may_reject()
-                                  ? 0
-                                  : problem.domain.numbering.count * Index{sizeof(Real)}));
+                             state.walls().Medium<Real, D, Space>::bytes());
+  summary.stores_populations = !engine.holding().densities;
   summary.messages_per_step = over_ranks(engine.messages().count());
   summary.message_bytes_per_step = over_ranks(engine.messages().bytes());
   if (problem.form().advective())

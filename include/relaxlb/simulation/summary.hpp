@@ -37,6 +37,7 @@ struct Summary {
       1;  ///< that the lattice now takes in each step; times and Courant numbers are theirs
   double made_by_flow = 0;  ///< the part of `produced()` that is an `Incompressible` flow's doing
   bool diffusivity_on_links = false;  ///< whether each link has its own weight
+  bool stores_populations = true;     ///< or else the densities alone
 };
 
 inline std::string to_string(const Summary& summary) {
@@ -67,7 +68,8 @@ inline std::string to_string(const Summary& summary) {
   }
   if (summary.made_by_flow != 0)
     line("made by the flow", text("a mass of {:.3g}", summary.made_by_flow));
-  line("memory", text("{:.1f} MiB, {:.1f} bytes a cell", bytes / 0x1p20, bytes / cells));
+  line("memory", text("{:.1f} MiB, {:.1f} bytes a cell, as {}", bytes / 0x1p20, bytes / cells,
+                      summary.stores_populations ? "populations" : "densities"));
   line("back end", text("{}, {} rank(s) of {} thread(s), up to {} fused steps", summary.back_end,
                         summary.ranks, summary.threads, summary.fused_steps));
   line("vector width", std::to_string(summary.vector_width));

@@ -10,7 +10,7 @@ namespace relaxlb::detail {
 /// What has arrived in a fluid cell.
 template <class Real, int D, int M>
 struct Arrivals {
-  Array<Populations<Real, D>, M> f;
+  Array<Populations<Real, D>, M> f{};  // only if the flux sees them
   Array<Real, M> sums;
   Vec<M> rho;
   Vec<M> shares;
@@ -20,9 +20,9 @@ struct Arrivals {
                                   const Array<Store<Real, D>, M>& stores, const Indices<D>& cell,
                                   Index step) {
     for (int k = 0; k < M; ++k) {
-      f[k] = stores[k].read(cell, step);
+      if constexpr (Terms::has_coupled_flux) f[k] = stores[k].read(cell, step);
       shares[k] = stores[k].enthalpy[cell].per_capacity;
-      sums[k] = sum(f[k]);
+      sums[k] = Terms::has_coupled_flux ? sum(f[k]) : stores[k].total(cell, step);
       rho[k] = mix.density(k, sums[k], shares[k]);
     }
   }

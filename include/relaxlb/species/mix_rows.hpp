@@ -18,27 +18,17 @@ class MixedRow {
       : stores_(stores),
         origin_(origin),
         step_(step),
+        holds_densities_(!Terms::has_coupled_flux && stores[0].holds_densities()),
         slots_(stores[0].layout.slots(origin, step)) {}
 
   template <bool Rough>
   RELAXLB_INLINE void gather(const Mix<Real, Terms>& mix, int k, Index first,
                              MixedLanes<Real, Terms>& lanes) const {
-    constexpr int q = DdQ<d>::size;
     const Store<Real, d>& store = stores_[k];
-    Array<Lanes<Real>, q> f;
-    if constexpr (Rough) {
-      RowSlots<Real, d>(store, origin_, step_).gather(RowPores<Real, d>(store, origin_), first, f);
-    } else {
-      RELAXLB_UNROLL
-      for (int i = 0; i < q; ++i) f[i] = Lanes<Real>::at(store.populations + first + slots_[i]);
-    }
-    if constexpr (Terms::has_coupled_flux) {
-      RELAXLB_UNROLL
-      for (int i = 0; i < q; ++i) lanes.f[k][i].vector = f[i].vector;
-    }
-    Lanes<Real> sums;
-    RELAXLB_ALL_LANES
-    for (int lane = 0; lane < lane_count<Real>; ++lane) sums[lane] = sum(lane_of(f, lane));
+    const Lanes<Real> sums =
+        holds_densities_ ? Lanes<Real>::at(store.populations + store.layout.enthalpy(step_) +
+                                           slots_[DdQ<d>::rest] + first)
+                         : add_up<Rough>(k, first, lanes);
     lanes.sums[k] =
         masked_or<Rough>(lanes.fluid, sums, static_cast<Real>(mix.middles[k] - mix.references[k]));
     if constexpr (Terms::stores)
@@ -58,6 +48,7 @@ class MixedRow {
 
   /// Of the species from `begin` up to `end`.
   RELAXLB_INLINE void prefetch_after(Index first, int begin, int end) const {
+    if (holds_densities_) return;
     RELAXLB_UNROLL
     for (int k = begin; k < end; ++k) {
       RELAXLB_UNROLL
@@ -68,9 +59,32 @@ class MixedRow {
   }
 
  private:
+  template <bool Rough>
+  RELAXLB_INLINE Lanes<Real> add_up(int k, Index first,
+                                    [[maybe_unused]] MixedLanes<Real, Terms>& lanes) const {
+    constexpr int q = DdQ<d>::size;
+    const Store<Real, d>& store = stores_[k];
+    Array<Lanes<Real>, q> f;
+    if constexpr (Rough) {
+      RowSlots<Real, d>(store, origin_, step_).gather(RowPores<Real, d>(store, origin_), first, f);
+    } else {
+      RELAXLB_UNROLL
+      for (int i = 0; i < q; ++i) f[i] = Lanes<Real>::at(store.populations + first + slots_[i]);
+    }
+    if constexpr (Terms::has_coupled_flux) {
+      RELAXLB_UNROLL
+      for (int i = 0; i < q; ++i) lanes.f[k][i].vector = f[i].vector;
+    }
+    Lanes<Real> sums;
+    RELAXLB_ALL_LANES
+    for (int lane = 0; lane < lane_count<Real>; ++lane) sums[lane] = sum(lane_of(f, lane));
+    return sums;
+  }
+
   const Stores& stores_;
   const Indices<d>& origin_;
   Index step_;
+  bool holds_densities_;
   Indices<2 * d + 1> slots_;
 };
 

@@ -1,6 +1,6 @@
 #pragma once
 
-// How a running lattice takes another plan, other materials or other walls.
+// How a running lattice takes another plan, other materials, other walls or another kind of store.
 
 #include <relaxlb/state/recast.hpp>
 #include <relaxlb/state/state.hpp>
@@ -78,7 +78,7 @@ void State<Real, D, Space>::move_to(Plan<D> plan, double time, Past past) {
   // A system's shock sensor damps what the weights pump up.
   const bool pumps = weights_grow && !plan.has_face_diffusivities && !plan.has_coupled_flux &&
                      !is_damped(plan_, problem_.form());
-  if (past.is_stale || pumps || !plan.has_kernel_of(plan_)) {
+  if (past.is_stale || pumps || !plan.has_kernel_of(plan_) || !can_hold(plan)) {
     const Real* const enthalpies = engine_->sums(step_);
     if (plan.has_face_velocities && !plan_.has_face_velocities) walls_->flow->refresh(step_);
     if (plan.has_face_diffusivities && !plan_.has_face_diffusivities) walls_->conduction->forget();
@@ -108,7 +108,11 @@ template <class Real, int D, class Space>
 void State<Real, D, Space>::rescale_to(const Plan<D>& plan, double age) {
   settled_engine();
   if (add_flux_) add_flux_(-1);
-  if (!needs_no_rescaling(plan)) {
+  if (engine_->holding().densities) {
+    const double factor = min(plan.dt, age) / plan_.dt;
+    engine_->rescale_densities(step_, plan_.reference - plan.reference, factor);
+    if (factor > 1) limit_next_step();
+  } else if (!needs_no_rescaling(plan)) {
     Plan<D> before = plan_;
     before.carry = carry_between(plan_, plan);
     if (relaxes_fully(plan_) && relaxes_fully(plan) && plan.reference == plan_.reference)
@@ -122,6 +126,24 @@ void State<Real, D, Space>::rescale_to(const Plan<D>& plan, double age) {
   if (!add_flux_) return;
   settled_engine();
   add_flux_(1);
+}
+
+template <class Real, int D, class Space>
+void State<Real, D, Space>::reallocate(Holding holding) {
+  mass_balance_.settle(*walls_);
+  const Communicator& comm = problem_.comm();
+  comm.together([&] { engine_->hold(holding); });
+  depth_ = static_cast<Index>(comm.combined(static_cast<double>(engine_->depth()), Combine::min));
+  attach_walls();
+  holds_steady_flux_ = false;
+}
+
+template <class Real, int D, class Space>
+void State<Real, D, Space>::change_holding(Holding holding) {
+  if (holding == engine_->holding()) return;
+  const Buffer<Real, Space> enthalpies = settled_engine().copy_of_sums(step_);
+  reallocate(holding);
+  restart_from(enthalpies.data());
 }
 
 template <class Real, int D, class Space>

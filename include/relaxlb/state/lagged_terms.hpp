@@ -29,7 +29,7 @@ struct LaggedTerms {
 
   /// After the sweep.
   void react() const {
-    if (!walls.react) return;
+    if (!engine.store.reacts_after_pass) return;
     walls.react_after(plan, engine.store, step);
     // A cell that does not conduct at its own density may well do so at the wall's.
     for (int round = 0;

@@ -48,6 +48,18 @@ class Mixture {
     for (int k = 0; k < size() && problems.has_coupled_flux(); ++k) states_[k]->add_flux_(1);
   }
 
+  /// Gives all species their faces' diffusivities, and the least store that does for the next step.
+  /// They share their tiles, so they hold densities only if all can.
+  void prepare_stores() const {
+    bool all_can = true;
+    for (const auto& state : states_) {
+      state->prepare_faces();
+      all_can = all_can && state->least_holding(state->plan_).densities;
+    }
+    for (const auto& state : states_)
+      state->change_holding(all_can ? state->least_holding(state->plan_) : Holding{});
+  }
+
   /// Takes a block of steps. `before_read` says that the density will probably be read next. If a
   /// wall or a term is refused on the way, the block ends there.
   Outcome advance(Index count, bool before_read);
@@ -172,6 +184,7 @@ auto Mixture<Real, D, Space>::advance(Index count, bool before_read) -> Outcome 
       for (const auto& state : states_) {
         if (state->plan_.is_lopsided) state->mass_balance_.settle(*state->walls_);
       }
+      prepare_stores();
       const Index steps = refresh_walls(divide_up(count, divide_up(count, depth())));
       count -= steps;
       const Tallies taken = sweep(steps, {count == 0 && has_source(), count == 0 && before_read});
@@ -201,6 +214,7 @@ auto Mixture<Real, D, Space>::advance(Index count, bool before_read) -> Outcome 
 template <class Real, int D, class Space>
 void Mixture<Real, D, Space>::close(double duration) {
   if (!has_source()) return;
+
   const Timing timing = states_.front()->plan_.timing;
   for (const auto& state : states_)
     state->plan_.timing = {2 * duration, step(), timing.time_at(static_cast<double>(step())),
@@ -259,6 +273,7 @@ void Mixture<Real, D, Space>::read_flux(int species, double time,
   for (int k = 0; k < size() && is_lopsided; ++k)
     states_[k]->move_to(states_[k]->plan_.on_lattice_of(whole[k]), time);
   stand_still(time, [&] {
+    prepare_stores();
     for (const auto& state : states_) {
       if (state->walls_->vary) state->walls_->refresh(state->plan_, step(), 0);
     }

@@ -16,7 +16,10 @@ class Snapshot {
   };
 
   Snapshot(State<Real, D, Space>& state, Keeps keeps)
-      : state_(state), plan_(state.plan_), mass_balance_(settled(state)) {
+      : state_(state),
+        plan_(state.plan_),
+        mass_balance_(settled(state)),
+        holding_(state.engine_->holding()) {
     if (keeps == Keeps::enthalpy) enthalpies_ = state.engine_->sums(state.step_);
     if (keeps == Keeps::populations) populations_ = state.settled_engine().saved();
   }
@@ -38,7 +41,11 @@ class Snapshot {
     state.apply_plan();
     state.rescale_walls();
     if (!same_links) state.fit_walls(time, false);
-    if (enthalpies_ != nullptr) state.restart_from(enthalpies_);
+    if (enthalpies_ != nullptr) {
+      state.restart_from(enthalpies_);
+    } else if (holding_ != state.engine_->holding()) {
+      state.reallocate(holding_);
+    }
     if (populations_) state.engine_->restore(*populations_);
     state.engine_->forget_populations();
   }
@@ -69,6 +76,7 @@ class Snapshot {
   State<Real, D, Space>& state_;
   Plan<D> plan_;
   MassBalance<Real, D, Space> mass_balance_;
+  Holding holding_;
   const Real* enthalpies_ = nullptr;
   std::optional<Buffer<Real, Space>> populations_;
 };

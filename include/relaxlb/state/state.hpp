@@ -1,5 +1,6 @@
 #pragma once
 
+#include <relaxlb/state/holding.hpp>
 #include <relaxlb/state/lagged_terms.hpp>
 #include <relaxlb/state/mass_balance.hpp>
 #include <relaxlb/state/problem.hpp>
@@ -32,7 +33,7 @@ class State {
 
   /// Takes the memory. The populations are undefined until `start`, or until they are uploaded.
   State(const Problem<Real, D, Space>& problem, WallsPointer walls, const Plan<D>& plan,
-        Index step = 0, Amounts so_far = {});
+        bool holds_densities, Index step = 0, Amounts so_far = {});
   ~State();
 
   const Plan<D>& plan() const { return plan_; }
@@ -42,7 +43,7 @@ class State {
 
   /// How many steps are fused at most. What follows the density from outside the kernel can do so
   /// only between steps.
-  Index depth() const { return walls_->react || faces_change_each_step() ? 1 : depth_; }
+  Index depth() const { return reacts_after_pass() || faces_change_each_step() ? 1 : depth_; }
 
   void start(const Field& density, Start kind);
 
@@ -53,8 +54,7 @@ class State {
   /// Whether tau is 1 everywhere, so that a collision keeps no gradient from the populations.
   bool relaxes_fully(const Plan<D>& plan) const {
     return problem_.scheme().standard && problem_.form().constant_diffusivity() &&
-           !plan.has_coupled_flux && has_one_time(plan.parameters) &&
-           std::abs(plan.parameters.psi_time - 1) < control::rounding && !plan.is_fast() &&
+           !plan.has_coupled_flux && has_unit_times(plan.parameters) && !plan.is_fast() &&
            !walls_->look_back();
   }
 
@@ -128,15 +128,40 @@ class State {
     apply_plan();
   }
 
-  void prepare_sweep() {
-    mass_balance_.expect_inflows();
-    holds_steady_flux_ = false;
+  /// Walls that react do so within a CPU's sweep, unless their faces then need new diffusivities.
+  bool reacts_after_pass() const {
+    return walls_->react && (!engine_->by_rows() ||
+                             (plan_.has_face_diffusivities && walls_->conduction->is_nonlinear()));
+  }
+
+  void prepare_faces() {
     if (plan_.has_face_diffusivities &&
         (faces_change_each_step() || !walls_->conduction->is_read()))
       read_links();
+  }
+
+  /// Call once the faces are prepared, and the walls have their data.
+  void prepare_sweep() {
+    mass_balance_.expect_inflows();
+    holds_steady_flux_ = false;
     if (plan_.has_face_diffusivities && !wall_links_read_) lagged_terms().read_wall_links(false);
     wall_links_read_ = true;
+    Store<Real, D>& store = engine_->store;
+    store.reacts_after_pass = reacts_after_pass();
+    store.reactions = walls_->react && !store.reacts_after_pass ? &react_within_ : nullptr;
   }
+
+  Holding least_holding(const Plan<D>& plan) const {
+    return detail::least_holding(problem_, plan, *walls_);
+  }
+  /// Whether the store can go on under a plan as it is.
+  bool can_hold(const Plan<D>& plan) const {
+    return !engine_->holding().densities || engine_->holding() == least_holding(plan);
+  }
+  /// Takes other memory, whose contents are undefined.
+  void reallocate(Holding holding);
+  /// Goes on in another kind of store.
+  void change_holding(Holding holding);
 
   bool needs_no_rescaling(const Plan<D>& plan) const;
   void rescale_to(const Plan<D>& plan, double age = infinity);
@@ -176,13 +201,16 @@ class State {
 
   /// Adds a share of a flux that sees other species, which no kernel knows outside a sweep.
   std::function<void(double share)> add_flux_;
+  std::function<void(Span, Index)> react_within_ = [this](Span links, Index step) {
+    walls_->react_within(plan_, engine_->store, links, step);
+  };
   bool wall_links_read_ = false;    // whether the walls' faces have their diffusivities
   bool holds_steady_flux_ = false;  // in the links, so that reading it needs no copy
 };
 
 template <class Real, int D, class Space>
 State<Real, D, Space>::State(const Problem<Real, D, Space>& problem, WallsPointer walls,
-                             const Plan<D>& plan, Index step, Amounts so_far)
+                             const Plan<D>& plan, bool holds_densities, Index step, Amounts so_far)
     : problem_(problem),
       domain_(problem.domain),
       plan_(plan),
@@ -199,7 +227,8 @@ State<Real, D, Space>::State(const Problem<Real, D, Space>& problem, WallsPointe
   comm.together([&] {
     engine_ = std::make_unique<Engine<Real, D, Space>>(
         domain_.pool, domain_.comm, problem.discretisation->kernel(plan_, fields()),
-        Layout<D>(domain_.numbering, topology.wraps, sizeof(Real)), topology, options.sweep, tiling,
+        domain_.numbering, topology,
+        holds_densities ? densities_under(plan_, problem.form()) : Holding{}, options.sweep, tiling,
         problem.role.number, problem.role.among, !runs_on_host<Space> && !options.gpu_aware_mpi);
   });
   depth_ = static_cast<Index>(comm.combined(static_cast<double>(engine_->depth()), Combine::min));
@@ -223,6 +252,7 @@ void State<Real, D, Space>::restart_from(const Real* enthalpies) {
   Field density;
   problem_.comm().together([&] { density = allocate<Field>("density", domain_.numbering.cells); });
   engine_->read(step_, strided(density), enthalpies);
+  if (!can_hold(plan_)) reallocate(least_holding(plan_));
   populate(density, Start::consistent, enthalpies);
   holds_steady_flux_ = false;
 }
@@ -260,6 +290,7 @@ void State<Real, D, Space>::apply_plan() {
   store.zero = cast<Real>(StandardMomentMap{}.to_populations(
       StandardEquilibrium{}(-plan_.reference, Vec<D>{}, plan_.moving_weights())));
   store.enthalpy = fields().enthalpy;
+  store.weights = cast<Real>(plan_.has_face_diffusivities ? Vec<D>{} : plan_.moving_weights());
   bool has_shocks = false;
   for (int a = 0; a < D; ++a) has_shocks = has_shocks || plan_.has_shocks(a);
   store.limits = plan_.limits && (plan_.keeps_a_bound() || has_shocks);

@@ -25,7 +25,7 @@ struct CopyFace {
 };
 
 /// One population a cell crosses each subdomain boundary in a step. This packs those that have left
-/// in `step`, or unpacks those that arrive in the next.
+/// in `step`, or unpacks those that arrive in the next. Densities send what their ghosts copy.
 template <class Real, int D, class Space>
 void copy_faces(const Space& space, const Messages<Real, D, Space>& messages,
                 const Store<Real, D>& store, Index step, bool outward) {
@@ -34,6 +34,18 @@ void copy_faces(const Space& space, const Messages<Real, D, Space>& messages,
     if (messages.cells(face).count == 0) continue;
     Indices<D> corner{};
     corner[face / 2] = face % 2 * (layout.numbering.cells[face / 2] - 1);
+    for (int n = 0; n < layout.holding.sent_count() && store.holds_densities(); ++n) {
+      const Index way = outward ? 0 : (2 * (face % 2) - 1) * layout.strides[face / 2];
+      const CopyFace<Real, D> copy{
+          {store.populations + layout.sent_array(n, step) + dot(corner, layout.strides) + way,
+           layout.strides},
+          {},
+          (outward ? messages.out(face) : messages.in(face)) + n * messages.cells(face).count,
+          outward};
+      for_each_cell("relaxlb::copy_face", space, messages.cells(face), copy);
+    }
+    if (store.holds_densities()) continue;
+
     const CopyFace<Real, D> copy{
         {store.populations + layout.slot(corner, face / 2, face % 2, outward ? step : step + 1),
          layout.strides},

@@ -59,7 +59,9 @@ struct DensityReader {
 
   KOKKOS_INLINE_FUNCTION Real sum_in(const Store<Real, D>& store, const Indices<D>& cell,
                                      Index step, const Real* sums) const {
-    return sums != nullptr ? sums[store.padded.number(cell)] : total(store.read(cell, step));
+    if (sums != nullptr) return sums[store.padded.number(cell)];
+    return store.holds_densities() ? store.total(cell, step)
+                                   : total(store.at(store.arrivals(cell, step)));
   }
 };
 
@@ -112,7 +114,7 @@ struct SampleDensity {
     if (!samples[n].fluid) return;
     const auto cell = store.layout.numbering.cell(cells[n]);
     const auto law = store.enthalpy.template from<Reader::storage>(cell)[0];
-    samples[n].density = reader.density(reader.total(store.read(cell, step)), law).value;
+    samples[n].density = reader.density(reader.sum_in(store, cell, step, nullptr), law).value;
   }
 };
 

@@ -13,6 +13,34 @@ namespace relaxlb::detail {
 /// Threads report into many tallies, so that their atomics seldom meet.
 inline constexpr Index tally_count = 256;
 
+/// The terms of the cell with this `number`, with what the other species give it.
+template <AnyLatticeEquation E>
+KOKKOS_INLINE_FUNCTION auto coupled_terms(const E& equation, const Site<E::d>& site,
+                                          [[maybe_unused]] const CouplingTerms& coupling,
+                                          [[maybe_unused]] Index number) {
+  auto terms = equation.at(site);
+  if constexpr (E::mixed) {
+    for (int n = 0; n < E::Order::count; ++n)
+      terms.coupling[n] =
+          static_cast<const typename E::Value*>(coupling.values)[n * coupling.stride + number];
+  }
+  return terms;
+}
+
+/// Adds what one cell has done to a tally that threads share.
+template <AnyLatticeEquation E, class Real>
+KOKKOS_INLINE_FUNCTION void report(const Tally& own, SourceStep<Real> source, Real lagging,
+                                   Index step, Tally& tally) {
+  if constexpr (E::has_source || E::has_coupled_source)
+    Kokkos::atomic_add(&tally.produced, double{source.produced});
+  if constexpr (E::has_source)
+    Kokkos::atomic_add(&tally.turnover, std::fabs(double{source.produced}));
+  if constexpr (E::makes_mass) Kokkos::atomic_add(&tally.made, own.made);
+  if (own.passes_zero != 0) Kokkos::atomic_fetch_max(&tally.passes_zero, 1);
+  if (!is_finite(lagging + source.produced))
+    Kokkos::atomic_fetch_min(&tally.first_non_finite_step, static_cast<double>(step));
+}
+
 /// At the step that closes a block, it only adds the last half step of the source.
 template <class Real, int D, AnyLatticeEquation E>
 struct UpdateCell {
@@ -26,11 +54,8 @@ struct UpdateCell {
     if (store.is_solid(number)) return;
     const Indices<D> cell = store.layout.numbering.cell(number);
     auto f = store.read(cell, step);
-    auto terms = equation.at(site_of(cell, step));
-    if constexpr (E::mixed) {
-      for (int n = 0; n < E::Order::count; ++n)
-        terms.coupling[n] = static_cast<const Real*>(coupling.values)[n * coupling.stride + number];
-    }
+    const auto terms = coupled_terms(equation, site_of(cell, step), coupling, number);
+
     const Real sum = equation.update.lagging(f);
     Tally own;
     const SourceStep<Real> source = terms.source_step(sum, own);
@@ -52,15 +77,7 @@ struct UpdateCell {
       if (store.keeps_signs) keep_sign(store, cell, step);
     }
 
-    Tally& tally = tallies[number % tally_count];
-    if constexpr (E::has_source || E::has_coupled_source)
-      Kokkos::atomic_add(&tally.produced, double{source.produced});
-    if constexpr (E::has_source)
-      Kokkos::atomic_add(&tally.turnover, std::fabs(double{source.produced}));
-    if constexpr (E::makes_mass) Kokkos::atomic_add(&tally.made, own.made);
-    if (own.passes_zero != 0) Kokkos::atomic_fetch_max(&tally.passes_zero, 1);
-    if (!is_finite(sum + source.produced))
-      Kokkos::atomic_fetch_min(&tally.first_non_finite_step, static_cast<double>(step));
+    report<E>(own, source, sum, step, tallies[number % tally_count]);
   }
 };
 

@@ -38,10 +38,13 @@ class CouplingRow {
 
   bool is_there() const { return values_ != nullptr; }
 
+  RELAXLB_INLINE Lanes<Real> at(int n, Index first) const {
+    return Lanes<Real>::at(values_ + (offset_ + n * stride_ + first));
+  }
+
   RELAXLB_INLINE void load(Index first, Array<Lanes<Real>, Count>& into) const {
     RELAXLB_UNROLL
-    for (int n = 0; n < Count; ++n)
-      into[n].vector = Lanes<Real>::at(values_ + (offset_ + n * stride_ + first)).vector;
+    for (int n = 0; n < Count; ++n) into[n].vector = at(n, first).vector;
   }
 
  private:

@@ -38,12 +38,20 @@ struct MoveCell {
   }
 };
 
-/// How a block meets what lies beyond each of its faces.
-template <int D>
-struct Topology {
-  Array<bool, D> wraps{};
-  Array<bool, D> cut{};
-  Array<bool, 2 * D> shared{};  // with another rank, by face
+/// Takes a cell of densities to another reference, and scales its last gain.
+template <class Real, int D>
+struct RescaleDensities {
+  Store<Real, D> store;
+  Index step;
+  Real shift;
+  Real factor;
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Indices<D>& cell, Index /*number*/) const {
+    Real* const values = store.populations + dot(cell, store.layout.strides);
+    if (shift != 0)
+      values[store.layout.enthalpy(step)] += shift / store.enthalpy[cell].per_capacity;
+    if (store.layout.holding.carried) values[store.layout.carried(step)] *= factor;
+  }
 };
 
 template <class Real, int D, class Space>
@@ -58,34 +66,49 @@ class Engine {
   /// `tiling` must be complete. The engine has this `number` among so many `species`, which share
   /// it.
   Engine(const Pool<Space>& pool, std::shared_ptr<const Communicator> comm, KernelPointer kernel,
-         const Layout<D>& layout, const Topology<D>& topology, Sweep sweep, const Tiling& tiling,
-         int number, int species, bool staged)
-      : store{layout},
+         const Numbering<D>& numbering, const Topology<D>& topology, Holding holding, Sweep sweep,
+         const Tiling& tiling, int number, int species, bool staged)
+      : store{{numbering, topology, sizeof(Real), holding}},
         pool_(pool),
         comm_(std::move(comm)),
         kernel_(std::move(kernel)),
-        arrays_(kernel_->arrays(layout.row_axis)),
+        arrays_(kernel_->arrays(store.layout.row_axis)),
+        topology_(topology),
+        tiling_(tiling),
+        number_(number),
+        species_(species),
+        staged_(staged),
         threads_(pool.space().concurrency()),
         by_rows_(runs_on_host<Space> && sweep != Sweep::cells),
-        populations_(Buffer<Real, Space>("populations", layout.size() + shift_of(number))),
-        messages_(pool, layout.numbering, topology.shared, staged) {
-    store.populations = populations_.data() + shift_of(number);
+        messages_(pool, numbering, {}, staged) {
+    hold(holding);
+  }
+
+  /// Takes other memory, whose contents are undefined. The links must then be attached anew.
+  void hold(Holding holding) {
+    forget_populations();
+    const Layout<D>& layout =
+        store.layout = {store.layout.numbering, topology_, sizeof(Real), holding};
+    populations_ = {};
+    populations_ = {"populations", layout.size() + shift_of(number_)};
+    store.populations = populations_.data() + shift_of(number_) + layout.origin;
+    messages_ = {pool_, layout.numbering, topology_.shared, staged_, holding.sent_count()};
     if (runs_on_host<Space>) ask_for_huge_pages(populations_.data(), populations_.bytes());
 
     Indices<D> cells{};
     for (int k = 0; k < D; ++k) {
       cells[k] = layout.numbering.cells[layout.numbering.order[k]];
-      divided_[k] = topology.cut[layout.numbering.order[k]];
+      divided_[k] = topology_.cut[layout.numbering.order[k]];
     }
-    Index cell_bytes = (2 * D + 1) * Index{sizeof(Real)};
+    Index cell_bytes = layout.array_count() * Index{sizeof(Real)};
     for (const ByteArray<D>& array : arrays_) cell_bytes += array.strides[layout.row_axis];
-    // The sweep of cells has no tiles, and its depth is the number of steps between two waits.
-    shape_.depth = tiling.steps;
-    if (!by_rows_) return;
-    shape_ = shape_tiles(cells, species * cell_bytes, threads_, tiling);
-    place_pages(space(), Strided<Real, D>{store.populations, layout.strides}, layout.numbering,
-                shape_.pieces, Layout<D>::q, layout.array_size);
 
+    // The sweep of cells has no tiles, and its depth is the number of steps between two waits.
+    shape_.depth = tiling_.steps;
+    if (!by_rows_) return;
+    shape_ = shape_tiles(cells, species_ * cell_bytes, threads_, tiling_, layout.array_count());
+    place_pages(space(), Strided<Real, D>{store.populations, layout.strides}, layout.numbering,
+                shape_.pieces, layout.array_count(), layout.array_size);
     // The wakes of opposite faces must not meet. They also fuse few steps, so deep ones cost more
     // than the core gains.
     for (int a = 0; a < D; ++a) {
@@ -99,6 +122,7 @@ class Engine {
 
   const Kernel<Real, D, Space>& kernel() const { return *kernel_; }
   Index bytes() const { return populations_.bytes() + sums_.bytes() + coupling_.bytes(); }
+  Holding holding() const { return store.layout.holding; }
   bool by_rows() const { return by_rows_; }
   Index depth() const { return shape_.depth; }
   const Messages<Real, D, Space>& messages() const { return messages_; }
@@ -113,7 +137,18 @@ class Engine {
   /// pass. Until then only their sums mean anything.
   void rescale_from(KernelPointer before) { before_ = std::move(before); }
 
-  /// Does that now.
+  /// The same for densities, at once. They count from a reference that is `shift` lower, and their
+  /// last gain is scaled by `factor`.
+  void rescale_densities(Index step, double shift, double factor) {
+    if (shift == 0 && (!holding().carried || factor == 1)) return;
+    for_each_cell("relaxlb::rescale", space(), store.layout.numbering,
+                  RescaleDensities<Real, D>{store, step, static_cast<Real>(shift),
+                                            static_cast<Real>(factor)});
+    space().fence();
+    if (shift != 0) forget_populations();
+  }
+
+  /// Rescales the populations now.
   void finish_rescaling(Index step) {
     if (!before_) return;
     kernel_->rescale_cells(*before_, space(), store, step);
@@ -132,6 +167,14 @@ class Engine {
     if (!has_sums_) kernel_->read(space(), store, {step, {}, nullptr, room_for_sums()}, by_rows_);
     has_sums_ = true;
     return sums_.data();
+  }
+
+  /// The same in memory of their own, which leaves those as they are.
+  Buffer<Real, Space> copy_of_sums(Index step) const {
+    Buffer<Real, Space> copy;
+    comm_->together([&] { copy = {"sums", store.padded.count}; });
+    kernel_->read(space(), store, {step, {}, nullptr, copy.data()}, by_rows_);
+    return copy;
   }
 
   /// One pass over the density, which also fills `field` unless that is null. Any `sums` take the
@@ -154,6 +197,10 @@ class Engine {
 
   /// Call when `step` has just been taken. `scale` takes a population to the user's flux.
   void read_flux(Index step, const Vec<D>& scale, const Array<Strided<Real, D>, D>& into) const {
+    if (store.holds_densities()) {
+      kernel_->for_densities()->read_flux(space(), store, step, scale, into);
+      return space().fence();
+    }
     const ReadFlux<Real, D> read{store, step, scale, into};
     for_each_cell("relaxlb::read_flux", space(), store.layout.numbering, read);
     for_each_index("relaxlb::mend_thin_flux", space(), store.held == nullptr ? 0 : store.link_count,
@@ -182,7 +229,7 @@ class Engine {
 
   /// Call when links have opened or closed before `step`, with the pores as they were.
   void move_from(const Pores<D>& earlier, Index step) {
-    if (earlier.bits == store.pores.bits) return;
+    if (earlier.bits == store.pores.bits || store.holds_densities()) return;
     Store<Real, D> from = store;
     from.pores = earlier;
     for_each_cell("relaxlb::move_populations", space(), store.layout.numbering,
@@ -224,6 +271,11 @@ class Engine {
   KernelPointer kernel_;
   KernelPointer before_;  // that the populations are still scaled for, or null
   std::vector<ByteArray<D>> arrays_;
+  Topology<D> topology_;
+  Tiling tiling_;
+  int number_;
+  int species_;
+  bool staged_;
   Index threads_;
   bool by_rows_ = false;
   Buffer<Real, Space> populations_;

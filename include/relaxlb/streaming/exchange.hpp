@@ -44,7 +44,7 @@ KOKKOS_INLINE_FUNCTION void offer_exchanges(const E& equation, const Store<Real,
   const Site<D> site =
       site_of(store.layout.numbering.cell(store.links.items[links.begin].cell), step);
   const auto terms = equation.at(site);
-  const Real enthalpy = sum(store.read(site.cell, step));
+  const Real enthalpy = store.total(site.cell, step);
   Tally counted_by_the_sweep;
   const SourceStep<Real> source = terms.source_step(enthalpy, counted_by_the_sweep);
   const Real rho = terms.law.density(enthalpy + source.half_step_source);
@@ -80,16 +80,15 @@ KOKKOS_INLINE_FUNCTION void settle_exchanges(const Store<Real, D>& store, Span l
   }
   Real gain = 0;
   if (all.stiffness > 0) {
-    const Indices<D> cell = store.layout.numbering.cell(store.links.items[links.begin].cell);
-    gain = (sum(store.read(cell, step)) - all.enthalpy + all.inflow) / (1 + all.stiffness);
+    gain = (store.total(store.links.items[links.begin], step) - all.enthalpy + all.inflow) /
+           (1 + all.stiffness);
   }
   for (Index n = links.begin; n < links.end; ++n) {
     Link<Real>& link = store.links.items[n];
-    Real& in = store.populations[link.slots[step & 1]];
-    const Real before = in;
-    in += store.exchanges[n].inflow - store.exchanges[n].stiffness * gain;
-    link.inflow += in - before;
-    link.last_inflow += in - before;
+    const Real added = store.add_to_cell(
+        link, step, store.exchanges[n].inflow - store.exchanges[n].stiffness * gain);
+    link.inflow += added;
+    link.last_inflow += added;
   }
 }
 

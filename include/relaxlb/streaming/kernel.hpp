@@ -1,7 +1,7 @@
 #pragma once
 
 #include <optional>
-#include <relaxlb/streaming/cell_sweep.hpp>
+#include <relaxlb/streaming/density_kernel.hpp>
 #include <relaxlb/streaming/row_edits.hpp>
 #include <relaxlb/streaming/row_read.hpp>
 #include <relaxlb/streaming/row_sweep.hpp>
@@ -19,6 +19,9 @@ class Kernel {
   virtual std::vector<ByteArray<D>> arrays(int row_axis) const = 0;
   /// in + out on a link along each axis, at rest and at a density of 1.
   virtual Vec<D> wall_weights() const = 0;
+
+  /// The loops for a store that holds densities, or null if the equation never has one.
+  virtual const DensityKernel<Real, D, Space>* for_densities() const = 0;
 
   // Links that have work before the collision do it as their cells are opened.
   virtual void open_rows(const Store<Real, D>& store, const Rows<D>& rows) const = 0;
@@ -53,6 +56,8 @@ class KernelOf final : public Kernel<Real, D, Space> {
       DensityReader<Real, D, decltype(std::declval<E>().update.scheme.moment_map), E::storage>;
 
  public:
+  KernelOf(const KernelOf&) = delete;
+  KernelOf& operator=(const KernelOf&) = delete;
   explicit KernelOf(const E& equation, const std::optional<Quick>& quick = {})
       : equation_(equation),
         quick_(quick),
@@ -63,6 +68,11 @@ class KernelOf final : public Kernel<Real, D, Space> {
   }
 
   Vec<D> wall_weights() const override { return cast<double>(equation_.wall_weights); }
+
+  const DensityKernel<Real, D, Space>* for_densities() const override {
+    if constexpr (E::may_hold_densities) return &densities_;
+    return nullptr;
+  }
 
   void open_cells(const Space& space, const Store<Real, D>& store, Index step) const override {
     detail::open_cells(space, equation_, store, step);
@@ -135,9 +145,15 @@ class KernelOf final : public Kernel<Real, D, Space> {
   }
 
  private:
+  struct NoDensities {
+    explicit NoDensities(const E& /*equation*/) {}
+  };
+
   E equation_;
   std::optional<Quick> quick_;
   Reader reader_;
+  std::conditional_t<E::may_hold_densities, DensityKernelOf<Real, D, Space, E>, NoDensities>
+      densities_{equation_};
 };
 
 }  // namespace relaxlb::detail

@@ -5,6 +5,26 @@
 
 namespace relaxlb::detail {
 
+/// How a block meets what lies beyond each of its faces.
+template <int D>
+struct Topology {
+  Array<bool, D> wraps{};
+  Array<bool, D> cut{};
+  Array<bool, 2 * D> shared{};  // with another rank, by face
+};
+
+/// What a store holds of each cell: its populations, or the densities that they would be made from.
+struct Holding {
+  bool densities = false;
+  bool enthalpy_apart = false;  // from the density that the cell sends
+  /// Whether it sends a second density, for an extrapolated flow. Between passes that array holds
+  /// what transport has added to the cell in the last step.
+  bool carried = false;
+
+  KOKKOS_INLINE_FUNCTION int sent_count() const { return 1 + int{carried}; }
+  bool operator==(const Holding&) const = default;
+};
+
 /// Where the one copy of the populations lives.
 ///
 /// Moving populations sit on the links between cells, two slots to a link. In a step each of the
@@ -13,6 +33,10 @@ namespace relaxlb::detail {
 /// neighbours within a step of each other.
 ///
 /// Side 0 of a cell is its lower link along an axis, and side 1 its upper link.
+///
+/// Densities have an array for even steps and one for odd steps, which allows the same orders. Each
+/// has a layer of ghosts round it: copies from the block's other end or from another rank, or at a
+/// wall from the cell itself.
 template <int D>
 struct Layout {
   static constexpr int q = DdQ<D>::size;
@@ -24,6 +48,10 @@ struct Layout {
   int row_axis = 0;
   int next_axis = 0;  // along which rows are adjacent in memory
   bool rows_wrap = false;
+
+  Holding holding{};
+  Indices<2 * D> to_ghost{};  // from a cell on each face; 0 where a message fills the ghosts
+  Index origin = 0;           // of the cells in their memory
 
   Layout() = default;
 
@@ -45,7 +73,44 @@ struct Layout {
     array_size = staggered_bytes(stride * value_bytes) / value_bytes;
   }
 
-  Index size() const { return q * array_size; }
+  Layout(const Numbering<D>& numbering, const Topology<D>& topology, Index value_bytes,
+         Holding held)
+      : Layout(numbering, topology.wraps, value_bytes) {
+    if (!held.densities) return;
+    holding = held;
+    const Index lanes = vector_bytes / value_bytes;
+    origin = lanes;
+    Index stride = 1;
+    for (const int axis : numbering.order) {
+      const Index cells = numbering.cells[axis];
+      strides[axis] = stride;
+      if (axis != row_axis) origin += stride;
+      const Index way = topology.wraps[axis] ? cells * stride : -stride;
+      if (!topology.shared[2 * axis]) to_ghost[2 * axis] = way;
+      if (!topology.shared[2 * axis + 1]) to_ghost[2 * axis + 1] = -way;
+      stride = padded_bytes(stride * (cells + 2) * value_bytes) / value_bytes;
+    }
+    array_size = staggered_bytes((stride + 2 * lanes) * value_bytes) / value_bytes;
+  }
+
+  int array_count() const {
+    return holding.densities ? 2 * holding.sent_count() + int{holding.enthalpy_apart} : q;
+  }
+  Index size() const { return array_count() * array_size; }
+
+  // The arrays of densities in a step.
+  KOKKOS_INLINE_FUNCTION Index sent_array(int n, Index step) const {
+    return (2 * n + (step & 1)) * array_size;
+  }
+  KOKKOS_INLINE_FUNCTION Index sent(Index step) const { return sent_array(0, step); }
+  KOKKOS_INLINE_FUNCTION Index carried(Index step) const { return sent_array(1, step); }
+  KOKKOS_INLINE_FUNCTION Index enthalpy(Index step) const {
+    return holding.enthalpy_apart ? sent_array(holding.sent_count(), 0) : sent(step);
+  }
+
+  KOKKOS_INLINE_FUNCTION bool has_ghost(const Indices<D>& cell, int face) const {
+    return cell[face / 2] == face % 2 * (numbering.cells[face / 2] - 1) && to_ghost[face] != 0;
+  }
 
   KOKKOS_INLINE_FUNCTION Index link(const Indices<D>& cell, int axis, int side) const {
     const bool last = cell[axis] + 1 == numbering.cells[axis];

@@ -29,8 +29,9 @@ using Normal = Array<float, D>;
 /// A link from a fluid cell to a wall, with the rule for what comes back along it.
 template <class Real>
 struct Link {
-  Indices<2> slots{};  // the fluid cell's slot on this link, in even and in odd steps
-  double inflow = 0;   // what has entered here since it was last collected, as a density
+  /// The fluid cell's slot on this link, in even and in odd steps. Among densities, its enthalpy.
+  Indices<2> slots{};
+  double inflow = 0;  // what has entered here since it was last collected, as a density
 
   Real last_inflow = 0;  // in the last step
   Real exempt = 0;       // the part of what leaves that is kept from the limiter
@@ -54,8 +55,10 @@ struct Link {
   bool holds : 1 = false;       // whether the wall gives that density
   bool upwinds = false;         // on a cell's first link: whether the cell is upwinded in this step
 
-  Index to_opposite = 0;  // from the slot of the next step to this step's on the cell's other side
-  Index cell = 0;         // the fluid cell's number
+  /// From the slot of the next step to this step's on the cell's other side. Among densities, to
+  /// the cell on that side.
+  Index to_opposite = 0;
+  Index cell = 0;  // the fluid cell's number
 };
 
 /// The flux towards a wall, linearised in rho: at_zero + slope * rho.
@@ -73,7 +76,10 @@ template <class Real>
 struct Exchange {
   Real inflow = 0;
   Real stiffness = 0;
-  Real wall_density = 0;  // of a link that reacts
+
+  // Of a link that reacts.
+  Real sent = 0;
+  Real wall_density = 0;
 
   // Of a conducted link: its diffusivity, and then what its cell has as the step begins.
   Real diffusivity = 0;

@@ -35,12 +35,12 @@ template <class Real, int D>
 KOKKOS_INLINE_FUNCTION void guard_link(const Store<Real, D>& store, Link<Real>& link, Index step) {
   const Indices<D> cell = store.layout.numbering.cell(link.cell);
   const auto law = store.enthalpy[cell];
-  const Real enthalpy = sum(store.read(cell, step));
+  const Real enthalpy = store.total(cell, step);
   const Real rho = law.density(enthalpy);
   if (rho >= store.lower && rho <= store.upper) return;
   const Real correction =
       law.enthalpy(clamp(rho, store.lower, store.upper), rho > store.upper) - enthalpy;
-  slot_of(store, link, step) += correction;
+  store.add_to_cell(link, step, correction);
   link.inflow += correction;
   link.last_inflow += correction;
 }
@@ -64,10 +64,14 @@ KOKKOS_INLINE_FUNCTION void receive(const Store<Real, D>& store, Span links, Ind
 template <class Real, int D, AnyLatticeEquation E>
 KOKKOS_INLINE_FUNCTION void open_cell(const E& equation, const Store<Real, D>& store, Span links,
                                       Index step) {
+  // Only densities have a level at the pass's last step.
+  const bool is_last = step == store.last_step;
+  if (is_last && store.reacts_after_pass) return;
   if (step > store.first_step) receive(store, links, step);
+  if (is_last) return;
   if constexpr (E::has_face_diffusivities) {
     if (store.exchanges != nullptr) offer_exchanges(equation, store, links, step);
-  } else {
+  } else if (!store.holds_densities()) {
     for (Index n = links.begin; n < links.end; ++n) {
       const Link<Real>& link = store.links.items[n];
       if (link.rule == LinkRule::interpolated_near)
@@ -103,15 +107,17 @@ KOKKOS_INLINE_FUNCTION Real robin_rule(const E& equation, const Store<Real, D>& 
   return weight * rho - out;
 }
 
-/// What a curved Dirichlet wall takes from the cell's other link along the axis.
+/// What a curved Dirichlet wall takes from the `other` population: the one that comes from behind
+/// if the wall is near, and else the one that leaves the other way.
 template <class Real, int D, AnyLatticeEquation E>
 KOKKOS_INLINE_FUNCTION Real blended_part(const E& equation, const Store<Real, D>& store,
-                                         Index number, Index step, [[maybe_unused]] Real datum) {
+                                         Index number, Index step, [[maybe_unused]] Real datum,
+                                         Real other) {
   const Link<Real>& link = store.links.items[number];
-  const bool near = link.rule == LinkRule::interpolated_near;
-  Real other = near ? returning(store, number, step) : opposite_of(store, link, step);
+
   if constexpr (E::has_face_velocities) {
     // That link has another velocity, which must not count at the wall's own value.
+    const bool near = link.rule == LinkRule::interpolated_near;
     const int a = link.axis;
     const auto [arrived, leaving] =
         equation.links_at(site_of(store.layout.numbering.cell(link.cell), step));
@@ -124,16 +130,36 @@ KOKKOS_INLINE_FUNCTION Real blended_part(const E& equation, const Store<Real, D>
   return link.blended * other;
 }
 
-/// The rule of a link on which the grid resolves the flow.
-template <class Real, int D, AnyLatticeEquation E>
-KOKKOS_INLINE_FUNCTION Real resolved_rule(const E& equation, const Store<Real, D>& store,
-                                          Index number, Index step, Real out, Real datum) {
-  const Link<Real>& link = store.links.items[number];
-  if (link.rule == LinkRule::robin) return robin_rule(equation, store, number, step, out, datum);
-  const Real in = link.reflected * out + datum;
-  return link.rule == LinkRule::bounce_back
-             ? in
-             : in + blended_part(equation, store, number, step, datum);
+/// What comes back along a link for what goes `out`, which it counts. `other()` gives what
+/// `blended_part` takes.
+template <bool MeetsFlow, class Real, int D, AnyLatticeEquation E, class Other>
+KOKKOS_INLINE_FUNCTION Real apply_rule(const E& equation, const Store<Real, D>& store, Index number,
+                                       Index step, Real out, [[maybe_unused]] const Other& other) {
+  Link<Real>& link = store.links.items[number];
+  const Real datum = store.datum(number, step);
+  Real in = out;
+  if constexpr (E::has_face_diffusivities) {
+    if (link.rule != LinkRule::conducted) in += datum;
+  } else {
+    if (link.rule == LinkRule::robin) {
+      in = robin_rule(equation, store, number, step, out, datum);
+    } else {
+      in = link.reflected * out + datum;
+      if (link.rule != LinkRule::bounce_back)
+        in += blended_part(equation, store, number, step, datum, other());
+    }
+    if constexpr (MeetsFlow) {
+      if (link.regime == Regime::entering) {
+        in = entering_rule(equation, store, number, step, out);
+      } else if (link.has_layer) {
+        in = layer_rule(equation, store, number, step, out, in);
+      }
+    }
+  }
+  if (link.reacts) store.exchanges[number].sent = out;
+  link.last_inflow = in - out;
+  link.inflow += in - out;
+  return in;
 }
 
 /// After the collision: sets what the cell receives in the next step. A cell's links must be closed
@@ -149,23 +175,12 @@ KOKKOS_INLINE_FUNCTION void close_link(const E& equation, const Store<Real, D>& 
     if (link.exempt != 0) slot_of(store, link, step) += link.exempt;
     link.exempt = 0;
   }
-  const Real datum = store.datum(number, step);
   const Real out = slot_of(store, link, step);
-  Real in = out;
-  if constexpr (E::has_face_diffusivities) {
-    if (link.rule != LinkRule::conducted) in += datum;
-  } else {
-    in = resolved_rule(equation, store, number, step, out, datum);
-    if (MeetsFlow && link.regime == Regime::entering) {
-      in = entering_rule(equation, store, number, step, out);
-    } else if (MeetsFlow && link.has_layer) {
-      in = layer_rule(equation, store, number, step, out, in);
-    }
-  }
-  returning(store, number, step) = in;
+  Real& in = returning(store, number, step);
+  in = apply_rule<MeetsFlow>(equation, store, number, step, out, [&] {
+    return link.rule == LinkRule::interpolated_near ? in : opposite_of(store, link, step);
+  });
   if (link.shared) store.held[number].out = out;
-  link.last_inflow = in - out;
-  link.inflow += in - out;
 }
 
 /// `links` are all those of some cells, here and below.

@@ -25,7 +25,7 @@ class Lookahead {
     const Index cells = (box.end[0] - box.begin[0]) * granule;
     const auto add_row = [&](const Indices<D>& cell) {
       const Real* const row = store.populations + dot(cell, layout.strides);
-      for (int i = 0; i < layout.q; ++i) add(row + i * layout.array_size);
+      for (int i = 0; i < layout.array_count(); ++i) add(row + i * layout.array_size);
       for (const ByteArray<D>& array : arrays) {
         for (Index byte = 0; byte < array.strides[layout.row_axis]; byte += sizeof(Real)) {
           add(&array[cell] + byte * cells);

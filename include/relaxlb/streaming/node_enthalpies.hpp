@@ -18,7 +18,7 @@ struct NodeEnthalpies {
   }
 };
 
-/// Calls `visit(*this, cell, number, slots)` for each fluid cell.
+/// Calls `visit(*this, cell, number, slots)` for each fluid cell. Densities have no `slots`.
 template <class Real, int D, class Visit>
 struct AtNodes {
   Store<Real, D> store;
@@ -29,6 +29,11 @@ struct AtNodes {
   KOKKOS_INLINE_FUNCTION void operator()(const Indices<D>& cell, Index number,
                                          NoResult& /*result*/) const {
     if (enthalpies.nodes[number] >= 0) visit(*this, cell, number, store.arrivals(cell, step));
+  }
+
+  KOKKOS_FORCEINLINE_FUNCTION double total(const Indices<D>& cell,
+                                           const Indices<2 * D + 1>& slots) const {
+    return store.holds_densities() ? store.total(cell, step) : sum(cast<double>(store.at(slots)));
   }
 
   void along_row(const Indices<D>& first, Index number, Index count, NoResult& /*result*/) const {
@@ -53,7 +58,7 @@ struct MixEnthalpy {
   KOKKOS_FORCEINLINE_FUNCTION void operator()(const AtNodes<Real, D, MixEnthalpy>& at,
                                               const Indices<D>& cell, Index number,
                                               const Indices<2 * D + 1>& slots) const {
-    double enthalpy = sum(cast<double>(at.store.at(slots)));
+    double enthalpy = at.total(cell, slots);
     if (at.enthalpies.reference != 0)
       enthalpy += at.enthalpies.reference / at.store.enthalpy[cell].per_capacity;
     double& value = at.enthalpies.values[at.enthalpies.nodes[number]];
@@ -71,6 +76,11 @@ struct PlaceEnthalpy {
                                               const Indices<2 * D + 1>& slots) const {
     const auto law = at.store.enthalpy[cell];
     const Real enthalpy = at.enthalpies.sum_in(number, law.per_capacity);
+    if (at.store.holds_densities()) {
+      at.store.populations[at.store.layout.enthalpy(at.step) + dot(cell, at.store.layout.strides)] =
+          enthalpy;
+      return;
+    }
     const Real half = law.density(enthalpy) / 2;
     Populations<Real, D> f{};
     RELAXLB_UNROLL

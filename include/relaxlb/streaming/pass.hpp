@@ -16,7 +16,8 @@ struct Tallies {
 };
 
 /// Some fused steps of the engines of all species, in one order of tiles. In each piece of a tile
-/// their links open, any mixer does its part, and each kernel collides.
+/// their links open or their densities gather, any mixer does its part, and each kernel collides.
+/// Either all hold populations, or all densities.
 template <class Real, int D, class Space>
 class Pass {
  public:
@@ -26,7 +27,7 @@ class Pass {
   Pass(std::span<Member* const> engines, const Mixer<Real, D, Space>* mixer, Index first_step)
       : engines_(engines), mixer_(mixer), first_step_(first_step) {
     for (Member* engine : engines_) {
-      engine->store.first_step = first_step;
+      engine->store.first_step = engine->store.last_step = first_step;
       flushes_ = flushes_ && engine->store.flushes;
     }
   }
@@ -40,6 +41,10 @@ class Pass {
   /// Takes `count` steps, at most the engines' depth, and fuses the `ending` with them where it
   /// can. `react` is called after the last sweep, and before the walls' exchanges with it.
   Tallies advance(Index count, Ending ending, FunctionRef<void()> react) {
+    last_level_ = count;
+    for (Member* engine : engines_) engine->store.last_step = first_step_ + count;
+    if (holds_densities_) return advance_densities(count, ending.closes, react);
+
     bool fuses =
         first_.by_rows_ && !is_divided() && (count < shape_.depth || shape_.has_spare_level);
     for (Member* engine : engines_) {
@@ -48,17 +53,11 @@ class Pass {
       if (!first_.by_rows_) engine->finish_rescaling(first_step_);
     }
     ending_ = {ending.closes, ending.sums && fuses};
-    last_level_ = count;
     fuses = fuses && (ending.closes || ending.sums);
     for (Member* engine : engines_) {
       if (ending_.sums) engine->room_for_sums();
     }
-    Tallies tallies;
-    if constexpr (runs_on_host<Space>) {
-      if (first_.by_rows_)
-        tallies = is_divided() ? advance_subdomain(count) : update_core(count + Index{fuses});
-    }
-    if (!first_.by_rows_) tallies = advance_cells(0, count);
+    Tallies tallies = take_levels(0, count + Index{fuses});
     react();
     for (Member* engine : engines_) {
       engine->receive_all(first_step_ + count);
@@ -72,6 +71,7 @@ class Pass {
   /// The source's last half step, in a pass of its own.
   Tallies close() {
     ending_ = {.closes = true};
+    has_gathered_ = true;
     if constexpr (runs_on_host<Space>) {
       const Index threads = product(shape_.pieces);
       if (first_.by_rows_) {
@@ -101,9 +101,45 @@ class Pass {
     std::vector<Lanes<Real>> coupling;
   };
 
+  /// Densities take one more level than steps. It has the ending, unless walls have yet to `react`.
+  Tallies advance_densities(Index count, bool closes, FunctionRef<void()> react) {
+    bool waits = false;
+    for (Member* engine : engines_) {
+      waits = waits || engine->store.reacts_after_pass;
+      engine->has_sums_ = false;
+    }
+    ending_ = {.closes = closes && !waits};
+
+    const bool fuses =
+        !first_.by_rows_ || count < shape_.depth || (shape_.has_spare_level && !is_divided());
+    Tallies tallies = take_levels(0, fuses ? count + 1 : 1);
+    if (!fuses) tallies.merge(take_levels(1, count));
+
+    react();
+    for (const Member* engine : engines_) {
+      if (engine->store.reacts_after_pass) engine->receive_all(first_step_ + count);
+    }
+    if (closes && waits) tallies.merge(close());
+    return tallies;
+  }
+
+  Tallies take_levels(Index level, Index count) {
+    if constexpr (runs_on_host<Space>) {
+      if (first_.by_rows_) {
+        base_level_ = level;
+        Tallies tallies = is_divided() ? advance_subdomain(count) : update_core(count);
+        base_level_ = 0;
+        return tallies;
+      }
+    }
+    return advance_cells(level, count);
+  }
+
   bool is_divided() const { return first_.divided_ != Array<bool, D>{}; }
 
+  // The last level sends nothing.
   void start_messages(Index step) const {
+    if (step == first_step_ + last_level_) return;
     for (const Member* engine : engines_) {
       copy_faces(space_, engine->messages_, engine->store, step, true);
       engine->messages_.start(*first_.comm_);
@@ -111,6 +147,7 @@ class Pass {
   }
 
   void finish_messages(Index step) const {
+    if (step == first_step_ + last_level_) return;
     for (const Member* engine : engines_) {
       engine->messages_.finish(*first_.comm_);
       copy_faces(space_, engine->messages_, engine->store, step, false);
@@ -124,22 +161,32 @@ class Pass {
       first_.coupling_ = {"coupling", species * coupling_count_ * cells};
     const auto tallies = first_.pool_.template borrow<Tally>(species * tally_count);
     set_all(space_, tallies, Tally{});
-    const bool moves = level < last_level_;
     for (Index step = first_step_ + level; step < first_step_ + level + count; ++step) {
-      for (const Member* engine : engines_) {
-        if (moves && engine->store.looking_count > 0)
-          engine->kernel_->open_cells(space_, engine->store, step);
+      const bool moves = step < first_step_ + last_level_;
+      for (Index k = 0; k < species && !has_gathered_; ++k) {
+        const Member& engine = *engines_[k];
+        if (holds_densities_) {
+          engine.kernel_->for_densities()->gather_cells(space_, engine.store, step,
+                                                        tallies.data() + k * tally_count);
+        } else if (engine.store.looking_count > 0) {
+          engine.kernel_->open_cells(space_, engine.store, step);
+        }
       }
+      if (!moves && !ending_.closes) break;
       if (mixer_ != nullptr)
         mixer_->mix_cells(space_, step, first_.coupling_.data(), tallies.data());
       for (Index k = 0; k < species; ++k) {
         const CouplingTerms coupling{
             mixer_ != nullptr ? first_.coupling_.data() + k * coupling_count_ * cells : nullptr,
             cells};
-        engines_[k]->kernel_->sweep_cells(space_, engines_[k]->store, step, coupling,
-                                          tallies.data() + k * tally_count);
+        const Member& engine = *engines_[k];
+        Tally* const own = tallies.data() + k * tally_count;
+        if (holds_densities_) {
+          engine.kernel_->for_densities()->send_cells(space_, engine.store, step, coupling, own);
+        } else {
+          engine.kernel_->sweep_cells(space_, engine.store, step, coupling, own);
+        }
       }
-      if (!moves) break;
       start_messages(step);
       finish_messages(step);
     }
@@ -159,7 +206,7 @@ class Pass {
     for (Index level = 0; level < count; ++level) {
       const Index thickness = level % stride;
       total.merge(update_shell(-1, 0, level));
-      start_messages(first_step_ + level);
+      start_messages(first_step_ + base_level_ + level);
       if (level == 0) {
         total.merge(update_core(count));
       } else if (thickness == 0) {
@@ -167,7 +214,7 @@ class Pass {
       } else {
         total.merge(update_shell(0, thickness, level));
       }
-      finish_messages(first_step_ + level);
+      finish_messages(first_step_ + base_level_ + level);
     }
     return total;
   }
@@ -226,6 +273,7 @@ class Pass {
   }
 
   void update_box(const Box<D>& box, Index level, bool apart, Task& task) const {
+    level += base_level_;
     const auto sweep = [&](const Indices<D>& origin, Index count) {
       const Rows<D> rows{origin,
                          count,
@@ -233,7 +281,9 @@ class Pass {
                          min(box.end[0] * granule, layout_.numbering.row_length),
                          first_step_ + level,
                          apart || first_.threads_ == 1};
-      if (level < last_level_ || ending_.closes) {
+      if (holds_densities_) {
+        for_each_piece(rows, [&](const Rows<D>& piece) { update_densities(piece, task); });
+      } else if (level < last_level_ || ending_.closes) {
         if (mixer_ == nullptr) {
           update_rows(rows, task);
         } else {
@@ -276,19 +326,36 @@ class Pass {
         engine->kernel_->rescale_rows(*engine->before_, engine->store, rows);
       if (moves && engine->store.looking_count > 0) engine->kernel_->open_rows(engine->store, rows);
     }
+    mix_then(rows, task, [&](const Member& engine, const Rows<D>& own) {
+      return moves ? engine.kernel_->sweep_rows(engine.store, own, task.lookahead)
+                   : engine.kernel_->close_rows(engine.store, own);
+    });
+  }
+
+  void update_densities(const Rows<D>& rows, Task& task) const {
+    for (std::size_t k = 0; k < engines_.size() && !has_gathered_; ++k)
+      task.tallies.each[k].merge(engines_[k]->kernel_->for_densities()->gather_rows(
+          engines_[k]->store, rows, task.lookahead));
+    if (rows.step == first_step_ + last_level_ && !ending_.closes) return;
+    mix_then(rows, task, [](const Member& engine, const Rows<D>& own) {
+      return engine.kernel_->for_densities()->send_rows(engine.store, own);
+    });
+  }
+
+  /// Calls `collide(engine, rows)` for each species, with its coupling terms in the rows.
+  template <class Collide>
+  void mix_then(Rows<D> rows, Task& task, const Collide& collide) const {
     Real* const coupling = mixer_ != nullptr ? task.coupling.front().data() : nullptr;
     if (mixer_ != nullptr)
       task.tallies.each[0].merge({.failure = mixer_->mix_rows(rows, coupling)});
+
     const Index share = coupling_count_ * coupling_stride;
     for (std::size_t k = 0; k < engines_.size(); ++k) {
       if (mixer_ != nullptr) {
         rows.coupling = {coupling + k * share, coupling_stride, mixed_row_stride(rows),
                          rows.origin[layout_.next_axis], rows.begin};
       }
-      const Member& engine = *engines_[k];
-      task.tallies.each[k].merge(
-          moves ? engine.kernel_->sweep_rows(engine.store, rows, task.lookahead)
-                : engine.kernel_->close_rows(engine.store, rows));
+      task.tallies.each[k].merge(collide(*engines_[k], rows));
     }
   }
 
@@ -297,11 +364,14 @@ class Pass {
   Index first_step_;
   Index last_level_ = 0;  // which is the ending's
   Ending ending_;
+  Index base_level_ = 0;       // of the levels that the tiles count from 0
+  bool has_gathered_ = false;  // whether the ending is all that is left
   // All have the same cells, and take the first one's tiles.
   Member& first_ = *engines_.front();
   const Space& space_ = first_.space();
   const Layout<D>& layout_ = first_.store.layout;
   const TileShape<D>& shape_ = first_.shape_;
+  bool holds_densities_ = first_.store.holds_densities();
   Index coupling_count_ = mixer_ != nullptr ? mixer_->coupling_count() : 0;
   // The coupling terms must leave the tile its room in the cache.
   Index piece_cells_ =

@@ -34,6 +34,11 @@ struct Pores {
   /// How many rows before each have a solid cell or a closed link. It is always on the host.
   const Index* rough_before = nullptr;
 
+  /// Of the cell with this number in whole granules.
+  KOKKOS_INLINE_FUNCTION bool is_set(Index number, int population) const {
+    return bits != nullptr && (bits[number / granule][population] >> number % granule & 1) != 0;
+  }
+
   bool is_rough(Index row) const {
     return bits != nullptr && rough_before[row] < rough_before[row + 1];
   }

@@ -136,7 +136,11 @@ RELAXLB_FULL_VECTORS [[gnu::flatten]] Reading read_pieces(const Reader& reader,
                             ? scratch
                             : request.sums_into + store.padded.number(origin) + begin;
     const Real* sums = found;
-    if (request.sums == nullptr) {
+    if (request.sums == nullptr && store.holds_densities()) {
+      sums = store.populations + store.layout.enthalpy(request.step) +
+             dot(origin, store.layout.strides) + begin;
+      if (request.sums_into != nullptr) std::copy_n(sums, end - begin, found);
+    } else if (request.sums == nullptr) {
       sum_row(reader, store, {origin, 1, begin, end, request.step}, store.pores.is_rough(row),
               found);
     } else {

@@ -125,6 +125,7 @@ Tally update_rows(const E& equation, const Store<Real, D>& store, const Rows<D>&
     } else {
       close_links<false>(equation, store, links, rows.step);
     }
+    store.react_within(links, rows.step);
   });
   return tally;
 }

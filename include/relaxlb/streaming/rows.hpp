@@ -28,10 +28,15 @@ struct Rows {
 template <class Real, int D>
 class RowPores {
  public:
-  RowPores(const Store<Real, D>& store, const Indices<D>& origin)
-      : bits_(store.pores.bits == nullptr ? &open : store.pores.bits + store.granule_of(origin)),
-        stride_(store.pores.bits == nullptr ? 0 : 1),
+  RowPores(const Store<Real, D>& store, const Pores<D>& pores, const Indices<D>& origin)
+      : bits_(pores.bits == nullptr ? &open : pores.bits + store.granule_of(origin)),
+        stride_(pores.bits == nullptr ? 0 : 1),
         length_(store.layout.numbering.row_length) {}
+  RowPores(const Store<Real, D>& store, const Indices<D>& origin)
+      : RowPores(store, store.pores, origin) {}
+
+  /// To the next row.
+  void advance() { bits_ += stride_ * static_cast<std::size_t>(divide_up(length_, granule)); }
 
   /// Of the vector that starts at the cell `first`.
   StoredMask<Real> closed(Index first, int population) const {
@@ -68,6 +73,19 @@ class RowPores {
   std::size_t stride_;
   Index length_;
 };
+
+/// Stores the first `count` lanes. What follows a row of densities is a ghost.
+template <class Real>
+RELAXLB_INLINE void store_first(Index count, const Lanes<Real>& values, Real* to) {
+  if (count == lane_count<Real>) return values.store(to);
+  store_lanes(first_lanes(count), values, to);
+}
+
+/// Stores a vector of such a row. If it is `Rough`, its solid cells get 0.
+template <bool Rough, class Real>
+RELAXLB_INLINE void put_in_row(const Lanes<Real>& values, LaneMask fluid, Index count, Real* to) {
+  store_first(Rough ? count : lane_count<Real>, masked_or<Rough>(fluid, values, Real(0)), to);
+}
 
 /// The vectors that start from `begin` up to `end`.
 template <class Real>

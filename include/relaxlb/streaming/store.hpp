@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <relaxlb/streaming/enthalpy_field.hpp>
 #include <relaxlb/streaming/layout.hpp>
 #include <relaxlb/streaming/link.hpp>
@@ -73,14 +74,29 @@ struct Store {
 
   const std::uint8_t* solid = nullptr;  // by cell number; null without obstacles
   Pores<D> pores{};
+  Pores<D> walled{};         // among densities: the same, with the obstacles' open links too
+  Array<Real, D> weights{};  // of the equilibrium that densities stand for
+
+  /// Solves the walls that react among some links, after a step. If there are such walls and this
+  /// is null, that has to wait for the end of the pass.
+  const std::function<void(Span links, Index step)>* reactions = nullptr;
+  bool reacts_after_pass = false;
   Numbering<D> padded = in_whole_granules(layout.numbering);
 
-  Index first_step = 0;  // of the steps that are being fused
+  // Of the pass: the step that it starts with, and the one that it leads to.
+  Index first_step = 0;
+  Index last_step = 0;
   bool flushes = false;  // whether a CPU may treat subnormal numbers as 0
 
   KOKKOS_INLINE_FUNCTION bool is_solid(Index number) const { return marked_solid(solid, number); }
 
   KOKKOS_INLINE_FUNCTION bool limits_in(Index step) const { return limits || step == limited_step; }
+
+  KOKKOS_INLINE_FUNCTION bool holds_densities() const { return layout.holding.densities; }
+
+  void react_within(Span some, Index step) const {
+    if (reactions != nullptr && some.begin < some.end) (*reactions)(some, step);
+  }
 
   /// Whether any link may upwind its cell.
   KOKKOS_INLINE_FUNCTION bool may_upwind() const { return arrived != nullptr; }
@@ -147,13 +163,44 @@ struct Store {
   }
 
   /// The populations before the collision of `step`. After it they lie in the cell's own slots.
+  /// Densities give ones with the same sum and the same last change, and no gradient.
   KOKKOS_INLINE_FUNCTION Values read(const Indices<D>& cell, Index step) const {
-    return at(arrivals(cell, step));
+    if (!holds_densities()) return at(arrivals(cell, step));
+    const Real* const values = populations + dot(cell, layout.strides);
+    const Real total = values[layout.enthalpy(step)];
+    const auto law = enthalpy[cell];
+    Values f{};
+    for (int a = 0; a < D; ++a)
+      f[DdQ<D>::plus(a)] = f[DdQ<D>::minus(a)] = weights[a] / 2 * law.density(total);
+    if (layout.holding.carried)
+      f[DdQ<D>::minus(0)] += values[layout.carried(step)] * resting_share(law.per_capacity);
+    f[DdQ<D>::rest] = total - sum(f);
+    return f;
   }
 
-  /// Within a block of steps it is less half a step's source. It is counted from the reference.
+  /// The sum of those. Within a block of steps it is less half a step's source.
+  KOKKOS_INLINE_FUNCTION Real total(const Indices<D>& cell, Index step) const {
+    return holds_densities() ? populations[layout.enthalpy(step) + dot(cell, layout.strides)]
+                             : sum(at(arrivals(cell, step)));
+  }
+  KOKKOS_INLINE_FUNCTION Real total(const Link<Real>& link, Index step) const {
+    return holds_densities() ? populations[link.slots[step & 1]]
+                             : total(layout.numbering.cell(link.cell), step);
+  }
+
+  /// It is counted from the reference.
   KOKKOS_INLINE_FUNCTION Real density(const Indices<D>& cell, Index step) const {
-    return enthalpy[cell].density(sum(read(cell, step)));
+    return enthalpy[cell].density(total(cell, step));
+  }
+
+  /// Adds to what arrives by a link in `step`, and returns how much of that rounding has left.
+  KOKKOS_FORCEINLINE_FUNCTION Real add_to_cell(const Link<Real>& link, Index step,
+                                               Real amount) const {
+    Real* const slot = populations + link.slots[step & 1];
+    const Real before = *slot;
+    *slot += amount;
+    if (layout.holding.carried) slot[layout.carried(step) - layout.enthalpy(step)] += amount;
+    return *slot - before;
   }
 
   /// After a cell has written its slots, in case it ends a periodic row.
@@ -165,7 +212,20 @@ struct Store {
   }
 
   KOKKOS_INLINE_FUNCTION void write(const Indices<D>& cell, Index step, const Values& f) const {
-    put(arrivals(cell, step), f);
+    if (!holds_densities()) return put(arrivals(cell, step), f);
+    Real* const values = populations + dot(cell, layout.strides);
+    const Real total = values[layout.enthalpy(step)] = sum(f);
+    if (!layout.holding.carried) return;
+    const auto law = enthalpy[cell];
+    Real moving = 0;
+    for (int a = 0; a < D; ++a) moving += f[DdQ<D>::plus(a)] + f[DdQ<D>::minus(a)];
+    values[layout.carried(step)] =
+        (moving - sum(weights) * law.density(total)) / resting_share(law.per_capacity);
+  }
+
+  /// The share of a change of the enthalpy that the rest population takes.
+  KOKKOS_INLINE_FUNCTION Real resting_share(Real per_capacity) const {
+    return 1 - sum(weights) * per_capacity;
   }
 
   KOKKOS_INLINE_FUNCTION void put(const Indices<2 * D + 1>& slots, const Values& f) const {

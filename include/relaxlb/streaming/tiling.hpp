@@ -54,13 +54,14 @@ void spread_volume(double volume, int first, int last, const Indices<D>& extent,
   }
 }
 
-/// `cells` is in storage order, and `cell_bytes` what one cell's populations take.
+/// `cells` is in storage order, and `cell_bytes` what one cell takes. In a store of `arrays`
+/// arrays, rows are long from a kibibyte each.
 template <int D>
 TileShape<D> shape_tiles(const Indices<D>& cells, Index cell_bytes, Index threads,
-                         const Tiling& tiling) {
+                         const Tiling& tiling, Index arrays = 2 * D + 1) {
   TileShape<D> shape{.extent = cells};
   shape.extent[0] = divide_up(cells[0], granule);
-  shape.long_rows = cells[0] * cell_bytes >= Index{2 * D + 1} * 1024;
+  shape.long_rows = cells[0] * cell_bytes >= arrays * 1024;
   const double granule_bytes = double(cell_bytes * cells[0]) / double(shape.extent[0]);
   double tile_volume = double(tiling.tile_bytes) / granule_bytes;
   const double block_volume = double(tiling.block_bytes) / granule_bytes;

@@ -20,10 +20,26 @@ struct TransferCell {
     const Indices<D> cell = natural.cell(first + i);
     const bool solid = store.is_solid(store.layout.numbering.number(cell));
     if (!into_store) {
-      buffer[i] = solid ? Populations<Real, D>{} : store.read(cell, step);
-    } else if (!solid) {
-      store.write(cell, step, buffer[i]);
+      buffer[i] = {};
     }
+    if (solid) return;
+    if (store.holds_densities()) return transfer_densities(cell, buffer[i]);
+    if (into_store) return store.write(cell, step, buffer[i]);
+    buffer[i] = store.read(cell, step);
+  }
+
+  /// Exactly: the rest population is the enthalpy, and two that cancel hold its last gain.
+  KOKKOS_INLINE_FUNCTION void transfer_densities(const Indices<D>& cell,
+                                                 Populations<Real, D>& f) const {
+    const Layout<D>& layout = store.layout;
+    Real* const values = store.populations + dot(cell, layout.strides);
+    const auto transfer = [&](Real& stored, Real& population) {
+      (into_store ? stored : population) = into_store ? population : stored;
+    };
+    transfer(values[layout.enthalpy(step)], f[DdQ<D>::rest]);
+    if (!layout.holding.carried) return;
+    transfer(values[layout.carried(step)], f[DdQ<D>::plus(0)]);
+    f[DdQ<D>::minus(0)] = -f[DdQ<D>::plus(0)];
   }
 };
 

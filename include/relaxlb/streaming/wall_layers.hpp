@@ -116,6 +116,8 @@ template <class Real, int D, AnyLatticeEquation E>
 KOKKOS_INLINE_FUNCTION Real collided_density(const E& equation, const Store<Real, D>& store,
                                              const Link<Real>& link, Index step) {
   const Site<D> site = site_of(store.layout.numbering.cell(link.cell), step);
+  if (store.holds_densities())
+    return store.populations[store.layout.sent(step) + dot(site.cell, store.layout.strides)];
   return equation.update.density_sending(reversed(store.at(store.layout.slots(site.cell, step))),
                                          equation.at(site));
 }

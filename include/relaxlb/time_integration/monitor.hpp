@@ -43,7 +43,8 @@ class Monitor {
   }
 
   void check_ringing(double time) {
-    if (!problem.form().has_coupled_flux() && !problem.form().is_immobile())
+    if (!problem.form().has_coupled_flux() && !problem.form().is_immobile() &&
+        !state.engine().holding().densities)
       maximum_principle.check_ringing({problem, state, time}, warnings);
   }
 

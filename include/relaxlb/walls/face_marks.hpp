@@ -19,7 +19,7 @@ template <int D, class Space>
 std::vector<FaceMarks<D>> marks_of(const Domain<D, Space>& domain, const Outline<D, Space>& outline,
                                    const std::vector<bool>& sealed) {
   std::vector<FaceMarks<D>> marks(domain.numbering.count);
-  const std::vector<PoreBits<D>> bits = download(domain.space, outline.bits);
+  const std::vector<PoreBits<D>> bits = download(domain.space, outline.table.bits);
   const Index length = domain.numbering.row_length;
   const Index granules = divide_up(length, granule);
   for_each_index("relaxlb::mark_faces", domain.host(), std::ssize(bits), [&](Index n) {

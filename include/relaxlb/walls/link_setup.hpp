@@ -24,7 +24,12 @@ Link<Real> placed_link(const Layout<D>& layout, const Crossing<D>& crossing) {
   link.side = crossing.side;
   link.on_box = crossing.surface < 2 * D;
   link.fluid_behind = crossing.fluid_behind;
-  link.shared = crossing.thin;
+  link.shared = crossing.thin && !layout.holding.densities;
+  if (layout.holding.densities) {
+    const Index place = dot(cell, layout.strides);
+    link.slots = {layout.enthalpy(0) + place, layout.enthalpy(1) + place};
+    link.to_opposite = (1 - 2 * side) * layout.strides[axis];
+  }
   return link;
 }
 

@@ -37,15 +37,15 @@ class LinkTable {
 
   /// With room for the data of `levels` fused steps.
   LinkTable(const Domain<D, Space>& domain, const std::vector<Link<Real>>& links,
-            const std::vector<Crossing<D>>& crossings, Index levels)
+            const std::vector<Crossing<D>>& crossings, Index levels, bool holds_densities)
       : links_(upload("links", domain.space, links)), data_("wall_data", links_.size() * levels) {
-    list_by_row(domain.numbering, links);
+    list_by_row(domain.numbering, links, holds_densities);
     const auto room_if = [&](const auto& needs) {
       return std::any_of(links.begin(), links.end(), needs) ? links_.size() : 0;
     };
-    looks_back_ = room_if([](const Link<Real>& link) {
-                    return link.rule == LinkRule::interpolated_near;
-                  }) > 0;
+    looks_back_ = !holds_densities && room_if([](const Link<Real>& link) {
+                                        return link.rule == LinkRule::interpolated_near;
+                                      }) > 0;
     held_ = {"held_populations", room_if([](const Link<Real>& link) { return link.shared; })};
     meets_flow_ =
         room_if([](const Link<Real>& link) { return link.has_layer || link.may_upwind; }) > 0;
@@ -107,14 +107,16 @@ class LinkTable {
   }
 
  private:
-  void list_by_row(const Numbering<D>& numbering, const std::vector<Link<Real>>& links) {
+  void list_by_row(const Numbering<D>& numbering, const std::vector<Link<Real>>& links,
+                   bool holds_densities) {
     std::size_t next = 0;
     Index looking = 0;
     for (Index cell = 0; cell <= numbering.count; cell += numbering.row_length) {
       for (; next < links.size() && links[next].cell < cell; ++next) {
         const Link<Real>& link = links[next];
         looking += link.guards || link.may_upwind || link.shared || link.reacts ||
-                   link.rule == LinkRule::interpolated_near || link.rule == LinkRule::conducted;
+                   (link.rule == LinkRule::interpolated_near && !holds_densities) ||
+                   link.rule == LinkRule::conducted;
       }
       starts_.push_back(static_cast<Index>(next));
       looking_before_.push_back(looking);

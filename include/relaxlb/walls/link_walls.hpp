@@ -51,10 +51,13 @@ class LinkWalls final : public Walls<Real, D, Space> {
 
   void attach(const Plan<D>& plan, const Vec<D>& weights, Index depth,
               Store<Real, D>& store) override {
-    table_ = {domain_, make_links(plan, store.layout), outline_->crossings, this->vary ? depth : 1};
+    table_ = {domain_, make_links(plan, store.layout), outline_->crossings, this->vary ? depth : 1,
+              store.holds_densities()};
     levels_ = this->vary ? depth : 1;
     store.solid = geometry_->solid.data();
-    store.pores = outline_->pores();
+    store.pores = outline_->table.pores();
+    walled_ = store.holds_densities() ? outline_->with_open_links(domain_) : PoreTable<D, Space>{};
+    store.walled = walled_.bits.size() > 0 ? walled_.pores() : store.pores;
     table_.lend_to(store);
     if (this->capacities) per_capacity_ = table_.per_capacity(domain_.pool, store);
     rescale(plan, weights);
@@ -128,6 +131,14 @@ class LinkWalls final : public Walls<Real, D, Space> {
     }
   }
 
+  void react_within(const Plan<D>& plan, const Store<Real, D>& store, Span links,
+                    Index step) const override {
+    for (Index n = links.begin; n < links.end; ++n) {
+      if (store.links.items[n].reacts)
+        react_at(data_[owners_[n].data], owners_[n].place, store, plan, factors_, step);
+    }
+  }
+
   void check_reactions(Range densities, double time) const override {
     domain_.comm->together([&] {
       for (const auto& data : data_) {
@@ -198,12 +209,19 @@ class LinkWalls final : public Walls<Real, D, Space> {
   }
 
   Index bytes() const override {
-    Index bytes = geometry_->bytes() + outline_->bytes() + table_.bytes();
+    Index bytes = geometry_->bytes() + outline_->bytes() + table_.bytes() + walled_.bytes() +
+                  std::ssize(owners_) * Index{sizeof(Owner)};
     for (const auto& data : data_) bytes += data.bytes();
     return bytes;
   }
 
  private:
+  /// Where a link is among the data.
+  struct Owner {
+    Index data;
+    Index place;
+  };
+
   /// Gives each crossing to the last condition that covers it.
   void apply(const Surfaces<D, Space>& surfaces, double time) {
     const Communicator& comm = *domain_.comm;
@@ -233,6 +251,10 @@ class LinkWalls final : public Walls<Real, D, Space> {
       this->react |= data.condition.law.reacts;
       this->dam |= data.condition.law.gives_flux;
       this->obstruct |= data.condition.law.gives_flux && data.condition.surface >= 2 * D;
+    }
+    owners_.resize(this->react ? crossings.size() : 0);
+    for (Index k = 0; k < std::ssize(data_) && this->react; ++k) {
+      for (Index i = 0; i < std::ssize(data_[k].links); ++i) owners_[data_[k].links[i]] = {k, i};
     }
     const std::vector<bool> overdrawn = overdrawn_links();
     this->overshoot =
@@ -364,7 +386,9 @@ class LinkWalls final : public Walls<Real, D, Space> {
   std::shared_ptr<const Outline<D, Space>> outline_;
   std::vector<WallData<D, Space>> data_;  // the last condition's first
 
+  std::vector<Owner> owners_;  // by link; empty unless a wall reacts
   LinkTable<Real, D, Space> table_;
+  PoreTable<D, Space> walled_;
   // As they were attached.
   GainFactors<D> factors_;
   Index levels_ = 1;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <numeric>
 #include <relaxlb/walls/geometry.hpp>
 #include <relaxlb/walls/surfaces.hpp>
 
@@ -104,21 +105,38 @@ class RowTracer {
   std::vector<PoreBits<D>> walled_;  // the row's links that meet any wall
 };
 
+/// The memory of some `Pores`.
+template <int D, class Space>
+struct PoreTable {
+  Buffer<PoreBits<D>, Space> bits;  // empty without obstacles
+  std::vector<Index> rough_before;
+
+  PoreTable() = default;
+
+  /// `rough` has a 1 after each row that is.
+  PoreTable(const Space& space, const std::vector<PoreBits<D>>& closed, std::vector<Index> rough)
+      : bits(upload("pores", space, closed)), rough_before(std::move(rough)) {
+    std::partial_sum(rough_before.begin(), rough_before.end(), rough_before.begin());
+  }
+
+  Pores<D> pores() const { return {bits.data(), rough_before.data()}; }
+  Index bytes() const { return bits.bytes() + std::ssize(rough_before) * Index{sizeof(Index)}; }
+};
+
 /// A geometry's links to walls, for what each surface needs: closed ones as bits, and the others as
 /// crossings.
 template <int D, class Space>
 struct Outline {
   std::vector<Need> needs;             // by surface
   std::vector<Crossing<D>> crossings;  // by cell, axis and side
-  Buffer<PoreBits<D>, Space> bits;     // empty without obstacles
-  std::vector<Index> rough_before;
+  PoreTable<D, Space> table;
 
   /// It is collective.
   Outline(const Geometry<D, Space>& geometry, std::vector<Need> wanted) : needs(std::move(wanted)) {
     const bool porous = !geometry.is_solid().empty();
     const Index granules = divide_up(geometry.domain().numbering.row_length, granule);
     std::vector<PoreBits<D>> closed(porous ? geometry.row_count() * granules : 0);
-    rough_before.resize(porous ? geometry.row_count() + 1 : 0);
+    std::vector<Index> rough(porous ? geometry.row_count() + 1 : 0);
     std::vector<Staircases<D>> staircases;
     for (const auto& mask : geometry.masks()) {
       if (needs[mask.surface] == Need::area)
@@ -128,14 +146,10 @@ struct Outline {
     geometry.for_each_share([&](Index share, Index begin, Index end) {
       RowTracer<D, Space> tracer(geometry, needs, staircases, shares[share]);
       for (Index row = begin; row < end; ++row) {
-        if (tracer.trace(row, porous ? &closed[row * granules] : nullptr))
-          rough_before[row + 1] = 1;
+        if (tracer.trace(row, porous ? &closed[row * granules] : nullptr)) rough[row + 1] = 1;
       }
     });
-    for (std::size_t row = 1; row < rough_before.size(); ++row) {
-      rough_before[row] += rough_before[row - 1];
-    }
-    bits = upload("pores", geometry.domain().space, closed);
+    table = {geometry.domain().space, closed, std::move(rough)};
 
     std::size_t count = 0;
     for (const auto& share : shares) count += share.size();
@@ -143,12 +157,27 @@ struct Outline {
     for (const auto& share : shares) crossings.insert(crossings.end(), share.begin(), share.end());
   }
 
-  Pores<D> pores() const { return {bits.data(), rough_before.data()}; }
+  /// With a bit for each open link of an obstacle too, or nothing if there is no such link.
+  PoreTable<D, Space> with_open_links(const Domain<D, Space>& domain) const {
+    const auto on_obstacle = [](const Crossing<D>& crossing) { return crossing.surface >= 2 * D; };
+    if (std::none_of(crossings.begin(), crossings.end(), on_obstacle)) return {};
 
-  Index bytes() const {
-    return bits.bytes() + static_cast<Index>(crossings.size() * sizeof(Crossing<D>) +
-                                             rough_before.size() * sizeof(Index));
+    std::vector<PoreBits<D>> bits = download(domain.space, table.bits);
+    std::vector<Index> rough(table.rough_before.size());
+    std::adjacent_difference(table.rough_before.begin(), table.rough_before.end(), rough.begin());
+    const Index length = domain.numbering.row_length;
+    for (const Crossing<D>& crossing : crossings) {
+      if (!on_obstacle(crossing)) continue;
+      const Index row = crossing.cell / length;
+      const Index place = crossing.cell % length;
+      bits[row * divide_up(length, granule) + place / granule][arriving_by<D>(
+          crossing.axis, crossing.side)] |= static_cast<std::uint16_t>(1 << place % granule);
+      rough[row + 1] = 1;
+    }
+    return {domain.space, bits, std::move(rough)};
   }
+
+  Index bytes() const { return table.bytes() + std::ssize(crossings) * Index{sizeof(Crossing<D>)}; }
 };
 
 }  // namespace relaxlb::detail

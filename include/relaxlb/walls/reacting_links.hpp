@@ -9,28 +9,43 @@
 namespace relaxlb::detail {
 
 template <class Real, int D>
+KOKKOS_INLINE_FUNCTION Balance posed_balance(const Store<Real, D>& store,
+                                             const GainFactors<D>& factors, double reference,
+                                             const DatumTarget& target) {
+  const Link<Real>& link = store.links.items[target.link];
+  const Exchange<Real>& exchange = store.exchanges[target.link];
+  const double gain = factors.gain_of(target);
+  if (link.rule == LinkRule::conducted)
+    return {exchange.density + reference, wall_conductance(link, exchange), -exchange.advected,
+            gain};
+  // in + out = weight * (the density at the wall).
+  const double weight = factors.values[link.axis];
+  return {2 * exchange.sent / weight + reference, weight, 0, gain};
+}
+
+template <class Real, int D>
+KOKKOS_INLINE_FUNCTION void take_balance(const Store<Real, D>& store, double reference,
+                                         Index number, const Balance& balance) {
+  const Link<Real>& link = store.links.items[number];
+  Exchange<Real>& exchange = store.exchanges[number];
+  exchange.wall_density = static_cast<Real>(balance.wall - reference);
+  exchange.inflow = static_cast<Real>(balance.inflow);
+  if (link.rule != LinkRule::conducted) return;
+  exchange.stiffness =
+      stiffness_for(static_cast<Real>(balance.fall), exchange.weight,
+                    store.enthalpy[store.layout.numbering.cell(link.cell)].per_capacity);
+}
+
+template <class Real, int D>
 struct PoseBalance {
   Store<Real, D> store;
-  Index step;
   GainFactors<D> factors;
   double reference;
   const DatumTarget* targets;
   Balance* balances;
 
   KOKKOS_INLINE_FUNCTION void operator()(Index i) const {
-    const Index n = targets[i].link;
-    const double gain = factors.gain_of(targets[i]);
-    const Link<Real>& link = store.links.items[n];
-    if (link.rule == LinkRule::conducted) {
-      const Exchange<Real>& exchange = store.exchanges[n];
-      balances[i] = {exchange.density + reference, wall_conductance(link, exchange),
-                     -exchange.advected, gain};
-    } else {
-      // in + out = weight * (the density at the wall).
-      const double out = link.shared ? store.held[n].out : slot_of(store, link, step);
-      balances[i] = {2 * out / factors.values[link.axis] + reference, factors.values[link.axis], 0,
-                     gain};
-    }
+    balances[i] = posed_balance(store, factors, reference, targets[i]);
   }
 };
 
@@ -42,16 +57,25 @@ struct TakeBalance {
   const Balance* balances;
 
   KOKKOS_INLINE_FUNCTION void operator()(Index i) const {
-    const Link<Real>& link = store.links.items[targets[i].link];
-    Exchange<Real>& exchange = store.exchanges[targets[i].link];
-    exchange.wall_density = static_cast<Real>(balances[i].wall - reference);
-    exchange.inflow = static_cast<Real>(balances[i].inflow);
-    if (link.rule != LinkRule::conducted) return;
-    exchange.stiffness =
-        stiffness_for(static_cast<Real>(balances[i].fall), exchange.weight,
-                      store.enthalpy[store.layout.numbering.cell(link.cell)].per_capacity);
+    take_balance(store, reference, targets[i].link, balances[i]);
   }
 };
+
+/// Below this a wall's flux is not asked.
+template <int D>
+double floor_of(const Plan<D>& plan) {
+  return plan.keeps_sign ? 0 : -infinity;
+}
+
+/// Gives the `i`-th link of one condition its exchange, within a CPU's sweep of `step`.
+template <class Real, int D, class Space>
+void react_at(const WallData<D, Space>& data, Index i, const Store<Real, D>& store,
+              const Plan<D>& plan, const GainFactors<D>& factors, Index step) {
+  Balance balance = posed_balance(store, factors, plan.reference, data.targets()[i]);
+  data.condition.reaction.at_one(data.points() + i, plan.timing.whole_step(step, data.pulses),
+                                 floor_of(plan), balance);
+  take_balance(store, plan.reference, data.targets()[i].link, balance);
+}
 
 /// Gives the links of one condition their exchanges, after the sweep of `step`.
 template <class Real, int D, class Space>
@@ -60,8 +84,8 @@ void react_on(const WallData<D, Space>& data, const Space& space, const Store<Re
   const Index count = std::ssize(data.links);
   for_each_index(
       "relaxlb::pose_balances", space, count,
-      PoseBalance<Real, D>{store, step, factors, plan.reference, data.targets(), data.balances()});
-  data.solve(space, plan.timing.whole_step(step, data.pulses), plan.keeps_sign ? 0 : -infinity);
+      PoseBalance<Real, D>{store, factors, plan.reference, data.targets(), data.balances()});
+  data.solve(space, plan.timing.whole_step(step, data.pulses), floor_of(plan));
   for_each_index("relaxlb::take_balances", space, count,
                  TakeBalance<Real, D>{store, plan.reference, data.targets(), data.balances()});
 }

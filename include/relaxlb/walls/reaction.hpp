@@ -102,20 +102,33 @@ struct SolveBalance {
   }
 };
 
-/// A user's flux with its type erased: it solves the `balances` at `points` on the device. Below
-/// `floor` the flux is taken to stay as it is.
+/// A user's flux with its type erased. It solves the `balances` at `points`, and below `floor` it
+/// is taken to stay as it is.
 template <int D, class Space>
-using ReactionFunction =
-    std::function<void(const Space&, const Buffer<Vec<D>, Space>& points, const Interval& interval,
-                       double floor, Balance* balances)>;
+struct ReactionFunction {
+  std::function<void(const Space&, const Buffer<Vec<D>, Space>& points, const Interval& interval,
+                     double floor, Balance* balances)>
+      everywhere;
+  /// On the calling thread, which must be able to read the space's memory.
+  std::function<void(const Vec<D>* point, const Interval& interval, double floor, Balance& balance)>
+      at_one;
+};
 
 template <int D, class Space, Reaction<D> F>
 ReactionFunction<D, Space> reaction_function(const F& function) {
-  return [function](const Space& space, const Buffer<Vec<D>, Space>& points,
-                    const Interval& interval, double floor, Balance* balances) {
+  ReactionFunction<D, Space> erased;
+  erased.everywhere = [function](const Space& space, const Buffer<Vec<D>, Space>& points,
+                                 const Interval& interval, double floor, Balance* balances) {
     for_each_index("relaxlb::solve_balances", space, points.size(),
                    SolveBalance<D, F>{function, points.data(), interval, floor, balances});
   };
+  if constexpr (runs_on_host<Space>) {
+    erased.at_one = [function](const Vec<D>* point, const Interval& interval, double floor,
+                               Balance& balance) {
+      SolveBalance<D, const F&>{function, point, interval, floor, &balance}(0);
+    };
+  }
+  return erased;
 }
 
 }  // namespace relaxlb::detail

@@ -113,10 +113,11 @@ class WallData {
   }
 
   Balance* balances() const { return balances_.data(); }
+  const Vec<D>* points() const { return points_.data(); }
   const DatumTarget* targets() const { return targets_.data(); }
 
   void solve(const Space& space, const Interval& interval, double floor) const {
-    condition.reaction(space, points_, interval, floor, balances_.data());
+    condition.reaction.everywhere(space, points_, interval, floor, balances_.data());
   }
 
   /// The same on the host, and apart from those of the links.
@@ -124,7 +125,7 @@ class WallData {
                               const std::vector<Balance>& balances) const {
     const Space& space = pool.space();
     const auto on_device = pool.upload(balances);
-    condition.reaction(space, points_, {time}, -infinity, on_device.data());
+    condition.reaction.everywhere(space, points_, {time}, -infinity, on_device.data());
     return download(space, on_device);
   }
 

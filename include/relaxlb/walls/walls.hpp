@@ -93,6 +93,10 @@ class Walls : public Medium<Real, D, Space> {
   virtual void react_after(const Plan<D>& /*plan*/, const Store<Real, D>& /*store*/,
                            Index /*step*/) const {}
 
+  /// The same for some of them, within a CPU's sweep.
+  virtual void react_within(const Plan<D>& /*plan*/, const Store<Real, D>& /*store*/,
+                            Span /*links*/, Index /*step*/) const {}
+
   /// Refuses a reaction that has no value at either end of a range.
   virtual void check_reactions(Range /*densities*/, double /*time*/) const {}
 
