@@ -32,13 +32,20 @@ template <int D, class Give>
 void draw_condition(Random& random, double base, bool may_hold, const Give& give) {
   const double value = base + random.real(0, 1);
   switch (random.integer(may_hold ? 0 : 2, 6)) {
-    case 0: return give(lb::Dirichlet{value});
-    case 1: return give(lb::Dirichlet{Wave<D>{.frequency = 50, .mean = value, .amplitude = 0.1}});
-    case 2: return give(lb::Robin{.a = 1, .b = 0.2, .c = value});
-    case 3: return give(lb::Neumann{0.5});
-    case 4: return give(lb::TotalFlux{0.3});
-    case 5: return give(lb::TotalFlux{materials::Cooling<D>{2 / (1 + base), value, 2}});
-    default: return give(lb::NoFlux{});
+    case 0:
+      return give(lb::Dirichlet{value});
+    case 1:
+      return give(lb::Dirichlet{Wave<D>{.frequency = 50, .mean = value, .amplitude = 0.1}});
+    case 2:
+      return give(lb::Robin{.a = 1, .b = 0.2, .c = value});
+    case 3:
+      return give(lb::Neumann{0.5});
+    case 4:
+      return give(lb::TotalFlux{0.3});
+    case 5:
+      return give(lb::TotalFlux{materials::Cooling<D>{2 / (1 + base), value, 2}});
+    default:
+      return give(lb::NoFlux{});
   }
 }
 
@@ -59,8 +66,9 @@ void draw_walls(lb::Simulation<D, Real>& sim, Random& random, double base, bool 
     draw_condition<D>(random, base, has_materials,
                       [&](const auto& condition) { sim.add_obstacle(ball, condition); });
   } else if (kind == 2) {
-    const auto mask = filled_with(lb::detail::allocate<flows::Field<D>>("mask", grid.cells),
-                                  [&](auto cell) { return cell[0] == 2 || random.real(0, 1) < 0.2; });
+    const auto mask =
+        filled_with(lb::detail::allocate<flows::Field<D>>("mask", grid.cells),
+                    [&](auto cell) { return cell[0] == 2 || random.real(0, 1) < 0.2; });
     draw_condition<D>(random, base, true,
                       [&](const auto& condition) { sim.add_obstacle(mask, condition); });
   }
@@ -102,7 +110,8 @@ void check_seeds(int count, double base, const Maker<D, Real>& make) {
       for (const auto& ours : {tiled.species(k), by_cell.species(k)}) {
         CHECK(distance_between(ours, theirs) < tolerance);
         CHECK(std::abs(ours.produced() - theirs.produced()) < 10 * tolerance);
-        CHECK(largest_difference(values_of(ours.flux()), values_of(theirs.flux())) < 1000 * tolerance);
+        CHECK(largest_difference(values_of(ours.flux()), values_of(theirs.flux())) <
+              1000 * tolerance);
       }
     }
   }
@@ -153,7 +162,8 @@ TEST_CASE("Densities equal populations in materials") {
 TEST_CASE("Densities equal populations in a flow on faces") {
   const auto in_maze = [](const auto& flux_of) {
     return [=](const lb::Options& options, Random& random) {
-      flows::Maze<2> maze({9, 21}, {true, true}, 0.2, static_cast<unsigned>(random.integer(0, 999)));
+      flows::Maze<2> maze({9, 21}, {true, true}, 0.2,
+                          static_cast<unsigned>(random.integer(0, 999)));
       const flows::Faces<2> faces = flows::faces_of(maze.cells);
       maze.stir(faces, 0.05);
       lb::Simulation sim(maze.grid(), lb::Equation(flux_of(faces, random), 1.0), options);
@@ -163,18 +173,19 @@ TEST_CASE("Densities equal populations in a flow on faces") {
     };
   };
   check_seeds<2, double>(10, 0, in_maze([](const auto& faces, Random&) { return faces; }));
-  check_seeds<2, double>(10, 0, in_maze([](const auto&, Random& random) {
-                           return lb::Incompressible(filled_with(
-                               flows::Centred<2>("velocity", 9, 21, 2),
-                               [&](auto) { return random.real(-0.05, 0.05); }));
-                         }));
+  check_seeds<2, double>(
+      10, 0, in_maze([](const auto&, Random& random) {
+        return lb::Incompressible(filled_with(flows::Centred<2>("velocity", 9, 21, 2),
+                                              [&](auto) { return random.real(-0.05, 0.05); }));
+      }));
 }
 
 TEST_CASE("Densities equal populations for species that react, and for one that stays put") {
   check_seeds<2, double>(10, 0, [](const lb::Options& options, Random& random) {
     const lb::Grid<2> grid = draw_grid<2>(random);
     const Network<2> network{.a_to_b = 30, .b_to_c = 2000, .a_and_b = 5};
-    const lb::LinearFlux<2> wind{{random.real(0, 2) * static_cast<double>(random.integer(0, 1)), 0}};
+    const lb::LinearFlux<2> wind{
+        {random.real(0, 2) * static_cast<double>(random.integer(0, 1)), 0}};
     lb::Simulation sim(grid, lb::Equation(wind, lb::PerSpecies{1.0, 0.5, 0.0}, network), options);
     sim.set_boundary(Face::y_min, lb::Dirichlet{1.0});
     sim.set_boundary(Face::y_max, lb::TotalFlux{0.1});
@@ -185,7 +196,8 @@ TEST_CASE("Densities equal populations for species that react, and for one that 
 
 TEST_CASE("A curved wall that holds a value has one steady state in both stores") {
   const auto run = [](bool keep_populations, Index steps) {
-    lb::Simulation sim(unit_box<2>(16), drift<2>({2, 1}, 1), {.keep_populations = keep_populations});
+    lb::Simulation sim(unit_box<2>(16), drift<2>({2, 1}, 1),
+                       {.keep_populations = keep_populations});
     set_all_faces(sim, lb::Dirichlet{0.0});
     sim.add_obstacle(Ball<2>{{0.48, 0.53}, 0.23}, lb::Dirichlet{1.0});
     sim.initialize(0.0);

@@ -10,6 +10,9 @@
 #if defined(__AVX2__) && !defined(__CUDACC__)
 #include <immintrin.h>
 #define RELAXLB_X86_MOVES
+#ifdef __AVX512F__
+#define RELAXLB_WIDE_MOVES
+#endif
 #endif
 
 namespace relaxlb::detail {
@@ -98,7 +101,7 @@ struct Interleaved {
   }
 };
 
-#if defined(RELAXLB_X86_MOVES) && defined(__AVX512F__)
+#ifdef RELAXLB_WIDE_MOVES
 
 inline LaneMask positive_lanes(const Lanes<double>& values) {
   return _mm512_cmp_pd_mask(values.vector, _mm512_setzero_pd(), _CMP_GT_OQ);
@@ -225,6 +228,64 @@ RELAXLB_INLINE Lanes<Real> masked_or(LaneMask chosen, const Lanes<Real>& values,
   return values;
 }
 
+/// Loads a vector that has several uses. g++ would load it again for each, and a core has fewer
+/// loads than operations to spare.
+template <class Real>
+RELAXLB_INLINE Lanes<Real> loaded_once(const Real* from) {
+  Lanes<Real> values = Lanes<Real>::at(from);
+#ifdef RELAXLB_X86_MOVES
+  auto vector = values.vector;
+  asm("" : "+v"(vector));
+  values.vector = vector;
+#endif
+  return values;
+}
+
+/// Goes along a row a vector at a time, and gives each cell its two neighbours.
+template <class Real>
+class RowWindow {
+ public:
+  struct View {
+    Lanes<Real> before;
+    Lanes<Real> own;
+    Lanes<Real> after;
+  };
+
+  RELAXLB_INLINE void start(const Real* at) {
+    last_ = Lanes<Real>::at(at - width);
+    next_ = Lanes<Real>::at(at);
+  }
+
+  /// `at` is where it has started, and then one vector further each time.
+  RELAXLB_INLINE View advance(const Real* at) {
+#ifdef RELAXLB_WIDE_MOVES
+    const Lanes<Real> own = next_;
+    next_ = loaded_once(at + width);
+    const View view{joined<width - 1>(last_, own), own, joined<1>(own, next_)};
+    last_ = own;
+    return view;
+#else
+    return {Lanes<Real>::at(at - 1), loaded_once(at), Lanes<Real>::at(at + 1)};
+#endif
+  }
+
+ private:
+  static constexpr int width = lane_count<Real>;
+
+#ifdef RELAXLB_WIDE_MOVES
+  /// The lanes of both from the `First` on. An unaligned load would take two cache lines.
+  template <int First>
+  RELAXLB_INLINE static Lanes<Real> joined(const Lanes<Real>& low, const Lanes<Real>& high) {
+    return {(typename Lanes<Real>::Vector)_mm512_maskz_alignr_epi32(
+        0xffff, (__m512i)high.vector, (__m512i)low.vector, First * sizeof(Real) / 4)};
+  }
+#endif
+
+  Lanes<Real> last_{};
+  Lanes<Real> next_{};
+};
+
 }  // namespace relaxlb::detail
 
 #undef RELAXLB_X86_MOVES
+#undef RELAXLB_WIDE_MOVES

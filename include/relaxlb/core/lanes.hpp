@@ -57,6 +57,17 @@ Lanes<Real> all_lanes(Real value) {
 #endif
 }
 
+/// A sum that is made so stays in a register, where one that is made lane by lane may not.
+template <class Real>
+RELAXLB_INLINE Lanes<Real> added(Lanes<Real> total, const Lanes<Real>& more) {
+#ifdef __CUDACC__
+  for (int lane = 0; lane < lane_count<Real>; ++lane) total[lane] += more[lane];
+  return total;
+#else
+  return {total.vector + more.vector};
+#endif
+}
+
 /// 0, 1, 2 and so on.
 template <class Real>
 Lanes<Real> lane_numbers() {

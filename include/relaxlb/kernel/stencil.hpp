@@ -18,7 +18,8 @@ enum class Flow : std::uint8_t {
   on_faces
 };
 
-/// What a cell or its neighbour sends: the density that diffuses, and the one that the flow carries.
+/// What a cell or its neighbour sends: the density that diffuses, and the one that the flow
+/// carries.
 template <class Real>
 struct Sent {
   Real density;
@@ -135,8 +136,8 @@ struct Extrapolation {
     if constexpr (Bounded) {
       const Real below = positive_part(rho - lower);
       const Real above = positive_part(upper - rho);
-      change = min(max(change, -min(towards * below, away * above)),
-                   min(towards * above, away * below));
+      change =
+          min(max(change, -min(towards * below, away * above)), min(towards * above, away * below));
     }
     return rho + change / 2;
   }

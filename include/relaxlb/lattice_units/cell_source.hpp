@@ -55,15 +55,29 @@ struct CellSource {
     }
   }
 
-  /// One explicit step from the populations' `sum`. It does if `miss` is not above 0.
+  /// One explicit step from the populations' `sum`.
+  template <class T>
+  KOKKOS_FORCEINLINE_FUNCTION ExplicitStep<1, T> one_step(Real sum) const {
+    const Array<T, 1> enthalpy{held<T>(sum)};
+    return explicit_step(*this, enthalpy, (*this)(enthalpy, 0), 0, interval.length);
+  }
+
+  /// What that produces. It does if `miss` is not above 0.
   template <class T>
   KOKKOS_FORCEINLINE_FUNCTION Real try_once(Real sum, const ErrorScales<1, T>& scales,
                                             Real& miss) const {
+    return judged<false>(one_step<T>(sum), sum, scales, miss);
+  }
+
+  /// The same for a step that has been taken. `Hasty` is as for `miss_of`.
+  template <bool Hasty, class T>
+  KOKKOS_FORCEINLINE_FUNCTION Real judged(const ExplicitStep<1, T>& step, Real sum,
+                                          const ErrorScales<1, T>& scales, Real& miss) const {
     const Array<T, 1> enthalpy{held<T>(sum)};
-    const ExplicitStep<1, T> step =
-        explicit_step(*this, enthalpy, (*this)(enthalpy, 0), 0, interval.length);
-    miss =
-        static_cast<Real>(min(miss_of(step, enthalpy, scales), scales.one));  // which makes a NaN 1
+    miss = static_cast<Real>(
+        min(miss_of<Hasty>(step, enthalpy, scales), scales.one));  // which makes a NaN 1
+    // A hasty judge refuses any step past 0, so only rounding can take the sum there.
+    if constexpr (Hasty && Kind == Storage::none && sizeof(Real) == 8) return step.change[0];
     return static_cast<Real>(
         max(scales.steepest_fall(0, enthalpy[0], epsilon<Real>), step.change[0]));
   }

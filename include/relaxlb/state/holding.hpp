@@ -23,7 +23,8 @@ bool sends_equilibrium(const Problem<Real, D, Space>& problem, const Plan<D>& pl
                        const Walls<Real, D, Space>& walls) {
   if (!problem.scheme().standard || plan.limits || plan.is_fast()) return false;
   if (plan.has_face_diffusivities) return walls.conduction->diffusivities().time_for(plan.dt) == 1;
-  return plan.is_immobile || (problem.form().constant_diffusivity() && has_unit_times(plan.parameters));
+  return plan.is_immobile ||
+         (problem.form().constant_diffusivity() && has_unit_times(plan.parameters));
 }
 
 /// The least that one species can do with. It is its densities where the collision sends only the

@@ -57,6 +57,24 @@ struct CrossLink {
   }
 };
 
+/// Takes one cell through its source, and gives it the density that it sends.
+template <class Real, int D, LocalTerms Terms>
+KOKKOS_INLINE_FUNCTION SourceStep<Real> add_source(const Store<Real, D>& store,
+                                                   const Indices<D>& cell, Index step,
+                                                   const Terms& terms, Tally& tally) {
+  const auto& update = terms.equation.update;
+  Real* const values = store.populations + dot(cell, store.layout.strides);
+  const Real lagging = values[store.layout.enthalpy(step)];
+  const SourceStep<Real> source = terms.source_step(lagging, tally);
+  values[store.layout.enthalpy(step)] = update.with_source(lagging, source, terms);
+  if (store.layout.holding.enthalpy_apart) {
+    Real divergence = 0;
+    if constexpr (FaceVelocityTerms<Terms>) divergence = terms.links().divergence();
+    values[store.layout.sent(step)] = update.sent_density(lagging, source, divergence, terms);
+  }
+  return source;
+}
+
 /// Adds the source, and sends unless the step is the pass's last.
 template <class Real, int D, AnyLatticeEquation E>
 struct SendCell {
@@ -76,16 +94,10 @@ struct SendCell {
 
     const Real lagging = values[layout.enthalpy(step)];
     Tally own;
-    const SourceStep<Real> source = terms.source_step(lagging, own);
-    values[layout.enthalpy(step)] = equation.update.with_source(lagging, source, terms);
+    const SourceStep<Real> source = add_source(store, cell, step, terms, own);
     report<E>(own, source, lagging, step, tallies[number % tally_count]);
     if (step == store.last_step) return;
 
-    if (layout.holding.enthalpy_apart) {
-      Real divergence = 0;
-      if constexpr (E::dilutes) divergence = terms.links().divergence();
-      values[layout.sent(step)] = equation.update.sent_density(lagging, source, divergence, terms);
-    }
     if (layout.holding.carried) {
       const Real rho = values[layout.sent(step)];
       const Real change = values[layout.carried(step)] * terms.law.per_capacity;

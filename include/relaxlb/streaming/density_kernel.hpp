@@ -7,6 +7,40 @@
 
 namespace relaxlb::detail {
 
+/// Calls `visit(alike, open)` for runs of some rows. `open` is the part of those, in whole vectors,
+/// that has no wall. It is empty unless their only walls are the box's, at their ends.
+template <class Real, int D, class Visit>
+void for_each_open_part(const Store<Real, D>& store, const Rows<D>& rows, const Visit& visit) {
+  constexpr Index width = lane_count<Real>;
+  const Layout<D>& layout = store.layout;
+  const Index length = layout.numbering.row_length;
+
+  const bool walled_first = !layout.rows_wrap && layout.to_ghost[2 * layout.row_axis] != 0;
+  const bool walled_last = !layout.rows_wrap && layout.to_ghost[2 * layout.row_axis + 1] != 0;
+  const bool has_walls = store.link_count > 0 || store.walled.bits != nullptr;
+  const Index first_row = has_walls ? layout.numbering.row(rows.origin) : 0;
+  const auto is_open = [&](Index n) {
+    if (!has_walls) return true;
+    const Index links = store.links.starts[first_row + n + 1] - store.links.starts[first_row + n];
+    return !store.walled.is_rough(first_row + n) &&
+           links == Index{walled_first} + Index{walled_last};
+  };
+
+  Rows<D> alike = rows;
+  for (Index n = 0; n < rows.count; n += alike.count) {
+    const bool has_open_part = is_open(n);
+    for (alike.count = 1;
+         n + alike.count < rows.count && is_open(n + alike.count) == has_open_part;)
+      ++alike.count;
+    Rows<D> open = alike;
+    open.begin = clamp(walled_first ? width : 0, rows.begin, rows.end);
+    open.end = clamp((length - Index{walled_last}) / width * width, open.begin, rows.end);
+    if (!has_open_part) open.end = open.begin = rows.begin;
+    visit(alike, open);
+    alike.origin[layout.next_axis] += alike.count;
+  }
+}
+
 /// The loops of one equation for a store that holds densities. Any mixer does its part between
 /// gathering and sending.
 template <class Real, int D, class Space>
@@ -19,8 +53,13 @@ class DensityKernel {
   virtual void gather_cells(const Space& space, const Store<Real, D>& store, Index step,
                             Tally* tallies) const = 0;
 
+  /// Gathers and sends, where no mixer comes between and the step is neither end of a pass.
+  virtual Tally sweep_rows(const Store<Real, D>& store, const Rows<D>& rows,
+                           Lookahead& lookahead) const = 0;
+
   // At a pass's last step these only add the source.
-  virtual Tally send_rows(const Store<Real, D>& store, const Rows<D>& rows) const = 0;
+  virtual Tally send_rows(const Store<Real, D>& store, const Rows<D>& rows,
+                          Lookahead& lookahead) const = 0;
   virtual void send_cells(const Space& space, const Store<Real, D>& store, Index step,
                           const CouplingTerms& coupling, Tally* tallies) const = 0;
 
@@ -42,17 +81,36 @@ class DensityKernelOf final : public DensityKernel<Real, D, Space> {
                     [[maybe_unused]] Lookahead& lookahead) const override {
     Tally tally;
     if constexpr (runs_on_host<Space>) {
-      if (rows.step > store.first_step) {
-        with_transport(store, [&](const auto& transport) {
-          tally = detail::gather_rows(transport, store, rows, lookahead);
-          if (store.link_count == 0) return;
-          for_links(store, rows, store.layout.numbering.row(rows.origin), [&](Span links) {
-            cross_links(equation_, transport, store, links, rows.step);
-            store.react_within(links, rows.step - 1);
-          });
-        });
+      tally = gather(store, rows, lookahead);
+      apply_walls(store, rows);
+    }
+    return tally;
+  }
+
+  Tally sweep_rows([[maybe_unused]] const Store<Real, D>& store,
+                   [[maybe_unused]] const Rows<D>& rows,
+                   [[maybe_unused]] Lookahead& lookahead) const override {
+    Tally tally;
+    if constexpr (runs_on_host<Space> && !E::mixed) {
+      if (!gains_from_one_loop(store, rows.step)) {
+        tally = gather_rows(store, rows, lookahead);
+        tally.merge(send_rows(store, rows, lookahead));
+        return tally;
       }
-      if (store.looking_count > 0) open_rows(equation_, store, rows);
+      for_each_open_part(store, rows, [&](const Rows<D>& alike, const Rows<D>& open) {
+        Array<Rows<D>, 2> ends{alike, alike};
+        ends[0].end = open.begin;
+        ends[1].begin = open.end;
+        for (const Rows<D>& end : ends) tally.merge(gather(store, end, lookahead));
+        apply_walls(store, alike);
+        for (const Rows<D>& end : ends) tally.merge(send(store, end, lookahead));
+        if (open.begin == open.end) return;
+        with_transport(store, [&]<AnyTransport T>(const T& transport) {
+          if constexpr (has_own_stage || T::extrapolates)
+            tally.merge(with_source(store, open, lookahead, transport));
+        });
+      });
+      fill_row_ghosts(store, rows);
     }
     return tally;
   }
@@ -64,23 +122,19 @@ class DensityKernelOf final : public DensityKernel<Real, D, Space> {
       const bool sends = sends_as_it_is(store, step);
       for_each_index("relaxlb::gather_cells", space, gathers ? store.layout.numbering.count : 0,
                      GatherCell<Real, D, T>{transport, store, step, sends, tallies}, store.flushes);
-      for_each_index("relaxlb::cross_links", space,
-                     gathers || store.looking_count > 0 ? store.link_count : 0,
-                     CrossLink<Real, D, E, T>{equation_, transport, store, step, sends},
-                     store.flushes);
+      for_each_index(
+          "relaxlb::cross_links", space, gathers || store.looking_count > 0 ? store.link_count : 0,
+          CrossLink<Real, D, E, T>{equation_, transport, store, step, sends}, store.flushes);
     });
   }
 
   Tally send_rows([[maybe_unused]] const Store<Real, D>& store,
-                  [[maybe_unused]] const Rows<D>& rows) const override {
+                  [[maybe_unused]] const Rows<D>& rows,
+                  [[maybe_unused]] Lookahead& lookahead) const override {
     Tally tally;
     if constexpr (runs_on_host<Space>) {
-      if constexpr (has_own_stage) tally = source_rows(equation_, store, rows);
-      if (rows.step == store.last_step) return tally;
-      if constexpr (E::may_extrapolate) {
-        if (store.layout.holding.carried) extrapolate(store, rows);
-      }
-      fill_row_ghosts(store, rows);
+      tally = send(store, rows, lookahead);
+      if (rows.step < store.last_step) fill_row_ghosts(store, rows);
     }
     return tally;
   }
@@ -90,7 +144,7 @@ class DensityKernelOf final : public DensityKernel<Real, D, Space> {
     if (sends_as_it_is(store, step)) return;
     for_each_index("relaxlb::send_cells", space, store.layout.numbering.count,
                    SendCell<Real, D, E>{equation_, store, step, tallies, coupling,
-                                        extrapolation(store, step)},
+                                        rules_[store.limits_in(step)]},
                    store.flushes);
   }
 
@@ -103,6 +157,65 @@ class DensityKernelOf final : public DensityKernel<Real, D, Space> {
   }
 
  private:
+  bool has_pulse(Index step) const {
+    return E::has_source && equation_.timing.source_interval(step).has_pulse();
+  }
+
+  bool gains_from_one_loop(const Store<Real, D>& store, Index step) const {
+    return !sends_as_it_is(store, step) && !store.limits_in(step) && !has_pulse(step);
+  }
+
+  Tally gather(const Store<Real, D>& store, const Rows<D>& rows, Lookahead& lookahead) const {
+    Tally tally;
+    if (rows.begin < rows.end && rows.step > store.first_step)
+      with_transport(store, [&](const auto& transport) {
+        tally = detail::gather_rows(transport, store, rows, lookahead);
+      });
+    return tally;
+  }
+
+  void apply_walls(const Store<Real, D>& store, const Rows<D>& rows) const {
+    if (store.link_count == 0) return;
+    if (rows.step > store.first_step) {
+      for_links(store, rows, store.layout.numbering.row(rows.origin), [&](Span links) {
+        with_transport(store, [&](const auto& transport) {
+          cross_links(equation_, transport, store, links, rows.step);
+        });
+        store.react_within(links, rows.step - 1);
+      });
+    }
+    if (store.looking_count > 0) open_rows(equation_, store, rows);
+  }
+
+  /// All but the ghosts.
+  Tally send(const Store<Real, D>& store, const Rows<D>& rows,
+             [[maybe_unused]] Lookahead& lookahead) const {
+    Tally tally;
+    if (rows.begin == rows.end) return tally;
+    if constexpr (has_own_stage) tally = with_source(store, rows, lookahead);
+    if (rows.step < store.last_step) extrapolate(store, rows);
+    return tally;
+  }
+
+  /// With a `transport`, the rows gather and extrapolate too.
+  template <AnyTransport... T>
+  Tally with_source(const Store<Real, D>& store, const Rows<D>& rows, Lookahead& lookahead,
+                    const T&... transport) const {
+    const bool one_by_one = has_pulse(rows.step);
+    MissedLanes<Real> missed;
+    Tally tally;
+    if (!one_by_one)
+      tally = try_source_rows(equation_, store, rows, rules_[0], missed, lookahead, transport...);
+    if constexpr (E::has_source) {
+      if (!one_by_one && missed.any == 0) return tally;
+      tally.merge(integrate_rows<Real, D>(equation_, store, rows, one_by_one ? nullptr : &missed,
+                                          [&](const Rows<D>& vector) {
+                                            if (sizeof...(T) > 0) extrapolate(store, vector);
+                                          }));
+    }
+    return tally;
+  }
+
   static bool sends_as_it_is(const Store<Real, D>& store, Index step) {
     return !has_own_stage && !store.layout.holding.carried && step > store.first_step;
   }
@@ -121,7 +234,7 @@ class DensityKernelOf final : public DensityKernel<Real, D, Space> {
   }
 
   template <Flow Kind>
-  Transport<Real, D, E::has_face_diffusivities, sizeof(Real) == 4 && E::stores, Kind> transport() const {
+  Transport<Real, D, E::has_face_diffusivities, E::keeps_enthalpy_apart, Kind> transport() const {
     const E& e = equation_;
     return {{E::has_face_diffusivities ? e.link_scale : e.shares.even, e.shares.odd, e.reference,
              E::makes_mass ? 1 : 0},
@@ -129,18 +242,23 @@ class DensityKernelOf final : public DensityKernel<Real, D, Space> {
             {e.velocities.now, e.velocities.strides, e.velocities.array_size}};
   }
 
-  Extrapolation<Real> extrapolation(const Store<Real, D>& store, Index step) const {
+  Extrapolation<Real> rule(bool is_limited) const {
     return equation_.update.extrapolation(equation_.shares, E::has_source || E::has_coupled_source,
-                                          store.limits_in(step));
+                                          is_limited);
   }
 
-  void extrapolate(const Store<Real, D>& store, const Rows<D>& rows) const {
-    const Extrapolation<Real> rule = extrapolation(store, rows.step);
-    if (rule.is_bounded) return extrapolate_rows<true, E::stores>(rule, store, rows);
-    extrapolate_rows<false, E::stores>(rule, store, rows);
+  void extrapolate([[maybe_unused]] const Store<Real, D>& store,
+                   [[maybe_unused]] const Rows<D>& rows) const {
+    if constexpr (E::may_extrapolate) {
+      if (!store.layout.holding.carried) return;
+      const Extrapolation<Real>& own = rules_[store.limits_in(rows.step)];
+      if (own.is_bounded) return extrapolate_rows<true, E::stores>(own, store, rows);
+      extrapolate_rows<false, E::stores>(own, store, rows);
+    }
   }
 
   const E& equation_;
+  Array<Extrapolation<Real>, 2> rules_{rule(false), rule(true)};  // by whether a step is limited
   bool has_flow_ = equation_.shares.odd != Array<Real, D>{};
 };
 

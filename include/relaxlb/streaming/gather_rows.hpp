@@ -8,7 +8,15 @@
 
 namespace relaxlb::detail {
 
-/// Gathers for the vectors of one row.
+/// What a vector has once it has gathered.
+template <class Real>
+struct Gathered {
+  Lanes<Real> enthalpy;
+  Lanes<Real> gain;
+};
+
+/// Gathers for some rows, each from its first vector on. It counts the axes in the order of the
+/// store, so that the first is the row's own.
 template <AnyTransport T, class Real = typename T::Value>
 class RowGather {
   static constexpr int d = T::d;
@@ -16,81 +24,90 @@ class RowGather {
   using Faces = Array<Lanes<Real>, 2 * d>;
 
  public:
-  Lanes<Real> sums{};  // of the enthalpies; the total is finite only if each is
-  Array<double, width> made{};
+  static constexpr bool extrapolates = T::extrapolates;
 
-  RELAXLB_INLINE RowGather(const T& transport, const Store<Real, d>& store, const Rows<d>& rows)
-      : transport_(transport), step_(rows.step) {
+  RELAXLB_INLINE RowGather(const T& transport, const Store<Real, d>& store, const Rows<d>& rows,
+                           Lookahead& lookahead)
+      : stencil_(transport.stencil), lookahead_(lookahead), step_(rows.step), begin_(rows.begin) {
     const Layout<d>& layout = store.layout;
     Real* const row = store.populations + dot(rows.origin, layout.strides);
     sent_ = row + layout.sent(step_ - 1);
     before_ = row + layout.enthalpy(step_ - 1);
     after_ = row + layout.enthalpy(step_);
-    if constexpr (T::extrapolates) {
+    if constexpr (extrapolates) {
       carried_ = row + layout.carried(step_ - 1);
       gains_ = row + layout.carried(step_);
     }
-    strides_ = layout.strides;
-    stride_ = layout.strides[layout.next_axis];
     RELAXLB_UNROLL
-    for (int face = 0; face < 2 * d; ++face) {
-      if (T::has_face_diffusivities)
-        diffusivities_[face] = transport.diffusivities.at(rows.origin, face);
-      if (T::has_face_velocities) velocities_[face] = transport.velocities.at(rows.origin, face);
+    for (int k = 0; k < d; ++k) {
+      const int axis = layout.numbering.order[k];
+      stencil_.even[k] = transport.stencil.even[axis];
+      stencil_.odd[k] = transport.stencil.odd[axis];
+      strides_[k] = layout.strides[axis];
+      RELAXLB_UNROLL
+      for (int side = 0; side < 2; ++side) {
+        bits_[2 * k + side] = arriving_by<d>(axis, side);
+        if (T::has_face_diffusivities)
+          diffusivities_[2 * k + side] = transport.diffusivities.at(rows.origin, 2 * axis + side);
+        if (T::has_face_velocities)
+          velocities_[2 * k + side] = transport.velocities.at(rows.origin, 2 * axis + side);
+      }
     }
     // Both have the layout of an unwrapped population.
     face_stride_ = (T::has_face_diffusivities ? transport.diffusivities : transport.velocities)
                        .strides[layout.next_axis];
   }
 
-  /// To the next row.
-  RELAXLB_INLINE void advance() {
-    offset_ += stride_;
-    face_offset_ += face_stride_;
+  RELAXLB_INLINE void start_row(Index n) {
+    offset_ = n * strides_[d > 1 ? 1 : 0];
+    face_offset_ = n * face_stride_;
+    window_.start(sent_ + offset_ + begin_);
+    if constexpr (extrapolates) carried_window_.start(carried_ + offset_ + begin_);
+    RELAXLB_UNROLL
+    for (int k = 0; k < strip_count; ++k) strips_[k] = lookahead_.take(sent_ + offset_ + begin_);
   }
-
-  const Real* row() const { return sent_ + offset_; }
 
   /// A vector that is `Rough` may have solid cells and walls, and may reach past the row's end.
   template <bool Rough>
-  RELAXLB_INLINE void update(const RowPores<Real, d>& walled, Index first) {
+  RELAXLB_INLINE Gathered<Real> next(const RowPores<Real, d>& walled, Index first) {
     const Index at = offset_ + first;
-    const auto& stencil = transport_.stencil;
-    const Lanes<Real> own = Lanes<Real>::at(sent_ + at);
-    const Lanes<Real> own_carried = T::extrapolates ? Lanes<Real>::at(carried_ + at) : own;
+    Faces beyond;
+    Faces carried;
+    const Lanes<Real> own = around(window_, sent_ + at, beyond);
+    const Lanes<Real> own_carried =
+        extrapolates ? around(carried_window_, carried_ + at, carried) : own;
     [[maybe_unused]] Lanes<Real> closing;
     if constexpr (Rough && T::flow != Flow::none) {
       RELAXLB_ALL_LANES
       for (int lane = 0; lane < width; ++lane)
-        closing[lane] = stencil.closing({own[lane], own_carried[lane]}).carried;
+        closing[lane] = stencil_.closing({own[lane], own_carried[lane]}).carried;
     }
 
-    Faces beyond;
-    Faces carried;
     [[maybe_unused]] Faces diffusivities;
     [[maybe_unused]] Faces velocities;
     RELAXLB_UNROLL
     for (int face = 0; face < 2 * d; ++face) {
-      const Index next = face % 2 == 0 ? at - strides_[face / 2] : at + strides_[face / 2];
-      beyond[face].vector = Lanes<Real>::at(sent_ + next).vector;
-      carried[face].vector = (T::extrapolates ? Lanes<Real>::at(carried_ + next) : beyond[face]).vector;
+      if constexpr (!extrapolates) carried[face].vector = beyond[face].vector;
       if constexpr (Rough) {
-        const auto closed = walled.closed(first, arriving_by<d>(face / 2, face % 2));
+        const auto closed = walled.closed(first, bits_[face]);
         beyond[face].vector = chosen_or(closed, own, beyond[face]).vector;
         if constexpr (T::flow != Flow::none)
           carried[face].vector = chosen_or(closed, closing, carried[face]).vector;
       }
       if constexpr (T::has_face_diffusivities)
-        diffusivities[face].vector = Lanes<Real>::at(diffusivities_[face] + face_offset_ + first).vector;
+        diffusivities[face].vector =
+            Lanes<Real>::at(diffusivities_[face] + face_offset_ + first).vector;
       if constexpr (T::has_face_velocities)
-        velocities[face].vector = Lanes<Real>::at(velocities_[face] + face_offset_ + first).vector;
+        velocities[face].vector = loaded_once(velocities_[face] + face_offset_ + first).vector;
     }
 
     const LaneMask fluid = Rough ? walled.fluid(first) : 0;
-    const Lanes<Real> before = masked_or<Rough>(fluid, Lanes<Real>::at(before_ + at), Real(0));
+    const Lanes<Real> before =
+        masked_or<Rough>(fluid, T::enthalpy_apart ? loaded_once(before_ + at) : own, Real(0));
+    sums_ = added(sums_, before);
     Lanes<Real> after;
     Lanes<Real> gains;
-    [[maybe_unused]] Lanes<Real> own_made;
+    [[maybe_unused]] Lanes<Real> made;
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
       Neighbourhood<Real, d> cells;
@@ -98,37 +115,79 @@ class RowGather {
       RELAXLB_UNROLL
       for (int face = 0; face < 2 * d; ++face) {
         cells.beyond[face] = {beyond[face][lane], carried[face][lane]};
-        if constexpr (T::has_face_diffusivities) cells.diffusivity[face] = diffusivities[face][lane];
+        if constexpr (T::has_face_diffusivities)
+          cells.diffusivity[face] = diffusivities[face][lane];
         if constexpr (T::has_face_velocities) cells.velocity[face] = velocities[face][lane];
       }
-      Real gain = stencil.template gain<T::flow>(cells);
-      if constexpr (T::has_face_velocities) gain += own_made[lane] = stencil.template made<T::flow>(cells);
+      Real gain = stencil_.template gain<T::flow>(cells);
+      if constexpr (T::has_face_velocities)
+        gain += made[lane] = stencil_.template made<T::flow>(cells);
       gains[lane] = gain;
       after[lane] = T::raised(before[lane], gain, step_ - 1);
-      sums[lane] += before[lane];
     }
+    if constexpr (T::has_face_velocities)
+      made_ = added(made_, masked_or<Rough>(fluid, made, Real(0)));
 
-    if constexpr (T::has_face_velocities) {
-      own_made = masked_or<Rough>(fluid, own_made, Real(0));
-      RELAXLB_ALL_LANES
-      for (int lane = 0; lane < width; ++lane) made[lane] += own_made[lane];
-    }
-    put_in_row<Rough>(after, fluid, walled.within(first), after_ + at);
-    if constexpr (T::extrapolates) put_in_row<Rough>(gains, fluid, walled.within(first), gains_ + at);
+    RELAXLB_UNROLL
+    for (int k = 0; k < strip_count; ++k)
+      prefetch<CacheLevel::second>(strips_[k] + (first - begin_) * Index{sizeof(Real)});
+    return {after, gains};
+  }
+
+  /// The same, into the store.
+  template <bool Rough>
+  RELAXLB_INLINE Gathered<Real> store_next(const RowPores<Real, d>& walled, Index first) {
+    const LaneMask fluid = Rough ? walled.fluid(first) : 0;
+    const Gathered<Real> gathered = next<Rough>(walled, first);
+    put_in_row<Rough>(gathered.enthalpy, fluid, walled.within(first), after_ + offset_ + first);
+    if constexpr (extrapolates)
+      put_in_row<Rough>(gathered.gain, fluid, walled.within(first), gains_ + offset_ + first);
+    return gathered;
+  }
+
+  Tally tally() const {
+    Tally tally{.made = T::has_face_velocities ? sum(cast<double>(made_.array())) : 0};
+    if (!is_finite(sum(sums_.array())))
+      tally.first_non_finite_step = static_cast<double>(step_ - 1);
+    return tally;
   }
 
  private:
-  T transport_;
+  // Enough for the part of a tile's rows that is new at each level.
+  static constexpr int strip_count = T::has_face_diffusivities || T::has_face_velocities ? 2 : 1;
+
+  /// Returns the vector itself.
+  RELAXLB_INLINE Lanes<Real> around(RowWindow<Real>& window, const Real* values,
+                                    Faces& beyond) const {
+    const auto view = window.advance(values);
+    beyond[0].vector = view.before.vector;
+    beyond[1].vector = view.after.vector;
+    RELAXLB_UNROLL
+    for (int k = 1; k < d; ++k) {
+      beyond[2 * k].vector = loaded_once(values - strides_[k]).vector;
+      beyond[2 * k + 1].vector = loaded_once(values + strides_[k]).vector;
+    }
+    return view.own;
+  }
+
+  Lanes<Real> sums_{};  // of the enthalpies; the total is finite only if each is
+  Lanes<Real> made_{};
+  RowWindow<Real> window_;
+  RowWindow<Real> carried_window_;
+  FaceStencil<Real, d, T::has_face_diffusivities> stencil_;
+  Lookahead& lookahead_;
+  Array<const char*, strip_count> strips_{};
   Index step_;
-  Indices<d> strides_;
-  Index stride_;
-  Index face_stride_;
+  Index begin_;
+  Indices<d> strides_{};
+  Array<int, 2 * d> bits_{};  // by face, which of the `PoreBits` closes it
+  Index face_stride_ = 0;
   Index offset_ = 0;
   Index face_offset_ = 0;
-  const Real* sent_;
+  const Real* sent_ = nullptr;
   const Real* carried_ = nullptr;
-  const Real* before_;
-  Real* after_;
+  const Real* before_ = nullptr;
+  Real* after_ = nullptr;
   Real* gains_ = nullptr;
   Array<const Real*, 2 * d> diffusivities_{};
   Array<const Real*, 2 * d> velocities_{};
@@ -141,42 +200,43 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally gather_rows(const T& 
                                                                        const Rows<D>& rows,
                                                                        Lookahead& lookahead) {
   constexpr int width = lane_count<Real>;
-  // Enough for the part of a tile's rows that is new at each level.
-  constexpr int strip_count = T::has_face_diffusivities || T::has_face_velocities ? 2 : 1;
   const Index begin = rows.begin;
   const Index end = rows.end;
-  const Index first_row = store.walled.bits == nullptr ? 0 : store.layout.numbering.row(rows.origin);
+  const Index first_row =
+      store.walled.bits == nullptr ? 0 : store.layout.numbering.row(rows.origin);
 
-  RowGather<T> gather(transport, store, rows);
+  RowGather<T> gather(transport, store, rows, lookahead);
   RowPores<Real, D> walled(store, store.walled, rows.origin);
-  for (Index row = 0; row < rows.count; ++row, gather.advance(), walled.advance()) {
-    Array<const char*, strip_count> strips;
-    RELAXLB_UNROLL
-    for (int k = 0; k < strip_count; ++k) strips[k] = lookahead.take(gather.row() + begin);
-    const auto look_ahead = [&](Index first) {
-      RELAXLB_UNROLL
-      for (int k = 0; k < strip_count; ++k)
-        prefetch<CacheLevel::second>(strips[k] + (first - begin) * Index{sizeof(Real)});
-    };
-
+  for (Index row = 0; row < rows.count; ++row, walled.advance()) {
+    gather.start_row(row);
     const Index whole_end = store.walled.is_rough(first_row + row) ? begin : end / width * width;
     Index first = begin;
     RELAXLB_KEEP_ROLLED
-    for (; first < whole_end; first += width) {
-      gather.template update<false>(walled, first);
-      look_ahead(first);
-    }
+    for (; first < whole_end; first += width) gather.template store_next<false>(walled, first);
     RELAXLB_KEEP_ROLLED
-    for (; first < end; first += width) {
-      gather.template update<true>(walled, first);
-      look_ahead(first);
-    }
+    for (; first < end; first += width) gather.template store_next<true>(walled, first);
   }
+  return gather.tally();
+}
 
-  Tally tally{.made = T::has_face_velocities ? sum(gather.made) : 0};
-  if (!is_finite(sum(gather.sums.array())))
-    tally.first_non_finite_step = static_cast<double>(rows.step - 1);
-  return tally;
+/// Takes the place of a `RowGather` where rows have gathered already.
+struct HasGathered {
+  void start_row(Index /*n*/) {}
+
+  static Tally tally() { return {}; }
+};
+
+/// Takes the gains in `values` to the densities that the flow carries from one vector.
+template <bool Bounded, bool Stores, class Real>
+RELAXLB_INLINE Lanes<Real> extrapolated(const Extrapolation<Real>& rule, const Lanes<Real> rho,
+                                        Lanes<Real> values,
+                                        [[maybe_unused]] const Real* per_capacity,
+                                        [[maybe_unused]] Index first) {
+  RELAXLB_ALL_LANES
+  for (int lane = 0; lane < lane_count<Real>; ++lane)
+    values[lane] = rule.template carried<Bounded>(
+        rho[lane], Stores ? values[lane] * per_capacity[first + lane] : values[lane]);
+  return values;
 }
 
 /// Turns the gains of some rows into the densities that the flow carries.
@@ -193,12 +253,9 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] void extrapolate_rows(
     Real* const carried = row + layout.carried(rows.step);
     const Real* const per_capacity = Stores ? &store.enthalpy.per_capacity[origin] : nullptr;
     for (Index first = rows.begin; first < end; first += width) {
-      Lanes<Real> values = Lanes<Real>::at(carried + first);
-      RELAXLB_ALL_LANES
-      for (int lane = 0; lane < width; ++lane) {
-        const Real change = Stores ? values[lane] * per_capacity[first + lane] : values[lane];
-        values[lane] = extrapolation.template carried<Bounded>(sent[first + lane], change);
-      }
+      const auto values =
+          extrapolated<Bounded, Stores>(extrapolation, loaded_once(sent + first),
+                                        Lanes<Real>::at(carried + first), per_capacity, first);
       store_first(min(end - first, Index{width}), values, carried + first);
     }
   }

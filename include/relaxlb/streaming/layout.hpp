@@ -79,7 +79,7 @@ struct Layout {
     if (!held.densities) return;
     holding = held;
     const Index lanes = vector_bytes / value_bytes;
-    origin = lanes;
+    origin = lanes;  // whole vectors are read on both sides of a row
     Index stride = 1;
     for (const int axis : numbering.order) {
       const Index cells = numbering.cells[axis];
@@ -90,7 +90,7 @@ struct Layout {
       if (!topology.shared[2 * axis + 1]) to_ghost[2 * axis + 1] = -way;
       stride = padded_bytes(stride * (cells + 2) * value_bytes) / value_bytes;
     }
-    array_size = staggered_bytes((stride + 2 * lanes) * value_bytes) / value_bytes;
+    array_size = staggered_bytes((stride + 3 * lanes) * value_bytes) / value_bytes;
   }
 
   int array_count() const {

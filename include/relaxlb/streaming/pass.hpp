@@ -333,12 +333,18 @@ class Pass {
   }
 
   void update_densities(const Rows<D>& rows, Task& task) const {
+    if (mixer_ == nullptr && rows.step > first_step_ && rows.step < first_step_ + last_level_) {
+      for (std::size_t k = 0; k < engines_.size(); ++k)
+        task.tallies.each[k].merge(engines_[k]->kernel_->for_densities()->sweep_rows(
+            engines_[k]->store, rows, task.lookahead));
+      return;
+    }
     for (std::size_t k = 0; k < engines_.size() && !has_gathered_; ++k)
       task.tallies.each[k].merge(engines_[k]->kernel_->for_densities()->gather_rows(
           engines_[k]->store, rows, task.lookahead));
     if (rows.step == first_step_ + last_level_ && !ending_.closes) return;
-    mix_then(rows, task, [](const Member& engine, const Rows<D>& own) {
-      return engine.kernel_->for_densities()->send_rows(engine.store, own);
+    mix_then(rows, task, [&](const Member& engine, const Rows<D>& own) {
+      return engine.kernel_->for_densities()->send_rows(engine.store, own, task.lookahead);
     });
   }
 
@@ -375,8 +381,11 @@ class Pass {
   Index coupling_count_ = mixer_ != nullptr ? mixer_->coupling_count() : 0;
   // The coupling terms must leave the tile its room in the cache.
   Index piece_cells_ =
-      clamp(4 * mixed_cells / max(coupling_count_ * std::ssize(engines_), Index{1}) / 256 * 256,
-            Index{256}, mixed_cells);
+      mixer_ == nullptr
+          ? density_piece_cells
+          : clamp(
+                4 * mixed_cells / max(coupling_count_ * std::ssize(engines_), Index{1}) / 256 * 256,
+                Index{256}, mixed_cells);
   bool flushes_ = true;
 };
 

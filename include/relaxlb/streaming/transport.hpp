@@ -1,6 +1,7 @@
 #pragma once
 
-// The step of a store that holds densities, for one cell. It does not depend on the equation's type.
+// The step of a store that holds densities, for one cell. It does not depend on the equation's
+// type.
 //
 // A level takes a cell through four stages. It gathers from what its neighbours sent in the step
 // before, its walls act, its source acts, and it sends. A pass of n steps has n + 1 levels: the
@@ -25,13 +26,14 @@ struct FaceField {
 };
 
 /// A stencil with the arrays that it reads.
-template <class Real, int D, bool HasFaceDiffusivities, bool Stores, Flow Kind>
+template <class Real, int D, bool HasFaceDiffusivities, bool EnthalpyApart, Flow Kind>
 struct Transport {
   using Value = Real;
   static constexpr int d = D;
   static constexpr Flow flow = Kind;
   static constexpr bool has_face_diffusivities = HasFaceDiffusivities;
   static constexpr bool has_face_velocities = Kind == Flow::on_faces;
+  static constexpr bool enthalpy_apart = EnthalpyApart;
   static constexpr bool extrapolates = Kind == Flow::extrapolated;
 
   FaceStencil<Real, D, HasFaceDiffusivities> stencil;
@@ -41,7 +43,7 @@ struct Transport {
   /// A large capacity or a poor conductor gains less in a step than a float's last digit.
   KOKKOS_FORCEINLINE_FUNCTION static Real raised(Real enthalpy, Real gain,
                                                  [[maybe_unused]] Index step) {
-    if constexpr (sizeof(Real) == 4 && (HasFaceDiffusivities || Stores))
+    if constexpr (sizeof(Real) == 4 && (HasFaceDiffusivities || EnthalpyApart))
       gain += rounding_noise(step, enthalpy);
     return enthalpy + gain;
   }
@@ -92,7 +94,8 @@ KOKKOS_INLINE_FUNCTION void fill_ghosts(const Store<Real, D>& store, const Indic
   for (int face = 0; face < 2 * D; ++face) {
     if (!layout.has_ghost(cell, face)) continue;
     for (int n = 0; n < layout.holding.sent_count(); ++n) {
-      Real* const value = store.populations + layout.sent_array(n, step) + dot(cell, layout.strides);
+      Real* const value =
+          store.populations + layout.sent_array(n, step) + dot(cell, layout.strides);
       value[layout.to_ghost[face]] = *value;
     }
   }
