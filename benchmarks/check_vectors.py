@@ -19,14 +19,12 @@ def main() -> None:
     counts: list[int] = []
     for function in listing.split("\n\n"):
         title = function.partition("\n")[0]
-        kernel = re.search(r"update_lanes<\S*Vectors\)(\d), (\w+), (\d)", title)
-        if not kernel or ".cold" in title:
+        kernel = re.search(r"(update_lanes|gather_rows|try_source_rows)<", title)
+        if not kernel or ".cold" in title or "DensityKernel" in title:
             continue
         counts.append(len(re.findall(rf"(add|mul|sub)\d*p[sd] .*%{register}", function)))
-        parts = re.findall(PARTS, title)
-        name = f"D={kernel[3]} {kernel[2]} {' '.join(dict.fromkeys(parts))}"
-        kind = ("whole", "tail", "rough")[int(kernel[1])]
-        print(f"{name:44} {kind:6} {counts[-1]} operations on {register}")
+        parts = " ".join(dict.fromkeys(re.findall(rf"double|float|{PARTS}", title)))
+        print(f"{kernel[1]:16} {parts:44} {counts[-1]} operations on {register}")
     if not counts or min(counts) < 10:
         raise SystemExit("a kernel is not vectorised")
 

@@ -3,35 +3,23 @@
 It tries the in-place patterns that lbmpy has for D3Q7, with the widest vectors, and keeps the
 quickest. In its favour, its periodic copy is left out, its source is evaluated once and is so of
 first order, and its field holds the relaxation rate ready.
-OMP_NUM_THREADS sets the threads of both.
 """
 
-import argparse
-import csv
-import os
-import statistics
-import subprocess
-import tempfile
-import time
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Iterator
 
 import lbmpy
 import pystencils
 import sympy
 from lbmpy.advanced_streaming import Timestep
 from lbmpy.methods import LbmCollisionRule
-
-N = 256
-ROUNDS = 3
-THREADS = int(os.environ.get("OMP_NUM_THREADS", "1"))
-CORES = os.sched_getaffinity(0)
+from peers import THREADS, Kernel, N, compare
 
 # The name of relaxlb's case, and lbmpy's term and precision for it.
 CASES = {
     "Srt double": ("plain", "float64"),
     "Srt float": ("plain", "float32"),
-    "source": ("source", "float64"),
+    "fast flow": ("plain", "float64"),
+    "Srt + source": ("source", "float64"),
     "mu View": ("rate", "float64"),
     "velocity (x y z c) right": ("velocity", "float64"),
 }
@@ -50,7 +38,7 @@ def with_source(rule: LbmCollisionRule) -> LbmCollisionRule:
     )
 
 
-def make_step_pair(term: str, precision: str, pattern: str, vectorise: bool) -> Callable[[], None]:
+def make_step_pair(term: str, precision: str, pattern: str, vectorise: bool) -> Kernel:
     handling = pystencils.create_data_handling((N, N, N), default_layout="fzyx")
     populations = handling.add_array("f", values_per_cell=7, dtype=precision, alignment=64)
     handling.fill("f", 1 / 14, ghost_layers=True)
@@ -101,57 +89,14 @@ def make_step_pair(term: str, precision: str, pattern: str, vectorise: bool) -> 
     grew = handling.gather_array("f", (N // 2,) * 3).sum() > 0.5 + 1e-5
     if grew != (term == "source"):
         raise SystemExit(f"lbmpy's kernel for '{term}' does not solve that problem")
-    return step_pair
+    return Kernel(f"{pattern} {'intrinsics' if vectorise else 'compiler'}", 2, step_pair)
 
 
-def mlups(step_pair: Callable[[], None]) -> float:
-    times = []
-    for _ in range(3):
-        start = time.perf_counter()
-        step_pair()
-        times.append(time.perf_counter() - start)
-    return 2e-6 * N**3 / min(times)
-
-
-def relaxlb_row(program: str, case: str) -> dict[str, str]:
-    # OpenMP binds this thread to one core, which the program would inherit.
-    bound = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, CORES)
-    with tempfile.NamedTemporaryFile("r") as table:
-        subprocess.run(
-            [program, "--only", case, "--rounds", "1", "--csv", table.name],
-            check=True,
-            capture_output=True,
-        )
-        os.sched_setaffinity(0, bound)
-        return next(csv.DictReader(table))
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("speed", help="the path of relaxlb's speed program")
-    parser.add_argument("--csv", type=Path, default=Path("lbmpy.csv"))
-    arguments = parser.parse_args()
-    os.environ["OMP_NUM_THREADS"] = str(THREADS)
-
-    lines = ["group,case,ranks,threads,mlups,of_limit,relaxlb_over_lbmpy,variant"]
-    for name, case in CASES.items():
-        variants = [
-            (pattern, vectorise) for pattern in ("aa", "esotwist") for vectorise in (True, False)
-        ]
-        pattern, vectorise = max(variants, key=lambda v: mlups(make_step_pair(*case, *v)))
-        step_pair = make_step_pair(*case, pattern, vectorise)
-        rounds = [(mlups(step_pair), relaxlb_row(arguments.speed, name)) for _ in range(ROUNDS)]
-        rate = statistics.median(theirs for theirs, _ in rounds)
-        of_limit = statistics.median(theirs / float(ours["limit"]) for theirs, ours in rounds)
-        lead = statistics.median(float(ours["mlups"]) / theirs for theirs, ours in rounds)
-        variant = f"{pattern} {'intrinsics' if vectorise else 'compiler'}"
-        lines.append(
-            f"peer,lbmpy {name},1,{THREADS},{rate:.0f},{of_limit:.2f},{lead:.2f},{variant}"
-        )
-    print("\n".join(lines))
-    arguments.csv.write_text("\n".join(lines) + "\n")
+def variants(case: str) -> Iterator[Kernel]:
+    for pattern in ("aa", "esotwist"):
+        for vectorise in (True, False):
+            yield make_step_pair(*CASES[case], pattern, vectorise)
 
 
 if __name__ == "__main__":
-    main()
+    compare("lbmpy", __doc__, CASES, variants)

@@ -1,4 +1,4 @@
-"""Draws the ratios to the memory limit from the CSV files of speed and of lbmpy_speed.py."""
+"""Draws the ratios to the memory limit from the CSV files of speed and of its peers."""
 
 import argparse
 import csv
@@ -17,8 +17,9 @@ def main() -> None:
         row for path in arguments.tables for row in csv.DictReader(path.read_text().splitlines())
     ]
     workers = sorted({(int(row["ranks"]), int(row["threads"])) for row in rows})
-    apart = ("sizes", "problems_float")
-    cases = list(dict.fromkeys(row["case"] for row in rows if row["group"] not in apart))
+    cases = list(
+        dict.fromkeys(row["case"] for row in rows if not row["group"].endswith(("sizes", "_float")))
+    )
     figure, (bars, sizes) = plt.subplots(
         1, 2, figsize=(11, 8), width_ratios=(3, 2), layout="constrained"
     )

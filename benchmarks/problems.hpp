@@ -11,6 +11,9 @@ namespace bench {
 inline constexpr lb::Index side = 256;
 inline constexpr lb::LinearFlux<3> wind{{2.5, 2.5, 2.5}};
 
+inline constexpr lb::LinearFlux<3> still{};
+inline constexpr double fast = 1e-5;  // the diffusivity, for a cell Peclet number of 2,000
+
 using Voxels = Kokkos::View<std::uint8_t***, Kokkos::HostSpace>;
 
 /// Balls 10 cells across, dropped at random until 55% of the periodic box is solid.
@@ -41,6 +44,17 @@ struct Logistic {
   }
 };
 
+template <class Real>
+struct Arrhenius {
+  KOKKOS_INLINE_FUNCTION Real operator()(Real rho, lb::Vec<3> /*x*/, double /*t*/) const {
+    return 10 * (2 - rho) * std::exp(-3 / rho);
+  }
+};
+
+struct Convecting {
+  KOKKOS_INLINE_FUNCTION double operator()(double rho) const { return 2 * (1 - rho); }
+};
+
 struct Graded {
   KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<3> x) const { return 0.04 + 0.01 * x[0] * x[2]; }
 };
@@ -64,6 +78,13 @@ template <class Real>
 struct Pulse {
   KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<3> x) const {
     return exp((sizeof(Real) == 4 ? -90 : -710) * (x[0] * x[0] + x[1] * x[1] + x[2] * x[2]));
+  }
+};
+
+/// Smooth across the periodic faces too.
+struct Waves {
+  KOKKOS_INLINE_FUNCTION double operator()(lb::Vec<3> x) const {
+    return 1 + sin(lb::pi * x[0]) * sin(lb::pi * x[1]) * sin(lb::pi * x[2]) / 2;
   }
 };
 
@@ -103,6 +124,24 @@ struct Problems {
 
   static Workload uniform(double mu) { return started(stated(wind, mu)); }
 
+  static Workload diffusion() { return started(stated(still, 0.05)); }
+  template <class Source>
+  static Workload reacting() {
+    return started(stated(still, 0.05, Source{}));
+  }
+  static Workload srt_with_source() {
+    return started(Simulation(cube<3>(side), lb::Equation(wind, fast, Logistic<Real>{}),
+                              lb::Scheme<lb::D3Q7, lb::Srt>{}),
+                   Waves{});
+  }
+  template <class Flux>
+  static Workload cooled() {
+    Simulation sim = stated(still, 0.05);
+    for (int face = 0; face < 6; ++face)
+      sim.set_boundary(static_cast<lb::Face>(face), lb::TotalFlux{Flux{}});
+    return started(std::move(sim));
+  }
+
   template <class Precision = Real>
   static Workload source(double mu) {
     return started(stated(wind, mu, Logistic<Precision>{}));
@@ -130,18 +169,18 @@ struct Problems {
 
   static Workload layered() { return started(stated(wind, two_materials(0.05, 0.5))); }
 
-  static Workload conjugate(Real mu) {
+  static Workload conjugate(const lb::LinearFlux<3>& flow, Real mu) {
     const auto equation =
-        lb::Equation(wind, two_materials(mu, 10 * mu)).with_capacity(two_materials(1, 3));
+        lb::Equation(flow, two_materials(mu, 10 * mu)).with_capacity(two_materials(1, 3));
     return started(Simulation(cube<3>(side), equation));
   }
 
   static Workload melting() {
     return started(Simulation(
-        cube<3>(side), lb::Equation(wind, 0.05).with_latent_heat({.heat = 1, .solidus = 1})));
+        cube<3>(side), lb::Equation(still, 0.05).with_latent_heat({.heat = 1, .solidus = 1})));
   }
 
-  static Workload steep() { return started(stated(wind, Steep{})); }
+  static Workload steep() { return started(stated(still, Steep{})); }
 
   template <class Layout, bool ComponentFirst>
   static Workload velocity() {
@@ -188,7 +227,10 @@ struct Problems {
 
   static Workload pores() { return porous(stated(wind, 0.05), grains()); }
 
-  static Workload fast_pores() { return porous(stated(wind, 1e-5), grains()); }
+  static Workload fast_pores() { return porous(stated(wind, fast), grains()); }
+  static Workload fast_faces_pores_and_source() {
+    return porous(stated(lb::Incompressible(faces()), fast, Logistic<Real>{}), grains());
+  }
 
   static Workload all_three() {
     return porous(stated(block_view<Velocity<>>(2.5, 0, 3), 0.05, Logistic<Real>{}), grains());
@@ -202,7 +244,7 @@ struct Problems {
       grid.cells[a] = static_cast<lb::Index>(solid.extent(a));
       grid.upper[a] = -1 + 2 * static_cast<double>(grid.cells[a]) / side;
     }
-    Simulation sim(launch::share(grid), lb::Equation(lb::LinearFlux<3>{}, 0.05));
+    Simulation sim(launch::share(grid), lb::Equation(still, 0.05));
     for (int face = 2; face < 6; ++face)
       sim.set_boundary(static_cast<lb::Face>(face), lb::NoFlux{});
     sim.set_boundary(lb::Face::x_min, lb::Dirichlet{1.0});
@@ -212,11 +254,12 @@ struct Problems {
 
   static Workload pulse() { return started(stated(wind, 0.05), Pulse<Real>{}); }
 
-  static Workload fronts() { return started(stated(wind, 1e-5), Stripes{}); }
+  static Workload smooth() { return started(stated(wind, fast), Waves{}); }
+  static Workload fronts() { return started(stated(wind, fast), Stripes{}); }
 
   /// In place of a step, it does `action(sim, field)`.
   static Workload doing(void (*action)(Simulation&, const Field&)) {
-    const auto sim = std::make_shared<Simulation>(stated(wind, 0.05));
+    const auto sim = std::make_shared<Simulation>(stated(still, 0.05));
     sim->initialize(Hill{});
     const auto repeat = [=, field = block_view<Field>(0)](lb::Index count) {
       while (count-- > 0) action(*sim, field);

@@ -34,29 +34,63 @@ const bench::Workload& plain() {
   return *work;
 }
 
+/// Adds cases that are held against the plain one in the same precision.
 template <class Real>
-void add_problems(const std::string& group, const std::string& suffix, const std::string& image,
-                  std::vector<Case>& cases) {
+struct Group {
+  std::string name;
+  std::vector<Case>& cases;
+
+  void operator()(const std::string& problem, std::function<bench::Workload()> make) const {
+    constexpr bool is_float = sizeof(Real) == 4;
+    cases.push_back({name + (is_float ? "_float" : ""), problem + (is_float ? " float" : ""),
+                     std::move(make), bench::limit_sweep<Real, 7>, false, plain<Real>});
+  }
+};
+
+template <class Real>
+void add_little_flow(const std::string& image, std::vector<Case>& cases) {
+  using Problems = bench::Problems<Real>;
+  const Group<Real> add{"little_flow", cases};
+  add("diffusion", Problems::diffusion);
+  add("slow flow", [] { return Problems::uniform(0.05); });
+  add("source", Problems::template reacting<bench::Logistic<Real>>);
+  add("Arrhenius source", Problems::template reacting<bench::Arrhenius<Real>>);
+  add("mu and capacity Views", [] { return Problems::conjugate(bench::still, 0.05); });
+  if (!image.empty()) add("image", [image] { return Problems::image(image); });
+  add("radiating walls", Problems::template cooled<bench::Radiating>);
+  add("convective walls", Problems::template cooled<bench::Convecting>);
+  add("latent heat", Problems::melting);
+  if constexpr (sizeof(Real) == 8) {
+    add("steep mu(rho)", Problems::steep);
+    add("Gray-Scott", [] { return bench::gray_scott(bench::side); });
+  }
+  add("step + density", Problems::step_and_density);
+}
+
+template <class Real>
+void add_fast_flow(std::vector<Case>& cases) {
+  using Problems = bench::Problems<Real>;
+  const Group<Real> add{"fast_flow", cases};
+  add("fast flow", Problems::smooth);
+  add("Srt + source", Problems::srt_with_source);
+  add("faces + grains + source", Problems::fast_faces_pores_and_source);
+  add("fast flow into grains", Problems::fast_pores);
+}
+
+template <class Real>
+void add_problems(std::vector<Case>& cases) {
   using Problems = bench::Problems<Real>;
   using Kokkos::LayoutLeft;
   using Kokkos::LayoutRight;
-  const auto add = [&](const char* name, std::function<bench::Workload()> make) {
-    cases.push_back(
-        {group, name + suffix, std::move(make), bench::limit_sweep<Real, 7>, false, plain<Real>});
-  };
-  add("slow flow", [] { return Problems::uniform(0.05); });
-  add("source", [] { return Problems::source(0.05); });
+  const Group<Real> add{"problems", cases};
+  add("slow flow + source", [] { return Problems::source(0.05); });
   if (sizeof(Real) == 4)
-    add("source of doubles", [] { return Problems::template source<double>(0.05); });
+    add("source of doubles", Problems::template reacting<bench::Logistic<double>>);
   add("mu View", Problems::diffusivity_view);
   add("mu callable", Problems::diffusivity_callable);
   add("two materials", Problems::layered);
-  add("mu and capacity Views", [] { return Problems::conjugate(0.05); });
-  add("mu and capacity in a fast flow", [] { return Problems::conjugate(0.001); });
-  if constexpr (sizeof(Real) == 8) {
-    add("latent heat", Problems::melting);
-    add("mu(rho) on links", Problems::steep);
-  }
+  add("mu and capacity in a slow flow", [] { return Problems::conjugate(bench::wind, 0.05); });
+  add("mu and capacity in a fast flow", [] { return Problems::conjugate(bench::wind, 0.001); });
   add("velocity (x y z c) right", Problems::template velocity<LayoutRight, false>);
   add("velocity (c x y z) right", Problems::template velocity<LayoutRight, true>);
   add("velocity (x y z c) left", Problems::template velocity<LayoutLeft, false>);
@@ -67,13 +101,10 @@ void add_problems(const std::string& group, const std::string& suffix, const std
   add("Incompressible View", Problems::incompressible);
   if constexpr (sizeof(Real) == 8) add("Incompressible (x t)", Problems::swaying);
   add("grains", Problems::pores);
-  if (!image.empty()) add("image", [image] { return Problems::image(image); });
   add("grains + velocity + source", Problems::all_three);
-  add("fast flow", [] { return Problems::uniform(1e-5); });
   add("fast flow with fronts", Problems::fronts);
-  add("fast flow + source", [] { return Problems::source(1e-5); });
+  add("fast flow + source", [] { return Problems::source(bench::fast); });
   add("pulse on zero", Problems::pulse);
-  add("step + density", Problems::step_and_density);
   add("density", Problems::density);
   add("mass", Problems::mass);
 }
@@ -105,22 +136,26 @@ std::vector<Case> all_cases(const std::string& image) {
   compare("features", "radiating walls and a sphere",
           [] { return walled(256, lb::TotalFlux{Radiating{}}); });
   compare("features", "fast flow past walls", [] { return walled(256, lb::Dirichlet{1.0}, 1e-5); });
-  compare("features", "fast flow into grains", Problems<double>::fast_pores);
+
   cases.push_back({"features", "Tuned", [] { return periodic<3, double, lb::Tuned>(256); }});
   cases.push_back({"features", "Entropic", [] { return periodic<3, double, lb::Entropic>(256); }});
   cases.push_back({"features", "velocity View step(1)", [] { return with_velocity_view(256); },
                    limit_sweep<double, 7, 3>, true});
   cases.push_back(
       {"features", "D2Q5 4096^2", [] { return periodic<2>(4096); }, limit_sweep<double, 5>});
-  add_problems<double>("problems", "", image, cases);
-  add_problems<float>("problems_float", " float", image, cases);
+  add_little_flow<double>(image, cases);
+  add_fast_flow<double>(cases);
+  add_problems<double>(cases);
+  add_little_flow<float>(image, cases);
+  add_fast_flow<float>(cases);
+  add_problems<float>(cases);
   const auto add_mixture = [&](const char* name, std::function<Workload()> make) {
     cases.push_back({.group = "species",
                      .name = name,
                      .make = std::move(make),
                      .baseline = plain<double, species_side>});
   };
-  add_mixture("Gray-Scott", [] { return gray_scott(species_side); });
+
   add_mixture("ring of 2", [] { return ring(std::make_integer_sequence<int, 2>{}); });
   add_mixture("ring of 5", [] { return ring(std::make_integer_sequence<int, 5>{}); });
   add_mixture("ring of 10", [] { return ring(std::make_integer_sequence<int, 10>{}); });
@@ -182,7 +217,7 @@ std::string measure(const Case& c, int rounds) {
 void print_aligned(const std::string& row) {
   std::istringstream fields(row);
   std::string field;
-  for (const int width : {15, 33, 6, 8, 6, 6, 9, 7, 13, 15}) {
+  for (const int width : {19, 38, 6, 8, 6, 6, 9, 7, 13, 15}) {
     std::getline(fields, field, ',');
     fmt::print("{:{}}", field, width);
   }
@@ -193,21 +228,31 @@ void print_aligned(const std::string& row) {
 }  // namespace
 
 int main(int argc, char** argv) {
-  const std::string groups = "fused, step1, features, problems, problems_float, species, sizes";
+  const std::string groups =
+      "fused, step1, features, species, sizes, and little_flow, fast_flow and problems, each also "
+      "with _float";
   std::vector<std::string> only;
   std::string image;
   int rounds = 5;
+  bool quick = false;
   std::string path = "speed.csv";
   CLI::App app("Million cell updates a second (MLUPS), against the limit of one sweep a step.");
   app.add_option("--only", only, "Groups (" + groups + ") or the names of cases")->delimiter(',');
   app.add_option("--rounds", rounds, "Each figure is the median of this many")
       ->capture_default_str()
       ->check(CLI::PositiveNumber);
+  app.add_flag("--quick", quick,
+               "Plain Srt, little_flow and fast_flow in 3 rounds, which takes under 5 minutes")
+      ->excludes("--only", "--rounds");
   app.add_option("--image", image, "A 3D mask as NPY, not 0 in the solid, for one more problem")
       ->check(CLI::ExistingFile);
   app.add_option("--csv", path, "Where the results go")->capture_default_str();
 
   return launch::main(argc, argv, app, [&](bool speaks) {
+    if (quick) {
+      only = {"Srt double", "little_flow", "fast_flow"};
+      rounds = 3;
+    }
     std::vector<Case> cases = all_cases(image);
     std::erase_if(cases, [&](const Case& c) {
       return !only.empty() && std::count(only.begin(), only.end(), c.group) +

@@ -62,10 +62,15 @@ lb::LinearFlux<D> drift() {
   return flux;
 }
 
+/// The paper's scheme as it is: on populations, with a given step.
 template <int D, class Real = double, class Collision = lb::Srt>
 Workload periodic(lb::Index n) {
-  return started(lb::Simulation<D, Real>(cube<D>(n), lb::Equation(drift<D>(), 0.05),
-                                         lb::Scheme<lb::DdQ<D>, Collision>{}));
+  constexpr double mu = 0.05;
+  const double dx = 2 / static_cast<double>(n);
+  const lb::Options options{.dt = lb::DdQ<D>::default_weight * dx * dx / (2 * mu),
+                            .keep_populations = true};
+  return started(lb::Simulation<D, Real>(cube<D>(n), lb::Equation(drift<D>(), mu),
+                                         lb::Scheme<lb::DdQ<D>, Collision>{}, options));
 }
 
 inline Workload burgers(lb::Index n) {

@@ -41,6 +41,7 @@ void add_speeds(Table& table) {
   Table::heading("case", "MLUPS", "limit");
   add("Srt double", plain, [] { return periodic<3>(side); });
   add("Srt float", beside_limit<float>, [] { return periodic<3, float>(side); });
+  add("diffusion", plain, Doubles::diffusion);
   add("Burgers' flux", plain, [] { return burgers(side); });
   add("source", plain, [] { return Doubles::source(0.05); });
   add("fast flow", plain, [] { return Doubles::uniform(1e-5); });

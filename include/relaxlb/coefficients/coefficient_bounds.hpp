@@ -116,6 +116,11 @@ struct CoefficientBounds {
   Vec<D> cell_peclet{};     // by axis, at a cell's least diffusivity even if that is steep
   bool has_layers = false;  // whether some link conducts otherwise than its centres say
 
+  /// With face diffusivities: the busiest cell's load, as a share of what the extremes along all
+  /// axes would make it.
+  double load_share = 1;
+  Array<bool, D> idle{};  // axes of one cell, along which no wall lets anything through
+
   /// The factor by which the diffusivity varies along any one axis.
   double contrast() const {
     if (largest(lowest_diffusivity) == 0) return infinity;

@@ -6,6 +6,7 @@
 #include <relaxlb/lattice_units/lattice_equation.hpp>
 #include <relaxlb/lattice_units/linearise.hpp>
 #include <relaxlb/lattice_units/populate.hpp>
+#include <relaxlb/material/face_load.hpp>
 #include <relaxlb/material/terms_near.hpp>
 #include <relaxlb/streaming/kernel.hpp>
 #include <relaxlb/subdomain/domain.hpp>
@@ -52,6 +53,9 @@ class Discretisation {
                                                     Range seen) const = 0;
   virtual OutwardRate outward_rate(const Space& space, const OutwardRateRequest<D>& request,
                                    const Fields& fields) const = 0;
+  /// As `MostDiffusivity` does, for one that faces may have and that does not take the time.
+  virtual void most_diffusivity(const Cells& cells, int axis, Strided<Real, D> into) const = 0;
+
   /// For probes. There may be no `marks`.
   virtual void terms_near(const Cells& cells, const Evaluation& evaluation,
                           const LayerMarks<D>* marks, const Buffer<TermsQuery<D>, Space>& queries,
@@ -198,6 +202,14 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
     return reduce_cells<OutwardRate>(
         "relaxlb::outward_rate", space, request.numbering,
         OutwardRateOfCell<Real, User>{user_, request, fields.velocities, fields.enthalpy});
+  }
+
+  void most_diffusivity([[maybe_unused]] const Cells& cells, [[maybe_unused]] int axis,
+                        [[maybe_unused]] Strided<Real, D> into) const override {
+    if constexpr (allows_face_diffusivities && !Diffusivity::varies_in_time)
+      for_each_cell(
+          "relaxlb::most_diffusivity", cells.domain.space, cells.domain.numbering,
+          MostDiffusivity<Real, User>{user_, cells.solid, cells.probe.values, axis, into});
   }
 
   void terms_near(const Cells& cells, const Evaluation& evaluation, const LayerMarks<D>* marks,

@@ -152,7 +152,7 @@ struct LatticeEquation {
     if (plan.is_immobile) rates = {diagonal_matrix(filled<d>(1.0)), 1};
     constant_rates.psi = static_cast<Real>(rates.psi);
     for (int a = 0; a < d; ++a) {
-      const double dx = user.frame.spacing[a];
+      const double dx = plan.spacing[a];
       per_spacing[a] = static_cast<Real>(std::sqrt(step) / dx);
       link_scale[a] = static_cast<Real>(step / ((2 * link_time - 1) * dx * dx));
       time_scale[a] = static_cast<Real>(step / (plan.parameters.weights[a] * dx * dx));

@@ -13,6 +13,7 @@ struct LayerBounds {
   // least one.
   Vec<D> most{};
   Vec<D> most_by_capacity{};
+  double load = 0;    // the most that all its links conduct, over dx^2 and that share
   double peclet = 0;  // of any such link that is not upwinded
 
   KOKKOS_INLINE_FUNCTION void merge(const LayerBounds& other) {
@@ -22,6 +23,7 @@ struct LayerBounds {
       most[a] = max(most[a], other.most[a]);
       most_by_capacity[a] = max(most_by_capacity[a], other.most_by_capacity[a]);
     }
+    load = max(load, other.load);
     peclet = max(peclet, other.peclet);
   }
 };

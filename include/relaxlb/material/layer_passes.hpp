@@ -145,6 +145,8 @@ struct BoundLayers {
       const double mu = reader.link(cell, cells[n], a, face % 2, found_later);
       own.most[a] += mu / 2;
       own.most_by_capacity[a] += mu / 2 * enthalpy[cell].per_capacity;
+      const double dx = reader.halves.terms.frame.spacing[a];
+      own.load += mu / (dx * dx) * enthalpy[cell].per_capacity;
       if (!is_layered(reader.marks, cells[n], face)) continue;
       if (mu > 0) own.least = min(own.least, mu);
       const double speed =

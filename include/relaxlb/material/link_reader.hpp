@@ -93,7 +93,9 @@ struct LinkReader {
     const bool walled = !is_finite(other);
     const bool has_layers = MayHaveLayers<Terms> && !walled && is_layered(marks, number, face);
     const double near = half(cell, axis, side, own, walled ? own : other, has_layers, bad);
-    if (walled || Halves::alike) return near;
+    // A wall has its own rule, and a link from a cell to itself carries nothing.
+    if (walled || (end.way == 0 && !end.is_on_other_rank)) return 0;
+    if (Halves::alike) return near;
     Indices<d> next = cell;
     next[axis] += end.way;
     const double far = end.is_on_other_rank

@@ -19,16 +19,19 @@ class MixedRow {
         origin_(origin),
         step_(step),
         holds_densities_(!Terms::has_coupled_flux && stores[0].holds_densities()),
-        slots_(stores[0].layout.slots(origin, step)) {}
+        slots_(stores[0].layout.slots(origin, step)) {
+    RELAXLB_UNROLL
+    for (int k = 0; k < m; ++k)
+      enthalpies_[k] =
+          stores[k].populations + stores[k].layout.enthalpy(step) + slots_[DdQ<d>::rest];
+  }
 
   template <bool Rough>
   RELAXLB_INLINE void gather(const Mix<Real, Terms>& mix, int k, Index first,
                              MixedLanes<Real, Terms>& lanes) const {
     const Store<Real, d>& store = stores_[k];
     const Lanes<Real> sums =
-        holds_densities_ ? Lanes<Real>::at(store.populations + store.layout.enthalpy(step_) +
-                                           slots_[DdQ<d>::rest] + first)
-                         : add_up<Rough>(k, first, lanes);
+        holds_densities_ ? Lanes<Real>::at(enthalpies_[k] + first) : add_up<Rough>(k, first, lanes);
     lanes.sums[k] =
         masked_or<Rough>(lanes.fluid, sums, static_cast<Real>(mix.middles[k] - mix.references[k]));
     if constexpr (Terms::stores)
@@ -86,6 +89,7 @@ class MixedRow {
   Index step_;
   bool holds_densities_;
   Indices<2 * d + 1> slots_;
+  Array<const Real*, m> enthalpies_{};  // if they hold densities
 };
 
 /// Writes the coupling terms of one row's cells, and returns the first failure. Solid

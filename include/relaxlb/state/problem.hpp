@@ -2,6 +2,7 @@
 
 #include <relaxlb/core/memory_limits.hpp>
 #include <relaxlb/lattice_units/discretisation.hpp>
+#include <relaxlb/subdomain/halo_field.hpp>
 #include <relaxlb/time_step/advice.hpp>
 #include <relaxlb/time_step/clock.hpp>
 #include <relaxlb/time_step/flow_advice.hpp>
@@ -156,7 +157,10 @@ class Problem {
       coefficients.combine(comm());
       asked.most_diffusivity = coefficients.largest_diffusivity() * asked.unit;
     }
-    if (walls.conduction) add_layers(walls, asked, time, coefficients);
+    for (int a = 0; a < D; ++a)
+      coefficients.idle[a] =
+          grid().cells[a] == 1 && !walls.crossed[a] && !form().has_coupled_flux();
+    if (walls.conduction) add_faces(walls, asked, time, coefficients);
     return with_face_speeds(walls, coefficients);
   }
 
@@ -197,7 +201,8 @@ class Problem {
                      bool has_face_diffusivities = false) const {
     const Array<bool, D> walled = surfaces_.walled_axes();
     Array<bool, D> inert{};
-    for (int a = 0; a < D; ++a) inert[a] = !walled[a] && grid().cells[a] == 1;
+    for (int a = 0; a < D; ++a)
+      inert[a] = (!walled[a] && grid().cells[a] == 1) || coefficients.idle[a];
     return {scheme(), form(), grid(), inert, options, coefficients, has_face_diffusivities};
   }
 
@@ -232,16 +237,17 @@ class Problem {
     return walls.conduction->bound_layers(time, probe.values, walls.fields(0).enthalpy, thorough);
   }
 
-  /// Completes a full sample with the layers of the diffusivity. A thin layer that happens to cover
-  /// a centre does not make the flow too fast for links.
-  void add_layers(const Walls<Real, D, Space>& walls,
-                  typename Discretisation<Real, D, Space>::Cells asked, double time,
-                  CoefficientBounds<D>& found) const {
+  /// Completes a full sample with the layers of the diffusivity, and the load of the faces. A thin
+  /// layer that happens to cover a centre does not make the flow too fast for links.
+  void add_faces(const Walls<Real, D, Space>& walls,
+                 const typename Discretisation<Real, D, Space>::Cells& asked, double time,
+                 CoefficientBounds<D>& found) const {
     const LayerBounds<D> bounds = layers(walls, asked.probe, time, true);
     if (bounds.found && found.peclet > fast_peclet) {
       const auto left_out = walls.conduction->solid_or_layered(found.speed);
-      asked.solid = left_out.data();
-      CoefficientBounds<D> rest = discretisation->coefficients(asked, time, false);
+      auto others = asked;
+      others.solid = left_out.data();
+      CoefficientBounds<D> rest = discretisation->coefficients(others, time, false);
       rest.combine(comm());
       if (rest.peclet <= fast_peclet) {
         found.peclet = rest.peclet;
@@ -249,6 +255,41 @@ class Problem {
       }
     }
     found.include_layers(bounds, asked.unit);
+
+    const EquationForm form = this->form();
+    const bool varies = form.diffusivity.place || form.has_capacity();
+    if (options.dt || form.diffusivity.time || !varies ||
+        !needs_face_diffusivities(found, form, grid(), {}, true))
+      return;
+    const double load = max(load_at_centres(walls, asked), bounds.load) / asked.unit;
+    const double most = 2 * sum(StepLimits<D>(found, form, grid(), true, false).diffusion);
+    if (load > 0) found.load_share = min(load / most, 1.0);
+  }
+
+  /// As `BoundLoad` finds it, over all ranks.
+  double load_at_centres(const Walls<Real, D, Space>& walls,
+                         const typename Discretisation<Real, D, Space>::Cells& asked) const {
+    BoundLoad<Real, D> bound{{}, walls.fields(0).enthalpy, {}};
+    Array<Buffer<double, Space>, D> fields;
+    for (int a = 0; a < D; ++a) {
+      const double dx = domain.frame.spacing[a];
+      bound.scale[a] = grid().cells[a] > 1 ? 1 / (dx * dx) : 0;
+      bound.most[a] = bound.most[0];
+      if (a > 0 && form().shape == EquationForm::Shape::scalar) continue;
+      RankedView<Real, D, Space> most;
+      comm().together([&] {
+        most = allocate<RankedView<Real, D, Space>>("diffusivity", domain.numbering.cells);
+      });
+      discretisation->most_diffusivity(asked, a, strided(most));
+      const HaloField<D> halo =
+          surrounded<Real>(domain, most, walls.solid, surfaces_.walled_axes());
+      most = {};
+      fields[a] = upload("diffusivity", domain.space, halo.values);
+      bound.most[a] = read_only(halo.over(fields[a].data()));
+    }
+    const Load load =
+        reduce_cells<Load>("relaxlb::bound_load", domain.space, domain.numbering, bound);
+    return comm().combined(load.most, Combine::max);
   }
 
   void check_memory() const {

@@ -1,8 +1,9 @@
 #pragma once
 
 // Walls as finite volumes have them. A wall may be very near a cell's centre, or react very fast.
-// So whatever it conducts beyond a link between two cells follows the cell's enthalpy at the end of
-// the step, which keeps the step monotone and leaves the steady state as it is.
+// So whatever it conducts beyond a link between two cells, or beyond what its cell can spare,
+// follows the cell's enthalpy at the end of the step, which keeps the step monotone and leaves the
+// steady state as it is.
 
 #include <relaxlb/streaming/equation_concept.hpp>
 
@@ -50,6 +51,11 @@ KOKKOS_INLINE_FUNCTION void offer_exchanges(const E& equation, const Store<Real,
   const Real rho = terms.law.density(enthalpy + source.half_step_source);
   // The sum at the step's end lags by half a step of the source, and a block's first does not.
   const Real lagging = step == equation.timing.opening ? enthalpy - source.produced : enthalpy;
+  // What the cell's other faces leave of its capacity, for each wall.
+  Real spare = 1 / terms.law.per_capacity;
+  for (int face = 0; face < 2 * D; ++face) spare -= terms.link_weight(face / 2, face % 2);
+  spare /= static_cast<Real>(links.end - links.begin);
+
   for (Index n = links.begin; n < links.end; ++n) {
     const Link<Real>& link = store.links.items[n];
     if (link.rule != LinkRule::conducted) continue;
@@ -59,7 +65,8 @@ KOKKOS_INLINE_FUNCTION void offer_exchanges(const E& equation, const Store<Real,
     exchange.density = rho;
     exchange.advected = flux.at(rho);
     exchange.outward = flux.slope;
-    exchange.weight = terms.link_weight(link.axis, link.side);
+    exchange.weight = min(exchange.diffusivity * terms.per_span(),
+                          positive_part(spare - positive_part(flux.slope) / 2));
     if (link.reacts) continue;
     const Real conductance = wall_conductance(link, exchange);
     exchange.inflow =

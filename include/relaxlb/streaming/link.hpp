@@ -87,7 +87,7 @@ struct Exchange {
   Real density = 0;
   Real advected = 0;  // out by the flow
   Real outward = 0;   // the slope of that
-  Real weight = 0;
+  Real weight = 0;    // the most that it may conduct as the step begins
 };
 
 /// Consecutive links, or cells.

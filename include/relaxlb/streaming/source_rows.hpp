@@ -80,14 +80,9 @@ struct RowSource {
     LaneMask missed = 0;
     if constexpr (E::has_coupled_source) produced = coupling.at(E::Order::produced, first);
     if constexpr (E::has_source) {
-      Lanes<Real> misses;
-      RELAXLB_ALL_LANES
-      for (int lane = 0; lane < width; ++lane)
-        produced[lane] =
-            source(start, first + lane)
-                .template judged<true, Value>({{trial.change[lane]}, {trial.error[lane]}},
-                                              lagging[lane], equation.quick_scales, misses[lane]);
-      missed = positive_lanes(misses);
+      missed = judge<true>(first, lagging, trial, produced);
+      if (missed != 0) [[unlikely]]
+        missed = judge<false>(first, lagging, trial, produced);
       produced = chosen_or(missed, Lanes<Real>{}, masked_or<Rough>(fluid, produced, Real(0)));
     }
 
@@ -127,6 +122,19 @@ struct RowSource {
   }
 
  private:
+  template <bool Hasty>
+  RELAXLB_INLINE LaneMask judge(Index first, const Lanes<Real>& lagging, const Trial& trial,
+                                Lanes<Real>& produced) const {
+    Lanes<Real> misses;
+    RELAXLB_ALL_LANES
+    for (int lane = 0; lane < width; ++lane)
+      produced[lane] =
+          source(start, first + lane)
+              .template judged<Hasty, Value>({{trial.change[lane]}, {trial.error[lane]}},
+                                             lagging[lane], equation.quick_scales, misses[lane]);
+    return positive_lanes(misses);
+  }
+
   RELAXLB_INLINE Real divergence([[maybe_unused]] Index cell) const {
     if constexpr (E::dilutes) return equation.divergence(velocities + cell);
     return 0;

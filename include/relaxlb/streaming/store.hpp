@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <relaxlb/kernel/conserve_enthalpy.hpp>
 #include <relaxlb/streaming/enthalpy_field.hpp>
 #include <relaxlb/streaming/layout.hpp>
 #include <relaxlb/streaming/link.hpp>
@@ -193,14 +194,18 @@ struct Store {
     return enthalpy[cell].density(total(cell, step));
   }
 
-  /// Adds to what arrives by a link in `step`, and returns how much of that rounding has left.
+  /// Adds to what arrives by a link in `step`, and returns how much counts as let in.
   KOKKOS_FORCEINLINE_FUNCTION Real add_to_cell(const Link<Real>& link, Index step,
                                                Real amount) const {
     Real* const slot = populations + link.slots[step & 1];
     const Real before = *slot;
-    *slot += amount;
+    Real noise = 0;
+    // A whole enthalpy has fewer digits left for it than a population has.
+    if constexpr (sizeof(Real) == 4)
+      noise = holds_densities() && amount != 0 ? rounding_noise(step, before) : 0;
+    *slot += amount + noise;
     if (layout.holding.carried) slot[layout.carried(step) - layout.enthalpy(step)] += amount;
-    return *slot - before;
+    return holds_densities() ? amount : *slot - before;
   }
 
   /// After a cell has written its slots, in case it ends a periodic row.

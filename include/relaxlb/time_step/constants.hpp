@@ -10,6 +10,11 @@ namespace relaxlb::detail::control {
 
 /// Longer relaxation times lose accuracy quickly.
 inline constexpr double longest_relaxation_time = 1;
+/// The weights add up to at least this, so a step is half of what finite volumes allow. With more,
+/// a cell between two walls that hold a value would overshoot.
+inline constexpr double least_total_weight = 0.5;
+/// The share of the usual weight for an axis that carries nothing. It only has to be above 0.
+inline constexpr double idle_weight_share = 1e-6;
 /// Of C/a. The equilibrium is monotone up to 1, and `worst_load` takes up the rest.
 inline constexpr double monotone_courant = 0.9;
 /// Of C/a where the flux is extrapolated. Some waves grow at 0.9.

@@ -22,7 +22,9 @@ template <int D>
 struct Plan {
   // The lattice.
   double dt = 0;
-  Vec<D> courant_scale{};             // dt/dx, or 0 along an axis that nothing can move along
+  Vec<D> courant_scale{};  // dt/dx, or 0 along an axis that nothing can move along
+  /// dx. An axis that carries nothing has the one that gives it another's relaxation time.
+  Vec<D> spacing{};
   LatticeParameters<D> parameters{};  // at the largest speed and diffusivity
   Vec<D> plain_weights{};   // before any tuning, and before a shorter step has shrunk them
   double weight_share = 1;  // to which it has

@@ -26,7 +26,7 @@ class Planner {
     }
   };
 
-  /// An `inert` axis is periodic and one cell long, so nothing can move along it.
+  /// An `inert` axis is one cell long, and periodic or closed, so nothing can move along it.
   [[gnu::cold]] Planner(const ErasedScheme<D>& scheme, const EquationForm& form,
                         const Grid<D>& grid, const Array<bool, D>& inert, const Options& options,
                         const CoefficientBounds<D>& coefficients,
@@ -40,7 +40,8 @@ class Planner {
         has_face_diffusivities_(needs_face_diffusivities(coefficients_, form, grid, options.dt,
                                                          had_face_diffusivities) &&
                                 (form.prefers_face_diffusivities() || links_have_its_collision())),
-        limits_(coefficients_, form, grid, has_face_diffusivities_, may_extrapolate()) {}
+        limits_(coefficients_, form, grid, has_face_diffusivities_, may_extrapolate(),
+                !options.dt) {}
 
   const CoefficientBounds<D>& coefficients() const { return coefficients_; }
   bool has_face_diffusivities() const { return has_face_diffusivities_; }
@@ -51,7 +52,7 @@ class Planner {
 
   /// No less than that, and quicker to find: it does not ask whether waves grow.
   double step_bound() const {
-    return max(lattice_with(paper_weights(), false).longest,
+    return max(paper_lattice().longest,
                may_fit_axes() ? lattice_with(fitted_weights(), true).longest : 0);
   }
 
@@ -60,7 +61,8 @@ class Planner {
     if (!plan.parameters.extrapolates_flux) return limits_.plain_step(plan.plain_weights);
     const Vec<D> whole =
         times(plan.plain_weights, filled<D>(scheme_.weight / largest(plan.plain_weights)));
-    return min(limits_.monotone_step(plan.plain_weights), limits_.extrapolating_step(whole));
+    return min(limits_.monotone_step(plan.plain_weights),
+               limits_.courant_step(whole, control::extrapolating_courant));
   }
 
   /// How many steps of `dt` the flow takes through the box.
@@ -117,15 +119,16 @@ class Planner {
                  .has_coupled_flux = form_.has_coupled_flux(),
                  .has_face_velocities = form_.gives_face_velocities()};
     LatticeParameters<D>& parameters = plan.parameters;
-    const Vec<D> dx = grid_.spacing();
+    const Vec<D> dx = plan.spacing = spacing_for(plain_weights);
     for (int a = 0; a < D; ++a) {
       plan.courant_scale[a] = inert_[a] ? 0 : dt / dx[a];
       for (int b = 0; b < D && form_.constant_diffusivity(); ++b) {
         parameters.diffusivity[a][b] = coefficients_.diffusivity[a][b] * dt / (dx[a] * dx[b]);
       }
-      parameters.diffusivity[a][a] = has_face_diffusivities_
-                                         ? limits_.diffusion[a] * dt
-                                         : coefficients_.diffusivity[a][a] / (dx[a] * dx[a]) * dt;
+      parameters.diffusivity[a][a] =
+          has_face_diffusivities_ && !limits_.skipped[a] ? limits_.diffusion[a] * dt
+          : has_face_diffusivities_                      ? 0
+                                    : coefficients_.diffusivity[a][a] / (dx[a] * dx[a]) * dt;
     }
     parameters.velocity =
         times(plan.courant_scale, form_.constant_velocity() ? coefficients_.velocity
@@ -237,11 +240,13 @@ class Planner {
   /// As in the paper, they follow mu/dx^2, so that all axes share one relaxation time.
   Vec<D> paper_weights() const {
     const Vec<D> dx = grid_.spacing();
-    const Vec<D> shares =
-        form_.scalar_diffusivity_field() ? inverse(times(dx, dx)) : limits_.diffusion;
+    Vec<D> shares = form_.scalar_diffusivity_field() ? inverse(times(dx, dx)) : limits_.diffusion;
+    for (int a = 0; a < D; ++a) shares[a] = limits_.skipped[a] ? 0 : shares[a];
     Vec<D> weights{};
     for (int a = 0; a < D; ++a)
-      weights[a] = scheme_.weight * (shares[a] > 0 ? shares[a] / largest(shares) : 1);
+      weights[a] = scheme_.weight * (limits_.skipped[a] ? control::idle_weight_share
+                                     : shares[a] > 0    ? shares[a] / largest(shares)
+                                                        : 1);
     return weights;
   }
 
@@ -296,6 +301,43 @@ class Planner {
     return coefficients;
   }
 
+  /// An idle axis takes the relaxation time of the one that diffuses most.
+  Vec<D> spacing_for(const Vec<D>& weights) const {
+    Vec<D> dx = grid_.spacing();
+    Vec<D> rates{};
+    for (int a = 0; a < D; ++a)
+      rates[a] = coefficients_.idle[a]
+                     ? 0
+                     : coefficients_.diffusivity[a][a] / (dx[a] * dx[a] * weights[a]);
+    for (int a = 0; a < D; ++a) {
+      const double mu = coefficients_.diffusivity[a][a];
+      if (coefficients_.idle[a] && !form_.has_tensor() && mu > 0 && largest(rates) > 0)
+        dx[a] = std::sqrt(mu / (weights[a] * largest(rates)));
+    }
+    return dx;
+  }
+
+  /// The paper's weights add up to little on flat cells. Where diffusion limits the step, they rise
+  /// together. A constant diffusivity in 1D keeps its 1/3, with which it is of fourth order.
+  Lattice paper_lattice() const {
+    const Vec<D> weights = paper_weights();
+    const Lattice lattice = lattice_with(weights, false);
+    double total = 0;
+    for (int a = 0; a < D; ++a) total += limits_.skipped[a] ? 0 : weights[a];
+    const double rise = control::least_total_weight / total;
+    const bool may_rise = !options_.dt && scheme_.free_weights && scheme_.standard &&
+                          scheme_.tuner_name == nullptr && !form_.has_tensor() &&
+                          !form_.has_coupled_flux() && (D > 1 || has_face_diffusivities_);
+    if (!may_rise || rise <= 1) return lattice;
+
+    Lattice raised = lattice_with(times(filled<D>(rise), weights), false);
+    if (raised.extrapolates)
+      raised.longest =
+          min(raised.longest, limits_.courant_step(weights, control::extrapolating_courant));
+    const bool gains = raised.longest > limits_.diffusive_step(weights);
+    return gains ? raised : lattice;
+  }
+
   Vec<D> fitted_weights() const { return fitted_to_flow(limits_, paper_weights(), scheme_.weight); }
 
   /// It extrapolates the flux wherever that allows a longer step.
@@ -319,8 +361,8 @@ class Planner {
   }
 
   [[gnu::cold]] Lattice best_lattice() const {
-    const Lattice best = stable(lattice_with(paper_weights(), false));
-    if (!may_fit_axes() || fitted_weights() == best.weights) return best;
+    const Lattice best = stable(paper_lattice());
+    if (!may_fit_axes() || fitted_weights() == paper_weights()) return best;
     // No proof covers a time for each axis, so it must pay well.
     constexpr double least_gain = 1.4;
     const Lattice fitted = lattice_with(fitted_weights(), true);

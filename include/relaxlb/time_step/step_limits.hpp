@@ -8,18 +8,26 @@ namespace relaxlb::detail {
 /// What the terms' extremes ask of a step, as rates.
 template <int D>
 struct StepLimits {
-  Vec<D> diffusion{};     // mu/dx^2
-  Vec<D> crossings{};     // |F'|/dx
-  Vec<D> tolerated{};     // the share of mu that the F'F' term may cancel along each axis
-  double cancelling = 0;  // as in a full sample, with face diffusivities
+  Vec<D> diffusion{};        // mu/dx^2
+  Vec<D> crossings{};        // |F'|/dx
+  Vec<D> tolerated{};        // the share of mu that the F'F' term may cancel along each axis
+  Array<bool, D> skipped{};  // idle axes, whose diffusion is left out as another axis has some
+  double cancelling = 0;     // as in a full sample, with face diffusivities
 
   StepLimits(const CoefficientBounds<D>& coefficients, const EquationForm& form,
-             const Grid<D>& grid, bool has_face_diffusivities, bool may_extrapolate)
+             const Grid<D>& grid, bool has_face_diffusivities, bool may_extrapolate,
+             bool skips_idle_axes = true)
       : cancelling(has_face_diffusivities ? coefficients.cancelling : 0) {
     const Vec<D> dx = grid.spacing();
+    bool has_other = false;
+    for (int a = 0; a < D; ++a)
+      has_other = has_other || (!coefficients.idle[a] && coefficients.diffusivity[a][a] > 0);
     for (int a = 0; a < D; ++a) {
-      const double mu = has_face_diffusivities ? conducted_diffusivity(coefficients, form, a)
-                                               : coefficients.diffusivity[a][a];
+      skipped[a] = coefficients.idle[a] && has_other && skips_idle_axes && !form.has_tensor();
+      const double mu = skipped[a] ? 0
+                        : has_face_diffusivities
+                            ? coefficients.load_share * conducted_diffusivity(coefficients, form, a)
+                            : coefficients.diffusivity[a][a];
       diffusion[a] = mu / (dx[a] * dx[a]);
       crossings[a] = (has_face_diffusivities && form.has_capacity() ? coefficients.own_speed
                                                                     : coefficients.speed)[a] /

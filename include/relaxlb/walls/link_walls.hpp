@@ -134,8 +134,13 @@ class LinkWalls final : public Walls<Real, D, Space> {
   void react_within(const Plan<D>& plan, const Store<Real, D>& store, Span links,
                     Index step) const override {
     for (Index n = links.begin; n < links.end; ++n) {
-      if (store.links.items[n].reacts)
-        react_at(data_[owners_[n].data], owners_[n].place, store, plan, factors_, step);
+      if (!store.links.items[n].reacts) continue;
+      // A condition lists its links in order, so the first one here leads all of them.
+      const auto& data = data_[owners_[n].data];
+      Span own{owners_[n].place, owners_[n].place};
+      if (own.begin > 0 && data.links[own.begin - 1] >= links.begin) continue;
+      while (own.end < std::ssize(data.links) && data.links[own.end] < links.end) ++own.end;
+      react_at(data, own, store, plan, factors_, step);
     }
   }
 
@@ -252,6 +257,14 @@ class LinkWalls final : public Walls<Real, D, Space> {
       this->dam |= data.condition.law.gives_flux;
       this->obstruct |= data.condition.law.gives_flux && data.condition.surface >= 2 * D;
     }
+    Vec<D> open{};
+    for (const auto& data : data_) {
+      if (data.condition.closed) continue;
+      for (const Index n : data.links) open[crossings[n].axis] = 1;
+    }
+    comm.combine(open.values, Combine::max);
+    for (int a = 0; a < D; ++a) this->crossed[a] = open[a] > 0;
+
     owners_.resize(this->react ? crossings.size() : 0);
     for (Index k = 0; k < std::ssize(data_) && this->react; ++k) {
       for (Index i = 0; i < std::ssize(data_[k].links); ++i) owners_[data_[k].links[i]] = {k, i};

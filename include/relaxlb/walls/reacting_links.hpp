@@ -67,14 +67,21 @@ double floor_of(const Plan<D>& plan) {
   return plan.keeps_sign ? 0 : -infinity;
 }
 
-/// Gives the `i`-th link of one condition its exchange, within a CPU's sweep of `step`.
+/// Gives `some` of one condition's links their exchanges, within a CPU's sweep of `step`.
 template <class Real, int D, class Space>
-void react_at(const WallData<D, Space>& data, Index i, const Store<Real, D>& store,
+void react_at(const WallData<D, Space>& data, Span some, const Store<Real, D>& store,
               const Plan<D>& plan, const GainFactors<D>& factors, Index step) {
-  Balance balance = posed_balance(store, factors, plan.reference, data.targets()[i]);
-  data.condition.reaction.at_one(data.points() + i, plan.timing.whole_step(step, data.pulses),
-                                 floor_of(plan), balance);
-  take_balance(store, plan.reference, data.targets()[i].link, balance);
+  const Interval interval = plan.timing.whole_step(step, data.pulses);
+  for (Index first = some.begin; first < some.end; first += searches_in_turn) {
+    Array<Balance, searches_in_turn> room;
+    const std::span balances(room.begin(), min(some.end - first, Index{searches_in_turn}));
+    const DatumTarget* const targets = data.targets() + first;
+    for (std::size_t i = 0; i < balances.size(); ++i)
+      balances[i] = posed_balance(store, factors, plan.reference, targets[i]);
+    data.condition.reaction.at_some(data.points() + first, interval, floor_of(plan), balances);
+    for (std::size_t i = 0; i < balances.size(); ++i)
+      take_balance(store, plan.reference, targets[i].link, balances[i]);
+  }
 }
 
 /// Gives the links of one condition their exchanges, after the sweep of `step`.

@@ -39,6 +39,7 @@ class Walls : public Medium<Real, D, Space> {
   bool obstruct = false;                  // whether an obstacle gives the flux
   bool react = false;                     // whether one has a flux that depends on the density
   bool overshoot = false;                 // whether they may draw a cell past their own values
+  Array<bool, D> crossed{};  // whether one that is not closed cuts any link along each axis
   Exposure<D> exposed{};
 
   void fill_with(const Medium<Real, D, Space>& medium) {
