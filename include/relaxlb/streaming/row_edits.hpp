@@ -21,6 +21,7 @@ RELAXLB_INLINE void for_each_row(const E& equation, const Store<Real, D>& store,
     const RowPores<Real, D> pores(store, origin);
     const Site<D> start = site_of(origin, rows.step);
     const Row<Real, D, E> row{equation,
+                              equation,
                               slots,
                               pores,
                               equation.row_inputs(start, layout.row_axis),
@@ -92,14 +93,17 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally close_rows(const E eq
                                                                       const Store<Real, D>& store,
                                                                       const Rows<D>& rows) {
   LaneTallies<Real> tallies;
+  Tally stiff;
   for_each_vector(
       equation, store, rows, [&](const auto& update, Index first) RELAXLB_INLINE_LAMBDA {
         Staged<Real, D> staged;
         update.add_up(first, staged);
         if constexpr (E::has_source) {
-          const LaneMask missed = update.try_source(first, staged);
+          Trial<Real, E> trial;
+          update.try_source(first, staged, trial);
+          const LaneMask missed = update.judge_source(first, staged, trial);
           if (missed != 0) [[unlikely]]
-            update.integrate_source(first, missed, staged, tallies.stiff);
+            update.integrate_source(first, missed, staged, stiff);
         }
         update.edit(first, staged,
                     [&](auto& f, const auto& terms_in, int lane) RELAXLB_INLINE_LAMBDA {
@@ -110,7 +114,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally close_rows(const E eq
                       tallies.turnover[lane] += std::fabs(staged.produced[lane]);
                     });
       });
-  return tallies.total(rows.step);
+  return tallies.total(rows.step, stiff);
 }
 
 }  // namespace relaxlb::detail

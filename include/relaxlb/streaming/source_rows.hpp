@@ -4,6 +4,7 @@
 
 #include <relaxlb/streaming/density_cells.hpp>
 #include <relaxlb/streaming/gather_rows.hpp>
+#include <relaxlb/streaming/source_trial.hpp>
 
 namespace relaxlb::detail {
 
@@ -29,13 +30,6 @@ struct LaneSources {
 template <class Real, int D, AnyLatticeEquation E>
 struct RowSource {
   static constexpr int width = lane_count<Real>;
-  using Value = typename E::SourceValue;
-
-  /// One explicit step of each lane.
-  struct Trial {
-    alignas(vector_bytes) Value change[width];
-    Value error[width];
-  };
 
   const E& equation;
   const RowPores<Real, D>& pores;
@@ -51,26 +45,22 @@ struct RowSource {
   Real* carried;
 
   template <bool Rough>
-  RELAXLB_INLINE void try_source(Index first, const Lanes<Real> lagging, Trial& trial) const {
+  RELAXLB_INLINE void try_source(Index first, const Lanes<Real> lagging,
+                                 Trial<Real, E>& trial) const {
     const LaneMask fluid = Rough ? pores.fluid(first) : first_lanes(width);
     if (Rough && fluid == 0) return void(trial = {});
     const auto some_fluid = static_cast<Real>(Rough ? std::countr_zero(fluid) : 0);
     const LaneSites<Real, D> sites{start, along, static_cast<double>(first),
                                    masked_or<Rough>(fluid, lane_numbers<Real>(), some_fluid)};
 
-    RELAXLB_ALL_LANES
-    for (int lane = 0; lane < width; ++lane) {
-      const ExplicitStep<1, Value> step =
-          source(sites[lane], first + lane).template one_step<Value>(lagging[lane]);
-      trial.change[lane] = step.change[0];
-      trial.error[lane] = step.error[0];
-    }
+    trial.take(lagging,
+               [&](int lane) RELAXLB_INLINE_LAMBDA { return source(sites[lane], first + lane); });
   }
 
   /// Returns the lanes that the trial does not do for, which stay as they are.
   template <bool Rough, bool Extrapolates>
   RELAXLB_INLINE LaneMask finish(Index first, const Gathered<Real> gathered,
-                                 [[maybe_unused]] const Trial& trial,
+                                 [[maybe_unused]] const Trial<Real, E>& trial,
                                  [[maybe_unused]] const Extrapolation<Real>& rule,
                                  LaneSources<Real>& sums) const {
     const LaneMask fluid = Rough ? pores.fluid(first) : first_lanes(width);
@@ -80,9 +70,9 @@ struct RowSource {
     LaneMask missed = 0;
     if constexpr (E::has_coupled_source) produced = coupling.at(E::Order::produced, first);
     if constexpr (E::has_source) {
-      missed = judge<true>(first, lagging, trial, produced);
-      if (missed != 0) [[unlikely]]
-        missed = judge<false>(first, lagging, trial, produced);
+      missed =
+          trial.judge(lagging, equation.quick_scales, produced,
+                      [&](int lane) RELAXLB_INLINE_LAMBDA { return source(start, first + lane); });
       produced = chosen_or(missed, Lanes<Real>{}, masked_or<Rough>(fluid, produced, Real(0)));
     }
 
@@ -122,19 +112,6 @@ struct RowSource {
   }
 
  private:
-  template <bool Hasty>
-  RELAXLB_INLINE LaneMask judge(Index first, const Lanes<Real>& lagging, const Trial& trial,
-                                Lanes<Real>& produced) const {
-    Lanes<Real> misses;
-    RELAXLB_ALL_LANES
-    for (int lane = 0; lane < width; ++lane)
-      produced[lane] =
-          source(start, first + lane)
-              .template judged<Hasty, Value>({{trial.change[lane]}, {trial.error[lane]}},
-                                             lagging[lane], equation.quick_scales, misses[lane]);
-    return positive_lanes(misses);
-  }
-
   RELAXLB_INLINE Real divergence([[maybe_unused]] Index cell) const {
     if constexpr (E::dilutes) return equation.divergence(velocities + cell);
     return 0;
@@ -159,9 +136,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally try_source_rows(
   constexpr int width = lane_count<Real>;
   constexpr bool gathers = sizeof...(T) > 0;
   constexpr bool extrapolates = (T::extrapolates || ...);
-  // The source and the check of its error are each a long chain of operations. In loops of their
-  // own, those of several vectors overlap.
-  constexpr Index batch = 32;
+  constexpr Index batch = 32;  // vectors, whose trials stay in the first cache level
   const Layout<D>& layout = store.layout;
   const Vec<D> along = cast<double>(layout.numbering.along_row);
   const Interval interval = E::has_source ? equation.timing.source_interval(rows.step) : Interval{};
@@ -203,7 +178,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally try_source_rows(
     const auto update = [&]<bool Rough>(Index begin, Index until) RELAXLB_INLINE_LAMBDA {
       for (; begin < until; begin += batch * width) {
         const Index count = clamp(divide_up(until - begin, width), Index{1}, batch);
-        Array<typename RowSource<Real, D, E>::Trial, batch> trials;
+        Array<Trial<Real, E>, batch> trials;
         if constexpr (E::has_source) {
           RELAXLB_KEEP_ROLLED
           for (Index k = 0; k < count; ++k) {

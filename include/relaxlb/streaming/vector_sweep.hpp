@@ -4,7 +4,7 @@
 
 #include <relaxlb/ode/timing.hpp>
 #include <relaxlb/streaming/lookahead.hpp>
-#include <relaxlb/streaming/rows.hpp>
+#include <relaxlb/streaming/source_trial.hpp>
 
 namespace relaxlb::detail {
 
@@ -16,10 +16,9 @@ struct LaneTallies {
   Lanes<Real> turnover{};
 
   Array<double, lane_count<Real>> made{};
-  Tally stiff;  // of the cells that were taken one at a time
 
-  Tally total(Index step) const {
-    Tally tally = stiff;
+  /// `tally` is that of the cells that were taken one at a time.
+  Tally total(Index step, Tally tally) const {
     tally.produced = sum(produced);
     tally.turnover = sum(turnover.array());
     tally.made = sum(made);
@@ -47,6 +46,8 @@ inline constexpr int batch_size =
 template <class Real, int D, AnyLatticeEquation E>
 struct Row {
   const E& equation;
+  /// What `equation` is a copy of. Calls get this, so that the copy can stay in registers.
+  const E& original;
   const RowSlots<Real, D>& slots;
   const RowPores<Real, D>& pores;
   typename E::Inputs inputs;
@@ -57,6 +58,7 @@ struct Row {
   [[no_unique_address]] CouplingRow<Real, E::Order::count> coupling;
   Interval interval;  // of the source
   Real share_behind;
+  LaneMask pulsed = interval.has_pulse() ? ~LaneMask{0} : 0;  // which no explicit step does for
 };
 
 enum class Vectors : std::uint8_t {
@@ -90,23 +92,25 @@ class RowUpdate {
     }
   }
 
-  /// Returns the lanes that one explicit step does not do for.
-  RELAXLB_INLINE LaneMask try_source(Index first, Staged<Real, D>& staged) const {
+  RELAXLB_INLINE void try_source(Index first, Staged<Real, D>& staged,
+                                 Trial<Real, E>& trial) const {
     const LaneSites<Real, D> sites = sites_of(first);
+    trial.take(staged.lagging,
+               [&](int lane) RELAXLB_INLINE_LAMBDA { return source(sites[lane], first + lane); });
+  }
+
+  /// Returns the lanes that the `trial` does not do for.
+  RELAXLB_INLINE LaneMask judge_source(Index first, Staged<Real, D>& staged,
+                                       const Trial<Real, E>& trial) const {
     Lanes<Real> produced;
-    Lanes<Real> misses;
-    RELAXLB_ALL_LANES
-    for (int lane = 0; lane < width; ++lane) {
-      produced[lane] =
-          row_.equation.at(sites[lane], row_.laws[first + lane])
-              .source(row_.interval, divergence(first + lane))
-              .try_once(staged.lagging[lane], row_.equation.quick_scales, misses[lane]);
-    }
+    const LaneMask missed = trial.judge(
+        staged.lagging, row_.equation.quick_scales, produced,
+        [&](int lane) RELAXLB_INLINE_LAMBDA { return source(row_.start, first + lane); });
     staged.produced = in_fluid(first, produced, 0);
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane)
       staged.half_step_source[lane] = row_.share_behind * staged.produced[lane];
-    return (row_.interval.has_pulse() ? ~LaneMask{0} : positive_lanes(misses)) & fluid(first);
+    return (missed | row_.pulsed) & fluid(first);
   }
 
   RELAXLB_INLINE void integrate_source(Index first, LaneMask lanes, Staged<Real, D>& staged,
@@ -115,9 +119,9 @@ class RowUpdate {
     for (; lanes != 0; lanes &= lanes - 1) {
       const int lane = std::countr_zero(lanes);
       const SourceStep<Real> step =
-          row_.equation.at(sites[lane], row_.laws[first + lane])
+          row_.original.at(sites[lane], row_.laws[first + lane])
               .source(row_.interval, divergence(first + lane))
-              .integrate(staged.lagging[lane], row_.equation.scales, tally);
+              .integrate(staged.lagging[lane], row_.original.scales, tally);
       staged.produced[lane] = step.produced;
       staged.half_step_source[lane] = step.half_step_source;
     }
@@ -256,6 +260,10 @@ class RowUpdate {
     return row_.inputs.divergence(row_.equation, cell);
   }
 
+  RELAXLB_INLINE auto source(const Site<D>& site, Index cell) const {
+    return row_.equation.at(site, row_.laws[cell]).source(row_.interval, divergence(cell));
+  }
+
   LaneMask fluid(Index first) const {
     return Kind == Vectors::any ? row_.pores.fluid(first)
            : rough              ? row_.pores.closed(first, DdQ<D>::rest) & first_lanes(width)
@@ -319,10 +327,11 @@ class RowUpdate {
 template <Vectors Kind, bool Extrapolates, bool Steady = false, class Real, int D,
           AnyLatticeEquation E, class Set, class LookAhead>
 RELAXLB_INLINE void update_vectors(const Row<Real, D, E>& row, Set vectors,
-                                   const LookAhead& look_ahead, LaneTallies<Real>& tallies) {
+                                   const LookAhead& look_ahead, LaneTallies<Real>& tallies,
+                                   [[maybe_unused]] Tally& stiff) {
   if constexpr (E::Inputs::may_be_steady && !Steady && Kind != Vectors::tail) {
     if (row.inputs.is_steady())
-      return update_vectors<Kind, Extrapolates, true>(row, vectors, look_ahead, tallies);
+      return update_vectors<Kind, Extrapolates, true>(row, vectors, look_ahead, tallies, stiff);
   }
   constexpr bool in_stages = batch_size<E> > 1;
   constexpr bool adds_early = E::has_source || (E::has_face_velocities && in_stages);
@@ -346,18 +355,23 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, E>& row, Set vectors,
     }
     if constexpr (E::has_source) {
       Set reacting = vectors;
-      Array<LaneMask, batch> missed;
-      LaneMask any_missed = 0;
+      Array<Trial<Real, E>, batch> trials;
       RELAXLB_KEEP_ROLLED
       for (int n = 0; n < count; ++n) {
         const Index first = reacting.take();
-        any_missed |= missed[n] = update.try_source(first, staged[n]);
+        update.try_source(first, staged[n], trials[n]);
         look_ahead(first);
       }
+      reacting = vectors;
+      Array<LaneMask, batch> missed;
+      LaneMask any_missed = 0;
+      RELAXLB_KEEP_ROLLED
+      for (int n = 0; n < count; ++n)
+        any_missed |= missed[n] = update.judge_source(reacting.take(), staged[n], trials[n]);
       if (any_missed != 0) [[unlikely]] {
         reacting = vectors;
         for (int n = 0; n < count; ++n)
-          update.integrate_source(reacting.take(), missed[n], staged[n], tallies.stiff);
+          update.integrate_source(reacting.take(), missed[n], staged[n], stiff);
       }
     }
     RELAXLB_KEEP_ROLLED
@@ -402,6 +416,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(const E&
   const Interval interval = E::has_source ? equation.timing.source_interval(rows.step) : Interval{};
   const auto share_behind = static_cast<Real>(equation.timing.share_behind(rows.step));
   LaneTallies<Real> tallies;
+  Tally stiff;
   RowSlots<Real, D> slots(store, rows.origin, rows.step);
   Indices<D> origin = rows.origin;
   Index rows_left = rows.count;
@@ -425,6 +440,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(const E&
 
     const RowPores<Real, D> pores(store, origin);
     const Row<Real, D, E> row{equation,
+                              shared_equation,
                               slots,
                               pores,
                               equation.row_inputs(site_of(origin, rows.step), layout.row_axis),
@@ -442,11 +458,12 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(const E&
       if constexpr (rough) {
         const auto [open, others] = VectorSet<Real>::sorted(pores, part, part_end);
         if (!open.empty())
-          update_vectors<Vectors::whole, Extrapolates>(row, open, look_ahead, tallies);
-        if (!others.empty()) update_vectors<Kind, Extrapolates>(row, others, look_ahead, tallies);
+          update_vectors<Vectors::whole, Extrapolates>(row, open, look_ahead, tallies, stiff);
+        if (!others.empty())
+          update_vectors<Kind, Extrapolates>(row, others, look_ahead, tallies, stiff);
       } else {
         update_vectors<Kind, Extrapolates>(row, VectorRange<Real>{part, part_end}, look_ahead,
-                                           tallies);
+                                           tallies, stiff);
       }
       part = part_end;
     } while (part < end);
@@ -457,7 +474,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally update_lanes(const E&
     RELAXLB_UNROLL
     for (int a = 0; a < D; ++a) origin[a] += Index{a == next_axis};
   } while (--rows_left > 0);
-  return tallies.total(rows.step);
+  return tallies.total(rows.step, stiff);
 }
 
 }  // namespace relaxlb::detail
