@@ -92,6 +92,19 @@ class RowUpdate {
     }
   }
 
+  /// The same just before the collision, which then finds the populations in registers.
+  RELAXLB_INLINE void load_and_add_up(Index first, Staged<Real, D>& staged) const {
+    if constexpr (rough || cleans) return add_up(first, staged);
+    RELAXLB_UNROLL
+    for (int i = 0; i < q; ++i)
+      staged.gathered[i].vector = loaded_once(row_.slots.own[i] + first).vector;
+    Lanes<Real> sums;
+    RELAXLB_ALL_LANES
+    for (int lane = 0; lane < width; ++lane)
+      sums[lane] = row_.equation.update.lagging(lane_of(staged.gathered, lane));
+    staged.lagging = in_fluid(first, sums, row_.equation.middle);
+  }
+
   RELAXLB_INLINE void try_source(Index first, Staged<Real, D>& staged,
                                  Trial<Real, E>& trial) const {
     const LaneSites<Real, D> sites = sites_of(first);
@@ -168,7 +181,7 @@ class RowUpdate {
     }
   }
 
-  template <bool Steady, bool Extrapolates>
+  template <bool Steady, bool Extrapolates, bool Loaded>
   RELAXLB_INLINE void collide(Index first, const Staged<Real, D>& staged, const Inputs& loaded,
                               LaneTallies<Real>& tallies) const {
     const Inputs& inputs = row_.inputs.template completed<Steady>(row_.equation, first, loaded);
@@ -194,8 +207,8 @@ class RowUpdate {
       if constexpr (E::mixed && E::standard) lagging = terms.coupling[E::Order::sum];
       if constexpr (E::has_coupled_source)
         source = {terms.produced(), row_.share_behind * terms.produced()};
-      Array<Real, q> f =
-          rough || cleans ? lane_of(staged.gathered, lane) : row_.slots.arrived(first + lane);
+      Array<Real, q> f = rough || cleans || Loaded ? lane_of(staged.gathered, lane)
+                                                   : row_.slots.arrived(first + lane);
       [[maybe_unused]] const Real rest = f[DdQ<D>::rest];
       made[lane] = update.collide(f, lagging, source, terms);
       if constexpr (Extrapolates) {
@@ -209,9 +222,9 @@ class RowUpdate {
       if constexpr (E::has_source || E::has_coupled_source)
         tallies.produced[lane] += source.produced;
       if constexpr (E::has_source) tallies.turnover[lane] += std::fabs(source.produced);
-      // A mixer has found any that is not finite.
-      if constexpr (!E::mixed) tallies.sums[lane] += lagging;
     }
+    // A mixer has found any that is not finite.
+    if constexpr (!E::mixed) tallies.sums = added(tallies.sums, staged.lagging);
     // A callable must not be asked about what lanes without fluid hold.
     if constexpr (Extrapolates && !E::Flux::linear) {
       change = in_fluid(first, change, 0);
@@ -378,11 +391,11 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, E>& row, Set vectors,
     for (int n = 0; n < count; ++n) {
       const Index first = vectors.take();
       Staged<Real, D> own;
-      if constexpr (!adds_early) update.add_up(first, own);
+      if constexpr (!adds_early) update.load_and_add_up(first, own);
       const auto& stage = adds_early ? staged[n] : own;
       if constexpr (!in_stages && !Steady) update.load_inputs(first, inputs[0]);
-      update.template collide<Steady, Extrapolates>(first, stage, inputs[batch == 1 ? 0 : n],
-                                                    tallies);
+      update.template collide<Steady, Extrapolates, !adds_early>(
+          first, stage, inputs[batch == 1 ? 0 : n], tallies);
 
       if constexpr (!E::has_source) look_ahead(first);
     }
