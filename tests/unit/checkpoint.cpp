@@ -336,6 +336,30 @@ TEST_CASE("A checkpoint goes on under a faster flow with substeps", "[checkpoint
   CHECK(fast.error(Wave<1>{{2 * pi}, 20 * pi, 0.08 * pi * pi, 0}).linf < 0.01);
 }
 
+TEST_CASE("A checkpoint of densities resumes exactly, and in either store", "[checkpoint]") {
+  const Scratch scratch;
+  const auto make = [](bool keep_populations) {
+    lb::Simulation sim(unit_box<2>(16), drift<2>({7, -5}, 1),
+                       {.keep_populations = keep_populations});
+    sim.add_obstacle(Ball<2>{{0.5, 0.5}, 0.2}, lb::Dirichlet{1.0});
+    return sim;
+  };
+  for (const bool saved_populations : {false, true}) {
+    auto sim = make(saved_populations);
+    sim.initialize(Wave<2>{{2 * pi, 0}});
+    sim.step(9);
+    lb::save_checkpoint(scratch / "densities.h5", sim);
+    sim.step(9);
+    for (const bool keep_populations : {false, true}) {
+      auto resumed = make(keep_populations);
+      lb::load_checkpoint(scratch / "densities.h5", resumed);
+      resumed.step(9);
+      CHECK(resumed.summary().stores_populations == keep_populations);
+      CHECK(distance_between(sim, resumed) <= (keep_populations == saved_populations ? 0 : 5e-3));
+    }
+  }
+}
+
 TEST_CASE("A run that is melting resumes, and only with its own material", "[checkpoint]") {
   using namespace materials;
   const Scratch scratch;

@@ -208,6 +208,20 @@ TEST_CASE("A curved wall that holds a value has one steady state in both stores"
   CHECK(distance_between(run(false, 1500), run(true, 1500)) < 1e-12);
 }
 
+TEST_CASE("Diamond tiles change no bit of the densities", "[long]") {
+  const double speed = GENERATE(0.0, 0.02);
+  const auto run = [&](const lb::Tiling& tiling) {
+    lb::Simulation sim(lattice<3>({19, 23, 131}), drift<3>({speed, -speed, speed}, 0.1),
+                       {.tiling = tiling});
+    sim.set_boundary(Face::z_min, lb::Dirichlet{1.2});
+    sim.set_boundary(Face::z_max, lb::Outflow{});
+    sim.initialize(Noise<3>{});
+    sim.step(31);
+    return sim;
+  };
+  CHECK(distance_between(run({0, 40000, 4000000}), run({.steps = 1})) == 0);
+}
+
 TEST_CASE("A run changes its store as its flow does, and keeps its mass and its accuracy") {
   const flows::Faces<2> faces = flows::faces_of<2>({64, 2});
   lb::Simulation sim(lattice<2>({64, 2}), lb::Equation(faces, 0.02));

@@ -153,6 +153,20 @@ TEST_CASE("The schedule of many threads changes no bit, in pores and with long r
   CHECK(distance_between(divided, run({.steps = 1, .tile_bytes = 1 << 30})) == 0);
 }
 
+TEST_CASE("The schedule of many threads changes no bit of the densities", "[fusion]") {
+  const auto run = [&](const lb::Tiling& tiling) {
+    lb::Simulation<2, double, Claiming<6>> sim(lattice<2>({61, 150}), drift<2>({0.01, 0.02}, 0.05),
+                                               {.tiling = tiling});
+    sim.add_obstacle(Ball<2>{{30, 70}, 9}, lb::Dirichlet{1.7});
+    sim.initialize(Noise<2>{});
+    sim.step(30);
+    REQUIRE(!sim.summary().stores_populations);
+    return sim;
+  };
+  CHECK(distance_between(run({.tile_bytes = 50000}), run({.steps = 1, .tile_bytes = 1 << 30})) ==
+        0);
+}
+
 TEST_CASE("The schedule is sound for any thread count, in any order of its regions", "[fusion]") {
   Random random(11);
   for (int trial = 0; trial < 150; ++trial) {

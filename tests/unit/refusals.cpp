@@ -195,9 +195,9 @@ TEST_CASE("A grid beyond a resource limit is refused as it is stated", "[refusal
       return refusal([=] { lb::Simulation(unit_box<3>(n), drift<3>({}, 1)); });
     };
     setrlimit(resource, &limited);
-    const std::vector<std::string> messages{state(280), state(200)};
+    const std::vector<std::string> messages{state(400), state(280)};
     setrlimit(resource, &before);
-    CHECK(mentions(messages[0], {"(280, 280, 280)", "needs 1.31 GiB", "leaves", remedy}));
+    CHECK(mentions(messages[0], {"(400, 400, 400)", "needs 1.43 GiB", "leaves", remedy}));
     CHECK(messages[1].empty());
   };
   check(RLIMIT_AS, "VmSize:", "ulimit -v");

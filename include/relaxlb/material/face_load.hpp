@@ -35,7 +35,8 @@ struct MostDiffusivity {
 /// per time and unit of enthalpy.
 template <class Real, int D>
 struct BoundLoad {
-  Array<Strided<const double, D>, D> most;  // along each axis, with a layer round it; NaN if not fluid
+  Array<Strided<const double, D>, D>
+      most;  // along each axis, with a layer round it; NaN if not fluid
   EnthalpyField<Real, D> enthalpy;
   Vec<D> scale;  // 1 / dx^2, or 0 along an axis of one cell
 

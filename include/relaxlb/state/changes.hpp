@@ -132,6 +132,9 @@ template <class Real, int D, class Space>
 void State<Real, D, Space>::reallocate(Holding holding) {
   mass_balance_.settle(*walls_);
   const Communicator& comm = problem_.comm();
+  comm.together([&] {
+    if (!holding.densities && problem_.role.number == 0) problem_.check_memory(2 * D + 1);
+  });
   comm.together([&] { engine_->hold(holding); });
   depth_ = static_cast<Index>(comm.combined(static_cast<double>(engine_->depth()), Combine::min));
   attach_walls();

@@ -17,26 +17,22 @@ Holding densities_under(const Plan<D>& plan, const EquationForm& form) {
           .carried = plan.parameters.extrapolates_flux && plan.has_flow()};
 }
 
-/// Whether a collision under a plan sends the standard equilibrium, and nothing else.
+/// Whether a standard collision under a plan sends the equilibrium, and nothing else.
 template <class Real, int D, class Space>
 bool sends_equilibrium(const Problem<Real, D, Space>& problem, const Plan<D>& plan,
                        const Walls<Real, D, Space>& walls) {
-  if (!problem.scheme().standard || plan.limits || plan.is_fast()) return false;
+  if (plan.limits || plan.is_fast()) return false;
   if (plan.has_face_diffusivities) return walls.conduction->diffusivities().time_for(plan.dt) == 1;
   return plan.is_immobile ||
          (problem.form().constant_diffusivity() && has_unit_times(plan.parameters));
 }
 
-/// The least that one species can do with. It is its densities where the collision sends only the
-/// equilibrium, and a neighbour can work that out from the density and the face between them.
+/// The least that one species can do with.
 template <class Real, int D, class Space>
 Holding least_holding(const Problem<Real, D, Space>& problem, const Plan<D>& plan,
                       const Walls<Real, D, Space>& walls) {
-  const EquationForm form = problem.form();
-  if (problem.options.keep_populations || !form.has_flow_of_faces() || form.has_tensor() ||
-      !sends_equilibrium(problem, plan, walls))
-    return {};
-  return densities_under(plan, form);
+  const bool can = problem.may_hold_densities() && sends_equilibrium(problem, plan, walls);
+  return can ? densities_under(plan, problem.form()) : Holding{};
 }
 
 }  // namespace relaxlb::detail

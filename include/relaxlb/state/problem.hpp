@@ -39,8 +39,19 @@ class Problem {
     comm().together([&] {
       check_options(options, runs_on_host<Space>);
       naming([&] { discretisation = discretise(); });
-      check_memory();
+      // The least store that it may need, the field that it starts from, and the faces' velocities.
+      check_memory((may_hold_densities() ? 2 : 2 * D + 1) + 1 +
+                   (form().gives_face_velocities() ? D : 0));
     });
+  }
+
+  /// Refuses a grid on which all species cannot have so many more values a cell.
+  void check_memory(int values) const {
+    if (!runs_on_host<Space>) return;
+    require_memory(
+        product(cast<double>(domain.frame.block.cells)) * values * sizeof(Real) * role.among,
+        comm().size_on_node(), text("a grid of {} cells", tuple_text(grid().cells)),
+        "use fewer cells, float, or more machines");
   }
 
   /// What messages about it start with.
@@ -72,6 +83,11 @@ class Problem {
 
   const ErasedScheme<D>& scheme() const { return discretisation->scheme(); }
 
+  /// Whether a neighbour can work out what a cell sends from its density and the face between them.
+  bool may_hold_densities() const {
+    return !options.keep_populations && scheme().standard && form().has_flow_of_faces() &&
+           !form().has_tensor();
+  }
   bool keeps_named_bounds() const { return scheme().kept_bounds && !scheme().is_default; }
 
   /// For a scheme that keeps any.
@@ -290,15 +306,6 @@ class Problem {
     const Load load =
         reduce_cells<Load>("relaxlb::bound_load", domain.space, domain.numbering, bound);
     return comm().combined(load.most, Combine::max);
-  }
-
-  void check_memory() const {
-    if (!runs_on_host<Space>) return;
-    require_memory(product(cast<double>(domain.frame.block.cells)) *
-                       (2 * D + 2 + (form().gives_face_velocities() ? D : 0)) * sizeof(Real) *
-                       role.among,
-                   comm().size_on_node(), text("a grid of {} cells", tuple_text(grid().cells)),
-                   "use fewer cells, float, or more machines");
   }
 
   Surfaces<D, Space> surfaces_;

@@ -225,6 +225,7 @@ State<Real, D, Space>::State(const Problem<Real, D, Space>& problem, WallsPointe
   const Tiling tiling = completed(
       options.tiling, Index{domain_.space.concurrency()} * comm.size_on_node(), read_caches());
   comm.together([&] {
+    if (!holds_densities && problem.role.number == 0) problem.check_memory(2 * D + 1);
     engine_ = std::make_unique<Engine<Real, D, Space>>(
         domain_.pool, domain_.comm, problem.discretisation->kernel(plan_, fields()),
         domain_.numbering, topology,
