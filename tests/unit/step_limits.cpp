@@ -112,3 +112,14 @@ TEST_CASE("An axis of one cell counts again once a wall on it opens") {
   sim.advance_to(sim.time() + 0.01);
   CHECK(sim.statistics().mean == Approx(std::exp(-1.0)).epsilon(0.01));
 }
+
+TEST_CASE("A flow along such an axis starts when its walls open, under a given step too") {
+  lb::Simulation sim(lattice<2>({4, 1}), drift<2>({0, 0.1}, 0.2), {.dt = 0.5});
+  set_all_faces(sim, lb::NoFlux{});
+  sim.initialize(1.0);
+  sim.step(2);
+  sim.set_boundary(Face::y_min, lb::TotalFlux{0.2});
+  sim.set_boundary(Face::y_max, lb::Outflow{});
+  sim.step(400);
+  CHECK(sim.statistics().mean == Approx(2));
+}

@@ -62,8 +62,13 @@ struct Resumption {
     const Planner<D> planner = problem.planner(coefficients, step_control.has_face_diffusivities);
 
     Vec<D> weights = step_control.plain_weights;
-    if (largest(weights) == 0)
-      weights = problem.form().constant() ? planner.paper_weights() : saved.weights;
+    if (largest(weights) == 0) {
+      // The first format has only the tuned ones, and gave idle axes their whole weight.
+      CoefficientBounds<D> all_axes = coefficients;
+      all_axes.idle = {};
+      weights =
+          problem.form().constant() ? problem.planner(all_axes).paper_weights() : saved.weights;
+    }
     expect_weight(step_control.weight > 0 ? step_control.weight : largest(weights),
                   problem.scheme().weight, file);
     file.expect(!step_control.psi_by_axis || problem.scheme().fits_axes, "collision", "Srt",

@@ -155,7 +155,7 @@ class Problem {
 
   enum class Asking : std::uint8_t {
     transport,
-    all,      // the source too
+    all,      // the source too, but not the faces' load, which only the choice of a step needs
     strictly  // and each term must be defined at all the densities
   };
 
@@ -176,7 +176,10 @@ class Problem {
     for (int a = 0; a < D; ++a)
       coefficients.idle[a] =
           grid().cells[a] == 1 && !walls.crossed[a] && !form().has_coupled_flux();
-    if (walls.conduction) add_faces(walls, asked, time, coefficients);
+    if (walls.conduction) {
+      const LayerBounds<D> found = add_layers(walls, asked, time, coefficients);
+      if (asking != Asking::all) add_load(walls, asked, found, coefficients);
+    }
     return with_face_speeds(walls, coefficients);
   }
 
@@ -253,11 +256,11 @@ class Problem {
     return walls.conduction->bound_layers(time, probe.values, walls.fields(0).enthalpy, thorough);
   }
 
-  /// Completes a full sample with the layers of the diffusivity, and the load of the faces. A thin
+  /// Completes a full sample with the layers of the diffusivity, and returns those. A thin
   /// layer that happens to cover a centre does not make the flow too fast for links.
-  void add_faces(const Walls<Real, D, Space>& walls,
-                 const typename Discretisation<Real, D, Space>::Cells& asked, double time,
-                 CoefficientBounds<D>& found) const {
+  LayerBounds<D> add_layers(const Walls<Real, D, Space>& walls,
+                            const typename Discretisation<Real, D, Space>::Cells& asked,
+                            double time, CoefficientBounds<D>& found) const {
     const LayerBounds<D> bounds = layers(walls, asked.probe, time, true);
     if (bounds.found && found.peclet > fast_peclet) {
       const auto left_out = walls.conduction->solid_or_layered(found.speed);
@@ -271,13 +274,19 @@ class Problem {
       }
     }
     found.include_layers(bounds, asked.unit);
+    return bounds;
+  }
 
+  /// Completes it with the load of the faces, where that decides the step.
+  void add_load(const Walls<Real, D, Space>& walls,
+                const typename Discretisation<Real, D, Space>::Cells& asked,
+                const LayerBounds<D>& layers, CoefficientBounds<D>& found) const {
     const EquationForm form = this->form();
     const bool varies = form.diffusivity.place || form.has_capacity();
     if (options.dt || form.diffusivity.time || !varies ||
         !needs_face_diffusivities(found, form, grid(), {}, true))
       return;
-    const double load = max(load_at_centres(walls, asked), bounds.load) / asked.unit;
+    const double load = max(load_at_centres(walls, asked), layers.load) / asked.unit;
     const double most = 2 * sum(StepLimits<D>(found, form, grid(), true, false).diffusion);
     if (load > 0) found.load_share = min(load / most, 1.0);
   }

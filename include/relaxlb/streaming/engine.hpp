@@ -86,11 +86,11 @@ class Engine {
 
   /// Takes other memory, whose contents are undefined. The links must then be attached anew.
   void hold(Holding holding) {
-    forget_populations();
-    const Layout<D>& layout =
-        store.layout = {store.layout.numbering, topology_, sizeof(Real), holding};
-    populations_ = {};
+    const Layout<D> layout(store.layout.numbering, topology_, sizeof(Real), holding);
+    // If this fails, the old store is still whole.
     populations_ = {"populations", layout.size() + shift_of(number_)};
+    forget_populations();
+    store.layout = layout;
     store.populations = populations_.data() + shift_of(number_) + layout.origin;
     messages_ = {pool_, layout.numbering, topology_.shared, staged_, holding.sent_count()};
     if (runs_on_host<Space>) ask_for_huge_pages(populations_.data(), populations_.bytes());

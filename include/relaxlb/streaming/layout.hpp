@@ -100,7 +100,7 @@ struct Layout {
 
   // The arrays of densities in a step.
   KOKKOS_INLINE_FUNCTION Index sent_array(int n, Index step) const {
-    return (2 * n + (step & 1)) * array_size;
+    return (Index{2} * n + (step & 1)) * array_size;
   }
   KOKKOS_INLINE_FUNCTION Index sent(Index step) const { return sent_array(0, step); }
   KOKKOS_INLINE_FUNCTION Index carried(Index step) const { return sent_array(1, step); }

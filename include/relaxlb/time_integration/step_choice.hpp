@@ -13,10 +13,13 @@ template <class Real, int D, class Space>
       [&](const Planner<D>& own, int k) { return own.longest_on(state.plans[k]); });
 }
 
-/// Whether a species' plan has its diffusivity where the terms call for it.
+/// Whether a species' plan has its diffusivity where the terms call for it, and knows which axes
+/// are idle.
 template <class Real, int D, class Space>
 [[gnu::cold]] bool StepController<Real, D, Space>::suits(const Joint& planner, int species) const {
-  return planner[species].has_face_diffusivities() == state.plans[species].has_face_diffusivities;
+  const Plan<D>& plan = state.plans[species];
+  return planner[species].has_face_diffusivities() == plan.has_face_diffusivities &&
+         planner[species].coefficients().idle == plan.coefficients.idle;
 }
 
 /// The plans take in the terms as they are now.
