@@ -82,8 +82,9 @@ void take_calls(lb::Simulation<D, Real>& sim) {
 }
 
 template <int D, class Real>
-void check_seeds(int count, double base, const Maker<D, Real>& make) {
+void compare_stores(int count, double base, const Maker<D, Real>& make) {
   const double tolerance = sizeof(Real) == 4 ? 2e-4 : 1e-12 * (1 + base);
+  count = LONG_TESTS ? count : (count + 4) / 5;
   int on_densities = 0;
   for (int seed = 0; seed < count; ++seed) {
     CAPTURE(seed);
@@ -129,14 +130,14 @@ lb::Simulation<D, Real> constant(const lb::Options& options, Random& random) {
 }  // namespace
 
 TEST_CASE("Densities equal populations with constant coefficients, at any walls") {
-  check_seeds<1, double>(20, 0, constant<1, double>);
-  check_seeds<2, double>(30, 0, constant<2, double>);
-  check_seeds<3, double>(10, 0, constant<3, double>);
-  check_seeds<2, float>(20, 3, constant<2, float>);
+  compare_stores<1, double>(20, 0, constant<1, double>);
+  compare_stores<2, double>(30, 0, constant<2, double>);
+  compare_stores<3, double>(10, 0, constant<3, double>);
+  compare_stores<2, float>(20, 3, constant<2, float>);
 }
 
 TEST_CASE("Densities equal populations with a source, stiff or not") {
-  check_seeds<1, double>(30, 0, [](const lb::Options& options, Random& random) {
+  compare_stores<1, double>(30, 0, [](const lb::Options& options, Random& random) {
     const lb::Grid<1> grid = draw_grid<1>(random);
     const auto rate = static_cast<double>(random.one_of({1, 1000}));
     const Reaction<1> source{.growth = rate, .crowding = -rate, .curvature = 0.1, .ramp = 1};
@@ -147,14 +148,14 @@ TEST_CASE("Densities equal populations with a source, stiff or not") {
 }
 
 TEST_CASE("Densities equal populations in materials") {
-  check_seeds<2, double>(20, 0, [](const lb::Options& options, Random& random) {
+  compare_stores<2, double>(20, 0, [](const lb::Options& options, Random& random) {
     const lb::Grid<2> grid = draw_grid<2>(random);
     const materials::Map mu = materials::speckled(grid, random, {1, 3, 50});
     lb::Simulation sim(grid, lb::Equation(draw_wind<2>(random), mu), options);
     draw_walls(sim, random, 0, true);
     return sim;
   });
-  check_seeds<2, double>(2, 300, [](const lb::Options& options, Random& random) {
+  compare_stores<2, double>(2, 300, [](const lb::Options& options, Random& random) {
     return materials::ingot(lb::Partition(materials::tray), random.real(0, 1), options);
   });
 }
@@ -172,8 +173,8 @@ TEST_CASE("Densities equal populations in a flow on faces") {
       return sim;
     };
   };
-  check_seeds<2, double>(10, 0, in_maze([](const auto& faces, Random&) { return faces; }));
-  check_seeds<2, double>(
+  compare_stores<2, double>(10, 0, in_maze([](const auto& faces, Random&) { return faces; }));
+  compare_stores<2, double>(
       10, 0, in_maze([](const auto&, Random& random) {
         return lb::Incompressible(filled_with(flows::Centred<2>("velocity", 9, 21, 2),
                                               [&](auto) { return random.real(-0.05, 0.05); }));
@@ -181,7 +182,7 @@ TEST_CASE("Densities equal populations in a flow on faces") {
 }
 
 TEST_CASE("Densities equal populations for species that react, and for one that stays put") {
-  check_seeds<2, double>(10, 0, [](const lb::Options& options, Random& random) {
+  compare_stores<2, double>(10, 0, [](const lb::Options& options, Random& random) {
     const lb::Grid<2> grid = draw_grid<2>(random);
     const Network<2> network{.a_to_b = 30, .b_to_c = 2000, .a_and_b = 5};
     const lb::LinearFlux<2> wind{

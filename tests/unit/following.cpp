@@ -238,5 +238,6 @@ TEST_CASE("A change in one cell of a View is seen before the next step", "[follo
   sim.step();
   Kokkos::deep_copy(Kokkos::subview(mu, 6, 6), 16.0);
   sim.step();
-  CHECK(sim.summary().substeps == 16);
+  // Each of its four links has the harmonic mean of 1 and 16, which is just under 2.
+  CHECK(sim.summary().substeps == 2);
 }

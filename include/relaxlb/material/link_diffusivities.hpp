@@ -9,7 +9,7 @@ namespace relaxlb::detail {
 inline double face_relaxation_time(double load) { return max(0.5 + load / (2 * 0.9), 1.0); }
 
 /// The diffusivity of each link in the user's units, as the kernel reads it. The arrays are laid
-/// out as the populations are. A link to a wall has 0.
+/// out as the populations are. A link to a wall has what its flow needs.
 template <class Real, int D>
 struct LinkDiffusivities {
   const Real* values = nullptr;

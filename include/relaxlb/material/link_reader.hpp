@@ -93,8 +93,10 @@ struct LinkReader {
     const bool walled = !is_finite(other);
     const bool has_layers = MayHaveLayers<Terms> && !walled && is_layered(marks, number, face);
     const double near = half(cell, axis, side, own, walled ? own : other, has_layers, bad);
-    // A wall has its own rule, and a link from a cell to itself carries nothing.
-    if (walled || (end.way == 0 && !end.is_on_other_rank)) return 0;
+    // A wall has its own rule, so its link needs only the weight that keeps the equilibrium
+    // monotone.
+    if (walled) return Terms::Flux::linear ? min(near, advected_diffusivity(cell, axis)) : near;
+    if (end.way == 0 && !end.is_on_other_rank) return 0;  // from a cell to itself
     if (Halves::alike) return near;
     Indices<d> next = cell;
     next[axis] += end.way;
@@ -111,6 +113,17 @@ struct LinkReader {
   }
 
  private:
+  /// |u| dx of a linear flux. It is twice the least, which leaves a limiter room. A flow on links
+  /// is upwinded in the kernel.
+  KOKKOS_INLINE_FUNCTION double advected_diffusivity([[maybe_unused]] const Indices<d>& cell,
+                                                     [[maybe_unused]] int axis) const {
+    if constexpr (GivesFaceVelocities<typename Terms::Flux>) {
+      return 0;
+    } else {
+      return halves.speed(0, 0, halves.place(cell), axis) * halves.terms.frame.spacing[axis];
+    }
+  }
+
   /// NaN beyond a wall.
   KOKKOS_FORCEINLINE_FUNCTION double density_at(const LinkEnd& end, const Indices<d>& cell,
                                                 Index number, int face) const {

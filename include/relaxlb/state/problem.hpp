@@ -283,7 +283,7 @@ class Problem {
                 const LayerBounds<D>& layers, CoefficientBounds<D>& found) const {
     const EquationForm form = this->form();
     const bool varies = form.diffusivity.place || form.has_capacity();
-    if (options.dt || form.diffusivity.time || !varies ||
+    if (options.dt || form.diffusivity.time || form.flux.density || !varies ||
         !needs_face_diffusivities(found, form, grid(), {}, true))
       return;
     const double load = max(load_at_centres(walls, asked), layers.load) / asked.unit;

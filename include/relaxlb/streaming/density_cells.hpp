@@ -32,7 +32,7 @@ struct GatherCell {
     }
     const Real before = values[layout.enthalpy(step - 1)];
     values[layout.enthalpy(step)] = T::raised(before, gain, step - 1);
-    if constexpr (T::extrapolates) values[layout.carried(step)] = gain;
+    if (layout.holding.carried) values[layout.carried(step)] = gain;
     if (sends_as_it_is) fill_ghosts(store, cell, step);
     if (!is_finite(before))
       Kokkos::atomic_fetch_min(&tally.first_non_finite_step, static_cast<double>(step - 1));

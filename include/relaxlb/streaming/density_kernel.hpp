@@ -71,6 +71,9 @@ class DensityKernel {
 /// The `equation` must outlive it.
 template <class Real, int D, class Space, AnyLatticeEquation E>
 class DensityKernelOf final : public DensityKernel<Real, D, Space> {
+  /// Code that takes one cell at a time has one form for all uniform flows.
+  static constexpr Flow any_flow = E::has_face_velocities ? Flow::on_faces : Flow::uniform;
+  using AnyFlow = Transport<Real, D, E::has_face_diffusivities, E::keeps_enthalpy_apart, any_flow>;
   static constexpr bool has_own_stage = E::has_source || E::has_coupled_source || E::stores;
 
  public:
@@ -106,7 +109,7 @@ class DensityKernelOf final : public DensityKernel<Real, D, Space> {
         for (const Rows<D>& end : ends) tally.merge(send(store, end, lookahead));
         if (open.begin == open.end) return;
         with_transport(store, [&]<AnyTransport T>(const T& transport) {
-          if constexpr (has_own_stage || T::extrapolates)
+          if constexpr (D > 1 && (has_own_stage || T::extrapolates))
             tally.merge(with_source(store, open, lookahead, transport));
         });
       });
@@ -117,15 +120,14 @@ class DensityKernelOf final : public DensityKernel<Real, D, Space> {
 
   void gather_cells(const Space& space, const Store<Real, D>& store, Index step,
                     Tally* tallies) const override {
-    with_transport(store, [&]<AnyTransport T>(const T& transport) {
-      const bool gathers = step > store.first_step;
-      const bool sends = sends_as_it_is(store, step);
-      for_each_index("relaxlb::gather_cells", space, gathers ? store.layout.numbering.count : 0,
-                     GatherCell<Real, D, T>{transport, store, step, sends, tallies}, store.flushes);
-      for_each_index(
-          "relaxlb::cross_links", space, gathers || store.looking_count > 0 ? store.link_count : 0,
-          CrossLink<Real, D, E, T>{equation_, transport, store, step, sends}, store.flushes);
-    });
+    const bool gathers = step > store.first_step;
+    const bool sends = sends_as_it_is(store, step);
+    for_each_index("relaxlb::gather_cells", space, gathers ? store.layout.numbering.count : 0,
+                   GatherCell<Real, D, AnyFlow>{any_flow_, store, step, sends, tallies},
+                   store.flushes);
+    for_each_index(
+        "relaxlb::cross_links", space, gathers || store.looking_count > 0 ? store.link_count : 0,
+        CrossLink<Real, D, E, AnyFlow>{equation_, any_flow_, store, step, sends}, store.flushes);
   }
 
   Tally send_rows([[maybe_unused]] const Store<Real, D>& store,
@@ -150,10 +152,8 @@ class DensityKernelOf final : public DensityKernel<Real, D, Space> {
 
   void read_flux(const Space& space, const Store<Real, D>& store, Index step, const Vec<D>& scale,
                  const Array<Strided<Real, D>, D>& into) const override {
-    with_transport(store, [&]<AnyTransport T>(const T& transport) {
-      for_each_cell("relaxlb::read_flux", space, store.layout.numbering,
-                    ReadStencilFlux<Real, D, T>{transport, store, step, scale, into});
-    });
+    for_each_cell("relaxlb::read_flux", space, store.layout.numbering,
+                  ReadStencilFlux<Real, D, AnyFlow>{any_flow_, store, step, scale, into});
   }
 
  private:
@@ -161,8 +161,9 @@ class DensityKernelOf final : public DensityKernel<Real, D, Space> {
     return E::has_source && equation_.timing.source_interval(step).has_pulse();
   }
 
+  /// A line of cells has no other rows to wait for.
   bool gains_from_one_loop(const Store<Real, D>& store, Index step) const {
-    return !sends_as_it_is(store, step) && !store.limits_in(step) && !has_pulse(step);
+    return D > 1 && !sends_as_it_is(store, step) && !store.limits_in(step) && !has_pulse(step);
   }
 
   Tally gather(const Store<Real, D>& store, const Rows<D>& rows, Lookahead& lookahead) const {
@@ -178,9 +179,7 @@ class DensityKernelOf final : public DensityKernel<Real, D, Space> {
     if (store.link_count == 0) return;
     if (rows.step > store.first_step) {
       for_links(store, rows, store.layout.numbering.row(rows.origin), [&](Span links) {
-        with_transport(store, [&](const auto& transport) {
-          cross_links(equation_, transport, store, links, rows.step);
-        });
+        cross_links(equation_, any_flow_, store, links, rows.step);
         store.react_within(links, rows.step - 1);
       });
     }
@@ -258,6 +257,7 @@ class DensityKernelOf final : public DensityKernel<Real, D, Space> {
   }
 
   const E& equation_;
+  AnyFlow any_flow_ = transport<any_flow>();
   Array<Extrapolation<Real>, 2> rules_{rule(false), rule(true)};  // by whether a step is limited
   bool has_flow_ = equation_.shares.odd != Array<Real, D>{};
 };

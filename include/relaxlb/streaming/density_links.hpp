@@ -38,8 +38,7 @@ KOKKOS_FORCEINLINE_FUNCTION void cross_link(const E& equation, const T& transpor
   // What a link with its own diffusivity lets in does not depend on what goes out.
   const Real out =
       T::has_face_diffusivities ? 0 : stencil.template leaving<T::flow>(cells, face, cells.own);
-  const Real in =
-      apply_rule < T::flow != Flow::none > (equation, store, number, step - 1, out, other);
+  const Real in = apply_rule<true>(equation, store, number, step - 1, out, other);
   store.add_to_cell(link, step, (in - out) - through_ghost);
 }
 

@@ -54,6 +54,8 @@ KOKKOS_INLINE_FUNCTION void offer_exchanges(const E& equation, const Store<Real,
   // What the cell's other faces leave of its capacity, for each wall.
   Real spare = 1 / terms.law.per_capacity;
   for (int face = 0; face < 2 * D; ++face) spare -= terms.link_weight(face / 2, face % 2);
+  for (Index n = links.begin; n < links.end; ++n)
+    spare += terms.link_weight(store.links.items[n].axis, store.links.items[n].side);
   spare /= static_cast<Real>(links.end - links.begin);
 
   for (Index n = links.begin; n < links.end; ++n) {

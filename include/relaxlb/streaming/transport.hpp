@@ -52,7 +52,9 @@ struct Transport {
   KOKKOS_FORCEINLINE_FUNCTION static Sent<Real> sent(const Store<Real, D>& store, Index place,
                                                      Index step) {
     const Real rho = store.populations[store.layout.sent(step) + place];
-    return {rho, extrapolates ? store.populations[store.layout.carried(step) + place] : rho};
+    return {rho, store.layout.holding.carried
+                     ? store.populations[store.layout.carried(step) + place]
+                     : rho};
   }
 
   /// With the terms of one face.

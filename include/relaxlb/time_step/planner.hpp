@@ -318,16 +318,18 @@ class Planner {
   }
 
   /// The paper's weights add up to little on flat cells. Where diffusion limits the step, they rise
-  /// together. A constant diffusivity in 1D keeps its 1/3, with which it is of fourth order.
+  /// together. In 1D only fixed materials do: with its 1/3 a constant diffusivity is of fourth
+  /// order, and one that changes lags less.
   Lattice paper_lattice() const {
     const Vec<D> weights = paper_weights();
     const Lattice lattice = lattice_with(weights, false);
     double total = 0;
     for (int a = 0; a < D; ++a) total += limits_.skipped[a] ? 0 : weights[a];
     const double rise = control::least_total_weight / total;
-    const bool may_rise = !options_.dt && scheme_.free_weights && scheme_.standard &&
-                          scheme_.tuner_name == nullptr && !form_.has_tensor() &&
-                          !form_.has_coupled_flux() && (D > 1 || has_face_diffusivities_);
+    const bool may_rise =
+        !options_.dt && scheme_.free_weights && scheme_.standard && scheme_.tuner_name == nullptr &&
+        !form_.has_tensor() && !form_.has_coupled_flux() &&
+        (D > 1 || (has_face_diffusivities_ && !form_.diffusivity_changes_each_step()));
     if (!may_rise || rise <= 1) return lattice;
 
     Lattice raised = lattice_with(times(filled<D>(rise), weights), false);
