@@ -153,7 +153,7 @@ TEST_CASE("The schedule of many threads changes no bit, in pores and with long r
   CHECK(distance_between(divided, run({.steps = 1, .tile_bytes = 1 << 30})) == 0);
 }
 
-TEST_CASE("The schedule of many threads changes no bit of the densities", "[fusion]") {
+TEST_CASE("The schedule of many threads changes no bit of the densities", "[fusion][long]") {
   const auto run = [&](const lb::Tiling& tiling) {
     lb::Simulation<2, double, Claiming<6>> sim(lattice<2>({61, 150}), drift<2>({0.01, 0.02}, 0.05),
                                                {.tiling = tiling});

@@ -132,15 +132,16 @@ TEST_CASE("The threads share the first touches of what files bring",
           "[threads][long][several_threads]") {
   const double fair = 1.0 / Kokkos::DefaultHostExecutionSpace().concurrency();
   const Scratch scratch;
-  // So large that the system gives new pages for each array.
-  lb::Simulation sim(lattice<2>({2200, 2200}), drift<2>({}, 0.1));
+  // So large that the system gives new pages for each array, and that the buffers count for little.
+  const lb::Options options{.keep_populations = true};
+  lb::Simulation sim(lattice<2>({2200, 2200}), drift<2>({}, 0.1), options);
   sim.initialize(1.0);
   lb::write_npy(scratch / "rho.npy", sim);
   CHECK(many_threads::least_share_of_pages([&] { lb::read_npy<2>(scratch / "rho.npy"); }) >
         0.8 * fair);
 #ifdef WITH_CHECKPOINT
   lb::save_checkpoint(scratch / "state.h5", sim);
-  lb::Simulation resumed(sim.grid(), drift<2>({}, 0.1));
+  lb::Simulation resumed(sim.grid(), drift<2>({}, 0.1), options);
   CHECK(many_threads::least_share_of_pages(
             [&] { lb::load_checkpoint(scratch / "state.h5", resumed); }) > 0.8 * fair);
 #endif
