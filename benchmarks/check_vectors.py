@@ -19,7 +19,7 @@ def main() -> None:
     counts: list[int] = []
     for function in listing.split("\n\n"):
         title = function.partition("\n")[0]
-        kernel = re.search(r"(update_lanes|gather_rows|try_source_rows)<", title)
+        kernel = re.search(r"(update_lanes|gather_rows)<", title)
         if not kernel or ".cold" in title or "DensityKernel" in title:
             continue
         counts.append(len(re.findall(rf"(add|mul|sub)\d*p[sd] .*%{register}", function)))
