@@ -55,18 +55,22 @@ struct CellSource {
     }
   }
 
-  /// One explicit step from the populations' `sum`.
+  /// One explicit step from the populations' `sum` takes these two in turn.
   template <class T>
-  KOKKOS_FORCEINLINE_FUNCTION ExplicitStep<1, T> one_step(Real sum) const {
-    const Array<T, 1> enthalpy{held<T>(sum)};
-    return explicit_step(*this, enthalpy, (*this)(enthalpy, 0), 0, interval.length);
+  KOKKOS_FORCEINLINE_FUNCTION T begin_step(Real sum) const {
+    return end_rates(*this, Array<T, 1>{held<T>(sum)}, 0, interval.length)[0];
+  }
+
+  template <class T>
+  KOKKOS_FORCEINLINE_FUNCTION ExplicitStep<1, T> end_step(Real sum, T begun) const {
+    return explicit_step(*this, Array<T, 1>{held<T>(sum)}, {begun}, 0, interval.length);
   }
 
   /// What that produces. It does if `miss` is not above 0.
   template <class T>
   KOKKOS_FORCEINLINE_FUNCTION Real try_once(Real sum, const ErrorScales<1, T>& scales,
                                             Real& miss) const {
-    return judged<false>(one_step<T>(sum), sum, scales, miss);
+    return judged<false>(end_step(sum, begin_step<T>(sum)), sum, scales, miss);
   }
 
   /// The same for a step that has been taken. `Hasty` is as for `miss_of`.

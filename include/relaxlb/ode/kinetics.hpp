@@ -56,13 +56,20 @@ struct ExplicitStep {
   Array<T, M> error;  // of Heun's rule beside it
 };
 
-/// Shu and Osher's step of third order, from the rates at its start. In time it is Simpson's rule.
+/// The first two stages of `explicit_step`: the sum of the rates at its ends.
+template <int M, class T, class Rates>
+KOKKOS_FORCEINLINE_FUNCTION Array<T, M> end_rates(const Rates& rates, const Array<T, M>& c,
+                                                  double tau, double h) {
+  const Array<T, M> early = rates(c, tau);
+  return moved(rates(moved(c, h, early), tau + h), 1, early);
+}
+
+/// Shu and Osher's step of third order, from `both` its `end_rates`. In time it is Simpson's rule.
 template <int M, class T, class Rates>
 KOKKOS_FORCEINLINE_FUNCTION ExplicitStep<M, T> explicit_step(const Rates& rates,
                                                              const Array<T, M>& c,
-                                                             const Array<T, M>& early, double tau,
+                                                             const Array<T, M>& both, double tau,
                                                              double h) {
-  const Array<T, M> both = moved(rates(moved(c, h, early), tau + h), 1, early);
   const Array<T, M> middle = rates(moved(c, h / 4, both), tau + h / 2);
   ExplicitStep<M, T> step;
   RELAXLB_UNROLL

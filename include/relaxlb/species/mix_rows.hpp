@@ -110,7 +110,8 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] double mix_row(
   double failure = infinity;
   // Each stage is a long chain of operations. In loops of their own, those of several vectors
   // overlap.
-  constexpr int batch = Terms::has_coupled_flux ? 4 : 8;
+  constexpr int batch_bytes = 12288;  // which stay in the first cache level
+  constexpr int batch = clamp(batch_bytes / int{sizeof(MixedLanes<Real, Terms>)}, 4, 32);
   Array<MixedLanes<Real, Terms>, batch> vectors;
   for (Index begin = cells.begin, end = cells.end; begin < end; begin += Index{batch} * width) {
     const int count = clamp(static_cast<int>(divide_up(end - begin, width)), 1, batch);
@@ -134,14 +135,11 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] double mix_row(
       for_each_vector([&](auto& lanes, Index first, const auto&) {
         row.template gather<Rough>(mix, k, first, lanes);
       });
-    if constexpr (Terms::has_coupled_source)
-      for_each_vector(
-          [&](auto& lanes, Index, const auto& sites) { lanes.begin_step(mix, sites, interval); });
     // The next populations come in during the arithmetic.
     for_each_vector(
         [&]([[maybe_unused]] auto& lanes, Index first, [[maybe_unused]] const auto& sites) {
           row.prefetch_after(first, 0, Terms::m / 2);
-          if constexpr (Terms::has_coupled_source) lanes.end_step(mix, sites, interval);
+          if constexpr (Terms::has_coupled_source) lanes.begin_step(mix, sites, interval);
         });
     const auto hand_on = [&](auto& lanes, Index first, const auto& sites) {
       Real* const own = values + (first - cells.begin);
@@ -153,8 +151,10 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] double mix_row(
       row.prefetch_after(first, Terms::m / 2, Terms::m);
       lanes.missed = 0;
       lanes.failed = 0;
-      if constexpr (Terms::has_coupled_source)
+      if constexpr (Terms::has_coupled_source) {
+        lanes.end_step(mix, sites, interval);
         lanes.missed = lanes.missed_lanes(mix) | (interval.has_pulse() ? first_lanes(width) : 0);
+      }
       hand_on(lanes, first, sites);
       trouble |= (lanes.missed | lanes.failed) & (Rough ? lanes.fluid : first_lanes(width));
     });

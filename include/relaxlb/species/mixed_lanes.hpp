@@ -23,8 +23,7 @@ struct alignas(vector_bytes) MixedLanes {
   Array<Lanes<Real>, Terms::stores ? m : 1> shares;
   Array<Array<Lanes<Real>, Terms::has_coupled_flux ? q : 1>, Terms::has_coupled_flux ? m : 1> f;
   Array<Lanes<Real>, Constants::swelling_count> divergences;
-  double steps_behind;
-  Doubles early;  // the rates at the interval's start
+  Doubles both;  // the `end_rates`
   Doubles change;
   Doubles error;
   // Of a rough row.
@@ -32,6 +31,7 @@ struct alignas(vector_bytes) MixedLanes {
   LaneMask fluid;
   LaneMask missed;  // by the first step
   LaneMask failed;  // where the flux is not finite
+  double steps_behind;
 
   // One explicit step over the interval, in three stages.
 
@@ -39,14 +39,14 @@ struct alignas(vector_bytes) MixedLanes {
                                  const Interval& interval) {
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane)
-      set(early, lane, rates(mix, sites, interval, lane)(densities(mix, lane), 0));
+      set(both, lane, end_rates(rates(mix, sites, interval, lane), densities(mix, lane), 0, interval.length));
   }
 
   RELAXLB_INLINE void end_step(const Constants& mix, const Sites& sites, const Interval& interval) {
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
       const ExplicitStep<m> step =
-          explicit_step(rates(mix, sites, interval, lane), densities(mix, lane), at(early, lane), 0,
+          explicit_step(rates(mix, sites, interval, lane), densities(mix, lane), at(both, lane), 0,
                         interval.length);
       set(change, lane, step.change);
       set(error, lane, step.error);
@@ -153,7 +153,7 @@ struct alignas(vector_bytes) MixedLanes {
     for (int lane = 0; lane < width; ++lane) {
       const CellRatesOf<Terms> own = rates(mix, sites, interval, lane);
       const Vec<m> rho = moved(densities(mix, lane), 1, at(gained, lane));
-      const ExplicitStep<m> step = explicit_step(own, rho, own(rho, tau), tau, h);
+      const ExplicitStep<m> step = explicit_step(own, rho, end_rates(own, rho, tau, h), tau, h);
       set(gained, lane, moved(at(gained, lane), 1, step.change));
       misses[lane] = flag(mix, miss_of(step, rho, mix.scales));
     }

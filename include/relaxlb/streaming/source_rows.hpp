@@ -48,13 +48,7 @@ struct RowSource {
   RELAXLB_INLINE void try_source(Index first, const Lanes<Real> lagging,
                                  Trial<Real, E>& trial) const {
     const LaneMask fluid = Rough ? pores.fluid(first) : first_lanes(width);
-    if (Rough && fluid == 0) return void(trial = {});
-    const auto some_fluid = static_cast<Real>(Rough ? std::countr_zero(fluid) : 0);
-    const LaneSites<Real, D> sites{start, along, static_cast<double>(first),
-                                   masked_or<Rough>(fluid, lane_numbers<Real>(), some_fluid)};
-
-    trial.take(lagging,
-               [&](int lane) RELAXLB_INLINE_LAMBDA { return source(sites[lane], first + lane); });
+    if (!Rough || fluid != 0) trial.begin(lagging, sources<Rough>(first, fluid));
   }
 
   /// Returns the lanes that the trial does not do for, which stay as they are.
@@ -70,10 +64,12 @@ struct RowSource {
     LaneMask missed = 0;
     if constexpr (E::has_coupled_source) produced = coupling.at(E::Order::produced, first);
     if constexpr (E::has_source) {
-      missed =
-          trial.judge(lagging, equation.quick_scales, produced,
-                      [&](int lane) RELAXLB_INLINE_LAMBDA { return source(start, first + lane); });
-      produced = chosen_or(missed, Lanes<Real>{}, masked_or<Rough>(fluid, produced, Real(0)));
+      if (!Rough || fluid != 0)
+        missed = trial.end(lagging, equation.quick_scales, produced, sources<Rough>(first, fluid));
+      produced = masked_or<Rough>(fluid, produced, Real(0));
+      // A branch keeps the wait for the verdict out of what follows.
+      if (missed != 0) [[unlikely]]
+        produced = chosen_or(missed, Lanes<Real>{}, produced);
     }
 
     Lanes<Real> after;
@@ -89,7 +85,8 @@ struct RowSource {
       size[lane] = std::fabs(step.produced);
     }
     sums = {added(sums.produced, produced), added(sums.turnover, size)};
-    if constexpr (E::has_source && sizeof(Real) == 4) after = chosen_or(missed, lagging, after);
+    if (sizeof(Real) == 4 && missed != 0) [[unlikely]]
+      after = chosen_or(missed, lagging, after);
     put_in_row<Rough>(after, fluid, pores.within(first), enthalpies + first);
     if constexpr (E::keeps_enthalpy_apart)
       put_in_row<Rough>(density, fluid, pores.within(first), sent + first);
@@ -117,8 +114,15 @@ struct RowSource {
     return 0;
   }
 
-  RELAXLB_INLINE auto source(const Site<D>& site, Index cell) const {
-    return equation.at(site, laws[cell]).source(interval, divergence(cell));
+  /// Gives each lane's `CellSource`.
+  template <bool Rough>
+  RELAXLB_INLINE auto sources(Index first, LaneMask fluid) const {
+    const auto some_fluid = static_cast<Real>(Rough ? std::countr_zero(fluid) : 0);
+    const LaneSites<Real, D> sites{start, along, static_cast<double>(first),
+                                   masked_or<Rough>(fluid, lane_numbers<Real>(), some_fluid)};
+    return [this, sites, first](int lane) RELAXLB_INLINE_LAMBDA {
+      return equation.at(sites[lane], laws[first + lane]).source(interval, divergence(first + lane));
+    };
   }
 };
 
@@ -136,7 +140,7 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally try_source_rows(
   constexpr int width = lane_count<Real>;
   constexpr bool gathers = sizeof...(T) > 0;
   constexpr bool extrapolates = (T::extrapolates || ...);
-  constexpr Index batch = 32;  // vectors, whose trials stay in the first cache level
+  constexpr Index batch = 64;  // vectors, whose trials stay in the first cache level
   const Layout<D>& layout = store.layout;
   const Vec<D> along = cast<double>(layout.numbering.along_row);
   const Interval interval = E::has_source ? equation.timing.source_interval(rows.step) : Interval{};

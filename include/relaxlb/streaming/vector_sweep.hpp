@@ -40,7 +40,7 @@ struct Staged {
 /// How many vectors go through each stage together.
 template <AnyLatticeEquation E>
 inline constexpr int batch_size =
-    E::has_source || E::Inputs::calls ? 8 * cache_line_bytes / vector_bytes : 1;
+    E::has_source || E::Inputs::calls ? 16 * cache_line_bytes / vector_bytes : 1;
 
 /// All that the update of one row works on.
 template <class Real, int D, AnyLatticeEquation E>
@@ -108,7 +108,7 @@ class RowUpdate {
   RELAXLB_INLINE void try_source(Index first, Staged<Real, D>& staged,
                                  Trial<Real, E>& trial) const {
     const LaneSites<Real, D> sites = sites_of(first);
-    trial.take(staged.lagging,
+    trial.begin(staged.lagging,
                [&](int lane) RELAXLB_INLINE_LAMBDA { return source(sites[lane], first + lane); });
   }
 
@@ -116,9 +116,10 @@ class RowUpdate {
   RELAXLB_INLINE LaneMask judge_source(Index first, Staged<Real, D>& staged,
                                        const Trial<Real, E>& trial) const {
     Lanes<Real> produced;
-    const LaneMask missed = trial.judge(
+    const LaneSites<Real, D> sites = sites_of(first);
+    const LaneMask missed = trial.end(
         staged.lagging, row_.equation.quick_scales, produced,
-        [&](int lane) RELAXLB_INLINE_LAMBDA { return source(row_.start, first + lane); });
+        [&](int lane) RELAXLB_INLINE_LAMBDA { return source(sites[lane], first + lane); });
     staged.produced = in_fluid(first, produced, 0);
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane)
@@ -357,6 +358,7 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, E>& row, Set vectors,
     const int count = batch == 1 ? 1 : clamp(vectors.size(), 1, batch);
     Array<Staged<Real, D>, batch> staged;
     Array<typename RowUpdate<Kind, Real, D, E>::Inputs, batch> inputs;
+    [[maybe_unused]] Array<Trial<Real, E>, batch> trials;
     if constexpr (in_stages) {
       Set early = vectors;
       RELAXLB_KEEP_ROLLED
@@ -364,23 +366,19 @@ RELAXLB_INLINE void update_vectors(const Row<Real, D, E>& row, Set vectors,
         const Index first = early.take();
         if constexpr (!Steady) update.load_inputs(first, inputs[n]);
         if constexpr (adds_early) update.add_up(first, staged[n]);
+        if constexpr (E::has_source) update.try_source(first, staged[n], trials[n]);
       }
     }
     if constexpr (E::has_source) {
       Set reacting = vectors;
-      Array<Trial<Real, E>, batch> trials;
-      RELAXLB_KEEP_ROLLED
-      for (int n = 0; n < count; ++n) {
-        const Index first = reacting.take();
-        update.try_source(first, staged[n], trials[n]);
-        look_ahead(first);
-      }
-      reacting = vectors;
       Array<LaneMask, batch> missed;
       LaneMask any_missed = 0;
       RELAXLB_KEEP_ROLLED
-      for (int n = 0; n < count; ++n)
-        any_missed |= missed[n] = update.judge_source(reacting.take(), staged[n], trials[n]);
+      for (int n = 0; n < count; ++n) {
+        const Index first = reacting.take();
+        any_missed |= missed[n] = update.judge_source(first, staged[n], trials[n]);
+        look_ahead(first);
+      }
       if (any_missed != 0) [[unlikely]] {
         reacting = vectors;
         for (int n = 0; n < count; ++n)
