@@ -62,9 +62,18 @@ struct Numbering {
   template <class Word>
   KOKKOS_INLINE_FUNCTION Indices<D> decode(Index number) const {
     Indices<D> cell{};
+    auto rest = static_cast<Word>(number);
+    // An array that is indexed by `order` would leave a GPU's registers.
     RELAXLB_UNROLL
-    for (int a = 0; a < D; ++a) cell[a] = Word(number) / Word(strides[a]) % Word(cells[a]);
-    return cell;
+    for (int k = D - 1; k > 0; --k) {
+      Word stride = 1;
+      RELAXLB_UNROLL
+      for (int a = 0; a < D; ++a) stride = a == order[k] ? Word(strides[a]) : stride;
+      RELAXLB_UNROLL
+      for (int a = 0; a < D; ++a) cell[a] = a == order[k] ? Index(rest / stride) : cell[a];
+      rest %= stride;
+    }
+    return further(cell, static_cast<Index>(rest));
   }
 };
 

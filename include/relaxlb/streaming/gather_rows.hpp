@@ -61,10 +61,14 @@ class RowGather {
   RELAXLB_INLINE void start_row(Index n) {
     offset_ = n * strides_[d > 1 ? 1 : 0];
     face_offset_ = n * face_stride_;
-    window_.start(sent_ + offset_ + begin_);
-    if constexpr (extrapolates) carried_window_.start(carried_ + offset_ + begin_);
+    skip_to(begin_);
     RELAXLB_UNROLL
     for (int k = 0; k < strip_count; ++k) strips_[k] = lookahead_.take(sent_ + offset_ + begin_);
+  }
+
+  RELAXLB_INLINE void skip_to(Index first) {
+    window_.start(sent_ + offset_ + first);
+    if constexpr (extrapolates) carried_window_.start(carried_ + offset_ + first);
   }
 
   /// A vector that is `Rough` may have solid cells and walls, and may reach past the row's end.
@@ -209,12 +213,22 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally gather_rows(const T& 
   RowPores<Real, D> walled(store, store.walled, rows.origin);
   for (Index row = 0; row < rows.count; ++row, walled.advance()) {
     gather.start_row(row);
-    const Index whole_end = store.walled.is_rough(first_row + row) ? begin : end / width * width;
+    const bool is_rough = store.walled.is_rough(first_row + row);
+    const Index whole_end = is_rough ? begin : end / width * width;
     Index first = begin;
     RELAXLB_KEEP_ROLLED
     for (; first < whole_end; first += width) gather.template store_next<false>(walled, first);
-    RELAXLB_KEEP_ROLLED
-    for (; first < end; first += width) gather.template store_next<true>(walled, first);
+    // Vectors without fluid are left out.
+    for (; first < end; first += VectorSet<Real>::reach) {
+      VectorSet<Real> left = is_rough ? VectorSet<Real>::with_fluid(walled, first, end)
+                                      : VectorSet<Real>{first, 1};
+      RELAXLB_KEEP_ROLLED
+      for (int count = left.size(); count > 0; --count) {
+        const Index next = left.take();
+        gather.skip_to(next);
+        gather.template store_next<true>(walled, next);
+      }
+    }
   }
   return gather.tally();
 }

@@ -28,7 +28,7 @@ RELAXLB_INLINE void for_each_row(const E& equation, const Store<Real, D>& store,
                               equation.laws_from(origin),
                               start,
                               along,
-                              false,
+                              rows.alone,
                               {rows.coupling, origin[layout.next_axis]},
                               interval,
                               0};

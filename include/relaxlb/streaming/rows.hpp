@@ -116,14 +116,23 @@ struct VectorSet {
                                                 Index end) {
     constexpr unsigned count = granule / width;
     std::uint64_t open = 0;
-    std::uint64_t with_fluid = 0;
     for (Index n = (end - begin - 1) / granule; n >= 0; --n) {
-      const unsigned word = pores.closed(begin + n * granule, DdQ<D>::rest).word;
-      with_fluid = with_fluid << count | vectors_with_any<Real>(word);
+      const Index first = begin + n * granule;
       open <<= count;
-      if (word == 0xffff && pores.is_open(begin + n * granule)) open |= first_lanes(count);
+      if (pores.closed(first, DdQ<D>::rest).word == 0xffff && pores.is_open(first))
+        open |= first_lanes(count);
     }
-    return {{begin, open}, {begin, with_fluid & ~open}};
+    return {{begin, open}, {begin, with_fluid(pores, begin, end).members & ~open}};
+  }
+
+  /// Those within reach that have any fluid.
+  template <int D>
+  static VectorSet with_fluid(const RowPores<Real, D>& pores, Index begin, Index end) {
+    std::uint64_t members = 0;
+    for (Index n = (min(end - begin, reach) - 1) / granule; n >= 0; --n)
+      members = members << granule / width |
+                vectors_with_any<Real>(pores.closed(begin + n * granule, DdQ<D>::rest).word);
+    return {begin, members};
   }
 
   bool empty() const { return members == 0; }

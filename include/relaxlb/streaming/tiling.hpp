@@ -28,14 +28,18 @@ struct TileShape {
   bool long_rows = false;       // enough to repay the bookkeeping of diamonds and of prefetching
 };
 
+/// A private cache below this holds so few rows that a tile runs quicker from the shared one.
+inline constexpr Index roomy_private_bytes = Index{1} << 20;
+
 inline Tiling completed(Tiling tiling, Index workers, const Caches& caches) {
-  if (tiling.steps == 0) tiling.steps = default_fused_steps;
-  if (tiling.tile_bytes == 0) tiling.tile_bytes = caches.private_bytes / 2;
+  const bool is_roomy = caches.private_bytes >= roomy_private_bytes;
   // A virtual machine shares the last level with neighbours that it cannot see.
-  if (tiling.block_bytes == 0) {
-    tiling.block_bytes = clamp(caches.shared_bytes / max(workers, Index{8}), caches.private_bytes,
-                               16 * caches.private_bytes);
-  }
+  const Index sharers = max(workers, Index{is_roomy ? 8 : 4});
+  const Index share =
+      clamp(caches.shared_bytes / sharers, caches.private_bytes, 16 * caches.private_bytes);
+  if (tiling.steps == 0) tiling.steps = default_fused_steps;
+  if (tiling.tile_bytes == 0) tiling.tile_bytes = (is_roomy ? caches.private_bytes : share) / 2;
+  if (tiling.block_bytes == 0) tiling.block_bytes = share;
   return tiling;
 }
 
@@ -66,9 +70,10 @@ TileShape<D> shape_tiles(const Indices<D>& cells, Index cell_bytes, Index thread
   double tile_volume = double(tiling.tile_bytes) / granule_bytes;
   const double block_volume = double(tiling.block_bytes) / granule_bytes;
 
-  // A thread pays for its start only with a fair part of a tile to do.
-  const double volume = product(cast<double>(shape.extent));
-  const auto busy = static_cast<Index>(clamp(4 * volume / tile_volume, 1.0, double(threads)));
+  // A thread pays for its start only with a fair part of a private cache to do.
+  const double bytes = granule_bytes * product(cast<double>(shape.extent));
+  const auto least_bytes = double(min(tiling.tile_bytes, roomy_private_bytes / 2)) / 4;
+  const auto busy = static_cast<Index>(clamp(bytes / least_bytes, 1.0, double(threads)));
   shape.pieces = divide_among(busy, shape.extent, tiling.steps);
   shape.depth = deepest_fusion(shape.extent, shape.pieces, tiling.steps);
   shape.has_spare_level = deepest_fusion(shape.extent, shape.pieces, shape.depth + 1) > shape.depth;
