@@ -174,10 +174,10 @@ struct CellUpdate {
   KOKKOS_FORCEINLINE_FUNCTION void extrapolate_flux(Values& f, Real enthalpy, Real change,
                                                     const Terms& terms) const {
     const Real rho = terms.law.density(enthalpy);
-    const auto rates = terms.rates(rho).phi;
+    auto rates = terms.rates(rho).phi;  // g++ keeps a const matrix out of its vectors
     // Compilers work constant factors out once, which leaves one operation on each population.
     const auto [factors, rise] = terms.flux_change(rho, change);
-    if constexpr (std::same_as<decltype(rates), const Array<Real, d>>) {
+    if constexpr (std::same_as<decltype(rates), Array<Real, d>>) {
       RELAXLB_UNROLL
       for (int a = 0; a < d; ++a) {
         const Real factor = factors[a] * (Real(0.5) - Real(0.25) * rates[a]);
