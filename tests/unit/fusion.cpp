@@ -220,4 +220,9 @@ TEST_CASE("Tiles follow the caches, and have a fallback where none are reported"
   write_file(scratch / "index2/size", "2048K\n");
   CHECK(tile_bytes() >= 1 << 20);
   CHECK(tile_bytes() < 1 << 21);
+
+  // A small private cache leaves the tiles to each thread's part of the shared one.
+  const lb::detail::Caches small{.private_bytes = 1 << 19, .shared_bytes = 1 << 25};
+  CHECK(lb::detail::completed({}, 1, small).tile_bytes > small.private_bytes);
+  CHECK(64 * lb::detail::completed({}, 64, small).tile_bytes <= small.shared_bytes);
 }

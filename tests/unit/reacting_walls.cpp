@@ -163,6 +163,27 @@ TEST_CASE("A reaction may start late, and must have a value on the data", "[reac
   CHECK((sim.minimum() >= 0 && sim.maximum() < 1e-4));
 }
 
+TEST_CASE("Searches that share a vector each find their own root", "[reacting_walls]") {
+  const auto flux = [](double rho) { return 1 - rho * rho; };
+  Random random(11);
+  for (int count = 1; count <= lb::detail::searches_in_turn; ++count) {
+    std::vector<lb::detail::Balance> balances(count);
+    for (auto& balance : balances)
+      balance = {.density = random.real(0, 1) < 0.2 ? 1 : random.real(0, 30),
+                 .slope = std::pow(10, random.real(-3, 1)),
+                 .gain = std::pow(10, random.real(-4, 3))};
+    const std::vector<lb::Vec<1>> points(count);
+    lb::detail::SolveBalance<1, decltype(flux)>{flux, points.data(), {}, 0, balances.data()}
+        .in_turn(count);
+    for (const auto& [rho, slope, offset, gain, wall, inflow, fall] : balances) {
+      const double constant = gain + slope * rho;
+      const double root = 2 * constant / (slope + std::sqrt(slope * slope + 4 * gain * constant));
+      REQUIRE(std::abs(wall - root) < 1e-10 * std::abs(root - rho) + 1e-14);
+      REQUIRE(std::abs(inflow - slope * (root - rho)) < 1e-9 * slope);
+    }
+  }
+}
+
 TEST_CASE("A flux too faint to change the wall's density has its true slope", "[reacting_walls]") {
   Random random(7);
   for (int trial = 0; trial < 2000; ++trial) {

@@ -115,6 +115,15 @@ struct OutwardRateOfCell {
     return std::fabs(net) > face_rounding<Real> * gross ? net : 0;
   }
 
+  KOKKOS_INLINE_FUNCTION bool is_at_wall_of_box(const Indices<d>& cell) const {
+    bool is_at = false;
+    for (int a = 0; a < d; ++a) {
+      const Index place = terms.frame.block.first[a] + cell[a];
+      is_at |= request.walled[a] && (place == 0 || place + 1 == terms.frame.grid.cells[a]);
+    }
+    return is_at;
+  }
+
   /// Moves `cell` across one link.
   KOKKOS_INLINE_FUNCTION Beyond cross(Indices<d>& cell, int axis, int way) const {
     const Index first = terms.frame.block.first[axis];
@@ -139,7 +148,7 @@ struct OutwardRateOfCell {
                                                Index number) const {
     const double level = side_of(request.levels, side);
     constexpr bool varies = Flux::varies_in_space;
-    if (!varies && request.solid == nullptr && request.walled == Array<bool, d>{}) return 0;
+    if (!varies && request.solid == nullptr && !is_at_wall_of_box(place.cell)) return 0;
     const Vec<d> own = cast<double>(terms.flux(level, place));
     const unsigned thin = request.thin_faces != nullptr ? request.thin_faces[number] : 0;
     double net = 0;

@@ -209,7 +209,7 @@ class Reconstruction {
       balances[i] = legs_[taken[i]][round].layer.balance(values_[taken[i]]);
     const auto solved = domain.pool.upload(balances);
     condition.reaction.everywhere(domain.space, domain.pool.upload(feet), {access_.clock().time},
-                                  access_.plan().keeps_sign ? 0 : -infinity, solved.data());
+                                  access_.plan().least_density(), solved.data());
     balances = download(domain.space, solved);
     std::vector<double> densities(taken.size());
     for (std::size_t i = 0; i < taken.size(); ++i) densities[i] = balances[i].wall;

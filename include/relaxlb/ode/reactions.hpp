@@ -16,7 +16,8 @@ KOKKOS_INLINE_FUNCTION Vec<M> reacted_smoothly(const Rates& rates, const Vec<M>&
     bool good = true;
     for (int n = 0; n < count && good; ++n) {
       const Vec<M> now = moved(c, 1, total);
-      const ExplicitStep<M> step = explicit_step(rates, now, end_rates(rates, now, n * h, h), n * h, h);
+      const ExplicitStep<M> step =
+          explicit_step(rates, now, end_rates(rates, now, n * h, h), n * h, h);
       good = miss_of(step, now, scales) <= 0;
       total = moved(total, 1, step.change);
     }

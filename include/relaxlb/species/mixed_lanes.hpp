@@ -39,7 +39,8 @@ struct alignas(vector_bytes) MixedLanes {
                                  const Interval& interval) {
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane)
-      set(both, lane, end_rates(rates(mix, sites, interval, lane), densities(mix, lane), 0, interval.length));
+      set(both, lane,
+          end_rates(rates(mix, sites, interval, lane), densities(mix, lane), 0, interval.length));
   }
 
   RELAXLB_INLINE void end_step(const Constants& mix, const Sites& sites, const Interval& interval) {

@@ -97,7 +97,7 @@ class Mixture {
   std::vector<Engine<Real, D, Space>*> engines() const;
   void set_block(Index opening, Index closing);
   Index refresh_walls(Index count);
-  Tallies sweep(Index count, typename Pass<Real, D, Space>::Ending ending);
+  Tallies sweep(Index count, Ending ending);
 
   Members states_;
 };
@@ -166,7 +166,7 @@ Index Mixture<Real, D, Space>::refresh_walls(Index count) {
 }
 
 template <class Real, int D, class Space>
-Tallies Mixture<Real, D, Space>::sweep(Index count, typename Pass<Real, D, Space>::Ending ending) {
+Tallies Mixture<Real, D, Space>::sweep(Index count, Ending ending) {
   for (const auto& state : states_) state->prepare_sweep();
   return Pass<Real, D, Space>(engines(), mixer().get(), step()).advance(count, ending, [&] {
     for (const auto& state : states_) state->lagged_terms().react();

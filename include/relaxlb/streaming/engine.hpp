@@ -57,6 +57,9 @@ struct RescaleDensities {
 template <class Real, int D, class Space>
 class Pass;
 
+template <class Real, int D, class Space>
+class BoxUpdate;
+
 /// Owns one species' populations and its kernel. A `Pass` takes engines through time together.
 template <class Real, int D, class Space>
 class Engine {
@@ -239,6 +242,7 @@ class Engine {
 
  private:
   friend Pass<Real, D, Space>;
+  friend BoxUpdate<Real, D, Space>;
   using Memory = typename Space::memory_space;
 
   const Space& space() const { return pool_.space(); }

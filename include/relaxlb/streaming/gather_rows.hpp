@@ -220,8 +220,8 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] Tally gather_rows(const T& 
     for (; first < whole_end; first += width) gather.template store_next<false>(walled, first);
     // Vectors without fluid are left out.
     for (; first < end; first += VectorSet<Real>::reach) {
-      VectorSet<Real> left = is_rough ? VectorSet<Real>::with_fluid(walled, first, end)
-                                      : VectorSet<Real>{first, 1};
+      VectorSet<Real> left =
+          is_rough ? VectorSet<Real>::with_fluid(walled, first, end) : VectorSet<Real>{first, 1};
       RELAXLB_KEEP_ROLLED
       for (int count = left.size(); count > 0; --count) {
         const Index next = left.take();

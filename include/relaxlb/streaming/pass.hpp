@@ -1,27 +1,16 @@
 #pragma once
 
-#include <relaxlb/streaming/engine.hpp>
-#include <relaxlb/streaming/mixer.hpp>
+#include <relaxlb/streaming/box_update.hpp>
 
 namespace relaxlb::detail {
 
-/// One for each species.
-struct Tallies {
-  std::vector<Tally> each;
-
-  void merge(const Tallies& other) {
-    each.resize(max(each.size(), other.each.size()));
-    for (std::size_t k = 0; k < other.each.size(); ++k) each[k].merge(other.each[k]);
-  }
-};
-
-/// Some fused steps of the engines of all species, in one order of tiles. In each piece of a tile
-/// their links open or their densities gather, any mixer does its part, and each kernel collides.
-/// Either all hold populations, or all densities.
+/// Some fused steps of the engines of all species, in one order of tiles. Either all hold
+/// populations, or all densities.
 template <class Real, int D, class Space>
 class Pass {
  public:
   using Member = Engine<Real, D, Space>;
+  using Task = BoxUpdate<Real, D, Space>;
 
   /// `mixer` is null unless the species act on each other.
   Pass(std::span<Member* const> engines, const Mixer<Real, D, Space>* mixer, Index first_step)
@@ -31,12 +20,6 @@ class Pass {
       flushes_ = flushes_ && engine->store.flushes;
     }
   }
-
-  /// What follows the last step.
-  struct Ending {
-    bool closes = false;  // the source's last half step
-    bool sums = false;    // adding the populations up, if that saves a reader a pass through memory
-  };
 
   /// Takes `count` steps, at most the engines' depth, and fuses the `ending` with them where it
   /// can. `react` is called after the last sweep, and before the walls' exchanges with it.
@@ -76,9 +59,9 @@ class Pass {
       const Index threads = product(shape_.pieces);
       if (first_.by_rows_) {
         return merge_tasks<Tallies>("relaxlb::close", space_, threads, [&](Index thread) {
-          Task task(*this);
+          Task task = new_task();
           const Box<D> slice = slice_of(Box<D>{{}, shape_.extent}, thread, threads);
-          if (!slice.empty()) update_box(slice, last_level_, false, task);
+          if (!slice.empty()) task.update(slice, last_level_, false);
           return std::move(task.tallies);
         });
       }
@@ -87,19 +70,9 @@ class Pass {
   }
 
  private:
-  /// What one thread keeps while it updates some boxes.
-  struct Task {
-    explicit Task(const Pass& pass)
-        : flush(pass.flushes_),
-          tallies{std::vector<Tally>(pass.engines_.size())},
-          coupling(pass.coupling_count_ * pass.engines_.size() * coupling_stride /
-                   lane_count<Real>) {}
-
-    FlushSubnormals flush;
-    Lookahead lookahead;
-    Tallies tallies;
-    std::vector<Lanes<Real>> coupling;
-  };
+  Task new_task() const {
+    return {engines_, mixer_, {first_step_, last_level_, ending_, has_gathered_}, flushes_};
+  }
 
   /// Densities take one more level than steps. It has the ending, unless walls have yet to `react`.
   Tallies advance_densities(Index count, bool closes, FunctionRef<void()> react) {
@@ -246,22 +219,22 @@ class Pass {
   Tallies update_shell(Index outer, Index inner, Index level) const {
     const Index threads = product(shape_.pieces);
     return merge_tasks<Tallies>("relaxlb::update_shell", space_, threads, [&](Index thread) {
-      Task task(*this);
+      Task task = new_task();
       for (int face = 0; face < 2 * D; ++face) {
         const Box<D> shell = shell_face(core_box(shape_.extent, first_.divided_, outer),
                                         core_box(shape_.extent, first_.divided_, inner), face);
         const Box<D> slice = slice_of(shell, thread, threads);
-        if (!slice.empty()) update_box(slice, level, false, task);
+        if (!slice.empty()) task.update(slice, base_level_ + level, false);
       }
       return std::move(task.tallies);
     });
   }
 
   Tallies update_region(const Region<D>& region, Index first_level, Index count) const {
-    Task task(*this);
+    Task task = new_task();
     const auto visit = [&](const Box<D>& box, Index level) {
       // The core's regions draw apart after its first level.
-      update_box(box, first_level + level, first_level == 0 && level > 0, task);
+      task.update(box, base_level_ + first_level + level, first_level == 0 && level > 0);
     };
     const auto expect = [&](const Box<D>& box, Index) {
       if (!shape_.long_rows) return;
@@ -270,99 +243,6 @@ class Pass {
     };
     TileOrder<D>(region, shape_, count, visit, expect).run();
     return std::move(task.tallies);
-  }
-
-  void update_box(const Box<D>& box, Index level, bool apart, Task& task) const {
-    level += base_level_;
-    const auto sweep = [&](const Indices<D>& origin, Index count) {
-      const Rows<D> rows{origin,
-                         count,
-                         box.begin[0] * granule,
-                         min(box.end[0] * granule, layout_.numbering.row_length),
-                         first_step_ + level,
-                         apart || first_.threads_ == 1};
-      if (holds_densities_) {
-        for_each_piece(rows, [&](const Rows<D>& piece) { update_densities(piece, task); });
-      } else if (level < last_level_ || ending_.closes) {
-        if (mixer_ == nullptr) {
-          update_rows(rows, task);
-        } else {
-          for_each_piece(rows, [&](const Rows<D>& piece) { update_rows(piece, task); });
-        }
-      }
-      if (level < last_level_ || !ending_.sums) return;
-      for (const Member* engine : engines_)
-        engine->kernel_->sum_rows(engine->store, rows, engine->sums_.data());
-    };
-    for_each_line(layout_.numbering, box, [&](Indices<D> origin, Index count) {
-      const Index last = layout_.numbering.cells[layout_.next_axis] - 1;
-      if (count > 1 && origin[layout_.next_axis] + count > last) {
-        sweep(origin, count - 1);
-        origin[layout_.next_axis] = last;
-        count = 1;
-      }
-      sweep(origin, count);
-    });
-  }
-
-  template <class Visit>
-  void for_each_piece(const Rows<D>& rows, const Visit& visit) const {
-    const Index together = max(piece_cells_ / mixed_row_stride(rows), Index{1});
-    Rows<D> piece = rows;
-    for (Index row = 0; row < rows.count; row += together) {
-      piece.count = min(together, rows.count - row);
-      for (piece.begin = rows.begin; piece.begin < rows.end; piece.begin += piece_cells_) {
-        piece.end = min(piece.begin + piece_cells_, rows.end);
-        visit(piece);
-      }
-      piece.origin[layout_.next_axis] += together;
-    }
-  }
-
-  void update_rows(Rows<D> rows, Task& task) const {
-    const bool moves = rows.step < first_step_ + last_level_;
-    for (const Member* engine : engines_) {
-      if (engine->before_ && rows.step == first_step_)
-        engine->kernel_->rescale_rows(*engine->before_, engine->store, rows);
-      if (moves && engine->store.looking_count > 0) engine->kernel_->open_rows(engine->store, rows);
-    }
-    mix_then(rows, task, [&](const Member& engine, const Rows<D>& own) {
-      return moves ? engine.kernel_->sweep_rows(engine.store, own, task.lookahead)
-                   : engine.kernel_->close_rows(engine.store, own);
-    });
-  }
-
-  void update_densities(const Rows<D>& rows, Task& task) const {
-    if (mixer_ == nullptr && rows.step > first_step_ && rows.step < first_step_ + last_level_) {
-      for (std::size_t k = 0; k < engines_.size(); ++k)
-        task.tallies.each[k].merge(engines_[k]->kernel_->for_densities()->sweep_rows(
-            engines_[k]->store, rows, task.lookahead));
-      return;
-    }
-    for (std::size_t k = 0; k < engines_.size() && !has_gathered_; ++k)
-      task.tallies.each[k].merge(engines_[k]->kernel_->for_densities()->gather_rows(
-          engines_[k]->store, rows, task.lookahead));
-    if (rows.step == first_step_ + last_level_ && !ending_.closes) return;
-    mix_then(rows, task, [&](const Member& engine, const Rows<D>& own) {
-      return engine.kernel_->for_densities()->send_rows(engine.store, own, task.lookahead);
-    });
-  }
-
-  /// Calls `collide(engine, rows)` for each species, with its coupling terms in the rows.
-  template <class Collide>
-  void mix_then(Rows<D> rows, Task& task, const Collide& collide) const {
-    Real* const coupling = mixer_ != nullptr ? task.coupling.front().data() : nullptr;
-    if (mixer_ != nullptr)
-      task.tallies.each[0].merge({.failure = mixer_->mix_rows(rows, coupling)});
-
-    const Index share = coupling_count_ * coupling_stride;
-    for (std::size_t k = 0; k < engines_.size(); ++k) {
-      if (mixer_ != nullptr) {
-        rows.coupling = {coupling + k * share, coupling_stride, mixed_row_stride(rows),
-                         rows.origin[layout_.next_axis], rows.begin};
-      }
-      task.tallies.each[k].merge(collide(*engines_[k], rows));
-    }
   }
 
   std::span<Member* const> engines_;
@@ -379,13 +259,6 @@ class Pass {
   const TileShape<D>& shape_ = first_.shape_;
   bool holds_densities_ = first_.store.holds_densities();
   Index coupling_count_ = mixer_ != nullptr ? mixer_->coupling_count() : 0;
-  // The coupling terms must leave the tile its room in the cache.
-  Index piece_cells_ =
-      mixer_ == nullptr
-          ? density_piece_cells
-          : clamp(
-                4 * mixed_cells / max(coupling_count_ * std::ssize(engines_), Index{1}) / 256 * 256,
-                Index{256}, mixed_cells);
   bool flushes_ = true;
 };
 

@@ -4,7 +4,7 @@
 // with the steps.
 
 #include <relaxlb/kernel/expansion.hpp>
-#include <relaxlb/streaming/vector_sweep.hpp>
+#include <relaxlb/streaming/row_update.hpp>
 
 namespace relaxlb::detail {
 

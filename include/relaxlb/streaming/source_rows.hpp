@@ -121,7 +121,8 @@ struct RowSource {
     const LaneSites<Real, D> sites{start, along, static_cast<double>(first),
                                    masked_or<Rough>(fluid, lane_numbers<Real>(), some_fluid)};
     return [this, sites, first](int lane) RELAXLB_INLINE_LAMBDA {
-      return equation.at(sites[lane], laws[first + lane]).source(interval, divergence(first + lane));
+      return equation.at(sites[lane], laws[first + lane])
+          .source(interval, divergence(first + lane));
     };
   }
 };

@@ -137,7 +137,7 @@ class TermTracker {
   /// The densities that the terms may be asked about. An overshoot must not take them to where they
   /// are undefined, but what the equation itself does is for the kernel to report.
   Range defined(const Lattice& state, const Plan<D>& plan) const {
-    Range range{plan.keeps_sign ? 0 : -infinity, infinity};
+    Range range{plan.least_density(), infinity};
     if (problem_->form().linear_transport() || plan.has_coupled_flux) return range;
     constexpr double overshoot = 0.25;  // of the range, at most
     constexpr int halvings = 12;

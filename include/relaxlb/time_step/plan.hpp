@@ -64,6 +64,9 @@ struct Plan {
     return plan;
   }
 
+  /// Below this the user's terms are not asked.
+  double least_density() const { return keeps_sign ? 0 : -infinity; }
+
   double size() const { return max(magnitude(seen), dose); }
   double courant(int axis) const { return coefficients.speed[axis] * courant_scale[axis]; }
 

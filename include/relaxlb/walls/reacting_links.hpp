@@ -61,12 +61,6 @@ struct TakeBalance {
   }
 };
 
-/// Below this a wall's flux is not asked.
-template <int D>
-double floor_of(const Plan<D>& plan) {
-  return plan.keeps_sign ? 0 : -infinity;
-}
-
 /// Gives `some` of one condition's links their exchanges, within a CPU's sweep of `step`.
 template <class Real, int D, class Space>
 void react_at(const WallData<D, Space>& data, Span some, const Store<Real, D>& store,
@@ -78,7 +72,8 @@ void react_at(const WallData<D, Space>& data, Span some, const Store<Real, D>& s
     const DatumTarget* const targets = data.targets() + first;
     for (std::size_t i = 0; i < balances.size(); ++i)
       balances[i] = posed_balance(store, factors, plan.reference, targets[i]);
-    data.condition.reaction.at_some(data.points() + first, interval, floor_of(plan), balances);
+    data.condition.reaction.at_some(data.points() + first, interval, plan.least_density(),
+                                    balances);
     for (std::size_t i = 0; i < balances.size(); ++i)
       take_balance(store, plan.reference, targets[i].link, balances[i]);
   }
@@ -92,7 +87,7 @@ void react_on(const WallData<D, Space>& data, const Space& space, const Store<Re
   for_each_index(
       "relaxlb::pose_balances", space, count,
       PoseBalance<Real, D>{store, factors, plan.reference, data.targets(), data.balances()});
-  data.solve(space, plan.timing.whole_step(step, data.pulses), floor_of(plan));
+  data.solve(space, plan.timing.whole_step(step, data.pulses), plan.least_density());
   for_each_index("relaxlb::take_balances", space, count,
                  TakeBalance<Real, D>{store, plan.reference, data.targets(), data.balances()});
 }

@@ -3,11 +3,12 @@
 // A flux that depends on the density at the wall. The lattice says how much a link lets in at each
 // such density, so in every step the two are solved for the one at which they agree.
 
-#include <bit>
 #include <functional>
 #include <relaxlb/core/cells.hpp>
+#include <relaxlb/core/lane_moves.hpp>
 #include <relaxlb/ode/quadrature.hpp>
 #include <relaxlb/problem/equation.hpp>
+#include <relaxlb/walls/root_search.hpp>
 #include <span>
 
 namespace relaxlb::detail {
@@ -16,96 +17,7 @@ template <class F, int D>
 concept Reaction = !Datum<F, D> && (NumberOf<F, double> || NumberOf<F, double, Vec<D>> ||
                                     NumberOf<F, double, Vec<D>, double>);
 
-/// offset + slope * (wall - density) = gain * flux(wall).
-struct Balance {
-  double density = 0;
-  double slope = 0;
-  double offset = 0;
-  double gain = 0;
-
-  // The solution. The inflow is NaN if the flux has no value at `density`.
-  double wall = 0;
-  double inflow = 0;
-  double fall = 0;  // of the inflow, for each unit that `density` rises
-};
-
-/// Finds the root that is nearest on the side which the flux pushes towards. Flux laws have poles
-/// and second roots, mostly below 0, so it gets there by secants from a short step, and stops at 0
-/// on its way.
-class RootSearch {
- public:
-  /// Returns whether the search goes on, here and below.
-  template <class Flux>
-  KOKKOS_FORCEINLINE_FUNCTION bool start(Balance& balance, const Flux& flux) {
-    first_ = balance.gain * flux(balance.density);
-    const double excess = first_ - balance.offset;
-    balance.wall = balance.density;
-    balance.inflow = first_;
-    balance.fall = 0;
-
-    way_ = std::copysign(1.0, excess);
-    to_zero_ = way_ * balance.density < 0 ? std::fabs(balance.density) : infinity;
-    bracket_ = {0, infinity};
-    last_ = 0;
-    last_miss_ = std::fabs(excess);
-    steepest_ = 0;
-    constexpr double first_step = 1e-6;  // as a share of the density, or of the way to the root
-    next_ =
-        first_step * (balance.density != 0 ? std::fabs(balance.density)
-                                           : min(last_miss_ / (balance.slope + tiny<double>), 1.0));
-    return is_finite(excess) && excess != 0;
-  }
-
-  template <class Flux>
-  KOKKOS_FORCEINLINE_FUNCTION bool iterate(Balance& balance, const Flux& flux, int iteration) {
-    const double at = bracket_.lower < to_zero_ ? min(next_, to_zero_) : next_;
-    const double value = balance.gain * flux(balance.density + way_ * at);
-    const double miss = way_ * (value - balance.offset) - balance.slope * at;
-    bracket_ = {miss > 0 ? at : bracket_.lower, miss > 0 ? bracket_.upper : at};
-    // Over less than this, a secant would be noise.
-    if (at > 1e-12 * std::fabs(balance.density))
-      steepest_ = max(way_ * (first_ - value) / at, steepest_);
-
-    next_ = miss == 0 ? at : at + miss * (at - last_) / (last_miss_ - miss);
-    if (!(next_ >= bracket_.lower && next_ <= bracket_.upper) ||
-        (iteration > most_secants && miss != 0))
-      next_ = is_finite(bracket_.upper) ? bracket_.middle() : 4 * at;
-    if (std::fabs(next_ - at) <= 1e-10 * at + 4 * epsilon<double> * std::fabs(balance.density)) {
-      balance.wall += way_ * next_;
-      balance.inflow = balance.offset + balance.slope * way_ * next_;
-      balance.fall = balance.slope / (1 + balance.slope / (steepest_ + tiny<double>));
-      return false;
-    }
-    last_ = at;
-    last_miss_ = miss;
-    // With no root the wall runs away, and its cell may as well.
-    return iteration + 1 < most_iterations;
-  }
-
- private:
-  static constexpr int most_secants = 30;  // after which it bisects
-  static constexpr int most_iterations = 200;
-
-  // The way and the miss both count in the direction of the root.
-  double first_;
-  double way_;
-  double to_zero_;
-  Range bracket_;
-  double last_;
-  double last_miss_;
-  double steepest_;
-  double next_;
-};
-
-template <class Flux>
-KOKKOS_INLINE_FUNCTION void solve_balance(Balance& balance, const Flux& flux) {
-  RootSearch search;
-  bool goes_on = search.start(balance, flux);
-  for (int n = 0; goes_on; ++n) goes_on = search.iterate(balance, flux, n);
-}
-
-/// A CPU takes up to so many searches in turn, so that one computes while another waits for its
-/// division.
+/// A CPU takes so many searches together, so that some compute while others wait for a division.
 inline constexpr int searches_in_turn = 16;
 
 template <int D, Reaction<D> F>
@@ -116,40 +28,78 @@ struct SolveBalance {
   double floor;
   Balance* balances;
 
-  struct At {
-    const SolveBalance& solver;
-    Vec<D> x;
-
-    KOKKOS_INLINE_FUNCTION double operator()(double rho) const {
-      rho = max(solver.floor, rho);
-      if constexpr (NumberOf<F, double>) {
-        return static_cast<double>(solver.function(rho));
-      } else if constexpr (NumberOf<F, double, Vec<D>>) {
-        return static_cast<double>(solver.function(rho, x));
-      } else {
-        return mean_over([&](double time) -> double { return solver.function(rho, x, time); },
-                         solver.interval);
-      }
-    }
-  };
-
   KOKKOS_INLINE_FUNCTION void operator()(Index i) const {
-    solve_balance(balances[i], At{*this, points[i]});
+    solve_balance(balances[i], [&](double rho) { return flux(rho, i); });
   }
 
-  /// The same for the first `count`.
-  void in_turn(int count) const {
-    Array<RootSearch, searches_in_turn> searches;
-    unsigned going = 0;
-    for (int i = 0; i < count; ++i)
-      going |= unsigned{searches[i].start(balances[i], At{*this, points[i]})} << i;
-    for (int n = 0; going != 0; ++n) {
-      for (unsigned left = std::exchange(going, 0); left != 0; left &= left - 1) {
-        const int i = std::countr_zero(left);
-        going |= unsigned{searches[i].iterate(balances[i], At{*this, points[i]}, n)} << i;
+  /// The same for the first `count`, in vectors. Spare lanes repeat the last link.
+  RELAXLB_FULL_VECTORS RELAXLB_FLATTEN void in_turn(int count) const {
+#ifdef __CUDACC__
+    for (int i = 0; i < count; ++i) (*this)(i);
+#else
+    const int vectors = static_cast<int>(divide_up(count, width));
+    Array<Search, searches_in_turn / width> searches;
+    for (int k = 0; k < vectors; ++k) {
+      const BalanceOf<Vector> posed{
+          gathered(&Balance::density, k, count), gathered(&Balance::slope, k, count),
+          gathered(&Balance::offset, k, count), gathered(&Balance::gain, k, count)};
+      searches[k].start(posed, fluxes(posed.density, k, count));
+    }
+    bool goes_on = true;
+    for (int n = 0; goes_on && n < Search::most_iterations; ++n) {
+      goes_on = false;
+      for (int k = 0; k < vectors; ++k) {
+        Search& search = searches[k];
+        if (positive_lanes(Lanes<double>{search.going() ? Vector{} + 1 : Vector{}}) == 0) continue;
+        search.iterate(fluxes(search.density(), k, count), n);
+        goes_on = true;
       }
     }
+    for (int k = 0; k < vectors; ++k) {
+      const BalanceOf<Vector> solved = searches[k].solved();
+      for (int lane = 0; lane < min(width, count - k * width); ++lane) {
+        Balance& balance = balances[k * width + lane];
+        balance.wall = solved.wall[lane];
+        balance.inflow = solved.inflow[lane];
+        balance.fall = solved.fall[lane];
+      }
+    }
+#endif
   }
+
+ private:
+  KOKKOS_INLINE_FUNCTION double flux(double rho, [[maybe_unused]] Index i) const {
+    rho = max(floor, rho);
+    if constexpr (NumberOf<F, double>) {
+      return static_cast<double>(function(rho));
+    } else if constexpr (NumberOf<F, double, Vec<D>>) {
+      return static_cast<double>(function(rho, points[i]));
+    } else {
+      return mean_over([&](double time) -> double { return function(rho, points[i], time); },
+                       interval);
+    }
+  }
+
+#ifndef __CUDACC__
+  static constexpr int width = lane_count<double>;
+  using Vector = Lanes<double>::Vector;
+  using Search = RootSearch<Vector>;
+
+  Vector gathered(double Balance::* member, int vector, int count) const {
+    Vector values{};
+    RELAXLB_UNROLL
+    for (int lane = 0; lane < width; ++lane)
+      values[lane] = balances[min(vector * width + lane, count - 1)].*member;
+    return values;
+  }
+
+  Vector fluxes(Vector densities, int vector, int count) const {
+    Lanes<double> values{densities};
+    for (int lane = 0; lane < width; ++lane)
+      values[lane] = flux(values[lane], min(vector * width + lane, count - 1));
+    return values.vector;
+  }
+#endif
 };
 
 /// A user's flux with its type erased. It solves the `balances` at `points`, and below `floor` it
