@@ -6,8 +6,8 @@
 
 #include <cmath>
 
-#if defined(__GLIBC__) && defined(__x86_64__) && defined(__GNUC__) && !defined(__clang__) && \
-    !defined(__CUDACC__) && !defined(__FAST_MATH__) && !defined(RELAXLB_SCALAR_EXP)
+#if defined(__GLIBC__) && __GLIBC_MINOR__ >= 22 && defined(__x86_64__) && !defined(__clang__) && \
+    !defined(__CUDACC__) && !defined(RELAXLB_SCALAR_EXP)
 extern "C" {
 [[gnu::const, gnu::simd("notinbranch")]] double exp(double) noexcept;
 [[gnu::const, gnu::simd("notinbranch")]] float expf(float) noexcept;

@@ -151,10 +151,9 @@ RELAXLB_FULL_VECTORS [[gnu::noinline, gnu::flatten]] double mix_row(
       row.prefetch_after(first, Terms::m / 2, Terms::m);
       lanes.missed = 0;
       lanes.failed = 0;
-      if constexpr (Terms::has_coupled_source) {
-        lanes.end_step(mix, sites, interval);
-        lanes.missed = lanes.missed_lanes(mix) | (interval.has_pulse() ? first_lanes(width) : 0);
-      }
+      if constexpr (Terms::has_coupled_source)
+        lanes.missed =
+            lanes.end_step(mix, sites, interval) | (interval.has_pulse() ? first_lanes(width) : 0);
       hand_on(lanes, first, sites);
       trouble |= (lanes.missed | lanes.failed) & (Rough ? lanes.fluid : first_lanes(width));
     });

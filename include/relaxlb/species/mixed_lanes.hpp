@@ -25,7 +25,6 @@ struct alignas(vector_bytes) MixedLanes {
   Array<Lanes<Real>, Constants::swelling_count> divergences;
   Doubles both;  // the `end_rates`
   Doubles change;
-  Doubles error;
   // Of a rough row.
   Lanes<Real> offsets;
   LaneMask fluid;
@@ -33,7 +32,7 @@ struct alignas(vector_bytes) MixedLanes {
   LaneMask failed;  // where the flux is not finite
   double steps_behind;
 
-  // One explicit step over the interval, in three stages.
+  // One explicit step over the interval, in two stages.
 
   RELAXLB_INLINE void begin_step(const Constants& mix, const Sites& sites,
                                  const Interval& interval) {
@@ -43,23 +42,18 @@ struct alignas(vector_bytes) MixedLanes {
           end_rates(rates(mix, sites, interval, lane), densities(mix, lane), 0, interval.length));
   }
 
-  RELAXLB_INLINE void end_step(const Constants& mix, const Sites& sites, const Interval& interval) {
+  /// Returns the lanes that it does not do for.
+  RELAXLB_INLINE LaneMask end_step(const Constants& mix, const Sites& sites,
+                                   const Interval& interval) {
+    Lanes<Real> misses;
     RELAXLB_ALL_LANES
     for (int lane = 0; lane < width; ++lane) {
       const ExplicitStep<m> step =
           explicit_step(rates(mix, sites, interval, lane), densities(mix, lane), at(both, lane), 0,
                         interval.length);
       set(change, lane, step.change);
-      set(error, lane, step.error);
+      misses[lane] = flag(mix, miss_of<true>(step, densities(mix, lane), mix.scales));
     }
-  }
-
-  RELAXLB_INLINE LaneMask missed_lanes(const Constants& mix) const {
-    Lanes<Real> misses;
-    RELAXLB_ALL_LANES
-    for (int lane = 0; lane < width; ++lane)
-      misses[lane] = flag(mix, miss_of<true>(ExplicitStep<m>{at(change, lane), at(error, lane)},
-                                             densities(mix, lane), mix.scales));
     return positive_lanes(misses);
   }
 
