@@ -89,6 +89,21 @@ void face_velocities(Trial& trial) {
                       [&] { filled_with(ux, faster_shear); });
 }
 
+template <class On>
+void fast_links(Trial& trial) {
+  const auto capacity = sampled<On>(Jump<2>{0.5, 1, 1000});
+  const auto mu = sampled<On>(Jump<2>{0.5, 0.002, 1});
+  Simulation<On> sim(shared(),
+                     lb::Equation(lb::LinearFlux<2>{{1, 0.2}}, mu).with_capacity(capacity),
+                     trial.options);
+  sim.set_boundary(Face::x_min, lb::Dirichlet{1.0});
+  sim.set_boundary(Face::x_max, lb::Outflow{});
+  sim.initialize(sampled<On>(Noise<2>{}));
+  sim.advance_to(5.5 * sim.dt());
+  expect(sim.summary().diffusivity_on_links, "links");
+  trial.read(sim);
+}
+
 inline constexpr flows::Swinging swinging{{.turn = 0.4}, 3};
 
 template <class On>
@@ -208,6 +223,7 @@ std::vector<Feature> features() {
       {"a short dose, uneven calls", 1e-11, short_dose<Host>, short_dose<On>},
       {"Views that change", 1e-11, changing_views<Host>, changing_views<On>},
       {"FaceVelocities, a capacity", 1e-11, face_velocities<Host>, face_velocities<On>},
+      {"materials in a fast flow", 1e-11, fast_links<Host>, fast_links<On>},
       {"an Incompressible flow of t", 1e-11, incompressible_flow<Host>, incompressible_flow<On>},
       {"melting, radiation, a steady state", 1e-7, melting_and_steady_state<Host>,
        melting_and_steady_state<On>},

@@ -188,6 +188,27 @@ TEST_CASE("Links that conduct, melting and radiation match a single rank's") {
   }
 }
 
+TEST_CASE("Links in a fast flow match a single rank's") {
+  const lb::Grid<2>& grid = materials::tray;
+  Random random(6);
+  const materials::Map mu = materials::speckled(grid, random, {0.001, 0.002, 1});
+  const materials::Map capacity = filled_with(
+      materials::Map("capacity", 26, 19),
+      [values = values_of(mu)](auto cell) { return 1000 * values[cell[0] * 19 + cell[1]]; });
+  const auto run = [&](const lb::Partition<2>& partition) {
+    lb::Simulation sim(partition,
+                       lb::Equation(lb::LinearFlux<2>{{1, 0.3}}, mu).with_capacity(capacity));
+    sim.set_boundary(Face::x_min, lb::Dirichlet{1.0});
+    sim.set_boundary(Face::x_max, lb::Outflow{});
+    sim.initialize(Noise<2>{});
+    sim.step(5);
+    sim.advance_to(sim.time() + 1.5 * sim.dt());
+    CHECK(sim.summary().diffusivity_on_links);
+    return sim;
+  };
+  check_same(run(lb::decompose(MPI_COMM_WORLD, grid)), run(lb::Partition(grid)));
+}
+
 TEST_CASE("Ranks take shorter steps together") {
   const auto run = [](const lb::Partition<3>& partition) {
     auto sim = reactor(partition);

@@ -123,3 +123,38 @@ TEST_CASE("A flow along such an axis starts when its walls open, under a given s
   sim.step(400);
   CHECK(sim.statistics().mean == Approx(2));
 }
+
+TEST_CASE("A flow into a thin closed axis leaves the steps of layers those of finite volumes") {
+  const lb::Grid<2> grid{.upper = {1, 0.01}, .cells = {8, 1}};
+  const auto mu =
+      filled_with(materials::Map("mu", 8, 1), [](auto cell) { return 1 + cell[0] % 2; });
+  lb::Simulation sim(grid, lb::Equation(lb::LinearFlux<2>{{0, 5}}, mu));
+  set_all_faces(sim, lb::NoFlux{});
+  sim.initialize(Noise<2>{});
+  sim.step(2);
+  CHECK(sim.summary().diffusivity_on_links);
+  CHECK(sim.summary().tau_phi[0] == 1);
+  CHECK(!sim.summary().stores_populations);
+}
+
+namespace {
+
+/// A lamina that conducts along x, between others that conduct along y.
+struct CrossPly {
+  KOKKOS_INLINE_FUNCTION lb::Vec<2> operator()(lb::Vec<2> x) const {
+    return x[0] > 4 && x[0] < 8 ? lb::Vec<2>{5, 0.1} : lb::Vec<2>{0.1, 3};
+  }
+};
+
+}  // namespace
+
+TEST_CASE("A diffusivity for each axis counts with its own links") {
+  lb::Simulation sim(lattice<2>({12, 4}), lb::Equation(lb::LinearFlux<2>{}, CrossPly{}));
+  sim.initialize(Noise<2>{});
+  const double limit = 1 / (2 * 5 + 2 * 0.1);
+  CHECK(sim.dt() >= (0.5 - 1e-12) * limit);
+  CHECK(sim.dt() <= limit);
+  sim.step(10);
+  CHECK(sim.summary().tau_phi[0] == 1);
+  CHECK((sim.minimum() >= 1 && sim.maximum() <= 2));
+}

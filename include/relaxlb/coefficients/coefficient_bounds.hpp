@@ -119,6 +119,8 @@ struct CoefficientBounds {
   /// With face diffusivities: the busiest cell's load, as a share of what the extremes along all
   /// axes would make it.
   double load_share = 1;
+  /// The load of a step of 1 on links in a fast flow. It is infinite unless they could serve.
+  double fast_load = infinity;
   Array<bool, D> idle{};  // axes of one cell, along which no wall lets anything through
 
   /// The factor by which the diffusivity varies along any one axis.
@@ -199,6 +201,7 @@ struct CoefficientBounds {
   /// Takes in the extremes that limit a step, and nothing that is summed.
   void raise_to(const CoefficientBounds& other) {
     raise_peclet_to(other.speed);
+    if (largest(other.speed) > largest(speed)) fast_load *= largest(other.speed) / largest(speed);
     for (int a = 0; a < D; ++a) {
       if (speed[a] > 0) own_speed[a] *= max(other.speed[a] / speed[a], 1.0);
       if (diffusivity[a][a] > 0)

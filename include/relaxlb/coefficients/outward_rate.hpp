@@ -29,6 +29,30 @@ struct WallSource {
   Vec<2> rate;  // as a source in the cell, at each level
   bool open;    // whether the flow passes
   int face;
+  bool gives_gradient;  // so that a flow would bring in the cell's own density
+};
+
+/// Those of a block, sorted by cell.
+struct WallSources {
+  const WallSource* first;
+  const WallSource* last;  // one past
+
+  KOKKOS_INLINE_FUNCTION const WallSource* begin() const { return first; }
+  KOKKOS_INLINE_FUNCTION const WallSource* end() const { return last; }
+
+  KOKKOS_INLINE_FUNCTION WallSources of(Index cell) const {
+    WallSources found = *this;
+    while (found.first < found.last) {
+      const WallSource* const middle = found.first + (found.last - found.first) / 2;
+      if (middle->cell < cell) {
+        found.first = middle + 1;
+      } else {
+        found.last = middle;
+      }
+    }
+    while (found.last < last && found.last->cell == cell) ++found.last;
+    return found;
+  }
 };
 
 /// Where an outward rate is asked for, on one block. An end of `levels` that is not finite is left
@@ -41,8 +65,7 @@ struct OutwardRateRequest {
   Array<bool, D> walled;
   const std::uint8_t* solid;
   const FaceBits<D>* thin_faces;
-  const WallSource* feeds;  // sorted by cell
-  Index feed_count;
+  WallSources feeds;
   const Vec<2>* coupled_sources;  // by cell number and level, or null to leave that source out
 };
 
@@ -107,11 +130,8 @@ struct OutwardRateOfCell {
       gross += std::fabs(leaving[face]);
     }
     double net = Advective<Flux> ? 0 : -sum(leaving);
-    for (Index n = first_feed(number); n < request.feed_count && request.feeds[n].cell == number;
-         ++n) {
-      const WallSource& feed = request.feeds[n];
+    for (const WallSource& feed : request.feeds.of(number))
       net += feed.rate[side] + (feed.open ? 0 : leaving[feed.face]);
-    }
     return std::fabs(net) > face_rounding<Real> * gross ? net : 0;
   }
 
@@ -170,10 +190,9 @@ struct OutwardRateOfCell {
       gross += std::fabs(rate);
     }
     double from_walls = 0;
-    for (Index n = at_wall ? first_feed(number) : request.feed_count;
-         n < request.feed_count && request.feeds[n].cell == number; ++n) {
-      from_walls += request.feeds[n].rate[side];
-      known = known && !request.feeds[n].open;  // an open wall passes what arrives
+    for (const WallSource& feed : at_wall ? request.feeds.of(number) : WallSources{}) {
+      from_walls += feed.rate[side];
+      known = known && !feed.open;  // an open wall passes what arrives
     }
     if (!known) return from_walls;
     return std::fabs(net + from_walls) > 64 * epsilon<double> * gross ? net + from_walls : 0;
@@ -182,23 +201,9 @@ struct OutwardRateOfCell {
   /// Whether a wall drives a cell outwards.
   KOKKOS_INLINE_FUNCTION bool is_fed(Index number, int side) const {
     bool fed = false;
-    for (Index n = first_feed(number); n < request.feed_count && request.feeds[n].cell == number;
-         ++n)
-      fed = fed || outward_of(side) * request.feeds[n].rate[side] > 0;
+    for (const WallSource& feed : request.feeds.of(number))
+      fed = fed || outward_of(side) * feed.rate[side] > 0;
     return fed;
-  }
-
-  KOKKOS_INLINE_FUNCTION Index first_feed(Index number) const {
-    Index begin = 0;
-    for (Index end = request.feed_count; begin < end;) {
-      const Index middle = (begin + end) / 2;
-      if (request.feeds[middle].cell < number) {
-        begin = middle + 1;
-      } else {
-        end = middle;
-      }
-    }
-    return begin;
   }
 };
 

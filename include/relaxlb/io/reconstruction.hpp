@@ -72,10 +72,12 @@ class Reconstruction {
 
   /// In a fast flow the profile bends only within a layer that is thinner than a cell.
   double across_joints(const Stencil<D>& stencil, std::span<const TermsNear<D>> terms) const {
+    const bool may_be_fast =
+        !access_.plan().has_face_diffusivities || access_.plan().has_fast_links();
     Array<TermsNear<D>, Stencil<D>::count> raised{};
     for (unsigned k = 0; k < Stencil<D>::count; ++k) {
       raised[k] = terms[k];
-      for (int a = 0; a < D && !access_.plan().has_face_diffusivities; ++a) {
+      for (int a = 0; a < D && may_be_fast; ++a) {
         const double least = std::abs(terms[k].velocity[a]) * spacing_[a] / 2;
         raised[k].inner[a] = raised[k].outer[a] = max(terms[k].inner[a], least);
       }

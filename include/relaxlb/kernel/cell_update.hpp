@@ -50,6 +50,11 @@ struct CellUpdate {
       is_standard<S, Real> && !FaceDiffusivityTerms<Terms> && !FaceVelocityTerms<Terms> &&
       !CoupledFluxTerms<Terms> && !MeltingTerms<Terms>;
 
+  // Faces with their own diffusivities extrapolate in a fast flow, with a collision of its own.
+  template <class Terms>
+  static constexpr bool may_be_fast =
+      is_srt<S, Real> && limits && FaceDiffusivityTerms<Terms> && !MeltingTerms<Terms>;
+
   S scheme;
   Array<Real, d> weights{};
   bool extrapolates_flux = false;
@@ -120,6 +125,9 @@ struct CellUpdate {
   KOKKOS_INLINE_FUNCTION Real without_limiter(Values& f, const Terms& terms,
                                               SourceStep<Real> source = {}) const {
     const Real total = lagging(f);
+    if constexpr (may_be_fast<Terms>) {
+      if (extrapolates_flux) return collide_fast(f, total, source, terms);
+    }
     const Real rest = f[DdQ<d>::rest];
     const Real made = collide(f, total, source, terms);
     if constexpr (may_extrapolate<Terms>) {
@@ -147,6 +155,19 @@ struct CellUpdate {
       if constexpr (Terms::has_source && sizeof(Real) == 4) added += terms.dither(lagging);
       return relax_about(f, lagging, added, terms, terms.rates(enthalpy));
     }
+  }
+
+  /// The same for faces with their own diffusivities in a fast flow.
+  template <FaceDiffusivityTerms Terms>
+  KOKKOS_FORCEINLINE_FUNCTION Real collide_fast(Values& f, Real lagging, SourceStep<Real> source,
+                                                const Terms& terms) const {
+    const Values arrived = f;
+    const Real rho = terms.law.density(lagging + source.half_step_source);
+    const Real made = made_at(rho, terms);
+    // What comes after the step's start is half a step of the source, even where a block opens.
+    relax_fast_links<d>(f, rho, made + 2 * (source.produced - source.half_step_source), terms);
+    conserve_enthalpy<d>(f, arrived, lagging, source.produced + made, terms);
+    return made;
   }
 
   /// By how much transport has changed the density in a step. The rest population does not move, so

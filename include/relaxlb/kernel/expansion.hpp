@@ -50,9 +50,8 @@ class Expansion {
     const Vector psi_rates = terms.psi_rates(rates);
     const Real extrapolated =
         terms.equation.update.extrapolates_flux && !FaceVelocityTerms<Terms> ? 1 : 0;
-    // The rest population tells less of the change as its weight vanishes.
-    constexpr Real least_rest_weight = 0.05;
-    const Real per_rest = per_capacity_ / max(1 - sum(weights_) * per_capacity_, least_rest_weight);
+    const Real per_rest =
+        per_capacity_ / max(1 - sum(weights_) * per_capacity_, Real(least_rest_weight));
     RELAXLB_UNROLL
     for (int a = 0; a < d; ++a) {
       per_weights_[a] = 1 / (weights_[a] + tiny<Real>);

@@ -8,13 +8,13 @@
 //
 // So the steady state is theirs for any step, and at tau_phi = 1 so is every step.
 
-#include <relaxlb/kernel/face_velocities.hpp>
+#include <relaxlb/kernel/fast_links.hpp>
 
 namespace relaxlb::detail {
 
-/// Terms with a `link_weight(axis, side)` for each population, and the `link_rate()` 1 / tau_phi.
+/// `LinkTerms` that a kernel collides with. Their `link_rate()` is 1 / tau_phi.
 template <class Terms>
-concept FaceDiffusivityTerms = LocalTerms<Terms> && Terms::has_face_diffusivities;
+concept FaceDiffusivityTerms = LinkTerms<Terms> && Terms::has_face_diffusivities;
 
 /// One link's equilibria. What they carry is counted out of the cell.
 template <class Real>
@@ -33,7 +33,8 @@ KOKKOS_FORCEINLINE_FUNCTION ConductedLink<Real> conducted_link(Real rho, const T
     const Real out = odd * (side == 0 ? leaving.lower[axis] : leaving.upper[axis]);
     const Real in = odd * (side == 0 ? arrived.lower[axis] : arrived.upper[axis]);
     // A link that conducts too little for its flow is upwinded.
-    const Real weight = max(terms.link_weight(axis, side), std::fabs(out) * terms.per_span());
+    const Real weight =
+        max(terms.link_weight(axis, side), std::fabs(out) * terms.weight_per_flow());
     return {weight * rho, out * terms.absolute(rho), in * terms.absolute(rho)};
   } else {
     const Real out = odd * terms.flux(rho)[axis];
@@ -41,21 +42,16 @@ KOKKOS_FORCEINLINE_FUNCTION ConductedLink<Real> conducted_link(Real rho, const T
   }
 }
 
-/// The population that leaves through a face.
-template <int D>
-KOKKOS_INLINE_FUNCTION constexpr int leaving_by(int axis, int side) {
-  return side == 0 ? DdQ<D>::minus(axis) : DdQ<D>::plus(axis);
-}
-
-/// The moving populations at equilibrium.
+/// The moving populations at equilibrium, in a slow flow or a fast one.
 template <int D, FaceDiffusivityTerms Terms, class Real>
 KOKKOS_FORCEINLINE_FUNCTION Populations<Real, D> conducted_equilibrium(Real rho,
                                                                        const Terms& terms) {
   Populations<Real, D> f{};
   RELAXLB_UNROLL
   for (int face = 0; face < 2 * D; ++face) {
-    const ConductedLink<Real> link = conducted_link(rho, terms, face / 2, face % 2);
-    f[leaving_by<D>(face / 2, face % 2)] = link.resting + link.advected_out;
+    f[leaving_by<D>(face / 2, face % 2)] =
+        fast_link(terms, face).next.weight * rho +
+        conducted_link(rho, terms, face / 2, face % 2).advected_out;
   }
   return f;
 }

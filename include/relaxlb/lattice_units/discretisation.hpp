@@ -7,6 +7,7 @@
 #include <relaxlb/lattice_units/linearise.hpp>
 #include <relaxlb/lattice_units/populate.hpp>
 #include <relaxlb/material/face_load.hpp>
+#include <relaxlb/material/fast_load.hpp>
 #include <relaxlb/material/terms_near.hpp>
 #include <relaxlb/streaming/kernel.hpp>
 #include <relaxlb/subdomain/domain.hpp>
@@ -55,6 +56,9 @@ class Discretisation {
                                    const Fields& fields) const = 0;
   /// As `MostDiffusivity` does, for one that faces may have and that does not take the time.
   virtual void most_diffusivity(const Cells& cells, int axis, Strided<Real, D> into) const = 0;
+  /// For an equation that `allows_fast_links`. It is collective.
+  virtual FastLoad fast_load(const Cells& cells, const FastLoadRequest<Real, D>& request,
+                             const Fields& fields) const = 0;
 
   /// For probes. There may be no `marks`.
   virtual void terms_near(const Cells& cells, const Evaluation& evaluation,
@@ -104,6 +108,9 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
   static constexpr bool allows_face_diffusivities =
       !User::constant_diffusivity && !User::has_coupled_flux && !User::has_tensor &&
       (Diffusivity::varies_with_density ? is_standard<S, Real> : prefers_face_diffusivities);
+  static constexpr bool allows_fast_links =
+      allows_face_diffusivities && prefers_face_diffusivities && !Diffusivity::varies_in_time &&
+      !Diffusivity::varies_with_density && User::storage != Storage::latent;
 
  public:
   DiscretisationOf(const E& equation, const S& scheme, const Frame<D>& frame, bool is_default)
@@ -212,6 +219,24 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
           MostDiffusivity<Real, User>{user_, cells.solid, cells.probe.values, axis, into});
   }
 
+  FastLoad fast_load([[maybe_unused]] const Cells& cells,
+                     [[maybe_unused]] const FastLoadRequest<Real, D>& request,
+                     [[maybe_unused]] const Fields& fields) const override {
+    if constexpr (allows_fast_links) {
+      // All equations with one form of flow share this.
+      using Flow = UserTerms<D, Flux, DiffusivityOnLinks<D>, NoSource, AnyMaterial<Storage::none>>;
+      const CentreVelocity<Flow> centres{Flow{user_.flux, {}, {}, user_.frame, {}},
+                                         cells.domain.numbering, cells.solid, request.time};
+      const HaloExchange<D, Space> halo(cells.domain, request.walled, centres);
+      return reduce_cells<FastLoad>("relaxlb::bound_fast_load", cells.domain.space,
+                                    cells.domain.numbering,
+                                    BoundFastLoad<Real, Flow>{centres, halo.values, request,
+                                                              fields.velocities, fields.enthalpy});
+    } else {
+      return {infinity};
+    }
+  }
+
   void terms_near(const Cells& cells, const Evaluation& evaluation, const LayerMarks<D>* marks,
                   const Buffer<TermsQuery<D>, Space>& queries,
                   TermsNear<D>* answers) const override {
@@ -265,16 +290,16 @@ class DiscretisationOf final : public Discretisation<Real, D, Space> {
   void populate(const Space& space, const Store<Real, D>& store, Index step, const Plan<D>& plan,
                 const Fields& fields, const StartField<Real, D>& start) const override {
     for_each_cell("relaxlb::populate", space, store.layout.numbering,
-                  PopulateCell<Real, OnLattice>{under(plan, fields), store, start,
-                                                plan.has_face_diffusivities, step});
+                  PopulateCell<Real, OnLattice, allows_fast_links>{
+                      under(plan, fields), store, start, plan.has_face_diffusivities, step});
     space.fence();
   }
 
   void shift(const Space& space, const Store<Real, D>& store, Index step, const Plan<D>& plan,
              const Fields& fields, const NodeEnthalpies<Real>& enthalpies) const override {
     for_each_cell("relaxlb::shift", space, store.layout.numbering,
-                  ShiftCell<Real, OnLattice>{under(plan, fields), store, step, enthalpies,
-                                             plan.has_face_diffusivities});
+                  ShiftCell<Real, OnLattice, allows_fast_links>{
+                      under(plan, fields), store, step, enthalpies, plan.has_face_diffusivities});
     space.fence();
   }
 

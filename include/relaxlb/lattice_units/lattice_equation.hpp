@@ -50,6 +50,8 @@ struct LatticeEquation {
   static constexpr bool single_time = Number<Mu> && is_srt<S, Real>;  // on each axis
   static constexpr bool may_extrapolate = standard && !has_face_diffusivities && !OnFaces &&
                                           !has_coupled_flux && storage != Storage::latent;
+  static constexpr bool may_be_fast =
+      is_srt<S, Real> && limits && has_face_diffusivities && storage != Storage::latent;
   /// Whether the collision is the same linear map in every cell.
   static constexpr bool uniform = standard && User::constant_velocity &&
                                   User::constant_diffusivity && !stores && !has_coupled_flux;
@@ -104,7 +106,9 @@ struct LatticeEquation {
   LayerFactors<Real, d> layer_factors;
   Array<Real, d> link_scale{};  // takes a link's diffusivity to its weight
   Real link_rate = 1;
-  Real per_span = 1;  // 1 / (2 tau_phi - 1)
+  Real per_span = 1;         // 1 / (2 tau_phi - 1)
+  Real weight_per_flow = 0;  // the least that a link has
+  Real unit_density = 1;     // at which a callable flux is the velocity of fast links
   LinkVelocities<Real, d> velocities;
   // Whether the collision leaves no more of the non-equilibrium part than any links allow.
   bool damps_enough = false;
@@ -141,6 +145,10 @@ struct LatticeEquation {
     const double link_time = diffusivities.time_for(dt);
     link_rate = static_cast<Real>(1 / link_time);
     per_span = static_cast<Real>(1 / (2 * link_time - 1));
+    weight_per_flow = plan.has_fast_links() ? Real(control::fast_weight_per_flow)
+                      : OnFaces             ? per_span
+                                            : 0;
+    if (!plan.has_fast_links()) unit_density = absolute(middle);
     update.lower = limit(plan.kept_bounds().lower, plan.data().lower);
     update.upper = limit(plan.kept_bounds().upper, plan.data().upper);
 

@@ -49,9 +49,9 @@ struct LineariseCell {
         request.outflows[node][face] = static_cast<float>(equation.cell_outflow(rho, site, link));
       if (request.links == nullptr) continue;
       const Real scale = equation.per_spacing[link.axis] * equation.per_spacing[link.axis];
+      const auto& links = equation.diffusivities;
       request.links[node][face] = static_cast<float>(
-          scale *
-          equation.diffusivities.values[equation.diffusivities.index(cell, link.axis, link.side)]);
+          scale * std::fabs(links.values[links.index(cell, link.axis, link.side)]));
     }
     if constexpr (E::has_source) request.sources[node] = source_slope(rho, terms);
   }

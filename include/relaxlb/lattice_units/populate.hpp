@@ -19,7 +19,8 @@ struct StartField {
   const Real* enthalpies = nullptr;
 };
 
-template <class Real, AnyLatticeEquation E>
+/// `MayBeFast` says whether any plan of the equation has fast links.
+template <class Real, AnyLatticeEquation E, bool MayBeFast>
 struct PopulateCell {
   static constexpr int d = E::d;
 
@@ -35,6 +36,18 @@ struct PopulateCell {
     const Real enthalpy = start.enthalpies != nullptr
                               ? start.enthalpies[store.padded.number(cell)]
                               : terms.law.enthalpy(start.density[cell] - equation.reference);
+    if constexpr (MayBeFast) {
+      if (has_face_diffusivities && equation.update.extrapolates_flux) {
+        Array<Real, 2 * d> rises{};
+        for (int face = 0; face < 2 * d && start.surrounded.data != nullptr; ++face) {
+          const double other = beyond(cell, number, face);
+          if (is_finite(other)) rises[face] = static_cast<Real>(other - start.surrounded[cell]);
+        }
+        auto f = expand_fast_links<d>(terms.law.density(enthalpy), rises, terms);
+        settle_rest<d>(f, enthalpy);
+        return store.write(cell, step, f);
+      }
+    }
     Moments<Real, d> m = at_rest(terms.law.density(enthalpy), terms, has_face_diffusivities);
     if (start.surrounded.data != nullptr) {
       Array<Real, d> gradient{};
@@ -48,13 +61,17 @@ struct PopulateCell {
   }
 
  private:
-  KOKKOS_INLINE_FUNCTION Real slope(Indices<d> cell, Index number, int axis) const {
-    const unsigned thin = start.thin_faces != nullptr ? start.thin_faces[number] >> 2 * axis : 0;
+  /// The density at a link's other end, or NaN beyond a wall.
+  KOKKOS_INLINE_FUNCTION double beyond(Indices<d> cell, Index number, int face) const {
+    const unsigned thin = start.thin_faces != nullptr ? start.thin_faces[number] : 0;
+    cell[face / 2] += 2 * (face % 2) - 1;
+    return (thin >> face & 1U) != 0 ? not_a_number : start.surrounded[cell];
+  }
+
+  KOKKOS_INLINE_FUNCTION Real slope(const Indices<d>& cell, Index number, int axis) const {
     const double here = start.surrounded[cell];
-    cell[axis] -= 1;
-    const double below = (thin & 1U) != 0 ? not_a_number : start.surrounded[cell];
-    cell[axis] += 2;
-    const double above = (thin & 2U) != 0 ? not_a_number : start.surrounded[cell];
+    const double below = beyond(cell, number, 2 * axis);
+    const double above = beyond(cell, number, 2 * axis + 1);
     const int sides = int{is_finite(below)} + int{is_finite(above)};
     const double rise = (is_finite(above) ? above : here) - (is_finite(below) ? below : here);
     return static_cast<Real>(rise / max(sides, 1));
@@ -73,7 +90,7 @@ KOKKOS_INLINE_FUNCTION void add_enthalpy(Populations<Real, Terms::d>& f, Real en
 }
 
 /// Gives each cell another enthalpy, and keeps what its populations hold beyond their equilibrium.
-template <class Real, AnyLatticeEquation E>
+template <class Real, AnyLatticeEquation E, bool MayBeFast>
 struct ShiftCell {
   E equation;
   Store<Real, E::d> store;
@@ -88,6 +105,15 @@ struct ShiftCell {
     const Real gain =
         enthalpies.sum_in(number, terms.law.per_capacity) - equation.update.lagging(f);
     add_enthalpy(f, gain, terms, has_face_diffusivities);
+    if constexpr (MayBeFast) {
+      const bool is_fast = has_face_diffusivities && equation.update.extrapolates_flux;
+      const Real rise = gain * terms.law.per_capacity;
+      for (int face = 0; face < 2 * E::d && is_fast; ++face) {
+        const Real moved = fast_link(terms, face).last.arriving(rise, rise);
+        f[leaving_by<E::d>(face / 2, 1 - face % 2)] += moved;
+        f[DdQ<E::d>::rest] -= moved;
+      }
+    }
     store.write(cell, step, f);
   }
 };

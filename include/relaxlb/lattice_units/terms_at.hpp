@@ -122,6 +122,13 @@ struct TermsAt {
 
   KOKKOS_FORCEINLINE_FUNCTION Real link_rate() const { return equation.link_rate; }
   KOKKOS_FORCEINLINE_FUNCTION Real per_span() const { return equation.per_span; }
+  KOKKOS_FORCEINLINE_FUNCTION Real weight_per_flow() const { return equation.weight_per_flow; }
+
+  /// Of a flow at the centres. It counts only on fast links, whose flux is linear. Any other flux
+  /// is asked where it is defined.
+  KOKKOS_FORCEINLINE_FUNCTION Array<Real, d> link_velocity() const {
+    return has_velocity ? unit_flux() : user_flux(equation.unit_density);
+  }
 
   KOKKOS_INLINE_FUNCTION CellRates rates(Real rho) const {
     CellRates rates = diffusive_rates(rho);

@@ -60,26 +60,48 @@ class Conduction {
   /// Whether a diffusivity of the place alone is another than the links have.
   bool has_changed() const { return domain_.comm->any(print() != print_); }
 
-  void read(const Evaluation& evaluation, const EnthalpyField<Real, D>& enthalpy) {
+  /// `spacing` is the plan's, in which an axis that carries nothing weighs next to nothing.
+  void read(const Evaluation& evaluation, const EnthalpyField<Real, D>& enthalpy,
+            const Vec<D>& spacing) {
     forget();
     refuse(read_links(evaluation), evaluation);
     print_ = print();
     const WeighLinks<Real, D> weigh_links{diffusivities(), enthalpy, solid_.data(),
-                                          scale(1 / enthalpy.unit)};
+                                          scale(1 / enthalpy.unit, spacing)};
     const auto load =
         reduce_cells<Load>("relaxlb::weigh_links", domain_.space, domain_.numbering, weigh_links);
     load_ = domain_.comm->combined(load.most, Combine::max);
+    if (evaluation.is_fast) mark_jumps(enthalpy);
     is_read_ = true;
   }
 
-  /// Does the same for the store's links to walls, whose data must be those of the step. Once they
+  /// Lets `look` at the links of a fast flow, in memory that is given back afterwards.
+  void preview_fast_links(const EnthalpyField<Real, D>& enthalpy,
+                          FunctionRef<void(const LinkDiffusivities<Real, D>&)> look) {
+    Buffer<Real, Space> other = uniform_arrays("link_diffusivities", domain_, D, layout_.array_size,
+                                               layout_.strides, Real(0));
+    std::swap(values_, other);
+    try {
+      const Evaluation evaluation{.is_fast = true};
+      refuse(read_links(evaluation), evaluation);
+      mark_jumps(enthalpy);
+      look(diffusivities());
+    } catch (...) {
+      values_ = other;
+      throw;
+    }
+    values_ = other;
+  }
+
+  /// Reads the store's links to walls, whose data must be those of the step. Once they
   /// have `reacted` the step is half done, and their densities are only estimates, so nothing is
   /// refused.
   void read_walls(const Evaluation& evaluation, const Store<Real, D>& store, double dt,
                   double reference, bool reacted) const {
     BadDiffusivity<D> bad;
     if (store.exchanges != nullptr)
-      bad = read_wall_links(evaluation, store, reference, scale(dt / store.enthalpy.unit), reacted);
+      bad = read_wall_links(evaluation, store, reference,
+                            scale(dt / store.enthalpy.unit, domain_.frame.spacing), reacted);
     if (!reacted) refuse(bad, evaluation);
   }
 
@@ -134,8 +156,17 @@ class Conduction {
                                             const Store<Real, D>& store, double reference,
                                             const Vec<D>& scale, bool reacted) const = 0;
 
-  Vec<D> scale(double factor) const {
-    const Vec<D>& dx = domain_.frame.spacing;
+  void mark_jumps(const EnthalpyField<Real, D>& enthalpy) {
+    if (enthalpy.per_capacity.data == nullptr) return;
+    const EdgeCapacity<Real, D> per_capacity{enthalpy};
+    const HaloExchange<D, Space> halo(domain_, walled_axes_, per_capacity);
+    for_each_cell("relaxlb::mark_jumps", domain_.space, domain_.numbering,
+                  MarkCapacityJumps<Real, D>{per_capacity, halo.values, domain_.numbering,
+                                             walled_axes_, diffusivities(), values_.data()});
+    domain_.space.fence();
+  }
+
+  static Vec<D> scale(double factor, const Vec<D>& dx) {
     return times(filled<D>(factor), inverse(times(dx, dx)));
   }
 

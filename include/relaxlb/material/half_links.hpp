@@ -26,6 +26,7 @@ struct Evaluation {
   double time = 0;
   Range defined{-infinity, infinity};  // beyond this it is taken to stay as it is
   double resolution = infinity;        // the widest range of densities that may count as smooth
+  bool is_fast = false;  // whether it is for fast links, which give the flow its weight themselves
 };
 
 template <AnyUserTerms Terms>

@@ -10,6 +10,9 @@ inline double face_relaxation_time(double load) { return max(0.5 + load / (2 * 0
 
 /// The diffusivity of each link in the user's units, as the kernel reads it. The arrays are laid
 /// out as the populations are. A link to a wall has what its flow needs.
+///
+/// Fast links that must be upwinded are marked. Those to walls are 0, since what they kept would
+/// come back with another weight and grow. Those at a jump of the capacity are negative.
 template <class Real, int D>
 struct LinkDiffusivities {
   const Real* values = nullptr;

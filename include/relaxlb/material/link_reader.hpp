@@ -95,6 +95,7 @@ struct LinkReader {
     const double near = half(cell, axis, side, own, walled ? own : other, has_layers, bad);
     // A wall has its own rule, so its link needs only the weight that keeps the equilibrium
     // monotone.
+    if (walled && halves.evaluation.is_fast) return 0;
     if (walled) return Terms::Flux::linear ? min(near, advected_diffusivity(cell, axis)) : near;
     if (end.way == 0 && !end.is_on_other_rank) return 0;  // from a cell to itself
     if (Halves::alike) return near;

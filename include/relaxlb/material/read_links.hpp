@@ -159,6 +159,44 @@ struct WeighLinks {
   }
 };
 
+template <class Real, int D>
+struct EdgeCapacity {
+  EnthalpyField<Real, D> enthalpy;
+
+  KOKKOS_INLINE_FUNCTION double operator()(const Indices<D>& cell, int /*face*/) const {
+    return enthalpy[cell].per_capacity;
+  }
+};
+
+/// Marks the fast links at a jump of the capacity. Ripples in the heavier cells would otherwise
+/// drive a flux that alternates from link to link, and the lighter ones would follow that.
+template <class Real, int D>
+struct MarkCapacityJumps {
+  /// As a factor. It is a little above 2, so that no round one is decided by rounding.
+  static constexpr double least_jump = 2.0213;
+
+  EdgeCapacity<Real, D> per_capacity;
+  HaloValues<D> beyond;
+  Numbering<D> numbering;
+  Array<bool, D> walled_axes;
+  LinkDiffusivities<Real, D> links;
+  Real* values;
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Indices<D>& cell, Index /*number*/) const {
+    for (int face = 0; face < 2 * D; ++face) {
+      const int axis = face / 2;
+      if (face % 2 == 1 && cell[axis] + 1 < numbering.cells[axis]) continue;  // the next cell's
+      const LinkEnd end = link_end(numbering, walled_axes, beyond, cell, face);
+      Indices<D> next = cell;
+      next[axis] += end.way;
+      const double own = per_capacity(cell, face);
+      const double other = end.is_on_other_rank ? beyond[face][cell] : per_capacity(next, face);
+      if (max(own, other) > least_jump * min(own, other))
+        values[links.index(cell, axis, face % 2)] *= -1;
+    }
+  }
+};
+
 /// Gives each conducted link to a wall its diffusivity, in lattice units.
 template <class Real, AnyUserTerms Terms>
 struct ReadWallLink {

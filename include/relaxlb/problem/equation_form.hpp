@@ -66,6 +66,10 @@ struct EquationForm {
   bool diffusivity_changes_each_step() const { return diffusivity.density || diffusivity.time; }
   bool allows_face_diffusivities() const { return faces != Faces::never; }
   bool prefers_face_diffusivities() const { return faces == Faces::where_better; }
+  /// Whether they may keep them in a fast flow. Their weights must then stay from step to step.
+  bool allows_fast_links() const {
+    return prefers_face_diffusivities() && !diffusivity_changes_each_step() && !melts();
+  }
 
   bool has_source() const { return source == Source::own; }
   bool has_coupled_source() const { return source == Source::coupled; }

@@ -44,6 +44,9 @@ class PseudoTimeRun {
   double memory() const {
     const Plan<D>& plan = state.plan();
     const auto kept = [](double tau) { return std::abs(1 - 1 / tau); };
+    if (plan.has_fast_links())
+      return kept(0.5 +
+                  1 / (control::fast_weight_per_flow * largest(plan.coefficients.cell_peclet)));
     if (plan.has_face_diffusivities)
       return kept(state.walls().conduction->diffusivities().time_for(plan.dt));
     const LatticeParameters<D>& lattice = plan.parameters;

@@ -29,6 +29,7 @@ Summary summarise(const Grid<D>& grid, const Plan<D>& plan, const EquationForm& 
     summary.cell_peclet.push_back(by_cell ? coefficients.cell_peclet[a]
                                           : cell_peclet(coefficients, form, dx, a));
     summary.relaxation_stable &=
+        plan.has_fast_links() ||
         summary.courant.back() <= plan.parameters.weights[a] * (1 + control::rounding);
   }
   return summary;

@@ -40,9 +40,15 @@ bool State<Real, D, Space>::refresh_material(double time) {
     mass_balance_.produce(read().enthalpy - ratio * before);
   }
   if (!plan_.has_face_diffusivities || faces_change_each_step()) return changed;
-  if (walls_->conduction->is_read() && !walls_->conduction->has_changed()) return changed;
+  const bool was_read = walls_->conduction->is_read();
+  if (was_read && !walls_->conduction->has_changed()) return changed;
   const double before = fields().diffusivities.time_for(plan_.dt);
   read_links();
+  if (was_read && plan_.has_fast_links()) {
+    // Their populations belong to the old weights.
+    restart_from(settled_engine().sums(step_));
+    return true;
+  }
   const double tau = fields().diffusivities.time_for(plan_.dt);
   // A given step is judged whenever tau_phi passes a whole number.
   return changed || (problem_.options.dt ? std::floor(tau) > std::floor(before) : tau > 1);
@@ -65,6 +71,9 @@ void State<Real, D, Space>::move_to(Plan<D> plan, double time, Past past) {
   if (plan.dt != plan_.dt || plan.timing.pace == 0 || drift > control::time_rounding * time)
     plan.timing = {.dt = plan.dt, .first_step = step_, .first_time = time};
 
+  // Fast links have weights in proportion to the step, and uneven steps would pump up the mode
+  // that alternates.
+  const bool pumps_links = plan.has_fast_links() && !plan.has_lattice_of(plan_);
   if (plan.reference != plan_.reference) {
     Plan<D> shifted = plan_;
     shifted.reference = plan.reference;
@@ -78,10 +87,12 @@ void State<Real, D, Space>::move_to(Plan<D> plan, double time, Past past) {
   // A system's shock sensor damps what the weights pump up.
   const bool pumps = weights_grow && !plan.has_face_diffusivities && !plan.has_coupled_flux &&
                      !is_damped(plan_, problem_.form());
-  if (past.is_stale || pumps || !plan.has_kernel_of(plan_) || !can_hold(plan)) {
+  const bool reads_anew =
+      !plan.has_kernel_of(plan_) || plan.coefficients.idle != plan_.coefficients.idle;
+  if (plan.has_face_diffusivities && reads_anew) walls_->conduction->forget();
+  if (past.is_stale || pumps || pumps_links || !plan.has_kernel_of(plan_) || !can_hold(plan)) {
     const Real* const enthalpies = engine_->sums(step_);
     if (plan.has_face_velocities && !plan_.has_face_velocities) walls_->flow->refresh(step_);
-    if (plan.has_face_diffusivities && !plan_.has_face_diffusivities) walls_->conduction->forget();
     plan_ = plan;
     apply_plan();
     restart_from(enthalpies);

@@ -21,7 +21,7 @@ Holding densities_under(const Plan<D>& plan, const EquationForm& form) {
 template <class Real, int D, class Space>
 bool sends_equilibrium(const Problem<Real, D, Space>& problem, const Plan<D>& plan,
                        const Walls<Real, D, Space>& walls) {
-  if (plan.limits || plan.is_fast()) return false;
+  if (plan.limits || plan.is_fast() || plan.has_fast_links()) return false;
   if (plan.has_face_diffusivities) return walls.conduction->diffusivities().time_for(plan.dt) == 1;
   return plan.is_immobile ||
          (problem.form().constant_diffusivity() && has_unit_times(plan.parameters));

@@ -20,7 +20,7 @@ struct LaggedTerms {
   void read_links() const {
     Conduction<Real, D, Space>& conduction = *walls.conduction;
     if (conduction.is_nonlinear()) engine.read(step, conduction.densities());
-    conduction.read(evaluation(), engine.store.enthalpy);
+    conduction.read(evaluation(), engine.store.enthalpy, plan.spacing);
   }
 
   void read_wall_links(bool reacted) const {
@@ -40,7 +40,8 @@ struct LaggedTerms {
   }
 
   Evaluation evaluation() const {
-    return {plan.time_at(static_cast<double>(step) + 0.5), plan.defined, scale_of(plan.seen) / 16};
+    return {plan.time_at(static_cast<double>(step) + 0.5), plan.defined, scale_of(plan.seen) / 16,
+            plan.has_fast_links()};
   }
 };
 

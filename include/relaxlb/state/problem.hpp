@@ -180,7 +180,38 @@ class Problem {
       const LayerBounds<D> found = add_layers(walls, asked, time, coefficients);
       if (asking != Asking::all) add_load(walls, asked, found, coefficients);
     }
-    return with_face_speeds(walls, coefficients);
+    coefficients = with_face_speeds(walls, coefficients);
+    if (asking != Asking::all && walls.conduction &&
+        planner(coefficients, true).may_gain_from_fast_links()) {
+      walls.conduction->preview_fast_links(
+          walls.fields(0).enthalpy, [&](const LinkDiffusivities<Real, D>& links) {
+            coefficients.fast_load = fast_load(walls, probe, time, coefficients, links);
+          });
+    }
+    return coefficients;
+  }
+
+  /// As `CoefficientBounds` has it, over all ranks, for the flow at `time` on these `links`.
+  double fast_load(const Walls<Real, D, Space>& walls, const Probe& probe, double time,
+                   const CoefficientBounds<D>& coefficients,
+                   const LinkDiffusivities<Real, D>& links) const {
+    if (form().flux_kind == EquationForm::Flux::face_velocities && walls.flow->gathers())
+      return infinity;
+    Vec<D> per_spacing = inverse(grid().spacing());
+    for (int a = 0; a < D; ++a) per_spacing[a] *= coefficients.idle[a] ? 0 : 1;
+    const auto feeds = domain.pool.upload(walls.feeds(time, {probe.values, 0}));
+    const FastLoad own = discretisation->fast_load(cells(walls, probe),
+                                                   {probe.values,
+                                                    time,
+                                                    surfaces_.walled_axes(),
+                                                    per_spacing,
+                                                    {feeds.data(), feeds.data() + feeds.size()},
+                                                    links,
+                                                    control::fast_weight_per_flow},
+                                                   walls.fields(0));
+    const double load =
+        max(own.weights / control::fast_total_weight, own.skew / control::most_skew);
+    return comm().combined(load, Combine::max) / walls.enthalpy_unit();
   }
 
   /// The same for less, and only of the terms that can change. It reports a fault, and does not
@@ -206,11 +237,17 @@ class Problem {
                            const Vec<2>* coupled_sources = nullptr) const {
     if (!may_leave_range()) return {};
     const auto feeds = domain.pool.upload(walls.feeds(time, {levels, mu}));
-    OutwardRate outward_rate = discretisation->outward_rate(
-        domain.space,
-        {levels, time, domain.numbering, surfaces_.walled_axes(), walls.solid.data(),
-         walls.thin_faces.data(), feeds.data(), feeds.size(), coupled_sources},
-        walls.fields(0));
+    OutwardRate outward_rate =
+        discretisation->outward_rate(domain.space,
+                                     {levels,
+                                      time,
+                                      domain.numbering,
+                                      surfaces_.walled_axes(),
+                                      walls.solid.data(),
+                                      walls.thin_faces.data(),
+                                      {feeds.data(), feeds.data() + feeds.size()},
+                                      coupled_sources},
+                                     walls.fields(0));
     comm().combine(outward_rate.total.values, Combine::max);
     comm().combine(outward_rate.source.values, Combine::max);
     return outward_rate;

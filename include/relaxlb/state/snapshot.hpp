@@ -33,7 +33,7 @@ class Snapshot {
     State<Real, D, Space>& state = state_;
     restore_balance();
     const bool same_links = plan_.has_links_of(state.plan_);
-    if (plan_.has_face_diffusivities && !state.plan_.has_face_diffusivities)
+    if (plan_.has_face_diffusivities && !plan_.has_kernel_of(state.plan_))
       state.walls_->conduction->forget();
     state.plan_ = plan_;
     if (enthalpies_ != nullptr)

@@ -245,7 +245,7 @@ template <class Real, int D, class Space>
 void State<Real, D, Space>::start(const Field& density, Start kind) {
   // The ringing of a start at equilibrium would set the limiter off at smooth extrema.
   populate(density, problem_.scheme().is_default && plan_.limits ? Start::consistent : kind);
-  if (plan_.has_face_diffusivities) read_links();
+  if (plan_.has_face_diffusivities && !plan_.has_fast_links()) read_links();
 }
 
 template <class Real, int D, class Space>
@@ -262,7 +262,8 @@ template <class Real, int D, class Space>
 void State<Real, D, Space>::populate(const Field& density, Start kind, const Real* enthalpies) {
   StartField<Real, D> start{.density = read_only(strided(density)), .enthalpies = enthalpies};
   Buffer<double, Space> with_layer;
-  if (kind == Start::consistent && !plan_.has_face_diffusivities) {
+  if (plan_.has_fast_links()) prepare_faces();
+  if (kind == Start::consistent && (!plan_.has_face_diffusivities || plan_.has_fast_links())) {
     const HaloField<D> halo =
         surrounded<Real>(domain_, density, walls_->solid, problem_.surfaces().walled_axes());
     with_layer = upload("start", domain_.space, halo.values);

@@ -5,6 +5,7 @@
 // follows the cell's enthalpy at the end of the step, which keeps the step monotone and leaves the
 // steady state as it is.
 
+#include <relaxlb/kernel/fast_links.hpp>
 #include <relaxlb/streaming/equation_concept.hpp>
 
 namespace relaxlb::detail {
@@ -53,9 +54,13 @@ KOKKOS_INLINE_FUNCTION void offer_exchanges(const E& equation, const Store<Real,
   const Real lagging = step == equation.timing.opening ? enthalpy - source.produced : enthalpy;
   // What the cell's other faces leave of its capacity, for each wall.
   Real spare = 1 / terms.law.per_capacity;
-  for (int face = 0; face < 2 * D; ++face) spare -= terms.link_weight(face / 2, face % 2);
+  const bool is_fast = equation.update.extrapolates_flux;
+  const auto weight = [&](int face) {
+    return is_fast ? fast_link(terms, face).next.weight : terms.link_weight(face / 2, face % 2);
+  };
+  for (int face = 0; face < 2 * D; ++face) spare -= weight(face);
   for (Index n = links.begin; n < links.end; ++n)
-    spare += terms.link_weight(store.links.items[n].axis, store.links.items[n].side);
+    spare += weight(2 * store.links.items[n].axis + store.links.items[n].side);
   spare /= static_cast<Real>(links.end - links.begin);
 
   for (Index n = links.begin; n < links.end; ++n) {
@@ -73,8 +78,10 @@ KOKKOS_INLINE_FUNCTION void offer_exchanges(const E& equation, const Store<Real,
     const Real conductance = wall_conductance(link, exchange);
     exchange.inflow =
         conductance * rise_to_wall(link, store.datum(n, step), rho) - exchange.advected;
-    exchange.stiffness = stiffness_for(conductance * link.blended * link.reflected, exchange.weight,
-                                       terms.law.per_capacity);
+    // What a fast flow brings in does not depend on the cell. Counting it would delay it by a step.
+    const Real brought = is_fast ? positive_part(-flux.slope) : 0;
+    const Real fall = positive_part(conductance * link.blended * link.reflected - brought);
+    exchange.stiffness = stiffness_for(fall, exchange.weight, terms.law.per_capacity);
   }
 }
 

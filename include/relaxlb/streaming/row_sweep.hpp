@@ -26,7 +26,7 @@ Span links_within(const Store<Real, D>& store, Index row, Span cells) {
 template <Vectors Kind, class Real, int D, AnyLatticeEquation E>
 Tally update_alike(const E& equation, const Store<Real, D>& store, const Rows<D>& rows,
                    Lookahead& lookahead) {
-  if constexpr (E::may_extrapolate) {
+  if constexpr (E::may_extrapolate || E::may_be_fast) {
     if (equation.update.extrapolates_flux)
       return update_lanes<Kind, true>(equation, store, rows, lookahead);
   }

@@ -205,8 +205,12 @@ class RowUpdate {
       Array<Real, q> f = rough || cleans || Loaded ? lane_of(staged.gathered, lane)
                                                    : row_.slots.arrived(first + lane);
       [[maybe_unused]] const Real rest = f[DdQ<D>::rest];
-      made[lane] = update.collide(f, lagging, source, terms);
-      if constexpr (Extrapolates) {
+      if constexpr (Extrapolates && E::may_be_fast) {
+        made[lane] = update.collide_fast(f, lagging, source, terms);
+      } else {
+        made[lane] = update.collide(f, lagging, source, terms);
+      }
+      if constexpr (Extrapolates && E::may_extrapolate) {
         enthalpy[lane] =
             E::has_source || E::has_coupled_source ? lagging + source.half_step_source : lagging;
         change[lane] = update.last_change(f, rest, lagging, source, terms);
@@ -221,7 +225,7 @@ class RowUpdate {
     // A mixer has found any that is not finite.
     if constexpr (!E::mixed) tallies.sums = added(tallies.sums, staged.lagging);
     // A callable must not be asked about what lanes without fluid hold.
-    if constexpr (Extrapolates && !E::Flux::linear) {
+    if constexpr (Extrapolates && E::may_extrapolate && !E::Flux::linear) {
       change = in_fluid(first, change, 0);
       RELAXLB_ALL_LANES
       for (int lane = 0; lane < width; ++lane) {

@@ -19,6 +19,7 @@ template <class Real, int D, class Space>
 [[gnu::cold]] bool StepController<Real, D, Space>::suits(const Joint& planner, int species) const {
   const Plan<D>& plan = state.plans[species];
   return planner[species].has_face_diffusivities() == plan.has_face_diffusivities &&
+         planner[species].has_fast_links() == plan.has_fast_links() &&
          planner[species].coefficients().idle == plan.coefficients.idle;
 }
 

@@ -271,9 +271,8 @@ template <class Real, int D, class Space>
         state.terms[k].measure(member, steps, call_end, form.varies_in_time() && steps.count > 1);
     sound = sound && !change.faulty;
     must_review_ = true;
-    if (form.varies_in_time() || plan.has_face_velocities || plan.has_face_diffusivities ||
-        options().dt)
-      return;
+    const bool keeps_no_flux = plan.has_face_diffusivities && !plan.has_fast_links();
+    if (form.varies_in_time() || plan.has_face_velocities || keeps_no_flux || options().dt) return;
     // A flow that changes all the time is continuous. Populations that were sent with one that had
     // lasted are stale.
     const double speed = largest(state.terms[k].extremes().speed);

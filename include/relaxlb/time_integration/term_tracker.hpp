@@ -131,6 +131,13 @@ class TermTracker {
         extremes_.peclet = max(sampled.peclet, extremes_.peclet);
       }
     }
+    // A flow may change its pattern and keep its extremes.
+    if (state.plan().has_fast_links() && state.walls().conduction->is_read() && !change.large) {
+      const double load = problem_->fast_load(state.walls(), probe, steps.end, extremes_,
+                                              state.walls().conduction->diffusivities());
+      extremes_.fast_load = max(extremes_.fast_load, load);
+      if (coefficients_) coefficients_->fast_load = max(coefficients_->fast_load, load);
+    }
     return change;
   }
 

@@ -46,6 +46,14 @@ inline constexpr double steady_reaction_step = 0.02;
 inline constexpr double contrast_worth_rereading = 2.0213;
 /// Faces take it only while a given step cancels no more than this share of it.
 inline constexpr double most_cancelled_on_faces = 0.1;
+/// In a fast flow they take it only where the materials shorten the step by more than this,
+inline constexpr double fast_links_gain = 2;
+/// and then have at least this weight for each unit of their Courant number.
+inline constexpr double fast_weight_per_flow = 1 / extrapolating_courant;
+/// A cell's fast links weigh up to this share of its capacity. The rest tells the change of rho.
+inline constexpr double fast_total_weight = 0.75;
+/// Of `FastLoad::skew` in a step. Some waves grow from 0.3 on.
+inline constexpr double most_skew = 0.25;
 /// A velocity View goes on the faces once it changes along a link by this many mu/dx. Ripples grow
 /// from 8 on in a slow flow, and sooner in a fast one.
 inline constexpr double rough_flow = 5.53;

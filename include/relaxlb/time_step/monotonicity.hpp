@@ -68,6 +68,7 @@ bool bears_limiter(const Plan<D>& plan) {
 template <int D>
 bool needs_limiter(const Plan<D>& plan, const EquationForm& form, const ErasedScheme<D>& scheme) {
   if (!scheme.is_default) return scheme.kept_bounds.has_value();
+  if (plan.has_fast_links()) return true;
   // The walls' rules are monotone only with the usual weights.
   return bears_limiter(plan) && !(scheme.free_weights && has_monotone_collision(plan, form));
 }

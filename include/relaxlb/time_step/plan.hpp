@@ -89,6 +89,9 @@ struct Plan {
     return is_finite(kept_bounds().lower) || is_finite(kept_bounds().upper);
   }
   bool is_fast() const { return fast != Array<bool, D>{}; }
+  /// Whether links with their own diffusivities have their own relaxation times too. No others
+  /// extrapolate the flux.
+  bool has_fast_links() const { return has_face_diffusivities && parameters.extrapolates_flux; }
 
   /// Keeps what this has learnt of the density, on the lattice of `other`.
   Plan on_lattice_of(Plan other) const {
@@ -117,6 +120,7 @@ struct Plan {
   bool has_kernel_of(const Plan& other) const {
     return has_face_velocities == other.has_face_velocities &&
            has_face_diffusivities == other.has_face_diffusivities &&
+           has_fast_links() == other.has_fast_links() &&
            parameters.psi_by_axis == other.parameters.psi_by_axis;
   }
 

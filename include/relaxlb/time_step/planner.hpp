@@ -40,11 +40,32 @@ class Planner {
         has_face_diffusivities_(needs_face_diffusivities(coefficients_, form, grid, options.dt,
                                                          had_face_diffusivities) &&
                                 (form.prefers_face_diffusivities() || links_have_its_collision())),
-        limits_(coefficients_, form, grid, has_face_diffusivities_, may_extrapolate(),
-                !options.dt) {}
+        limits_(coefficients_, form, grid, has_face_diffusivities_, may_extrapolate(), !options.dt),
+        had_face_diffusivities_(had_face_diffusivities) {
+    if (!is_finite(coefficients_.fast_load) || !may_gain_from_fast_links() || !gains(fast_step()))
+      return;
+    has_face_diffusivities_ = has_fast_links_ = true;
+    limits_ = link_limits();
+  }
+
+  /// Whether a fast flow may take a much longer step on links, for all that is known without their
+  /// `fast_load`. It must be the materials that shorten the step, and not the flow itself.
+  [[gnu::cold]] bool may_gain_from_fast_links() const {
+    const bool varies = coefficients_.has_layers || form_.has_capacity() ||
+                        coefficients_.contrast() > mildest_contrast(form_);
+    if (has_face_diffusivities_ || !scheme_.is_default || options_.dt ||
+        !form_.allows_fast_links() || !varies || !is_finite(largest(coefficients_.cell_peclet)))
+      return false;
+    const StepLimits<D> own = link_limits();
+    const Vec<D> whole = filled<D>(scheme_.weight);
+    return gains(may_extrapolate() ? own.courant_step(whole, control::extrapolating_courant)
+                                   : min(own.courant_step(whole, control::monotone_courant),
+                                         1 / std::sqrt(own.cancelled(whole))));
+  }
 
   const CoefficientBounds<D>& coefficients() const { return coefficients_; }
   bool has_face_diffusivities() const { return has_face_diffusivities_; }
+  bool has_fast_links() const { return has_fast_links_; }
   const StepLimits<D>& limits() const { return limits_; }
 
   /// The automatic step. It is infinite if nothing moves.
@@ -58,6 +79,7 @@ class Planner {
 
   /// The longest step that these terms allow on the lattice of `plan`.
   double longest_on(const Plan<D>& plan) const {
+    if (plan.has_fast_links() && is_finite(coefficients_.fast_load)) return fast_step();
     if (!plan.parameters.extrapolates_flux) return limits_.plain_step(plan.plain_weights);
     const Vec<D> whole =
         times(plan.plain_weights, filled<D>(scheme_.weight / largest(plan.plain_weights)));
@@ -178,7 +200,7 @@ class Planner {
 
   /// Why a step is certainly unstable, or nothing.
   [[gnu::cold]] std::string objection(const Plan<D>& plan) const {
-    if (!options_.check_stability) return {};
+    if (!options_.check_stability || plan.has_fast_links()) return {};
     const Vec<D>& weights = plan.parameters.weights;
     double anti_diffusion = 0;
     for (int a = 0; a < D; ++a) {
@@ -268,6 +290,22 @@ class Planner {
     return std::abs((scheme_.psi_time(tau) - 0.5) * (tau - 0.5) - 0.25) < control::rounding;
   }
 
+  StepLimits<D> link_limits() const { return {coefficients_, form_, grid_, true, false}; }
+
+  /// A given `max_speed` counts as in any other plan.
+  double fast_step() const {
+    const double crossings = options_.max_speed / smallest(grid_.spacing());
+    return 1 / max(coefficients_.fast_load,
+                   crossings * control::fast_weight_per_flow / control::fast_total_weight);
+  }
+
+  /// Whether a step is worth fast links. Those that are in use stay through small changes.
+  bool gains(double step) const {
+    const double least =
+        control::fast_links_gain / (had_face_diffusivities_ ? control::worthwhile_gain : 1);
+    return step > least * step_bound();
+  }
+
   bool may_fit_axes() const {
     return scheme_.fits_axes && !form_.has_tensor() && !has_face_diffusivities_;
   }
@@ -322,6 +360,7 @@ class Planner {
   /// order, and one that changes lags less.
   Lattice paper_lattice() const {
     const Vec<D> weights = paper_weights();
+    if (has_fast_links_) return {weights, false, true, fast_step()};
     const Lattice lattice = lattice_with(weights, false);
     double total = 0;
     for (int a = 0; a < D; ++a) total += limits_.skipped[a] ? 0 : weights[a];
@@ -336,8 +375,7 @@ class Planner {
     if (raised.extrapolates)
       raised.longest =
           min(raised.longest, limits_.courant_step(weights, control::extrapolating_courant));
-    const bool gains = raised.longest > limits_.diffusive_step(weights);
-    return gains ? raised : lattice;
+    return raised.longest > limits_.diffusive_step(weights) ? raised : lattice;
   }
 
   Vec<D> fitted_weights() const { return fitted_to_flow(limits_, paper_weights(), scheme_.weight); }
@@ -403,6 +441,8 @@ class Planner {
   CoefficientBounds<D> coefficients_;
   bool has_face_diffusivities_;
   StepLimits<D> limits_;
+  bool had_face_diffusivities_;
+  bool has_fast_links_ = false;
 };
 
 }  // namespace relaxlb::detail

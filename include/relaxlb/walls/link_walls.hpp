@@ -169,7 +169,8 @@ class LinkWalls final : public Walls<Real, D, Space> {
         feeds[data.links[i]] = {crossing.cell,
                                 {rates.lower, rates.upper},
                                 !data.condition.law.gives_flux,
-                                crossing.face()};
+                                crossing.face(),
+                                !data.condition.law.gives_flux && data.condition.law.b != 0};
       }
     }
     return feeds;
