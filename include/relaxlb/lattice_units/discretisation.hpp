@@ -1,5 +1,6 @@
 #pragma once
 
+#include <relaxlb/coefficients/fast_load.hpp>
 #include <relaxlb/coefficients/outward_rate.hpp>
 #include <relaxlb/coefficients/sample_cells.hpp>
 #include <relaxlb/lattice_units/half_step_source.hpp>
@@ -7,7 +8,6 @@
 #include <relaxlb/lattice_units/linearise.hpp>
 #include <relaxlb/lattice_units/populate.hpp>
 #include <relaxlb/material/face_load.hpp>
-#include <relaxlb/material/fast_load.hpp>
 #include <relaxlb/material/terms_near.hpp>
 #include <relaxlb/streaming/kernel.hpp>
 #include <relaxlb/subdomain/domain.hpp>
