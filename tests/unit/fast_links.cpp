@@ -112,7 +112,7 @@ TEST_CASE("A pipe with a cold wall has Graetz's Nusselt number, and its flux rea
     return total;
   };
   // The heat that is carried falls as exp(-2 Nu x / Pe).
-  CHECK(std::log(through(8) / through(12)) / 2 * (40 / 2) == Approx(3.657).epsilon(0.01));
+  CHECK(std::log(through(8) / through(12)) / 2 * (40.0 / 2) == Approx(3.657).epsilon(0.01));
 }
 
 TEST_CASE("A pipe spreads a pulse as Taylor and Aris say") {
