@@ -65,9 +65,8 @@ class ConvergenceTest {
     result.distance = max(change > 0 ? change / scale : 0, uniform ? 0 : amplified * flux_change);
     passes_ = result.distance <= tolerance_ && !last->runs_away ? passes_ + 1 : 0;
     const double alternation = swing > max(tolerance_ * scale, 4 * noise) ? swing / scale : 0;
-    if (passes_ < (exact                                                               ? 1
-                   : run_.state.plan().is_fast() || run_.state.plan().has_fast_links() ? 4
-                                                                                       : 2))
+    const bool is_fast = run_.state.plan().is_fast() || run_.state.plan().has_fast_links();
+    if (passes_ < (exact ? 1 : is_fast ? 4 : 2))
       return watch(*last, noise, flux_rounding, alternation);
     if (alternation > 0) return watch_swing(alternation);
     end_at(uniform ? result.distance : max(flux_rounding, result.distance));

@@ -55,7 +55,7 @@ class RootSearch {
     way_ = excess < 0 ? all(-1) : all(1);
     to_zero_ = way_ * balance.density < 0 ? size_ : all(infinity);
     last_miss_ = magnitude_of(excess);
-    going_ = last_miss_ > 0 && last_miss_ <= std::numeric_limits<double>::max();
+    going_ = last_miss_ > 0 && last_miss_ < infinity;
     const V reach = size_ > 0 ? size_ : min(last_miss_ / (balance.slope + tiny<double>), all(1));
     at_ = going_ ? first_step * reach : V{};
   }
