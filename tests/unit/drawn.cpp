@@ -158,8 +158,10 @@ TEST_CASE("A drawn problem is near finite volumes", "[drawn][long]") {
 TEST_CASE("Tiny calls keep the range where a flow is on the edge of needing the limiter",
           "[drawn][long]") {
   using namespace judging;
-  // A nonlinear flow that slows down past a Peclet number of 2, and a tau just below 1.
-  for (const unsigned seed : {2345, 3683}) CHECK(judge<2>(seed) <= Verdict::mended_by_refining);
+  // A nonlinear flow that slows down past a Peclet number of 2, a tau just below 1, and a
+  // diffusivity that leaps within a step.
+  for (const unsigned seed : {2345, 3683, 980})
+    CHECK(judge<2>(seed) <= Verdict::mended_by_refining);
 }
 
 TEST_CASE("A run gets past a change of its lattice", "[drawn][long]") {

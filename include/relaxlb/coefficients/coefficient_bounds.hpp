@@ -121,6 +121,8 @@ struct CoefficientBounds {
   double load_share = 1;
   /// The load of a step of 1 on links in a fast flow. It is infinite unless they could serve.
   double fast_load = infinity;
+  /// The lowest diffusivity at the other times that `raise_to` has taken in.
+  Vec<D> lowest_in_time = filled<D>(infinity);
   Array<bool, D> idle{};  // axes of one cell, along which no wall lets anything through
 
   /// The factor by which the diffusivity varies along any one axis.
@@ -198,7 +200,7 @@ struct CoefficientBounds {
     peclet = growth > missed ? infinity : growth * peclet;
   }
 
-  /// Takes in the extremes that limit a step, and nothing that is summed.
+  /// Takes in the extremes that limit a step or call for the limiter, and nothing that is summed.
   void raise_to(const CoefficientBounds& other) {
     raise_peclet_to(other.speed);
     if (largest(other.speed) > largest(speed)) fast_load *= largest(other.speed) / largest(speed);
@@ -209,6 +211,8 @@ struct CoefficientBounds {
       speed[a] = max(speed[a], other.speed[a]);
       curvature[a] = max(curvature[a], other.curvature[a]);
       diffusivity[a][a] = max(diffusivity[a][a], other.diffusivity[a][a]);
+      lowest_in_time[a] =
+          min(lowest_in_time[a], min(other.lowest_diffusivity[a], other.lowest_in_time[a]));
     }
     bend = max(bend, other.bend);
     has_layers = has_layers || other.has_layers;

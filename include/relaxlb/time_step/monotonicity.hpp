@@ -27,8 +27,9 @@ double shortest_time(const Plan<D>& plan, const EquationForm& form) {
   for (int a = 0; a < D; ++a) {
     if (plan.courant_scale[a] == 0) continue;
     const double most = plan.coefficients.diffusivity[a][a];
-    const double least =
-        form.constant_diffusivity() ? most : plan.coefficients.lowest_diffusivity[a];
+    const double least = form.constant_diffusivity() ? most
+                                                     : min(plan.coefficients.lowest_diffusivity[a],
+                                                           plan.coefficients.lowest_in_time[a]);
     shortest = min(0.5 + (most > 0 ? (lattice.phi_times[a][a] - 0.5) * least / most : 0), shortest);
   }
   return shortest;
