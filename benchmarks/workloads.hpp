@@ -56,9 +56,9 @@ Workload started(lb::Simulation<D, Real> simulation, const Start& start = {},
 }
 
 template <int D>
-lb::LinearFlux<D> drift() {
+lb::LinearFlux<D> drift(double speed = 2.5) {
   lb::LinearFlux<D> flux;
-  for (double& component : flux.velocity) component = 2.5;
+  for (double& component : flux.velocity) component = speed;
   return flux;
 }
 
@@ -69,7 +69,9 @@ Workload periodic(lb::Index n) {
   const double dx = 2 / static_cast<double>(n);
   const lb::Options options{.dt = lb::DdQ<D>::default_weight * dx * dx / (2 * mu),
                             .keep_populations = true};
-  return started(lb::Simulation<D, Real>(cube<D>(n), lb::Equation(drift<D>(), mu),
+  // The cell Peclet number is the same on every grid, or coarse ones could not bear that step.
+  const double speed = 2.5 * static_cast<double>(n) / 256;
+  return started(lb::Simulation<D, Real>(cube<D>(n), lb::Equation(drift<D>(speed), mu),
                                          lb::Scheme<lb::DdQ<D>, Collision>{}, options));
 }
 

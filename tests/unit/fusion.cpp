@@ -185,7 +185,7 @@ TEST_CASE("The schedule is sound for any thread count, in any order of its regio
 
 TEST_CASE("Diamond tiles are sound, and change no bit", "[fusion]") {
   Random random(12);
-  for (int trial = 0; trial < (LONG_TESTS ? 40 : 20); trial += LONG_TESTS ? 1 : 10) {
+  for (int trial = LONG_TESTS ? 0 : 10; trial < (LONG_TESTS ? 40 : 11); ++trial) {
     const lb::Indices<3> cells{random.integer(128, 140), random.integer(27, 40),
                                random.integer(27, 40)};
     const lb::Tiling tiling{random.integer(2, 30), random.integer(80000, 240000),

@@ -135,13 +135,17 @@ struct OutwardRateOfCell {
     return std::fabs(net) > face_rounding<Real> * gross ? net : 0;
   }
 
-  KOKKOS_INLINE_FUNCTION bool is_at_wall_of_box(const Indices<d>& cell) const {
-    bool is_at = false;
-    for (int a = 0; a < d; ++a) {
-      const Index place = terms.frame.block.first[a] + cell[a];
-      is_at |= request.walled[a] && (place == 0 || place + 1 == terms.frame.grid.cells[a]);
+  /// It says no where it cannot tell at a glance.
+  KOKKOS_INLINE_FUNCTION bool is_clear_of_walls(const Indices<d>& cell, Index number) const {
+    if (request.solid == nullptr && request.walled == Array<bool, d>{}) return true;
+    bool clear = request.thin_faces == nullptr || request.thin_faces[number] == 0;
+    for (int a = 0; a < d && clear; ++a) {
+      const Index stride = request.numbering.strides[a];
+      clear = cell[a] > 0 && cell[a] + 1 < request.numbering.cells[a] &&
+              !marked_solid(request.solid, number - stride) &&
+              !marked_solid(request.solid, number + stride);
     }
-    return is_at;
+    return clear;
   }
 
   /// Moves `cell` across one link.
@@ -168,7 +172,7 @@ struct OutwardRateOfCell {
                                                Index number) const {
     const double level = side_of(request.levels, side);
     constexpr bool varies = Flux::varies_in_space;
-    if (!varies && request.solid == nullptr && !is_at_wall_of_box(place.cell)) return 0;
+    if (!varies && is_clear_of_walls(place.cell, number)) return 0;
     const Vec<d> own = cast<double>(terms.flux(level, place));
     const unsigned thin = request.thin_faces != nullptr ? request.thin_faces[number] : 0;
     double net = 0;
